@@ -1,0 +1,109 @@
+"""Checks between keys, each of which is sound on its own."""
+
+from collections import Counter
+from collections.abc import Iterable
+from itertools import pairwise
+
+from configs.device import parse_device
+from configs.errors import InputError, unknown
+from configs.schema import UAV, Config
+
+_SAMPLE_RATE_STEP_HZ = 60e3
+_BLOCK_REACH_HZ = 120e3
+"""Half the resource block, with room for frequency offsets."""
+
+
+def check_consistency(config: Config) -> None:
+    """Raise InputError for the first contradiction in a configuration."""
+    _check_network(config)
+    _check_flight(config)
+    _check_radio(config)
+    _check_nodes(config)
+    _check_timeline(config)
+
+
+def check_station_names(names: Iterable[str], key: str) -> None:
+    """Refuse a list of base stations that holds a name twice, or the UAV's."""
+    for name, count in Counter(names).items():
+        if name == UAV:
+            raise InputError(f"{key}: {UAV!r} is the UAV's name; give the base station another")
+        if count > 1:
+            raise InputError(f"{key}: {name!r} is listed {count} times")
+
+
+def _check_network(config: Config) -> None:
+    network = config.network
+    if network.occupied is not None and network.occupied_count is not None:
+        raise InputError("give network.occupied or network.occupied_count, not both")
+    check_station_names(network.occupied or (), "network.occupied")
+    if config.bench:
+        if network.sites:
+            raise InputError("a bench has no geometry; remove network.sites or the bench table")
+        check_station_names(config.bench.stations, "bench.stations")
+        for name in config.bench.path_loss_db:
+            if name not in config.bench.stations:
+                raise unknown("station in bench.path_loss_db:", name, config.bench.stations)
+        return
+    sizes = [config.protocol.cooperation_size, *(c.cooperation_size for c in config.timeline)]
+    for size in sizes:
+        if size is not None and size <= network.reuse_tiers:
+            raise InputError(
+                f"protocol.cooperation_size (M = {size}) must exceed network.reuse_tiers "
+                f"(q = {network.reuse_tiers}): no available BS lies within q tiers of an occupied one"
+            )
+
+
+def _check_flight(config: Config) -> None:
+    uav = config.uav
+    given = [key for key in ("path", "waypoints", "orbit_radius_m") if getattr(uav, key)]
+    if len(given) > 1:
+        raise InputError(f"give uav.{given[0]} or uav.{given[1]}, not both")
+    if config.bench and (given or uav.speed_mps):
+        key = given[0] if given else "speed_mps"
+        raise InputError(f"a bench has no geometry for the UAV to fly in; remove uav.{key}")
+    if uav.orbit_radius_m and not uav.speed_mps:
+        raise InputError("uav.orbit_radius_m needs a uav.speed_mps above zero")
+    for index, (before, after) in enumerate(pairwise(uav.waypoints), start=1):
+        if after.time_s <= before.time_s:
+            raise InputError(f"uav.waypoints[{index}].time_s must be later than the one before")
+
+
+def _check_radio(config: Config) -> None:
+    radio = config.radio
+    if radio.sample_rate_hz % _SAMPLE_RATE_STEP_HZ:
+        raise InputError(
+            f"radio.sample_rate_hz must be a multiple of 60 kHz, such as 1.92e6, so that an OFDM "
+            f"symbol is a whole number of samples; found {radio.sample_rate_hz:g}"
+        )
+    highest_hz = 0.35 * radio.sample_rate_hz - _BLOCK_REACH_HZ
+    if not _BLOCK_REACH_HZ <= abs(radio.if_hz) <= highest_hz:
+        raise InputError(
+            f"radio.if_hz must be {_BLOCK_REACH_HZ:g} to {highest_hz:g} Hz from the carrier, to "
+            f"keep the block clear of DC and of the band's edge; found {radio.if_hz:g}"
+        )
+    for low_hz, high_hz in config.safety.bands_hz:
+        if low_hz >= high_hz:
+            raise InputError(f"safety.bands_hz: {low_hz:g} is not below {high_hz:g}")
+    parse_device(radio.device)
+
+
+def _check_nodes(config: Config) -> None:
+    for name, node in config.nodes.items():
+        if node.device:
+            parse_device(node.device)
+        if node.address is None:
+            continue
+        if not node.address.startswith("tcp://"):
+            raise InputError(f"nodes.{name}.address must look like tcp://host:port")
+        if node.device:
+            raise InputError(f"nodes.{name}.device: a remote node's own file names its device")
+        if not node.key:
+            raise InputError(f"nodes.{name} needs its public key; `skynull keys` makes one")
+        if not config.hosts.key_file:
+            raise InputError("remote nodes need hosts.key_file; `skynull keys` makes one")
+
+
+def _check_timeline(config: Config) -> None:
+    for index, change in enumerate(config.timeline):
+        if (change.time_s is None) == (change.waypoint is None):
+            raise InputError(f"timeline[{index}] needs either time_s or waypoint")

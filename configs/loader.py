@@ -1,0 +1,124 @@
+"""Loads a configuration from a preset or a file, with overrides."""
+
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from configs.consistency import check_consistency
+from configs.documents import convert, read_toml
+from configs.errors import InputError, unknown
+from configs.schema import Config
+
+_PATH_KEYS = (("network", "sites"), ("uav", "path"), ("hosts", "key_file"))
+_ALTERNATIVES = (
+    ("network.occupied", "network.occupied_count"),
+    ("uav.path", "uav.waypoints", "uav.orbit_radius_m"),
+)
+"""Keys that say one thing in different ways. An override of one clears the others."""
+
+
+def presets() -> dict[str, str]:
+    """Return each preset's commented TOML, by name."""
+    files = resources.files("configs").joinpath("presets").iterdir()
+    return {
+        file.name.removesuffix(".toml"): file.read_text("utf-8")
+        for file in sorted(files, key=lambda file: file.name)
+        if file.name.endswith(".toml")
+    }
+
+
+def load_config(
+    source: str | Path | Config = "paper", overrides: Mapping[str, object] | None = None
+) -> Config:
+    """Return the checked configuration of a preset or TOML file.
+
+    `overrides` maps dotted keys, such as `network.power_dbm`, to values. Paths in a file are
+    relative to that file, and paths in overrides to the working directory.
+    """
+    document = _read(source)
+    for key, value in (overrides or {}).items():
+        _override(document, key, value)
+    _anchor_paths(document, Path.cwd())
+    label = "configuration" if isinstance(source, Config) else str(source)
+    config = convert(document, Config, label)
+    try:
+        check_consistency(config)
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+    return config
+
+
+def parse_setting(setting: str) -> tuple[str, object]:
+    """Split `KEY=VALUE` from a command line."""
+    key, equals, value = setting.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"expected KEY=VALUE, such as network.power_dbm=20, found {setting!r}")
+    return key.strip(), parse_value(value)
+
+
+def parse_value(text: str) -> object:
+    """Read a value as TOML would, or else as a bare string."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip()
+
+
+def _read(source: str | Path | Config) -> dict[str, Any]:
+    if isinstance(source, Config):
+        document: dict[str, Any] = msgspec.to_builtins(source)
+        return document
+    if isinstance(source, str) and source in presets():
+        return tomllib.loads(presets()[source])
+    path = Path(source)
+    if isinstance(source, str) and source.replace("-", "_").isidentifier() and not _exists(path):
+        raise unknown("preset or file", source, presets())
+    document = msgspec.to_builtins(convert(read_toml(path), Config, path))
+    _anchor_paths(document, path.absolute().parent)
+    return document
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:
+        return False
+
+
+def _override(document: dict[str, Any], key: str, value: object) -> None:
+    *tables, leaf = key.split(".")
+    table = document
+    for name in tables:
+        if table.get(name) is None:
+            table[name] = {}
+        table = table[name]
+        if not isinstance(table, dict):
+            raise InputError(f"cannot set {key}: {name} is not a table")
+    for group in _ALTERNATIVES:
+        if key in group:
+            for other in group:
+                table.pop(other.partition(".")[2], None)
+    try:
+        table[leaf] = msgspec.to_builtins(value, enc_hook=_plain)
+    except TypeError:
+        raise InputError(f"cannot set {key} to a {type(value).__name__}") from None
+
+
+def _plain(value: Any) -> object:
+    """Let scripts pass paths and numpy values."""
+    if isinstance(value, Path):
+        return str(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError
+
+
+def _anchor_paths(document: dict[str, Any], base: Path) -> None:
+    for section, key in _PATH_KEYS:
+        table = document.get(section)
+        if isinstance(table, dict) and isinstance(table.get(key), str):
+            table[key] = str(base / Path(table[key]).expanduser())

@@ -1,0 +1,276 @@
+"""Every key of a configuration, with its range and default. The defaults are the paper's.
+
+`docs/configuration.md` says what each key means.
+"""
+
+from typing import Annotated, Literal, get_args
+
+from msgspec import Meta, Struct, field
+
+from configs import limits
+
+Scheme = Literal[
+    "no_cb", "cb", "open_loop", "closed_loop", "gossip", "sharing_bound", "centralized"
+]
+SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
+Calibration = Literal["over-the-air", "uav-feedback", "none"]
+UAV = "uav"
+"""The UAV's name among the nodes, and its stream's name among the weights."""
+PAPER_OCCUPIED_COUNT = 7
+
+Name = Annotated[str, Meta(min_length=1, max_length=100)]
+PowerDbm = Annotated[float, Meta(ge=-100, le=80)]
+GainDb = Annotated[float, Meta(ge=-50, le=130)]
+LossDb = Annotated[float, Meta(ge=0, le=400)]
+CoordinateM = Annotated[float, Meta(ge=-1e6, le=1e6)]
+AltitudeM = Annotated[float, Meta(ge=0, le=10_000)]
+HeightM = Annotated[float, Meta(ge=-1_000, le=10_000)]
+FrequencyHz = Annotated[float, Meta(ge=1e6, le=1e11)]
+TimeS = Annotated[float, Meta(ge=0, le=1e6)]
+Probability = Annotated[float, Meta(ge=0, le=1)]
+Latitude = Annotated[float, Meta(ge=-90, le=90)]
+Longitude = Annotated[float, Meta(ge=-180, le=180)]
+CooperationSize = Annotated[int, Meta(ge=1, le=100)]
+Rounds = Annotated[int, Meta(ge=1, le=limits.ROUNDS)]
+
+
+class Section(Struct, frozen=True, forbid_unknown_fields=True):
+    """A table of a TOML file."""
+
+
+class Run(Section):
+    """What is measured, and for how long."""
+
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
+    drop: Annotated[int, Meta(ge=0, le=10**12)] = 0
+    frames: Annotated[int, Meta(ge=1, le=limits.FRAMES)] = 10
+    schemes: Annotated[tuple[Scheme, ...], Meta(min_length=1)] = SCHEMES
+    acquisition_frames: Annotated[int, Meta(ge=1, le=1_000)] = 10
+    sample_every_s: Annotated[float, Meta(gt=0, le=1e5)] | None = None
+    duration_s: TimeS | None = None
+    captures: bool = False
+    on_node_loss: Literal["continue", "stop"] = "continue"
+    timeout_s: Annotated[float, Meta(ge=0.2, le=600)] = 4.0
+
+
+class Site(Section):
+    """A mast listed in the configuration, by local or by WGS84 coordinates."""
+
+    name: Name
+    x_m: CoordinateM | None = None
+    y_m: CoordinateM | None = None
+    lat: Latitude | None = None
+    lon: Longitude | None = None
+    height_m: HeightM | None = None
+
+
+class Network(Section):
+    """The base stations: where they stand, and which serve ground users."""
+
+    power_dbm: PowerDbm = 30.0
+    occupied_count: Annotated[int, Meta(ge=0, le=limits.SITES)] | None = None
+    occupied: tuple[Name, ...] | None = None
+    reuse_tiers: Annotated[int, Meta(ge=0, le=20)] = 1
+    grid_tiers: Annotated[int, Meta(ge=0, le=25)] = 3
+    cell_radius_m: Annotated[float, Meta(ge=1, le=20_000)] = 800.0
+    mast_height_m: Annotated[float, Meta(ge=1.5, le=300)] = 25.0
+    sites: str | Annotated[tuple[Site, ...], Meta(min_length=1, max_length=limits.SITES)] | None = (
+        None
+    )
+    site_radius_m: Annotated[float, Meta(gt=0, le=1e5)] | None = None
+    antenna: Literal["array", "isotropic"] = "array"
+    antenna_elements: Annotated[int, Meta(ge=1, le=256)] = 10
+    downtilt_deg: Annotated[float, Meta(ge=-90, le=90)] = 10.0
+
+
+class Bench(Section):
+    """Radios on a table. It replaces the geometry: every BS neighbours every other."""
+
+    stations: Annotated[tuple[Name, ...], Meta(min_length=1, max_length=limits.RADIOS)]
+    path_loss_db: dict[Name, LossDb] = field(default_factory=dict)
+    default_loss_db: LossDb = 60.0
+
+
+class Channel(Section):
+    """Propagation and noise, for the simulator and the formulas."""
+
+    model: Literal["uma", "rma", "umi", "free-space"] = "uma"
+    noise_dbm_per_hz: Annotated[float, Meta(ge=-220, le=-60)] = -164.0
+    shadowing: bool = False
+    rician_k_db: Annotated[float, Meta(ge=-30, le=60)] | None = None
+    ground_reflection: Annotated[float, Meta(ge=0, le=1)] = 0.0
+    masts_hear_each_other: bool = True
+
+
+class Protocol(Section):
+    """The paper's M and L."""
+
+    cooperation_size: CooperationSize = 3
+    rounds: Rounds = 3
+
+
+class Waypoint(Section):
+    """Where the UAV is to be at a time, in local coordinates."""
+
+    time_s: TimeS
+    x_m: CoordinateM
+    y_m: CoordinateM
+    altitude_m: AltitudeM | None = None
+
+
+class Uav(Section):
+    """Where the UAV flies. `path`, `waypoints` and `orbit_radius_m` exclude one another."""
+
+    x_m: CoordinateM = 150.0
+    y_m: CoordinateM = 420.0
+    altitude_m: AltitudeM = 200.0
+    speed_mps: Annotated[float, Meta(ge=0, le=300)] | None = None
+    heading_deg: Annotated[float, Meta(ge=-360, le=360)] = 90.0
+    orbit_radius_m: Annotated[float, Meta(ge=1, le=1e5)] | None = None
+    waypoints: tuple[Waypoint, ...] = ()
+    path: str | None = None
+    takeoff_amsl_m: HeightM | None = None
+    max_acceleration_mps2: Annotated[float, Meta(ge=0.1, le=100)] = 4.0
+    beacon_power_dbm: PowerDbm = 23.0
+    mavlink: str | None = None
+
+
+class Sync(Section):
+    """What turns an uplink measurement into a downlink weight."""
+
+    calibration: Calibration = "over-the-air"
+    align: bool = True
+    turn_power_dbm: PowerDbm | None = None
+    network_time_error_s: Annotated[float, Meta(ge=0, le=0.01)] = 2e-3
+
+
+class Frame(Section):
+    """The slots of a frame. `gap_s` and `idle_s` default by the kind of clock."""
+
+    beacon_s: Annotated[float, Meta(ge=1e-3, le=0.02)] = 4e-3
+    calibration_s: Annotated[float, Meta(ge=1e-3, le=0.05)] = 4e-3
+    gap_s: Annotated[float, Meta(ge=1e-3, le=0.5)] | None = None
+    downlink_s: Annotated[float, Meta(ge=2e-3, le=0.02)] = 4e-3
+    quiet_s: Annotated[float, Meta(ge=1e-3, le=0.02)] = 1e-3
+    idle_s: Annotated[float, Meta(ge=0, le=10)] | None = None
+    guard_symbols: Annotated[int, Meta(ge=1, le=3)] = 1
+
+
+class Radio(Section):
+    """The settings of every radio, unless its entry under `nodes` says otherwise."""
+
+    device: str = "driver=sim"
+    carrier_hz: FrequencyHz = 2e9
+    sample_rate_hz: Annotated[float, Meta(ge=1.44e6, le=30.72e6)] = 1.92e6
+    if_hz: Annotated[float, Meta(ge=-15e6, le=15e6)] = 367.5e3
+    master_clock_hz: FrequencyHz | None = None
+    clock_source: str = "external"
+    time_source: str = "external"
+    tx_gain_db: GainDb = 40.0
+    rx_gain_db: GainDb = 30.0
+    tx_antenna: str | None = None
+    rx_antenna: str | None = None
+    level_dbfs: Annotated[float, Meta(ge=-60, le=0)] = -15.0
+    full_scale_dbm: PowerDbm | None = None
+    lead_s: Annotated[float, Meta(ge=0, le=0.4)] = 4e-3
+    pad_s: Annotated[float, Meta(ge=0, le=1e-3)] = 25e-6
+
+
+class Safety(Section):
+    """What a node may transmit on hardware. With no band listed it may transmit nothing."""
+
+    bands_hz: tuple[tuple[FrequencyHz, FrequencyHz], ...] = ()
+    max_tx_gain_db: GainDb = 0.0
+
+
+class Node(Section):
+    """One node's own settings. With an `address` it is a daemon that already runs elsewhere."""
+
+    address: str | None = None
+    key: str | None = None
+    device: str | None = None
+    clock_source: str | None = None
+    time_source: str | None = None
+    tx_gain_db: GainDb | None = None
+    rx_gain_db: GainDb | None = None
+    tx_antenna: str | None = None
+    rx_antenna: str | None = None
+
+
+class Hosts(Section):
+    """How the controller presents itself to nodes on other machines."""
+
+    key_file: str | None = None
+    address: str | None = None
+
+
+class PhaseJump(Section):
+    """A step in one simulated radio's phase."""
+
+    node: Name
+    time_s: TimeS
+    degrees: Annotated[float, Meta(ge=-360, le=360)] = 180.0
+    chain: Literal["tx", "rx", "oscillator"] = "tx"
+
+
+class Sim(Section):
+    """The simulated radios' imperfections. Each radio draws its own within these bounds."""
+
+    clock: Literal["virtual", "wall"] = "virtual"
+    chain_gain_db: Annotated[float, Meta(ge=0, le=20)] = 2.0
+    latency_s: Annotated[float, Meta(ge=0, le=50e-6)] = 10e-6
+    clock_offset_s: Annotated[float, Meta(ge=0, le=2e-3)] = 100e-9
+    oscillator_ppm: Annotated[float, Meta(ge=0, le=20)] = 0.0
+    phase_jitter_deg: Annotated[float, Meta(ge=0, le=90)] = 0.1
+    phase_walk_deg: Annotated[float, Meta(ge=0, le=180)] = 0.0
+    converter_bits: Annotated[int, Meta(ge=4, le=24)] = 12
+    dc_dbc: Annotated[float, Meta(ge=-200, le=0)] = -30.0
+    image_db: Annotated[float, Meta(ge=-200, le=-10)] = -35.0
+    compression_dbfs: Annotated[float, Meta(ge=-30, le=60)] | None = None
+    antenna_separation_m: Annotated[float, Meta(ge=0, le=10)] = 0.0
+    phase_jumps: tuple[PhaseJump, ...] = ()
+
+
+class Backhaul(Section):
+    """Simulated faults on the messages between nodes."""
+
+    loss: Probability = 0.0
+    repeat: Probability = 0.0
+    reorder: Probability = 0.0
+    delay_s: Annotated[float, Meta(ge=0, le=1)] = 0.0
+    jitter_s: Annotated[float, Meta(ge=0, le=1)] = 0.0
+
+
+class Change(Section):
+    """A step of a timeline: when it is due, and what it changes."""
+
+    time_s: TimeS | None = None
+    waypoint: Annotated[int, Meta(ge=1)] | None = None
+    schemes: Annotated[tuple[Scheme, ...], Meta(min_length=1)] | None = None
+    power_dbm: PowerDbm | None = None
+    cooperation_size: CooperationSize | None = None
+    rounds: Rounds | None = None
+    occupied: tuple[Name, ...] | None = None
+    position_m: tuple[CoordinateM, CoordinateM, AltitudeM] | None = None
+    recalibrate: bool = False
+
+
+class Config(Section):
+    """One experiment."""
+
+    format: Literal[1] = 1
+    run: Run = Run()
+    network: Network = Network()
+    bench: Bench | None = None
+    channel: Channel = Channel()
+    protocol: Protocol = Protocol()
+    uav: Uav = Uav()
+    sync: Sync = Sync()
+    frame: Frame = Frame()
+    radio: Radio = Radio()
+    safety: Safety = Safety()
+    nodes: dict[Name, Node] = field(default_factory=dict)
+    hosts: Hosts = Hosts()
+    sim: Sim = Sim()
+    backhaul: Backhaul = Backhaul()
+    timeline: tuple[Change, ...] = ()

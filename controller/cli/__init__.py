@@ -1,0 +1,1 @@
+"""The `skynull` command: one module for each subcommand."""

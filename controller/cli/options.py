@@ -1,0 +1,45 @@
+"""The arguments that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from configs.errors import unknown
+from configs.loader import load_config, parse_setting
+from configs.schema import SCHEMES, Config
+
+ConfigArgument = Annotated[
+    str, typer.Argument(metavar="[CONFIG]", help="A TOML file, or the name of a preset.")
+]
+RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run's directory.")]
+SeedOption = Annotated[int | None, typer.Option("--seed", help="Draws all that is random.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Overrides a key. Repeatable."),
+]
+SchemeOption = Annotated[
+    list[str] | None,
+    typer.Option("--scheme", metavar="NAME", help="A scheme to run. Repeatable. Default: all."),
+]
+OutOption = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Where to write.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Prints one JSON document.")]
+ArmOption = Annotated[bool, typer.Option("--arm", help="Lets real radios on this host transmit.")]
+
+
+def load(
+    source: str,
+    settings: list[str] | None = None,
+    seed: int | None = None,
+    schemes: list[str] | None = None,
+) -> Config:
+    """Load a configuration with the command line's overrides."""
+    overrides = dict(map(parse_setting, settings or ()))
+    if seed is not None:
+        overrides["run.seed"] = seed
+    for scheme in schemes or ():
+        if scheme not in SCHEMES:
+            raise unknown("scheme", scheme, SCHEMES)
+    if schemes:
+        overrides["run.schemes"] = list(dict.fromkeys(schemes))
+    return load_config(source, overrides)

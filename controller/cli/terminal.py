@@ -1,0 +1,52 @@
+"""Writes to the terminal, so that text from users' files stays text."""
+
+import sys
+
+import msgspec
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+out = Console(markup=False, emoji=False, highlight=False)
+"""For results."""
+err = Console(markup=False, emoji=False, highlight=False, stderr=True)
+"""For progress, warnings and errors."""
+
+
+def printable(text: object) -> str:
+    """Return text with its control characters spelled out, but for line ends."""
+    return "".join(
+        character if character.isprintable() or character == "\n" else ascii(character)[1:-1]
+        for character in str(text)
+    )
+
+
+def say(text: object) -> None:
+    """Print a line of a result, unwrapped, so that paths and commands can be copied."""
+    out.print(printable(text), soft_wrap=True)
+
+
+def note(text: object) -> None:
+    """Print a line on standard error."""
+    err.print(printable(text), soft_wrap=True)
+
+
+def table(label: str, *figures: str) -> Table:
+    """Return an empty table with one column of names and several of figures."""
+    result = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    result.add_column(label, no_wrap=True)
+    for heading in figures:
+        result.add_column(heading, justify="right")
+    return result
+
+
+def figure(value: float | None, spec: str = ".2f") -> str:
+    """Format a figure that may not exist."""
+    return "-" if value is None else format(value, spec)
+
+
+def print_json(document: object) -> None:
+    """Print one JSON document. NaN and the infinities become null."""
+    sys.stdout.flush()
+    sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(document)) + b"\n")
+    sys.stdout.buffer.flush()

@@ -1,0 +1,11 @@
+"""Names for the kinds of array that the mathematics passes around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Reals = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Samples = NDArray[np.complex64]
+"""IQ samples. Full scale is ±1 on each of I and Q, and a mean square of 1 is 0 dBFS."""

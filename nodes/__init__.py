@@ -1,0 +1,1 @@
+"""The daemon that acts as one base station, or as the UAV."""

@@ -1,0 +1,1 @@
+"""Radios: the interface that the daemon drives, and the hardware under it."""

@@ -1,0 +1,1 @@
+"""The simulated air, and the radios that connect to it."""
