@@ -1,0 +1,52 @@
+"""What the air is told of the world, and the models that this stands for."""
+
+from msgspec import Struct
+
+from configs.schema import Config, Uav
+from dsp.flight import Flight, Line, Orbit, Route
+from dsp.network.antenna import Antenna
+from dsp.network.propagation import Propagation
+
+
+class Mast(Struct, frozen=True):
+    """A base station's antenna, east, north and up from the origin."""
+
+    position_m: tuple[float, float, float]
+    sight_draw: float
+    """Uniform in [0, 1). The UAV is in line of sight where that is likelier than this."""
+
+
+class Scene(Struct, frozen=True):
+    """One drop of one experiment. `config` is in local coordinates, and names no files."""
+
+    config: Config
+    masts: dict[str, Mast]
+    """Empty on a bench, which has no geometry."""
+    full_scale_dbm: dict[str, float]
+    """For every radio, the UAV's too: the power of 0 dBFS at a TX gain of 0 dB."""
+
+
+def propagation(config: Config) -> Propagation:
+    """Return the path loss and antenna model of a configuration."""
+    network = config.network
+    array = Antenna(network.antenna_elements, network.downtilt_deg)
+    return Propagation(
+        config.channel.model, config.radio.carrier_hz, array if network.antenna == "array" else None
+    )
+
+
+def flight(uav: Uav) -> Flight:
+    """Return the path that the UAV flies."""
+    if uav.waypoints:
+        return Route(
+            [point.time_s for point in uav.waypoints],
+            [
+                (p.x_m, p.y_m, uav.altitude_m if p.altitude_m is None else p.altitude_m)
+                for p in uav.waypoints
+            ],
+            uav.max_acceleration_mps2,
+        )
+    start_m = (uav.x_m, uav.y_m, uav.altitude_m)
+    if uav.orbit_radius_m:
+        return Orbit(start_m, uav.speed_mps or 0.0, uav.heading_deg, uav.orbit_radius_m)
+    return Line(start_m, uav.speed_mps or 0.0, uav.heading_deg)
