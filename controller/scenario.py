@@ -1,0 +1,144 @@
+"""A configuration's base stations: where they stand, and which role each has in a drop."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from configs.errors import InputError, unknown
+from configs.schema import PAPER_OCCUPIED_COUNT, Config
+from dsp.arrays import Integers, Mask, Reals
+from dsp.network import reuse
+from dsp.network.draws import Draws
+from dsp.network.grid import Grid
+
+_PAPER_CELLS = 37
+
+
+@dataclass(frozen=True)
+class Drop:
+    """One random state of the network."""
+
+    occupied: tuple[str, ...]
+    sight_draws: Reals
+    """For each station, uniform in [0, 1): see `Propagation.in_sight`."""
+
+
+@dataclass(frozen=True)
+class Drops:
+    """Many drops as arrays, with one row each, and stations by their index."""
+
+    occupied: Integers
+    available: Mask
+    sight_draws: Reals
+    draws: Draws
+    """For whatever else a study draws once in each drop."""
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Who takes part. A station that is neither available nor occupied stays silent."""
+
+    available: tuple[str, ...]
+    occupied: tuple[str, ...]
+    shares: dict[str, tuple[str, ...]]
+    """For each occupied station, the available ones that may hold its symbols."""
+
+
+class Scenario:
+    """The network of a localized configuration.
+
+    `names` is in the order that breaks ties. `positions_m` is (n, 3) east, north and up, or None
+    on a bench. `tiers` is (n, n): how many rings of cells lie between two stations.
+    """
+
+    names: tuple[str, ...]
+    positions_m: Reals | None
+    tiers: Integers
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self.names, self.positions_m, self.tiers = _stations(config)
+        self._reuse_tiers = 0 if config.bench else config.network.reuse_tiers
+        self._near = self.tiers <= self._reuse_tiers
+
+    def drop(self, index: int) -> Drop:
+        """Return a drop, which depends on `run.seed` and `index` alone."""
+        drops = self.drops(range(index, index + 1))
+        return Drop(self._named(drops.occupied[0]), drops.sight_draws[0])
+
+    def drops(self, indices: range) -> Drops:
+        """Return the same drops as `drop` does, many at once."""
+        draws = Draws.of(self._config.run.seed, np.arange(indices.start, indices.stop))
+        listed = self._config.network.occupied
+        if listed is None:
+            occupied = reuse.place(self._near, self.occupied_count, draws.named("occupied"))
+        else:
+            occupied = np.tile(self._indices(listed), (len(indices), 1))
+        sight_draws = draws.named("sight").uniform(len(self.names))
+        return Drops(occupied, reuse.available(self._near, occupied), sight_draws, draws)
+
+    def roles(self, occupied: Sequence[str], cooperation_size: int) -> Roles:
+        """Return the roles that follow from the occupied stations, by the q-tier rule and M."""
+        indices = self._indices(occupied)
+        available = reuse.available(self._near, indices)
+        shares = {
+            self.names[j]: self._named(
+                np.flatnonzero(available & (self.tiers[j] <= cooperation_size))
+            )
+            for j in indices
+        }
+        return Roles(self._named(np.flatnonzero(available)), self._named(indices), shares)
+
+    @cached_property
+    def occupied_count(self) -> int:
+        """K. Raises InputError unless every drop can have that many."""
+        network = self._config.network
+        if network.occupied is not None:
+            return len(self._indices(network.occupied))
+        count = self._default_count() if network.occupied_count is None else network.occupied_count
+        most = reuse.most_placed(self._near, count)
+        if most < count:
+            rule = f" with none within {self._reuse_tiers} tier(s) of another"
+            raise InputError(
+                f"network.occupied_count: cannot place {count} occupied cells among "
+                f"{len(self.names)}{rule if self._reuse_tiers else ''}; "
+                f"random placement reaches at most {most}"
+            )
+        return count
+
+    def _default_count(self) -> int:
+        """Return the paper's K on a grid, and elsewhere the paper's share of the stations."""
+        if self._config.bench or self._config.network.sites:
+            return max(1, len(self.names) * PAPER_OCCUPIED_COUNT // _PAPER_CELLS)
+        return PAPER_OCCUPIED_COUNT
+
+    def _indices(self, names: Sequence[str]) -> Integers:
+        known = {name: index for index, name in enumerate(self.names)}
+        for name in names:
+            if name not in known:
+                raise unknown("occupied base station", name, known)
+        return np.array(sorted({known[name] for name in names}), np.int64)
+
+    def _named(self, indices: Integers) -> tuple[str, ...]:
+        return tuple(self.names[index] for index in indices)
+
+
+def _stations(config: Config) -> tuple[tuple[str, ...], Reals | None, Integers]:
+    """Return the names, positions and tiers of a bench, of listed sites, or of the grid."""
+    network = config.network
+    if config.bench:
+        return config.bench.stations, None, 1 - np.eye(len(config.bench.stations), dtype=np.int64)
+    if network.sites is None:
+        grid = Grid(network.grid_tiers, network.cell_radius_m)
+        positions_m = np.insert(grid.centres_m(), 2, network.mast_height_m, axis=1)
+        digits = max(2, len(str(len(positions_m))))
+        names = tuple(f"bs{index + 1:0{digits}}" for index in range(len(positions_m)))
+        return names, positions_m, grid.tiers()
+
+    from dsp.network.neighbours import site_tiers  # scipy is slow to import, and only this needs it
+
+    assert not isinstance(network.sites, str), "the configuration must be localized"
+    positions_m = np.array([(site.x_m, site.y_m, site.height_m) for site in network.sites], float)
+    return tuple(site.name for site in network.sites), positions_m, site_tiers(positions_m[:, :2])

@@ -1,0 +1,39 @@
+"""The hexagonal grid of cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Integers, Reals
+
+_AXES = np.array([[np.sqrt(3) / 2, 0.5], [0.0, 1.0]])
+"""Unit steps to the neighbours at 30° and 90° from east."""
+_SIDES = ((-1, 1), (-1, 0), (0, -1), (1, -1), (1, 0), (0, 1))
+"""The steps along the six sides of a ring, anticlockwise from its cell at 30°."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A centre cell and `rings` rings round it, numbered ring by ring, anticlockwise."""
+
+    rings: int
+    cell_radius_m: float
+
+    def centres_m(self) -> Reals:
+        """Return each cell's centre, (n, 2) east and north. Neighbours are √3 radii apart."""
+        return np.asarray(np.sqrt(3) * self.cell_radius_m * self._cells() @ _AXES)
+
+    def tiers(self) -> Integers:
+        """Return, for each pair of cells, the ring round one in which the other lies."""
+        a, b = (np.subtract.outer(axis, axis) for axis in self._cells().T)
+        return np.asarray((np.abs(a) + np.abs(b) + np.abs(a + b)) // 2)
+
+    def _cells(self) -> Integers:
+        cells = [(0, 0)]
+        for ring in range(1, self.rings + 1):
+            a, b = ring, 0
+            for step_a, step_b in _SIDES:
+                for _ in range(ring):
+                    cells.append((a, b))
+                    a, b = a + step_a, b + step_b
+        return np.array(cells)

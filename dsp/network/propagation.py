@@ -1,0 +1,63 @@
+"""The gain of a link: a path loss model together with the base station's antenna.
+
+Positions are (..., 3) arrays of east, north and height above ground. All arguments broadcast.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Mask, Reals
+from dsp.network.antenna import Antenna
+from dsp.network.path_loss import MODELS, Geometry
+from dsp.units import power_from_db
+
+
+@dataclass(frozen=True)
+class Propagation:
+    """`model` is a key of `MODELS`. The UAV is isotropic, and without `antenna` so is the mast."""
+
+    model: str
+    carrier_hz: float
+    antenna: Antenna | None
+
+    def in_sight(self, masts_m: Reals, uav_m: Reals, sight_draw: Reals | float) -> Mask:
+        """Return where line of sight is likelier than the link's own uniform draw.
+
+        A link keeps its draw as the UAV moves, so it changes state once, and does not flicker.
+        """
+        probability = MODELS[self.model].sight_probability(Geometry.between(masts_m, uav_m))
+        return np.asarray(sight_draw < probability)
+
+    def gain(self, masts_m: Reals, uav_m: Reals, in_sight: Mask | bool) -> Reals:
+        """Return the power gain of path and antenna, without shadowing."""
+        link = Geometry.between(masts_m, uav_m)
+        elevation_rad = np.arctan2(uav_m[..., 2] - masts_m[..., 2], link.d)
+        antenna_gain = self._antenna_gain(elevation_rad)
+        clear, blocked = (antenna_gain * power_from_db(-loss) for loss in self._loss_db(link))
+        return np.where(in_sight, clear, blocked)
+
+    def shadowing_db(self, masts_m: Reals, uav_m: Reals, in_sight: Mask | bool) -> Reals:
+        """Return the standard deviation of the log-normal shadowing."""
+        link = Geometry.between(masts_m, uav_m)
+        return np.where(in_sight, *MODELS[self.model].shadowing_db(link, self.carrier_hz / 1e9))
+
+    def correlation_m(self, in_sight: Mask | bool) -> Reals:
+        """Return the distance flown over which shadowing decorrelates to 1/e."""
+        return np.where(in_sight, *MODELS[self.model].correlation_m)
+
+    def mast_gain(self, a_m: Reals, b_m: Reals) -> Reals:
+        """Return the power gain between masts: in line of sight, each antenna at the horizon.
+
+        The taller mast takes the UAV's place in the formula, so both directions are the same.
+        """
+        a_is_taller = a_m[..., 2:] > b_m[..., 2:]
+        link = Geometry.between(np.where(a_is_taller, b_m, a_m), np.where(a_is_taller, a_m, b_m))
+        clear_db, _ = self._loss_db(link)
+        return self._antenna_gain(0.0) ** 2 * power_from_db(-clear_db)
+
+    def _loss_db(self, link: Geometry) -> tuple[Reals, Reals]:
+        return MODELS[self.model].loss_db(link, self.carrier_hz / 1e9)
+
+    def _antenna_gain(self, elevation_rad: Reals | float) -> Reals | float:
+        return self.antenna.gain(elevation_rad) if self.antenna else 1.0
