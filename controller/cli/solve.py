@@ -1,0 +1,73 @@
+"""`skynull solve`: the schemes on given channels."""
+
+import cmath
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.table import Table
+
+from configs.schema import SCHEMES
+from controller.cli.options import JsonOption, SchemeOption
+from controller.cli.terminal import figure, out, print_json, printable, say, table
+from controller.snapshot import Snapshot, pairs, read_snapshot
+from controller.solve import Solution, solve
+from dsp.units import db_or_none
+
+
+def command(
+    path: Annotated[Path, typer.Argument(metavar="SNAPSHOT", help="A JSON file of channels.")],
+    solver: Annotated[
+        str, typer.Option("--solver", metavar="exact|cvxpy", help="Finds the two optima.")
+    ] = "exact",
+    schemes: SchemeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Give every scheme's weights and SINR for given channels. No radios."""
+    snapshot = read_snapshot(path)
+    solutions = solve(snapshot, solver, schemes or SCHEMES)
+    if as_json:
+        print_json({"schemes": {name: _document(found) for name, found in solutions.items()}})
+        return
+    say(
+        f"{len(snapshot.available)} available and {len(snapshot.occupied)} occupied BSs, "
+        f"L = {snapshot.rounds}\n"
+    )
+    out.print(_figures(snapshot, solutions))
+    if not schemes:
+        say("\n--scheme NAME shows a scheme's weights, and --json gives them all.")
+        return
+    for name, solution in solutions.items():
+        say(f"\nWeights of {name}\n")
+        out.print(_weights(snapshot, solution))
+
+
+def _document(solution: Solution) -> dict[str, object]:
+    return {
+        "sinr_db": solution.sinr_db,
+        "rate_bps_hz": solution.rate_bps_hz,
+        "weights": {name: pairs(streams) for name, streams in solution.weights.items()},
+    }
+
+
+def _figures(snapshot: Snapshot, solutions: dict[str, Solution]) -> Table:
+    result = table("scheme", "SINR dB", "rate bps/Hz", "S/N dB", "(I+N)/N dB")
+    for name, solution in solutions.items():
+        levels = [figure(db_or_none(power)) for power in snapshot.powers(solution.weights)]
+        result.add_row(name, figure(solution.sinr_db), figure(solution.rate_bps_hz), *levels)
+    return result
+
+
+def _weights(snapshot: Snapshot, solution: Solution) -> Table:
+    result = table("BS", "stream", "share of power", "amplitude √W", "phase °")
+    for name, streams in solution.weights.items():
+        for stream, weight in streams.items():
+            result.add_row(
+                printable(name),
+                printable(stream),
+                figure(abs(weight) ** 2 / snapshot.power_w, ".2%"),
+                figure(abs(weight), ".4g"),
+                figure(math.degrees(cmath.phase(weight)), ".1f"),
+            )
+    return result

@@ -1,0 +1,198 @@
+"""A snapshot: the channels of named base stations at one instant, and the weights that suit them."""
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from configs import limits
+from configs.documents import convert, parse_json
+from configs.errors import InputError, unknown
+from configs.schema import UAV, Name, Protocol, Rounds
+from configs.text import read_text
+from dsp.arrays import Complexes
+from dsp.schemes import phases
+from dsp.schemes.problem import Problem, Split
+from dsp.units import amplitude_from_db
+
+Pair = tuple[float, float]
+"""A complex number as [re, im]."""
+Weights = dict[str, dict[str, complex]]
+"""In √W, by available BS and then by stream: "uav", or the name of an occupied BS."""
+
+_POWER_RANGE_W = (1e-100, 1e100)
+_HIGHEST_SNR_DB = 200.0
+"""Beyond this, the rounding of a weight leaves more interference than the optimum does."""
+_LOWEST_SNR_DB = -500.0
+"""A weaker channel counts as zero, so that no product of magnitudes underflows."""
+_POWER_TOLERANCE = 1e-6
+"""Lets through weights that were scaled to the limit in single precision."""
+
+
+class Snapshot(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Downlink channels f by BS name. Where two available BSs tie, the one listed first wins."""
+
+    power_w: float
+    noise_w: float
+    rounds: Rounds = Protocol().rounds
+    available: dict[Name, Pair]
+    occupied: dict[Name, Pair]
+    shares: dict[Name, tuple[Name, ...]] = {}  # noqa: RUF012 - msgspec copies an empty default
+    """For each occupied BS, the available ones that may hold its symbols."""
+
+    def problem(self) -> Problem:
+        """Return the magnitudes in units of the noise, in the order in which the BSs are listed."""
+        row = {name: index for index, name in enumerate(self.available)}
+        shares = np.zeros((len(self.available), len(self.occupied)), dtype=bool)
+        for column, name in enumerate(self.occupied):
+            shares[[row[holder] for holder in self.shares.get(name, ())], column] = True
+        available, occupied = self._channels()
+        return Problem(np.abs(available), np.abs(occupied), shares)
+
+    def weights(self, split: Split) -> Weights:
+        """Return a split's complex weights by Proposition 1, leaving out those of zero."""
+        rows = math.sqrt(self.power_w) * np.column_stack(phases.weights(split, *self._channels()))
+        streams = (UAV, *self.occupied)
+        return {
+            name: {stream: weight for stream, weight in zip(streams, row, strict=True) if weight}
+            for name, row in zip(self.available, rows.tolist(), strict=True)
+        }
+
+    def powers(self, weights: Mapping[str, Mapping[str, complex]]) -> tuple[float, float]:
+        """Return the signal, and interference plus noise, under any weights, in units of noise."""
+        rows = self._rows(weights) / math.sqrt(self.power_w)
+        signal, disturbance = phases.received_powers(*self._channels(), rows[:, 0], rows[:, 1:])
+        return float(signal), float(disturbance)
+
+    def check_weights(self, weights: Mapping[str, Mapping[str, complex]]) -> None:
+        """Raise InputError unless the weights are finite, for known names, and within the power."""
+        for name, row in zip(self.available, self._rows(weights), strict=True):
+            amplitude = math.hypot(*row.real, *row.imag)
+            if not math.isfinite(amplitude):
+                raise InputError(f"weights of {name}: expected finite numbers: {weights[name]}")
+            total_w = amplitude * amplitude
+            if total_w > self.power_w * (1.0 + _POWER_TOLERANCE):
+                raise InputError(
+                    f"weights of {name}: their squares sum to {total_w:.7g} W, "
+                    f"over the limit of {self.power_w:.7g} W"
+                )
+
+    def _channels(self) -> tuple[Complexes, Complexes]:
+        """Return √P f / σ for the available BSs, and for the occupied ones."""
+        listed = [complex(*pair) for pair in (*self.available.values(), *self.occupied.values())]
+        channels = np.array(listed, dtype=complex) * math.sqrt(self.power_w / self.noise_w)
+        channels[np.abs(channels) < amplitude_from_db(_LOWEST_SNR_DB)] = 0.0
+        return channels[: len(self.available)], channels[len(self.available) :]
+
+    def _rows(self, weights: Mapping[str, Mapping[str, complex]]) -> Complexes:
+        """Return weights as an array (N, 1 + K), with the UAV's stream first."""
+        row = {name: index for index, name in enumerate(self.available)}
+        column = {name: index for index, name in enumerate((UAV, *self.occupied))}
+        rows = np.zeros((len(row), len(column)), dtype=complex)
+        for name, streams in weights.items():
+            if name not in row:
+                raise InputError(f"weights: {_not_among('available', str(name), row)}")
+            for stream, weight in streams.items():
+                if stream not in column:
+                    raise InputError(f"weights of {name}: {unknown('stream', str(stream), column)}")
+                rows[row[name], column[stream]] = weight
+        return rows
+
+
+Source = Snapshot | Mapping[str, Any] | str | os.PathLike[str]
+"""A snapshot, its JSON document, or the path of one."""
+
+
+def pairs(values: Mapping[str, complex]) -> dict[str, Pair]:
+    """Return named complex numbers as JSON holds them."""
+    return {name: _pair(value) for name, value in values.items()}
+
+
+def read_snapshot(path: str | os.PathLike[str]) -> Snapshot:
+    """Read and check a JSON file: a snapshot, or a document with one under the key `snapshot`."""
+    text = read_text(Path(path), limits.DOCUMENT_BYTES)
+    return _from_document(parse_json(text, path), path)
+
+
+def as_snapshot(source: Source) -> Snapshot:
+    """Return a checked snapshot. In a mapping, a channel may also be a complex number."""
+    if isinstance(source, str | os.PathLike):
+        return read_snapshot(source)
+    document = msgspec.structs.asdict(source) if isinstance(source, Snapshot) else source
+    return _from_document(_plain(document), "snapshot")
+
+
+def _pair(value: complex) -> Pair:
+    return float(value.real), float(value.imag)
+
+
+def _plain(value: object, depth: int = 0) -> object:
+    """Return a script's values in the types of JSON. What is too deep is left for the checks."""
+    if depth > limits.NESTING:
+        return value
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item, depth + 1) for item in value]
+    return _pair(value) if isinstance(value, complex) else value
+
+
+def _from_document(document: object, source: object) -> Snapshot:
+    if isinstance(document, dict) and "snapshot" in document:
+        document = document["snapshot"]
+        if document is None:
+            raise InputError(
+                f"{source}: snapshot is null; only simulated radios have true channels"
+            )
+    snapshot = convert(document, Snapshot, source)
+    try:
+        _check_names(snapshot)
+        _check_levels(snapshot)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return snapshot
+
+
+def _check_names(snapshot: Snapshot) -> None:
+    available, occupied = snapshot.available, snapshot.occupied
+    if (count := len(available) + len(occupied)) > limits.SITES:
+        raise InputError(f"{count} base stations, over the limit of {limits.SITES}")
+    if UAV in available or UAV in occupied:
+        raise InputError(f"{UAV!r} names the UAV and its stream; give the BS another name")
+    if both := [name for name in available if name in occupied]:
+        raise InputError(f"{both[0]!r} is both available and occupied; a BS has one role")
+    for name, holders in snapshot.shares.items():
+        if name not in occupied:
+            raise InputError(f"shares: {_not_among('occupied', name, occupied)}")
+        if strangers := [holder for holder in holders if holder not in available]:
+            raise InputError(f"shares.{name}: {_not_among('available', strangers[0], available)}")
+
+
+def _check_levels(snapshot: Snapshot) -> None:
+    lowest, highest = _POWER_RANGE_W
+    for key, watts in (("power_w", snapshot.power_w), ("noise_w", snapshot.noise_w)):
+        if not lowest <= watts <= highest:
+            raise InputError(
+                f"{key}: expected a positive power in watts, from {lowest:g} to {highest:g}; "
+                f"found {watts:g}"
+            )
+    strongest = amplitude_from_db(_HIGHEST_SNR_DB) * math.sqrt(snapshot.noise_w / snapshot.power_w)
+    for role, channels in (("available", snapshot.available), ("occupied", snapshot.occupied)):
+        for name, pair in channels.items():
+            if not math.hypot(*pair) <= strongest:
+                raise InputError(
+                    f"{role}.{name}: {list(pair)} arrives more than {_HIGHEST_SNR_DB:g} dB over the "
+                    "noise; expected a linear amplitude, with power_w and noise_w in watts"
+                )
+
+
+def _not_among(role: str, name: str, known: Mapping[str, object]) -> str:
+    """Say that a name is not in a role. A nearest match would mislead: most differ by a digit."""
+    listed = ", ".join(list(known)[:20]) + (", ..." if len(known) > 20 else "")
+    return f"{name!r} is not among the {role} BSs ({listed or 'there are none'})"
