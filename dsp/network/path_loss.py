@@ -16,6 +16,7 @@ from dsp.arrays import Reals
 LOWEST_M, HIGHEST_M = 1.5, 300.0
 """The heights that the models cover."""
 SHORTEST_M = 10.0
+_SHORTEST_FREE_M = 1.0
 _LIGHT_M_PER_NS = 0.3
 """The speed of light, rounded as the standard rounds it."""
 
@@ -30,17 +31,20 @@ class Geometry:
     hb: Reals
     d: Reals
     slant: Reals
+    true_slant: Reals
 
     @classmethod
     def between(cls, masts_m: Reals, uav_m: Reals) -> "Geometry":
-        """Measure the links. Heights outside the models' range count as the nearest within it."""
+        """Measure the links. What is outside the models' range counts as the nearest within it."""
         offset_m = uav_m - masts_m
         d = np.hypot(offset_m[..., 0], offset_m[..., 1])
+        true_slant = np.hypot(d, offset_m[..., 2])
         return cls(
             h=np.clip(uav_m[..., 2], LOWEST_M, HIGHEST_M),
             hb=np.clip(masts_m[..., 2], LOWEST_M, HIGHEST_M),
             d=d,
-            slant=np.maximum(np.hypot(d, offset_m[..., 2]), SHORTEST_M),
+            slant=np.maximum(true_slant, SHORTEST_M),
+            true_slant=true_slant,
         )
 
 
@@ -196,7 +200,7 @@ class FreeSpace:
         return np.ones_like(link.slant)
 
     def loss_db(self, link: Geometry, f: float) -> Pair:
-        loss_db = _free_space_db(link.slant, f)
+        loss_db = _free_space_db(np.maximum(link.true_slant, _SHORTEST_FREE_M), f)
         return loss_db, loss_db
 
     def shadowing_db(self, link: Geometry, f: float) -> Pair:
