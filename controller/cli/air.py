@@ -1,0 +1,32 @@
+"""`skynull air`: the simulator alone."""
+
+import contextlib
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli.options import ConfigArgument, SeedOption, SetOption, load
+from controller.cli.terminal import say
+
+
+def command(
+    socket: Annotated[
+        Path, typer.Option("--socket", metavar="PATH", help="The Unix socket to listen on.")
+    ],
+    config: ConfigArgument = "paper",
+    seed: SeedOption = None,
+    settings: SetOption = None,
+) -> None:
+    """Run the simulator alone, for daemons that you start by hand, until Ctrl-C."""
+    from controller.staging import scene
+    from sim_backend.server import serve
+
+    world = scene(load(config, settings, seed))
+    greeting = (
+        f"The air listens on {socket} for {len(world.full_scale_dbm)} radios. Ctrl-C ends it."
+    )
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with contextlib.suppress(KeyboardInterrupt):
+        serve(world, socket, lambda: say(greeting))

@@ -1,0 +1,35 @@
+"""The air as a child process: `python -P -m sim_backend.air SCENE.json SOCKET`.
+
+It prints "ready" once it listens, and ends on SIGTERM or when its standard input does.
+"""
+
+import os
+import signal
+import sys
+from pathlib import Path
+
+import msgspec
+
+from configs.errors import SkynullError
+
+
+def main(scene_file: str, socket_path: str) -> None:
+    """Serve one scene."""
+    # Ctrl-C reaches the whole process group, and the parent needs the air while it winds down.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    # The daemons need the other cores. BLAS reads this as numpy is imported.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    from sim_backend.scene import Scene
+    from sim_backend.server import serve
+
+    scene = msgspec.json.decode(Path(scene_file).read_bytes(), type=Scene)
+    try:
+        serve(scene, Path(socket_path), lambda: print("ready", flush=True), sys.stdin.fileno())
+    except SkynullError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

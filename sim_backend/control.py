@@ -1,0 +1,48 @@
+"""The controller's line to the air: it moves the UAV, and asks for the truth to report it."""
+
+from pathlib import Path
+
+import msgspec
+
+from configs.schema import Uav
+from sim_backend import wire
+from sim_backend.client import AirClient
+from sim_backend.questions import Fly, Position, Question, Truth
+from sim_backend.wire import Kind, Message
+
+
+class AirControl:
+    """Times are sample counts on the UAV's clock. A failure raises RunError."""
+
+    def __init__(self, socket_path: str | Path, timeout_s: float) -> None:
+        self._client = AirClient(str(socket_path), timeout_s)
+        self._timeout_s = timeout_s
+
+    def truth(self, time: int, offset_hz: float) -> dict[str, complex]:
+        """Return each attached station's downlink channel f, `offset_hz` from the carrier.
+
+        It includes the chains as they are tuned now. A station that sends w √W by its nominal
+        scale gives the UAV f·w, against the noise of `channel.noise_dbm_per_hz`.
+        """
+        answer = self._ask(Truth(int(time), float(offset_hz)))
+        pairs = msgspec.json.decode(answer, type=dict[str, tuple[float, float]])
+        return {name: complex(*pair) for name, pair in pairs.items()}
+
+    def fly(self, uav: Uav, start: int) -> None:
+        """Replace the flight, before `start` too, by one whose time 0 is `start`."""
+        self._ask(Fly(uav, int(start)))
+
+    def position(self, time: int) -> tuple[float, float, float] | None:
+        """Return where the UAV is: east, north and up, or None on a bench."""
+        position_m: tuple[float, float, float] | None = msgspec.json.decode(
+            self._ask(Position(int(time))), type=tuple[float, float, float] | None
+        )
+        return position_m
+
+    def close(self) -> None:
+        """Hang up. The air goes on."""
+        self._client.close()
+
+    def _ask(self, question: Question) -> bytes:
+        request = Message(Kind.ASK, 0, wire.VERSION, msgspec.json.encode(question))
+        return bytes(self._client.call(request, self._timeout_s).payload)

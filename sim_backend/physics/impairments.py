@@ -1,0 +1,35 @@
+"""What converters, mixers and amplifiers do to samples. Each works in place."""
+
+import numpy as np
+
+from dsp.arrays import Samples
+from dsp.units import power_from_db
+
+
+def quantize(samples: Samples, bits: int) -> None:
+    """Round I and Q to `bits` bits in two's complement, which clips them to [−1, 1)."""
+    steps = np.float32(2 ** (bits - 1))
+    parts = samples.view(np.float32)
+    parts *= steps
+    np.rint(parts, out=parts)
+    parts.clip(-steps, steps - 1, out=parts)
+    parts *= 1 / steps
+
+
+def add_image(samples: Samples, image: complex) -> None:
+    """Unbalance I and Q: y = x + image · x*."""
+    mirrored = samples.conj()
+    mirrored *= image
+    samples += mirrored
+
+
+def add_dc(samples: Samples, dc: complex) -> None:
+    """Leak the oscillator, relative to the signal: y = x + dc · rms(x)."""
+    parts = samples.view(np.float32)
+    samples += dc * (float(parts @ parts) / len(samples)) ** 0.5
+
+
+def compress(samples: Samples, one_db_power: float) -> None:
+    """Apply Rapp's amplifier, y = x / √(1 + a |x|²), which loses 1 dB at |x|² = `one_db_power`."""
+    a = (power_from_db(1.0) - 1.0) / one_db_power
+    samples *= 1 / np.sqrt(1 + a * (samples.real**2 + samples.imag**2))

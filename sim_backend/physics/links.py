@@ -1,0 +1,155 @@
+"""The propagation between antennas, on a bench or in the field. It is the same both ways."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import combinations
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from configs.schema import UAV, Bench, Uav
+from dsp.arrays import Complexes, Integers, Reals
+from dsp.units import SPEED_OF_LIGHT_MPS, amplitude_from_db, power_from_db
+from sim_backend.physics.draws import Draws
+from sim_backend.physics.scattering import Scatter, Shadowing
+from sim_backend.scene import Scene, flight, propagation
+
+_BENCH_DELAY_S = (2e-9, 10e-9)
+_TRAVEL_M = 2_000.0
+"""More than a UAV covers in one second and one window."""
+
+
+class Ray(NamedTuple):
+    """One path at several instants. Its response at a frequency f is gain · exp(−2πj f delay)."""
+
+    gain: Complexes
+    delay_s: Reals
+
+
+class Links(Protocol):
+    """The paths between radios, which go by their place in a list of names."""
+
+    def rays(self, senders: Integers, receiver: int, time_s: Reals, carrier_hz: float) -> list[Ray]:
+        """Return the paths from each sender's TX antenna, at each time. The direct one is first."""
+
+    def reach_s(self, time_s: float) -> float:
+        """Return a bound on every delay in a window that starts at this time."""
+
+
+class BenchLinks:
+    """Fixed losses, each with a phase and a few nanoseconds of its own."""
+
+    def __init__(
+        self, bench: Bench, names: Sequence[str], separation_m: float, draws: Draws
+    ) -> None:
+        self._gain = np.zeros((len(names), len(names)), np.complex128)
+        self._delay_s = np.zeros((len(names), len(names)))
+        for (a, one), (b, other) in combinations(enumerate(names), 2):
+            generator = draws.of(one, other).generator()
+            phase, *bearings = generator.uniform(0, math.tau, 3)
+            loss_db = bench.default_loss_db
+            if UAV in (one, other):
+                loss_db = bench.path_loss_db.get(other if one == UAV else one, loss_db)
+            self._gain[[a, b], [b, a]] = amplitude_from_db(-loss_db) * np.exp(1j * phase)
+            # A separate RX antenna stands at some bearing from the line between the two radios.
+            detours_s = separation_m * (1 + np.cos(bearings)) / SPEED_OF_LIGHT_MPS
+            self._delay_s[[a, b], [b, a]] = generator.uniform(*_BENCH_DELAY_S) + detours_s
+
+    def rays(self, senders: Integers, receiver: int, time_s: Reals, carrier_hz: float) -> list[Ray]:
+        return [Ray(self._gain[senders, receiver], self._delay_s[senders, receiver])]
+
+    def reach_s(self, time_s: float) -> float:
+        return float(self._delay_s.max())
+
+
+class FieldLinks:
+    """Masts and a flying UAV. Delay, loss and antenna gain follow from where the UAV is."""
+
+    def __init__(self, scene: Scene, names: Sequence[str], draws: Draws) -> None:
+        config = scene.config
+        self._channel = config.channel
+        self._model = propagation(config)
+        self._uav = names.index(UAV)
+        masts = [scene.masts.get(name) for name in names]
+        self._masts_m = np.array([mast.position_m if mast else (0.0, 0.0, 0.0) for mast in masts])
+        self._sight_draws = np.array([mast.sight_draw if mast else 0.0 for mast in masts])
+        self._shadowing = Shadowing([draws.of("shadowing", name) for name in names])
+        self._scatter = Scatter([draws.of("scatter", name) for name in names])
+        bearings = math.tau * np.array([draws.of("rx", n).generator().random() for n in names])
+        self._rx_antennas_m = config.sim.antenna_separation_m * np.stack(
+            [np.sin(bearings), np.cos(bearings), np.zeros_like(bearings)], axis=1
+        )
+        self._mast_gain = np.zeros((len(names), len(names)), np.complex128)
+        a, b = np.triu_indices(len(names), 1)
+        a, b = (ends[(a != self._uav) & (b != self._uav)] for ends in (a, b))
+        gains = np.sqrt(self._model.mast_gain(self._masts_m[a], self._masts_m[b]))
+        self._mast_gain[a, b] = self._mast_gain[b, a] = gains
+        self.fly(config.uav, 0.0)
+
+    def fly(self, uav: Uav, start_s: float) -> None:
+        """Replace the flight, at all times, by one whose time 0 is `start_s`."""
+        self._flight, self._start_s = flight(uav), start_s
+        self._reach_s = lru_cache(maxsize=4)(self._reach_in_second)
+
+    def position_m(self, time_s: Reals) -> Reals:
+        """Return where the UAV's TX antenna is."""
+        return self._flight.position(time_s - self._start_s)
+
+    def reach_s(self, time_s: float) -> float:
+        return self._reach_s(math.floor(time_s))
+
+    def rays(self, senders: Integers, receiver: int, time_s: Reals, carrier_hz: float) -> list[Ray]:
+        if receiver == self._uav:
+            uav_m = self.position_m(time_s) + self._rx_antennas_m[receiver]
+            return self._aerial_rays(senders, self._masts_m[senders], uav_m, carrier_hz)
+        antenna_m = self._masts_m[receiver] + self._rx_antennas_m[receiver]
+        delay_s = _delay_s(self._masts_m[senders], antenna_m)
+        rays = [Ray(self._mast_gain[senders, receiver], delay_s)]
+        aerial = np.flatnonzero(senders == self._uav)
+        if not len(aerial):
+            return rays
+        if self._channel.ground_reflection:
+            rays.append(Ray(np.zeros(len(senders), np.complex128), delay_s.copy()))
+        masts, masts_m = np.full(len(aerial), receiver), np.tile(antenna_m, (len(aerial), 1))
+        parts = self._aerial_rays(masts, masts_m, self.position_m(time_s[aerial]), carrier_hz)
+        for ray, part in zip(rays, parts, strict=True):
+            ray.gain[aerial], ray.delay_s[aerial] = part
+        return rays
+
+    def _aerial_rays(
+        self, masts: Integers, masts_m: Reals, uav_m: Reals, carrier_hz: float
+    ) -> list[Ray]:
+        in_sight = self._model.in_sight(masts_m, uav_m, self._sight_draws[masts])
+        amplitude = np.sqrt(self._model.gain(masts_m, uav_m, in_sight))
+        if self._channel.shadowing:
+            field = self._shadowing.at(masts, uav_m, self._model.correlation_m(in_sight))
+            sigma_db = self._model.shadowing_db(masts_m, uav_m, in_sight)
+            amplitude *= amplitude_from_db(sigma_db * field)
+        delay_s = _delay_s(masts_m, uav_m)
+        gain = amplitude.astype(np.complex128)
+        if self._channel.rician_k_db is not None:
+            k = power_from_db(self._channel.rician_k_db)
+            scatter = self._scatter.at(masts, uav_m, SPEED_OF_LIGHT_MPS / carrier_hz)
+            # Scattered rays have their own Doppler, so the direct ray's phase must not reach them.
+            scatter *= np.exp(2j * np.pi * carrier_hz * delay_s)
+            gain *= (math.sqrt(k) + scatter) / math.sqrt(k + 1)
+        rays = [Ray(gain, delay_s)]
+        if self._channel.ground_reflection:
+            # The ray comes from the mast's image under flat ground, which turns its sign.
+            bounced_s = _delay_s(masts_m * (1, 1, -1), uav_m)
+            bounced = -self._channel.ground_reflection * amplitude
+            rays.append(Ray(bounced.astype(np.complex128), bounced_s))
+        return rays
+
+    def _reach_in_second(self, second: int) -> float:
+        masts_m = np.delete(self._masts_m, self._uav, axis=0)
+        uav_m = self.position_m(np.array([second], np.float64))
+        corners_m = np.concatenate([masts_m, masts_m * (1, 1, -1), uav_m])
+        return (math.hypot(*np.ptp(corners_m, axis=0)) + _TRAVEL_M) / SPEED_OF_LIGHT_MPS
+
+
+def _delay_s(a_m: Reals, b_m: Reals) -> Reals:
+    between_m = a_m - b_m
+    delay_s: Reals = np.sqrt(np.vecdot(between_m, between_m)) / SPEED_OF_LIGHT_MPS
+    return delay_s

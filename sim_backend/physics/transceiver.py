@@ -1,0 +1,158 @@
+"""One simulated radio's hardware: its oscillator, and a TX and an RX chain drawn apart."""
+
+import cmath
+import math
+from typing import Literal, NamedTuple
+
+from configs.schema import Config, Sim
+from dsp.arrays import Reals, Samples
+from dsp.units import Level, amplitude_from_db, power_from_db, watts_from_dbm
+from sim_backend.physics import impairments
+from sim_backend.physics.draws import Draws
+from sim_backend.physics.noise import PhaseNoise, ThermalNoise
+
+RX_FULL_SCALE_DBM = -10.0
+"""The input that reaches 0 dBFS at an RX gain of 0 dB."""
+
+
+class Settings(NamedTuple):
+    """What a radio is tuned to."""
+
+    carrier_hz: float
+    sample_rate_hz: float
+    tx_gain_db: float
+    rx_gain_db: float
+
+
+class Oscillator(NamedTuple):
+    """The one source of a radio's carrier and sample clock. It reads (1 + error) t + offset."""
+
+    error: float
+    offset_s: float
+
+    def ahead_s(self, time_s: Level) -> Level:
+        """Return how far this clock is ahead of true time."""
+        return self.error * time_s + self.offset_s
+
+    def true_s(self, reading_s: Level) -> Level:
+        """Return the true time at which this clock shows a reading."""
+        return (reading_s - self.offset_s) / (1.0 + self.error)
+
+
+class Chain:
+    """The way from the samples to the antenna, or back."""
+
+    def __init__(self, sim: Sim, name: str, side: Literal["tx", "rx"], radio: Draws) -> None:
+        self._draws = radio.of(side)
+        gain, latency, dc_turn, image_turn = self._draws.generator().random(4).tolist()
+        self.gain: float = amplitude_from_db(sim.chain_gain_db * (2 * gain - 1))
+        self.latency_s: float = sim.latency_s * latency
+        self.dc = cmath.rect(amplitude_from_db(sim.dc_dbc), math.tau * dc_turn)
+        self.image = cmath.rect(amplitude_from_db(sim.image_db), math.tau * image_turn)
+        # Mixing up adds the oscillator's phase, and mixing down takes it away.
+        sign = 1 if side == "tx" else -1
+        self._noise = PhaseNoise(
+            self._draws.of("jitter"),
+            math.radians(sim.phase_jitter_deg),
+            radio.of("walk"),
+            sign * math.radians(sim.phase_walk_deg),
+        )
+        self._jumps = [
+            (jump.time_s, math.radians(jump.degrees) * (1 if jump.chain == side else sign))
+            for jump in sim.phase_jumps
+            if jump.node == name and jump.chain in (side, "oscillator")
+        ]
+
+    def response(self, epoch: int) -> complex:
+        """Return the gain error, with the phase that the chain has after `epoch` retunes."""
+        return cmath.rect(self.gain, math.tau * self._draws.of("phase", epoch).generator().random())
+
+    def wander_rad(self, time_s: Reals) -> Reals:
+        """Return the phase's jitter, walk and jumps."""
+        phase = self._noise.at(time_s)
+        for jump_s, step_rad in self._jumps:
+            phase += step_rad * (time_s >= jump_s)
+        return phase
+
+
+class Port(NamedTuple):
+    """One chain as it is tuned. A burst keeps the port it left by, whatever is retuned later."""
+
+    radio: int
+    chain: Chain
+    oscillator: Oscillator
+    carrier_hz: float
+    sample_rate_hz: float
+    response: complex
+    """The chain's gain error and phase."""
+    full_scale: float
+    """The nominal amplitude of 0 dBFS at the antenna, in √W."""
+
+    def true_s(self, sample: Level) -> Level:
+        """Return the true time of a sample, at the converter."""
+        return self.oscillator.true_s(sample / self.sample_rate_hz)
+
+
+class Transceiver:
+    """The hardware behind one name. It outlives its daemon: a restart changes only the phases."""
+
+    tx: Port
+    rx: Port
+
+    def __init__(
+        self, config: Config, name: str, index: int, full_scale_dbm: float, draws: Draws
+    ) -> None:
+        sim = self._sim = config.sim
+        self.name, self.index = name, index
+        error, offset = draws.of("oscillator").generator().random(2).tolist()
+        self.oscillator = Oscillator(
+            sim.oscillator_ppm * 1e-6 * (2 * error - 1), sim.clock_offset_s * offset
+        )
+        self._chains = Chain(sim, name, "tx", draws), Chain(sim, name, "rx", draws)
+        self._full_scale_dbm = full_scale_dbm
+        self._noise = ThermalNoise(draws.of("noise"))
+        self._noise_w_per_hz = watts_from_dbm(config.channel.noise_dbm_per_hz)
+        self._epoch, self._used = 0, False
+        radio = config.radio
+        self.tune(
+            Settings(radio.carrier_hz, radio.sample_rate_hz, radio.tx_gain_db, radio.rx_gain_db)
+        )
+
+    def tune(self, settings: Settings) -> None:
+        """Apply the settings, and draw new phases unless the last ones were never used."""
+        self._epoch += self._used
+        self._used = False
+        levels_dbm = (
+            self._full_scale_dbm + settings.tx_gain_db,
+            RX_FULL_SCALE_DBM - settings.rx_gain_db,
+        )
+        self.tx, self.rx = (
+            Port(
+                self.index,
+                chain,
+                self.oscillator,
+                settings.carrier_hz,
+                settings.sample_rate_hz,
+                chain.response(self._epoch),
+                math.sqrt(watts_from_dbm(level_dbm)),
+            )
+            for chain, level_dbm in zip(self._chains, levels_dbm, strict=True)
+        )
+
+    def distort(self, samples: Samples) -> None:
+        """Pass a burst through the DAC, the mixer and the amplifier, in place."""
+        self._used = True
+        impairments.quantize(samples, self._sim.converter_bits)
+        impairments.add_image(samples, self.tx.chain.image)
+        impairments.add_dc(samples, self.tx.chain.dc)
+        if self._sim.compression_dbfs is not None:
+            impairments.compress(samples, power_from_db(self._sim.compression_dbfs))
+
+    def digitize(self, start: int, samples: Samples) -> None:
+        """Add thermal noise to a window, and pass it through the mixer and the ADC, in place."""
+        self._used = True
+        power = self._noise_w_per_hz * self.rx.sample_rate_hz / self.rx.full_scale**2
+        samples += self._noise.samples(start, len(samples), power)
+        impairments.add_image(samples, self.rx.chain.image)
+        impairments.add_dc(samples, self.rx.chain.dc)
+        impairments.quantize(samples, self._sim.converter_bits)

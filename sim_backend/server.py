@@ -1,0 +1,172 @@
+"""Carries the air's messages over a Unix socket, and never waits for any one client."""
+
+import contextlib
+import os
+import selectors
+import socket
+import stat
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from configs import limits
+from configs.errors import InputError, RunError
+from sim_backend import wire
+from sim_backend.scene import Scene
+from sim_backend.service import Service, failure
+from sim_backend.wire import Kind, Message
+
+_LONGEST_SLEEP_S = 60.0
+
+
+class _Connection:
+    """One client's socket, with the request that is coming in and the reply that is going out."""
+
+    def __init__(self, peer: socket.socket) -> None:
+        peer.setblocking(False)
+        self.socket = peer
+        self.unsent = memoryview(b"")
+        self._header = bytearray(wire.HEADER.size)
+        self._payload: bytearray | None = None
+        self._missing = memoryview(self._header)
+
+    def read(self) -> Message | None:
+        """Return a request once it is whole. Raise EOFError if the client has gone."""
+        while self._missing:
+            try:
+                received = self.socket.recv_into(self._missing)
+            except BlockingIOError:
+                return None
+            if not received:
+                raise EOFError
+            self._missing = self._missing[received:]
+            if not self._missing and self._payload is None:
+                size = wire.HEADER.unpack(self._header)[1]
+                if size > limits.MESSAGE_BYTES:
+                    raise InputError(f"a message of {size} bytes is over {limits.MESSAGE_BYTES}")
+                self._payload = bytearray(size)
+                self._missing = memoryview(self._payload)
+        kind, _, start, count, sent_ns = wire.HEADER.unpack(self._header)
+        request = Message(kind, start, count, self._payload or b"", sent_ns)
+        self._payload, self._missing = None, memoryview(self._header)
+        return request
+
+    def flush(self) -> None:
+        """Send as much as the socket takes at once."""
+        with contextlib.suppress(BlockingIOError):
+            self.unsent = self.unsent[self.socket.send(self.unsent) :]
+
+
+class _Server:
+    """The loop between the sockets and the service."""
+
+    def __init__(self, scene: Scene, listener: socket.socket) -> None:
+        self._service: Service[_Connection] = Service(scene, time.monotonic())
+        self._listener = listener
+        # Unlike epoll, poll accepts any file as the lifeline.
+        self._selector = selectors.PollSelector()
+        self._selector.register(listener, selectors.EVENT_READ)
+
+    def run(self, lifeline: int | None) -> None:
+        if lifeline is not None:
+            self._selector.register(lifeline, selectors.EVENT_READ)
+        while True:
+            sleep_s = min(self._service.wake_s() - time.monotonic(), _LONGEST_SLEEP_S)
+            events = self._selector.select(sleep_s)
+            wall_s = time.monotonic()
+            for key, _ in events:
+                if key.data:
+                    self._attend(key.data)
+                elif key.fd != lifeline:
+                    self._accept()
+                elif not os.read(key.fd, 4096):
+                    return
+            for connection, reply in self._service.advance(wall_s):
+                self._send(connection, reply)
+
+    def close(self) -> None:
+        for key in self._selector.get_map().values():
+            if key.data:
+                key.data.socket.close()
+        self._selector.close()
+
+    def _accept(self) -> None:
+        with contextlib.suppress(OSError):
+            connection = _Connection(self._listener.accept()[0])
+            self._selector.register(connection.socket, selectors.EVENT_READ, connection)
+
+    def _attend(self, connection: _Connection) -> None:
+        if connection.unsent:
+            self._flush(connection)
+            return
+        try:
+            request = connection.read()
+        except (EOFError, OSError):
+            self._drop(connection)
+        except InputError as error:
+            self._send(connection, failure(str(error)))
+        else:
+            if request and (reply := self._service.handle(connection, request, time.monotonic())):
+                self._send(connection, reply)
+
+    def _send(self, connection: _Connection, reply: Message) -> None:
+        if not connection.unsent:
+            connection.unsent = memoryview(reply.encode())
+            self._flush(connection)
+        if reply.kind == Kind.FAILED:
+            self._drop(connection)
+
+    def _flush(self, connection: _Connection) -> None:
+        try:
+            connection.flush()
+        except OSError:
+            self._drop(connection)
+            return
+        # A client is not listened to until it has read its reply, so replies cannot pile up.
+        events = selectors.EVENT_WRITE if connection.unsent else selectors.EVENT_READ
+        self._selector.modify(connection.socket, events, connection)
+
+    def _drop(self, connection: _Connection) -> None:
+        if connection.socket.fileno() >= 0:
+            self._selector.unregister(connection.socket)
+            connection.socket.close()
+            self._service.leave(connection, time.monotonic())
+
+
+def serve(scene: Scene, path: Path, ready: Callable[[], None], lifeline: int | None = None) -> None:
+    """Run the air until interrupted, or until the file descriptor `lifeline` reaches its end."""
+    with _listen(path) as listener, contextlib.closing(_Server(scene, listener)) as server:
+        ready()
+        server.run(lifeline)
+
+
+@contextlib.contextmanager
+def _listen(path: Path) -> Iterator[socket.socket]:
+    with socket.socket(socket.AF_UNIX) as listener:
+        try:
+            _clear_stale(path)
+            listener.bind(str(path))
+        except OSError as error:
+            raise InputError(f"cannot listen on {path}: {error.strerror or error}") from None
+        try:
+            listener.listen(2 * limits.RADIOS)
+            listener.setblocking(False)
+            yield listener
+        finally:
+            path.unlink(missing_ok=True)
+
+
+def _clear_stale(path: Path) -> None:
+    """Remove a socket that a killed air left behind, and nothing else."""
+    if not os.path.lexists(path):
+        return
+    if not stat.S_ISSOCK(path.lstat().st_mode):
+        raise InputError(f"{path} exists and is not a socket; choose another path")
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.setblocking(False)
+        try:
+            probe.connect(str(path))
+        except ConnectionRefusedError:
+            path.unlink()
+            return
+    raise RunError(f"{path} is in use, perhaps by another air; stop that or choose another path")

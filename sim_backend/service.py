@@ -1,0 +1,225 @@
+"""What the air does with each request. It is given the time, and touches no socket."""
+
+import cmath
+import math
+from collections.abc import Hashable, Iterator
+from typing import Generic, TypeVar
+
+import msgspec
+import numpy as np
+
+from configs.errors import InputError, unknown
+from configs.schema import UAV
+from sim_backend import wire
+from sim_backend.physics.links import FieldLinks
+from sim_backend.physics.medium import Medium
+from sim_backend.physics.transceiver import Settings
+from sim_backend.questions import Fly, Question, Truth
+from sim_backend.scene import Scene
+from sim_backend.schedule import Schedule, Seat, VirtualTime, WallClock, Window
+from sim_backend.wire import Kind, Message
+
+Client = TypeVar("Client", bound=Hashable)
+
+_LAST_S = 1e8
+"""Three years. Far beyond it, a float no longer resolves a fraction of a sample."""
+_MAX_SHIFT = 2**62
+_MAX_QUEUED = 8 * wire.MAX_SAMPLES
+_LIMITS = Settings(1e11, 1e9, 200.0, 200.0)
+_FLOORS = Settings(1e3, 1e3, -200.0, -200.0)
+
+
+class Service(Generic[Client]):
+    """The air, as requests in and replies out. After a FAILED, the caller calls `leave`."""
+
+    def __init__(self, scene: Scene, wall_s: float) -> None:
+        self._medium = Medium(scene)
+        self._patience_s = 2 * scene.config.run.timeout_s
+        self._schedule: Schedule = (
+            WallClock(wall_s) if scene.config.sim.clock == "wall" else VirtualTime(self._patience_s)
+        )
+        self._seats: dict[Client, Seat] = {}
+        self._displaced: list[Client] = []
+        self._uav_shift = 0
+
+    def handle(self, client: Client, request: Message, wall_s: float) -> Message | None:
+        """Return the reply to a request, or None for a window that is yet to come."""
+        try:
+            return self._handle(client, request, wall_s)
+        except (InputError, msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+            return failure(str(error))
+
+    def advance(self, wall_s: float) -> Iterator[tuple[Client, Message]]:
+        """Yield the windows that are due, and the reason for each radio that is dropped."""
+        while self._displaced:
+            yield self._displaced.pop(), failure("another radio has attached under its name")
+        clients = {seat: client for client, seat in self._seats.items()}
+        for seat in self._schedule.overdue(list(clients), wall_s):
+            self.leave(clients[seat], wall_s)
+            reason = f"it kept the other radios waiting for {self._patience_s:g} s"
+            yield clients[seat], failure(reason)
+        due = self._schedule.due(list(self._seats.values()), wall_s)
+        for seat in due:
+            yield clients[seat], self._answer(seat, wall_s)
+        if due:
+            self._medium.forget(self._schedule.horizon_s(list(self._seats.values()), wall_s))
+
+    def wake_s(self) -> float:
+        """Return when `advance` must next be called, if no request comes first."""
+        return self._schedule.wake_s(list(self._seats.values()))
+
+    def leave(self, client: Client, wall_s: float) -> None:
+        """Detach a client's radio, if it has one."""
+        if seat := self._seats.pop(client, None):
+            self._medium.silence(seat.radio, self._schedule.now(seat, wall_s))
+
+    def _handle(self, client: Client, request: Message, wall_s: float) -> Message | None:
+        seat = self._seats.get(client)
+        if seat and seat.window:
+            raise InputError("a request came before the last one was answered")
+        if request.kind in (Kind.TUNE, Kind.ASK) and request.number != wire.VERSION:
+            raise InputError(
+                f"the air speaks version {wire.VERSION} of its protocol, and the client "
+                f"{request.number}; use one release of skynull for both"
+            )
+        if request.kind == Kind.ASK:
+            answer = self._ask(msgspec.json.decode(request.payload, type=Question))
+            return Message(Kind.DONE, payload=msgspec.json.encode(answer))
+        if request.kind == Kind.TUNE:
+            seat = self._tune(client, bytes(request.payload), wall_s)
+            # Time to lose a few radios, one after the other, while this one waits.
+            deadline_ms = round(1000 * (3 * self._patience_s + 2))
+            return self._reply(Kind.DONE, seat, wall_s)._replace(number=deadline_ms)
+        if seat is None:
+            raise InputError(f"expected TUNE or ASK first, found a message of kind {request.kind}")
+        kind = self._serve(seat, request, wall_s)
+        return None if kind is None else self._reply(kind, seat, wall_s)
+
+    def _serve(self, seat: Seat, request: Message, wall_s: float) -> Kind | None:
+        match request.kind:
+            case Kind.NOW:
+                return Kind.DONE
+            case Kind.SET_TIME:
+                self._set_shift(seat, seat.shift + request.time - request.number)
+                return Kind.DONE
+            case Kind.TRANSMIT:
+                return self._transmit(seat, request, wall_s)
+            case Kind.RECEIVE:
+                return self._receive(seat, request, wall_s)
+        raise InputError(f"no request is of kind {request.kind}")
+
+    def _reply(self, kind: Kind, seat: Seat, wall_s: float) -> Message:
+        return Message(kind, self._schedule.now(seat, wall_s) + seat.shift)
+
+    def _tune(self, client: Client, payload: bytes, wall_s: float) -> Seat:
+        name, settings = _read_tune(payload)
+        if name not in self._medium.radios:
+            raise unknown("radio", name, self._medium.radios)
+        radio, seat = self._medium.radios[name], self._seats.get(client)
+        if seat and seat.radio is not radio:
+            raise InputError(f"{seat.radio.name!r} cannot change its name to {name!r}")
+        for holder in [c for c, s in self._seats.items() if s.radio is radio and s is not seat]:
+            self.leave(holder, wall_s)
+            self._displaced.append(holder)
+        rescale = settings.sample_rate_hz / radio.rx.sample_rate_hz
+        radio.tune(settings)
+        if seat is None:
+            seat = self._seats[client] = Seat(radio, self._schedule.joining(radio), wall_s)
+            self._set_shift(seat, 0)
+        elif rescale != 1:
+            seat.done = math.ceil(seat.done * rescale)
+            self._set_shift(seat, 0)
+        return seat
+
+    def _set_shift(self, seat: Seat, shift: int) -> None:
+        if abs(shift) > _MAX_SHIFT:
+            raise InputError("the clock cannot be set that far")
+        seat.shift = shift
+        if seat.radio.name == UAV:
+            self._uav_shift = shift
+
+    def _start(self, seat: Seat, request: Message, wall_s: float) -> int | None:
+        """Return where a burst or window starts, from the air's start, or None if it is late."""
+        start = request.time - seat.shift
+        if start > _LAST_S * seat.radio.rx.sample_rate_hz:
+            raise InputError(f"time {request.time} is more than {_LAST_S:g} s from the air's start")
+        sent_s = min(request.sent_ns * 1e-9, wall_s)
+        return start if start >= self._schedule.now(seat, sent_s) else None
+
+    def _transmit(self, seat: Seat, request: Message, wall_s: float) -> Kind:
+        if not request.payload or len(request.payload) % wire.SAMPLE_BYTES:
+            raise InputError(f"a burst of {len(request.payload)} bytes is not whole samples")
+        samples = np.frombuffer(request.payload, np.complex64)
+        if not np.isfinite(samples.view(np.float32)).all():
+            raise InputError("a burst holds a sample that is not finite")
+        start = self._start(seat, request, wall_s)
+        if start is None:
+            return Kind.LATE
+        # Without this, a radio that never listens would leave its old bursts here for ever.
+        if self._medium.queued(seat.radio) + len(samples) > _MAX_QUEUED:
+            self._medium.forget(self._schedule.horizon_s(list(self._seats.values()), wall_s))
+        if self._medium.queued(seat.radio) + len(samples) > _MAX_QUEUED:
+            raise InputError(f"a radio can queue at most {_MAX_QUEUED} samples")
+        self._medium.transmit(seat.radio, start, samples)
+        return Kind.DONE
+
+    def _receive(self, seat: Seat, request: Message, wall_s: float) -> Kind | None:
+        count = request.number
+        if not 1 <= count <= wire.MAX_SAMPLES:
+            raise InputError(f"a window holds 1 to {wire.MAX_SAMPLES} samples, not {count}")
+        start = self._start(seat, request, wall_s)
+        if start is None:
+            return Kind.LATE
+        seat.window = Window(start, count, seat.radio.rx.true_s(start + count), wall_s)
+        return None
+
+    def _answer(self, seat: Seat, wall_s: float) -> Message:
+        assert seat.window
+        start, count, *_ = seat.window
+        samples = self._medium.receive(seat.radio, start, count)
+        seat.window, seat.done, seat.free_s = None, start + count, wall_s
+        return self._reply(Kind.DONE, seat, wall_s)._replace(payload=samples.view(np.uint8).data)
+
+    def _ask(self, question: Question) -> object:
+        rx, links = self._medium.radios[UAV].rx, self._medium.links
+        sample = question.time - self._uav_shift
+        if abs(sample) > _LAST_S * rx.sample_rate_hz or (sample < 0 and type(question) is Truth):
+            raise InputError(f"time {question.time} lies outside the air's own")
+        if isinstance(question, Truth):
+            return self._truth(sample, question.offset_hz)
+        if not isinstance(links, FieldLinks):
+            return None
+        if isinstance(question, Fly):
+            links.fly(question.uav, rx.true_s(sample))
+            return None
+        return links.position_m(np.array([rx.true_s(sample)]))[0].tolist()
+
+    def _truth(self, sample: int, offset_hz: float) -> dict[str, tuple[float, float]]:
+        seats = [seat for seat in self._seats.values() if seat.radio.name != UAV]
+        seats.sort(key=lambda seat: seat.radio.name)
+        channels = (
+            self._medium.downlink([s.radio for s in seats], sample, offset_hz) if seats else ()
+        )
+        cycles_per_sample = offset_hz / self._medium.radios[UAV].rx.sample_rate_hz
+        truth = {}
+        for seat, channel in zip(seats, channels, strict=True):
+            # A tone's phase goes by the time that each radio believes it is.
+            cycles = cycles_per_sample * (seat.shift - self._uav_shift)
+            value = complex(channel) * cmath.exp(2j * math.pi * cycles)
+            truth[seat.radio.name] = (value.real, value.imag)
+        return truth
+
+
+def failure(reason: str) -> Message:
+    """Return the last message to a client that is dropped."""
+    return Message(Kind.FAILED, payload=reason.encode(errors="replace"))
+
+
+def _read_tune(payload: bytes) -> tuple[str, Settings]:
+    if len(payload) <= wire.SETTINGS.size:
+        raise InputError(f"a TUNE of {len(payload)} bytes is too short for settings and a name")
+    settings = Settings(*wire.SETTINGS.unpack_from(payload))
+    for key, value, low, high in zip(Settings._fields, settings, _FLOORS, _LIMITS, strict=True):
+        if not low <= value <= high:
+            raise InputError(f"{key} must lie between {low:g} and {high:g}, found {value:g}")
+    return payload[wire.SETTINGS.size :].decode(), settings
