@@ -4,7 +4,10 @@ import json
 import math
 import re
 import tomllib
-from collections.abc import Iterator
+import unicodedata
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator, ValuesView
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,72 +16,145 @@ from msgspec import inspect
 
 from configs import limits
 from configs.errors import InputError, unknown
-from configs.text import read_text
+from configs.text import UNREADABLE, UNREADABLE_ADVICE, read_text
 
 T = TypeVar("T")
+
+_DEEP_DOTTED_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{limits.NESTING}}}"""
+)
+"""tomllib's time on such a key grows with the square of its length."""
+_TYPING_HABITS = (
+    (UNREADABLE, UNREADABLE_ADVICE),
+    (r"[=:]\s*-?\d+,\d", "write decimals with a point, not a comma"),
+    ("[“”‘’]", "use straight quotes, not curly ones"),
+    (r'"[A-Za-z]:\\|"\.*\w*\\[^"\\]', "write / in paths, not a backslash"),
+    (
+        r"[\u00a0\u202f\u200b]",
+        "it holds an invisible space, as text from a web page may; retype it",
+    ),
+    (r"^\s*```", "remove the code fence"),
+)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Read a TOML file."""
     text = read_text(path, limits.DOCUMENT_BYTES)
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{path}: nested deeper than {limits.NESTING} levels") from None
-    except ValueError as error:
-        raise InputError(f"{path}: not valid TOML: {error}{_hint(text, str(error))}") from None
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
+    if _DEEP_DOTTED_KEY.search(text):
+        raise too_deep(path)
+    document: dict[str, Any] = _parse(text, path, "TOML", tomllib.loads)
+    return document
 
 
 def parse_json(text: str, source: object) -> Any:
     """Parse JSON from `source`, which is named in any error."""
-    try:
-        document = json.loads(text)
-    except RecursionError:
-        raise InputError(f"{source}: nested deeper than {limits.NESTING} levels") from None
-    except ValueError as error:
-        raise InputError(f"{source}: not valid JSON: {error}{_hint(text, str(error))}") from None
-    return document
+    return _parse(text, source, "JSON", partial(json.loads, object_pairs_hook=_without_repeats))
+
+
+def too_deep(source: object) -> InputError:
+    """Return the error for a document past the limit on nesting."""
+    return InputError(f"{source}: nested deeper than {limits.NESTING} levels")
 
 
 def convert(document: object, kind: type[T], source: object) -> T:
     """Check a parsed document against a struct, and return it as one."""
     try:
         checked = _check(document, inspect.type_info(kind), "", 0)
-        return msgspec.convert(checked, kind)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+    try:
+        return msgspec.convert(checked, kind)
     except msgspec.ValidationError as error:
         cause, _, where = str(error).replace("`", "").partition(" - at ")
         key = where.replace("$.", "")
-        found = _found(document, key)
+        if "[...]" in key:
+            name = _refused_entry(checked, kind, key.partition("[...]")[0], str(error))
+            key = key.replace("[...]", f".{name}", 1)
+        found = _found(checked, key)
         raise InputError(f"{source}: {key or 'top level'}: {cause.lower()}{found}") from None
 
 
-def _hint(text: str, error: str) -> str:
-    """Point out the typing habits that break a line of TOML or JSON."""
-    number = re.search(r"line (\d+)", error)
-    line = "".join(text.split("\n")[int(number[1]) - 1 :][:1]) if number else ""
-    if re.search(r"[=:]\s*-?\d+,\d", line):
-        return "; write decimals with a point, not a comma"
-    if re.search("[“”‘’]", line):
-        return "; use straight quotes, not curly ones"
-    return ""
-
-
-def _found(document: Any, key: str) -> str:
-    """Quote the value at a key such as `timeline[0].rounds`, if it is short."""
+def _parse(text: str, source: object, language: str, loads: Callable[[str], Any]) -> Any:
     try:
-        for part in re.findall(r"[^.\[\]]+", key):
-            document = document[int(part)] if isinstance(document, list) else document[part]
+        document = loads(text)
+    except RecursionError:
+        raise too_deep(source) from None
+    except ValueError as error:
+        hint = _hint(text, str(error))
+        raise InputError(f"{source}: not valid {language}: {error}{hint}") from None
+    level = [document]
+    for _ in range(limits.NESTING):
+        level = [child for parent in level for child in _containers(parent)]
+    if level:
+        raise too_deep(source)
+    return document
+
+
+def _containers(value: object) -> list[object]:
+    children = value.values() if isinstance(value, dict) else value
+    if not isinstance(children, list | ValuesView):
+        return []
+    return [child for child in children if isinstance(child, dict | list)]
+
+
+def _without_repeats(pairs: Iterable[tuple[str, object]]) -> dict[str, object]:
+    """Build a table, in which JSON would let the last of two equal keys win in silence."""
+    table: dict[str, object] = {}
+    for key, value in pairs:
+        if key in table:
+            raise InputError(f"{key!r:.60} is given twice")
+        table[key] = value
+    return table
+
+
+def _hint(text: str, error: str) -> str:
+    """Point out the typing habit that broke a line of TOML or JSON."""
+    number = re.search(r"line (\d+)", error)
+    line = "".join(text.split("\n")[int(number[1]) - 1 :][:1])[:1000] if number else ""
+    return next((f"; {advice}" for habit, advice in _TYPING_HABITS if re.search(habit, line)), "")
+
+
+def _at(document: Any, key: str) -> Any:
+    """Return the value at a key such as `timeline[0].rounds`."""
+    for part in re.findall(r"[^.\[\]$]+", key):
+        document = document[int(part)] if isinstance(document, list) else document[part]
+    return document
+
+
+def _refused_entry(document: object, kind: type, key: str, error: str) -> str:
+    """Name the entry of a table that msgspec refused, which its error leaves out."""
+    table = _at(document, key)
+    entries = list(table.items())
+
+    def refused_up_to(last: int) -> bool:
+        table.clear()
+        table.update(entries[: last + 1])
+        try:
+            msgspec.convert(document, kind)
+        except msgspec.ValidationError as other:
+            return str(other) == error
+        return False
+
+    first = bisect_left(range(len(entries) - 1), True, key=refused_up_to)
+    table.update(entries)
+    return str(entries[first][0])
+
+
+def _found(document: object, key: str) -> str:
+    """Quote the value at a key, if it is short."""
+    try:
+        value = _at(document, key)
+        return "" if isinstance(value, dict | list) else f", found {value!r:.60}"
     except (LookupError, TypeError, ValueError):
         return ""
-    return "" if isinstance(document, dict | list) else f", found {document!r:.60}"
 
 
 def _check(value: object, expected: inspect.Type, key: str, depth: int) -> object:
     """Refuse what msgspec would report poorly, and return `value` with its keys in lower case."""
     if depth > limits.NESTING:
-        raise InputError(f"{key}: nested deeper than {limits.NESTING} levels")
+        raise too_deep(key)
     if isinstance(value, float) and not math.isfinite(value):
         raise InputError(f"{key}: expected a finite number, found {value}")
     options = expected.types if isinstance(expected, inspect.UnionType) else (expected,)
@@ -86,22 +162,35 @@ def _check(value: object, expected: inspect.Type, key: str, depth: int) -> objec
         if isinstance(value, dict) and isinstance(option, inspect.StructType):
             return dict(_check_fields(value, option, key, depth))
         if isinstance(value, dict) and isinstance(option, inspect.DictType):
-            return {
-                name: _check(item, option.value_type, f"{key}.{name}", depth + 1)
+            return _without_repeats(
+                (
+                    str(_check(name, option.key_type, key, depth)),
+                    _check(item, option.value_type, f"{key}.{name}", depth + 1),
+                )
                 for name, item in value.items()
-            }
+            )
         if isinstance(value, list | tuple) and isinstance(option, inspect.CollectionType):
             return [
                 _check(item, option.item_type, f"{key}[{index}]", depth + 1)
                 for index, item in enumerate(value)
             ]
-        if isinstance(value, str) and isinstance(option, inspect.LiteralType):
-            if value.lower() not in option.values:
-                raise InputError(f"{key}: {unknown('value', value, map(str, option.values))}")
-            return value.lower()
+        if isinstance(value, str) and isinstance(option, inspect.LiteralType | inspect.StrType):
+            return _check_text(value, option, key)
     if isinstance(value, list | tuple):
         return [_check(item, inspect.AnyType(), key, depth + 1) for item in value]
     return value
+
+
+def _check_text(text: str, expected: inspect.LiteralType | inspect.StrType, key: str) -> str:
+    if UNREADABLE in text:
+        raise InputError(f"{key}: {UNREADABLE_ADVICE}")
+    if isinstance(expected, inspect.StrType):
+        # Only names have a length limit. They must match however their accents were stored,
+        # while a path must stay as it was written.
+        return unicodedata.normalize("NFC", text) if expected.max_length else text
+    if text.lower() not in expected.values:
+        raise InputError(f"{key}: {unknown('value', text, map(str, expected.values))}")
+    return text.lower()
 
 
 def _check_fields(

@@ -4,6 +4,12 @@ DOCUMENT_BYTES = 4 * 2**20
 """A configuration, node file or snapshot."""
 FIELD_FILE_BYTES = 256 * 2**20
 """A plan, log or site list, after decompression."""
+TREE_BYTES = 32 * 2**20
+"""One of those in JSON or XML, which is parsed whole."""
+POINTS = 2_000_000
+"""Lines of a table, or positions of a log."""
+PLAN_STEPS = 100_000
+"""Steps of a flight plan, with its jumps and circles unrolled."""
 NESTING = 32
 """Levels of tables, arrays or elements inside one another."""
 SITES = 2_000
