@@ -36,7 +36,7 @@ class Line:
         """Return the positions (..., 3) at the times (...)."""
         heading = math.radians(self.heading_deg)
         velocity = (self.speed_mps * math.sin(heading), self.speed_mps * math.cos(heading), 0.0)
-        return np.asarray(self.start_m, dtype=float) + np.multiply.outer(time_s, velocity)
+        return np.asarray(self.start_m + np.multiply.outer(time_s, velocity), dtype=float)
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Orbit:
         position = np.zeros((*heading.shape, 3))
         position[..., 0] = np.cos(heading) - math.cos(first)
         position[..., 1] = math.sin(first) - np.sin(heading)
-        return np.asarray(self.start_m, dtype=float) + self.radius_m * position
+        return np.asarray(self.start_m + self.radius_m * position, dtype=float)
 
 
 class Route:
@@ -117,7 +117,8 @@ class Route:
         leg = self._times.searchsorted(time_s)
         since_s = time_s - self._times.take(leg - 1, mode="clip")
         start: Reals = self._points.take(leg - 1, 0, mode="clip")
-        return start + self._velocities[leg] * since_s[..., None]
+        flown: Reals = self._velocities[leg] * since_s[..., None]
+        return start + flown
 
     def _peak_acceleration(self, easing_s: float) -> float:
         """The acceleration is linear between these instants, so it peaks at one of them."""

@@ -1,0 +1,67 @@
+"""`skynull inspect`: shows how a flight plan, flight log or site list is read."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli.options import JsonOption
+from controller.cli.terminal import figure, note, out, print_json, printable, say, table
+from controller.field.positions import Positions
+from controller.field.reader import read_positions
+
+_SHOWN_AT_EACH_END = {"plan": 100, "log": 5, "sites": 20}
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A plan, log or site list.")],
+    as_json: JsonOption = False,
+) -> None:
+    """Show how a flight plan, flight log or site list is read."""
+    positions = read_positions(file)
+    remarks = [f"assumed: {assumption}" for assumption in positions.assumed]
+    remarks += [f"skipped: {skipped}" for skipped in positions.skipped]
+    if as_json:
+        keys = ("kind", "format", "points", "home", "assumed", "skipped")
+        flown = positions.route if positions.points[0].time_s is None else ()
+        print_json({key: getattr(positions, key) for key in keys} | {"route": flown or None})
+    else:
+        _summarise(file, positions)
+        _list_points(positions)
+    for remark in remarks:
+        (note if as_json else say)(remark)
+
+
+def _summarise(file: Path, positions: Positions) -> None:
+    noun = {"plan": "waypoint", "log": "position", "sites": "site"}[positions.kind]
+    count = len(positions.points)
+    lasting = f" in {positions.route[-1].time_s:.1f} s" if positions.route else ""
+    say(f"{file.name}: {positions.format}, {count} {noun}{'s' * (count != 1)}{lasting}")
+    if home := positions.home:
+        level = "" if home.amsl_m is None else f", {home.amsl_m:.1f} m over sea level"
+        say(f"home: {home.lat:.7f}, {home.lon:.7f}{level}")
+    if heights_m := [point.height_m for point in positions.points if point.height_m is not None]:
+        say(f"heights over the take-off point: {min(heights_m):.1f} to {max(heights_m):.1f} m")
+    else:
+        say("heights over the take-off point: not given")
+
+
+def _list_points(positions: Positions) -> None:
+    points, shown = positions.points, _SHOWN_AT_EACH_END[positions.kind]
+    last = "time (s)" if positions.route else "name"
+    listing = table("no.", "latitude", "longitude", "height (m)", "AMSL (m)", last)
+    for index, point in enumerate(points):
+        if index < shown or index >= len(points) - shown:
+            listing.add_row(
+                str(index + 1),
+                f"{point.lat:.7f}",
+                f"{point.lon:.7f}",
+                figure(point.height_m, ".1f"),
+                figure(point.amsl_m, ".1f"),
+                f"{positions.arrivals_s[index]:.1f}"
+                if positions.route
+                else printable((point.name or "-")[:100]),
+            )
+        elif index == shown:
+            listing.add_row("...")
+    out.print(listing)

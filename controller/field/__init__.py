@@ -1,0 +1,1 @@
+"""Field data: flight plans, flight logs, site lists and live positions."""

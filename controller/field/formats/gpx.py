@@ -1,0 +1,50 @@
+"""Reads GPX 1.0 and 1.1: tracks, or else routes, or else waypoints."""
+
+from xml.etree.ElementTree import Element
+
+from configs.errors import InputError
+from configs.tables import parse_number
+from controller.field.formats.markup import child_text
+from controller.field.formats.times import Clock
+from controller.field.positions import Kind, Point, Positions, Reading, checked
+from controller.field.tracks import assemble
+
+_GROUPS = {"trkpt": "trk", "rtept": "rte", "wpt": "gpx"}
+"""The tags of points, best first, and of what groups them."""
+
+
+def read(root: Element, reading: Reading) -> Positions:
+    """Return the file's points. GPX gives heights over sea level."""
+    tag, *others = [tag for tag in _GROUPS if root.find(f".//{tag}") is not None] or ["trkpt"]
+    for other in others:
+        reading.skip(f"points beside those of <{tag}>", f"every <{other}>")
+    if (count := len(list(root.iter(_GROUPS[tag])))) > 1:
+        reading.assume(f"the {count} <{_GROUPS[tag]}> elements are one flight, in the file's order")
+    clock, points = Clock(reading), []
+    for number, element in enumerate(root.iter(tag), start=1):
+        where = f"<{tag}> {number}"
+        try:
+            point = _point(element, clock)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+        if point:
+            points.append(checked(point, where))
+        else:
+            reading.skip("points with no fix", where)
+    kind: Kind = "log" if tag == "trkpt" else "plan"
+    return assemble(
+        "sites" if (tag, reading.kind) == ("wpt", "sites") else kind, "GPX", points, reading
+    )
+
+
+def _point(element: Element, clock: Clock) -> Point | None:
+    lat, lon = (parse_number(element.get(key, "").strip()) for key in ("lat", "lon"))
+    if lat is None or lon is None or lat == lon == 0 or child_text(element, "fix") == "none":
+        return None
+    return Point(
+        lat,
+        lon,
+        time_s=clock.seconds(child_text(element, "time")),
+        amsl_m=parse_number(child_text(element, "ele")),
+        name=child_text(element, "name") or None,
+    )

@@ -1,0 +1,99 @@
+"""Reads KML: timed tracks, or else lines, or else placemarks."""
+
+import re
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element
+
+from msgspec.structs import replace
+
+from configs.errors import InputError
+from configs.tables import parse_number
+from controller.field.formats.markup import child_text
+from controller.field.formats.times import Clock
+from controller.field.positions import Point, Positions, Reading, checked
+from controller.field.tracks import assemble
+
+
+def read(root: Element, reading: Reading) -> Positions:
+    """Return the file's points. KML puts longitude first."""
+    tracks, lines = list(root.iter("track")), list(root.iter("linestring"))
+    marks = [mark for mark in root.iter("placemark") if mark.find(".//point") is not None]
+    if marks and reading.kind == "sites":
+        return assemble("sites", "KML", list(_placemarks(marks, reading)), reading)
+    if marks and (tracks or lines):
+        reading.skip("points beside the path", "every <Point>")
+    if len(tracks or lines) > 1:
+        reading.assume(f"the {len(tracks or lines)} paths are one flight, in the file's order")
+    if tracks:
+        if lines:
+            reading.skip("lines beside the timed track", "every <LineString>")
+        return assemble("log", "KML", list(_tracks(root, reading)), reading)
+    if lines:
+        points = [point for line in lines for point in _geometry(line, reading)]
+        return assemble("plan", "KML", points, reading)
+    if not marks:
+        raise reading.nothing_usable("the KML file holds no Track, LineString or Point")
+    points = list(_placemarks(marks, reading))
+    timed = any(point.time_s is not None for point in points)
+    return assemble("log" if timed else "plan", "KML", points, reading)
+
+
+def _tracks(root: Element, reading: Reading) -> Iterator[Point]:
+    clock = Clock(reading)
+    shared_modes = {
+        track: child_text(group, "altitudemode")
+        for group in root.iter("multitrack")
+        for track in group
+    }
+    for track in root.iter("track"):
+        mode = child_text(track, "altitudemode") or shared_modes.get(track, "")
+        whens, coords = track.findall("when"), track.findall("coord")
+        if len(whens) != len(coords):
+            raise InputError(f"a track has {len(whens)} <when> but {len(coords)} <coord> elements")
+        for number, (when, coord) in enumerate(zip(whens, coords, strict=True), start=1):
+            values = (coord.text or "").split()
+            if point := _point(values, mode, f"<coord> {number}", reading):
+                yield replace(point, time_s=clock.seconds((when.text or "").strip()))
+
+
+def _placemarks(marks: list[Element], reading: Reading) -> Iterator[Point]:
+    clock = Clock(reading)
+    for mark in marks:
+        time_s = clock.seconds(child_text(mark, "timestamp/when"))
+        for geometry in mark.iter("point"):
+            for point in _geometry(geometry, reading):
+                yield replace(point, time_s=time_s, name=child_text(mark, "name") or None)
+
+
+def _geometry(element: Element, reading: Reading) -> Iterator[Point]:
+    # The standard allows no space inside a tuple, but Google Earth does, so files have it.
+    tuples = re.sub(" ?, ?", ",", " ".join(child_text(element, "coordinates").split())).split()
+    mode = child_text(element, "altitudemode")
+    for number, values in enumerate(tuples, start=1):
+        if point := _point(values.strip(",").split(","), mode, f"coordinate {number}", reading):
+            yield point
+
+
+def _point(values: list[str], mode: str, where: str, reading: Reading) -> Point | None:
+    if len(values) not in (0, 2, 3):
+        raise InputError(
+            f"{where}: expected longitude, latitude and altitude, found {values!s:.60}"
+        )
+    try:
+        lon, lat, altitude_m = map(parse_number, [*values, "", "", ""][:3])
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    if lat is None or lon is None or lat == lon == 0:
+        reading.skip("points with no fix", where)
+        return None
+    if mode.lower() == "absolute":
+        return checked(Point(lat, lon, amsl_m=altitude_m), where)
+    if mode.lower() in ("relativetoground", "relativetoseafloor"):
+        reading.assume("heights over terrain are over the take-off point: flat ground")
+        return checked(Point(lat, lon, altitude_m), where)
+    if altitude_m:
+        reading.assume(
+            "altitudes are ignored, as KML does without an <altitudeMode> of absolute or "
+            "relativeToGround"
+        )
+    return checked(Point(lat, lon), where)

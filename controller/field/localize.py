@@ -1,0 +1,164 @@
+"""Resolves a configuration's files and WGS84 coordinates into local ones."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from configs.consistency import check_station_names
+from configs.errors import InputError
+from configs.schema import Config, Network, Site, Uav
+from controller.field.geodesy import Origin
+from controller.field.masts import near_flight, usable_names
+from controller.field.positions import Point, Positions, Reading
+from controller.field.reader import read_positions
+from controller.field.waypoints import local_waypoints
+from dsp.arrays import Reals
+
+_HIGHEST_MAST_M = 1_000
+
+
+class Localized(Struct, frozen=True):
+    """A configuration that names no files and holds no latitude or longitude."""
+
+    config: Config
+    origin: Origin | None
+    """None if nothing in the configuration was on the Earth."""
+    notes: tuple[str, ...]
+    """What was assumed, skipped or changed, for the user to see."""
+    waypoint_times_s: tuple[float, ...]
+    """When waypoint 1, 2, ... is reached, as `skynull inspect` numbers them."""
+
+
+def localize(config: Config) -> Localized:
+    """Read `uav.path` and `network.sites`, and put both in one local frame."""
+    uav, network = config.uav, config.network
+    notes: list[str] = []
+    path = _read_path(uav, notes)
+    home = path.home if path else None
+    on_earth = _sites_on_earth(network, home.amsl_m if home else uav.takeoff_amsl_m, notes)
+    origin = _origin(home, on_earth, uav, notes)
+
+    arrivals_s = tuple(waypoint.time_s for waypoint in uav.waypoints)
+    if path and origin:
+        with _naming(uav.path):
+            waypoints = local_waypoints(path, origin, uav.altitude_m, notes)
+        arrivals_s, start = path.arrivals_s, waypoints[0]
+        uav = replace(uav, path=None, waypoints=waypoints, x_m=start.x_m, y_m=start.y_m)
+        uav = replace(uav, altitude_m=start.altitude_m)
+    if network.sites is not None:
+        with _naming(network.sites if isinstance(network.sites, str) else "network.sites"):
+            sites = _local_sites(network, on_earth, origin, uav, notes)
+        network = replace(network, sites=sites, site_radius_m=None)
+    return Localized(replace(config, uav=uav, network=network), origin, tuple(notes), arrivals_s)
+
+
+@contextmanager
+def _naming(source: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _read(file: str, reading: Reading, notes: list[str]) -> Positions:
+    positions = read_positions(Path(file), reading)
+    remarks = (*positions.assumed, *(f"skipped {skipped}" for skipped in positions.skipped))
+    notes.extend(f"{Path(file).name}: {remark}" for remark in remarks)
+    return positions
+
+
+def _read_path(uav: Uav, notes: list[str]) -> Positions | None:
+    if uav.path is None:
+        return None
+    path = _read(uav.path, Reading("plan", uav.takeoff_amsl_m, uav.speed_mps), notes)
+    if path.kind == "sites":
+        raise InputError(f"{uav.path}: uav.path needs a flight plan or log, not a site list")
+    if uav.speed_mps is not None and path.points[0].time_s is not None:
+        notes.append("a log is flown at its own speed, so uav.speed_mps is not used")
+    elif uav.speed_mps == 0:
+        raise InputError("uav.speed_mps is 0, so uav.path cannot be flown; remove one of them")
+    elif uav.speed_mps is not None:
+        notes.append(f"the path is flown at uav.speed_mps, {uav.speed_mps:g} m/s")
+    return path
+
+
+def _sites_on_earth(network: Network, ground_amsl_m: float | None, notes: list[str]) -> list[Point]:
+    """Return the masts, if they are given by latitude and longitude."""
+    if isinstance(network.sites, str):
+        listed = _read(network.sites, Reading("sites", ground_amsl_m), notes)
+        if listed.kind != "sites":
+            raise InputError(f"{network.sites}: network.sites needs masts, not a {listed.kind}")
+        masts: dict[tuple[float, float], Point] = {}
+        for point in listed.points:
+            masts.setdefault((point.lat, point.lon), point)
+        if merged := len(listed.points) - len(masts):
+            notes.append(f"{merged} sites are left out, as each shares an earlier one's position")
+        return list(masts.values())
+    sites = network.sites or ()
+    check_station_names((site.name for site in sites), "network.sites")
+    for index, site in enumerate(sites):
+        if _coordinates(site) not in (["x_m", "y_m"], ["lat", "lon"]):
+            raise InputError(f"network.sites[{index}] needs either x_m and y_m, or lat and lon")
+        if _coordinates(site) != _coordinates(sites[0]):
+            raise InputError(f"network.sites[{index}]: give every site in the same coordinates")
+    return [
+        Point(site.lat, site.lon, site.height_m, name=site.name)
+        for site in sites
+        if site.lat is not None and site.lon is not None
+    ]
+
+
+def _coordinates(site: Site) -> list[str]:
+    return [key for key in ("x_m", "y_m", "lat", "lon") if getattr(site, key) is not None]
+
+
+def _origin(
+    home: Point | None, masts: Sequence[Point], uav: Uav, notes: list[str]
+) -> Origin | None:
+    if home and masts:
+        notes.append(f"the origin is the flight's home, at {home.lat:.6f}, {home.lon:.6f}")
+        return Origin(home.lat, home.lon)
+    if home:
+        notes.append(f"the flight's home is put at uav.x_m, uav.y_m: {uav.x_m:g}, {uav.y_m:g}")
+        return Origin(home.lat, home.lon, uav.x_m, uav.y_m)
+    if masts:
+        notes.append(
+            f"the origin is the first site, at {masts[0].lat:.6f}, {masts[0].lon:.6f}; "
+            "uav.x_m and uav.y_m are east and north of it"
+        )
+        return Origin(masts[0].lat, masts[0].lon)
+    return None
+
+
+def _local_sites(
+    network: Network, on_earth: Sequence[Point], origin: Origin | None, uav: Uav, notes: list[str]
+) -> tuple[Site, ...]:
+    listed: Sequence[Point | Site]
+    if on_earth and origin:
+        listed = on_earth
+        masts_m = origin.project(*np.array([(p.lat, p.lon) for p in on_earth]).T).round(3)
+    else:
+        listed = inline = network.sites if isinstance(network.sites, tuple) else ()
+        masts_m = np.array([(site.x_m, site.y_m) for site in inline])
+    kept = near_flight(masts_m, _ground_track_m(uav), network.site_radius_m, notes)
+    names = [listed[index].name or "" for index in kept]
+    if isinstance(network.sites, str):
+        names = usable_names(names, notes)
+    heights_m = [listed[index].height_m for index in kept]
+    if missing := heights_m.count(None):
+        notes.append(f"{missing} masts take network.mast_height_m, {network.mast_height_m:g} m")
+    sites = []
+    for name, (x_m, y_m), height_m in zip(names, masts_m[kept].tolist(), heights_m, strict=True):
+        height_m = network.mast_height_m if height_m is None else height_m
+        if on_earth and abs(height_m) > _HIGHEST_MAST_M:
+            raise InputError(f"{name} is {height_m:g} m high; is that over sea level, or in feet?")
+        sites.append(Site(name, x_m, y_m, height_m=height_m))
+    return tuple(sites)
+
+
+def _ground_track_m(uav: Uav) -> Reals:
+    return np.array([(point.x_m, point.y_m) for point in uav.waypoints] or [(uav.x_m, uav.y_m)])

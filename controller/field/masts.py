@@ -1,0 +1,88 @@
+"""Picks the masts that matter to a flight, and gives them usable names."""
+
+import unicodedata
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from configs import limits
+from configs.errors import InputError
+from configs.schema import UAV
+from configs.text import UNREADABLE
+from dsp.arrays import Integers, Reals
+
+FAR_M = 10e3
+OUT_OF_REACH_M = 200e3
+_NAME_LENGTH = 90
+
+
+def near_flight(
+    masts_m: Reals, flight_m: Reals, radius_m: float | None, notes: list[str]
+) -> Integers:
+    """Return the indices of the masts (n, 2) within a radius of the flight's legs (k, 2)."""
+    distances_m = _distances_m(masts_m, flight_m, radius_m or OUT_OF_REACH_M)
+    nearest = f"the nearest mast is {distances_m.min() / 1e3:.1f} km from the flight"
+    if distances_m.min() > OUT_OF_REACH_M:
+        raise InputError(f"{nearest}; are latitude and longitude swapped, or is a sign lost?")
+    if radius_m is None:
+        if far := np.sum(distances_m > OUT_OF_REACH_M):
+            raise InputError(
+                f"{far} of {len(masts_m)} masts are over {OUT_OF_REACH_M / 1e3:g} km from the "
+                "flight; correct them, or set network.site_radius_m to keep those nearby"
+            )
+        kept = np.arange(len(masts_m))
+    else:
+        kept = np.flatnonzero(distances_m <= radius_m)
+        if not kept.size:
+            raise InputError(f"{nearest}, outside network.site_radius_m = {radius_m:g}")
+        notes.append(f"{kept.size} of {len(masts_m)} masts are within {radius_m:g} m of the flight")
+    if kept.size > limits.SITES:
+        raise InputError(
+            f"{kept.size} masts are over the limit of {limits.SITES}; "
+            "a smaller network.site_radius_m keeps those near the flight"
+        )
+    if distances_m.min() > FAR_M:
+        notes.append(f"{nearest}, beyond the range of the channel models")
+    return kept
+
+
+def usable_names(written: Sequence[str | None], notes: list[str]) -> list[str]:
+    """Return names that are printable, short and all different. A nameless mast is numbered."""
+    wanted = [_tidy(name) or f"bs{number:02}" for number, name in enumerate(written, start=1)]
+    names: dict[str, None] = {}
+    reserved = set(wanted)
+    for base in wanted:
+        name, copy = base, 1
+        while name in names or name == UAV or (copy > 1 and name in reserved):
+            copy += 1
+            name = f"{base}-{copy}"
+        names[name] = None
+    changed = [(old, new) for old, new in zip(written, names, strict=True) if old and old != new]
+    if changed:
+        old, new = changed[0]
+        more = f", and {len(changed) - 1} more are renamed" if changed[1:] else ""
+        notes.append(f"mast {old!r:.100} is called {new!r}{more}")
+    return list(names)
+
+
+def _tidy(name: str | None) -> str:
+    if not name or UNREADABLE in name:
+        return ""
+    text = unicodedata.normalize("NFC", name[: 10 * _NAME_LENGTH])
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())[:_NAME_LENGTH]
+
+
+def _distances_m(masts_m: Reals, flight_m: Reals, exact_within_m: float) -> Reals:
+    """Return each mast's distance from the flight. Far ones get that from its bounding box."""
+    outside_m = masts_m - masts_m.clip(flight_m.min(axis=0), flight_m.max(axis=0))
+    distances_m: Reals = np.linalg.norm(outside_m, axis=1)
+    close = distances_m <= exact_within_m
+    masts, corners = masts_m[close] @ [1, 1j], flight_m @ [1, 1j]
+    least_m = np.abs(masts - corners[0])
+    for start, end in pairwise(corners):
+        if start != end:
+            along = ((masts - start) / (end - start)).real.clip(0, 1)
+            least_m = np.minimum(least_m, np.abs(masts - start - along * (end - start)))
+    distances_m[close] = least_m
+    return distances_m
