@@ -1,8 +1,10 @@
-"""A snapshot: the channels of named base stations at one instant, and the weights that suit them."""
+"""A snapshot: named base stations' channels at one instant, and the weights that go with them."""
 
+import cmath
 import math
+import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import ItemsView, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +43,7 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     rounds: Rounds = Protocol().rounds
     available: dict[Name, Pair]
     occupied: dict[Name, Pair]
-    shares: dict[Name, tuple[Name, ...]] = {}  # noqa: RUF012 - msgspec copies an empty default
+    shares: dict[Name, tuple[Name, ...]] = {}
     """For each occupied BS, the available ones that may hold its symbols."""
 
     def problem(self) -> Problem:
@@ -72,8 +74,6 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         """Raise InputError unless the weights are finite, for known names, and within the power."""
         for name, row in zip(self.available, self._rows(weights), strict=True):
             amplitude = math.hypot(*row.real, *row.imag)
-            if not math.isfinite(amplitude):
-                raise InputError(f"weights of {name}: expected finite numbers: {weights[name]}")
             total_w = amplitude * amplitude
             if total_w > self.power_w * (1.0 + _POWER_TOLERANCE):
                 raise InputError(
@@ -93,12 +93,17 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         row = {name: index for index, name in enumerate(self.available)}
         column = {name: index for index, name in enumerate((UAV, *self.occupied))}
         rows = np.zeros((len(row), len(column)), dtype=complex)
-        for name, streams in weights.items():
+        for name, streams in _entries(weights, "weights"):
             if name not in row:
                 raise InputError(f"weights: {_not_among('available', str(name), row)}")
-            for stream, weight in streams.items():
+            for stream, weight in _entries(streams, f"weights of {name}"):
                 if stream not in column:
                     raise InputError(f"weights of {name}: {unknown('stream', str(stream), column)}")
+                if not (isinstance(weight, numbers.Complex) and cmath.isfinite(weight)):
+                    raise InputError(
+                        f"weights of {name}: expected a finite number for {stream}, "
+                        f"found {weight!r:.60}"
+                    )
                 rows[row[name], column[stream]] = weight
         return rows
 
@@ -128,6 +133,12 @@ def as_snapshot(source: Source) -> Snapshot:
 
 def _pair(value: complex) -> Pair:
     return float(value.real), float(value.imag)
+
+
+def _entries(value: object, what: str) -> ItemsView[Any, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{what}: expected a mapping by name, found {value!r:.60}")
+    return value.items()
 
 
 def _plain(value: object, depth: int = 0) -> object:
@@ -187,8 +198,8 @@ def _check_levels(snapshot: Snapshot) -> None:
         for name, pair in channels.items():
             if not math.hypot(*pair) <= strongest:
                 raise InputError(
-                    f"{role}.{name}: {list(pair)} arrives more than {_HIGHEST_SNR_DB:g} dB over the "
-                    "noise; expected a linear amplitude, with power_w and noise_w in watts"
+                    f"{role}.{name}: {list(pair)} arrives more than {_HIGHEST_SNR_DB:g} dB over "
+                    "the noise; expected a linear amplitude, with power_w and noise_w in watts"
                 )
 
 

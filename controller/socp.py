@@ -4,40 +4,58 @@ import cvxpy as cp
 import numpy as np
 
 from configs.errors import RunError
-from dsp.arrays import Mask
 from dsp.schemes.problem import Problem, Split
 
 
 def solve_socp(problem: Problem) -> Split:
     """Return the optimum of (P2) for one drop, with x_j only where `problem.shares` allows.
 
-    The paper divides every amplitude v by b, the root of interference plus noise, which turns the
-    ratio into a linear objective. The variables are those quotients, and `budget` is 1 / b.
+    The paper divides every amplitude v by b, the root of interference plus noise, which makes the
+    objective linear. Each variable here is v times `full`, which stands for full power. So a new
+    constraint is written against `full`: "BS 0 spends at most half its power on cancelling" is
+    `cp.norm(cancel[0]) <= np.sqrt(0.5) * full`.
     """
+    h, g = problem.available, problem.occupied
     n, k = problem.shares.shape
-    heard = problem.available > 0
-    if not heard.any():
+    if not h.any():
         return Split(np.zeros(n), np.zeros((n, k)))
 
-    # An interior-point solver needs figures near 1. Neither scale moves the optimum.
-    level = float(np.sqrt(np.linalg.norm([1.0, *problem.occupied])))
-    h, g, noise = problem.available / level, problem.occupied / level, 1.0 / level
-
     amplitudes = cp.Variable((n, 1 + k), nonneg=True)
-    budget = cp.Variable(nonneg=True)
-    allowed: Mask = np.column_stack([heard, problem.shares & heard[:, None]])
+    full = cp.Variable(nonneg=True)
+    allowed = np.column_stack([np.ones(n), problem.shares]) * (h > 0)[:, None]
     sent = cp.multiply(allowed, amplitudes)
-    received = h @ sent
+    uav, cancel = sent[:, 0], sent[:, 1:]
+    noise_and_residuals = cp.hstack([full, g * full - h @ cancel]) if k else full
 
-    residual = budget * np.append(noise, g) - cp.multiply(np.arange(1 + k) > 0, received)
     constraints = [
-        cp.norm(residual) <= 1,
-        cp.norm(amplitudes, axis=1) <= budget,
+        cp.norm(noise_and_residuals) <= _least_disturbance(problem),
+        cp.norm(amplitudes, axis=1) <= full,
     ]
-    program = cp.Problem(cp.Maximize(received[0] / h.sum()), constraints)
-    program.solve(solver=cp.CLARABEL)
-    if program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-        raise RunError(f"cvxpy ended with the status {program.status}")
-    found = sent.value / budget.value
+    _run(cp.Problem(cp.Maximize(h / h.sum() @ uav), constraints))
+
+    found = sent.value / full.value
+    # The solver meets the power limit only to its tolerance.
     found /= np.maximum(np.linalg.norm(found, axis=1, keepdims=True), 1.0)
     return Split(found[:, 0], found[:, 1:])
+
+
+def _least_disturbance(problem: Problem) -> float:
+    """Return a lower bound on b.
+
+    The paper has 1 in its place. Any positive number gives the same split, and this one keeps
+    `full` near 1, where the solver is accurate.
+    """
+    h, g = problem.available, problem.occupied
+    out_of_reach = np.linalg.norm(np.maximum(g - h @ problem.shares, 0.0))
+    return float(np.hypot(1.0, max(out_of_reach, np.linalg.norm(g) - h.sum())))
+
+
+def _run(program: cp.Problem) -> None:
+    try:
+        program.solve(solver=cp.CLARABEL)
+    except cp.SolverError:
+        status = cp.SOLVER_ERROR
+    else:
+        status = program.status
+    if status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        raise RunError(f"cvxpy found no optimum ({status}); try the solver 'exact'")

@@ -82,4 +82,4 @@ def _without_rounding(spare: Reals, strength: Reals) -> Reals:
 def _serve_in_turn(demands: Reals, supply: Reals) -> Reals:
     """Return what each demand gets when they are met in order along N, until the supply ends."""
     earlier = demands.cumsum(axis=-2) - demands
-    return np.minimum(np.maximum(supply - earlier, 0.0), demands)
+    return np.asarray(np.minimum(np.maximum(supply - earlier, 0.0), demands))

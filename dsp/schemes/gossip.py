@@ -82,7 +82,8 @@ def _batches(rows: Mask, columns: Mask) -> Iterator[tuple[Integers, Integers, In
     heights, widths = _padded_size(rows), _padded_size(columns)
     for height, width in set(zip(heights.tolist(), widths.tolist(), strict=True)):
         alike = np.flatnonzero((heights == height) & (widths == width))
-        for members in np.array_split(alike, math.ceil(alike.size * height * width / _BATCH_LINKS)):
+        most = math.ceil(_BATCH_LINKS / (height * width))
+        for members in np.split(alike, range(most, alike.size, most)):
             yield (
                 members,
                 np.argsort(~rows[members], kind="stable")[:, :height],

@@ -12,7 +12,7 @@ def best_sinr(problem: Problem) -> Reals:
     y = 1.0 + np.vecdot(problem.occupied, problem.occupied) - total**2
     # The roots multiply to −H². Taking the smaller from the larger avoids a cancellation.
     larger = (np.hypot(y, 2.0 * total) + np.abs(y)) / 2.0
-    return np.where(y > 0, total**2 / larger, larger)
+    return np.asarray(np.where(y > 0, total**2 / larger, larger))
 
 
 def best_prices(problem: Problem) -> Reals:
