@@ -1,0 +1,154 @@
+"""Finds known bursts in a window: the maximum-likelihood gain, delay and frequency of each.
+
+With the pattern divided out, a burst is a plane wave over symbols and subcarriers,
+g · exp(j2π (F t_m − D f_k)). A periodogram finds it to within a bin, and Gauss–Newton steps finish.
+The periodogram repeats every 67 µs and 12 kHz, so a wider search tries a grid of hints.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import Complexes, Integers, Mask, Reals
+from dsp.signal.channel import Observation
+from dsp.signal.layout import Slot
+from dsp.signal.waveform import (
+    SPACING_HZ,
+    SYMBOL_S,
+    TONES_HZ,
+    Burst,
+    Waveform,
+    symbol_times_s,
+    turn,
+)
+
+SEARCH_S = 100e-6
+"""How far from its hint a burst is looked for, where the clocks agree."""
+_SEARCH_HZ = np.arange(-2, 3) * 0.5 / SYMBOL_S
+_FALSE_ALARM = 1e-9
+"""The chance that noise passes for a burst in one cell of a search."""
+_PHASE_FLOOR_RAD = math.radians(0.1)
+"""No radio holds its phase better than this, so no SNR earns more trust."""
+
+
+class Fit(NamedTuple):
+    """B bursts as they arrived. Each field has shape (B,)."""
+
+    gain: Complexes
+    delay_s: Reals
+    frequency_hz: Reals
+    noise: Reals
+    """The power in the block that the fit leaves unexplained."""
+    found: Mask
+
+    @property
+    def snr(self) -> Reals:
+        """Signal over all the rest, per resource element."""
+        return np.abs(self.gain) ** 2 / self.noise
+
+
+def refine(
+    waveform: Waveform,
+    window: Burst,
+    first: Integers,
+    patterns: Complexes,
+    delay_s: Reals,
+    frequency_hz: Reals,
+) -> Fit:
+    """Fit bursts that lie within about 30 µs and 5 kHz of a hint. `patterns` is (B, S, 12)."""
+    symbols = patterns.shape[1]
+    for _ in range(3):
+        wave = waveform.demodulate(window, first, symbols, delay_s, frequency_hz) * patterns.conj()
+        step = _fit_wave(wave)
+        delay_s, frequency_hz = delay_s + step.delay_s, frequency_hz + step.frequency_hz
+        # A hint this far off let symbols or subcarriers leak into each other, so look again.
+        leak = (math.pi * step.frequency_hz / SPACING_HZ) ** 2 / 3
+        if not np.any(step.found & ((np.abs(step.delay_s) > 2e-6) | (leak * step.snr > 0.1))):
+            break
+    return step._replace(delay_s=delay_s, frequency_hz=frequency_hz)
+
+
+def search(
+    waveform: Waveform,
+    window: Burst,
+    first: int,
+    pattern: Complexes,
+    around_s: float,
+    reach_s: float = SEARCH_S,
+) -> tuple[float, float]:
+    """Return the delay and frequency at which a burst likeliest is, within ±18 kHz."""
+    step_s = 0.5 / SPACING_HZ
+    steps = math.ceil(reach_s / step_s)
+    grid = np.meshgrid(around_s + np.arange(-steps, steps + 1) * step_s, _SEARCH_HZ)
+    delay_s, frequency_hz = (axis.ravel() for axis in grid)
+    firsts = np.full(len(delay_s), first)
+    wave = waveform.demodulate(window, firsts, len(pattern), delay_s, frequency_hz) * pattern.conj()
+    height, more_s, more_hz = _peak(wave)
+    # Normalized, so that a strong neighbour in the window does not outshine a weak burst.
+    best = np.argmax(height**2 / (_power(wave) + 1e-30))
+    return float(delay_s[best] + more_s[best]), float(frequency_hz[best] + more_hz[best])
+
+
+def observations(fit: Fit, slots: list[Slot]) -> list[Observation | None]:
+    """Give each burst that was found its Cramér–Rao variances. The slots are of one length."""
+    symbols = slots[0].symbols
+    variance = 1 / (2 * symbols * len(TONES_HZ) * np.maximum(fit.snr, 1e-9)) + _PHASE_FLOOR_RAD**2
+    frequency_variance = variance / (math.tau**2 * np.var(symbol_times_s(symbols)))
+    columns = (np.abs(fit.gain), np.angle(fit.gain), fit.delay_s, fit.frequency_hz, variance)
+    rows = np.column_stack([*columns, frequency_variance]).tolist()
+    return [
+        Observation._make([slot.centre_s, *row, symbols * SYMBOL_S]) if found else None
+        for slot, row, found in zip(slots, rows, fit.found, strict=True)
+    ]
+
+
+def _fit_wave(wave: Complexes) -> Fit:
+    _, symbols, tones = wave.shape
+    times_s = symbol_times_s(symbols)
+    _, delay_s, frequency_hz = _peak(wave)
+    for remaining in (2, 1, 0):
+        flat = wave * turn(-np.outer(frequency_hz, times_s))[:, :, None]
+        flat *= turn(np.outer(delay_s, TONES_HZ))[:, None, :]
+        by_symbol = flat.sum(axis=2) / tones
+        gain = by_symbol.sum(axis=1) / symbols
+        if remaining:
+            inverse = gain.conj() / (np.abs(gain) ** 2 + 1e-30) / math.tau
+            frequency_hz = frequency_hz + (by_symbol @ times_s * inverse).imag / (times_s @ times_s)
+            by_tone = flat.sum(axis=1) / symbols
+            delay_s = delay_s - (by_tone @ TONES_HZ * inverse).imag / (TONES_HZ @ TONES_HZ)
+    count = symbols * tones
+    unexplained = _power(flat - gain[:, None, None])
+    # On noise alone, the share of the power left unexplained is Beta(count − 1, 1).
+    found = unexplained < _power(wave) * _FALSE_ALARM ** (1 / (count - 1))
+    return Fit(gain, delay_s, frequency_hz, unexplained * count / (count - 2) + 1e-30, found)
+
+
+def _peak(wave: Complexes) -> tuple[Reals, Reals, Reals]:
+    """Return the height, delay and frequency of each periodogram's highest cell."""
+    delays_s, over_tones, frequencies_hz, over_symbols = _grids(wave.shape[1])
+    heights = np.abs(over_symbols @ wave.astype(np.complex64) @ over_tones).reshape(len(wave), -1)
+    row, column = np.divmod(heights.argmax(axis=1), len(delays_s))
+    return heights.max(axis=1).astype(np.float64), delays_s[column], frequencies_hz[row]
+
+
+@cache
+def _grids(symbols: int) -> tuple[Reals, Complexes, Reals, Complexes]:
+    """Delays and frequencies at three points a bin, each with its DFT matrix."""
+    delays_s = np.asarray(np.fft.fftfreq(3 * len(TONES_HZ), SPACING_HZ), np.float64)
+    frequencies_hz = np.asarray(np.fft.fftfreq(3 * symbols, SYMBOL_S), np.float64)
+    over_tones = turn(np.outer(TONES_HZ, delays_s))
+    over_symbols = turn(-np.outer(frequencies_hz, symbol_times_s(symbols)))
+    return (
+        delays_s,
+        over_tones.astype(np.complex64),
+        frequencies_hz,
+        over_symbols.astype(np.complex64),
+    )
+
+
+def _power(wave: Complexes) -> Reals:
+    flat = wave.reshape(len(wave), -1)
+    power: Reals = np.vecdot(flat, flat).real / flat.shape[1]
+    return power

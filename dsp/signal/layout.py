@@ -1,0 +1,92 @@
+"""Where each burst lies in a frame, and which pattern it carries.
+
+| beacon | calibration turns | gap | downlink | quiet |
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+from dsp.arrays import Complexes
+from dsp.signal.waveform import SYMBOL_S, Waveform, pattern, qpsk
+
+_SHORTEST_TURN = 2
+"""Symbols. One would give no frequency."""
+
+
+class Slot(NamedTuple):
+    """A run of OFDM symbols: the radio time of the first, how many, and when their middle is."""
+
+    first: int
+    symbols: int
+    centre_s: float
+
+
+@dataclass(frozen=True)
+class Lengths:
+    """The lengths asked for. Each is rounded to whole symbols."""
+
+    beacon_s: float
+    calibration_s: float
+    gap_s: float
+    downlink_s: float
+    quiet_s: float
+    guard_symbols: int = 1
+    time_error_s: float = 0.0
+    """How far a BS's clock may be from the UAV's before it has heard the beacon."""
+
+
+class Layout:
+    """One frame that begins at radio time `start`, with so many calibration turns.
+
+    The calibration slot stretches where the turns would not fit. The first and last symbol of the
+    frame are left free, so that consecutive frames never ask a radio for a time that has passed.
+    """
+
+    def __init__(self, waveform: Waveform, lengths: Lengths, start: int, turns: int) -> None:
+        self.start = start
+        self._waveform = waveform
+        beacon, guard = _symbols(lengths.beacon_s), lengths.guard_symbols
+        calibration = max(_symbols(lengths.calibration_s), turns * (_SHORTEST_TURN + guard))
+        step = calibration // max(turns, 1)
+        heard = beacon + max(calibration, math.ceil(lengths.time_error_s / SYMBOL_S))
+        downlink = heard + _symbols(lengths.gap_s)
+        quiet = downlink + _symbols(lengths.downlink_s)
+        end = quiet + _symbols(lengths.quiet_s)
+
+        self.beacon = self._slot(1, beacon)
+        self.turns = [
+            self._slot(beacon + index * step + guard, beacon + (index + 1) * step)
+            for index in range(turns)
+        ]
+        self.downlink = self._slot(downlink, quiet)
+        self.quiet = self._slot(quiet + 2, end - 1)
+        """Begins once the latest echo of the downlink is over."""
+        self.calibration_start = self._time(beacon)
+        self.listen_end = self._time(heard + 1)
+        self.last = self._time(end - 1)
+        """No window reaches past this."""
+        self.end = self._time(end)
+
+    def _time(self, symbol: int) -> int:
+        return self.start + symbol * self._waveform.symbol_size
+
+    def _slot(self, begin: int, end: int) -> Slot:
+        centre = (self._time(begin) + self._time(end)) / 2
+        return Slot(self._time(begin), end - begin, centre / self._waveform.sample_rate_hz)
+
+
+@lru_cache(maxsize=512)
+def pilots(sender: str, symbols: int) -> Complexes:
+    """Return the symbols of a node's beacon or calibration turn."""
+    return qpsk(pattern(f"pilot {sender}", symbols))
+
+
+def uav_symbols(frame: int, symbols: int) -> Complexes:
+    """Return x_u, the test pattern that every node can work out for a frame."""
+    return qpsk(pattern(f"downlink {frame}", symbols))
+
+
+def _symbols(length_s: float) -> int:
+    return round(length_s / SYMBOL_S)
