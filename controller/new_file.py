@@ -1,7 +1,7 @@
 """Writes a result file whole or not at all, and never over another."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -21,6 +21,23 @@ def make_directory(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the directory {path}: {error.strerror}") from None
+
+
+def new_directory(name: Path, reuse: Callable[[Path], bool] | None = None) -> Path:
+    """Make the first of NAME, NAME-2, ... that is free, unless `reuse` accepts an earlier one."""
+    make_directory(name.parent)
+    path, number = name, 1
+    while True:
+        try:
+            path.mkdir()
+        except FileExistsError:
+            if not (reuse and reuse(path)):
+                number += 1
+                path = name.with_name(f"{name.name}-{number}")
+                continue
+        except OSError as error:
+            raise InputError(f"cannot make the directory {path}: {error.strerror}") from None
+        return path
 
 
 @contextmanager

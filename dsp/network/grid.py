@@ -6,6 +6,8 @@ import numpy as np
 
 from dsp.arrays import Integers, Reals
 
+SAME_MAST_M = 1.0
+"""Sites closer than this stand on one mast, and have one cell."""
 _AXES = np.array([[np.sqrt(3) / 2, 0.5], [0.0, 1.0]])
 """Unit steps to the neighbours at 30° and 90° from east."""
 _SIDES = ((-1, 1), (-1, 0), (0, -1), (1, -1), (1, 0), (0, 1))
@@ -37,3 +39,21 @@ class Grid:
                     cells.append((a, b))
                     a, b = a + step_a, b + step_b
         return np.array(cells)
+
+
+def points_in_cell(uniform: Reals) -> Reals:
+    """Map (..., 3) uniform numbers to (..., 2) points spread evenly over a cell of radius 1.
+
+    A hexagon is three rhombi. One number picks the rhombus, and two the place in it.
+    """
+    turn = np.exp(2j * np.pi / 3)
+    points = turn ** np.floor(3 * uniform[..., 0]) * (uniform[..., 1] + turn * uniform[..., 2])
+    return np.stack([points.real, points.imag], axis=-1)
+
+
+def inscribed_radii_m(sites_m: Reals, largest_m: float) -> Reals:
+    """Return the radius that each site's cell would have on a grid as dense as its nearest mast."""
+    points = sites_m @ np.array([1, 1j])
+    apart_m = np.abs(np.subtract.outer(points, points))
+    nearest_m = apart_m.min(axis=1, where=apart_m >= SAME_MAST_M, initial=np.inf)
+    return np.asarray(np.minimum(nearest_m / np.sqrt(3), largest_m))

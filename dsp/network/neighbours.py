@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 from scipy.spatial import Delaunay, distance_matrix
 
 from dsp.arrays import Integers, Reals
+from dsp.network.grid import SAME_MAST_M
 
-SAME_MAST_M = 1.0
 _IN_BETWEEN_DEG = 110.0
 """A site that sees two others further apart than this stands between them. It is below the 120°
 at which a cell of a hexagonal grid stands between two of the second tier."""
