@@ -1,0 +1,120 @@
+"""`skynull sweep`: means over random drops."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from configs.errors import InputError
+from configs.loader import parse_setting, parse_value
+from controller.cli import options
+from controller.cli.progress import progress_bar
+from controller.cli.terminal import figure, note, out, print_json, say, table
+from controller.studies.plan import make_plan
+from controller.studies.rows import Row, describe, keys_without_effect
+from controller.studies.sweep import Resources, default_directory, run_plan
+from controller.studies.tally import RATE
+
+WorkersOption = Annotated[
+    int | None, typer.Option("--workers", metavar="N", help="Processes. Default: one a core.")
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Runs on a Dask cluster.")
+]
+
+_COLUMNS = {
+    "ideal_rate_bps_hz": ("ideal\nbps/Hz", ".2f"),
+    "suppression_db": ("suppression\ndB", ".1f"),
+    "backhaul_bytes": ("backhaul\nbytes", ",.0f"),
+    "ground_rate_bps_hz": ("ground rate\nbps/Hz", ".2f"),
+    "ground_loss_db": ("ground loss\ndB", "z.2f"),
+    "ground_itc_loss_db": ("of it by ITC\ndB", "z.3f"),
+}
+"""The heading and format of the figures that the terminal shows beside the rate."""
+
+
+def command(
+    config: options.ConfigArgument = "paper",
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=V1,V2", help="A row for each value. Repeat for combinations."),
+    ] = None,
+    drops: Annotated[
+        int | None, typer.Option(metavar="N", help="Drops a row. Default: 200, or 10 of samples.")
+    ] = None,
+    level: Annotated[
+        str, typer.Option(metavar="link|samples", help="Uses the formulas, or the daemons.")
+    ] = "link",
+    ground_users: Annotated[
+        bool, typer.Option("--ground-users", help="Adds what each scheme costs the ground users.")
+    ] = False,
+    seed: options.SeedOption = None,
+    settings: options.SetOption = None,
+    schemes: options.SchemeOption = None,
+    directory: options.OutOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    arm: options.ArmOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Give each scheme's mean rate over random drops.
+
+    Run the same command again to resume a sweep that was interrupted.
+    """
+    resources = Resources(workers, scheduler, arm)
+    overrides = _overrides(settings, seed, schemes)
+    plan = make_plan(config, overrides, _parse_vary(vary or []), drops, level, ground_users)
+    for text in plan.notes:
+        note(f"note: {text}")
+    directory = directory or default_directory(plan)
+    try:
+        with progress_bar("drops", plan.total_drops) as advance:
+            rows = run_plan(plan, resources, directory, advance)
+    except KeyboardInterrupt:
+        note(f"interrupted; the same command resumes from {directory}")
+        raise
+    for key in keys_without_effect(rows):
+        hint = "; the formulas know no radios, frames or motion: try --level samples"
+        note(f"warning: {key} had no effect at the {level} level{hint if level == 'link' else ''}")
+    if as_json:
+        print_json({"format": 1, "level": level, "sweep_dir": str(directory), "rows": rows})
+    else:
+        _print_rows(rows)
+        say(f"Table and plot: {directory}")
+
+
+def _overrides(
+    settings: list[str] | None, seed: int | None, schemes: list[str] | None
+) -> dict[str, object]:
+    given = {"run.seed": seed, "run.schemes": list(dict.fromkeys(schemes)) if schemes else None}
+    flags = {key: value for key, value in given.items() if value is not None}
+    return dict(map(parse_setting, settings or ())) | flags
+
+
+def _parse_vary(arguments: Sequence[str]) -> dict[str, Sequence[object]]:
+    vary: dict[str, Sequence[object]] = {}
+    for argument in arguments:
+        key, _, text = (part.strip() for part in argument.partition("="))
+        if not key or not text:
+            raise InputError(
+                f"--vary: expected KEY=V1,V2, such as network.power_dbm=10,20, found {argument!r}"
+            )
+        if key in vary:
+            raise InputError(f"--vary {key} is given twice; list all its values in one")
+        # As a TOML array first, so that a value may itself hold commas.
+        values = parse_value(f"[{text}]")
+        vary[key] = values if isinstance(values, list) else list(map(parse_value, text.split(",")))
+    return vary
+
+
+def _print_rows(rows: Sequence[Row]) -> None:
+    for row in rows:
+        say(f"{describe(row.vary)}{': ' if row.vary else ''}mean of {row.drops:,} drops")
+        columns = {name: look for name, look in _COLUMNS.items() if name in row.figures}
+        headings = (heading for heading, _ in columns.values())
+        result = table("scheme", "UAV rate\nbps/Hz", "standard\nerror", *headings)
+        for scheme, rate in row.figures[RATE].items():
+            more = (figure(row.figures[n][scheme].mean, spec) for n, (_, spec) in columns.items())
+            result.add_row(scheme, figure(rate.mean), figure(rate.standard_error), *more)
+        out.print(result)
+        say("")

@@ -1,0 +1,1 @@
+"""Means over random drops: sweeps, and the figures of the paper."""

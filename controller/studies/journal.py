@@ -1,0 +1,161 @@
+"""A sweep's progress on disk, from which it resumes: its settings, then a line for each batch."""
+
+import fcntl
+import hashlib
+import itertools
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import msgspec
+from msgspec import Struct
+
+from configs.errors import InputError, RunError
+from controller.studies.plan import Batch, Plan
+from controller.studies.tally import Tallies
+
+JOURNAL = "journal.jsonl"
+
+
+class Settings(Struct, frozen=True):
+    """The first line. A sweep resumes only where all of it is the same."""
+
+    format: int
+    skynull: str
+    level: str
+    drops: int
+    ground_users: bool
+    vary: list[dict[str, Any]]
+    config: dict[str, Any]
+    """That of the first row."""
+    digest: str
+    """Of every row's configuration, and so of the files that they name."""
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Settings":
+        """Return a plan's settings, as they are when read back."""
+        configs = [msgspec.json.encode(point.config) for point in plan.points]
+        return cls(
+            format=1,
+            skynull=version("skynull"),
+            level=plan.level,
+            drops=plan.drops,
+            ground_users=plan.ground_users,
+            vary=msgspec.json.decode(msgspec.json.encode([point.vary for point in plan.points])),
+            config=msgspec.json.decode(configs[0]),
+            digest=hashlib.sha256(b"".join(configs)).hexdigest(),
+        )
+
+    def fingerprint(self) -> str:
+        """Return a short name for these settings."""
+        return hashlib.sha256(msgspec.json.encode(self)).hexdigest()[:8]
+
+
+class _Entry(Struct, frozen=True):
+    row: int
+    drops: tuple[int, int]
+    """From the first, up to but without the second."""
+    tallies: Tallies
+
+
+class Journal:
+    """An open journal. Replay it to its end before appending to it."""
+
+    def __init__(self, path: Path, file: BinaryIO, settings: Settings) -> None:
+        self._path, self._file = path, file
+        if not _lock(file):
+            raise InputError(f"{path}: another sweep is writing it; choose another --out")
+        file.seek(0)
+        expected = msgspec.json.encode(settings) + b"\n"
+        found = file.readline()
+        if not expected.startswith(found):
+            raise InputError(f"{path}: {_mismatch(found, settings)}; choose another --out")
+        self._write(expected[len(found) :])
+
+    def replay(self, batches: Iterator[Batch]) -> Iterator[tuple[Batch, Tallies]]:
+        """Yield the finished batches, taking just those from `batches`."""
+        for number in itertools.count(2):
+            line = self._file.readline()
+            if not line.endswith(b"\n"):  # the end, or a write that was cut short
+                self._file.truncate(self._file.tell() - len(line))
+                return
+            batch = next(batches, None)
+            try:
+                entry = msgspec.json.decode(line, type=_Entry)
+            except ValueError:
+                entry = None
+            if (
+                not entry
+                or not batch
+                or (entry.row, range(*entry.drops)) != (batch.point, batch.drops)
+            ):
+                raise InputError(
+                    f"{self._path}: line {number} is damaged; "
+                    "remove it and all after it to resume, or choose another --out"
+                )
+            yield batch, entry.tallies
+
+    def append(self, batch: Batch, tallies: Tallies) -> None:
+        """Record a finished batch."""
+        entry = _Entry(batch.point, (batch.drops.start, batch.drops.stop), tallies)
+        self._write(msgspec.json.encode(entry) + b"\n")
+
+    def _write(self, data: bytes) -> None:
+        # Past the buffer, which on a full disk would fail a second time when the file is closed.
+        try:
+            while data:
+                data = data[os.write(self._file.fileno(), data) :]
+        except OSError as error:
+            raise RunError(f"cannot write {self._path}: {error.strerror}") from None
+
+
+@contextmanager
+def open_journal(directory: Path, settings: Settings) -> Iterator[Journal]:
+    """Open or start a directory's journal, and keep other sweeps out of it."""
+    path = directory / JOURNAL
+    try:
+        file = path.open("a+b")
+    except OSError as error:
+        raise InputError(f"cannot open {path}: {error.strerror}") from None
+    with file:
+        yield Journal(path, file, settings)
+
+
+def is_idle(directory: Path) -> bool:
+    """Return whether a directory holds a journal that was begun, and that no sweep has open."""
+    try:
+        with (directory / JOURNAL).open("r+b") as file:
+            return bool(file.read(1)) and _lock(file)
+    except OSError:
+        return False
+
+
+def _lock(file: BinaryIO) -> bool:
+    """Take the file until it is closed or the process dies, unless another has it."""
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def _mismatch(line: bytes, settings: Settings) -> str:
+    try:
+        found = msgspec.json.decode(line, type=Settings)
+    except (ValueError, RecursionError):
+        return "not the journal of a sweep"
+    theirs, ours = (dict(_leaves(msgspec.to_builtins(each))) for each in (found, settings))
+    keys = [key for key in ours | theirs if ours.get(key) != theirs.get(key) and key != "digest"]
+    named = ", ".join(key.removeprefix("config.") for key in keys[:5]) or "a file that it reads"
+    return f"holds a sweep with other settings ({named})"
+
+
+def _leaves(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

@@ -1,0 +1,1 @@
+"""The `link` level of a sweep: formulas in place of radios."""

@@ -1,0 +1,62 @@
+"""Evaluates every scheme's formulas on a whole batch of drops at once."""
+
+import numpy as np
+
+from configs.schema import Config
+from controller.scenario import Drops, Scenario
+from controller.studies.link.channels import UavChannels
+from controller.studies.link.ground import GroundUsers
+from controller.studies.tally import RATE, Figures
+from dsp.arrays import Integers
+from dsp.schemes.catalogue import split
+from dsp.schemes.problem import Problem, rate, sinr
+
+_BATCH_DROPS = 1_000
+_BATCH_LINKS = 2**20
+"""Drops times stations times occupied stations in a batch, which bounds the memory."""
+
+
+def batch_drops(scenario: Scenario) -> int:
+    """Return how many drops to evaluate together. Raises InputError if none can be drawn."""
+    links = len(scenario.names) * (scenario.occupied_count + 1)
+    return max(1, min(_BATCH_DROPS, _BATCH_LINKS // links))
+
+
+class LinkLevel:
+    """Evaluates drops of one localized configuration."""
+
+    def __init__(self, config: Config, *, ground_users: bool = False) -> None:
+        self._config = config
+        self._scenario = Scenario(config)
+        self._channels = UavChannels(config, self._scenario)
+        self._ground_users = GroundUsers(config, self._scenario) if ground_users else None
+
+    def figures(self, indices: range) -> Figures:
+        """Return each scheme's rate in each drop, and the ground users' figures if asked for."""
+        drops = self._scenario.drops(indices)
+        problem, serving = self.problem(drops)
+        ground = self._ground_users and self._ground_users.place(drops, serving, problem)
+        figures: Figures = {RATE: {}}
+        for scheme in self._config.run.schemes:
+            chosen = split(scheme, problem, self._config.protocol.rounds)
+            figures[RATE][scheme] = rate(sinr(problem, chosen))
+            for name, values in (ground.figures(chosen) if ground else {}).items():
+                figures.setdefault(name, {})[scheme] = values
+        return figures
+
+    def problem(self, drops: Drops) -> tuple[Problem, Integers]:
+        """Return the drops as a batch of problems, and the station in each of its N places.
+
+        Available stations are packed to the front, as the schemes' cost grows with N.
+        """
+        widest = drops.available.sum(axis=1).max()
+        serving = np.argsort(~drops.available, axis=1, kind="stable")[:, :widest]
+        present = np.take_along_axis(drops.available, serving, axis=1)
+        magnitudes = self._channels.magnitudes(drops)
+        tiers = self._scenario.tiers[serving[:, :, None], drops.occupied[:, None, :]]
+        problem = Problem(
+            np.take_along_axis(magnitudes, serving, axis=1) * present,
+            np.take_along_axis(magnitudes, drops.occupied, axis=1),
+            (tiers <= self._config.protocol.cooperation_size) & present[:, :, None],
+        )
+        return problem, serving

@@ -1,0 +1,56 @@
+"""Makes all six figures in one directory."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from controller.new_file import make_directory, new_directory, refuse_existing
+from controller.studies.paper.examples import EXAMPLES
+from controller.studies.paper.rates import RATE_FIGURES
+from controller.studies.plan import Plan
+from controller.studies.rows import Row
+from controller.studies.sweep import Resources, run_plan
+
+NAMES = (*(example.name for example in EXAMPLES), *(figure.name for figure in RATE_FIGURES))
+
+ProgressBar = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
+
+
+def reproduce(
+    out: Path | None,
+    seed: int | None,
+    drops: int,
+    measured_drops: int,
+    resources: Resources,
+    progress_bar: ProgressBar,
+) -> Path:
+    """Write each figure and its table, and return where: `out`, or a new directory under `runs`.
+
+    With `measured_drops`, the daemons run at a few points too. Those sweeps keep their journals
+    under `measured`, so that they resume when `out` is given again.
+    """
+    overrides = {} if seed is None else {"run.seed": seed}
+    plans = [figure.plan(overrides, drops) for figure in RATE_FIGURES]
+    directory = out or new_directory(Path("runs", "paper"))
+    for name in NAMES:
+        for ending in (".csv", ".png", "-measured.csv"):
+            refuse_existing(directory / f"{name}{ending}")
+    make_directory(directory)
+
+    def run(label: str, plans: Sequence[Plan], outs: Sequence[Path | None]) -> list[list[Row]]:
+        with progress_bar(label, sum(plan.total_drops for plan in plans)) as advance:
+            return [run_plan(p, resources, o, advance) for p, o in zip(plans, outs, strict=True)]
+
+    computed = run("drops", plans, [None] * len(plans))
+    measured: list[list[Row]] = [[] for _ in plans]
+    if measured_drops:
+        measured = run(
+            "drops from samples",
+            [figure.measured_plan(overrides, measured_drops) for figure in RATE_FIGURES],
+            [directory / "measured" / figure.name for figure in RATE_FIGURES],
+        )
+    for example in EXAMPLES:
+        example.write(directory)
+    for figure, rows, measured_rows in zip(RATE_FIGURES, computed, measured, strict=True):
+        figure.write(directory, rows, measured_rows)
+    return directory

@@ -1,0 +1,128 @@
+"""What a sweep is to compute: its points, checked, and cut into batches of drops."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+import msgspec
+
+from configs.errors import InputError, unknown
+from configs.loader import load_config
+from configs.schema import Config
+from controller.field.localize import localize
+from controller.scenario import Scenario
+from controller.studies.link.level import batch_drops
+
+Level = Literal["link", "samples"]
+DEFAULT_DROPS = {"link": 200, "samples": 10}
+MOST_DROPS = 10**9
+MOST_POINTS = 10_000
+
+
+@dataclass(frozen=True)
+class Point:
+    """One row of a sweep."""
+
+    vary: dict[str, object]
+    config: Config
+    """Localized, so that a worker on another machine needs none of the user's files."""
+    batch_drops: int
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some drops of one point, the unit of work."""
+
+    point: int
+    drops: range
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that a sweep's results depend on."""
+
+    points: tuple[Point, ...]
+    drops: int
+    level: Level
+    ground_users: bool
+    notes: tuple[str, ...]
+    """What was assumed, for the user to see."""
+
+    @property
+    def total_drops(self) -> int:
+        """The drops of all points together."""
+        return self.drops * len(self.points)
+
+    def batches(self) -> Iterator[Batch]:
+        """Yield the work. It is cut the same way for any workers, so sums round the same way."""
+        for index, point in enumerate(self.points):
+            first = point.config.run.drop
+            drops = range(first, first + self.drops)
+            for start in range(0, self.drops, point.batch_drops):
+                yield Batch(index, drops[start : start + point.batch_drops])
+
+
+def make_plan(
+    source: Config | str | Path,
+    overrides: Mapping[str, object],
+    vary: Mapping[str, Sequence[object]],
+    drops: int | None,
+    level: str,
+    ground_users: bool,
+) -> Plan:
+    """Return the plan, or raise InputError for a fault in any of its points."""
+    levels: dict[str, Level] = {name: name for name in get_args(Level)}
+    if level not in levels:
+        raise unknown("level", level, levels)
+    drops = DEFAULT_DROPS[level] if drops is None else drops
+    if not 1 <= drops <= MOST_DROPS:
+        raise InputError(f"--drops must be 1 to {MOST_DROPS:,}, found {drops}")
+    if ground_users and level != "link":
+        raise InputError("--ground-users needs --level link: the ground users have no radios")
+
+    points, notes = [], dict[str, None]()
+    for values in _combinations(vary):
+        kept = {key: value for key, value in overrides.items() if key not in values}
+        localized = localize(load_config(source, kept | values))
+        notes |= dict.fromkeys(localized.notes)
+        if level == "link":
+            notes |= dict.fromkeys(_left_out_of_formulas(localized.config))
+        size = batch_drops(Scenario(localized.config))
+        if ground_users and localized.config.bench:
+            raise InputError("--ground-users needs cells to place them in, and a bench has none")
+        plain = msgspec.to_builtins(values, enc_hook=_plain)
+        points.append(Point(plain, localized.config, size if level == "link" else 1))
+    if len({point.config.run.schemes for point in points}) > 1:
+        raise InputError("run.schemes cannot be varied; every row has the schemes of --scheme")
+    return Plan(tuple(points), drops, levels[level], ground_users, tuple(notes))
+
+
+def _left_out_of_formulas(config: Config) -> Iterator[str]:
+    if config.uav.waypoints:
+        yield "the link level holds the UAV still, in each drop at a random time of its route"
+    elif config.uav.speed_mps:
+        yield "the link level holds the UAV still where it starts; --level samples flies it"
+    if config.timeline:
+        yield "the link level does not follow the timeline; --level samples does"
+
+
+def _combinations(vary: Mapping[str, Sequence[object]]) -> Iterator[dict[str, object]]:
+    """Yield every combination of the values, the last key changing fastest."""
+    count = math.prod(map(len, vary.values()))
+    if count > MOST_POINTS:
+        raise InputError(f"--vary gives {count:,} rows, and the limit is {MOST_POINTS:,}")
+    for key, values in vary.items():
+        if isinstance(values, str) or not len(values):
+            raise InputError(f"--vary {key}: expected a list of values, found {values!r}")
+        if len(set(map(repr, values))) < len(values):
+            raise InputError(f"--vary {key}: a value is listed twice")
+    for combination in itertools.product(*vary.values()):
+        yield dict(zip(vary, combination, strict=True))
+
+
+def _plain(value: Any) -> object:
+    """Return a script's numpy value or path as JSON can hold it."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)

@@ -1,0 +1,140 @@
+"""Draws a sweep's rates against its first varied key."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from controller.plotting import RATE_LABEL, STYLES, add_legend, new_figure, save
+from controller.studies.rows import Row, grouped, label
+from controller.studies.samples import IDEAL_RATE
+from controller.studies.tally import RATE
+from dsp.arrays import Reals
+
+_MOST_PANELS = 12
+_PANELS_ACROSS = 3
+_LOG_SPAN = 100
+"""Positive values that span this ratio get a logarithmic axis."""
+_GROUP_WIDTH = 0.8
+
+
+def save_rates(
+    path: Path,
+    rows: Sequence[Row],
+    title: str = "Mean rate",
+    key_names: Mapping[str, str] | None = None,
+    measured: Sequence[Row] = (),
+) -> None:
+    """Draw one panel for each combination of the varied keys after the first.
+
+    `key_names` replaces keys in the labels. `measured` rows, which must each vary as one of
+    `rows` does, are laid over them as open markers.
+    """
+    key = next(iter(rows[0].vary), "")
+    groups = grouped(rows, key)
+    count = min(len(groups), _MOST_PANELS)
+    across = min(count, _PANELS_ACROSS)
+    down = math.ceil(count / across)
+    size_in = (4.6 + 2.4 * across, 1.2 + 2.8 * down)
+    figure, panels = new_figure(down, across, size_in, share_y=True)
+    names = key_names or {}
+    for axes, (others, group) in zip(panels, groups.items(), strict=False):
+        panel = _Panel(axes, group, key)
+        panel.draw()
+        if overlay := grouped(measured, key).get(others):
+            panel.overlay(overlay)
+        axes.set_xlabel(names.get(key, key))
+        fixed = [(names.get(name, name), value) for name, value in group[0].vary.items()][1:]
+        axes.set_title("\n".join(f"{name} = {_short(value)}" for name, value in fixed), fontsize=9)
+    for axes in panels[count:]:
+        axes.set_visible(False)
+    for axes in panels[::across]:
+        axes.set_ylabel(RATE_LABEL)
+    panels[0].set_ylim(bottom=0)
+    source = "from samples" if IDEAL_RATE in rows[0].figures else "by the formulas"
+    cut = f"; {count} of {len(groups)} panels" if count < len(groups) else ""
+    method = f"{rows[0].drops:,} drops, {source}, ± one standard error{cut}"
+    figure.suptitle(f"{title}\n{method}", fontsize=10)
+    add_legend(figure)
+    save(figure, path)
+
+
+class _Panel:
+    """Rows that differ in one key: curves against numbers, and otherwise groups of bars."""
+
+    def __init__(self, axes: Axes, rows: Sequence[Row], key: str) -> None:
+        self._axes, self._key = axes, key
+        self._schemes = list(rows[0].mean_rate_bps_hz)
+        self._curves = len(rows) > 1 and all(type(row.vary[key]) in (int, float) for row in rows)
+        self._rows = sorted(rows, key=lambda row: row.vary[key]) if self._curves else list(rows)
+
+    def draw(self) -> None:
+        for scheme in self._schemes:
+            x, style = self._places(self._rows, scheme), STYLES[scheme]
+            means, errors = _series(self._rows, scheme, RATE)
+            if self._curves:
+                self._axes.errorbar(x, means, errors, **style.line())
+            else:
+                width = 0.9 * _GROUP_WIDTH / len(self._schemes)
+                self._axes.bar(
+                    x, means, width, yerr=errors, label=style.label, color=style.color, ecolor="0.6"
+                )
+            self._draw_ideal(self._rows, scheme, joined=self._curves)
+        self._mark_axis()
+
+    def overlay(self, rows: Sequence[Row]) -> None:
+        for scheme in rows[0].mean_rate_bps_hz:
+            style = STYLES[scheme]
+            look = style.line(label=f"{style.label}, {rows[0].drops} drops from samples")
+            look |= {"linestyle": "none", "markersize": 8, "markerfacecolor": "white", "zorder": 3}
+            self._axes.errorbar(self._places(rows, scheme), *_series(rows, scheme, RATE), **look)
+            self._draw_ideal(rows, scheme, joined=False)
+
+    def _draw_ideal(self, rows: Sequence[Row], scheme: str, *, joined: bool) -> None:
+        means, _ = _series(rows, scheme, IDEAL_RATE)
+        if np.isfinite(means).any():
+            self._axes.plot(
+                self._places(rows, scheme),
+                means,
+                "--" if joined else "_",
+                color=STYLES[scheme].color if joined else "#B00020",
+                label="ideal on the same drops",
+                linewidth=1,
+                markersize=14,
+                zorder=4,
+            )
+
+    def _places(self, rows: Sequence[Row], scheme: str) -> Reals:
+        if self._curves:
+            return np.array([row.vary[self._key] for row in rows], float)
+        order = [row.vary for row in self._rows]
+        share = (self._schemes.index(scheme) + 0.5) / len(self._schemes) - 0.5
+        return np.array([order.index(row.vary) + _GROUP_WIDTH * share for row in rows])
+
+    def _mark_axis(self) -> None:
+        values = [row.vary.get(self._key, "") for row in self._rows]
+        if not self._curves:
+            names = [_short(value) for value in values]
+            crowded = sum(map(len, names)) > 45
+            self._axes.set_xticks(range(len(names)), names, rotation=30 if crowded else 0)
+            self._axes.grid(visible=False, axis="x")
+        elif values[0] > 0 and values[-1] >= _LOG_SPAN * values[0]:
+            self._axes.set_xscale("log")
+        elif all(isinstance(value, int) for value in values):
+            self._axes.locator_params(axis="x", integer=True)
+
+
+def _series(rows: Sequence[Row], scheme: str, figure: str) -> tuple[Reals, Reals]:
+    """Return a figure's means and standard errors along the rows, with NaN where it has none."""
+    found = [row.figures.get(figure, {}).get(scheme) for row in rows]
+    pairs = [(each.mean, each.standard_error) if each else (None, None) for each in found]
+    means, errors = np.array(pairs, float).T
+    return means, errors
+
+
+def _short(value: object) -> str:
+    """Keep the end of a long value, which for a path is the part that differs."""
+    text = label(value)
+    return text if len(text) <= 24 else "…" + text[-23:]

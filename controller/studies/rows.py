@@ -1,0 +1,90 @@
+"""A sweep's results, and their form as a table."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from controller.spreadsheet import Cell, write_csv
+from controller.studies.tally import RATE, Statistic, Tallies
+
+
+class Row(Struct, frozen=True):
+    """The means at one combination of the varied keys."""
+
+    vary: dict[str, Any]
+    drops: int
+    mean_rate_bps_hz: dict[str, float]
+    standard_error: dict[str, float | None]
+    figures: dict[str, dict[str, Statistic]]
+    """By figure and scheme. The rate is among them."""
+
+    @classmethod
+    def of(cls, vary: dict[str, Any], drops: int, tallies: Tallies) -> "Row":
+        """Return the row that a point's tallies give."""
+        figures = {
+            figure: {scheme: tally.statistic() for scheme, tally in schemes.items()}
+            for figure, schemes in tallies.items()
+        }
+        means = {scheme: tally.mean for scheme, tally in tallies[RATE].items()}
+        errors = {scheme: rate.standard_error for scheme, rate in figures[RATE].items()}
+        return cls(vary, drops, means, errors, figures)
+
+
+def label(value: object) -> str:
+    """Return a varied value as it is typed on the command line."""
+    return value if isinstance(value, str) else msgspec.json.encode(value).decode()
+
+
+def describe(vary: dict[str, Any]) -> str:
+    """Return `KEY=VALUE, ...`."""
+    return ", ".join(f"{key}={label(value)}" for key, value in vary.items())
+
+
+def grouped(rows: Sequence[Row], key: str) -> dict[str, list[Row]]:
+    """Return the sets of rows that differ in `key` alone, by what the other keys are."""
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        others = {name: value for name, value in row.vary.items() if name != key}
+        groups.setdefault(describe(others), []).append(row)
+    return groups
+
+
+def keys_without_effect(rows: Sequence[Row]) -> Iterator[str]:
+    """Yield the varied keys whose values all gave the same means."""
+    for key in rows[0].vary:
+        pairs = [(group[0], row) for group in grouped(rows, key).values() for row in group[1:]]
+        if pairs and all(_same_means(*pair) for pair in pairs):
+            yield key
+
+
+def _same_means(first: Row, second: Row) -> bool:
+    a, b = (
+        [each.mean or 0.0 for schemes in row.figures.values() for each in schemes.values()]
+        for row in (first, second)
+    )
+    return len(a) == len(b) and all(map(math.isclose, a, b))
+
+
+def write_rows(path: Path, rows: Sequence[Row]) -> None:
+    """Write a CSV line for each row and scheme, with each figure's mean and standard error."""
+    figures = list(dict.fromkeys(figure for row in rows for figure in row.figures))
+    header = [*rows[0].vary, "scheme", "drops"]
+    for figure in figures:
+        header += [f"mean_{figure}", "standard_error" + ("" if figure == RATE else f"_{figure}")]
+    lines = (_line(row, scheme, figures) for row in rows for scheme in row.mean_rate_bps_hz)
+    write_csv(path, header, lines)
+
+
+def _line(row: Row, scheme: str, figures: Sequence[str]) -> list[Cell]:
+    cells: list[Cell] = [
+        value if isinstance(value, int | float) else label(value) for value in row.vary.values()
+    ]
+    cells += [scheme, row.drops]
+    for figure in figures:
+        found = row.figures.get(figure, {}).get(scheme)
+        cells += [found.mean, found.standard_error] if found else [None, None]
+    return cells

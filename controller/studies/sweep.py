@@ -1,0 +1,138 @@
+"""Runs a sweep: hands out its batches, gathers their tallies, and keeps the results."""
+
+import functools
+import math
+import os
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from configs.errors import InputError
+from configs.schema import Config
+from controller.new_file import make_directory, new_directory, refuse_existing
+from controller.studies.journal import JOURNAL, Settings, is_idle, open_journal
+from controller.studies.plan import Batch, Level, Plan, make_plan
+from controller.studies.rows import Row, write_rows
+from controller.studies.samples import runs_in_virtual_time
+from controller.studies.tally import Tallies, add_to
+from controller.studies.task import Task
+from controller.studies.workers import core_count, results_in_order
+
+Results = Generator[tuple[Batch, Tallies], None, None]
+
+TABLE, PLOT = "sweep.csv", "sweep.png"
+MOST_WORKERS = 1_024
+_QUICK_BATCHES = 8
+"""So few batches of formulas are done before a worker process would have started."""
+
+
+@dataclass(frozen=True)
+class Resources:
+    """What a sweep may use. None of it changes the results."""
+
+    workers: int | None = None
+    """Processes on this machine; by default one for each core."""
+    scheduler: str | None = None
+    """The address of a Dask scheduler, to use in their place."""
+    arm: bool = False
+    """Whether real radios on this host may transmit."""
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and not 1 <= self.workers <= MOST_WORKERS:
+            raise InputError(f"--workers must be 1 to {MOST_WORKERS}, found {self.workers}")
+        if self.workers is not None and self.scheduler is not None:
+            raise InputError("give --workers or --scheduler, not both: a cluster has its own")
+
+
+def sweep(
+    config: Config | str | Path = "paper",
+    overrides: Mapping[str, object] | None = None,
+    *,
+    vary: Mapping[str, Sequence[object]] | None = None,
+    drops: int | None = None,
+    level: Level = "link",
+    ground_users: bool = False,
+    out: Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    arm: bool = False,
+) -> list[Row]:
+    """Return the means over `drops` drops, for each combination of the values in `vary`.
+
+    With `out`, the table and plot are written there, and an interrupted sweep resumes. Worker
+    processes import the main script, so call this under `if __name__ == "__main__":`.
+    """
+    plan = make_plan(config, overrides or {}, vary or {}, drops, level, ground_users)
+    return run_plan(plan, Resources(workers, scheduler, arm), out)
+
+
+def default_directory(plan: Plan) -> Path:
+    """Return a new directory under `runs`, or the one where this same sweep was interrupted."""
+    name = Path("runs", f"sweep-{Settings.of(plan).fingerprint()}")
+    return new_directory(name, reuse=lambda path: not (path / PLOT).exists() and is_idle(path))
+
+
+def run_plan(
+    plan: Plan,
+    resources: Resources,
+    out: Path | None = None,
+    advance: Callable[[int], object] = lambda drops: None,
+) -> list[Row]:
+    """Return a plan's rows. `advance` is told of drops as they are done."""
+    workers = _worker_count(plan, resources)
+    totals: list[Tallies] = [{} for _ in plan.points]
+    compute = functools.partial(_compute, plan, workers, resources)
+    with closing(_journalled(plan, out, compute) if out else compute(plan.batches())) as results:
+        for batch, tallies in results:
+            add_to(totals[batch.point], tallies)
+            advance(len(batch.drops))
+    rows = [Row.of(p.vary, plan.drops, total) for p, total in zip(plan.points, totals, strict=True)]
+    if out:
+        _write_missing(out, rows)
+    return rows
+
+
+def _worker_count(plan: Plan, resources: Resources) -> int:
+    if plan.level == "samples" and not all(runs_in_virtual_time(p.config) for p in plan.points):
+        if resources.scheduler is not None or (resources.workers or 1) > 1:
+            raise InputError(
+                "real radios and the wall clock run one drop at a time, on this machine; "
+                "leave out --workers and --scheduler"
+            )
+        return 1
+    full_batches = sum(plan.drops / point.batch_drops for point in plan.points)
+    if resources.workers is None and plan.level == "link" and full_batches <= _QUICK_BATCHES:
+        return 1
+    batches = sum(math.ceil(plan.drops / point.batch_drops) for point in plan.points)
+    return min(resources.workers or core_count(), batches)
+
+
+def _journalled(plan: Plan, out: Path, compute: Callable[[Iterator[Batch]], Results]) -> Results:
+    """Yield the batches that `out` already holds, and then compute and record the others."""
+    if not os.path.lexists(out / JOURNAL):
+        refuse_existing(out / TABLE)
+        refuse_existing(out / PLOT)
+    make_directory(out)
+    batches = plan.batches()
+    with open_journal(out, Settings.of(plan)) as journal:
+        yield from journal.replay(batches)
+        with closing(compute(batches)) as results:
+            for batch, tallies in results:
+                journal.append(batch, tallies)
+                yield batch, tallies
+
+
+def _write_missing(out: Path, rows: Sequence[Row]) -> None:
+    """Write the table and the plot, but for any that an earlier go at this sweep has written."""
+    if not (out / TABLE).exists():
+        write_rows(out / TABLE, rows)
+    if not (out / PLOT).exists():
+        from controller.studies.plot import save_rates  # matplotlib is slow to import
+
+        save_rates(out / PLOT, rows)
+
+
+def _compute(plan: Plan, workers: int, resources: Resources, batches: Iterator[Batch]) -> Results:
+    tasks = (Task.of(plan, batch, resources.arm) for batch in batches)
+    return results_in_order(Task.run, tasks, workers, resources.scheduler)

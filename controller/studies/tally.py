@@ -1,0 +1,83 @@
+"""Means and standard errors, gathered batch by batch in constant memory."""
+
+import math
+
+import numpy as np
+from msgspec import Struct
+
+from dsp.arrays import Reals
+
+RATE = "rate_bps_hz"
+"""The one figure that every sweep has."""
+
+Figures = dict[str, dict[str, Reals]]
+"""By figure and scheme, a value for each drop of a batch. It is NaN in a drop that has none."""
+
+
+class Statistic(Struct, frozen=True):
+    """One figure of one scheme, over the `drops` in which it exists."""
+
+    mean: float | None
+    standard_error: float | None
+    lowest: float | None
+    highest: float | None
+    drops: int
+
+
+class Tally(Struct, frozen=True, array_like=True):
+    """What is kept of some values. `spread` is the sum of their squared deviations."""
+
+    count: int = 0
+    mean: float = 0.0
+    spread: float = 0.0
+    lowest: float = 0.0
+    highest: float = 0.0
+
+    @classmethod
+    def of(cls, values: Reals) -> "Tally":
+        """Tally the finite values."""
+        values = values[np.isfinite(values)]
+        if not len(values):
+            return cls()
+        spread = values.var() * len(values)
+        return cls(len(values), *map(float, (values.mean(), spread, values.min(), values.max())))
+
+    def merged(self, other: "Tally") -> "Tally":
+        """Return the tally of both, by the pairwise update of Chan, Golub and LeVeque."""
+        if not self.count or not other.count:
+            return self if self.count else other
+        count, step = self.count + other.count, other.mean - self.mean
+        return Tally(
+            count,
+            self.mean + step * other.count / count,
+            self.spread + other.spread + step**2 * self.count * other.count / count,
+            min(self.lowest, other.lowest),
+            max(self.highest, other.highest),
+        )
+
+    def statistic(self) -> Statistic:
+        """Return the result. A mean needs one value, and a standard error two."""
+        if not self.count:
+            return Statistic(None, None, None, None, 0)
+        error = math.sqrt(self.spread / (self.count - 1) / self.count) if self.count > 1 else None
+        return Statistic(self.mean, error, self.lowest, self.highest, self.count)
+
+
+Tallies = dict[str, dict[str, Tally]]
+"""By figure and scheme."""
+
+
+def tallied(figures: Figures) -> Tallies:
+    """Reduce a batch's values to their tallies."""
+    return {
+        figure: {scheme: Tally.of(values) for scheme, values in schemes.items()}
+        for figure, schemes in figures.items()
+    }
+
+
+def add_to(totals: Tallies, batch: Tallies) -> None:
+    """Merge a batch's tallies into the totals."""
+    for figure, schemes in batch.items():
+        total = totals.setdefault(figure, {})
+        for scheme, tally in schemes.items():
+            total[scheme] = total.get(scheme, Tally()).merged(tally)

@@ -1,0 +1,69 @@
+"""Runs tasks here, on all cores or on a Dask cluster, and keeps their order."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import contextmanager
+from typing import TypeVar
+
+from configs.errors import InputError, RunError
+from controller.extras import require
+from controller.studies.pool import Submit, process_pool
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_CONNECT_S = 10
+_AHEAD = 3
+"""Tasks handed out for each worker. The bound keeps memory flat however many tasks there are."""
+
+
+def core_count() -> int:
+    """Return how many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def results_in_order(
+    work: Callable[[Task], Result], tasks: Iterable[Task], workers: int, scheduler: str | None
+) -> Generator[Result, None, None]:
+    """Yield `work(task)` for each task: on the cluster if there is one, or else on `workers`."""
+    if scheduler is None and workers <= 1:
+        yield from map(work, tasks)
+        return
+    with _local(workers) if scheduler is None else _cluster(scheduler) as (submit, width):
+        running: deque[Future[Result]] = deque()
+        for task in tasks:
+            running.append(submit(work, task))
+            if len(running) >= _AHEAD * width:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+
+@contextmanager
+def _local(workers: int) -> Iterator[tuple[Submit, int]]:
+    with process_pool(workers) as submit:
+        yield submit, workers
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[tuple[Submit, int]]:
+    require("distributed", "cluster", "--scheduler")
+    import distributed
+
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f"--scheduler {address}: expected tcp://HOST:PORT; {error}") from None
+    except OSError:
+        raise RunError(f"no Dask scheduler answered at {address} in {_CONNECT_S} s") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_CONNECT_S)
+        except TimeoutError:
+            raise RunError(f"the Dask scheduler at {address} has no workers") from None
+        try:
+            yield client.get_executor(pure=False).submit, sum(client.nthreads().values())
+        except (CancelledError, distributed.KilledWorker) as error:
+            raise RunError(f"the Dask cluster at {address} lost a task: {error!r}") from None
