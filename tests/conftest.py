@@ -1,12 +1,17 @@
 """Fixtures that tests of every package use."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from nodes.radio.interface import RadioError
+from nodes.radio.soapy.binding import load_binding
+from sim_backend.virtual_device import load_module
 
 settings.register_profile(
     "seeded",
@@ -16,6 +21,19 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--radio",
+        metavar="DEVICE",
+        help="run the Radio contract on this device, such as driver=uhd; it sends only zeros",
+    )
+
+
+def pytest_configure(config):
+    if config.getoption("radio") and config.getoption("numprocesses", None):
+        raise pytest.UsageError("one radio cannot serve several workers; leave out --numprocesses")
 
 
 @pytest.fixture
@@ -38,3 +56,24 @@ def samples():
     if not folder or not Path(folder).is_dir():
         pytest.skip("SKYNULL_SAMPLES names no folder")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def soapy():
+    """SoapySDR's binding, with the virtual device built. CI must not pass without them."""
+    try:
+        binding = load_binding()
+    except RadioError as error:
+        _do_without_soapy(str(error))
+    if not os.environ.get("CXX") and not shutil.which("g++"):
+        _do_without_soapy("g++ is missing")
+    if not Path(binding.getRootPath(), "include/SoapySDR/Device.hpp").exists():
+        _do_without_soapy("SoapySDR's headers are missing")
+    load_module()
+    return binding
+
+
+def _do_without_soapy(reason):
+    install = "sudo apt install --no-install-recommends python3-soapysdr libsoapysdr-dev g++"
+    give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+    give_up(f"{reason}. For all that these tests need: {install}")

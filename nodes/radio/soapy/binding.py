@@ -1,0 +1,110 @@
+"""Finds SoapySDR's Python binding, which has no wheel and so lies outside the environment."""
+
+import functools
+import importlib
+import importlib.util
+import re
+import sys
+from collections.abc import Mapping
+from importlib.machinery import PathFinder
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeAlias
+
+from nodes.radio.interface import RadioError
+
+Device: TypeAlias = Any
+"""An open SoapySDR.Device. The binding has no types."""
+
+INSTALL = "sudo apt install --no-install-recommends python3-soapysdr"
+PREFIXES = (sys.base_prefix, "/usr/local", "/usr", "/opt/homebrew")
+
+# These numbers are part of SoapySDR's C ABI (Constants.h and Errors.h).
+TX, RX = 0, 1
+END_BURST, HAS_TIME, END_ABRUPT = 1 << 1, 1 << 2, 1 << 3
+TIMEOUT, STREAM_ERROR, CORRUPTION, OVERFLOW = -1, -2, -3, -4
+NOT_SUPPORTED, TIME_ERROR, UNDERFLOW = -5, -6, -7
+
+CHANNEL = 0
+
+
+@functools.cache
+def load_binding() -> ModuleType:
+    """Return the module `SoapySDR`, or raise a RadioError that says how to get it."""
+    try:
+        if importlib.util.find_spec("SoapySDR"):
+            return importlib.import_module("SoapySDR")
+        # Only these two are imported: the folder on sys.path would bring the system's numpy too.
+        folder = _system_folder()
+        _import_from(folder, "_SoapySDR")
+        return _import_from(folder, "SoapySDR")
+    except ImportError as error:
+        raise RadioError(f"SoapySDR's binding does not load: {error}; try `{INSTALL}`") from error
+
+
+def load_modules() -> list[str]:
+    """Load every installed driver, and return the paths of their files."""
+    soapy = load_binding()
+    # SoapySDR stops doing this itself once the virtual device has been loaded by hand.
+    soapy.loadModules()
+    return list(soapy.listModules())
+
+
+def find_devices(arguments: Mapping[str, str]) -> list[dict[str, str]]:
+    """Return the devices that match. Without a `driver`, some drivers search the network."""
+    load_modules()
+    return [dict(found) for found in load_binding().Device.enumerate(dict(arguments))]
+
+
+def open_device(name: str, arguments: Mapping[str, str]) -> Device:
+    """Open node `name`'s device."""
+    load_modules()
+    try:
+        return load_binding().Device(dict(arguments))
+    except RuntimeError as error:
+        device = ",".join(f"{key}={value}" for key, value in arguments.items())
+        raise RadioError(
+            f"{name}: cannot open {device!r}: {error}; see that its SoapySDR module is installed, "
+            "that it is plugged in, and that no other program holds it"
+        ) from error
+
+
+def describe(code: int) -> str:
+    """Return the name of a stream call's result, such as OVERFLOW."""
+    return str(load_binding().errToStr(code))
+
+
+def _system_folder() -> Path:
+    ours = f"{sys.version_info.major}.{sys.version_info.minor}"
+    found = {
+        _python_version(extension) or ours: extension.parent
+        for prefix in reversed(PREFIXES)
+        for extension in Path(prefix).glob("lib*/python3*/*-packages/_SoapySDR*.so")
+    }
+    if ours in found:
+        return found[ours]
+    if not found:
+        raise RadioError(f"SoapySDR's Python binding is not installed; run `{INSTALL}`")
+    theirs, folder = found.popitem()
+    raise RadioError(
+        f"SoapySDR's binding in {folder} is built for Python {theirs}, and this is Python {ours}; "
+        f"install skynull in an environment made with `python{theirs} -m venv`"
+    )
+
+
+def _python_version(extension: Path) -> str | None:
+    """Packages name the version in the file, and builds from source only in the folder."""
+    match = re.search(r"cpython-3(\d+)", extension.name) or re.fullmatch(
+        r"python3\.(\d+)", extension.parent.parent.name
+    )
+    return f"3.{match[1]}" if match else None
+
+
+def _import_from(folder: Path, name: str) -> ModuleType:
+    spec = PathFinder.find_spec(name, [str(folder)])
+    if spec is None or spec.loader is None:
+        raise ImportError(f"{folder} holds no {name} for this interpreter")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    sys.modules[name] = module
+    return module

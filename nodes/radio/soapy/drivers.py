@@ -1,0 +1,89 @@
+"""How SoapySDR's drivers differ, and which of them cannot serve at all."""
+
+from collections.abc import Mapping
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from configs.errors import InputError
+from nodes.radio.soapy.binding import CHANNEL, STREAM_ERROR, TIME_ERROR, TX, Device
+
+
+class Driver(Struct, frozen=True):
+    """One driver's habits. The defaults are the cautious ones, for a driver that is not listed."""
+
+    name: str
+    has_pps: bool = False
+    sets_time: bool = False
+    """Whether setting the time safely moves the streams' stamps. If not, the host adds to them."""
+    reports_late_bursts: bool = False
+    late_window_code: int = TIME_ERROR
+    clock_needs_rx: bool = False
+    """Whether the clock stops, and starts again from zero, with the RX stream."""
+    external_clock: str = "external"
+    reference_hz: float | None = None
+    """The frequency to declare for an external reference."""
+    tune_arguments: dict[str, str] = {}
+    stream_arguments: dict[str, str] = {}
+    serial_key: str = "serial"
+
+
+DRIVERS = {
+    driver.name: driver
+    for driver in (
+        Driver(
+            "uhd",
+            has_pps=True,
+            sets_time=True,
+            reports_late_bursts=True,
+            late_window_code=STREAM_ERROR,
+            # The digital mixer restarts with each burst, so any shift in it would spoil the phase.
+            tune_arguments={"BB": "0"},
+            serial_key="mboard_serial",
+        ),
+        Driver("bladerf", external_clock="ref_in"),
+        Driver(
+            "lime",
+            reports_late_bursts=True,
+            clock_needs_rx=True,
+            reference_hz=10e6,
+            serial_key="boardSerialNumber",
+        ),
+        Driver("iris", sets_time=True, reports_late_bursts=True),
+    )
+}
+
+REFUSED = {
+    "hackrf": "a HackRF is half duplex and ignores the time on a burst",
+    "plutosdr": "a Pluto has no hardware time and sends a timed burst at once",
+    "rtlsdr": "an RTL-SDR cannot transmit, and its time is only a counter on the host",
+}
+
+
+def driver_for(name: str, arguments: Mapping[str, str]) -> Driver:
+    """Return the habits of the driver that node `name` asks for, or refuse it unopened."""
+    driver = arguments["driver"]
+    if driver == "remote":
+        if arguments.get("remote:driver", "remote") == "remote":
+            raise InputError(f"{name}: name the driver on the server, as in 'remote:driver=uhd'")
+        served = driver_for(name, {"driver": arguments["remote:driver"]})
+        # Over UDP, lost samples are only logged.
+        return replace(served, stream_arguments={"remote:prot": "tcp"})
+    if driver in REFUSED:
+        raise _refusal(name, REFUSED[driver])
+    return DRIVERS.get(driver, Driver(driver))
+
+
+def require_timed_bursts(name: str, device: Device) -> None:
+    """Refuse an open device that says it cannot send at a stated time."""
+    if device.getNumChannels(TX) <= CHANNEL:
+        raise _refusal(name, f"the {device.getHardwareKey()} cannot transmit")
+    if not device.hasHardwareTime():
+        raise _refusal(name, f"the {device.getHardwareKey()} has no hardware time")
+
+
+def _refusal(name: str, reason: str) -> InputError:
+    return InputError(
+        f"{name}: {reason}, but a null needs every burst to leave on its exact sample; "
+        f"use a radio with one of the drivers {', '.join(DRIVERS)}"
+    )

@@ -1,0 +1,173 @@
+"""The Radio interface on a SoapySDR device."""
+
+import contextlib
+import operator
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from dsp.arrays import Samples
+from nodes.radio.interface import RadioError, Readback, StreamError, Tuning
+from nodes.radio.soapy.binding import CHANNEL, RX, open_device
+from nodes.radio.soapy.clock import Clock
+from nodes.radio.soapy.drivers import DRIVERS, Driver, driver_for, require_timed_bursts
+from nodes.radio.soapy.receiver import Receiver
+from nodes.radio.soapy.settings import Settings
+from nodes.radio.soapy.sources import Sources
+from nodes.radio.soapy.transmitter import Transmitter
+
+_timing = operator.attrgetter("clock_source", "time_source", "master_clock_hz", "sample_rate_hz")
+"""The settings that cannot change under running streams."""
+
+
+class _Streams(NamedTuple):
+    clock: Clock
+    transmitter: Transmitter
+    receiver: Receiver
+
+
+class SoapyRadio:
+    """A radio on channel 0 of the device that `arguments` select. See `Radio` for the methods."""
+
+    def __init__(
+        self, name: str, arguments: Mapping[str, str], driver: Driver | None = None
+    ) -> None:
+        self._name = name
+        self._driver = driver or driver_for(name, arguments)
+        self._driver_name = arguments["driver"]
+        self._device = open_device(name, arguments)
+        self._closed = False
+        self._sources = Sources(name, self._device, self._driver)
+        self._settings = Settings(name, self._device, self._driver)
+        self._open_streams = contextlib.ExitStack()
+        self._streams: _Streams | None = None
+        self._tuned: tuple[Tuning, Readback] | None = None
+        self._pad = 0
+        try:
+            with self._driver_errors():
+                require_timed_bursts(name, self._device)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def simulated(self) -> bool:
+        """False, whatever the device string or the device itself may claim."""
+        return False
+
+    def tune(self, tuning: Tuning) -> Readback:
+        """Apply the settings that differ from the last ones, and read all of them back."""
+        if self._tuned and self._tuned[0] == tuning:
+            return self._tuned[1]
+        previous = self._tuned[0] if self._tuned else None
+        # A tuning that fails half way leaves the radio unusable until one succeeds.
+        self._tuned = None
+        with self._driver_errors():
+            streams = self._apply(tuning, previous)
+            self._sources.await_locks()
+            readback = self._read_back(tuning, streams.clock)
+            streams.receiver.start()
+            streams.transmitter.start()
+            streams.clock.forget_edge()
+        self._tuned = tuning, readback
+        return readback
+
+    def now(self) -> int:
+        """Return the present time."""
+        with self._streaming() as streams:
+            return streams.clock.now()
+
+    def await_pps(self) -> int:
+        """Wait for the next PPS edge, and return the time at which it came."""
+        with self._streaming() as streams:
+            streams.transmitter.forget_schedule()
+            return streams.clock.await_pps(streams.receiver.pause)
+
+    def set_time(self, time: int, *, at_pps: bool) -> None:
+        """Make the clock read `time`, either at once or at the next PPS edge."""
+        with self._streaming() as streams:
+            if at_pps:
+                streams.clock.set_at_pps(int(time))
+            else:
+                streams.clock.set_now(int(time))
+            streams.transmitter.forget_schedule()
+
+    def transmit(self, start: int, samples: Samples) -> None:
+        """Queue a burst whose first sample leaves at `start`."""
+        with self._streaming() as streams:
+            streams.transmitter.send(streams.clock, int(start), samples, self._pad)
+
+    def receive(self, start: int, count: int) -> Samples:
+        """Wait for `count` samples from `start` on."""
+        with self._streaming() as streams:
+            return streams.receiver.window(streams.clock, int(start), int(count))
+
+    def faults(self) -> list[StreamError]:
+        """Return what went wrong with bursts since the last call. A lost reference raises."""
+        with self._streaming() as streams:
+            self._sources.check_reference()
+            return streams.transmitter.faults()
+
+    def close(self) -> None:
+        """Drop the gain, end on zeros, and release the device, which alone turns a Lime off."""
+        if self._closed:
+            return
+        self._closed = True
+        for step in (self._settings.drop_tx_gain, self._open_streams.close, self._device.close):
+            with contextlib.suppress(RuntimeError):
+                step()
+
+    def _apply(self, tuning: Tuning, previous: Tuning | None) -> _Streams:
+        if self._streams is None or previous is None or _timing(previous) != _timing(tuning):
+            previous = None
+            self._open_streams.close()
+            self._sources.select(tuning)
+            self._settings.set_rate(tuning)
+            self._streams = self._set_up_streams(tuning)
+        if previous is None or previous.carrier_hz != tuning.carrier_hz:
+            self._settings.set_carrier(tuning)
+        self._settings.set_antennas(tuning)
+        self._settings.set_gains(tuning)
+        self._pad = round(tuning.pad_s * tuning.sample_rate_hz)
+        return self._streams
+
+    def _set_up_streams(self, tuning: Tuning) -> _Streams:
+        parts = self._name, self._device, self._driver
+        receiver = self._open_streams.enter_context(contextlib.closing(Receiver(*parts)))
+        transmitter = self._open_streams.enter_context(contextlib.closing(Transmitter(*parts)))
+        # Setting up a stream can move a B2xx's master clock, so the rate is read only now.
+        rate_hz = self._device.getSampleRate(RX, CHANNEL) or tuning.sample_rate_hz
+        return _Streams(Clock(*parts, rate_hz, tuning.time_source), transmitter, receiver)
+
+    def _read_back(self, asked: Tuning, clock: Clock) -> Readback:
+        found = self._settings.read_back(asked)
+        warnings = [*self._sources.warnings(asked), *self._settings.warnings(asked, found)]
+        if self._driver.name not in DRIVERS:
+            warnings.append(
+                f"{self._name}: nothing is known of driver {self._driver.name!r}, "
+                "so it is taken at its word that it sends on time"
+            )
+        return Readback(
+            driver=self._driver_name,
+            serial=dict(self._device.getHardwareInfo()).get(self._driver.serial_key, ""),
+            simulated=self.simulated,
+            has_pps=clock.has_pps,
+            tuning=found,
+            warnings=tuple(warnings),
+        )
+
+    @contextlib.contextmanager
+    def _driver_errors(self) -> Iterator[None]:
+        """Guard a use of the device. One that has been released would crash the process."""
+        if self._closed:
+            raise RadioError(f"{self._name}: the radio is closed")
+        try:
+            yield
+        except RuntimeError as error:
+            raise RadioError(f"{self._name}: {error}") from error
+
+    @contextlib.contextmanager
+    def _streaming(self) -> Iterator[_Streams]:
+        with self._driver_errors():
+            if self._tuned is None or self._streams is None:
+                raise RadioError(f"{self._name}: the radio is not tuned")
+            yield self._streams

@@ -1,0 +1,142 @@
+"""Receives timed windows on a SoapySDR stream: whole and at their stated time, or not at all."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from dsp.arrays import Samples
+from nodes.radio.interface import RadioError, StreamError
+from nodes.radio.soapy import binding
+from nodes.radio.soapy.binding import END_ABRUPT, END_BURST, HAS_TIME, Device
+from nodes.radio.soapy.clock import Clock
+from nodes.radio.soapy.drivers import Driver
+
+STALL_S = 1.0
+"""How long after a window's end its samples may still be on their way."""
+PAUSE_SAMPLES = 1024
+DRAIN_QUIET_S = 2e-3
+DRAIN_SAMPLES = 1 << 16
+
+
+class Receiver:
+    """The RX stream of node `name`'s device."""
+
+    def __init__(self, name: str, device: Device, driver: Driver) -> None:
+        self._name = name
+        self._device = device
+        self._driver = driver
+        self._stream = device.setupStream(
+            binding.RX, "CF32", [binding.CHANNEL], driver.stream_arguments
+        )
+
+    def start(self) -> None:
+        """Get ready to listen."""
+        if self._driver.clock_needs_rx:
+            self._activate(flags=0, time_ns=0, count=0)
+
+    def window(self, clock: Clock, start: int, count: int) -> Samples:
+        """Wait for `count` samples from `start` on."""
+        ahead_s = (start - clock.now()) / clock.rate_hz
+        if ahead_s < 0:
+            raise StreamError(
+                "late", f"{self._name}: a window was asked for {-ahead_s * 1e3:.3g} ms late"
+            )
+        samples = np.empty(count, np.complex64)
+        if not count:
+            # To SoapySDR, a count of zero means a stream without end.
+            return samples
+        self._activate(HAS_TIME | END_BURST, clock.to_ns(start), count)
+        try:
+            for filled, result in self._fill(samples, ahead_s + count / clock.rate_hz):
+                # SoapyRemote puts no stamp on the remainder of a packet.
+                if result.flags & HAS_TIME:
+                    self._check_stamp(clock.from_ns(result.timeNs) - (start + filled), filled)
+                elif not filled:
+                    raise RadioError(f"{self._name}: this radio puts no time on its samples")
+        except StreamError:
+            self._drain()
+            raise
+        return samples
+
+    def pause(self) -> None:
+        """Let a little of the radio's time go by, which in virtual time only listening does.
+
+        The window has no stated time, because a PPS edge may set the clock at any moment, and a
+        USRP would then wait for a time that no longer comes.
+        """
+        self._activate(END_BURST, 0, PAUSE_SAMPLES)
+        try:
+            for _ in self._fill(np.empty(PAUSE_SAMPLES, np.complex64), due_s=0.0):
+                pass
+        except StreamError:
+            self._drain()
+
+    def close(self) -> None:
+        """Stop listening."""
+        with contextlib.suppress(RuntimeError):
+            self._device.deactivateStream(self._stream)
+        self._device.closeStream(self._stream)
+
+    def _activate(self, flags: int, time_ns: int, count: int) -> None:
+        if code := self._device.activateStream(self._stream, flags, time_ns, count):
+            raise RadioError(f"{self._name}: the RX stream won't start: {binding.describe(code)}")
+
+    def _fill(self, samples: Samples, due_s: float) -> Iterator[tuple[int, Any]]:
+        """Read until `samples` is full. Yield each read's place in it, and its result."""
+        deadline = time.monotonic() + due_s + STALL_S
+        filled = 0
+        while filled < len(samples):
+            # A read gets all the time that is left, and no second try: after one timeout, a
+            # bladeRF forgets when the window was to start.
+            result = self._read(samples[filled:], max(deadline - time.monotonic(), 0.0))
+            if result.ret <= 0:
+                raise self._error(result.ret, filled, len(samples))
+            if result.flags & END_ABRUPT:
+                raise self._error(binding.OVERFLOW, filled + result.ret, len(samples))
+            yield filled, result
+            filled += result.ret
+
+    def _read(self, samples: Samples, timeout_s: float) -> Any:
+        return self._device.readStream(
+            self._stream, [samples], len(samples), 0, round(timeout_s * 1e6)
+        )
+
+    def _check_stamp(self, error: int, filled: int) -> None:
+        if error and filled:
+            raise StreamError(
+                "overflow",
+                f"{self._name}: samples were lost: time jumps by {error} after {filled} of them",
+            )
+        if error:
+            raise StreamError(
+                "late", f"{self._name}: a window began {error:+} samples off its time"
+            )
+
+    def _error(self, code: int, filled: int, count: int) -> StreamError | RadioError:
+        progress = f"after {filled} of {count} samples"
+        if code in (0, binding.TIMEOUT):
+            return RadioError(
+                f"{self._name}: the RX stream stalled {progress}; check the radio's cable and power"
+            )
+        if code in (binding.TIME_ERROR, self._driver.late_window_code) and not filled:
+            return StreamError("late", f"{self._name}: a window reached the radio after its time")
+        if code in (binding.OVERFLOW, binding.CORRUPTION, self._driver.late_window_code):
+            return StreamError(
+                "overflow", f"{self._name}: samples were lost: {binding.describe(code)} {progress}"
+            )
+        return RadioError(f"{self._name}: the RX stream failed with {binding.describe(code)}")
+
+    def _drain(self) -> None:
+        """Throw away the rest of a spoiled window, or the next one would begin with it."""
+        if self._driver.clock_needs_rx:
+            # Stopping would reset the clock, and the next activation empties the queue anyway.
+            return
+        self._device.deactivateStream(self._stream)
+        deadline = time.monotonic() + STALL_S
+        scrap = np.empty(DRAIN_SAMPLES, np.complex64)
+        while self._read(scrap, DRAIN_QUIET_S).ret not in (0, binding.TIMEOUT):
+            if time.monotonic() > deadline:
+                raise RadioError(f"{self._name}: the RX stream does not stop when it is told to")

@@ -1,0 +1,163 @@
+"""Applies rate, antennas, carrier and gains. Drivers round and ignore, so all is read back."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from msgspec.structs import replace
+
+from configs.errors import InputError
+from nodes.radio.interface import RadioError, Tuning
+from nodes.radio.soapy.binding import CHANNEL, RX, TX, Device
+from nodes.radio.soapy.drivers import Driver
+
+RATE_TOLERANCE = 1e-6
+CARRIER_TOLERANCE_HZ = 50.0
+"""A synthesiser's last few hertz are tracked like any other frequency offset."""
+GAIN_TOLERANCE_DB = 1.0
+"""The coarsest step among the supported radios."""
+TWO_WAY_PORTS = ("TX/RX", "TRX")
+"""How such ports' names begin. Being listed both ways is not enough: so are CAL and NONE."""
+SIDES = {TX: "tx", RX: "rx"}
+
+
+class Settings:
+    """The front end of node `name`'s device."""
+
+    def __init__(self, name: str, device: Device, driver: Driver) -> None:
+        self._name = name
+        self._device = device
+        self._driver = driver
+
+    def set_rate(self, tuning: Tuning) -> None:
+        """Set the master clock and the sample rate."""
+        device = self._device
+        if tuning.master_clock_hz:
+            device.setMasterClockRate(tuning.master_clock_hz)
+        for direction in SIDES:
+            ranges = device.getSampleRateRange(direction, CHANNEL)
+            self._require_within("sample_rate_hz", tuning.sample_rate_hz, ranges)
+            device.setSampleRate(direction, CHANNEL, tuning.sample_rate_hz)
+
+    def set_carrier(self, tuning: Tuning) -> None:
+        """Tune both oscillators, which gives them new phases even at the same frequency."""
+        device = self._device
+        for direction in SIDES:
+            ranges = device.getFrequencyRange(direction, CHANNEL)
+            self._require_within("carrier_hz", tuning.carrier_hz, ranges)
+            device.setFrequency(direction, CHANNEL, tuning.carrier_hz, self._driver.tune_arguments)
+
+    def set_antennas(self, tuning: Tuning) -> None:
+        """Select the ports that are named, or else the one that serves both ways, if any does."""
+        device = self._device
+        ports = {direction: device.listAntennas(direction, CHANNEL) for direction in SIDES}
+        two_way = [p for p in ports[TX] if p in ports[RX] and p.startswith(TWO_WAY_PORTS)]
+        named = {TX: tuning.tx_antenna, RX: tuning.rx_antenna}
+        default = next((p for p in (*named.values(), *two_way) if p in two_way), None)
+        for direction, side in SIDES.items():
+            port = named[direction] or default
+            if port is None:
+                continue
+            if port not in ports[direction]:
+                raise InputError(
+                    f"{self._name}: this radio has no {side}_antenna {port!r}; "
+                    f"choose from {', '.join(ports[direction])}"
+                )
+            device.setAntenna(direction, CHANNEL, port)
+            if (found := device.getAntenna(direction, CHANNEL)) != port:
+                raise RadioError(
+                    f"{self._name}: asked for {side}_antenna {port!r}, the radio kept {found!r}"
+                )
+
+    def set_gains(self, tuning: Tuning) -> None:
+        """Fix both gains. An AGC would change the chain's phase after it was calibrated."""
+        device = self._device
+        if device.hasGainMode(RX, CHANNEL):
+            device.setGainMode(RX, CHANNEL, False)
+        for direction, gain_db in ((RX, tuning.rx_gain_db), (TX, tuning.tx_gain_db)):
+            limits = device.getGainRange(direction, CHANNEL)
+            self._require_within(f"{SIDES[direction]}_gain_db", gain_db, [limits])
+            device.setGain(direction, CHANNEL, gain_db)
+
+    def drop_tx_gain(self) -> None:
+        """Turn the transmitter down as far as it goes."""
+        self._device.setGain(TX, CHANNEL, self._device.getGainRange(TX, CHANNEL).minimum())
+
+    def read_back(self, asked: Tuning) -> Tuning:
+        """Return the settings in effect, which must be close to those asked for."""
+        device = self._device
+        found = replace(
+            asked,
+            carrier_hz=device.getFrequency(TX, CHANNEL),
+            sample_rate_hz=device.getSampleRate(RX, CHANNEL),
+            tx_gain_db=device.getGain(TX, CHANNEL),
+            rx_gain_db=device.getGain(RX, CHANNEL),
+            tx_antenna=device.getAntenna(TX, CHANNEL),
+            rx_antenna=device.getAntenna(RX, CHANNEL),
+            master_clock_hz=device.getMasterClockRate() or None,
+        )
+        if wanted := asked.master_clock_hz:
+            self._require_near(
+                "a master clock of {} Hz",
+                wanted,
+                found.master_clock_hz or 0.0,
+                wanted * RATE_TOLERANCE,
+                "change radio.master_clock_hz, or leave it out",
+            )
+        for direction, gain_db in ((TX, asked.tx_gain_db), (RX, asked.rx_gain_db)):
+            self._require_near(
+                "{} S/s",
+                asked.sample_rate_hz,
+                device.getSampleRate(direction, CHANNEL),
+                asked.sample_rate_hz * RATE_TOLERANCE,
+                "set radio.master_clock_hz to a multiple of the rate",
+            )
+            self._require_near(
+                "a carrier of {} Hz",
+                asked.carrier_hz,
+                device.getFrequency(direction, CHANNEL),
+                CARRIER_TOLERANCE_HZ,
+                "set radio.carrier_hz to a frequency that every radio reaches",
+            )
+            self._require_near(
+                "a gain of {} dB",
+                gain_db,
+                device.getGain(direction, CHANNEL),
+                GAIN_TOLERANCE_DB,
+                f"change {SIDES[direction]}_gain_db",
+            )
+        return found
+
+    def warnings(self, asked: Tuning, found: Tuning) -> list[str]:
+        """Return what is within tolerance, but may still cost depth of null."""
+        warnings = []
+        if found.tx_antenna != found.rx_antenna or not str(found.tx_antenna).startswith(
+            TWO_WAY_PORTS
+        ):
+            warnings.append(
+                f"{self._name}: sends on port {found.tx_antenna} and listens on "
+                f"{found.rx_antenna}; calibration needs one antenna for both, so join them "
+                "through a switch or a circulator"
+            )
+        if abs(error_hz := found.carrier_hz - asked.carrier_hz) >= 1:
+            warnings.append(f"{self._name}: the carrier is {error_hz:+.0f} Hz from that asked for")
+        return warnings
+
+    def _require_within(self, key: str, value: float, ranges: Sequence[Any]) -> None:
+        # Gaps between the ranges are left to the read-back: a B2xx lists only the rates of its
+        # present master clock, and then moves that clock to reach others.
+        low = min((each.minimum() for each in ranges), default=value)
+        high = max((each.maximum() for each in ranges), default=value)
+        if not low <= value <= high:
+            raise InputError(
+                f"{self._name}: {key} is {value:.12g}, and this radio takes {low:.12g} to "
+                f"{high:.12g}"
+            )
+
+    def _require_near(
+        self, quantity: str, asked: float, found: float, tolerance: float, remedy: str
+    ) -> None:
+        if not abs(found - asked) <= tolerance:
+            wanted = quantity.format(f"{asked:.12g}")
+            raise RadioError(
+                f"{self._name}: asked for {wanted}, the radio set {found:.12g}; {remedy}"
+            )

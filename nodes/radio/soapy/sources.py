@@ -1,0 +1,91 @@
+"""Selects a device's frequency reference and PPS, and sees that its loops lock."""
+
+import time
+
+from configs.errors import InputError
+from nodes.radio.interface import RadioError, Tuning
+from nodes.radio.soapy.binding import CHANNEL, RX, TX, Device
+from nodes.radio.soapy.drivers import Driver
+
+LOCK_TIMEOUT_S = 3.0
+LOCK_POLL_S = 0.02
+
+
+class Sources:
+    """The clock and time sources of node `name`'s device."""
+
+    def __init__(self, name: str, device: Device, driver: Driver) -> None:
+        self._name = name
+        self._device = device
+        self._driver = driver
+        self._watches_reference = False
+
+    def select(self, tuning: Tuning) -> None:
+        """Choose both sources, and read them back."""
+        device = self._device
+        clock = tuning.clock_source
+        if clock == "external":
+            clock = self._driver.external_clock
+        if self._is_listed("clock_source", clock, device.listClockSources(), fallback="internal"):
+            if self._driver.reference_hz and clock != "internal":
+                device.setReferenceClockRate(self._driver.reference_hz)
+            device.setClockSource(clock)
+            self._confirm("clock_source", clock, device.getClockSource())
+        pps = tuning.time_source
+        if self._is_listed("time_source", pps, device.listTimeSources(), fallback="none"):
+            device.setTimeSource(pps)
+            self._confirm("time_source", pps, device.getTimeSource())
+        # On its own oscillator, a USRP reports no lock.
+        self._watches_reference = clock != "internal" and "ref_locked" in device.listSensors()
+
+    def await_locks(self) -> None:
+        """Wait until every loop that has a sensor is locked."""
+        deadline = time.monotonic() + LOCK_TIMEOUT_S
+        while unlocked := self._unlocked():
+            if time.monotonic() > deadline:
+                raise RadioError(f"{self._name}: after {LOCK_TIMEOUT_S:g} s, {unlocked}")
+            time.sleep(LOCK_POLL_S)
+
+    def check_reference(self) -> None:
+        """Raise if the lock to the reference has been lost."""
+        if self._reference_unlocked():
+            raise RadioError(
+                f"{self._name}: lost the lock to its reference; check the 10 MHz cable and level"
+            )
+
+    def warnings(self, tuning: Tuning) -> list[str]:
+        """Return what cannot be confirmed."""
+        if tuning.clock_source == "internal" or self._watches_reference:
+            return []
+        return [f"{self._name}: this radio cannot tell whether it is locked to the reference"]
+
+    def _is_listed(self, key: str, source: str, listed: tuple[str, ...], fallback: str) -> bool:
+        """A radio need not list `fallback`, which is what it does when it is left alone."""
+        if source not in (*listed, fallback):
+            choices = ", ".join(dict.fromkeys((fallback, *listed)))
+            raise InputError(
+                f"{self._name}: this radio has no {key} {source!r}; set {key} to one of: {choices}"
+            )
+        return source in listed
+
+    def _confirm(self, key: str, asked: str, found: str) -> None:
+        if found != asked:
+            raise RadioError(
+                f"{self._name}: asked for {key} {asked!r}, the radio kept {found!r}; "
+                "its driver may be too old to switch"
+            )
+
+    def _reference_unlocked(self) -> bool:
+        return self._watches_reference and self._device.readSensor("ref_locked") != "true"
+
+    def _unlocked(self) -> str | None:
+        device = self._device
+        if self._reference_unlocked():
+            return "the radio is not locked to its reference; check the 10 MHz cable and level"
+        if "clock_locked" in device.listSensors() and device.readSensor("clock_locked") != "true":
+            return "the radio's sample clock is not locked; check the reference and the rate"
+        for side, direction in (("TX", TX), ("RX", RX)):
+            has_sensor = "lo_locked" in device.listSensors(direction, CHANNEL)
+            if has_sensor and device.readSensor(direction, CHANNEL, "lo_locked") != "true":
+                return f"the {side} oscillator is not locked; try another radio.carrier_hz"
+        return None

@@ -1,0 +1,154 @@
+// The device's settings, with a B210's ranges and steps. Each call that sets one is logged.
+#pragma once
+
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Logger.hpp>
+
+#include <cmath>
+#include <utility>
+
+#include "air_link.hpp"
+#include "behaviour.hpp"
+
+namespace skynull {
+
+using SoapySDR::Kwargs;
+
+inline std::string sideOf(int direction) { return direction == SOAPY_SDR_TX ? "TX" : "RX"; }
+
+class FrontEnd : public SoapySDR::Device {
+public:
+    FrontEnd(std::string name, Behaviour behaviour)
+        : name_(std::move(name)), behaviour_(std::move(behaviour)), habits_(behaviour_.habits),
+          ports_{habits_.txPorts.front(), habits_.rxPorts.front()}, agc_(habits_.startsWithAgc) {}
+
+    size_t getNumChannels(int) const override { return 1; }
+    bool getFullDuplex(int, size_t) const override { return true; }
+
+    Names listAntennas(int direction, size_t) const override {
+        return direction == SOAPY_SDR_TX ? habits_.txPorts : habits_.rxPorts;
+    }
+    std::string getAntenna(int direction, size_t) const override { return ports_[direction]; }
+    void setAntenna(int direction, size_t, const std::string &port) override {
+        log("setAntenna " + sideOf(direction) + " " + port);
+        if (behaviour_.ignore != "antennas") change(ports_[direction], port);
+    }
+
+    bool hasGainMode(int direction, size_t) const override { return direction == SOAPY_SDR_RX; }
+    bool getGainMode(int direction, size_t) const override {
+        return direction == SOAPY_SDR_RX && agc_;
+    }
+    void setGainMode(int, size_t, bool automatic) override { change(agc_, automatic); }
+    SoapySDR::Range getGainRange(int direction, size_t) const override {
+        if (direction == SOAPY_SDR_TX) return {0, 89.75, 0.25};
+        return {0, 76, 1};
+    }
+    double getGain(int direction, size_t) const override {
+        // Between bursts, an AGC hears only noise.
+        if (getGainMode(direction, 0)) return getGainRange(direction, 0).maximum();
+        return gainsDb_[direction];
+    }
+    void setGain(int direction, size_t, double gainDb) override {
+        log("setGain " + sideOf(direction) + " " + std::to_string(gainDb));
+        const SoapySDR::Range range = getGainRange(direction, 0);
+        const double stepped = std::round(gainDb / range.step()) * range.step();
+        if (behaviour_.ignore != "gains") change(gainsDb_[direction], within(range, stepped));
+    }
+
+    SoapySDR::RangeList getFrequencyRange(int, size_t) const override { return {{70e6, 6e9}}; }
+    double getFrequency(int, size_t) const override { return carrierHz_; }
+    void setFrequency(int direction, size_t, double carrierHz, const Kwargs &arguments) override {
+        log("setFrequency " + sideOf(direction) + " " + SoapySDR::KwargsToString(arguments));
+        const double reached = carrierHz + behaviour_.carrierErrorHz;
+        carrierHz_ = within(getFrequencyRange(direction, 0).front(), reached);
+        tunedAt_ = std::chrono::steady_clock::now();
+        // Even at the same frequency, the synthesiser comes back with a new phase.
+        changed_ = true;
+    }
+
+    double getMasterClockRate() const override {
+        return masterClockHz_ ? masterClockHz_ : rateHz_ * std::floor(MAX_CLOCK_HZ / rateHz_);
+    }
+    void setMasterClockRate(double clockHz) override {
+        masterClockHz_ = within({5e6, MAX_CLOCK_HZ}, clockHz);
+    }
+    SoapySDR::RangeList getSampleRateRange(int, size_t) const override {
+        const double clockHz = masterClockHz_ ? masterClockHz_ : MAX_CLOCK_HZ;
+        return {{clockHz / 512, clockHz}};
+    }
+    double getSampleRate(int, size_t) const override { return rateHz_; }
+    void setSampleRate(int direction, size_t, double rateHz) override {
+        log("setSampleRate " + sideOf(direction));
+        rateHz *= 1 + behaviour_.rateErrorPpm * 1e-6;
+        rateHz = within(getSampleRateRange(direction, 0).front(), rateHz);
+        if (masterClockHz_) rateHz = masterClockHz_ / std::round(masterClockHz_ / rateHz);
+        change(rateHz_, rateHz);
+    }
+
+    Names listClockSources() const override { return habits_.clockSources; }
+    std::string getClockSource() const override { return clockSource_; }
+    void setClockSource(const std::string &source) override {
+        log("setClockSource " + source);
+        if (behaviour_.ignore != "sources") change(clockSource_, source);
+        referencedAt_ = std::chrono::steady_clock::now();
+    }
+    void setReferenceClockRate(double rateHz) override {
+        log("setReferenceClockRate " + std::to_string(rateHz));
+    }
+    Names listTimeSources() const override { return habits_.timeSources; }
+    std::string getTimeSource() const override { return timeSource_; }
+    void setTimeSource(const std::string &source) override {
+        if (behaviour_.ignore != "sources") change(timeSource_, source);
+    }
+
+    Names listSensors() const override { return habits_.sensors; }
+    Names listSensors(int, size_t) const override { return habits_.channelSensors; }
+    std::string readSensor(const std::string &sensor) const override {
+        if (sensor == "ref_locked" && clockSource_ == "internal") return "false";
+        return lockedAfter(referencedAt_, behaviour_.refLockS);
+    }
+    std::string readSensor(int, size_t, const std::string &) const override {
+        return lockedAfter(tunedAt_, behaviour_.loLockS);
+    }
+
+protected:
+    // Returns the settings if any has changed since the last call.
+    std::optional<Tuning> takeChanges() const {
+        if (!std::exchange(changed_, false)) return std::nullopt;
+        return Tuning{carrierHz_, rateHz_, getGain(SOAPY_SDR_TX, 0), getGain(SOAPY_SDR_RX, 0)};
+    }
+
+    void log(const std::string &call) const { SoapySDR::log(SOAPY_SDR_DEBUG, name_ + ": " + call); }
+
+    const std::string name_;
+    const Behaviour behaviour_;
+    const Habits &habits_;
+
+private:
+    using WallTime = std::chrono::steady_clock::time_point;
+    static constexpr double MAX_CLOCK_HZ = 61.44e6;
+
+    template <typename Setting>
+    void change(Setting &setting, const Setting &value) {
+        changed_ |= std::exchange(setting, value) != value;
+    }
+
+    static double within(const SoapySDR::Range &range, double value) {
+        return std::clamp(value, range.minimum(), range.maximum());
+    }
+
+    static std::string lockedAfter(WallTime since, double seconds) {
+        const std::chrono::duration<double> waited = std::chrono::steady_clock::now() - since;
+        return waited.count() >= seconds ? "true" : "false";
+    }
+
+    std::string ports_[2];  // Indexed by direction, as are the gains.
+    double gainsDb_[2] = {0, 0};
+    bool agc_;
+    double carrierHz_ = 100e6, rateHz_ = 250e3, masterClockHz_ = 0;
+    std::string clockSource_ = "internal", timeSource_ = "none";
+    WallTime tunedAt_, referencedAt_;
+    mutable bool changed_ = true;
+};
+
+}  // namespace skynull

@@ -1,0 +1,124 @@
+// Fetches each window from the air when it is first read, and deals it out as a driver would.
+#pragma once
+
+#include <SoapySDR/Constants.h>
+
+#include <deque>
+#include <utility>
+
+#include "behaviour.hpp"
+#include "timebase.hpp"
+
+namespace skynull {
+
+class RxStream {
+public:
+    RxStream(AirLink &air, Timebase &timebase, const Behaviour &behaviour)
+        : air_(air), timebase_(timebase), behaviour_(behaviour) {}
+
+    bool running() const { return running_; }
+    long long windows() const { return windows_; }
+
+    void activate(int flags, long long timeNs, std::size_t count) {
+        if (behaviour_.habits.clockNeedsRx) {
+            if (!running_) timebase_.set(0);
+            queue_.clear();
+        }
+        running_ = true;
+        if (flags & SOAPY_SDR_HAS_TIME) command_ = {timebase_.fromNs(timeNs), count, ++windows_};
+        else command_ = {timebase_.soon(), count, 0};
+    }
+
+    void deactivate() {
+        running_ = false;
+        command_.reset();
+        if (behaviour_.habits.stopEmptiesQueue) queue_.clear();
+    }
+
+    // The air may hold a window for longer than `timeoutUs`, since virtual time waits for the
+    // slowest radio. That is no fault of this one, so only the air's own deadline applies.
+    int read(Sample *samples, std::size_t room, int &flags, long long &timeNs, long timeoutUs) {
+        flags = 0;
+        if (queue_.empty() && command_ && !stalled_) fetch(room);
+        if (queue_.empty()) return timeOut(timeoutUs);
+
+        Piece &piece = queue_.front();
+        const std::size_t count = behaviour_.atOnce(std::min(room, piece.samples.size() - dealt_));
+        std::copy_n(piece.samples.begin() + dealt_, count, samples);
+        if (!piece.code && (dealt_ == 0 || behaviour_.habits.stampsRemainders)) {
+            flags = SOAPY_SDR_HAS_TIME;
+            timeNs = timebase_.toNs(piece.start + static_cast<Instant>(dealt_));
+        }
+        const int result = piece.code ? piece.code : static_cast<int>(count);
+        if ((dealt_ += count) == piece.samples.size()) {
+            flags |= piece.lastFlags;
+            queue_.pop_front();
+            dealt_ = 0;
+        }
+        return result;
+    }
+
+    void reset() {
+        deactivate();
+        queue_.clear();
+        stalled_ = false;
+    }
+
+private:
+    struct Command {
+        Instant start;
+        std::size_t count;  // 0 for a stream without end.
+        long long number;   // 0 for a window without a time, which no fault strikes.
+    };
+    // Unbroken samples, or else an error.
+    struct Piece {
+        int code;
+        Instant start = 0;
+        Samples samples{};
+        int lastFlags = 0;
+    };
+
+    void fetch(std::size_t room) {
+        dealt_ = 0;
+        const auto [start, asked, number] = *std::exchange(command_, std::nullopt);
+        const Habits &habits = behaviour_.habits;
+        if ((stalled_ = behaviour_.stallRx.strikes(number))) return;
+
+        // A window that is to be spoiled is fetched too, so that virtual time moves on.
+        const auto count = static_cast<Instant>(asked ? asked : room);
+        std::optional<Samples> window = air_.receive(start, count);
+        if (!window || timebase_.heldPast(start) || behaviour_.lateRx.strikes(number)) {
+            queue_.push_back({habits.lateWindowCode});
+        } else if (behaviour_.gap.strikes(number)) {
+            loseMiddle(start, *window, Habits::Loss::TimeJump);
+        } else if (behaviour_.overflow.strikes(number)) {
+            loseMiddle(start, *window, habits.loss);
+        } else {
+            const int lastFlags = asked && habits.endsWindows ? SOAPY_SDR_END_BURST : 0;
+            queue_.push_back({0, start, std::move(*window), lastFlags});
+            if (!asked) command_ = {start + count, 0, 0};
+        }
+    }
+
+    // The loss shows only after good samples, and more of them wait behind it.
+    void loseMiddle(Instant start, const Samples &window, Habits::Loss loss) {
+        const auto size = static_cast<Instant>(window.size());
+        const Instant kept = std::max<Instant>(size / 3, 1);
+        if (size <= 2 * kept) return queue_.push_back({SOAPY_SDR_OVERFLOW});
+        const int lastFlags = loss == Habits::Loss::EndAbrupt ? SOAPY_SDR_END_ABRUPT : 0;
+        queue_.push_back({0, start, Samples(window.begin(), window.begin() + kept), lastFlags});
+        if (loss == Habits::Loss::OverflowCode) queue_.push_back({SOAPY_SDR_OVERFLOW});
+        queue_.push_back({0, start + size - kept, Samples(window.end() - kept, window.end())});
+    }
+
+    AirLink &air_;
+    Timebase &timebase_;
+    const Behaviour &behaviour_;
+    std::optional<Command> command_;
+    std::deque<Piece> queue_;
+    std::size_t dealt_ = 0;  // Of the first piece.
+    long long windows_ = 0;
+    bool running_ = false, stalled_ = false;
+};
+
+}  // namespace skynull

@@ -1,0 +1,106 @@
+// Gathers writes into bursts and hands them to the air. A burst with no END_BURST never leaves.
+#pragma once
+
+#include <SoapySDR/Constants.h>
+
+#include <deque>
+#include <utility>
+
+#include "behaviour.hpp"
+#include "timebase.hpp"
+
+namespace skynull {
+
+class TxStream {
+public:
+    TxStream(AirLink &air, Timebase &timebase, const Behaviour &behaviour)
+        : air_(air), timebase_(timebase), behaviour_(behaviour) {}
+
+    int write(const Sample *samples, std::size_t offered, int flags, long long timeNs,
+              long timeoutUs) {
+        if (flags & SOAPY_SDR_HAS_TIME) {
+            const Instant start = timebase_.fromNs(timeNs);
+            // Which includes a time that is given again for the rest of a burst.
+            if (!burst_.empty() || start < writtenUntil_) {
+                burst_.clear();
+                start_.reset();
+                if (!behaviour_.habits.reportsLateBursts) return SOAPY_SDR_TIME_ERROR;
+                reports_.push_back(SOAPY_SDR_TIME_ERROR);
+                return static_cast<int>(offered);
+            }
+            if (behaviour_.stallTx.strikes(++bursts_)) return timeOut(timeoutUs);
+            if (behaviour_.lateTx.strikes(bursts_)) timebase_.holdUntil(start + 1);
+            start_ = start;
+        }
+        const std::size_t taken = behaviour_.atOnce(offered);
+        burst_.insert(burst_.end(), samples, samples + taken);
+        if (taken == offered && (flags & SOAPY_SDR_END_BURST)) send();
+        return static_cast<int>(taken);
+    }
+
+    int readStatus(int &flags, long timeoutUs) {
+        if (reports_.empty()) return timeOut(timeoutUs);
+        const int code = reports_.front();
+        reports_.pop_front();
+        flags = code == ACKNOWLEDGED ? SOAPY_SDR_END_BURST : 0;
+        return code;
+    }
+
+    void reset() {
+        burst_.clear();
+        reports_.clear();
+        start_.reset();
+        writtenUntil_ = std::numeric_limits<Instant>::min();
+    }
+
+private:
+    static constexpr int ACKNOWLEDGED = 0;
+    static constexpr std::size_t PACKET_SAMPLES = 2040, MAX_REPORTS = 500;
+
+    void send() {
+        Samples burst = std::exchange(burst_, {});
+        const std::optional<Instant> timed = std::exchange(start_, std::nullopt);
+        const auto isZero = [](Sample sample) { return sample == Sample{}; };
+        // A radio falls silent in this way, and must be able to when the air is gone.
+        if (!timed && std::all_of(burst.begin(), burst.end(), isZero)) return;
+
+        const Instant start = timed ? *timed : timebase_.soon();
+        const std::size_t packets = burst.size() / PACKET_SAMPLES + 1;
+        writtenUntil_ = start + static_cast<Instant>(burst.size());
+        if (timed && behaviour_.underflow.strikes(bursts_)) {
+            burst.resize(burst.size() / 2);
+            reports_.push_back(SOAPY_SDR_UNDERFLOW);
+        }
+        spoil(burst);
+        if (timebase_.heldPast(start) || (!burst.empty() && !air_.transmit(start, burst))) {
+            if (behaviour_.habits.reportsLateBursts)
+                reports_.insert(reports_.end(), packets, SOAPY_SDR_TIME_ERROR);
+        } else if (behaviour_.habits.acknowledgesBursts) {
+            reports_.push_back(ACKNOWLEDGED);
+        }
+        while (reports_.size() > MAX_REPORTS) reports_.pop_front();
+    }
+
+    // The faults that no call reports.
+    void spoil(Samples &burst) const {
+        if (behaviour_.habits.wraps)
+            for (Sample &sample : burst) sample = {wrap(sample.real()), wrap(sample.imag())};
+        for (std::size_t i = 0; i < std::min(behaviour_.transient, burst.size()); ++i)
+            burst[i] *= static_cast<float>(i) / behaviour_.transient;
+        burst.resize(burst.size() - std::min(behaviour_.cutTail, burst.size()));
+        if (!burst.empty()) burst.insert(burst.end(), behaviour_.holdTail, Sample{burst.back()});
+    }
+
+    static float wrap(float level) { return level - 2 * std::floor((level + 1) / 2); }
+
+    AirLink &air_;
+    Timebase &timebase_;
+    const Behaviour &behaviour_;
+    Samples burst_;
+    std::optional<Instant> start_;
+    Instant writtenUntil_ = std::numeric_limits<Instant>::min();
+    long long bursts_ = 0;
+    std::deque<int> reports_;
+};
+
+}  // namespace skynull
