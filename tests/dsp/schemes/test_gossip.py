@@ -43,9 +43,9 @@ def test_one_round_is_the_open_loop():
     assert_array_equal(gossip(problem, 1).cancel, divide_and_conquer(problem, 1).cancel)
 
 
-@pytest.mark.parametrize("links", [1, 500])
-def test_the_limit_on_memory_does_not_change_the_result(monkeypatch, links):
-    problem = random_drops(6, 10, 9, sharing=0.2)
+@pytest.mark.parametrize("entries", [1, 250])
+def test_the_limit_on_memory_does_not_change_the_result(monkeypatch, entries):
+    problem = random_drops(6, 10, 9, sharing=np.linspace(0, 0.3, 6)[:, None, None])
     expected = gossip(problem, 2)
-    monkeypatch.setattr(module, "_BATCH_LINKS", links)
+    monkeypatch.setattr(module, "_BATCH_ENTRIES", entries)
     assert_array_equal(gossip(problem, 2).cancel, expected.cancel)
