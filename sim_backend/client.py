@@ -8,6 +8,9 @@ from configs.errors import RunError
 from sim_backend import wire
 from sim_backend.wire import Kind, Message
 
+_LONGEST_WAIT_S = 1e6
+"""A socket's timeout overflows not far beyond."""
+
 
 class AirClient:
     """One request at a time. Any failure closes the connection, and raises `error` from then on."""
@@ -27,7 +30,7 @@ class AirClient:
         if self._failure:
             raise self._error(self._failure)
         try:
-            self._socket.settimeout(timeout_s)
+            self._socket.settimeout(min(timeout_s, _LONGEST_WAIT_S))
             # An air that has dropped this client said why before it hung up.
             with contextlib.suppress(ConnectionError):
                 self._socket.sendall(request._replace(sent_ns=time.monotonic_ns()).encode())
@@ -36,7 +39,7 @@ class AirClient:
         except TimeoutError:
             raise self._fail(f"did not answer within {timeout_s:.3g} s") from None
         except (OSError, EOFError):
-            raise self._fail("has gone") from None
+            raise self._fail("has gone, or has hung up") from None
         except BaseException:
             # The reply to an interrupted call would be taken for the next one's.
             self.close()

@@ -75,9 +75,9 @@ class VirtualTime:
         return seat.done
 
     def due(self, seats: list[Seat], wall_s: float) -> list[Seat]:
-        ends_s = [seat.window.end_s for seat in seats if seat.window]
-        if not seats or len(ends_s) < len(seats):
+        if not _all_wait(seats):
             return []
+        ends_s = [seat.window.end_s for seat in seats if seat.window]
         # Radios whose clocks differ a little mean the same window, and will talk to each other
         # before they wait again. To release only the first would leave it waiting for ever.
         first_s = min(ends_s)
@@ -90,6 +90,8 @@ class VirtualTime:
         return [seat for seat, deadline_s in self._deadlines(seats) if deadline_s <= wall_s]
 
     def wake_s(self, seats: list[Seat]) -> float:
+        if _all_wait(seats):
+            return 0.0
         return min((deadline_s for _, deadline_s in self._deadlines(seats)), default=math.inf)
 
     def horizon_s(self, seats: list[Seat], wall_s: float) -> float:
@@ -99,6 +101,10 @@ class VirtualTime:
     def _deadlines(self, seats: list[Seat]) -> list[tuple[Seat, float]]:
         since_s = min((seat.window.asked_s for seat in seats if seat.window), default=math.inf)
         return [(s, max(since_s, s.free_s) + self._patience_s) for s in seats if not s.window]
+
+
+def _all_wait(seats: list[Seat]) -> bool:
+    return bool(seats) and all(seat.window for seat in seats)
 
 
 class WallClock:

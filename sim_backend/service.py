@@ -25,7 +25,7 @@ _LAST_S = 1e8
 """Three years. Far beyond it, a float no longer resolves a fraction of a sample."""
 _MAX_SHIFT = 2**62
 _MAX_QUEUED = 8 * wire.MAX_SAMPLES
-_LIMITS = Settings(1e11, 1e9, 200.0, 200.0)
+_CEILINGS = Settings(1e11, 1e9, 200.0, 200.0)
 _FLOORS = Settings(1e3, 1e3, -200.0, -200.0)
 
 
@@ -46,7 +46,7 @@ class Service(Generic[Client]):
         """Return the reply to a request, or None for a window that is yet to come."""
         try:
             return self._handle(client, request, wall_s)
-        except (InputError, msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        except (ValueError, msgspec.DecodeError, RecursionError) as error:
             return failure(str(error))
 
     def advance(self, wall_s: float) -> Iterator[tuple[Client, Message]]:
@@ -62,7 +62,7 @@ class Service(Generic[Client]):
         for seat in due:
             yield clients[seat], self._answer(seat, wall_s)
         if due:
-            self._medium.forget(self._schedule.horizon_s(list(self._seats.values()), wall_s))
+            self._forget(wall_s)
 
     def wake_s(self) -> float:
         """Return when `advance` must next be called, if no request comes first."""
@@ -72,6 +72,9 @@ class Service(Generic[Client]):
         """Detach a client's radio, if it has one."""
         if seat := self._seats.pop(client, None):
             self._medium.silence(seat.radio, self._schedule.now(seat, wall_s))
+
+    def _forget(self, wall_s: float) -> None:
+        self._medium.forget(self._schedule.horizon_s(list(self._seats.values()), wall_s))
 
     def _handle(self, client: Client, request: Message, wall_s: float) -> Message | None:
         seat = self._seats.get(client)
@@ -155,9 +158,7 @@ class Service(Generic[Client]):
         start = self._start(seat, request, wall_s)
         if start is None:
             return Kind.LATE
-        # Without this, a radio that never listens would leave its old bursts here for ever.
-        if self._medium.queued(seat.radio) + len(samples) > _MAX_QUEUED:
-            self._medium.forget(self._schedule.horizon_s(list(self._seats.values()), wall_s))
+        self._forget(wall_s)
         if self._medium.queued(seat.radio) + len(samples) > _MAX_QUEUED:
             raise InputError(f"a radio can queue at most {_MAX_QUEUED} samples")
         self._medium.transmit(seat.radio, start, samples)
@@ -219,7 +220,7 @@ def _read_tune(payload: bytes) -> tuple[str, Settings]:
     if len(payload) <= wire.SETTINGS.size:
         raise InputError(f"a TUNE of {len(payload)} bytes is too short for settings and a name")
     settings = Settings(*wire.SETTINGS.unpack_from(payload))
-    for key, value, low, high in zip(Settings._fields, settings, _FLOORS, _LIMITS, strict=True):
+    for key, value, low, high in zip(Settings._fields, settings, _FLOORS, _CEILINGS, strict=True):
         if not low <= value <= high:
             raise InputError(f"{key} must lie between {low:g} and {high:g}, found {value:g}")
     return payload[wire.SETTINGS.size :].decode(), settings

@@ -20,7 +20,7 @@ from dsp.arrays import Complexes, Integers, Reals, Samples
 from dsp.units import amplitude_from_db
 from sim_backend.physics.draws import Draws
 from sim_backend.physics.links import BenchLinks, FieldLinks, Links
-from sim_backend.physics.resampler import TAPS, Span, Tape, piece_length, superpose
+from sim_backend.physics.resampler import TAPS, Path, Span, Tape, piece_length, superpose
 from sim_backend.physics.transceiver import Port, Transceiver
 from sim_backend.scene import Scene
 
@@ -55,6 +55,7 @@ class Medium:
     """Every radio of a scene, and the links between them."""
 
     def __init__(self, scene: Scene) -> None:
+        _keep_heap()
         config = self._config = scene.config
         draws = Draws((config.run.seed, config.run.drop))
         names = sorted(scene.full_scale_dbm)
@@ -84,12 +85,13 @@ class Medium:
 
     def receive(self, radio: Transceiver, start: int, count: int) -> Samples:
         """Return a window, from the bursts that are queued so far."""
-        first, skipped = divmod(start, self._piece)
-        window = np.zeros((-(-(skipped + count) // self._piece), self._piece), np.complex64)
-        heard = self._heard(radio.rx, start, count)
-        if heard:
-            self._add(window, first, radio.rx, heard)
-        samples = window.reshape(-1)[skipped : skipped + count]
+        if heard := self._heard(radio.rx, start, count):
+            # Pieces lie on a fixed grid, so that it does not matter where a window is cut.
+            first, skipped = divmod(start, self._piece)
+            pieces = math.ceil((skipped + count) / self._piece)
+            samples = self._sum(heard, radio.rx, first, pieces)[skipped : skipped + count]
+        else:
+            samples = np.zeros(count, np.complex64)
         radio.digitize(start, samples)
         return samples
 
@@ -110,8 +112,8 @@ class Medium:
                 burst.tape.samples[max(start - burst.start, 0) :] = 0
 
     def queued(self, radio: Transceiver) -> int:
-        """Return how many samples of a radio are held."""
-        return sum(len(b.tape.samples) for b in self._bursts if b.port.radio == radio.index)
+        """Return how many samples of a radio are held, with the silence around each burst."""
+        return sum(b.tape.length for b in self._bursts if b.port.radio == radio.index)
 
     def forget(self, time_s: float) -> None:
         """Drop the bursts that no window from `time_s` on can hear."""
@@ -138,8 +140,8 @@ class Medium:
             and abs(tx.sample_rate_hz / rx.sample_rate_hz - 1) < _RATE_TOLERANCE
         )
 
-    def _add(self, window: Samples, first: int, rx: Port, bursts: list[Burst]) -> None:
-        """Add the bursts to a window whose first row is the receiver's piece number `first`."""
+    def _sum(self, bursts: list[Burst], rx: Port, first: int, pieces: int) -> Samples:
+        """Return what reaches `rx` in `pieces` pieces, from number `first` on."""
         reach_s = self._reach_s(rx.true_s(first * self._piece))
         pieces_per_s = rx.sample_rate_hz / self._piece
 
@@ -148,8 +150,8 @@ class Medium:
 
         spans = []
         for burst in bursts:
-            low = min(max(row(burst.begin_s), 0), len(window) - 1)
-            high = max(min(row(burst.end_s + reach_s), len(window) - 1), low)
+            low = min(max(row(burst.begin_s), 0), pieces - 1)
+            high = max(min(row(burst.end_s + reach_s), pieces - 1), low)
             spans.append(Span(burst.tape, low, high + 1 - low))
         counts = [span.pieces + 1 for span in spans]
         edges = np.concatenate([np.arange(s.first, s.first + s.pieces + 1) for s in spans])
@@ -157,8 +159,9 @@ class Medium:
         rates_hz = np.repeat([burst.port.sample_rate_hz for burst in bursts], counts)
         starts = np.repeat([burst.start for burst in bursts], counts)
         aligned = samples * (rates_hz / rx.sample_rate_hz) - starts
-        for lag_s, gain, cycles in self._arrivals([b.port for b in bursts], counts, rx, samples):
-            superpose(window, spans, aligned - lag_s * rates_hz, gain, cycles)
+        arrivals = self._arrivals([burst.port for burst in bursts], counts, rx, samples)
+        paths = [Path(aligned - lag_s * rates_hz, gain, cycles) for lag_s, gain, cycles in arrivals]
+        return superpose(spans, paths, pieces, self._piece)
 
     def _arrivals(
         self, ports: Sequence[Port], counts: Sequence[int], rx: Port, samples: Reals
@@ -204,6 +207,15 @@ def _chain_gain(tx: Port, rx: Port) -> complex:
     if tx.radio == rx.radio:
         return amplitude_from_db(LEAKAGE_DB) * response / abs(response)
     return response * tx.full_scale / rx.full_scale
+
+
+def _keep_heap() -> None:
+    """Stop glibc from handing each window's arrays back to the kernel, at 60% more time.
+
+    Once it has seen a block of up to 32 MB freed, it keeps twice that much. This one is never
+    touched, so it takes no memory.
+    """
+    np.empty(16 * 2**20, np.uint8)
 
 
 def _piece_length(config: Config) -> int:
