@@ -26,6 +26,8 @@ TIMEOUT, STREAM_ERROR, CORRUPTION, OVERFLOW = -1, -2, -3, -4
 NOT_SUPPORTED, TIME_ERROR, UNDERFLOW = -5, -6, -7
 
 CHANNEL = 0
+DRIVER_ERRORS = (RuntimeError, ValueError, IndexError, OverflowError, SystemError)
+"""What the binding turns a driver's C++ exceptions into, according to their type."""
 
 
 @functools.cache
@@ -61,7 +63,7 @@ def open_device(name: str, arguments: Mapping[str, str]) -> Device:
     load_modules()
     try:
         return load_binding().Device(dict(arguments))
-    except RuntimeError as error:
+    except DRIVER_ERRORS as error:
         device = ",".join(f"{key}={value}" for key, value in arguments.items())
         raise RadioError(
             f"{name}: cannot open {device!r}: {error}; see that its SoapySDR module is installed, "

@@ -5,9 +5,10 @@ import operator
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from configs.errors import InputError
 from dsp.arrays import Samples
 from nodes.radio.interface import RadioError, Readback, StreamError, Tuning
-from nodes.radio.soapy.binding import CHANNEL, RX, open_device
+from nodes.radio.soapy.binding import CHANNEL, DRIVER_ERRORS, RX, open_device
 from nodes.radio.soapy.clock import Clock
 from nodes.radio.soapy.drivers import DRIVERS, Driver, driver_for, require_timed_bursts
 from nodes.radio.soapy.receiver import Receiver
@@ -113,7 +114,7 @@ class SoapyRadio:
             return
         self._closed = True
         for step in (self._settings.drop_tx_gain, self._open_streams.close, self._device.close):
-            with contextlib.suppress(RuntimeError):
+            with contextlib.suppress(*DRIVER_ERRORS):
                 step()
 
     def _apply(self, tuning: Tuning, previous: Tuning | None) -> _Streams:
@@ -162,7 +163,9 @@ class SoapyRadio:
             raise RadioError(f"{self._name}: the radio is closed")
         try:
             yield
-        except RuntimeError as error:
+        except InputError:
+            raise
+        except DRIVER_ERRORS as error:
             raise RadioError(f"{self._name}: {error}") from error
 
     @contextlib.contextmanager

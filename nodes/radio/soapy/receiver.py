@@ -76,7 +76,7 @@ class Receiver:
 
     def close(self) -> None:
         """Stop listening."""
-        with contextlib.suppress(RuntimeError):
+        with contextlib.suppress(*binding.DRIVER_ERRORS):
             self._device.deactivateStream(self._stream)
         self._device.closeStream(self._stream)
 

@@ -35,7 +35,8 @@ class Settings:
             device.setMasterClockRate(tuning.master_clock_hz)
         for direction in SIDES:
             ranges = device.getSampleRateRange(direction, CHANNEL)
-            self._require_within("sample_rate_hz", tuning.sample_rate_hz, ranges)
+            hint = "; radio.master_clock_hz can move that range"
+            self._require_within("sample_rate_hz", tuning.sample_rate_hz, ranges, hint)
             device.setSampleRate(direction, CHANNEL, tuning.sample_rate_hz)
 
     def set_carrier(self, tuning: Tuning) -> None:
@@ -130,9 +131,8 @@ class Settings:
     def warnings(self, asked: Tuning, found: Tuning) -> list[str]:
         """Return what is within tolerance, but may still cost depth of null."""
         warnings = []
-        if found.tx_antenna != found.rx_antenna or not str(found.tx_antenna).startswith(
-            TWO_WAY_PORTS
-        ):
+        port = found.tx_antenna or ""
+        if port != found.rx_antenna or not port.startswith(TWO_WAY_PORTS):
             warnings.append(
                 f"{self._name}: sends on port {found.tx_antenna} and listens on "
                 f"{found.rx_antenna}; calibration needs one antenna for both, so join them "
@@ -142,7 +142,9 @@ class Settings:
             warnings.append(f"{self._name}: the carrier is {error_hz:+.0f} Hz from that asked for")
         return warnings
 
-    def _require_within(self, key: str, value: float, ranges: Sequence[Any]) -> None:
+    def _require_within(
+        self, key: str, value: float, ranges: Sequence[Any], hint: str = ""
+    ) -> None:
         # Gaps between the ranges are left to the read-back: a B2xx lists only the rates of its
         # present master clock, and then moves that clock to reach others.
         low = min((each.minimum() for each in ranges), default=value)
@@ -150,7 +152,7 @@ class Settings:
         if not low <= value <= high:
             raise InputError(
                 f"{self._name}: {key} is {value:.12g}, and this radio takes {low:.12g} to "
-                f"{high:.12g}"
+                f"{high:.12g}{hint}"
             )
 
     def _require_near(
