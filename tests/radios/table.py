@@ -1,0 +1,53 @@
+"""The bench that the radios' tests stand on, and the signals that they send across it."""
+
+import numpy as np
+
+from configs.schema import Bench, Config, Network, Sim
+from nodes.radio.interface import Tuning
+
+RATE = 1_920_000
+TUNING = Tuning(sample_rate_hz=RATE, tx_gain_db=40, rx_gain_db=10)
+PAD = round(TUNING.pad_s * RATE)
+MARGIN = 500
+"""Samples of a loopback window before its burst, and after."""
+SELF_HEARING = 0.1
+"""The air lets a radio hear itself at -20 dB."""
+POSES = ["uhd", "bladerf", "lime", "iris", "remote,remote:driver=uhd", "unlisted"]
+
+
+def table(*, flawless=True, clock="virtual"):
+    sim = Sim(clock=clock)
+    if flawless:
+        none = {"chain_gain_db": 0, "latency_s": 0, "clock_offset_s": 0, "phase_jitter_deg": 0}
+        sim = Sim(clock=clock, converter_bits=16, dc_dbc=-200, image_db=-200, **none)
+    return Config(
+        bench=Bench(stations=("bs01", "bs02")), network=Network(occupied=("bs02",)), sim=sim
+    )
+
+
+def chirp(count=6000, level=0.5):
+    """Return a sweep whose every stretch differs, so that a slip or a repeat shows."""
+    index = np.arange(count)
+    return (level * np.exp(0.2j * np.pi * index**2 / count)).astype(np.complex64)
+
+
+def loop_back(radio, burst):
+    """Send a burst, and return what the radio hears from MARGIN before it to MARGIN after."""
+    start = radio.now() + 2 * MARGIN
+    radio.transmit(start, burst)
+    return radio.receive(start - MARGIN, len(burst) + 2 * MARGIN)
+
+
+def gain(heard, burst):
+    """Return the complex gain that best explains a loopback."""
+    return np.vdot(burst, heard[MARGIN:-MARGIN]) / np.vdot(burst, burst)
+
+
+def worst_error(heard, burst):
+    """Return how far a loopback strays from its burst amid silence, as a share of its level."""
+    expected = np.pad(burst, MARGIN) * SELF_HEARING * np.exp(1j * np.angle(gain(heard, burst)))
+    return np.abs(heard - expected).max() / np.abs(expected).max()
+
+
+def is_intact(heard, burst):
+    return worst_error(heard, burst) < 0.05
