@@ -99,6 +99,9 @@ class TestOverflow:
         assert spoiled("overflow", "samples were lost: .*after 2000 of", listen, radio)
         assert works(radio)
 
+    def test_an_iris_tells_of_it_by_a_flag_on_the_last_good_samples(self, tuned):
+        assert spoiled("overflow", "OVERFLOW after 2000", listen, tuned("pose=iris,overflow=1"))
+
     @pytest.mark.parametrize("pose", POSES)
     def test_a_gap_that_shows_only_in_the_stamps_is_never_joined(self, tuned, pose):
         radio = tuned(f"pose={pose},gap=1")
