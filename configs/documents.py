@@ -7,7 +7,6 @@ import tomllib
 import unicodedata
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, ValuesView
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -44,13 +43,13 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: the file is empty")
     if _DEEP_DOTTED_KEY.search(text):
         raise too_deep(path)
-    document: dict[str, Any] = _parse(text, path, "TOML", tomllib.loads)
+    document: dict[str, Any] = _parse(text + "\n", path, "TOML", tomllib.loads)
     return document
 
 
 def parse_json(text: str, source: object) -> Any:
     """Parse JSON from `source`, which is named in any error."""
-    return _parse(text, source, "JSON", partial(json.loads, object_pairs_hook=_without_repeats))
+    return _parse(text, source, "JSON", _load_json)
 
 
 def too_deep(source: object) -> InputError:
@@ -89,6 +88,14 @@ def _parse(text: str, source: object, language: str, loads: Callable[[str], Any]
         level = [child for parent in level for child in _containers(parent)]
     if level:
         raise too_deep(source)
+    return document
+
+
+def _load_json(text: str) -> Any:
+    document = json.loads(text, object_pairs_hook=_without_repeats)
+    # JSON can spell half of a surrogate pair, which no output could then encode.
+    if re.search(r"\\u[dD]", text):
+        json.dumps(document, ensure_ascii=False).encode()
     return document
 
 

@@ -56,7 +56,7 @@ def _open_serial(device: Path, baud: str) -> FileIO:
         raise not_serial
     link = FileIO(os.open(device, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK), "r+")
     try:
-        tty.setraw(link)
+        tty.setraw(link.fileno())
         settings = termios.tcgetattr(link)
         settings[tty.CFLAG] |= termios.CLOCAL | termios.CREAD
         settings[tty.ISPEED] = settings[tty.OSPEED] = speed

@@ -35,12 +35,6 @@ class Fix(Struct, frozen=True):
     """Since the report arrived."""
 
 
-def _new_codec() -> Any:
-    codec = mavlink.dialect().MAVLink(None, _OWN_SYSTEM, _OWN_COMPONENT)
-    codec.robust_parsing = True
-    return codec
-
-
 class LivePosition:
     """Listens in a thread, to the first vehicle that reports a position.
 
@@ -50,7 +44,8 @@ class LivePosition:
 
     def __init__(self, url: str) -> None:
         self.url = url
-        self._codec = _new_codec()
+        self._codec = mavlink.dialect().MAVLink(None, _OWN_SYSTEM, _OWN_COMPONENT)
+        self._codec.robust_parsing = True
         try:
             link = open_link(url)
         except OSError as error:
@@ -111,8 +106,6 @@ class LivePosition:
     def _receive(self, link: Link) -> bytes:
         if isinstance(link, socket.socket) and link.type == socket.SOCK_DGRAM:
             data, self._peer = link.recvfrom(2**16)
-            # A datagram holds whole packets, so the stump of one must not eat into the next.
-            self._codec = _new_codec()
             return data
         if data := os.read(link.fileno(), 2**16):
             return data

@@ -1,0 +1,129 @@
+"""Live positions, from MAVLink senders of our own on loopback and a pseudo-terminal."""
+
+import os
+import socket
+import time
+
+import pytest
+from pymavlink.dialects.v20 import common
+
+from configs.errors import InputError, RunError
+from controller.field import live
+from controller.field.live import LivePosition
+from tests.controller.field.files import HEARTBEAT, position
+
+DEADLINE_S = 20
+
+
+@pytest.fixture(autouse=True)
+def _quick_retries(monkeypatch):
+    monkeypatch.setattr(live, "_RETRY_S", 0.05)
+    monkeypatch.setattr(live, "_POLL_S", 0.01)
+
+
+def bound(kind):
+    """Return a loopback socket, and its address as HOST:PORT."""
+    link = socket.socket(type=kind)
+    link.bind(("127.0.0.1", 0))
+    link.settimeout(DEADLINE_S)
+    return link, f"127.0.0.1:{link.getsockname()[1]}"
+
+
+def fix_at(stream, height_m):
+    deadline_s = time.monotonic() + DEADLINE_S
+    while (fix := stream.wait(DEADLINE_S)).height_m != height_m:
+        assert time.monotonic() < deadline_s
+        time.sleep(0.001)
+    return fix
+
+
+@pytest.fixture
+def listening():
+    """A stream that listens on UDP, and a function that sends to it."""
+    probe, address = bound(socket.SOCK_DGRAM)
+    target = probe.getsockname()
+    probe.close()
+    with (
+        LivePosition(f"udpin:{address}") as stream,
+        socket.socket(type=socket.SOCK_DGRAM) as sender,
+    ):
+        yield stream, lambda data: sender.sendto(data, target)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_fix_is_in_degrees_metres_and_east_north_up(listening, version):
+    stream, send = listening
+    assert stream.latest() is None
+    send(position(1, 30, 35.5, -78.25, ned_cmps=(100, 200, -300), version=version))
+    fix = stream.wait(DEADLINE_S)
+    assert (fix.lat, fix.lon, fix.height_m, fix.velocity_mps) == (35.5, -78.25, 30, (2, 1, 3))
+    assert stream.latest().age_s > fix.age_s >= 0
+
+
+def test_noise_other_vehicles_and_reports_without_a_fix_are_ignored(listening):
+    stream, send = listening
+    send(b"noise" + position(1, 1, 0, 0, system=2))
+    send(position(2, 30) + position(3, 99, system=2) + position(4, 99, 0, 0))
+    fix_at(stream, 30)
+    stream.close()
+    assert stream.latest().height_m == 30
+
+
+def test_silence_is_an_error_that_names_the_address(listening):
+    stream, _ = listening
+    with pytest.raises(RunError, match=r"no position from udpin:127.*no autopilot was heard"):
+        stream.wait(0.01)
+
+
+def test_a_silent_autopilot_is_asked_for_positions_and_nothing_else():
+    server, address = bound(socket.SOCK_DGRAM)
+    with server, LivePosition(f"udpout:{address}") as stream:
+        heard = []
+        while len(heard) < 500 and not any(m.get_type() == "COMMAND_LONG" for m in heard):
+            data, client = server.recvfrom(1024)
+            heard += common.MAVLink(None).parse_buffer(data)
+            server.sendto(HEARTBEAT, client)
+        *heartbeats, request = heard
+        assert {(m.get_type(), m.get_srcSystem()) for m in heartbeats} == {("HEARTBEAT", 254)}
+        assert (request.command, request.param1) == (common.MAV_CMD_SET_MESSAGE_INTERVAL, 33)
+        server.sendto(position(1, 12), client)
+        assert stream.wait(DEADLINE_S).height_m == 12
+
+
+def test_a_tcp_stream_joins_split_packets_and_comes_back_after_a_break(capsys):
+    server, address = bound(socket.SOCK_STREAM)
+    server.listen()
+    with server, LivePosition(f"tcp:{address}") as stream:
+        for height_m in (10, 20):
+            with server.accept()[0] as connection:
+                for byte in position(1, height_m):
+                    connection.send(bytes([byte]))
+                assert fix_at(stream, height_m).lat == 47
+    assert capsys.readouterr() == ("", "")
+
+
+def test_a_serial_port_is_read_raw():
+    vehicle, port = os.openpty()
+    with LivePosition(f"{os.ttyname(port)},115200") as stream:
+        os.write(vehicle, position(0.013, 30))  # Byte 13 would be a line end to a terminal.
+        assert stream.wait(DEADLINE_S).height_m == 30
+    os.close(vehicle)
+    os.close(port)
+
+
+def test_a_taken_port_or_a_refusal_is_a_clear_error():
+    for scheme, kind, cause in [
+        ("udpin", socket.SOCK_DGRAM, "in use"),
+        ("tcp", socket.SOCK_STREAM, "refused"),
+    ]:
+        holder, address = bound(kind)
+        with holder, pytest.raises(RunError, match=f"cannot open {scheme}.*{cause}"):
+            LivePosition(f"{scheme}:{address}")
+
+
+@pytest.mark.parametrize(
+    "form", ["{}", "/dev/..{}", "csv:{}", "udpin:127.0.0.1", "udp:127.0.0.1:70000"]
+)
+def test_only_stream_addresses_are_opened(save, form):
+    with pytest.raises(InputError, match=r"uav\.mavlink"):
+        LivePosition(form.format(save(HEARTBEAT, "flight.elf")))

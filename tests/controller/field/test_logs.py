@@ -1,0 +1,159 @@
+"""GPX, KML and telemetry logs are read with their own conventions for axes, heights and times."""
+
+import gzip
+
+import pytest
+
+from configs import limits
+from configs.errors import InputError
+from tests.controller.field.files import HEARTBEAT, gpx, kml, packet, position, tlog, track
+
+
+def timeline(positions):
+    return [(point.time_s, point.height_m) for point in positions.points]
+
+
+def test_a_gpx_track_that_climbs_is_taken_to_start_on_the_ground(read):
+    log = read(track(400, 410, 430))
+    assert (log.kind, log.points[0].lat, log.points[0].lon) == ("log", 47, 8)
+    assert timeline(log) == [(0, 0), (1, 10), (2, 30)]
+    assert "starts on the ground" in log.assumed[0]
+
+
+@pytest.mark.parametrize("elevations_m", [(450, 450, 451), (450, 460, 400)])
+def test_a_track_that_starts_in_the_air_needs_the_takeoff_height(read, elevations_m):
+    assert [point.height_m for point in read(track(*elevations_m)).points] == [None] * 3
+    assert read(track(*elevations_m), takeoff_amsl_m=400).points[0].height_m == 50
+
+
+def test_gpx_times_keep_their_zone_and_points_without_a_fix_are_skipped(read):
+    log = read(
+        gpx(
+            '<wpt lat="1" lon="1"/><trk><trkseg>'
+            '<trkpt lat="47" lon="8"><time>2024-05-31T14:00:00Z</time></trkpt>'
+            '<trkpt lat="40" lon="8"><fix>none</fix></trkpt></trkseg><trkseg>'
+            '<trkpt lat="47" lon="8"><time>2024-05-31T16:00:09+02:00</time></trkpt></trkseg></trk>'
+        )
+    )
+    assert timeline(log) == [(0, None), (9, None)]
+    assert len(log.skipped) == 2
+
+
+def test_a_gpx_route_is_a_plan_whose_heights_stay_over_sea_level(read):
+    points = "".join(f'<rtept lat="47" lon="8"><ele>{ele}</ele></rtept>' for ele in (450, 500))
+    route = read(gpx(f"<rte>{points}</rte>"))
+    assert route.kind == "plan"
+    assert [(point.height_m, point.amsl_m) for point in route.points] == [(None, 450), (None, 500)]
+
+
+@pytest.mark.parametrize(
+    ("mode", "height_m", "amsl_m", "assumption"),
+    [
+        ("<altitudeMode>absolute</altitudeMode>", None, 50, "over sea level"),
+        ("<altitudeMode>relativeToGround</altitudeMode>", 50, None, "flat ground"),
+        ("", None, None, "altitudes are ignored"),
+    ],
+)
+def test_kml_has_longitude_first_and_heights_by_its_mode(read, mode, height_m, amsl_m, assumption):
+    line = read(
+        kml(f"<LineString>{mode}<coordinates>8,47,50\n8.1, 47, 50</coordinates></LineString>")
+    )
+    last = line.points[1]
+    assert (last.lat, last.lon, last.height_m, last.amsl_m) == (47, 8.1, height_m, amsl_m)
+    assert assumption in line.assumed[0]
+
+
+def test_a_kml_track_is_a_log_in_the_mode_of_its_group(read):
+    log = read(
+        kml(
+            "<gx:MultiTrack><altitudeMode>relativeToGround</altitudeMode><gx:Track>"
+            "<when>2024-05-31T14:00:00Z</when><when>2024-05-31T14:00:04Z</when>"
+            "<gx:coord>8 47 5</gx:coord><gx:coord>8 47 9</gx:coord></gx:Track></gx:MultiTrack>"
+        )
+    )
+    assert (log.kind, timeline(log)) == ("log", [(0, 5), (4, 9)])
+
+
+def test_kml_placemarks_are_waypoints_unless_sites_are_wanted(read):
+    text = kml("<name>Hill</name><Point><coordinates>8,47</coordinates></Point>")
+    assert read(text).kind == "plan"
+    assert (read(text, kind="sites").kind, read(text).points[0].name) == ("sites", "Hill")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_xml_reads_the_same_whatever_encoding_it_claims(read, encoding):
+    text = track(400, 410).replace("?>", ' encoding="UTF-8"?><!-- é -->')
+    assert read(text.encode(encoding)).points == read(text).points
+
+
+@pytest.mark.parametrize("how", [{"version": 1}, {"version": 2}, {"signed": True}])
+def test_a_telemetry_log_gives_heights_over_home_on_the_vehicles_clock(read, how):
+    data = tlog(HEARTBEAT, position(10, 0, **how), position(10.25, 30, **how))
+    log = read(data)
+    assert timeline(log) == [(0, 0), (0.25, 30)]
+    assert (log.points[1].lat, log.points[1].lon, log.home.amsl_m) == (47, 8, 400)
+    assert read(gzip.compress(data)) == log
+
+
+def test_a_telemetry_log_outlives_damage_a_torn_end_and_other_vehicles(read):
+    damaged = bytearray(position(3, 99))
+    damaged[20] ^= 1
+    packets = position(1, 0, 0, 0), position(2, 5), bytes(damaged), b"noise", position(4, 7)
+    log = read(tlog(*packets, position(5, 99, system=2), position(6, 99)[:-3]))
+    assert timeline(log) == [(0, 5), (2, 7)]
+    assert [skipped.partition(":")[0] for skipped in log.skipped] == [
+        "messages with no fix",
+        "damaged packets",
+    ]
+
+
+def test_after_a_reboot_the_recorders_stamps_give_the_times(read):
+    assert timeline(read(tlog(position(500, 1), position(2, 2)))) == [(0, 1), (1, 2)]
+
+
+def test_raw_gps_serves_where_nothing_better_was_logged(read):
+    raw = [
+        packet("gps_raw_int", 0, fix, 470_000_000, 80_000_000, amsl_mm, 0, 0, 0, 0, 9)
+        for fix, amsl_mm in [(1, 0), (3, 400_000), (3, 420_000)]
+    ]
+    assert timeline(read(tlog(*raw))) == [(0, 0), (1, 20)]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "the file is empty"),
+        ("Dear all,\nthe trial is on.\n", "not a known kind of plan, log or site list"),
+        ('{"power_w": 1}', "neither a QGroundControl plan nor GeoJSON"),
+        ("<html></html>", "not GPX or KML"),
+        (track(1, 2)[:-20], "not valid XML.*line 1"),
+        (gpx("<trk/>"), "no usable position"),
+        (gpx('<wpt lat="x" lon="8"/>'), "<wpt> 1: expected a plain number"),
+        (kml("<Polygon/>"), "no Track, LineString or Point"),
+        (kml("<gx:Track><when/></gx:Track>"), "1 <when> but 0 <coord>"),
+        (kml("<Point><coordinates>35.7,-122.1</coordinates></Point>"), "swapped"),
+        ('<!DOCTYPE gpx [<!ENTITY a "b">]><gpx>&a;</gpx>', "declares entities"),
+        ("<gpx>" * 100_000, "nested deeper than 32"),
+        (tlog(HEARTBEAT), "no GLOBAL_POSITION_INT"),
+        (tlog(position(1, 0, 0, 0)), "no usable position.*no fix"),
+    ],
+    ids=lambda value: ascii(value[:20]),
+)
+def test_a_file_without_a_usable_position_is_refused_with_the_reason(read, content, cause):
+    with pytest.raises(InputError, match=f"file.dat: .*{cause}"):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("limit", "content"),
+    [
+        ("FIELD_FILE_BYTES", gzip.compress(track(*[1] * 50).encode())),
+        ("TREE_BYTES", track(*[1] * 50)),
+        ("POINTS", tlog(position(1, 1)) * 1001),
+    ],
+    ids=["unpacked", "tree", "points"],
+)
+def test_a_file_past_a_limit_is_refused(read, monkeypatch, limit, content):
+    monkeypatch.setattr(limits, limit, 1000)
+    with pytest.raises(InputError, match="than the limit of"):
+        read(content)

@@ -1,0 +1,146 @@
+"""CSV files, AERPAW logs and GeoJSON are read by the names and units of their columns."""
+
+import gzip
+
+import pytest
+
+from configs.errors import InputError
+from controller.field.positions import Point
+from tests.controller.field.files import geojson
+
+SITES = (Point(47.5, 8.25, 30.48, name="Zürich"), Point(-33.5, 151.25, None, name="b"))
+CELLS = "LTE,262,2,801,86355,,13.25,52.5,37,7,1,1282569574,1300175362,\n"
+CELLS_HEADER = (
+    "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,averageSignal\n"
+)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "name,lat,lon,height_m\nZürich,47.5,8.25,30.48\nb,-33.5,151.25,\n",
+        "Masts\r\n\r\nLONGITUDE;Latitude;Site;Antenna Height (m)\r\n8,25;47,5;Zürich;30,48\r\n"
+        ";;;\r\n151,25;-33,5;b\r\n".encode("cp1252"),
+        "name\tlat\tlng\tagl\nZürich\t47.5\t8.25\t30.48\nb\t-33.5\t151.25\n".encode("utf-16"),
+        "name,lat,lon,height_ft\nZürich,47.5,8.25,100\nb,-33.5,151.25,n/a\n",
+        "name,lat,lon,height\n,deg,deg,ft\nZürich,47.5,8.25,100\nb,-33.5,151.25\n",
+        geojson(
+            ("Point", [8.25, 47.5, 450], {"Name": "Zürich", "height_ft": 100}),
+            ("LineString", [[0, 0], [1, 1]], None),
+            ("MultiPoint", [[151.25, -33.5, 70]], {"name": "b"}),
+        ),
+    ],
+    ids=["plain", "spreadsheet", "unicode text", "feet", "row of units", "GeoJSON"],
+)
+def test_site_lists_in_any_dialect_give_the_same_sites(read, content):
+    listed = read(content)
+    assert (listed.kind, listed.points) == ("sites", SITES)
+
+
+@pytest.mark.parametrize("text", [CELLS_HEADER + CELLS, CELLS], ids=["header", "no header"])
+def test_an_opencellid_export_has_longitude_first(read, text):
+    listed = read(gzip.compress(text.encode()))
+    assert listed.points == (Point(52.5, 13.25, name="LTE-262-2-801-86355"),)
+
+
+@pytest.mark.parametrize(
+    ("column", "height_m", "amsl_m"),
+    [
+        ("height_above_takeoff(feet)", 30.48, None),
+        ("OSD.height [ft]", 30.48, None),
+        ("relative_alt_mm", 0.1, None),
+        ("Altitude", 100, None),
+        ("altitude_above_seaLevel(feet)", None, 30.48),
+        ("alt_amsl", None, 100),
+        ("Elevation", None, 100),
+        ("GPS altitude", None, 100),
+        ("ground_elevation", None, None),
+        ("height_fathoms", None, None),
+    ],
+)
+def test_a_height_columns_name_gives_its_unit_and_reference(read, column, height_m, amsl_m):
+    listed = read(f"lat,lon,{column}\n47,8,100\n", kind="plan")
+    assert (listed.points[0].height_m, listed.points[0].amsl_m) == (height_m, amsl_m)
+    remarks = " ".join(listed.assumed + listed.skipped)
+    assert column in remarks
+
+
+@pytest.mark.parametrize(
+    ("column", "first", "second"),
+    [
+        ("time_s", "10", "12.5"),
+        ("time(millisecond)", "100", "2600"),
+        ("timestamp", "1700000000000000", "1700000002500000"),
+        ("datetime(utc)", "2024-03-10 01:59:59", "2024-03-10T02:00:01.5"),
+        ("Time", "31/01/2024 23:59:59", "01/02/2024 00:00:01.5"),
+        ("Time", "1/31/2024 12:59:59 PM", "1/31/2024 1:00:01.5 PM"),
+    ],
+)
+def test_times_in_any_form_count_from_the_start(read, column, first, second):
+    log = read(f"{column},lat,lon\n{first},47,8\n{second},47,8\n")
+    assert (log.kind, [point.time_s for point in log.points]) == ("log", [0, 2.5])
+
+
+def test_rows_that_repeat_a_time_or_the_header_are_skipped(read):
+    log = read("t,lat,lon\n0,47,8\n0,47,8\nt,lat,lon\n1,47,8\n2,4")
+    assert [point.time_s for point in log.points] == [0, 1]
+    assert len(log.skipped) == 3
+
+
+@pytest.mark.parametrize(
+    ("header", "between"),
+    [
+        ("", "50.2"),
+        ("", "50.2,99"),
+        ("", '"(0.1,-0.2,0.0)","(1.0, 2.0, 0.0)",50.2'),
+        ("num,Longitude,Latitude,Altitude,BatteryVolts,time,GPSFix,NumberOfSatellites\n", "50.2"),
+    ],
+    ids=["8", "9", "10 with tuples", "header"],
+)
+def test_aerpaw_logs_have_longitude_first_and_skip_rows_with_no_fix(read, header, between):
+    rows = [("-999,-999,-999", 0), ("-78.5,35.5,0.5", 3), ("-70,30,0", 1), ("-78.5,35.75,20", 5)]
+    log = read(
+        header
+        + "".join(
+            f"{n},{place},{between},2022-06-10 19:53:2{n}.25,{fix},12\n"
+            for n, (place, fix) in enumerate(rows)
+        )
+    )
+    assert log.points == (Point(35.5, -78.5, 0.5, 0), Point(35.75, -78.5, 20, 2))
+    assert "rows with no fix" in log.skipped[0]
+
+
+def test_a_fix_of_one_is_a_fix_to_other_loggers(read):
+    assert len(read("t,lat,lon,fix\n0,47,8,0\n1,47,8,1\n2,47,8,1\n").points) == 2
+
+
+def test_a_bare_list_is_what_it_is_used_as(read):
+    text = "lat,lon,height_m\n47,8,30\n"
+    assert (read(text).kind, read(text, kind="plan").kind) == ("sites", "plan")
+    assert read(text.replace("height", "altitude")).kind == "plan"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("lat,lon\n", "no usable position"),
+        ("x,y\n8,47\n", "columns named lat and lon"),
+        ("47.5,8.25,30\n", "columns named lat and lon"),
+        ("lat,lon\n0,0\n", "no usable position: skipped rows with no position: line 2"),
+        ("lat,lon\n47,5,8,25\n", "line 2: 4 values under 2 column names"),
+        ("lat,lon\n151.2,-33.5\n", "line 2.*swapped"),
+        ("lat,lon\n475000000,82500000\n", "not WGS84 degrees"),
+        ("lat,lon,height\n47.5,8.5,100 ft\n", "line 2: height: expected a plain number"),
+        ("t,lat,lon\n3,47,8\n2,47,8\n1,47,8\n", "run backwards"),
+        ("t,lat,lon\n1,47,8\n1,48,8\n", "different times"),
+        ("t,lat,lon\nnoon,47,8\n", "line 2: expected seconds or a time"),
+        ("time,lat,lon\n45000.5,47,8\n45000.5001,47,8\n", "day numbers"),
+        (geojson(("Point", [8, 47], {}), crs={"properties": {"name": "EPSG:3857"}}), "3857"),
+        (geojson(("Point", [8], {})), r"feature 1: expected \[longitude, latitude\]"),
+        (geojson(("Polygon", [], {})), "no usable position.*Polygon"),
+    ],
+    ids=lambda text: text[-25:],
+)
+def test_what_would_be_misread_is_refused_with_its_cause(read, text, cause):
+    with pytest.raises(InputError, match=f"file.dat: .*{cause}"):
+        read(text)
