@@ -9,7 +9,7 @@ from sim_backend.physics.transceiver import Transceiver
 _SLACK_S = 2e-3
 _WORST_CLOCK_S = 2e-3
 """Daemons must follow a clock that strays further, so their windows stay this close anyway."""
-_BACKLOG_S = 0.5
+BACKLOG_S = 0.5
 """How long a request may wait to be read, on the wall clock, and still count as in time."""
 
 
@@ -132,4 +132,4 @@ class WallClock:
 
     def horizon_s(self, seats: list[Seat], wall_s: float) -> float:
         starts = (seat.radio.rx.true_s(seat.window.start) for seat in seats if seat.window)
-        return min(max(wall_s - self._origin_s - _BACKLOG_S, 0.0), min(starts, default=math.inf))
+        return min(max(wall_s - self._origin_s - BACKLOG_S, 0.0), min(starts, default=math.inf))

@@ -16,7 +16,7 @@ from sim_backend.physics.medium import Medium
 from sim_backend.physics.transceiver import Settings
 from sim_backend.questions import Fly, Question, Truth
 from sim_backend.scene import Scene
-from sim_backend.schedule import Schedule, Seat, VirtualTime, WallClock, Window
+from sim_backend.schedule import BACKLOG_S, Schedule, Seat, VirtualTime, WallClock, Window
 from sim_backend.wire import Kind, Message
 
 Client = TypeVar("Client", bound=Hashable)
@@ -146,7 +146,7 @@ class Service(Generic[Client]):
         start = request.time - seat.shift
         if start > _LAST_S * seat.radio.rx.sample_rate_hz:
             raise InputError(f"time {request.time} is more than {_LAST_S:g} s from the air's start")
-        sent_s = min(request.sent_ns * 1e-9, wall_s)
+        sent_s = min(max(request.sent_ns * 1e-9, wall_s - BACKLOG_S), wall_s)
         return start if start >= self._schedule.now(seat, sent_s) else None
 
     def _transmit(self, seat: Seat, request: Message, wall_s: float) -> Kind:

@@ -30,11 +30,15 @@ class ThermalNoise:
         """Return noise by Box–Muller, which takes exactly one 64-bit word a sample."""
         self._bits.advance((start - self._position) % 2**128)
         self._position = start + count
-        words = self._bits.random_raw(count).view(np.int32).astype(np.float32)
-        uniform = np.abs(words[::2] * np.float32(2**-31))
-        np.maximum(uniform, np.float32(2**-32), out=uniform)
-        radius = np.sqrt(np.log(uniform) * np.float32(-power))
-        angle = words[1::2] * np.float32(np.pi * 2**-31)
+        words = self._bits.random_raw(count).view(np.int32)
+        radius, angle = words[::2].astype(np.float32), words[1::2].astype(np.float32)
+        np.abs(radius, out=radius)
+        radius += 0.5
+        radius *= 2**-31
+        np.log(radius, out=radius)
+        radius *= -power
+        np.sqrt(radius, out=radius)
+        angle *= np.pi * 2**-31
         noise = np.empty(count, np.complex64)
         np.multiply(radius, np.cos(angle), out=noise.real)
         np.multiply(radius, np.sin(angle), out=noise.imag)
@@ -53,6 +57,7 @@ class PhaseNoise:
         self._jitter_rad = jitter_rad * math.sqrt(1.5)
         self._step_rad = walk_rad * math.sqrt(GRID_S / WALK_SPAN_S)
         self._grid = lru_cache(maxsize=4)(self._draw_grid)
+        self._unit_walk = lru_cache(maxsize=2 * _TOP_LEVEL)(self._draw_walk)
 
     def at(self, time_s: Reals) -> Reals:
         """Return the phase in radians."""
@@ -71,7 +76,7 @@ class PhaseNoise:
             phase += self._step_rad * self._unit_walk(0, index)[:-1]
         return phase
 
-    def _unit_walk(self, level: int, index: int) -> Reals:
+    def _draw_walk(self, level: int, index: int) -> Reals:
         """Return a Brownian bridge between two neighbouring points of the level above.
 
         A jump of an hour then costs no more than a step of a second.

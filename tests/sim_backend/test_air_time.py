@@ -192,6 +192,8 @@ def test_on_the_wall_clock_lateness_goes_by_when_a_request_was_sent():
     assert air.ask("bs01", Kind.RECEIVE, 10 * MS, 1).kind == Kind.LATE
     assert not heard(air.advance(0.0151)["uav"])
     assert air.send("bs01", 15 * MS, sent_s=0.0149) == Kind.DONE
+    air.advance(1.0)
+    assert air.send("bs01", 20 * MS, sent_s=0.019) == Kind.LATE, "old bursts are gone by now"
 
 
 FLY_BACKWARDS = (

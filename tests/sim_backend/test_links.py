@@ -6,6 +6,7 @@ import pytest
 from sim_backend.physics.draws import Draws
 from sim_backend.physics.scattering import Shadowing
 from tests.sim_backend.tones import (
+    ACCURACY,
     CARRIER_HZ,
     IF_HZ,
     LIGHT_MPS,
@@ -41,8 +42,8 @@ def along_the_flight(medium, step_s, count):
 
 
 @pytest.mark.parametrize("way", [("bs01", "uav"), ("uav", "bs01")])
-@pytest.mark.parametrize("frequency_hz", [IF_HZ - 90e3, IF_HZ + 90e3])
-def test_gain_and_phase_follow_a_fast_flight_within_a_window(way, frequency_hz):
+@pytest.mark.parametrize(("frequency_hz", "limit_db"), ACCURACY)
+def test_gain_and_phase_follow_a_fast_flight_within_a_window(way, frequency_hz, limit_db):
     start, count = 20_000_000, 38_400
     medium = field(uav__speed_mps=40.0, uav__heading_deg=0.0)
     uav_m = START_M + np.outer(np.arange(start, start + count) / RATE_HZ, (0, 40, 0))
@@ -50,7 +51,7 @@ def test_gain_and_phase_follow_a_fast_flight_within_a_window(way, frequency_hz):
     # The model's free-space loss takes light to travel at 3e8 m/s, which is 0.006 dB.
     found = response(medium, *way, start, count, frequency_hz)
     assert level_db(found) == pytest.approx(level_db(expected), abs=0.01)
-    assert error_db(found / np.abs(found).mean(), expected / np.abs(expected).mean()) < -65
+    assert error_db(found / np.abs(found).mean(), expected / np.abs(expected).mean()) < limit_db
 
 
 @pytest.mark.parametrize("speed_mps", [0.0, 20.0])

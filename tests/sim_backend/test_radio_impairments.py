@@ -7,6 +7,7 @@ from sim_backend.physics.draws import Draws
 from sim_backend.physics.noise import PhaseNoise
 from sim_backend.physics.transceiver import Settings
 from tests.sim_backend.tones import (
+    ACCURACY,
     AMPLITUDE,
     CARRIER_HZ,
     IF_HZ,
@@ -81,15 +82,15 @@ def test_latencies_add_and_clock_offsets_subtract():
 
 
 @pytest.mark.parametrize("ppm", [2.0, 20.0])
-@pytest.mark.parametrize("frequency_hz", [IF_HZ - 90e3, IF_HZ + 90e3])
+@pytest.mark.parametrize(("frequency_hz", "limit_db"), ACCURACY)
 @pytest.mark.parametrize("seed", [1, 2, 3])
-def test_an_oscillator_moves_carrier_and_sample_clock_together(ppm, frequency_hz, seed):
+def test_an_oscillator_moves_carrier_and_sample_clock_together(ppm, frequency_hz, limit_db, seed):
     medium = bench(sim__oscillator_ppm=ppm, run__seed=seed)
     fast, slow = (1 + medium.radios[name].oscillator.error for name in ("bs01", "uav"))
     offset_hz = (CARRIER_HZ + frequency_hz) * (fast / slow - 1)
     gains = response(medium, "bs01", "uav", 4_000_000, 15_360, frequency_hz)
     expected = 10 ** (LINK_DB / 20) * np.exp(2j * np.pi * offset_hz * np.arange(15_360) / RATE_HZ)
-    assert error_db(gains, expected) < -62
+    assert error_db(gains, expected) < limit_db
 
 
 def test_free_running_clocks_slide_a_burst_by_their_difference():

@@ -10,6 +10,8 @@ from sim_backend.scene import Mast, Scene
 RATE_HZ, CARRIER_HZ, IF_HZ = 1.92e6, 2e9, 367.5e3
 LIGHT_MPS = 299_792_458.0
 AMPLITUDE = 0.25
+ACCURACY = [(IF_HZ - 90e3, -65), (IF_HZ + 90e3, -65), (-0.35 * RATE_HZ, -60)]
+"""The air's own error in dB, as documented: at the edges of the block, and of the usable band."""
 MASTS_M = {"bs01": (0.0, 0.0, 25.0), "bs02": (900.0, 200.0, 30.0)}
 FLAWLESS = {
     "channel.noise_dbm_per_hz": -220.0,
