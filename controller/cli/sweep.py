@@ -1,5 +1,6 @@
 """`skynull sweep`: means over random drops."""
 
+import logging
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -28,7 +29,7 @@ _COLUMNS = {
     "backhaul_bytes": ("backhaul\nbytes", ",.0f"),
     "ground_rate_bps_hz": ("ground rate\nbps/Hz", ".2f"),
     "ground_loss_db": ("ground loss\ndB", "z.2f"),
-    "ground_itc_loss_db": ("of it by ITC\ndB", "z.3f"),
+    "ground_itc_loss_db": ("loss over cb\ndB", "z.2f"),
 }
 """The heading and format of the figures that the terminal shows beside the rate."""
 
@@ -61,6 +62,8 @@ def command(
 
     Run the same command again to resume a sweep that was interrupted.
     """
+    # It would print a traceback for a lost scheduler, which the sweep reports itself.
+    logging.getLogger("distributed.client").disabled = True
     resources = Resources(workers, scheduler, arm)
     overrides = _overrides(settings, seed, schemes)
     plan = make_plan(config, overrides, _parse_vary(vary or []), drops, level, ground_users)
@@ -115,6 +118,6 @@ def _print_rows(rows: Sequence[Row]) -> None:
         result = table("scheme", "UAV rate\nbps/Hz", "standard\nerror", *headings)
         for scheme, rate in row.figures[RATE].items():
             more = (figure(row.figures[n][scheme].mean, spec) for n, (_, spec) in columns.items())
-            result.add_row(scheme, figure(rate.mean), figure(rate.standard_error), *more)
+            result.add_row(scheme, figure(rate.mean), figure(rate.standard_error, ".3f"), *more)
         out.print(result)
         say("")

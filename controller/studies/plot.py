@@ -26,11 +26,13 @@ def save_rates(
     title: str = "Mean rate",
     key_names: Mapping[str, str] | None = None,
     measured: Sequence[Row] = (),
+    *,
+    bars: bool = False,
 ) -> None:
     """Draw one panel for each combination of the varied keys after the first.
 
     `key_names` replaces keys in the labels. `measured` rows, which must each vary as one of
-    `rows` does, are laid over them as open markers.
+    `rows` does, are laid over them as open markers. `bars` keeps numbers from being joined.
     """
     key = next(iter(rows[0].vary), "")
     groups = grouped(rows, key)
@@ -41,7 +43,7 @@ def save_rates(
     figure, panels = new_figure(down, across, size_in, share_y=True)
     names = key_names or {}
     for axes, (others, group) in zip(panels, groups.items(), strict=False):
-        panel = _Panel(axes, group, key)
+        panel = _Panel(axes, group, key, bars)
         panel.draw()
         if overlay := grouped(measured, key).get(others):
             panel.overlay(overlay)
@@ -64,10 +66,11 @@ def save_rates(
 class _Panel:
     """Rows that differ in one key: curves against numbers, and otherwise groups of bars."""
 
-    def __init__(self, axes: Axes, rows: Sequence[Row], key: str) -> None:
+    def __init__(self, axes: Axes, rows: Sequence[Row], key: str, bars: bool) -> None:
         self._axes, self._key = axes, key
         self._schemes = list(rows[0].mean_rate_bps_hz)
-        self._curves = len(rows) > 1 and all(type(row.vary[key]) in (int, float) for row in rows)
+        numeric = len(rows) > 1 and all(type(row.vary[key]) in (int, float) for row in rows)
+        self._curves = numeric and not bars
         self._rows = sorted(rows, key=lambda row: row.vary[key]) if self._curves else list(rows)
 
     def draw(self) -> None:

@@ -17,7 +17,7 @@ from controller.studies.rows import Row, write_rows
 from controller.studies.samples import runs_in_virtual_time
 from controller.studies.tally import Tallies, add_to
 from controller.studies.task import Task
-from controller.studies.workers import core_count, results_in_order
+from controller.studies.workers import check_scheduler, core_count, results_in_order
 
 Results = Generator[tuple[Batch, Tallies], None, None]
 
@@ -43,6 +43,8 @@ class Resources:
             raise InputError(f"--workers must be 1 to {MOST_WORKERS}, found {self.workers}")
         if self.workers is not None and self.scheduler is not None:
             raise InputError("give --workers or --scheduler, not both: a cluster has its own")
+        if self.scheduler is not None:
+            check_scheduler(self.scheduler)
 
 
 def sweep(

@@ -1,6 +1,7 @@
 """Runs tasks here, on all cores or on a Dask cluster, and keeps their order."""
 
 import os
+import re
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future
@@ -22,6 +23,14 @@ _AHEAD = 3
 def core_count() -> int:
     """Return how many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def check_scheduler(address: str) -> None:
+    """Refuse a malformed address, on which Dask's own client would stall, or a missing Dask."""
+    match = re.fullmatch(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[\da-fA-F:.]+\]):(\d{1,5})", address)
+    if not match or not 0 < int(match[1]) < 2**16:
+        raise InputError(f"--scheduler: expected tcp://HOST:PORT, found {address!r}")
+    require("distributed", "cluster", "--scheduler")
 
 
 def results_in_order(
@@ -49,13 +58,10 @@ def _local(workers: int) -> Iterator[tuple[Submit, int]]:
 
 @contextmanager
 def _cluster(address: str) -> Iterator[tuple[Submit, int]]:
-    require("distributed", "cluster", "--scheduler")
     import distributed
 
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except ValueError as error:
-        raise InputError(f"--scheduler {address}: expected tcp://HOST:PORT; {error}") from None
     except OSError:
         raise RunError(f"no Dask scheduler answered at {address} in {_CONNECT_S} s") from None
     with client:
@@ -65,5 +71,7 @@ def _cluster(address: str) -> Iterator[tuple[Submit, int]]:
             raise RunError(f"the Dask scheduler at {address} has no workers") from None
         try:
             yield client.get_executor(pure=False).submit, sum(client.nthreads().values())
-        except (CancelledError, distributed.KilledWorker) as error:
-            raise RunError(f"the Dask cluster at {address} lost a task: {error!r}") from None
+        except CancelledError:
+            raise RunError(f"lost the Dask scheduler at {address}") from None
+        except distributed.KilledWorker:
+            raise RunError(f"workers of the Dask cluster at {address} keep dying") from None

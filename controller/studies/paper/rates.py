@@ -50,7 +50,9 @@ class RateFigure:
         write_rows(directory / f"{self.name}.csv", rows)
         if measured:
             write_rows(directory / f"{self.name}-measured.csv", measured)
-        save_rates(directory / f"{self.name}.png", rows, self.title, _KEY_NAMES, measured)
+        # The channel model jumps between the three altitudes, so no line may join them.
+        path = directory / f"{self.name}.png"
+        save_rates(path, rows, self.title, _KEY_NAMES, measured, bars=self.key == _ALTITUDE)
 
 
 RATE_FIGURES = (

@@ -85,6 +85,7 @@ def test_listed_sites_are_swept_and_their_names_stay_text(skynull, tmp_path):
         ("--drops 0", "--drops must be"),
         ("--workers 0", "--workers must be"),
         ("--workers 2 --scheduler tcp://127.0.0.1:1", "not both"),
+        ("--scheduler 127.0.0.1", "expected tcp://HOST:PORT"),
         ("--level samples --ground-users", "needs --level link"),
         ("bench --ground-users", "a bench has none"),
     ],
