@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import combinations
 from typing import NamedTuple, Protocol
 
@@ -80,11 +80,8 @@ class FieldLinks:
         self._rx_antennas_m = config.sim.antenna_separation_m * np.stack(
             [np.sin(bearings), np.cos(bearings), np.zeros_like(bearings)], axis=1
         )
-        self._mast_gain = np.zeros((len(names), len(names)), np.complex128)
-        a, b = np.triu_indices(len(names), 1)
-        a, b = (ends[(a != self._uav) & (b != self._uav)] for ends in (a, b))
-        gains = np.sqrt(self._model.mast_gain(self._masts_m[a], self._masts_m[b]))
-        self._mast_gain[a, b] = self._mast_gain[b, a] = gains
+        # Of a long list of sites, only a few ever have a radio.
+        self._mast_gains = cache(self._gains_to_mast)
         self.fly(config.uav, 0.0)
 
     def fly(self, uav: Uav, start_s: float) -> None:
@@ -105,7 +102,7 @@ class FieldLinks:
             return self._aerial_rays(senders, self._masts_m[senders], uav_m, carrier_hz)
         antenna_m = self._masts_m[receiver] + self._rx_antennas_m[receiver]
         delay_s = _delay_s(self._masts_m[senders], antenna_m)
-        rays = [Ray(self._mast_gain[senders, receiver], delay_s)]
+        rays = [Ray(self._mast_gains(receiver)[senders], delay_s)]
         aerial = np.flatnonzero(senders == self._uav)
         if not len(aerial):
             return rays
@@ -116,6 +113,12 @@ class FieldLinks:
         for ray, part in zip(rays, parts, strict=True):
             ray.gain[aerial], ray.delay_s[aerial] = part
         return rays
+
+    def _gains_to_mast(self, mast: int) -> Complexes:
+        others = np.delete(np.arange(len(self._masts_m)), [mast, self._uav])
+        gains = np.zeros(len(self._masts_m), np.complex128)
+        gains[others] = np.sqrt(self._model.mast_gain(self._masts_m[others], self._masts_m[mast]))
+        return gains
 
     def _aerial_rays(
         self, masts: Integers, masts_m: Reals, uav_m: Reals, carrier_hz: float

@@ -29,9 +29,9 @@ ROUGH = {"channel__shadowing": True, "channel__rician_k_db": 6.0, "channel__grou
 
 
 def free_space(distance_m, frequency_hz=IF_HZ):
-    """Friis, between a full scale of 40 dBm and one of −40 dBm."""
+    """Friis, between a full scale of 40 dBm and one of −40 dBm. 3GPP rounds c in the loss."""
     cycles = (CARRIER_HZ + frequency_hz) * distance_m / LIGHT_MPS
-    return 1e4 * WAVELENGTH_M / (4 * np.pi * distance_m) * np.exp(-2j * np.pi * cycles)
+    return 1e4 * 3e8 / CARRIER_HZ / (4 * np.pi * distance_m) * np.exp(-2j * np.pi * cycles)
 
 
 def along_the_flight(medium, step_s, count):
@@ -48,10 +48,7 @@ def test_gain_and_phase_follow_a_fast_flight_within_a_window(way, frequency_hz, 
     medium = field(uav__speed_mps=40.0, uav__heading_deg=0.0)
     uav_m = START_M + np.outer(np.arange(start, start + count) / RATE_HZ, (0, 40, 0))
     expected = free_space(np.linalg.norm(uav_m - MASTS_M["bs01"], axis=1), frequency_hz)
-    # The model's free-space loss takes light to travel at 3e8 m/s, which is 0.006 dB.
-    found = response(medium, *way, start, count, frequency_hz)
-    assert level_db(found) == pytest.approx(level_db(expected), abs=0.01)
-    assert error_db(found / np.abs(found).mean(), expected / np.abs(expected).mean()) < limit_db
+    assert error_db(response(medium, *way, start, count, frequency_hz), expected) < limit_db
 
 
 @pytest.mark.parametrize("speed_mps", [0.0, 20.0])
