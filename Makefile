@@ -3,13 +3,19 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 SOAPY_PACKAGES := python3-soapysdr libsoapysdr-dev g++ iproute2
 
-.PHONY: run test lint soapy
+.PHONY: run test lint soapy bench check-long
 
 run: .venv/run-installed
 	$(BIN)/skynull run $(ARGS)
 
 test: soapy lint
 	$(BIN)/pytest --numprocesses 2 $(ARGS)
+
+bench: soapy .venv/dev-installed
+	$(BIN)/python -m benchmarks $(ARGS)
+
+check-long: soapy .venv/dev-installed
+	$(BIN)/pytest -m long --capture=no $(ARGS)
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

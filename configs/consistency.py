@@ -31,6 +31,15 @@ def check_station_names(names: Iterable[str], key: str) -> None:
             raise InputError(f"{key}: {name!r} is listed {count} times")
 
 
+def check_cooperation_size(config: Config, size: int) -> None:
+    """Refuse an M that leaves every occupied BS without a neighbour."""
+    if not config.bench and size <= (tiers := config.network.reuse_tiers):
+        raise InputError(
+            f"protocol.cooperation_size (M = {size}) must exceed network.reuse_tiers "
+            f"(q = {tiers}), since no available BS lies within q tiers of an occupied one"
+        )
+
+
 def _check_network(config: Config) -> None:
     network = config.network
     if network.occupied is not None and network.occupied_count is not None:
@@ -43,14 +52,9 @@ def _check_network(config: Config) -> None:
         for name in config.bench.path_loss_db:
             if name not in config.bench.stations:
                 raise unknown("station in bench.path_loss_db:", name, config.bench.stations)
-        return
     sizes = [config.protocol.cooperation_size, *(c.cooperation_size for c in config.timeline)]
-    for size in sizes:
-        if size is not None and size <= network.reuse_tiers:
-            raise InputError(
-                f"protocol.cooperation_size (M = {size}) must exceed network.reuse_tiers "
-                f"(q = {network.reuse_tiers}): no available BS lies within q tiers of an occupied one"
-            )
+    for size in filter(None, sizes):
+        check_cooperation_size(config, size)
 
 
 def _check_flight(config: Config) -> None:
@@ -85,6 +89,13 @@ def _check_radio(config: Config) -> None:
         if low_hz >= high_hz:
             raise InputError(f"safety.bands_hz: {low_hz:g} is not below {high_hz:g}")
     parse_device(radio.device)
+    if radio.full_scale_dbm is not None:
+        highest_dbm = max(config.highest_power_dbm, config.uav.beacon_power_dbm)
+        if highest_dbm > radio.full_scale_dbm + radio.level_dbfs:
+            raise InputError(
+                f"a power of {highest_dbm:g} dBm leaves no room for peaks: radio.full_scale_dbm "
+                f"and radio.level_dbfs allow {radio.full_scale_dbm + radio.level_dbfs:g} dBm"
+            )
 
 
 def _check_nodes(config: Config) -> None:
@@ -107,3 +118,5 @@ def _check_timeline(config: Config) -> None:
     for index, change in enumerate(config.timeline):
         if (change.time_s is None) == (change.waypoint is None):
             raise InputError(f"timeline[{index}] needs either time_s or waypoint")
+        if change.position_m and config.bench:
+            raise InputError(f"timeline[{index}].position_m: a bench has no geometry to move in")

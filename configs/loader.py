@@ -103,18 +103,25 @@ def _override(document: dict[str, Any], key: str, value: object) -> None:
             for other in group:
                 table.pop(other.partition(".")[2], None)
     try:
-        table[leaf] = msgspec.to_builtins(value, enc_hook=_plain)
-    except TypeError:
-        raise InputError(f"cannot set {key} to a {type(value).__name__}") from None
+        table[leaf] = plain(value)
+    except InputError as error:
+        raise InputError(f"cannot set {key}: {error}") from None
 
 
-def _plain(value: Any) -> object:
-    """Let scripts pass paths and numpy values."""
+def plain(value: object) -> Any:
+    """Return a script's value in the types of a document. It may hold paths and numpy values."""
+    try:
+        return msgspec.to_builtins(value, enc_hook=_builtin)
+    except TypeError as error:
+        raise InputError(str(error)) from None
+
+
+def _builtin(value: Any) -> object:
     if isinstance(value, Path):
         return str(value)
     if hasattr(value, "tolist"):
         return value.tolist()
-    raise TypeError
+    raise TypeError(f"a {type(value).__name__} is not a value that a configuration can hold")
 
 
 def _anchor_paths(document: dict[str, Any], base: Path) -> None:

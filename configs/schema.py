@@ -274,3 +274,9 @@ class Config(Section):
     sim: Sim = Sim()
     backhaul: Backhaul = Backhaul()
     timeline: tuple[Change, ...] = ()
+
+    @property
+    def highest_power_dbm(self) -> float:
+        """The most that any BS is asked to send."""
+        others = (self.sync.turn_power_dbm, *(change.power_dbm for change in self.timeline))
+        return max([self.network.power_dbm, *(power for power in others if power is not None)])

@@ -27,6 +27,21 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Prints one JSON docume
 ArmOption = Annotated[bool, typer.Option("--arm", help="Lets real radios on this host transmit.")]
 
 
+def overrides(
+    settings: list[str] | None = None, seed: int | None = None, schemes: list[str] | None = None
+) -> dict[str, object]:
+    """Return the command line's overrides, by key."""
+    values = dict(map(parse_setting, settings or ()))
+    if seed is not None:
+        values["run.seed"] = seed
+    for scheme in schemes or ():
+        if scheme not in SCHEMES:
+            raise unknown("scheme", scheme, SCHEMES)
+    if schemes:
+        values["run.schemes"] = list(dict.fromkeys(schemes))
+    return values
+
+
 def load(
     source: str,
     settings: list[str] | None = None,
@@ -34,12 +49,4 @@ def load(
     schemes: list[str] | None = None,
 ) -> Config:
     """Load a configuration with the command line's overrides."""
-    overrides = dict(map(parse_setting, settings or ()))
-    if seed is not None:
-        overrides["run.seed"] = seed
-    for scheme in schemes or ():
-        if scheme not in SCHEMES:
-            raise unknown("scheme", scheme, SCHEMES)
-    if schemes:
-        overrides["run.schemes"] = list(dict.fromkeys(schemes))
-    return load_config(source, overrides)
+    return load_config(source, overrides(settings, seed, schemes))

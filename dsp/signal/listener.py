@@ -21,6 +21,10 @@ class Listener:
         self._last: dict[str, tuple[float, float, float]] = {}
         """Delay past the expected one, frequency and SNR."""
 
+    def snr(self, sender: str) -> float | None:
+        """Return the SNR in the block at which a sender was last heard."""
+        return float(self._last[sender][2]) if sender in self._last else None
+
     def hear(
         self,
         window: Burst,

@@ -38,6 +38,12 @@ _DELAY_S_PER_RAD = 1 / (math.tau * float(np.std(TONES_HZ)))
 class Tracker:
     """One link. `centre_hz` is the block's radio frequency, which ties delay to phase."""
 
+    _time_s: float
+    _state: Reals
+    _covariance: Reals
+    _level: "_Smoother"
+    _delay: "_Smoother"
+
     def __init__(self, centre_hz: float) -> None:
         self._centre_hz = centre_hz
         self._scores = np.zeros(len(_WALK))
@@ -117,7 +123,7 @@ class Tracker:
         # A walking phase tilts the burst, which looks like frequency.
         noise = seen.frequency_variance + 1.2 * _WALK / (math.tau**2 * seen.span_s)
         error = seen.frequency_hz - self._state[:, 1]
-        broken = self._score(error, self._covariance[:, 1, 1] + noise) & _MOVING
+        broken: Mask = self._score(error, self._covariance[:, 1, 1] + noise) & _MOVING
         self._covariance[broken] = _UNKNOWN[broken]
         self._state[broken, 2] = 0.0
         self._correct(1, error, noise)

@@ -1,0 +1,92 @@
+"""Shows a run as it goes: a live view on a terminal, and plain lines anywhere else."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.columns import Columns
+from rich.console import Group, RenderableType
+from rich.live import Live
+from rich.text import Text
+
+from controller.cli.terminal import err, figure, note, printable
+from controller.record.schema import Frame
+
+_REDRAW_S = 0.3
+_LINE_S = 2.0
+_LOCK_STYLES = {"locked": "green", "reacquired": "yellow", "none": "red"}
+
+
+class _Progress:
+    """The latest frame, each scheme's latest SINR, and the frames that each node has spoiled."""
+
+    def __init__(self) -> None:
+        self._sinrs_db: dict[str, float | None] = {}
+        self._spoiled: Counter[str] = Counter()
+        self._counts: Counter[str] = Counter()
+
+    def add(self, frame: Frame) -> None:
+        self._sinrs_db[frame.scheme] = frame.measured.sinr_db if frame.measured else None
+        self._spoiled.update({fault.node for fault in frame.faults})
+        late = any(fault.kind == "late" for fault in frame.faults)
+        self._counts.update(frames=1, lost=int(frame.status == "lost"), late=int(late))
+
+    def line(self, frame: Frame) -> str:
+        locked = sum(station.lock != "none" for station in frame.stations.values())
+        return (
+            f"{frame.time_s:.2f} s: {self._counts['frames']} frames, {self._counts['lost']} lost "
+            f"({self._counts['late']} late), {locked} of {len(frame.turns) + len(frame.missing)} "
+            f"BSs locked, {frame.scheme} {figure(self._sinrs_db[frame.scheme], '.1f')} dB"
+        )
+
+    def view(self, frame: Frame) -> RenderableType:
+        nodes = [self._node(name, s.role, s.lock) for name, s in frame.stations.items()]
+        nodes += [self._node(name, "missing", "none") for name in frame.missing]
+        sinrs = [Text(f"{n:<13} {figure(db, '.1f'):>5} dB") for n, db in self._sinrs_db.items()]
+        return Group(
+            Text(printable(self.line(frame)), "bold"),
+            Columns(nodes, padding=(0, 3)),
+            Text("Measured SINR" + (", simulated" if frame.truth else ""), "bold"),
+            Columns(sinrs, padding=(0, 3)),
+        )
+
+    def _node(self, name: str, role: str, lock: str) -> Text:
+        state = "no lock" if lock == "none" else lock
+        spoiled = f", spoiled {self._spoiled[name]}" if self._spoiled[name] else ""
+        return Text.assemble(f"{printable(name)} {role:<9} ", (state + spoiled, _LOCK_STYLES[lock]))
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        note(prefix + record.getMessage())
+
+
+@contextmanager
+def live_view() -> Iterator[Callable[[Frame], None]]:
+    """Yield a function to call with each frame. The testbed's log is shown too."""
+    log = logging.getLogger("skynull")
+    log.addHandler(_Warnings())
+    log.setLevel(logging.INFO)
+    progress, shown_at = _Progress(), 0.0
+    starting = Text("Starting the nodes and acquiring their channels...")
+    # Drawn between frames, since a thread of its own could make a frame late.
+    with Live(starting, console=err, auto_refresh=False, transient=True) as live:
+        if not err.is_terminal:
+            note(starting.plain)
+        live.refresh()
+
+        def show(frame: Frame) -> None:
+            nonlocal shown_at
+            progress.add(frame)
+            if time.monotonic() - shown_at < (_REDRAW_S if err.is_terminal else _LINE_S):
+                return
+            shown_at = time.monotonic()
+            if err.is_terminal:
+                live.update(progress.view(frame), refresh=True)
+            else:
+                note(progress.line(frame))
+
+        yield show

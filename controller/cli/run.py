@@ -1,0 +1,91 @@
+"""`skynull run`: an experiment, from start to table."""
+
+import shlex
+import signal
+from collections.abc import Mapping
+
+import typer
+
+from configs.errors import RunError
+from controller.cli import options
+from controller.cli.live import live_view
+from controller.cli.terminal import figure, note, out, print_json, printable, say, table
+from controller.record.reader import open_record
+from controller.record.schema import FORMAT, Manifest
+from controller.record.summary import Figures
+from controller.testbed import Testbed
+
+_INTERRUPTED = 130
+
+
+def command(
+    config: options.ConfigArgument = "paper",
+    seed: options.SeedOption = None,
+    settings: options.SetOption = None,
+    schemes: options.SchemeOption = None,
+    parent: options.OutOption = None,
+    arm: options.ArmOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Run an experiment. Its record goes into a new directory under --out (default: runs)."""
+    overrides = options.overrides(settings, seed, schemes)
+    testbed = Testbed(config, overrides, out=parent or "runs", arm=arm)
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+    try:
+        with live_view() as show, testbed:
+            for frame in testbed.run():
+                show(frame)
+            if all(f.lost_frames == f.frames for f in testbed.summary().schemes.values()):
+                raise RunError("every frame was lost; the warnings above say why")
+    except BaseException as error:
+        if testbed.run_dir:
+            note(f"The record so far is in {testbed.run_dir}")
+        if isinstance(error, KeyboardInterrupt):
+            raise typer.Exit(_INTERRUPTED) from None
+        raise
+
+    assert testbed.run_dir
+    manifest, summary = open_record(testbed.run_dir).manifest, testbed.summary()
+    if as_json:
+        print_json(
+            {
+                "format": FORMAT,
+                "run_dir": str(testbed.run_dir),
+                "seed": manifest.seed,
+                "radio": manifest.radio,
+                "simulated": manifest.simulated,
+                "snapshot": summary.snapshot,
+                "schemes": summary.schemes,
+            }
+        )
+    else:
+        _print_table(manifest, summary.schemes)
+    (note if as_json else say)(f"For plots: skynull report {shlex.quote(str(testbed.run_dir))}")
+
+
+def _print_table(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
+    config = manifest.config
+    power = f"P = {config.network.power_dbm:g} dBm"
+    if not manifest.simulated and config.radio.full_scale_dbm is None:
+        below_db = config.highest_power_dbm - config.network.power_dbm
+        power = f"P = {config.radio.level_dbfs - below_db:g} dBFS"
+    say(f"{'Simulated' if manifest.simulated else 'Real'} radios, seed {manifest.seed}, {power}")
+    results = table(
+        "\nscheme",
+        *("SINR dB\nmeasured", "\npredicted", "\nideal", "bps/Hz\nmeasured", "\nideal"),
+        *("null\ndB", "lost\nframes"),
+    )
+    results.collapse_padding = True
+    for name, figures in schemes.items():
+        sinrs_db = (figures.measured_sinr_db, figures.predicted_sinr_db, figures.ideal_sinr_db)
+        results.add_row(
+            printable(name),
+            *(figure(sinr_db, ".1f") for sinr_db in sinrs_db),
+            figure(figures.measured_rate_bps_hz),
+            figure(figures.ideal_rate_bps_hz),
+            figure(figures.suppression_db, "z.1f"),
+            f"{figures.lost_frames}/{figures.frames}",
+        )
+    out.print(results)
+    say("null: how far interference plus noise lies below that of cb")

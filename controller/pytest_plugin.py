@@ -1,0 +1,36 @@
+"""The `skynull_testbed` fixture, for users' own tests.
+
+pytest loads this in every run where skynull is installed, so the rest is imported only on use.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pytest
+
+if TYPE_CHECKING:
+    from configs.schema import Config
+    from controller.testbed import Testbed
+
+
+@pytest.fixture
+def skynull_testbed(tmp_path: Path) -> Iterator[Callable[..., Testbed]]:
+    """Start a testbed: `skynull_testbed(config="bench", overrides=None)`.
+
+    It ends with the test, and its record is kept under the test's `tmp_path`. It is never armed, so
+    only simulated radios transmit.
+    """
+    from controller.testbed import Testbed
+
+    with ExitStack() as running:
+
+        def start(
+            config: Config | str | Path = "bench", overrides: Mapping[str, object] | None = None
+        ) -> Testbed:
+            return running.enter_context(Testbed(config, overrides, out=tmp_path / "runs"))
+
+        yield start

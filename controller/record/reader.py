@@ -1,0 +1,79 @@
+"""Opens a run's directory, whether the run is over, still going, or was killed."""
+
+import os
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import msgspec
+
+from configs import limits
+from configs.documents import parse_json
+from configs.errors import InputError
+from configs.text import read_text
+from controller.record.schema import FORMAT, FRAMES, MANIFEST, Frame, Manifest
+from controller.record.summary import Summary, summarize
+
+_frame = msgspec.json.Decoder(Frame)
+
+
+class Record(msgspec.Struct, frozen=True):
+    """A stored run."""
+
+    directory: Path
+    manifest: Manifest
+
+    def frames(self) -> Iterator[Frame]:
+        """Read the frames one at a time, up to the last whole one."""
+        path = self.directory / FRAMES
+        try:
+            with path.open("rb") as file:
+                lines = iter(partial(file.readline, limits.MESSAGE_BYTES), b"")
+                for number, line in enumerate(lines, start=1):
+                    try:
+                        if line.strip():
+                            yield _frame.decode(line)
+                    except (msgspec.MsgspecError, ValueError, RecursionError) as error:
+                        # A last line is torn if the run was killed while writing it.
+                        if any(rest.strip() for rest in lines):
+                            raise InputError(f"{path}, line {number}: {error}") from None
+        except FileNotFoundError:
+            return
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
+
+    def summary(self) -> Summary:
+        """Return each scheme's figures over the whole run."""
+        return summarize(self.frames())
+
+
+def open_record(path: str | os.PathLike[str]) -> Record:
+    """Open a run's directory, or a directory that holds just one run."""
+    directory = _find(Path(path))
+    file = directory / MANIFEST
+    document = parse_json(read_text(file, limits.FIELD_FILE_BYTES), file)
+    written = document.get("format") if isinstance(document, dict) else None
+    if isinstance(written, int) and written > FORMAT:
+        raise InputError(
+            f"{file}: format {written} is newer than this release's {FORMAT}; upgrade skynull"
+        )
+    try:
+        return Record(directory, msgspec.convert(document, Manifest))
+    except msgspec.ValidationError as error:
+        raise InputError(f"{file}: not a run's manifest: {error}") from None
+
+
+def _find(path: Path) -> Path:
+    try:
+        if path.name in (MANIFEST, FRAMES) and path.is_file():
+            return path.parent
+        if (path / MANIFEST).is_file():
+            return path
+        runs = sorted(file.parent for file in path.glob(f"*/{MANIFEST}"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if len(runs) > 1:
+        raise InputError(f"{path} holds {len(runs)} runs; name one, such as {runs[-1]}")
+    if not runs:
+        raise InputError(f"{path} is not a run's directory: it has no {MANIFEST}")
+    return runs[0]

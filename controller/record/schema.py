@@ -1,0 +1,168 @@
+"""The structs of `manifest.json` and `frames.jsonl`.
+
+Every release opens the records of every earlier one. So a field here is never removed or renamed,
+and a new one has a default.
+"""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from configs.schema import Config
+from controller.field.geodesy import Origin
+from controller.snapshot import Pair, Snapshot
+from dsp.signal.layout import Lengths
+from nodes.radio.interface import Readback
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+FRAMES = "frames.jsonl"
+
+Point = tuple[float, float, float]
+"""East, north and up from the origin, in metres."""
+Outcome = Literal["running", "done", "interrupted", "failed"]
+
+
+class Manifest(Struct, frozen=True, kw_only=True):
+    """What holds for a whole run. One whose controller was killed stays "running"."""
+
+    format: int = FORMAT
+    created: str
+    """ISO 8601, in UTC."""
+    seed: int
+    config: Config
+    """Resolved: every key has its value, and the flight and sites are in local coordinates."""
+    versions: dict[str, str]
+    lengths: Lengths
+    """The slots as they were used."""
+    sites_m: dict[str, Point] = {}
+    """Every BS, active or not. Empty on a bench."""
+    origin: Origin | None = None
+    radio: Literal["sim", "soapy"] = "sim"
+    simulated: bool = True
+    """False if any radio was real."""
+    radios: dict[str, Readback] = {}
+    notes: tuple[str, ...] = ()
+    """What was assumed about the input, and every warning."""
+    outcome: Outcome = "running"
+    error: str | None = None
+
+
+class Quality(Struct, frozen=True, kw_only=True):
+    """One frame's SINR. Measured powers are over full scale, and computed ones over the noise."""
+
+    sinr_db: float | None
+    rate_bps_hz: float
+    signal: float
+    disturbance: float
+    """Interference plus noise."""
+
+
+class Receiver(Struct, frozen=True, kw_only=True):
+    """The rest of what the UAV measured. Only some frames have the last two."""
+
+    noise: float
+    delay_s: float
+    frequency_hz: float
+    bits: int
+    bit_errors: int
+    constellation: tuple[Pair, ...] = ()
+    spectrum_dbfs: tuple[float, ...] = ()
+    """The power in each of so many equal bins, from −fs/2 up."""
+
+
+class Link(Struct, frozen=True, kw_only=True):
+    """A link's estimate. Amplitudes are in the radios' own units."""
+
+    amplitude: float
+    phase_deg: float
+    delay_s: float
+    frequency_hz: float
+    phase_error_deg: float
+    """One standard deviation, by the node's own reckoning."""
+
+
+class Station(Struct, frozen=True, kw_only=True):
+    """What one BS learnt and sent in a frame."""
+
+    role: Literal["available", "occupied"]
+    lock: Literal["locked", "reacquired", "none"]
+    beacon_snr_db: float | None
+    beacon: Link | None
+    """This frame's beacon alone."""
+    calibration: Link | None
+    downlink: Link | None
+    """Predicted for the middle of the downlink."""
+    weights: dict[str, Pair] = {}
+    """As sent, in √W, by stream."""
+    left_out: dict[str, str] = {}
+    """Why each stream that had a weight was not sent."""
+    ratios: tuple[dict[str, float], ...] = ()
+    """An occupied BS's splitting ratios after each complete round."""
+    power: float = 0.0
+    """The mean square of the samples sent, over P."""
+
+
+class Traffic(Struct, frozen=True, kw_only=True):
+    """A frame's backhaul, over all nodes."""
+
+    scheme_bytes: int = 0
+    calibration_bytes: int = 0
+    hops: int = 0
+    lost: int = 0
+    late: int = 0
+    dropped: int = 0
+    """Messages that came, but were stale, repeated, malformed or under a false name."""
+
+
+class Fault(Struct, frozen=True, kw_only=True):
+    """Something that spoiled a frame."""
+
+    node: str
+    kind: str
+    """late, overflow, underflow, clipped, or lost for the node itself."""
+    cause: str
+
+
+class Fix(Struct, frozen=True, kw_only=True):
+    """The vehicle's last live position."""
+
+    lat: float
+    lon: float
+    height_m: float
+    age_s: float
+
+
+class Frame(Struct, frozen=True, kw_only=True):
+    """One frame. A lost one has faults and counts as rate 0; an acquisition is not counted."""
+
+    index: int
+    time_s: float
+    """Since the first frame began."""
+    start: int
+    """On the UAV's clock, in samples."""
+    scheme: str
+    status: Literal["acquisition", "measured", "lost"]
+    power_dbm: float
+    cooperation_size: int
+    rounds: int
+    measured: Quality | None
+    """From the UAV's samples. None if the frame was spoiled."""
+    predicted: Quality | None
+    """The formula, on the channels that the nodes measured and the weights that they sent."""
+    ideal: Quality | None
+    """The formula, on the true channels. None on hardware."""
+    receiver: Receiver | None
+    turns: tuple[str, ...]
+    """The BSs that were ordered to take part, in the order of their calibration turns."""
+    reference: str | None
+    stations: dict[str, Station]
+    missing: tuple[str, ...] = ()
+    """BSs that have a role, but were out of reach."""
+    estimates: Snapshot
+    """The channels that the nodes measured, scaled by the UAV's level over its noise."""
+    truth: Snapshot | None = None
+    traffic: Traffic = Traffic()
+    faults: tuple[Fault, ...] = ()
+    position_m: Point | None = None
+    fix: Fix | None = None

@@ -1,0 +1,1 @@
+"""The running testbed: its processes, the lines to its nodes, and the conduct of a frame."""

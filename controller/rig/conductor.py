@@ -1,0 +1,219 @@
+"""Plays frames: orders each node, and turns their reports into the record's frame."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from configs.errors import RunError
+from configs.schema import UAV, Config
+from controller import staging
+from controller.record.schema import Fix, Frame
+from controller.record.summary import BASELINE
+from controller.rig import minutes
+from controller.rig.fleet import Fleet
+from controller.rig.optimizer import Optimizer
+from controller.rig.pacing import Pacer
+from controller.rig.plan import Plan
+from controller.rig.settings import Settings, WeightRule, built_in_rule
+from controller.rig.steering import Anchor, Scale
+from controller.rig.world import World
+from controller.scenario import Scenario
+from dsp.signal.layout import Layout
+from dsp.signal.waveform import Burst, Waveform
+from dsp.units import amplitude_from_db, watts_from_dbm
+from nodes.roles.schemes import protocol
+from nodes.wire.control import Clock, Order, Report, StationResult, UavResult
+
+BRIEF_ACQUISITION = 4
+"""Frames to take up the thread again, after a pause, a move or a node's return."""
+_AFTER_ELECTION = 2
+_PAUSE_S = 0.25
+"""After a longer break between frames, the trackers' phases are not trusted."""
+
+
+class Played(NamedTuple):
+    """A frame, and each node's windows of samples if the run captures them."""
+
+    frame: Frame
+    windows: dict[str, list[Burst]]
+
+
+class Conductor:
+    """Keeps the nodes in lockstep, and decides which frames are for acquisition."""
+
+    def __init__(self, config: Config, scenario: Scenario, fleet: Fleet, world: World) -> None:
+        self._config, self._scenario, self._fleet, self._world = config, scenario, fleet, world
+        radio = config.radio
+        self._waveform = Waveform(radio.sample_rate_hz, radio.if_hz)
+        self.pacer = Pacer(radio.sample_rate_hz, radio.lead_s, real_time=fleet.real_time)
+        self._anchor, self._scale = Anchor(radio.carrier_hz + radio.if_hz), Scale()
+        self._reference: str | None = None
+        self._index = self._epoch = self._acquire = 0
+        self._measured_until: int | None = None
+        self._pictured: set[str] = set()
+
+    def acquire(self, frames: int) -> None:
+        """Spend the next frames, up to the configured number, on acquisition."""
+        self._acquire = max(self._acquire, min(frames, self._config.run.acquisition_frames))
+
+    def recalibrate(self, frames: int) -> None:
+        """Have every BS forget its calibration."""
+        self._epoch += 1
+        self._scale.forget()
+        self.acquire(frames)
+
+    def read_clock(self) -> None:
+        """Look at the time again, as nodes have joined or been retuned."""
+        now = self._fleet.clock({UAV: Clock("read")})[UAV]
+        self.pacer.observe(now)
+        self.pacer.hold(now + self._samples(2 * self._fleet.lengths.time_error_s))
+
+    def play(self, settings: Settings, scheme: str, rule: WeightRule) -> Played:
+        """Play one frame: of a scheme, unless it is needed for acquisition."""
+        fleet = self._fleet
+        if fleet.readmit():
+            self.read_clock()
+            self.acquire(BRIEF_ACQUISITION)
+        turns = tuple(name for name in self._scenario.names if name in fleet.members)
+        self._elect(turns)
+        layout = Layout(self._waveform, fleet.lengths, self.pacer.begin(), len(turns))
+        idle_s = staging.idle_s(self._config, real_time=fleet.real_time)
+        if layout.start > (self._measured_until or layout.start) + self._samples(idle_s + _PAUSE_S):
+            self.acquire(BRIEF_ACQUISITION)
+        if self._acquire:
+            scheme, rule = BASELINE, built_in_rule(BASELINE)
+            self._pictured.clear()
+
+        fix = self._world.prepare(layout.start)
+        plan = self._plan(settings, scheme, turns, layout)
+        optimizer = Optimizer(turns, rule, plan.estimates, fleet.board.tell)
+        reports = self._gather(plan, optimizer, layout)
+        self.pacer.observe(reports[UAV].now)
+        self.pacer.hold(layout.end, idle_s + 2 * fleet.lengths.time_error_s)
+
+        frame = self._frame(plan, layout, rule, reports, optimizer.bytes_sent, fix)
+        self._index += 1
+        self._measured_until = None if self._acquire else layout.end
+        self._acquire = max(0, self._acquire - 1)
+        if frame.status == "measured":
+            self._pictured.add(scheme)
+        return Played(frame, {name: _windows(report) for name, report in reports.items()})
+
+    def _elect(self, turns: tuple[str, ...]) -> None:
+        """Keep the calibration reference while it lasts, and then take the most central BS."""
+        if self._config.sync.calibration != "over-the-air" or self._reference in turns:
+            return
+        rows = [self._scenario.names.index(name) for name in turns]
+        self._reference = turns[self._scenario.tiers[np.ix_(rows, rows)].sum(axis=1).argmin()]
+        self.recalibrate(_AFTER_ELECTION)
+
+    def _plan(
+        self, settings: Settings, scheme: str, turns: tuple[str, ...], layout: Layout
+    ) -> Plan:
+        config = self._config
+        full_scale_dbm = staging.full_scale_dbm(config, turns[0]) + self._fleet.extra_gain_db
+        turn_dbm = config.sync.turn_power_dbm
+        turn_dbm = settings.power_dbm if turn_dbm is None else turn_dbm
+        order = Order(
+            frame=self._index,
+            start=layout.start,
+            role="available",
+            scheme=scheme,
+            rounds=settings.rounds,
+            turns=turns,
+            neighbours=(),
+            reference=self._reference,
+            level=amplitude_from_db(settings.power_dbm - full_scale_dbm),
+            turn_level=amplitude_from_db(turn_dbm - full_scale_dbm),
+            scale=self._scale.at(watts_from_dbm(settings.power_dbm)),
+            anchor=self._anchor.at(layout.downlink.centre_s),
+            epoch=self._epoch,
+            acquiring=self._acquire > 0,
+            pictures=not self._acquire and scheme not in self._pictured,
+            capture=config.run.captures,
+        )
+        beacon_db = config.uav.beacon_power_dbm - staging.full_scale_dbm(config, UAV)
+        return Plan(settings, order, amplitude_from_db(beacon_db), staging.noise_w(config))
+
+    def _gather(self, plan: Plan, optimizer: Optimizer, layout: Layout) -> dict[str, Report]:
+        timeout_s = self._config.run.timeout_s
+        frame_s = (layout.end - layout.start) / self._waveform.sample_rate_hz
+        # In virtual time the air waits two timeouts for a frozen radio, and its peers one more.
+        waits = (1 + frame_s + timeout_s, frame_s + timeout_s / 8)
+        waits = waits if self._fleet.real_time else (5 * timeout_s + 2, timeout_s)
+        try:
+            reports = self._fleet.ask(plan.orders(), Report, *waits, optimizer.hear)
+        except RunError:
+            self._world.truth(layout.start)  # If the air has frozen, this names it instead.
+            raise
+        if self._reference not in reports:
+            self._reference = None
+        return reports
+
+    def _frame(
+        self,
+        plan: Plan,
+        layout: Layout,
+        rule: WeightRule,
+        reports: dict[str, Report],
+        controller_bytes: int,
+        fix: Fix | None,
+    ) -> Frame:
+        order, settings, orders = plan.order, plan.settings, plan.orders()
+        results = {n: r.result for n, r in reports.items() if isinstance(r.result, StationResult)}
+        uav = reports[UAV].result
+        uav = uav if isinstance(uav, UavResult) else UavResult(None)
+        lost = self._fleet.lost
+        faults = minutes.faults(reports, {name: lost[name] for name in order.turns if name in lost})
+        reception = None if faults else uav.reception
+        gains = {name: result.downlink.gain for name, result in results.items() if result.downlink}
+        stations = {n: minutes.station(orders[n], r, plan.power_w) for n, r in results.items()}
+        estimates = plan.estimates(gains)
+
+        if self._config.sync.calibration == "over-the-air" and self._config.sync.align:
+            self._anchor.learn(order.anchor, results.values(), reception)
+        if reception and order.scheme == BASELINE:
+            sizes = (
+                [abs(gains.get(n, 0)) for n in names] for names in (plan.available, plan.shares)
+            )
+            self._scale.learn(reception, plan.power_w, *sizes)
+
+        middle = self._samples(layout.downlink.centre_s)
+        channels = self._world.truth(middle)
+        truth = None if channels is None else plan.snapshot(channels)
+        served = bool(plan.available)
+        status: Literal["acquisition", "measured", "lost"] = "measured" if reception else "lost"
+        return Frame(
+            index=order.frame,
+            time_s=(order.start - (self.pacer.origin or 0)) / self._waveform.sample_rate_hz,
+            start=order.start,
+            scheme=order.scheme,
+            status="acquisition" if order.acquiring else status,
+            power_dbm=settings.power_dbm,
+            cooperation_size=settings.cooperation_size,
+            rounds=settings.rounds,
+            measured=reception
+            and minutes.quality(reception.signal * served, reception.disturbance),
+            predicted=None if faults else minutes.predicted(estimates, stations),
+            ideal=minutes.quality(*truth.powers(rule(truth))) if truth else None,
+            receiver=minutes.receiver(uav, served=served),
+            turns=order.turns,
+            reference=order.reference,
+            stations=stations,
+            missing=tuple(lost),
+            estimates=estimates,
+            truth=truth,
+            traffic=minutes.traffic(
+                reports.values(), protocol(order.scheme, order.rounds)[1], controller_bytes
+            ),
+            faults=faults,
+            position_m=self._world.position_m(middle),
+            fix=fix,
+        )
+
+    def _samples(self, time_s: float) -> int:
+        return round(time_s * self._waveform.sample_rate_hz)
+
+
+def _windows(report: Report) -> list[Burst]:
+    return [Burst(start, np.frombuffer(data, np.complex64)) for start, data in report.capture]

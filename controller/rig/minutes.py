@@ -1,0 +1,97 @@
+"""Turns what nodes report into what the record keeps."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Literal
+
+from controller.record import schema
+from controller.snapshot import Snapshot
+from dsp.schemes.problem import rate
+from dsp.signal.channel import Channel, Observation
+from dsp.units import db_from_power, db_or_none
+from nodes.wire.control import Order, Report, StationResult, UavResult
+
+
+def quality(signal: float, disturbance: float) -> schema.Quality:
+    """Return the SINR and rate of two powers."""
+    sinr = signal / disturbance if disturbance else 0.0
+    return schema.Quality(
+        sinr_db=db_or_none(sinr),
+        rate_bps_hz=float(rate(sinr)),
+        signal=signal,
+        disturbance=disturbance,
+    )
+
+
+def receiver(result: UavResult, *, served: bool) -> schema.Receiver | None:
+    """Return the UAV's measurements. Unless a BS `served` it, there were no bits to count."""
+    if not (reception := result.reception):
+        return None
+    return schema.Receiver(
+        noise=reception.noise,
+        delay_s=reception.delay_s,
+        frequency_hz=reception.frequency_hz,
+        bits=reception.bits * served,
+        bit_errors=reception.bit_errors * served,
+        constellation=tuple((round(re, 3), round(im, 3)) for re, im in result.constellation),
+        spectrum_dbfs=tuple(round(float(db_from_power(p + 1e-20)), 1) for p in result.spectrum),
+    )
+
+
+def station(order: Order, result: StationResult, power_w: float) -> schema.Station:
+    """Return one BS's part in a frame."""
+    root_w = math.sqrt(power_w)
+    role: Literal["available", "occupied"] = "occupied" if order.role == "occupied" else "available"
+    return schema.Station(
+        role=role,
+        lock=result.lock,
+        beacon_snr_db=db_or_none(result.beacon_snr or 0.0),
+        beacon=link(result.beacon),
+        calibration=link(result.correction),
+        downlink=link(result.downlink),
+        weights={name: (re * root_w, im * root_w) for name, (re, im) in result.weights.items()},
+        left_out=result.left_out,
+        ratios=tuple(dict(zip(order.neighbours, row, strict=False)) for row in result.ratios),
+        power=result.power,
+    )
+
+
+def link(seen: Channel | Observation | None) -> schema.Link | None:
+    """Return an estimate in the record's units."""
+    return seen and schema.Link(
+        amplitude=seen.amplitude,
+        phase_deg=math.degrees(seen.phase_rad),
+        delay_s=seen.delay_s,
+        frequency_hz=seen.frequency_hz,
+        phase_error_deg=math.degrees(math.sqrt(max(seen.phase_variance, 0.0))),
+    )
+
+
+def predicted(estimates: Snapshot, stations: Mapping[str, schema.Station]) -> schema.Quality:
+    """Return what the weights that were sent would give, were the estimates true."""
+    weights = {
+        name: {stream: complex(*weight) for stream, weight in station.weights.items()}
+        for name, station in stations.items()
+        if name in estimates.available
+    }
+    return quality(*estimates.powers(weights))
+
+
+def traffic(reports: Collection[Report], hops: int, controller_bytes: int) -> schema.Traffic:
+    """Add up the nodes' counts."""
+    counts = [report.traffic for report in reports]
+    return schema.Traffic(
+        scheme_bytes=sum(count.scheme_bytes for count in counts) + controller_bytes,
+        calibration_bytes=sum(count.calibration_bytes for count in counts),
+        hops=hops,
+        lost=sum(count.lost for count in counts),
+        late=sum(count.late for count in counts),
+        dropped=sum(count.dropped for count in counts),
+    )
+
+
+def faults(reports: Mapping[str, Report], lost: Mapping[str, str]) -> tuple[schema.Fault, ...]:
+    """List what spoiled a frame: the nodes lost in it first, as the rest may follow from that."""
+    found = [(name, "lost", cause) for name, cause in lost.items()]
+    found += [(name, *fault) for name, report in reports.items() for fault in report.faults]
+    return tuple(schema.Fault(node=name, kind=kind, cause=cause) for name, kind, cause in found)

@@ -1,0 +1,52 @@
+"""Decides when each frame starts, on the UAV's clock."""
+
+import math
+import time
+
+_FIRST_MARGIN_S = 5e-3
+"""Covers the clocks' differences when radios have just joined."""
+_TRANSIT_S = 1e-3
+_EARLY_S = 0.03
+"""In real time, orders go out no sooner than this before they must."""
+
+
+class Pacer:
+    """Frames follow each other without a break, unless real time has already passed them by."""
+
+    def __init__(self, sample_rate_hz: float, lead_s: float, *, real_time: bool) -> None:
+        self._rate_hz, self._lead_s, self._real_time = sample_rate_hz, lead_s, real_time
+        self._due = 0
+        self._reading = (0, 0.0)
+        self.origin: int | None = None
+        """When the first frame began."""
+
+    @property
+    def time_s(self) -> float:
+        """When the next frame can begin, since the first."""
+        return 0.0 if self.origin is None else (self._next() - self.origin) / self._rate_hz
+
+    def observe(self, now: int) -> None:
+        """Take in the UAV's time, just read."""
+        self._reading = now, time.monotonic()
+
+    def hold(self, time: int, pause_s: float = _FIRST_MARGIN_S) -> None:
+        """Begin no frame until a pause after a radio time."""
+        self._due = max(self._due, time + round(pause_s * self._rate_hz))
+
+    def begin(self) -> int:
+        """Return the next frame's start, once it is time to order it."""
+        start = self._next()
+        if self._real_time:
+            time.sleep(max(0.0, (start - self._now()) / self._rate_hz - self._lead_s - _EARLY_S))
+        if self.origin is None:
+            self.origin = start
+        return start
+
+    def _next(self) -> int:
+        if not self._real_time:
+            return self._due
+        return max(self._due, math.ceil(self._now() + (self._lead_s + _TRANSIT_S) * self._rate_hz))
+
+    def _now(self) -> float:
+        now, read_at = self._reading
+        return now + (time.monotonic() - read_at) * self._rate_hz

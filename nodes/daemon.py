@@ -1,0 +1,204 @@
+"""The daemon: serves run after run, one controller at a time."""
+
+import logging
+import secrets
+import time
+from collections import deque
+from pathlib import Path
+from typing import NamedTuple
+
+from configs.device import needs_air, parse_device
+from configs.errors import InputError, RunError, SkynullError
+from configs.node_file import NodeFile
+from nodes.post import Post
+from nodes.radio.registry import open_radio
+from nodes.safety import UnsafeError
+from nodes.session import Session
+from nodes.wire import control, sockets
+from nodes.wire.backhaul import CONTROLLER, Letter
+from nodes.wire.envelope import Envelope, MalformedError, VersionError, decode, encode
+from nodes.wire.keys import check_key, read_key_file
+
+log = logging.getLogger("skynull.node")
+
+_TICK_S = 0.05
+"""The longest that the daemon waits without looking at its lease."""
+
+
+class _Command(NamedTuple):
+    route: bytes
+    envelope: Envelope
+
+
+class _Ended(Exception):
+    """The run has lost its hold on this node, maybe in the middle of a frame."""
+
+
+class Daemon:
+    """One node. It opens its radio when a run claims it, and releases it when the run ends."""
+
+    def __init__(self, node: NodeFile, *, armed: bool = False) -> None:
+        for key in node.controllers:
+            check_key(key, "controllers")
+        self._node, self._armed = node, armed
+        self._boot = secrets.token_hex(4)
+        self._keys = read_key_file(Path(node.key_file)) if node.key_file else None
+        self._context = sockets.Context()
+        secure = node.listen.startswith("tcp://")
+        self._door = sockets.Door(self._context, node.listen, self._keys if secure else None)
+        self._door.allowed = node.controllers
+        self._commands: deque[_Command] = deque(maxlen=16)
+        self._session: Session | None = None
+        self._run: str | None = None
+        self._route = b""
+        self._stopped_run: str | None = None
+        self._last_heard = self._last_listened = 0.0
+        self._dropped = self._dropped_reported = 0
+
+    def serve(self) -> None:
+        """Serve until an exception, such as that of a signal, ends it. Then fall silent."""
+        log.info("%s listens at %s", self._node.name, self._node.listen)
+        try:
+            while True:
+                try:
+                    if self._commands:
+                        self._obey(self._commands.popleft())
+                    else:
+                        self._take_in(_TICK_S)
+                except _Ended as reason:
+                    self._release(str(reason))
+        finally:
+            self._release("the daemon is ending")
+            self._door.close()
+            self._context.destroy(linger=0)
+
+    def _take_in(self, timeout_s: float) -> bool:
+        """Handle one message, if any comes. This is all that a frame in progress listens with."""
+        began = time.monotonic()
+        if began - self._last_listened > _TICK_S and self._session:
+            # The radio kept this thread away, so beats may be waiting behind other messages.
+            self._last_heard = max(self._last_heard, began - self._session.lease_s + 2 * _TICK_S)
+        arrival = self._door.receive(min(timeout_s, _TICK_S))
+        self._last_listened = time.monotonic()
+        if arrival and not self._sort(arrival):
+            self._dropped += 1
+        if self._session and self._last_listened - self._last_heard > self._session.lease_s:
+            raise _Ended("the controller has fallen silent")
+        return arrival is not None
+
+    def _sort(self, arrival: sockets.Arrival) -> bool:
+        """Act on a message or queue it. Return False if it is to be dropped."""
+        try:
+            envelope = decode(arrival.data)
+        except MalformedError:
+            return False
+        except VersionError:
+            # The answer's own version tells the sender what is wrong.
+            self._reply(_Command(arrival.route, self._stamp("")), self._status())
+            return False
+        session = self._session if envelope.run == self._run else None
+        if envelope.sender == CONTROLLER and arrival.key in (None, *self._node.controllers):
+            if session:
+                self._last_heard = time.monotonic()
+            if not isinstance(envelope.body, Letter):
+                return self._accept(_Command(arrival.route, envelope))
+        elif not (session and session.post.is_from_peer(envelope, arrival.key)):
+            return False
+        if not (session and isinstance(envelope.body, Letter)):
+            return False
+        return session.post.mailbox.put(envelope.serial, envelope.sender, envelope.body)
+
+    def _accept(self, command: _Command) -> bool:
+        """Deal at once with what must not wait for the end of a frame."""
+        match command.envelope.body:
+            case control.Query():
+                self._reply(command, self._status())
+            case control.Stop():
+                self._stopped_run = self._run or self._stopped_run
+                self._commands.append(command)
+                raise _Ended("stopped by request")
+            case control.Release() if command.envelope.run == self._run:
+                raise _Ended("the run is over")
+            case control.Setup() | control.Clock() | control.Order():
+                self._commands.append(command)
+            case body:
+                return isinstance(body, control.Beat | control.Release)
+        return True
+
+    def _obey(self, command: _Command) -> None:
+        """Answer a request. Whatever goes wrong, the radio is released and the daemon lives."""
+        ours = self._run in (None, command.envelope.run)
+        try:
+            reply = self._answer(command)
+        except _Ended as reason:
+            self._release(str(reason))
+            reply = control.Failure(str(reason), final=command.envelope.run == self._stopped_run)
+        except Exception as error:
+            if not isinstance(error, SkynullError):
+                log.exception("a request failed")
+            if ours:
+                self._release(str(error))
+            reply = control.Failure(str(error), final=isinstance(error, UnsafeError | InputError))
+        self._reply(command, reply)
+
+    def _answer(self, command: _Command) -> control.Reply:
+        envelope = command.envelope
+        if isinstance(envelope.body, control.Stop):
+            return self._status()
+        if envelope.run == self._stopped_run:
+            return control.Failure("stopped by request", final=True)
+        if self._run not in (None, envelope.run):
+            raise RunError(
+                "busy with another controller's run; wait, or end it with `skynull stop`"
+            )
+        match envelope.body, self._session:
+            case control.Setup() as setup, _:
+                return self._set_up(command, setup)
+            case control.Clock() as clock, Session() as session:
+                return session.keep_time(clock)
+            case control.Order() as order, Session() as session:
+                report = session.play(envelope.serial, order, self._take_in)
+                report.traffic.dropped += self._dropped - self._dropped_reported
+                self._dropped_reported = self._dropped
+                return report
+        raise RunError("not part of this run any more")
+
+    def _set_up(self, command: _Command, setup: control.Setup) -> control.Ready:
+        node, run = self._node, command.envelope.run
+        if setup.boot != self._boot:
+            raise RunError("restarted since the controller last asked")
+        if self._session is None:
+            log.info("run %s begins", run)
+            radio = open_radio(node.name, node.device, node.air or setup.air)
+            post = Post(self._context, self._keys, self._stamp(run), setup, self._to_controller)
+            self._session = Session(node, self._armed, radio, post, setup)
+            self._run, self._dropped_reported = run, self._dropped
+            self._last_heard = time.monotonic()
+        self._route = command.route
+        self._door.allowed = {*node.controllers, *(p.key for p in setup.peers.values() if p.key)}
+        return self._session.configure(setup)
+
+    def _release(self, reason: str) -> None:
+        session, self._session, self._run = self._session, None, None
+        if session:
+            session.close()
+            self._door.allowed = self._node.controllers
+            log.info("radio released: %s", reason)
+
+    def _status(self) -> control.Status:
+        node = self._node
+        wants_air = needs_air(node.device) and not node.air
+        driver = parse_device(node.device)["driver"]
+        return control.Status(driver, wants_air, self._armed, self._run, self._dropped)
+
+    def _stamp(self, run: str) -> Envelope:
+        return Envelope(run, self._node.name, self._boot, 0, control.Beat())
+
+    def _reply(self, command: _Command, body: control.Reply) -> None:
+        stamp = self._stamp(command.envelope.run)
+        self._door.reply(
+            command.route, encode(stamp._replace(serial=command.envelope.serial, body=body))
+        )
+
+    def _to_controller(self, data: bytes) -> None:
+        self._door.reply(self._route, data)

@@ -1,0 +1,37 @@
+"""Runs a daemon as a process: logging, signals, and an end with its parent."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+from types import FrameType
+
+from configs.node_file import NodeFile
+from nodes.daemon import Daemon
+
+
+def serve(node: NodeFile, *, armed: bool) -> None:
+    """Serve until a signal comes. The radio is silent before this returns."""
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, _exit)
+    Daemon(node, armed=armed).serve()
+
+
+def end_with_parent() -> None:
+    """End once standard input closes, as it does however the parent dies."""
+
+    def watch() -> None:
+        while os.read(sys.stdin.fileno(), 1):
+            pass
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _exit(_number: int, _frame: FrameType | None) -> None:
+    # A second signal must not cut the release of the radio short.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
+    sys.exit(0)

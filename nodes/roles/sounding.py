@@ -1,0 +1,184 @@
+"""How a BS comes to know its downlink channel: beacon, calibration turns, and prediction.
+
+    downlink = uplink · correction · anchor
+
+The uplink is tracked on the UAV's clock, and the correction on the reference's. The anchor takes
+the one clock to the other. An error in it is common to every BS, so it leaves the null alone.
+"""
+
+from typing import NamedTuple
+
+from configs.schema import UAV
+from dsp.signal.calibration import fit_corrections
+from dsp.signal.channel import Channel, Observation
+from dsp.signal.estimation import SEARCH_S
+from dsp.signal.layout import Layout, Slot, pilots
+from dsp.signal.listener import Listener
+from dsp.signal.tracking import Tracker
+from dsp.signal.waveform import Burst, Waveform
+from nodes.roles.steps import (
+    CORRECTION_HOP,
+    HEARD_HOP,
+    Listen,
+    Send,
+    Steps,
+    Transmit,
+    check_level,
+    receive,
+)
+from nodes.wire.backhaul import Correction, Heard
+from nodes.wire.control import Link, Lock, Order
+
+_ON_SCHEDULE_S = (-10e-6, 70e-6)
+"""While the beacon arrives within this of its slot, the guard symbols absorb the difference."""
+_FREE_RUNNING_HZ = 1e3
+"""No Doppler shift is this large, so the clocks are drifting apart."""
+_PATIENCE = 3
+"""Frames without a beacon, after which its last estimate is given up."""
+
+
+class Sounding(NamedTuple):
+    """What a BS knows at the end of the calibration slot, for the middle of the downlink."""
+
+    lock: Lock
+    beacon: Observation | None
+    uplink: Channel | None
+    correction: Channel | None
+    downlink: Channel | None
+
+
+class Sounder:
+    """One BS's estimates, carried from frame to frame."""
+
+    def __init__(self, name: str, link: Link, waveform: Waveform) -> None:
+        self._name, self._link, self._waveform = name, link, waveform
+        self._centre_hz = link.tuning.carrier_hz + link.if_hz
+        self._listener = Listener(waveform)
+        self._uplink = Tracker(self._centre_hz)
+        self._correction = Tracker(self._centre_hz)
+        self._epoch: int | None = None
+        self._misses = _PATIENCE
+        self._following = False
+        self.offset = 0
+        """Samples by which this BS runs its frames late, to stay in step with the beacon."""
+
+    @property
+    def beacon_snr(self) -> float | None:
+        """The SNR in the block at which the beacon was last heard."""
+        return self._listener.snr(UAV)
+
+    def sound(self, order: Order, layout: Layout) -> Steps[Sounding]:
+        """Play the first part of a frame."""
+        if order.epoch != self._epoch:
+            self._epoch, self._correction = order.epoch, Tracker(self._centre_hz)
+        if self._following:
+            delay_s = self._uplink.delay_s(layout.beacon.centre_s)
+            self.offset = round(delay_s * self._waveform.sample_rate_hz)
+
+        window = yield from self._listen(order, layout)
+        beacon, broke = self._hear_beacon(window, layout.beacon)
+        seen = None
+        if self._link.calibration == "over-the-air":
+            seen = yield from self._ask_reference(order, self._hear_turns(window, order, layout))
+        elif self._link.calibration == "uav-feedback":
+            seen = yield from self._ask_uav(order)
+        if seen:
+            broke |= self._correction.update(seen)
+        return self._predict(order, layout.downlink.centre_s, beacon, broke)
+
+    @property
+    def _offset_s(self) -> float:
+        return self.offset / self._waveform.sample_rate_hz
+
+    @property
+    def _doubt_s(self) -> float:
+        """How far off this BS's schedule may be."""
+        return self._link.lengths.time_error_s if self._misses >= _PATIENCE else 0.0
+
+    def _listen(self, order: Order, layout: Layout) -> Steps[Burst | None]:
+        """Send this BS's turn, and take in the beacon and the others' turns in one window."""
+        waveform = self._waveform
+        own = layout.turns[order.turns.index(self._name)]
+        # A BS that is unsure of the time would talk over the others.
+        if self._link.calibration != "none" and not self._doubt_s:
+            stream = pilots(self._name, own.symbols), Channel(amplitude=order.turn_level)
+            yield Transmit(waveform.synthesize(own.first + self.offset, [stream]))
+        start = layout.start + self.offset - round(self._doubt_s * waveform.sample_rate_hz)
+        window: Burst | None = yield Listen(start, layout.listen_end + self.offset)
+        if window:
+            # One antenna serves both ways, so what it heard during the own turn means nothing.
+            begin = own.first + self.offset - start - waveform.symbol_size
+            end = begin + (own.symbols + 2) * waveform.symbol_size
+            yield from check_level(window.samples[:begin], window.samples[end:])
+        return window
+
+    def _hear_beacon(self, window: Burst | None, slot: Slot) -> tuple[Observation | None, bool]:
+        reach_s = SEARCH_S + self._doubt_s
+        beacon = window and self._listener.hear(window, [UAV], [slot], self._offset_s, reach_s)[0]
+        if not beacon:
+            self._misses += 1
+            return None, False
+        was_lost, self._misses = self._misses >= _PATIENCE, 0
+        earliest_s, latest_s = _ON_SCHEDULE_S
+        self._following |= not earliest_s <= beacon.delay_s <= latest_s
+        self._following |= abs(beacon.frequency_hz) > _FREE_RUNNING_HZ
+        return beacon, self._uplink.update(beacon) or was_lost
+
+    def _hear_turns(self, window: Burst | None, order: Order, layout: Layout) -> Heard:
+        slots = dict(zip(order.turns, layout.turns, strict=True))
+        del slots[self._name]
+        heard: dict[str, Observation | None] = {}
+        if window:
+            turns = self._listener.hear(window, [*slots], [*slots.values()], self._offset_s)
+            heard = dict(zip(slots, turns, strict=True))
+        return Heard(self._offset_s, tuple(map(heard.get, order.turns)))
+
+    def _ask_reference(self, order: Order, own: Heard) -> Steps[Observation | None]:
+        if order.reference is None or order.reference == self._name:
+            yield from self._be_reference(order, own)
+            return None
+        yield Send(HEARD_HOP, {order.reference: own})
+        answers = yield from receive(CORRECTION_HOP, [order.reference], Correction)
+        return answers[order.reference].seen if answers else None
+
+    def _be_reference(self, order: Order, own: Heard) -> Steps[None]:
+        others = [name for name in order.turns if name != self._name]
+        inbox = yield from receive(HEARD_HOP, others, Heard)
+        inbox[self._name] = own
+        silent = Heard(0.0, (None,) * len(order.turns))
+        rows = [inbox.get(name, silent) for name in order.turns]
+        rows = [row if len(row.turns) == len(rows) else silent for row in rows]
+        heard = [
+            [_as_sent(seen, sender.offset_s) for seen, sender in zip(row.turns, rows, strict=True)]
+            for row in rows
+        ]
+        fitted = fit_corrections(heard, order.turns.index(self._name), self._centre_hz)
+        corrections = dict(zip(order.turns, fitted, strict=True))
+        yield Send(CORRECTION_HOP, {name: Correction(corrections[name]) for name in others})
+
+    def _ask_uav(self, order: Order) -> Steps[Observation | None]:
+        """The UAV heard the downlink itself, so the correction is that over the uplink."""
+        answers = yield from receive(CORRECTION_HOP, [UAV], Correction)
+        seen = _as_sent(answers[UAV].seen, self._offset_s) if answers else None
+        uplink = seen and self._uplink.predict(seen.time_s + seen.delay_s)
+        if not (seen and uplink):
+            return None
+        sent = uplink.then(Channel(amplitude=order.turn_level))
+        return seen._replace(time_s=uplink.time_s).without(sent)
+
+    def _predict(
+        self, order: Order, time_s: float, beacon: Observation | None, broke: bool
+    ) -> Sounding:
+        uplink = self._uplink.predict(time_s) if self._misses < _PATIENCE else None
+        correction: Channel | None = Channel()
+        if self._link.calibration != "none" and order.reference != self._name:
+            correction = self._correction.predict(time_s - order.anchor.delay_s / 2)
+        if not (uplink and correction):
+            return Sounding("none", beacon, uplink, correction, None)
+        downlink = uplink.then(correction).then(order.anchor)
+        return Sounding("reacquired" if broke else "locked", beacon, uplink, correction, downlink)
+
+
+def _as_sent(seen: Observation | None, offset_s: float) -> Observation | None:
+    """Time a turn by when its sender really sent it, not by when it was scheduled."""
+    return seen and seen._replace(time_s=seen.time_s + offset_s, delay_s=seen.delay_s - offset_s)

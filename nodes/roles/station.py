@@ -1,0 +1,127 @@
+"""A base station's frame: sound the channel, play the scheme, and transmit."""
+
+import cmath
+import math
+
+import numpy as np
+
+from configs.schema import UAV
+from dsp.arrays import Complexes
+from dsp.signal.channel import Channel
+from dsp.signal.layout import Layout, uav_symbols
+from dsp.signal.waveform import SUBCARRIERS, Waveform, pattern, qpsk
+from nodes.roles import schemes
+from nodes.roles.decision import Decision
+from nodes.roles.sounding import Sounder
+from nodes.roles.steps import Listen, Steps, Transmit
+from nodes.wire.backhaul import Share
+from nodes.wire.control import Link, Order, StationResult
+
+_USELESS_VARIANCE = 2 * math.log(2)
+"""A copy with a phase error of variance σ² leaves 2 − 2 exp(−σ²/2) of the interference, on
+average. Past this, that is more than there was."""
+
+Stream = tuple[Complexes, Channel]
+
+
+class Station:
+    """One BS, available or occupied as each order says. `seed` draws its own user's data."""
+
+    def __init__(self, name: str, link: Link, waveform: Waveform, seed: str) -> None:
+        self._name, self._link, self._waveform, self._seed = name, link, waveform, seed
+        self._sounder = Sounder(name, link, waveform)
+
+    def play(self, order: Order, layout: Layout) -> Steps[StationResult]:
+        """Play one frame."""
+        sounding = yield from self._sounder.sound(order, layout)
+        channel = sounding.downlink or Channel(amplitude=0.0)
+        offset_s = self._sounder.offset / self._waveform.sample_rate_hz
+        ratios: list[list[float]] = []
+        weights: dict[str, complex] = {}
+        left_out: dict[str, str] = {}
+
+        if order.role == "occupied":
+            bits = pattern(f"{self._seed} {order.frame}", layout.downlink.symbols)
+            share = Share(channel._replace(delay_s=channel.delay_s + offset_s), bits)
+            ratios = yield from schemes.occupied(self._name, order, share)
+            streams = [(qpsk(bits), Channel(amplitude=order.level, delay_s=offset_s))]
+        else:
+            decision = yield from schemes.available(self._name, order, channel.gain)
+            weights, left_out = _fit_to_send(decision, channel, layout.downlink.symbols)
+            streams = [
+                self._stream(order, layout, channel, weight, decision.shares.get(name))
+                for name, weight in weights.items()
+            ]
+
+        power = 0.0
+        if streams:
+            burst = self._waveform.synthesize(layout.downlink.first, streams)
+            energy = float(np.vdot(burst.samples, burst.samples).real)
+            power = energy / (layout.downlink.symbols * self._waveform.symbol_size) / order.level**2
+            yield Transmit(burst)
+        # Only once the frame is over can the radio say whether its bursts left on time.
+        last = layout.last + self._sounder.offset
+        yield Listen(last - 8, last)
+        return StationResult(
+            sounding.lock,
+            sounding.beacon,
+            self._sounder.beacon_snr if sounding.beacon else None,
+            sounding.uplink,
+            sounding.correction,
+            sounding.downlink,
+            {name: (weight.real, weight.imag) for name, weight in weights.items()},
+            left_out,
+            tuple(map(tuple, ratios)),
+            power,
+        )
+
+    def _stream(
+        self, order: Order, layout: Layout, own: Channel, weight: complex, share: Share | None
+    ) -> Stream:
+        """Shape a stream so that it lands on x_j's original, or for x_u on the slot itself."""
+        symbols = qpsk(share.bits) if share else uav_symbols(order.frame, layout.downlink.symbols)
+        path = Channel(amplitude=order.level * abs(weight), phase_rad=cmath.phase(weight))
+        if not self._link.align:
+            return symbols, path._replace(
+                delay_s=self._sounder.offset / self._waveform.sample_rate_hz
+            )
+        target = share.channel if share else Channel()
+        frequency_hz = target.frequency_hz - own.frequency_hz
+        # The weight holds for the middle of the slot, and the original's middle arrives later.
+        return symbols, path._replace(
+            phase_rad=path.phase_rad + math.tau * frequency_hz * target.delay_s,
+            delay_s=target.delay_s - own.delay_s,
+            frequency_hz=frequency_hz,
+            rate_hz_per_s=target.rate_hz_per_s - own.rate_hz_per_s,
+        )
+
+
+def _fit_to_send(
+    decision: Decision, own: Channel, symbols: int
+) -> tuple[dict[str, complex], dict[str, str]]:
+    """Return the weights that are safe to use, and why each of the others is not."""
+    too_strong = not sum(abs(weight) ** 2 for weight in decision.weights.values()) <= 1 + 1e-6
+    left_out = {}
+    for name in decision.weights:
+        share = decision.shares.get(name)
+        if too_strong:
+            left_out[name] = "over the power limit"
+        elif not own.amplitude:
+            left_out[name] = "no lock"
+        elif name == UAV:
+            continue
+        elif not share or not _usable(share, symbols):
+            left_out[name] = "its symbols did not arrive"
+        elif own.phase_variance + share.channel.phase_variance > _USELESS_VARIANCE:
+            left_out[name] = "phase too uncertain"
+    return {n: weight for n, weight in decision.weights.items() if n not in left_out}, left_out
+
+
+def _usable(share: Share, symbols: int) -> bool:
+    """A peer's message must not move this BS's burst out of its slot or its band."""
+    channel = share.channel
+    return (
+        len(share.bits) * 4 == symbols * SUBCARRIERS
+        and abs(channel.delay_s) < 0.02
+        and abs(channel.frequency_hz) + 0.02 * abs(channel.rate_hz_per_s) < 60e3
+    )

@@ -1,0 +1,68 @@
+"""What a role can ask for, and how a frame's messages are numbered."""
+
+from collections.abc import Generator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from dsp.arrays import Samples
+from dsp.signal.waveform import Burst
+from nodes.wire.backhaul import Payload
+
+HEARD_HOP = 0
+CORRECTION_HOP = 1
+FIRST_HOP = 2
+"""The scheme's hops count on from here."""
+_FULL_SCALE = 0.998
+"""A converter's last step lies just below 1."""
+
+
+class Transmit(NamedTuple):
+    """Queue a burst."""
+
+    burst: Burst
+
+
+class Listen(NamedTuple):
+    """Wait for the samples between two radio times. The role is sent a Burst, or None."""
+
+    start: int
+    end: int
+
+
+class Send(NamedTuple):
+    """Send each of some peers a message."""
+
+    hop: int
+    messages: Mapping[str, Payload]
+
+
+class Await(NamedTuple):
+    """Wait for one message from each of some peers. The role is sent those that came."""
+
+    hop: int
+    senders: Sequence[str]
+
+
+class Spoil(NamedTuple):
+    """Mark the frame as not fit to be measured."""
+
+    kind: str
+    cause: str
+
+
+Step = Transmit | Listen | Send | Await | Spoil
+T = TypeVar("T")
+Steps = Generator[Step, Any, T]
+
+
+def receive(hop: int, senders: Sequence[str], kind: type[T]) -> Steps[dict[str, T]]:
+    """Wait for a hop's messages, and keep those of the kind that belongs in it."""
+    inbox: dict[str, Payload] = yield Await(hop, senders)
+    return {sender: message for sender, message in inbox.items() if isinstance(message, kind)}
+
+
+def check_level(*stretches: Samples) -> Steps[None]:
+    """Spoil the frame if the receiver clipped."""
+    if any(np.abs(part.view(np.float32)).max(initial=0) >= _FULL_SCALE for part in stretches):
+        yield Spoil("clipped", "the receiver clipped; lower rx_gain_db or add attenuation")

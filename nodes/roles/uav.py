@@ -1,0 +1,55 @@
+"""The UAV's frame: send the beacon, and measure the downlink."""
+
+from configs.schema import UAV
+from dsp.signal import receiver
+from dsp.signal.channel import Channel, Observation
+from dsp.signal.layout import Layout, pilots
+from dsp.signal.listener import Listener
+from dsp.signal.waveform import Burst, Waveform
+from nodes.roles.steps import CORRECTION_HOP, Listen, Send, Steps, Transmit, check_level
+from nodes.wire.backhaul import Correction
+from nodes.wire.control import Link, Order, UavResult
+
+_CONSTELLATION_POINTS = 240
+
+
+class Uav:
+    """A plain receiver, with a beacon."""
+
+    def __init__(self, link: Link, waveform: Waveform) -> None:
+        self._link, self._waveform = link, waveform
+        self._listener = Listener(waveform)
+
+    def play(self, order: Order, layout: Layout) -> Steps[UavResult]:
+        """Play one frame."""
+        waveform = self._waveform
+        beacon = pilots(UAV, layout.beacon.symbols), Channel(amplitude=order.level)
+        yield Transmit(waveform.synthesize(layout.beacon.first, [beacon]))
+        if self._link.calibration == "uav-feedback":
+            yield from self._feed_back(order, layout)
+
+        window: Burst | None = yield Listen(layout.downlink.first, layout.last)
+        if not window:
+            return UavResult(None)
+        yield from check_level(window.samples)
+        reception, points = receiver.receive(
+            waveform, window, layout, order.frame, acquiring=order.acquiring
+        )
+        if not order.pictures:
+            return UavResult(reception)
+        end = layout.downlink.first + layout.downlink.symbols * waveform.symbol_size
+        return UavResult(
+            reception,
+            tuple((p.real, p.imag) for p in points.ravel()[:_CONSTELLATION_POINTS].tolist()),
+            tuple(receiver.spectrum(window, layout.downlink.first, end).tolist()),
+        )
+
+    def _feed_back(self, order: Order, layout: Layout) -> Steps[None]:
+        """Tell each BS how its calibration turn arrived."""
+        start = layout.calibration_start + self._waveform.symbol_size // 2
+        window: Burst | None = yield Listen(start, layout.listen_end)
+        heard: list[Observation | None] = [None] * len(order.turns)
+        if window:
+            yield from check_level(window.samples)
+            heard = self._listener.hear(window, order.turns, layout.turns)
+        yield Send(CORRECTION_HOP, dict(zip(order.turns, map(Correction, heard), strict=True)))

@@ -1,0 +1,1 @@
+"""What travels over ZeroMQ, and the sockets and keys that carry it."""

@@ -1,0 +1,115 @@
+"""What nodes tell each other within a frame."""
+
+import math
+from typing import Literal
+
+from msgspec import Struct
+
+from dsp.signal.channel import Channel, Observation
+
+CONTROLLER = ""
+"""Stands for the controller where a peer is named. No node can have this name."""
+
+Pair = tuple[float, float]
+
+
+class _Payload(Struct, frozen=True, array_like=True, tag=True):
+    def __post_init__(self) -> None:
+        if not _finite(tuple(getattr(self, name) for name in self.__struct_fields__)):
+            raise ValueError("a number is not finite")
+
+
+class Heard(_Payload, frozen=True):
+    """To the reference: every turn, in the order of the slots, as this BS observed it."""
+
+    offset_s: float
+    """How much later than scheduled this BS sent its own."""
+    turns: tuple[Observation | None, ...]
+
+
+class Correction(_Payload, frozen=True):
+    """From the reference: the fitted reciprocity correction. From the UAV: the turn as it came."""
+
+    seen: Observation | None
+
+
+class Magnitude(_Payload, frozen=True):
+    """A portion |f_j| θ in an early round of Algorithm 1, or an available BS's own |f_n|."""
+
+    value: float
+
+
+class Capability(_Payload, frozen=True):
+    """A_n, back from an available BS."""
+
+    value: float
+
+
+class Share(_Payload, frozen=True):
+    """x_j, and how it will reach the UAV. The channel's delay counts from the downlink's slot."""
+
+    channel: Channel
+    bits: bytes
+
+
+class Portion(_Payload, frozen=True):
+    """The last word of an occupied BS: the magnitude to cancel, and x_j unless that is zero."""
+
+    value: float
+    share: Share | None
+
+
+class Rumour(_Payload, frozen=True):
+    """What a gossiping BS has newly learnt. An occupied BS adds x_j to its last one."""
+
+    magnitudes: dict[str, float] = {}
+    shares: dict[str, tuple[str, ...]] = {}
+    """For each occupied BS, the available ones that may hold its symbols."""
+    share: Share | None = None
+
+
+class Estimate(_Payload, frozen=True):
+    """To the controller, for the schemes that it computes: f as this BS measured it."""
+
+    gain: Pair
+
+
+class Weights(_Payload, frozen=True):
+    """From the controller: an available BS's weights over √P, or who needs an occupied BS's x_j."""
+
+    streams: dict[str, Pair] = {}
+    receivers: tuple[str, ...] = ()
+
+
+class Undelivered(_Payload, frozen=True):
+    """Takes the place of a message that the simulated backhaul held back, so that nobody waits."""
+
+    cause: Literal["lost", "late"]
+
+
+Payload = (
+    Heard
+    | Correction
+    | Magnitude
+    | Capability
+    | Portion
+    | Rumour
+    | Estimate
+    | Weights
+    | Undelivered
+)
+
+
+class Letter(Struct, frozen=True, array_like=True, tag=True):
+    """A payload, and the hop of the frame that it belongs to."""
+
+    hop: int
+    payload: Payload
+
+
+def _finite(value: object) -> bool:
+    if isinstance(value, float):
+        return math.isfinite(value)
+    if isinstance(value, dict):
+        return all(map(_finite, value.values()))
+    return not isinstance(value, tuple) or all(map(_finite, value))

@@ -1,0 +1,191 @@
+"""What a controller asks of a node, and what the node answers.
+
+Nothing here tells a node of positions, path gains or impairments.
+"""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from configs.schema import Backhaul, Calibration
+from dsp.signal.channel import Channel, Observation
+from dsp.signal.layout import Lengths
+from dsp.signal.receiver import Reception
+from nodes.radio.interface import Readback, Tuning
+from nodes.wire.backhaul import Pair
+
+Role = Literal["uav", "available", "occupied"]
+Lock = Literal["locked", "reacquired", "none"]
+
+
+class _Message(Struct, frozen=True, array_like=True, tag=True):
+    pass
+
+
+class Peer(Struct, frozen=True):
+    """Where another node listens, and how to tell that a message is its own."""
+
+    address: str
+    key: str | None
+    boot: str
+
+
+class Link(Struct, frozen=True):
+    """The settings that turn samples into channels. A change voids every estimate."""
+
+    tuning: Tuning
+    if_hz: float
+    lengths: Lengths
+    calibration: Calibration
+    align: bool
+
+
+class Query(_Message, frozen=True):
+    """Asks for a Status. Any allowed controller may, at any time."""
+
+
+class Setup(_Message, frozen=True):
+    """Claims the node for a run, or updates it within one. Answered by Ready."""
+
+    boot: str
+    """The daemon that is meant, so that its successor ignores a Setup left in a queue."""
+    link: Link
+    peers: dict[str, Peer]
+    seed: str
+    """Draws this node's x_j and simulated backhaul faults. No other node has it."""
+    backhaul: Backhaul
+    air: str | None
+    arm: bool
+    real_time: bool
+    lead_s: float
+    timeout_s: float
+
+
+class Clock(_Message, frozen=True):
+    """Reads or sets the radio's time. Answered by Time."""
+
+    action: Literal["read", "await_pps", "set", "set_at_pps"]
+    time: int = 0
+
+
+class Order(_Message, frozen=True):
+    """One frame. It stands alone, so a node that missed the last needs nothing more."""
+
+    frame: int
+    start: int
+    """On the UAV's clock."""
+    role: Role
+    scheme: str
+    rounds: int
+    turns: tuple[str, ...]
+    """Every BS of this frame, in the order of the calibration turns."""
+    neighbours: tuple[str, ...]
+    """Those that the scheme lets this node talk to."""
+    reference: str | None
+    level: float
+    """The amplitude that stands for √P, or for the beacon, as a fraction of full scale."""
+    turn_level: float
+    scale: float = 1.0
+    """Turns a measured |f| into the h or g of the optima: √P |f| / σ."""
+    anchor: Channel = Channel()
+    """Takes the reference's clock and oscillator to the UAV's. The same for every BS."""
+    epoch: int = 0
+    """Calibration starts afresh whenever this changes."""
+    acquiring: bool = False
+    pictures: bool = False
+    capture: bool = False
+
+
+class Beat(_Message, frozen=True):
+    """Says that the controller lives. Not answered."""
+
+
+class Release(_Message, frozen=True):
+    """Ends the node's part in this run. Not answered."""
+
+
+class Stop(_Message, frozen=True):
+    """Silences the node and ends whichever run holds it. Answered by Status."""
+
+
+class Status(_Message, frozen=True):
+    """A daemon's state."""
+
+    driver: str
+    needs_air: bool
+    armed: bool
+    run: str | None
+    dropped: int
+    """Messages that were malformed, stale or under a false name, since it started."""
+
+
+class Ready(_Message, frozen=True):
+    """The radio is open and tuned."""
+
+    readback: Readback
+
+
+class Time(_Message, frozen=True):
+    """A radio time, in samples."""
+
+    time: int
+
+
+class Failure(_Message, frozen=True):
+    """A request was refused or failed. If `final`, asking again will not help."""
+
+    cause: str
+    final: bool = False
+
+
+class StationResult(_Message, frozen=True):
+    """What a BS learnt and sent in one frame."""
+
+    lock: Lock
+    beacon: Observation | None
+    beacon_snr: float | None
+    uplink: Channel | None
+    correction: Channel | None
+    downlink: Channel | None
+    weights: dict[str, Pair]
+    """As sent, over √P."""
+    left_out: dict[str, str]
+    """Why each stream with a weight was not sent."""
+    ratios: tuple[tuple[float, ...], ...]
+    """An occupied BS's θ, by round and neighbour."""
+    power: float
+    """The mean square of the downlink's samples, over P."""
+
+
+class UavResult(_Message, frozen=True):
+    """What the UAV measured in one frame."""
+
+    reception: Reception | None
+    constellation: tuple[Pair, ...] = ()
+    spectrum: tuple[float, ...] = ()
+
+
+class Traffic(Struct):
+    """One node's backhaul in one frame."""
+
+    scheme_bytes: int = 0
+    calibration_bytes: int = 0
+    lost: int = 0
+    late: int = 0
+    dropped: int = 0
+
+
+class Report(_Message, frozen=True):
+    """The answer to an Order."""
+
+    result: StationResult | UavResult
+    traffic: Traffic
+    faults: tuple[tuple[str, str], ...]
+    """The kind and cause of each thing that spoiled the frame."""
+    now: int
+    capture: tuple[tuple[int, bytes], ...] = ()
+    """Each window's start and complex64 samples."""
+
+
+Request = Query | Setup | Clock | Order | Beat | Release | Stop
+Reply = Status | Ready | Time | Failure | Report

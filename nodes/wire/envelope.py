@@ -1,0 +1,55 @@
+"""The envelope of every message, and its MessagePack form."""
+
+from importlib.metadata import version
+from typing import NamedTuple
+
+import msgspec
+
+from nodes.wire.backhaul import Letter
+from nodes.wire.control import Reply, Request
+
+VERSION = f"{version('skynull')}/1"
+"""The release and the wire format. Two processes must agree on both."""
+
+Body = Request | Reply | Letter
+
+
+class Envelope(NamedTuple):
+    """A message, with who sent it and what it belongs to."""
+
+    run: str
+    sender: str
+    boot: str
+    """Drawn anew each time the sender starts."""
+    serial: int
+    """The controller's number for a request. The reply, and an order's letters, repeat it."""
+    body: Body
+
+
+class MalformedError(ValueError):
+    """The bytes are no message."""
+
+
+class VersionError(ValueError):
+    """The message is from another version, which the argument names."""
+
+
+# The outer pair stays as it is in every release, so that any two can name each other's version.
+_outer = msgspec.msgpack.Decoder(tuple[str, msgspec.Raw])
+_inner = msgspec.msgpack.Decoder(Envelope)
+
+
+def encode(envelope: Envelope) -> bytes:
+    """Return a message's bytes."""
+    return msgspec.msgpack.encode((VERSION, envelope), enc_hook=float)
+
+
+def decode(data: bytes) -> Envelope:
+    """Return the message in these bytes, or raise MalformedError or VersionError."""
+    try:
+        theirs, rest = _outer.decode(data)
+        if theirs == VERSION:
+            return _inner.decode(rest)
+    except (msgspec.MsgspecError, ValueError, RecursionError, OverflowError) as error:
+        raise MalformedError(str(error)) from None
+    raise VersionError(theirs[:40])

@@ -1,0 +1,110 @@
+"""ZeroMQ sockets that never block and never linger. TCP always means CURVE."""
+
+from collections.abc import Collection
+from contextlib import suppress
+from typing import NamedTuple
+
+import zmq
+
+from configs import limits
+from configs.errors import RunError
+from nodes.wire.keys import KeyPair
+
+Socket = zmq.Socket[bytes]
+Context = zmq.Context[Socket]
+
+_LINGER_MS = 100
+"""Long enough for a last word to leave, and no longer, as an absent peer would hang the exit."""
+
+
+class Arrival(NamedTuple):
+    """One message at a node's door."""
+
+    route: bytes
+    key: str | None
+    """The sender's public key, as the handshake proved it. None over ipc."""
+    data: bytes
+
+
+class Door:
+    """The one socket at which a node listens, to its controller and its peers alike."""
+
+    def __init__(self, context: Context, address: str, keys: KeyPair | None) -> None:
+        self.allowed: Collection[str] = ()
+        """The public keys that may connect."""
+        self._socket = _open(context, zmq.ROUTER)
+        self._guard = None
+        if keys:
+            # This brings asyncio with it, which daemons on ipc can do without.
+            from zmq.auth.thread import ThreadAuthenticator
+
+            self._guard = ThreadAuthenticator(context)
+            self._guard.start()
+            self._guard.configure_curve_callback("skynull", self)
+            self._socket.curve_secretkey = keys.secret.encode()
+            self._socket.curve_server = True
+            # Without these two, any client would get in should the authenticator stop.
+            self._socket.zap_domain = b"skynull"
+            self._socket.setsockopt(zmq.ZAP_ENFORCE_DOMAIN, 1)
+        try:
+            self._socket.bind(address)
+        except zmq.ZMQError as error:
+            self.close()
+            raise RunError(
+                f"cannot listen at {address}: {zmq.strerror(error.errno or 0)}; "
+                "stop what holds it, or choose another address"
+            ) from None
+
+    def callback(self, _domain: str, key: bytes) -> bool:
+        """Tell the authenticator whether a client may connect."""
+        return key.decode() in self.allowed
+
+    def receive(self, timeout_s: float) -> Arrival | None:
+        """Return the next message, or None. One of several parts comes back empty."""
+        if not self._socket.poll(max(0, round(timeout_s * 1e3))):
+            return None
+        route, frame = self._socket.recv(), self._socket.recv(copy=False)
+        whole = not frame.more
+        while self._socket.rcvmore:
+            self._socket.recv()
+        key = str(frame.get("User-Id")) if self._guard else None
+        return Arrival(route, key, frame.bytes if whole else b"")
+
+    def reply(self, route: bytes, data: bytes) -> None:
+        """Answer a message. The answer is dropped if its reader has gone."""
+        self._socket.send_multipart([route, data])
+
+    def close(self) -> None:
+        """Stop listening."""
+        self._socket.close()
+        if self._guard:
+            self._guard.stop()
+
+
+def connect(context: Context, address: str, their_key: str | None, keys: KeyPair | None) -> Socket:
+    """Return a socket to a node's door, which need not be open yet."""
+    socket = _open(context, zmq.DEALER)
+    if their_key and keys:
+        socket.curve_serverkey = their_key.encode()
+        socket.curve_publickey, socket.curve_secretkey = keys.public.encode(), keys.secret.encode()
+    socket.reconnect_ivl = 20
+    socket.reconnect_ivl_max = 200
+    try:
+        socket.connect(address)
+    except zmq.ZMQError as error:
+        socket.close()
+        raise RunError(f"cannot connect to {address}: {zmq.strerror(error.errno or 0)}") from None
+    return socket
+
+
+def send(socket: Socket, data: bytes) -> None:
+    """Send without waiting. A full queue loses the message, as a cut link would."""
+    with suppress(zmq.Again):
+        socket.send(data, zmq.DONTWAIT)
+
+
+def _open(context: Context, kind: int) -> Socket:
+    socket = context.socket(kind)
+    socket.linger = _LINGER_MS
+    socket.maxmsgsize = limits.MESSAGE_BYTES
+    return socket
