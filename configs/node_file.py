@@ -11,7 +11,7 @@ from configs.errors import InputError
 from configs.schema import Name, Safety, Section
 
 
-class NodeFile(Section):
+class NodeFile(Section, frozen=True):
     """Who a daemon is, where it listens, whom it obeys, and what it may transmit."""
 
     name: Name

@@ -38,7 +38,7 @@ class Section(Struct, frozen=True, forbid_unknown_fields=True):
     """A table of a TOML file."""
 
 
-class Run(Section):
+class Run(Section, frozen=True):
     """What is measured, and for how long."""
 
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
@@ -53,7 +53,7 @@ class Run(Section):
     timeout_s: Annotated[float, Meta(ge=0.2, le=600)] = 4.0
 
 
-class Site(Section):
+class Site(Section, frozen=True):
     """A mast listed in the configuration, by local or by WGS84 coordinates."""
 
     name: Name
@@ -64,7 +64,7 @@ class Site(Section):
     height_m: HeightM | None = None
 
 
-class Network(Section):
+class Network(Section, frozen=True):
     """The base stations: where they stand, and which serve ground users."""
 
     power_dbm: PowerDbm = 30.0
@@ -83,7 +83,7 @@ class Network(Section):
     downtilt_deg: Annotated[float, Meta(ge=-90, le=90)] = 10.0
 
 
-class Bench(Section):
+class Bench(Section, frozen=True):
     """Radios on a table. It replaces the geometry: every BS neighbours every other."""
 
     stations: Annotated[tuple[Name, ...], Meta(min_length=1, max_length=limits.RADIOS)]
@@ -91,7 +91,7 @@ class Bench(Section):
     default_loss_db: LossDb = 60.0
 
 
-class Channel(Section):
+class Channel(Section, frozen=True):
     """Propagation and noise, for the simulator and the formulas."""
 
     model: Literal["uma", "rma", "umi", "free-space"] = "uma"
@@ -102,14 +102,14 @@ class Channel(Section):
     masts_hear_each_other: bool = True
 
 
-class Protocol(Section):
+class Protocol(Section, frozen=True):
     """The paper's M and L."""
 
     cooperation_size: CooperationSize = 3
     rounds: Rounds = 3
 
 
-class Waypoint(Section):
+class Waypoint(Section, frozen=True):
     """Where the UAV is to be at a time, in local coordinates."""
 
     time_s: TimeS
@@ -118,7 +118,7 @@ class Waypoint(Section):
     altitude_m: AltitudeM | None = None
 
 
-class Uav(Section):
+class Uav(Section, frozen=True):
     """Where the UAV flies. `path`, `waypoints` and `orbit_radius_m` exclude one another."""
 
     x_m: CoordinateM = 150.0
@@ -135,7 +135,7 @@ class Uav(Section):
     mavlink: str | None = None
 
 
-class Sync(Section):
+class Sync(Section, frozen=True):
     """What turns an uplink measurement into a downlink weight."""
 
     calibration: Calibration = "over-the-air"
@@ -144,7 +144,7 @@ class Sync(Section):
     network_time_error_s: Annotated[float, Meta(ge=0, le=0.01)] = 2e-3
 
 
-class Frame(Section):
+class Frame(Section, frozen=True):
     """The slots of a frame. `gap_s` and `idle_s` default by the kind of clock."""
 
     beacon_s: Annotated[float, Meta(ge=1e-3, le=0.02)] = 4e-3
@@ -156,7 +156,7 @@ class Frame(Section):
     guard_symbols: Annotated[int, Meta(ge=1, le=3)] = 1
 
 
-class Radio(Section):
+class Radio(Section, frozen=True):
     """The settings of every radio, unless its entry under `nodes` says otherwise."""
 
     device: str = "driver=sim"
@@ -176,14 +176,14 @@ class Radio(Section):
     pad_s: Annotated[float, Meta(ge=0, le=1e-3)] = 25e-6
 
 
-class Safety(Section):
+class Safety(Section, frozen=True):
     """What a node may transmit on hardware. With no band listed it may transmit nothing."""
 
     bands_hz: tuple[tuple[FrequencyHz, FrequencyHz], ...] = ()
     max_tx_gain_db: GainDb = 0.0
 
 
-class Node(Section):
+class Node(Section, frozen=True):
     """One node's own settings. With an `address` it is a daemon that already runs elsewhere."""
 
     address: str | None = None
@@ -197,14 +197,14 @@ class Node(Section):
     rx_antenna: str | None = None
 
 
-class Hosts(Section):
+class Hosts(Section, frozen=True):
     """How the controller presents itself to nodes on other machines."""
 
     key_file: str | None = None
     address: str | None = None
 
 
-class PhaseJump(Section):
+class PhaseJump(Section, frozen=True):
     """A step in one simulated radio's phase."""
 
     node: Name
@@ -213,7 +213,7 @@ class PhaseJump(Section):
     chain: Literal["tx", "rx", "oscillator"] = "tx"
 
 
-class Sim(Section):
+class Sim(Section, frozen=True):
     """The simulated radios' imperfections. Each radio draws its own within these bounds."""
 
     clock: Literal["virtual", "wall"] = "virtual"
@@ -231,7 +231,7 @@ class Sim(Section):
     phase_jumps: tuple[PhaseJump, ...] = ()
 
 
-class Backhaul(Section):
+class Backhaul(Section, frozen=True):
     """Simulated faults on the messages between nodes."""
 
     loss: Probability = 0.0
@@ -241,7 +241,7 @@ class Backhaul(Section):
     jitter_s: Annotated[float, Meta(ge=0, le=1)] = 0.0
 
 
-class Change(Section):
+class Change(Section, frozen=True):
     """A step of a timeline: when it is due, and what it changes."""
 
     time_s: TimeS | None = None
@@ -255,7 +255,7 @@ class Change(Section):
     recalibrate: bool = False
 
 
-class Config(Section):
+class Config(Section, frozen=True):
     """One experiment."""
 
     format: Literal[1] = 1
