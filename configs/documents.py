@@ -33,14 +33,14 @@ _TYPING_HABITS = (
         "it holds an invisible space, as text from a web page may; retype it",
     ),
     (r"^\s*```", "remove the code fence"),
+    (r"^\s*/[/*]", "remove the comment"),
+    (r"^\s*[}\]],?\s*$|,\s*[}\]]", "is there a comma after the last item?"),
 )
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Read a TOML file."""
     text = read_text(path, limits.DOCUMENT_BYTES)
-    if not text.strip():
-        raise InputError(f"{path}: the file is empty")
     if _DEEP_DOTTED_KEY.search(text):
         raise too_deep(path)
     document: dict[str, Any] = _parse(text + "\n", path, "TOML", tomllib.loads)
@@ -76,6 +76,8 @@ def convert(document: object, kind: type[T], source: object) -> T:
 
 
 def _parse(text: str, source: object, language: str, loads: Callable[[str], Any]) -> Any:
+    if not text.strip():
+        raise InputError(f"{source}: the file is empty")
     try:
         document = loads(text)
     except RecursionError:
@@ -195,6 +197,8 @@ def _check_text(text: str, expected: inspect.LiteralType | inspect.StrType, key:
         # Only names have a length limit. They must match however their accents were stored,
         # while a path must stay as it was written.
         return unicodedata.normalize("NFC", text) if expected.max_length else text
+    if not isinstance(expected.values[0], str):
+        return text
     if text.lower() not in expected.values:
         raise InputError(f"{key}: {unknown('value', text, map(str, expected.values))}")
     return text.lower()

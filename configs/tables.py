@@ -15,6 +15,7 @@ from configs.errors import InputError
 
 _SEARCHED_CHARACTERS = 2**16
 """How far into a file the table may start."""
+_OVERLONG_LINE = re.compile(rf"^.{{{_SEARCHED_CHARACTERS + 1}}}", re.MULTILINE)
 _MISSING = frozenset({"", "-", "nan", "na", "n/a", "#n/a", "none", "null"})
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = {
@@ -49,6 +50,8 @@ def find_table(
     """
     if text.count("\n") > limits.POINTS:
         raise InputError(f"more lines than the limit of {limits.POINTS:,}")
+    if _OVERLONG_LINE.search(text):
+        raise InputError(f"a line is longer than the limit of {_SEARCHED_CHARACTERS:,} characters")
     lines = text[:_SEARCHED_CHARACTERS].split("\n")
     for separator in separators:
         for index, line in enumerate(lines):

@@ -21,8 +21,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
-_NOT_WESTERN = re.compile("[\udc80-\udcff]{3}|[\udc81\udc8d\udc8f\udc90\udc9d]")
-"""Other scripts fill whole words with high bytes, and use bytes that Windows-1252 lacks."""
+_NOT_WESTERN = re.compile(
+    r"[\udc80-\udcff](?:[^\0-\x7f]{2}|(?<=[^\0-\x7f]{3}))|[\udc81-\udc83\udc86-\udc89\udc8f\udc90]"
+)
+"""Other scripts fill whole words with high bytes, and use some that Western text hardly does."""
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 

@@ -21,6 +21,8 @@ def near_flight(
     masts_m: Reals, flight_m: Reals, radius_m: float | None, notes: list[str]
 ) -> Integers:
     """Return the indices of the masts (n, 2) within a radius of the flight's legs (k, 2)."""
+    if radius_m is None:
+        _check_count(len(masts_m))
     distances_m = _distances_m(masts_m, flight_m, radius_m or OUT_OF_REACH_M)
     nearest = f"the nearest mast is {distances_m.min() / 1e3:.1f} km from the flight"
     if distances_m.min() > OUT_OF_REACH_M:
@@ -36,12 +38,8 @@ def near_flight(
         kept = np.flatnonzero(distances_m <= radius_m)
         if not kept.size:
             raise InputError(f"{nearest}, outside network.site_radius_m = {radius_m:g}")
+        _check_count(kept.size)
         notes.append(f"{kept.size} of {len(masts_m)} masts are within {radius_m:g} m of the flight")
-    if kept.size > limits.SITES:
-        raise InputError(
-            f"{kept.size} masts are over the limit of {limits.SITES}; "
-            "a smaller network.site_radius_m keeps those near the flight"
-        )
     if distances_m.min() > FAR_M:
         notes.append(f"{nearest}, beyond the range of the channel models")
     return kept
@@ -64,6 +62,14 @@ def usable_names(written: Sequence[str | None], notes: list[str]) -> list[str]:
         more = f", and {len(changed) - 1} more are renamed" if changed[1:] else ""
         notes.append(f"mast {old!r:.100} is called {new!r}{more}")
     return list(names)
+
+
+def _check_count(count: int) -> None:
+    if count > limits.SITES:
+        raise InputError(
+            f"{count} masts are over the limit of {limits.SITES}; "
+            "a small network.site_radius_m keeps those near the flight"
+        )
 
 
 def _tidy(name: str | None) -> str:

@@ -17,7 +17,8 @@ from controller.field.positions import Positions, Reading
 UNDERGROUND_M = -30.0
 """A flight this far under its take-off point has its heights over the wrong reference."""
 
-_JSON = re.compile(r'\s*(\{|\[\s*[{\["\d\]-])')
+_JSON = re.compile(r'(?:\s*+(?://|/\*|```).*+)*+\s*+(\{|\[\s*[{\["\d\]-])')
+"""JSON behind a comment or a code fence is broken JSON, and is to be refused as that."""
 
 
 def read_positions(path: Path, reading: Reading | None = None) -> Positions:

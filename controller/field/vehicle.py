@@ -24,6 +24,7 @@ class Vehicle:
         self.descent_mps = DESCENT_MPS
         self.on_wing = False
         self.time_s = 0.0
+        self._legs = 0
         self.route = [Point(start.lat, start.lon, start.height_m, 0.0)]
 
     @property
@@ -33,6 +34,9 @@ class Vehicle:
 
     def fly_to(self, target: Point) -> None:
         """Fly a straight leg. On rotors, a steep one takes as long as its climb or descent."""
+        self._legs += 1
+        if self._legs > limits.PLAN_STEPS:
+            raise too_long()
         ground_m = abs(offset_m(self.here, target))
         rise_m = 0.0
         if target.height_m is not None and self.here.height_m is not None:
@@ -65,8 +69,6 @@ class Vehicle:
             self.fly_to(moved(centre, start_m * cmath.rect(1, -math.tau * turns * leg / legs)))
 
     def _arrive(self, target: Point, after_s: float) -> None:
-        if len(self.route) > limits.PLAN_STEPS:
-            raise too_long()
         if after_s > 1e-6:
             self.time_s += after_s
             self.route.append(Point(target.lat, target.lon, target.height_m, self.time_s))

@@ -57,6 +57,7 @@ def test_names_match_however_their_accents_are_stored(load):
         ("[[timeline]]\ntime = 1", "unknown key 'timeline[0].time'"),
         ('channel.model = "rural"', "channel.model: unknown value 'rural'"),
         ("format = 2", "format: invalid enum value 2"),
+        ('format = "1"', "format: expected int, got str"),
         ("run.seed = 1\nrun.Seed = 2", "run.seed is given twice"),
         ("run.frames = 0", "run.frames: expected int >= 1, found 0"),
         ('run.frames = "ten"', "run.frames: expected int, got str, found 'ten'"),

@@ -44,9 +44,10 @@ def test_text_without_the_header_is_no_table():
     assert find_table("a,b\n1,2\n", lambda cells: "size" in cells) is None
 
 
-def test_too_many_lines_are_refused():
-    with pytest.raises(InputError, match="more lines than the limit"):
-        read("name,size" + "\n" * (limits.POINTS + 1))
+@pytest.mark.parametrize(("filler", "cause"), [("\n", "more lines"), (",", "a line is longer")])
+def test_too_many_lines_or_too_long_a_line_is_refused(filler, cause):
+    with pytest.raises(InputError, match=f"{cause} than the limit"):
+        read("name,size" + filler * (limits.POINTS + 1))
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,9 @@ def test_one_legacy_byte_does_not_spoil_the_rest_of_a_utf8_file():
     assert "Windows-1252" in assumption
 
 
-@pytest.mark.parametrize(("word", "encoding"), [("Москва", "cp1251"), ("北京", "gbk")])
+@pytest.mark.parametrize(
+    ("word", "encoding"), [("Москва", "cp1251"), ("北京", "gbk"), ("ガザ", "cp932")]
+)
 def test_another_script_is_not_passed_off_as_western(word, encoding):
     text, assumption = decode(f"{word},12".encode(encoding), "file")
     assert text.startswith(UNREADABLE)

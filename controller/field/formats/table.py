@@ -22,6 +22,7 @@ _NO_FIX = -999
 """What AERPAW's logger writes for a coordinate that it does not know."""
 _WITHOUT_FIX = ("0", "0.0", "none", "no", "no fix", "no_fix", "false")
 _POSITIONAL = re.compile(r"alt|height|elev|time|lat|lon", re.IGNORECASE)
+_WHOLE = re.compile(r"\d+([.,]0)?")
 _SPREADSHEET_DAYS = (25_000, 75_000)
 
 
@@ -40,8 +41,8 @@ def read(text: str, reading: Reading) -> Positions:
     points = []
     for row in rows:
         where = f"line {row.line}"
-        if row.cells == table.first.cells and row is not table.first and _has_position(row.cells):
-            reading.skip("repeats of the header", where)
+        if row.cells == columns.names or row.cells[0].lower() in ("total", "totals"):
+            reading.skip("repeated headers and totals", where)
             continue
         try:
             cells = _aerpaw_cells(row.cells) if file_format == _AERPAW else row.cells
@@ -68,7 +69,7 @@ def _implied_header(cells: Sequence[str]) -> tuple[str, list[str]] | None:
     """Return the format and the column names of a row of a file that has no header."""
     if len(cells) in (13, 14) and cells[0].upper() in _RADIOS and cells[1].isdecimal():
         return "OpenCelliD", _OPENCELLID.split()
-    if cells[0].isdecimal() and _aerpaw_cells(cells):
+    if _WHOLE.fullmatch(cells[0]) and _aerpaw_cells(cells) and _WHOLE.fullmatch(cells[-2]):
         return _AERPAW, ["lon", "lat", "relative_m", "time", "fix_type"]
     return None
 

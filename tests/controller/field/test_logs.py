@@ -125,6 +125,7 @@ def test_raw_gps_serves_where_nothing_better_was_logged(read):
         ("", "the file is empty"),
         ("Dear all,\nthe trial is on.\n", "not a known kind of plan, log or site list"),
         ('{"power_w": 1}', "neither a QGroundControl plan nor GeoJSON"),
+        ('// trial 3\n{"mission": {}}', "not valid JSON.*remove the comment"),
         ("<html></html>", "not GPX or KML"),
         (track(1, 2)[:-20], "not valid XML.*line 1"),
         (gpx("<trk/>"), "no usable position"),

@@ -22,7 +22,7 @@ CELLS_HEADER = (
         "Masts\r\n\r\nLONGITUDE;Latitude;Site;Antenna Height (m)\r\n8,25;47,5;Zürich;30,48\r\n"
         ";;;\r\n151,25;-33,5;b\r\n".encode("cp1252"),
         "name\tlat\tlng\tagl\nZürich\t47.5\t8.25\t30.48\nb\t-33.5\t151.25\n".encode("utf-16"),
-        "name,lat,lon,height_ft\nZürich,47.5,8.25,100\nb,-33.5,151.25,n/a\n",
+        "name,lat,lon,height_ft\nZürich,47.5,8.25,100\nb,-33.5,151.25,n/a\nTotal,14,159.5\n",
         "name,lat,lon,height\n,deg,deg,ft\nZürich,47.5,8.25,100\nb,-33.5,151.25\n",
         geojson(
             ("Point", [8.25, 47.5, 450], {"Name": "Zürich", "height_ft": 100}),
