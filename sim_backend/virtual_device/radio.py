@@ -15,7 +15,7 @@ class _VirtualRadio(SoapyRadio):
     """Driven as whichever driver it poses as."""
 
     def __init__(self, name: str, device: dict[str, str], air: str) -> None:
-        posed = driver_for(name, {**device, "driver": device.get("pose", "uhd")})
+        posed = driver_for({**device, "driver": device.get("pose", "uhd")})
         load_module()
         # The driver is fixed here, and is known to be ours, so no argument can reach hardware.
         arguments = {**device, "driver": VIRTUAL_DRIVER, "name": name, "air": air}
@@ -23,7 +23,7 @@ class _VirtualRadio(SoapyRadio):
             super().__init__(name, arguments, posed)
         except RadioError as error:
             # Opening does not touch the air, so only an argument can be at fault.
-            raise InputError(f"{name}: the virtual device: {error.__cause__}") from error
+            raise InputError(f"the virtual device: {error.__cause__}") from error
 
     @property
     def simulated(self) -> bool:
@@ -40,9 +40,7 @@ class _VirtualRadio(SoapyRadio):
 def open_virtual_device(name: str, device: dict[str, str], air: str | None) -> Radio:
     """Open node `name`'s virtual device, which attaches to the air once it is tuned."""
     if air is None:
-        raise InputError(
-            f"{name}: driver={VIRTUAL_DRIVER} needs the simulator, and none is running"
-        )
+        raise InputError(f"driver={VIRTUAL_DRIVER} needs the simulator, and none is running")
     return _VirtualRadio(name, device, air)
 
 

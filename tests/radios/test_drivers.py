@@ -24,7 +24,7 @@ from tests.radios.table import POSES, RATE, TUNING, chirp, is_intact, loop_back
 )
 def test_some_radios_are_refused_unopened(monkeypatch, device, reason):
     monkeypatch.delattr("nodes.radio.soapy.radio.open_device")
-    with pytest.raises(InputError, match=f"bs01: {reason}"):
+    with pytest.raises(InputError, match=reason):
         open_radio("bs01", device, air="unused")
 
 
@@ -40,9 +40,7 @@ def test_a_radio_that_cannot_transmit_is_refused(soapy):
 
 
 def test_a_driver_that_is_not_installed_is_named(soapy):
-    with pytest.raises(
-        RadioError, match=r"bs01: cannot open 'driver=absent': .* module is installed"
-    ):
+    with pytest.raises(RadioError, match=r"cannot open 'driver=absent': .* module is installed"):
         release_radio("bs01", "driver=absent", timeout_s=0.1)
 
 
@@ -78,7 +76,7 @@ def test_one_port_serves_both_ways_by_default(untuned, pose, port):
 )
 def test_two_ports_draw_a_warning(untuned, pose, changes, ports):
     (warning,) = untuned(f"pose={pose}").tune(replace(TUNING, **changes)).warnings
-    assert warning.startswith(f"bs01: sends on port {ports}; calibration needs one antenna")
+    assert warning.startswith(f"sends on port {ports}; calibration needs one antenna")
 
 
 @pytest.mark.parametrize(
@@ -94,7 +92,7 @@ def test_two_ports_draw_a_warning(untuned, pose, changes, ports):
 )
 def test_a_setting_that_the_radio_lacks_is_bad_input(untuned, pose, changes, message):
     radio = untuned(f"pose={pose}")
-    with pytest.raises(InputError, match=f"bs01: .*{message}"):
+    with pytest.raises(InputError, match=message):
         radio.tune(replace(TUNING, **changes))
     radio.tune(TUNING)
     assert is_intact(loop_back(radio, chirp()), chirp())

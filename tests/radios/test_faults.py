@@ -30,7 +30,7 @@ SHARED = {"clock_source": "external", "time_source": "external"}
 
 
 def spoiled(kind, message, call, *arguments):
-    with pytest.raises(StreamError, match=f"^bs01: .*{message}") as caught:
+    with pytest.raises(StreamError, match=message) as caught:
         call(*arguments)
     return caught.value.kind == kind
 
@@ -56,7 +56,7 @@ class TestLate:
         assert is_silent(listen(radio))
         (fault,) = radio.faults()
         assert fault.kind == "late"
-        assert str(fault) == "bs01: a burst reached the radio after its time; raise radio.lead_s"
+        assert str(fault) == "a burst reached the radio after its time; raise radio.lead_s"
         assert works(radio)
 
     @pytest.mark.parametrize("pose", ["bladerf", "unlisted"])
@@ -115,7 +115,7 @@ def test_an_underflow_is_found_in_the_status(tuned, pose):
     assert not is_intact(loop_back(radio, BURST), BURST)
     (fault,) = radio.faults()
     assert fault.kind == "underflow"
-    assert str(fault) == "bs01: the radio ran out of samples inside a burst"
+    assert str(fault) == "the radio ran out of samples inside a burst"
     assert works(radio)
 
 
@@ -127,7 +127,7 @@ class TestPartialWrites:
         assert calls() == ["writeStream timed end"] + 6 * ["writeStream end"]
 
     def test_a_radio_that_takes_nothing_meets_a_deadline(self, tuned, impatient):
-        with pytest.raises(RadioError, match="bs01: the TX stream stalled after 0 of 6096 samples"):
+        with pytest.raises(RadioError, match="the TX stream stalled after 0 of 6096 samples"):
             loop_back(tuned("stall_tx=1"), BURST)
 
 
@@ -153,7 +153,7 @@ class TestReferenceAndPps:
     )
     def test_without_a_lock_nothing_can_be_sent(self, untuned, impatient, fault, message):
         radio = untuned(fault)
-        with pytest.raises(RadioError, match=f"bs01: .*{message}"):
+        with pytest.raises(RadioError, match=message):
             radio.tune(replace(TUNING, **SHARED))
         with pytest.raises(RadioError, match="not tuned"):
             radio.transmit(RATE, BURST)
@@ -166,24 +166,24 @@ class TestReferenceAndPps:
         radio = tuned("unlock=2", **SHARED)
         assert works(radio)
         listen(radio)
-        with pytest.raises(RadioError, match="bs01: lost the lock to its reference"):
+        with pytest.raises(RadioError, match="lost the lock to its reference"):
             radio.faults()
 
     def test_a_missing_pps_is_noticed(self, tuned):
-        with pytest.raises(RadioError, match=r"bs01: no PPS edge came in 1\.5 s; check the PPS"):
+        with pytest.raises(RadioError, match=r"no PPS edge came in 1\.5 s; check the PPS"):
             tuned("pps=missing", **SHARED).await_pps()
 
     def test_noise_on_an_open_pps_input_is_not_taken_for_a_second(self, tuned):
         radio = tuned("pps=noise", **SHARED)
         radio.await_pps()
-        with pytest.raises(RadioError, match=r"bs01: PPS edges came 0\.370 s apart"):
+        with pytest.raises(RadioError, match=r"PPS edges came 0\.370 s apart"):
             radio.await_pps()
 
     def test_nor_is_it_when_the_edge_sets_the_time(self, tuned):
         radio = tuned("pps=noise", **SHARED)
         radio.await_pps()
         radio.set_time(0, at_pps=True)
-        with pytest.raises(RadioError, match=r"bs01: PPS edges came 0\.3\d\d s apart"):
+        with pytest.raises(RadioError, match=r"PPS edges came 0\.3\d\d s apart"):
             radio.await_pps()
 
 
@@ -200,13 +200,13 @@ class TestSettingsThatDiffer:
         ],
     )
     def test_beyond_tolerance_they_fail(self, tuned, fault, changes, message):
-        with pytest.raises(RadioError, match=f"bs01: asked for {message}"):
+        with pytest.raises(RadioError, match=f"asked for {message}"):
             tuned(fault, **changes)
 
     def test_within_it_they_are_recorded(self, untuned):
         readback = untuned("carrier_error_hz=-2").tune(replace(TUNING, tx_gain_db=40.2))
         assert (readback.tuning.carrier_hz, readback.tuning.tx_gain_db) == (2e9 - 2, 40.25)
-        assert readback.warnings == ("bs01: the carrier is -2 Hz from that asked for",)
+        assert readback.warnings == ("the carrier is -2 Hz from that asked for",)
 
 
 class TestPhaseAfterRetuning:
@@ -262,7 +262,7 @@ def test_a_stalled_stream_is_fatal_until_the_radio_is_opened_again(tuned, impati
     listen(radio)
     assert spoiled("overflow", "OVERFLOW", listen, radio)
     for _ in range(2):
-        with pytest.raises(RadioError, match="bs01: the RX stream stalled after 0 of 6000 samples"):
+        with pytest.raises(RadioError, match="the RX stream stalled after 0 of 6000 samples"):
             listen(radio)
     radio.close()
     assert works(tuned("overflow=2,stall_rx=3"))

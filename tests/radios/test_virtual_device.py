@@ -96,7 +96,7 @@ def test_a_dead_air_is_named_and_the_radio_still_closes(soapy, calls):
         radio.tune(TUNING)
         process.kill()
         process.wait()
-    with pytest.raises(RadioError, match="bs01: the air has closed the connection"):
+    with pytest.raises(RadioError, match="the air has closed the connection"):
         radio.now()
     radio.close()
     assert calls()[-1] == "release"
@@ -111,7 +111,7 @@ def test_an_absent_air_is_named(soapy):
 
 
 def test_the_airs_reason_for_refusing_a_radio_is_passed_on(tuned):
-    with pytest.raises(RadioError, match=r"stranger: .*stranger"):
+    with pytest.raises(RadioError, match=r"stranger"):
         tuned(name="stranger")
 
 
@@ -128,5 +128,5 @@ def test_the_airs_reason_for_refusing_a_radio_is_passed_on(tuned):
     ],
 )
 def test_a_bad_argument_is_named(untuned, arguments, message):
-    with pytest.raises(InputError, match=f"bs01: the virtual device: {message}"):
+    with pytest.raises(InputError, match=f"the virtual device: {message}"):
         untuned(arguments)

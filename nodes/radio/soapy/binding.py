@@ -58,15 +58,15 @@ def find_devices(arguments: Mapping[str, str]) -> list[dict[str, str]]:
     return [dict(found) for found in load_binding().Device.enumerate(dict(arguments))]
 
 
-def open_device(name: str, arguments: Mapping[str, str]) -> Device:
-    """Open node `name`'s device."""
+def open_device(arguments: Mapping[str, str]) -> Device:
+    """Open the device that the arguments select."""
     load_modules()
     try:
         return load_binding().Device(dict(arguments))
     except DRIVER_ERRORS as error:
         device = ",".join(f"{key}={value}" for key, value in arguments.items())
         raise RadioError(
-            f"{name}: cannot open {device!r}: {error}; see that its SoapySDR module is installed, "
+            f"cannot open {device!r}: {error}; see that its SoapySDR module is installed, "
             "that it is plugged in, and that no other program holds it"
         ) from error
 

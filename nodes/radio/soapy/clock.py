@@ -16,15 +16,12 @@ PPS_POLL_TOLERANCE_S = 0.1
 
 
 class Clock:
-    """The clock of node `name`'s device, from one setting of its rate to the next."""
+    """The clock of a device, from one setting of its rate to the next."""
 
-    def __init__(
-        self, name: str, device: Device, driver: Driver, rate_hz: float, time_source: str
-    ) -> None:
+    def __init__(self, device: Device, driver: Driver, rate_hz: float, time_source: str) -> None:
         self.rate_hz = rate_hz
         # An internal PPS ticks too, but no other radio sees its edges.
         self.has_pps = driver.has_pps and time_source not in ("none", "internal")
-        self._name = name
         self._device = device
         self._driver = driver
         # Exact, because a float cannot hold the present date in nanoseconds.
@@ -76,7 +73,7 @@ class Clock:
             stopped = now == polled and polled_at > deadline
             if stopped or now - began > PPS_TIMEOUT_S * self.rate_hz:
                 raise RadioError(
-                    f"{self._name}: no PPS edge came in {PPS_TIMEOUT_S:g} s; check the PPS cable, "
+                    f"no PPS edge came in {PPS_TIMEOUT_S:g} s; check the PPS cable, "
                     'or set time_source = "none"'
                 )
 
@@ -99,7 +96,7 @@ class Clock:
         period_s = (edge - previous) / self.rate_hz
         if previous != self._stale_edge and abs(period_s - max(round(period_s), 1)) > tolerance_s:
             raise RadioError(
-                f"{self._name}: PPS edges came {period_s:.3f} s apart, not 1 s; "
+                f"PPS edges came {period_s:.3f} s apart, not 1 s; "
                 "check the PPS cable and its termination"
             )
 
@@ -108,4 +105,4 @@ class Clock:
 
     def _require_pps(self) -> None:
         if not self.has_pps:
-            raise RadioError(f"{self._name}: this radio has no PPS with the time_source in use")
+            raise RadioError("this radio has no PPS with the time_source in use")

@@ -60,30 +60,30 @@ REFUSED = {
 }
 
 
-def driver_for(name: str, arguments: Mapping[str, str]) -> Driver:
-    """Return the habits of the driver that node `name` asks for, or refuse it unopened."""
+def driver_for(arguments: Mapping[str, str]) -> Driver:
+    """Return the habits of the driver that is asked for, or refuse it unopened."""
     driver = arguments["driver"]
     if driver == "remote":
         if arguments.get("remote:driver", "remote") == "remote":
-            raise InputError(f"{name}: name the driver on the server, as in 'remote:driver=uhd'")
-        served = driver_for(name, {"driver": arguments["remote:driver"]})
+            raise InputError("name the driver on the server, as in 'remote:driver=uhd'")
+        served = driver_for({"driver": arguments["remote:driver"]})
         # Over UDP, lost samples are only logged.
         return replace(served, stream_arguments={"remote:prot": "tcp"})
     if driver in REFUSED:
-        raise _refusal(name, REFUSED[driver])
+        raise _refusal(REFUSED[driver])
     return DRIVERS.get(driver, Driver(driver))
 
 
-def require_timed_bursts(name: str, device: Device) -> None:
+def require_timed_bursts(device: Device) -> None:
     """Refuse an open device that says it cannot send at a stated time."""
     if device.getNumChannels(TX) <= CHANNEL:
-        raise _refusal(name, f"the {device.getHardwareKey()} cannot transmit")
+        raise _refusal(f"the {device.getHardwareKey()} cannot transmit")
     if not device.hasHardwareTime():
-        raise _refusal(name, f"the {device.getHardwareKey()} has no hardware time")
+        raise _refusal(f"the {device.getHardwareKey()} has no hardware time")
 
 
-def _refusal(name: str, reason: str) -> InputError:
+def _refusal(reason: str) -> InputError:
     return InputError(
-        f"{name}: {reason}, but a null needs every burst to leave on its exact sample; "
+        f"{reason}, but a null needs every burst to leave on its exact sample; "
         f"use a radio with one of the drivers {', '.join(DRIVERS)}"
     )

@@ -27,25 +27,27 @@ class _Streams(NamedTuple):
 
 
 class SoapyRadio:
-    """A radio on channel 0 of the device that `arguments` select. See `Radio` for the methods."""
+    """A radio on channel 0 of the device that `arguments` select.
+
+    Hardware has no use for the node's `name`, and whoever reports an error puts that before it.
+    """
 
     def __init__(
         self, name: str, arguments: Mapping[str, str], driver: Driver | None = None
     ) -> None:
-        self._name = name
-        self._driver = driver or driver_for(name, arguments)
+        self._driver = driver or driver_for(arguments)
         self._driver_name = arguments["driver"]
-        self._device = open_device(name, arguments)
+        self._device = open_device(arguments)
         self._closed = False
-        self._sources = Sources(name, self._device, self._driver)
-        self._settings = Settings(name, self._device, self._driver)
+        self._sources = Sources(self._device, self._driver)
+        self._settings = Settings(self._device, self._driver)
         self._open_streams = contextlib.ExitStack()
         self._streams: _Streams | None = None
         self._tuned: tuple[Tuning, Readback] | None = None
         self._pad = 0
         try:
             with self._driver_errors():
-                require_timed_bursts(name, self._device)
+                require_timed_bursts(self._device)
         except BaseException:
             self.close()
             raise
@@ -132,7 +134,7 @@ class SoapyRadio:
         return self._streams
 
     def _set_up_streams(self, tuning: Tuning) -> _Streams:
-        parts = self._name, self._device, self._driver
+        parts = self._device, self._driver
         receiver = self._open_streams.enter_context(contextlib.closing(Receiver(*parts)))
         transmitter = self._open_streams.enter_context(contextlib.closing(Transmitter(*parts)))
         # Setting up a stream can move a B2xx's master clock, so the rate is read only now.
@@ -144,7 +146,7 @@ class SoapyRadio:
         warnings = [*self._sources.warnings(asked), *self._settings.warnings(asked, found)]
         if self._driver.name not in DRIVERS:
             warnings.append(
-                f"{self._name}: nothing is known of driver {self._driver.name!r}, "
+                f"nothing is known of driver {self._driver.name!r}, "
                 "so it is taken at its word that it sends on time"
             )
         return Readback(
@@ -160,17 +162,17 @@ class SoapyRadio:
     def _driver_errors(self) -> Iterator[None]:
         """Guard a use of the device. One that has been released would crash the process."""
         if self._closed:
-            raise RadioError(f"{self._name}: the radio is closed")
+            raise RadioError("the radio is closed")
         try:
             yield
         except InputError:
             raise
         except DRIVER_ERRORS as error:
-            raise RadioError(f"{self._name}: {error}") from error
+            raise RadioError(str(error)) from error
 
     @contextlib.contextmanager
     def _streaming(self) -> Iterator[_Streams]:
         with self._driver_errors():
             if self._tuned is None or self._streams is None:
-                raise RadioError(f"{self._name}: the radio is not tuned")
+                raise RadioError("the radio is not tuned")
             yield self._streams

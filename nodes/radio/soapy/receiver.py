@@ -22,10 +22,9 @@ DRAIN_SAMPLES = 1 << 16
 
 
 class Receiver:
-    """The RX stream of node `name`'s device."""
+    """The RX stream of a device."""
 
-    def __init__(self, name: str, device: Device, driver: Driver) -> None:
-        self._name = name
+    def __init__(self, device: Device, driver: Driver) -> None:
         self._device = device
         self._driver = driver
         self._stream = device.setupStream(
@@ -41,9 +40,7 @@ class Receiver:
         """Wait for `count` samples from `start` on."""
         ahead_s = (start - clock.now()) / clock.rate_hz
         if ahead_s < 0:
-            raise StreamError(
-                "late", f"{self._name}: a window was asked for {-ahead_s * 1e3:.3g} ms late"
-            )
+            raise StreamError("late", f"a window was asked for {-ahead_s * 1e3:.3g} ms late")
         samples = np.empty(count, np.complex64)
         if not count:
             # To SoapySDR, a count of zero means a stream without end.
@@ -55,7 +52,7 @@ class Receiver:
                 if result.flags & HAS_TIME:
                     self._check_stamp(clock.from_ns(result.timeNs) - (start + filled), filled)
                 elif not filled:
-                    raise RadioError(f"{self._name}: this radio puts no time on its samples")
+                    raise RadioError("this radio puts no time on its samples")
         except StreamError:
             self._drain()
             raise
@@ -82,7 +79,7 @@ class Receiver:
 
     def _activate(self, flags: int, time_ns: int, count: int) -> None:
         if code := self._device.activateStream(self._stream, flags, time_ns, count):
-            raise RadioError(f"{self._name}: the RX stream won't start: {binding.describe(code)}")
+            raise RadioError(f"the RX stream won't start: {binding.describe(code)}")
 
     def _fill(self, samples: Samples, due_s: float) -> Iterator[tuple[int, Any]]:
         """Read until `samples` is full. Yield each read's place in it, and its result."""
@@ -107,27 +104,24 @@ class Receiver:
     def _check_stamp(self, error: int, filled: int) -> None:
         if error and filled:
             raise StreamError(
-                "overflow",
-                f"{self._name}: samples were lost: time jumps by {error} after {filled} of them",
+                "overflow", f"samples were lost: time jumps by {error} after {filled} of them"
             )
         if error:
-            raise StreamError(
-                "late", f"{self._name}: a window began {error:+} samples off its time"
-            )
+            raise StreamError("late", f"a window began {error:+} samples off its time")
 
     def _error(self, code: int, filled: int, count: int) -> StreamError | RadioError:
         progress = f"after {filled} of {count} samples"
         if code in (0, binding.TIMEOUT):
             return RadioError(
-                f"{self._name}: the RX stream stalled {progress}; check the radio's cable and power"
+                f"the RX stream stalled {progress}; check the radio's cable and power"
             )
         if code in (binding.TIME_ERROR, self._driver.late_window_code) and not filled:
-            return StreamError("late", f"{self._name}: a window reached the radio after its time")
+            return StreamError("late", "a window reached the radio after its time")
         if code in (binding.OVERFLOW, binding.CORRUPTION, self._driver.late_window_code):
             return StreamError(
-                "overflow", f"{self._name}: samples were lost: {binding.describe(code)} {progress}"
+                "overflow", f"samples were lost: {binding.describe(code)} {progress}"
             )
-        return RadioError(f"{self._name}: the RX stream failed with {binding.describe(code)}")
+        return RadioError(f"the RX stream failed with {binding.describe(code)}")
 
     def _drain(self) -> None:
         """Throw away the rest of a spoiled window, or the next one would begin with it."""
@@ -139,4 +133,4 @@ class Receiver:
         scrap = np.empty(DRAIN_SAMPLES, np.complex64)
         while self._read(scrap, DRAIN_QUIET_S).ret not in (0, binding.TIMEOUT):
             if time.monotonic() > deadline:
-                raise RadioError(f"{self._name}: the RX stream does not stop when it is told to")
+                raise RadioError("the RX stream does not stop when it is told to")

@@ -21,10 +21,9 @@ SIDES = {TX: "tx", RX: "rx"}
 
 
 class Settings:
-    """The front end of node `name`'s device."""
+    """The front end of a device."""
 
-    def __init__(self, name: str, device: Device, driver: Driver) -> None:
-        self._name = name
+    def __init__(self, device: Device, driver: Driver) -> None:
         self._device = device
         self._driver = driver
 
@@ -60,14 +59,12 @@ class Settings:
                 continue
             if port not in ports[direction]:
                 raise InputError(
-                    f"{self._name}: this radio has no {side}_antenna {port!r}; "
+                    f"this radio has no {side}_antenna {port!r}; "
                     f"choose from {', '.join(ports[direction])}"
                 )
             device.setAntenna(direction, CHANNEL, port)
             if (found := device.getAntenna(direction, CHANNEL)) != port:
-                raise RadioError(
-                    f"{self._name}: asked for {side}_antenna {port!r}, the radio kept {found!r}"
-                )
+                raise RadioError(f"asked for {side}_antenna {port!r}, the radio kept {found!r}")
 
     def set_gains(self, tuning: Tuning) -> None:
         """Fix both gains. An AGC would change the chain's phase after it was calibrated."""
@@ -134,12 +131,12 @@ class Settings:
         port = found.tx_antenna or ""
         if port != found.rx_antenna or not port.startswith(TWO_WAY_PORTS):
             warnings.append(
-                f"{self._name}: sends on port {found.tx_antenna} and listens on "
+                f"sends on port {found.tx_antenna} and listens on "
                 f"{found.rx_antenna}; calibration needs one antenna for both, so join them "
                 "through a switch or a circulator"
             )
         if abs(error_hz := found.carrier_hz - asked.carrier_hz) >= 1:
-            warnings.append(f"{self._name}: the carrier is {error_hz:+.0f} Hz from that asked for")
+            warnings.append(f"the carrier is {error_hz:+.0f} Hz from that asked for")
         return warnings
 
     def _require_within(
@@ -151,8 +148,7 @@ class Settings:
         high = max((each.maximum() for each in ranges), default=value)
         if not low <= value <= high:
             raise InputError(
-                f"{self._name}: {key} is {value:.12g}, and this radio takes {low:.12g} to "
-                f"{high:.12g}{hint}"
+                f"{key} is {value:.12g}, and this radio takes {low:.12g} to {high:.12g}{hint}"
             )
 
     def _require_near(
@@ -160,6 +156,4 @@ class Settings:
     ) -> None:
         if not abs(found - asked) <= tolerance:
             wanted = quantity.format(f"{asked:.12g}")
-            raise RadioError(
-                f"{self._name}: asked for {wanted}, the radio set {found:.12g}; {remedy}"
-            )
+            raise RadioError(f"asked for {wanted}, the radio set {found:.12g}; {remedy}")

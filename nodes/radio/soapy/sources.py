@@ -12,10 +12,9 @@ LOCK_POLL_S = 0.02
 
 
 class Sources:
-    """The clock and time sources of node `name`'s device."""
+    """The clock and time sources of a device."""
 
-    def __init__(self, name: str, device: Device, driver: Driver) -> None:
-        self._name = name
+    def __init__(self, device: Device, driver: Driver) -> None:
         self._device = device
         self._driver = driver
         self._watches_reference = False
@@ -43,35 +42,31 @@ class Sources:
         deadline = time.monotonic() + LOCK_TIMEOUT_S
         while unlocked := self._unlocked():
             if time.monotonic() > deadline:
-                raise RadioError(f"{self._name}: after {LOCK_TIMEOUT_S:g} s, {unlocked}")
+                raise RadioError(f"after {LOCK_TIMEOUT_S:g} s, {unlocked}")
             time.sleep(LOCK_POLL_S)
 
     def check_reference(self) -> None:
         """Raise if the lock to the reference has been lost."""
         if self._reference_unlocked():
-            raise RadioError(
-                f"{self._name}: lost the lock to its reference; check the 10 MHz cable and level"
-            )
+            raise RadioError("lost the lock to its reference; check the 10 MHz cable and level")
 
     def warnings(self, tuning: Tuning) -> list[str]:
         """Return what cannot be confirmed."""
         if tuning.clock_source == "internal" or self._watches_reference:
             return []
-        return [f"{self._name}: this radio cannot tell whether it is locked to the reference"]
+        return ["this radio cannot tell whether it is locked to the reference"]
 
     def _is_listed(self, key: str, source: str, listed: tuple[str, ...], fallback: str) -> bool:
         """A radio need not list `fallback`, which is what it does when it is left alone."""
         if source not in (*listed, fallback):
             choices = ", ".join(dict.fromkeys((fallback, *listed)))
-            raise InputError(
-                f"{self._name}: this radio has no {key} {source!r}; set {key} to one of: {choices}"
-            )
+            raise InputError(f"this radio has no {key} {source!r}; set {key} to one of: {choices}")
         return source in listed
 
     def _confirm(self, key: str, asked: str, found: str) -> None:
         if found != asked:
             raise RadioError(
-                f"{self._name}: asked for {key} {asked!r}, the radio kept {found!r}; "
+                f"asked for {key} {asked!r}, the radio kept {found!r}; "
                 "its driver may be too old to switch"
             )
 

@@ -28,10 +28,9 @@ FAULTS: dict[int, tuple[FaultKind, str]] = {
 
 
 class Transmitter:
-    """The TX stream of node `name`'s device."""
+    """The TX stream of a device."""
 
-    def __init__(self, name: str, device: Device, driver: Driver) -> None:
-        self._name = name
+    def __init__(self, device: Device, driver: Driver) -> None:
         self._device = device
         self._driver = driver
         self._stream = device.setupStream(
@@ -53,7 +52,7 @@ class Transmitter:
         # The zeros that end one burst serve to begin the next, where the two are that close.
         first = start - pad if self._busy_until is None else max(start - pad, self._busy_until)
         if first > start:
-            raise StreamError("late", f"{self._name}: a burst begins before the last one has ended")
+            raise StreamError("late", "a burst begins before the last one has ended")
         burst = np.zeros(start - first + len(samples) + pad, np.complex64)
         burst[start - first :][: len(samples)] = samples
         self._check_peak(burst)
@@ -103,7 +102,7 @@ class Transmitter:
         if not peak < 1.0:
             raise StreamError(
                 "clipped",
-                f"{self._name}: a burst peaks at {peak:.3g} of full scale and was not sent; "
+                f"a burst peaks at {peak:.3g} of full scale and was not sent; "
                 "lower radio.level_dbfs",
             )
 
@@ -111,8 +110,7 @@ class Transmitter:
         ahead_s = (first - clock.now()) / clock.rate_hz
         if ahead_s < 0:
             raise StreamError(
-                "late",
-                f"{self._name}: a burst was {-ahead_s * 1e3:.3g} ms late; raise radio.lead_s",
+                "late", f"a burst was {-ahead_s * 1e3:.3g} ms late; raise radio.lead_s"
             )
         return ahead_s
 
@@ -126,7 +124,7 @@ class Transmitter:
             ).ret
             if taken in (0, binding.TIMEOUT):
                 raise RadioError(
-                    f"{self._name}: the TX stream stalled after {sent} of {len(burst)} samples; "
+                    f"the TX stream stalled after {sent} of {len(burst)} samples; "
                     "check the radio's cable and power"
                 )
             if taken < 0:
@@ -142,6 +140,5 @@ class Transmitter:
 
     def _error(self, code: int) -> StreamError | RadioError:
         if code not in FAULTS:
-            return RadioError(f"{self._name}: the TX stream failed with {binding.describe(code)}")
-        kind, detail = FAULTS[code]
-        return StreamError(kind, f"{self._name}: {detail}")
+            return RadioError(f"the TX stream failed with {binding.describe(code)}")
+        return StreamError(*FAULTS[code])
