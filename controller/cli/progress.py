@@ -1,5 +1,6 @@
 """Shows how far long work has come, on standard error."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,9 +12,23 @@ from controller.cli.terminal import err, note
 _LOG_EVERY_S = 10.0
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+
+_NOTES = _Notes()
+
+
+def show_log() -> None:
+    """Print skynull's log on standard error from now on, above any progress display."""
+    logging.getLogger("skynull").addHandler(_NOTES)
+
+
 @contextmanager
 def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     """Yield a function to call with each amount done. A log file gets a line now and then."""
+    show_log()
     if err.is_terminal:
         columns = (BarColumn(), MofNCompleteColumn(), label, TimeRemainingColumn())
         with Progress(*columns, console=err, transient=True, redirect_stdout=False) as bar:

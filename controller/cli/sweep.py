@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from configs.errors import InputError
-from configs.loader import parse_setting, parse_value
+from configs.loader import parse_value
 from controller.cli import options
 from controller.cli.progress import progress_bar
 from controller.cli.terminal import figure, note, out, print_json, say, table
@@ -25,7 +25,7 @@ SchedulerOption = Annotated[
 
 _COLUMNS = {
     "ideal_rate_bps_hz": ("ideal\nbps/Hz", ".2f"),
-    "suppression_db": ("suppression\ndB", ".1f"),
+    "suppression_db": ("suppression\ndB", "z.1f"),
     "backhaul_bytes": ("backhaul\nbytes", ",.0f"),
     "ground_rate_bps_hz": ("ground rate\nbps/Hz", ".2f"),
     "ground_loss_db": ("ground loss\ndB", "z.2f"),
@@ -65,8 +65,9 @@ def command(
     # It would print a traceback for a lost scheduler, which the sweep reports itself.
     logging.getLogger("distributed.client").disabled = True
     resources = Resources(workers, scheduler, arm)
-    overrides = _overrides(settings, seed, schemes)
+    overrides = options.overrides(settings, seed, schemes)
     plan = make_plan(config, overrides, _parse_vary(vary or []), drops, level, ground_users)
+    resources = resources.fitted_to(plan)
     for text in plan.notes:
         note(f"note: {text}")
     directory = directory or default_directory(plan)
@@ -84,14 +85,6 @@ def command(
     else:
         _print_rows(rows)
         say(f"Table and plot: {directory}")
-
-
-def _overrides(
-    settings: list[str] | None, seed: int | None, schemes: list[str] | None
-) -> dict[str, object]:
-    given = {"run.seed": seed, "run.schemes": list(dict.fromkeys(schemes)) if schemes else None}
-    flags = {key: value for key, value in given.items() if value is not None}
-    return dict(map(parse_setting, settings or ())) | flags
 
 
 def _parse_vary(arguments: Sequence[str]) -> dict[str, Sequence[object]]:

@@ -5,16 +5,15 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, get_args
-
-import msgspec
+from typing import Literal, get_args
 
 from configs.errors import InputError, unknown
-from configs.loader import load_config
+from configs.loader import load_config, plain
 from configs.schema import Config
 from controller.field.localize import localize
 from controller.scenario import Scenario
 from controller.studies.link.level import batch_drops
+from controller.studies.samples import check_runnable
 
 Level = Literal["link", "samples"]
 DEFAULT_DROPS = {"link": 200, "samples": 10}
@@ -90,11 +89,12 @@ def make_plan(
         notes |= dict.fromkeys(localized.notes)
         if level == "link":
             notes |= dict.fromkeys(_left_out_of_formulas(localized.config))
+        else:
+            check_runnable(localized.config)
         size = batch_drops(Scenario(localized.config))
         if ground_users and localized.config.bench:
             raise InputError("--ground-users needs cells to place them in, and a bench has none")
-        plain = msgspec.to_builtins(values, enc_hook=_plain)
-        points.append(Point(plain, localized.config, size if level == "link" else 1))
+        points.append(Point(plain(values), localized.config, size if level == "link" else 1))
     if len({point.config.run.schemes for point in points}) > 1:
         raise InputError("run.schemes cannot be varied; every row has the schemes of --scheme")
     return Plan(tuple(points), drops, levels[level], ground_users, tuple(notes))
@@ -121,8 +121,3 @@ def _combinations(vary: Mapping[str, Sequence[object]]) -> Iterator[dict[str, ob
             raise InputError(f"--vary {key}: a value is listed twice")
     for combination in itertools.product(*vary.values()):
         yield dict(zip(vary, combination, strict=True))
-
-
-def _plain(value: Any) -> object:
-    """Return a script's numpy value or path as JSON can hold it."""
-    return value.tolist() if hasattr(value, "tolist") else str(value)

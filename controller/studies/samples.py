@@ -1,10 +1,17 @@
 """The `samples` level: one drop as a whole experiment, with daemons, air and receiver."""
 
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from configs.device import needs_air
 from configs.schema import Config
 from controller.studies.tally import RATE, Figures
+
+log = logging.getLogger("skynull")
 
 IDEAL_RATE = "ideal_rate_bps_hz"
 _FIELDS = {
@@ -16,21 +23,48 @@ _FIELDS = {
 """For each figure of a sweep, the field of a run's summary that it is taken from."""
 
 
-def measure_drop(config: Config, index: int, arm: bool) -> Figures:
-    """Run one drop, and return its figures as a batch of one."""
-    from controller.testbed import Testbed  # so that a `link` sweep's workers start quickly
+def check_runnable(config: Config) -> None:
+    """Raise InputError for what a run would refuse. It starts nothing."""
+    from controller.testbed import Testbed  # so that a `link` sweep starts quickly
 
-    with Testbed(config, {"run.drop": index}, record=False, arm=arm) as testbed:
+    Testbed(config, record=False)
+
+
+def measure_drop(config: Config, index: int, arm: bool) -> tuple[Figures, list[str]]:
+    """Run one drop. Return its figures as a batch of one, and the run's warnings."""
+    from controller.testbed import Testbed
+
+    testbed = Testbed(config, {"run.drop": index}, record=False, arm=arm)
+    with _held_warnings() as warnings, testbed:
         for _ in testbed.run():
             pass
         schemes = testbed.summary().schemes
-    return {
+    figures: Figures = {
         figure: {
             scheme: np.array([getattr(schemes[scheme], field)], float)
             for scheme in config.run.schemes
         }
         for figure, field in _FIELDS.items()
     }
+    return figures, warnings
+
+
+@contextmanager
+def _held_warnings() -> Iterator[list[str]]:
+    """Keep this thread's messages out of the log: on a worker, nobody would see whose they are."""
+    warnings: list[str] = []
+    thread = threading.get_ident()
+
+    def hold(record: logging.LogRecord) -> bool:
+        if record.thread == thread and record.levelno >= logging.WARNING:
+            warnings.append(record.getMessage())
+        return record.thread != thread
+
+    log.addFilter(hold)
+    try:
+        yield warnings
+    finally:
+        log.removeFilter(hold)
 
 
 def runs_in_virtual_time(config: Config) -> bool:

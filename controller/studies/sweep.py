@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from configs.errors import InputError
@@ -14,12 +14,12 @@ from controller.new_file import make_directory, new_directory, refuse_existing
 from controller.studies.journal import JOURNAL, Settings, is_idle, open_journal
 from controller.studies.plan import Batch, Level, Plan, make_plan
 from controller.studies.rows import Row, write_rows
-from controller.studies.samples import runs_in_virtual_time
+from controller.studies.samples import log, runs_in_virtual_time
 from controller.studies.tally import Tallies, add_to
-from controller.studies.task import Task
+from controller.studies.task import Outcome, Task
 from controller.studies.workers import check_scheduler, core_count, results_in_order
 
-Results = Generator[tuple[Batch, Tallies], None, None]
+Results = Generator[Outcome, None, None]
 
 TABLE, PLOT = "sweep.csv", "sweep.png"
 MOST_WORKERS = 1_024
@@ -45,6 +45,22 @@ class Resources:
             raise InputError("give --workers or --scheduler, not both: a cluster has its own")
         if self.scheduler is not None:
             check_scheduler(self.scheduler)
+
+    def fitted_to(self, plan: Plan) -> "Resources":
+        """Settle the number of workers. Raises InputError if the plan must run by itself."""
+        if plan.level == "samples" and not all(runs_in_virtual_time(p.config) for p in plan.points):
+            if self.scheduler or (self.workers or 1) > 1:
+                raise InputError(
+                    "real radios and the wall clock run one drop at a time, on this machine; "
+                    "leave out --workers and --scheduler"
+                )
+            return replace(self, workers=1)
+        if self.scheduler:
+            return self
+        batches = [plan.drops / point.batch_drops for point in plan.points]
+        is_quick = plan.level == "link" and sum(batches) <= _QUICK_BATCHES
+        workers = self.workers or (1 if is_quick else min(core_count(), MOST_WORKERS))
+        return replace(self, workers=min(workers, sum(map(math.ceil, batches))))
 
 
 def sweep(
@@ -82,32 +98,18 @@ def run_plan(
     advance: Callable[[int], object] = lambda drops: None,
 ) -> list[Row]:
     """Return a plan's rows. `advance` is told of drops as they are done."""
-    workers = _worker_count(plan, resources)
     totals: list[Tallies] = [{} for _ in plan.points]
-    compute = functools.partial(_compute, plan, workers, resources)
+    compute = functools.partial(_compute, plan, resources.fitted_to(plan))
     with closing(_journalled(plan, out, compute) if out else compute(plan.batches())) as results:
-        for batch, tallies in results:
-            add_to(totals[batch.point], tallies)
-            advance(len(batch.drops))
+        for outcome in results:
+            add_to(totals[outcome.batch.point], outcome.tallies)
+            if outcome.warning:
+                log.warning(outcome.warning)
+            advance(len(outcome.batch.drops))
     rows = [Row.of(p.vary, plan.drops, total) for p, total in zip(plan.points, totals, strict=True)]
     if out:
         _write_missing(out, rows)
     return rows
-
-
-def _worker_count(plan: Plan, resources: Resources) -> int:
-    if plan.level == "samples" and not all(runs_in_virtual_time(p.config) for p in plan.points):
-        if resources.scheduler is not None or (resources.workers or 1) > 1:
-            raise InputError(
-                "real radios and the wall clock run one drop at a time, on this machine; "
-                "leave out --workers and --scheduler"
-            )
-        return 1
-    full_batches = sum(plan.drops / point.batch_drops for point in plan.points)
-    if resources.workers is None and plan.level == "link" and full_batches <= _QUICK_BATCHES:
-        return 1
-    batches = sum(math.ceil(plan.drops / point.batch_drops) for point in plan.points)
-    return min(resources.workers or core_count(), batches)
 
 
 def _journalled(plan: Plan, out: Path, compute: Callable[[Iterator[Batch]], Results]) -> Results:
@@ -118,11 +120,11 @@ def _journalled(plan: Plan, out: Path, compute: Callable[[Iterator[Batch]], Resu
     make_directory(out)
     batches = plan.batches()
     with open_journal(out, Settings.of(plan)) as journal:
-        yield from journal.replay(batches)
+        yield from (Outcome(*done) for done in journal.replay(batches))
         with closing(compute(batches)) as results:
-            for batch, tallies in results:
-                journal.append(batch, tallies)
-                yield batch, tallies
+            for outcome in results:
+                journal.append(outcome.batch, outcome.tallies)
+                yield outcome
 
 
 def _write_missing(out: Path, rows: Sequence[Row]) -> None:
@@ -135,6 +137,6 @@ def _write_missing(out: Path, rows: Sequence[Row]) -> None:
         save_rates(out / PLOT, rows)
 
 
-def _compute(plan: Plan, workers: int, resources: Resources, batches: Iterator[Batch]) -> Results:
+def _compute(plan: Plan, resources: Resources, batches: Iterator[Batch]) -> Results:
     tasks = (Task.of(plan, batch, resources.arm) for batch in batches)
-    return results_in_order(Task.run, tasks, workers, resources.scheduler)
+    return results_in_order(Task.run, tasks, resources.workers or 1, resources.scheduler)

@@ -15,6 +15,15 @@ from controller.studies.tally import Tallies, tallied
 
 
 @dataclass(frozen=True)
+class Outcome:
+    """A finished batch. `warning` sums up those of its run in one line."""
+
+    batch: Batch
+    tallies: Tallies
+    warning: str | None = None
+
+
+@dataclass(frozen=True)
 class Task:
     """`config` is JSON, by which a worker recognises a network that it has already built."""
 
@@ -32,17 +41,21 @@ class Task:
         config = msgspec.json.encode(point.config)
         return cls(batch, config, plan.level, plan.ground_users, arm, describe(point.vary))
 
-    def run(self) -> tuple[Batch, Tallies]:
+    def run(self) -> Outcome:
         """Compute the batch."""
         drops = self.batch.drops
         if self.level == "link":
-            return self.batch, tallied(_link_level(self.config, self.ground_users).figures(drops))
+            figures = _link_level(self.config, self.ground_users).figures(drops)
+            return Outcome(self.batch, tallied(figures))
         config = msgspec.json.decode(self.config, type=Config)
+        where = f"{self.row_name}{', ' if self.row_name else ''}run.drop={drops.start}"
         try:
-            return self.batch, tallied(measure_drop(config, drops.start, self.arm))
+            figures, warnings = measure_drop(config, drops.start, self.arm)
         except RunError as error:
-            where = f"{self.row_name}, " if self.row_name else ""
-            raise RunError(f"{where}run.drop={drops.start}: {error}") from error
+            raise RunError(f"{where}: {error}") from error
+        more = f" (and {len(warnings) - 1} more)" if len(warnings) > 1 else ""
+        warning = f"{where}: {warnings[0]}{more}" if warnings else None
+        return Outcome(self.batch, tallied(figures), warning)
 
 
 @lru_cache(maxsize=1)

@@ -4,16 +4,16 @@ import numpy as np
 
 from configs.schema import Config
 from controller.scenario import Drops, Scenario
+from controller.staging import noise_w
 from dsp.arrays import Complexes, Reals
 from dsp.flight import Route
-from dsp.signal.waveform import BLOCK_HZ
-from dsp.units import SPEED_OF_LIGHT_MPS, amplitude_from_db, power_from_db
+from dsp.units import SPEED_OF_LIGHT_MPS, amplitude_from_db, power_from_db, watts_from_dbm
 from sim_backend.scene import flight, propagation
 
 
 def snr_at_unit_gain(config: Config) -> float:
-    """Return P / σ², with the noise taken over the resource block."""
-    return power_from_db(config.network.power_dbm - config.channel.noise_dbm_per_hz) / BLOCK_HZ
+    """Return P / σ²."""
+    return watts_from_dbm(config.network.power_dbm) / noise_w(config)
 
 
 class UavChannels:

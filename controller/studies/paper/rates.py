@@ -18,7 +18,10 @@ _KEY_NAMES = {
     _ALTITUDE: "UAV altitude (m)",
 }
 _MEASURED_SIZE = 3
-_MEASURED_SCHEMES = ("cb", "closed_loop", "centralized")
+_MEASURED = {
+    "run.schemes": ("cb", "closed_loop", "centralized"),
+    "sync.turn_power_dbm": 30,  # by default it follows P, and at low P no mast would hear another
+}
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class RateFigure:
     def measured_plan(self, overrides: Mapping[str, object], drops: int) -> Plan:
         """Return the sweep of the points that are measured from samples."""
         vary = {self.key: self.measured_values, _M: (_MEASURED_SIZE,)}
-        overrides = {_P: self.power_dbm, "run.schemes": _MEASURED_SCHEMES, **overrides}
+        overrides = {_P: self.power_dbm, **_MEASURED, **overrides}
         return make_plan("paper", overrides, vary, drops, "samples", False)
 
     def write(self, directory: Path, rows: Sequence[Row], measured: Sequence[Row]) -> None:

@@ -87,6 +87,8 @@ def test_listed_sites_are_swept_and_their_names_stay_text(skynull, tmp_path):
         ("--workers 2 --scheduler tcp://127.0.0.1:1", "not both"),
         ("--scheduler 127.0.0.1", "expected tcp://HOST:PORT"),
         ("--level samples --ground-users", "needs --level link"),
+        ("--level samples --set network.grid_tiers=8", "over the limit"),
+        ("bench --level samples --set sim.clock=wall --workers 2", "one drop at a time"),
         ("bench --ground-users", "a bench has none"),
     ],
 )
