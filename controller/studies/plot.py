@@ -90,7 +90,7 @@ class _Panel:
     def overlay(self, rows: Sequence[Row]) -> None:
         for scheme in rows[0].mean_rate_bps_hz:
             style = STYLES[scheme]
-            look = style.line(label=f"{style.label}, {rows[0].drops} drops from samples")
+            look = style.line(label=f"{style.label}, simulated radios (n = {rows[0].drops})")
             look |= {"linestyle": "none", "markersize": 8, "markerfacecolor": "white", "zorder": 3}
             self._axes.errorbar(self._places(rows, scheme), *_series(rows, scheme, RATE), **look)
             self._draw_ideal(rows, scheme, joined=False)
