@@ -7,7 +7,7 @@ import msgspec
 from configs.schema import Uav
 from sim_backend import wire
 from sim_backend.client import AirClient
-from sim_backend.questions import Fly, Position, Question, Truth
+from sim_backend.questions import Begin, Fly, Question, Truth
 from sim_backend.wire import Kind, Message
 
 
@@ -32,12 +32,9 @@ class AirControl:
         """Replace the flight, before `start` too, by one whose time 0 is `start`."""
         self._ask(Fly(uav, int(start)))
 
-    def position(self, time: int) -> tuple[float, float, float] | None:
-        """Return where the UAV is: east, north and up, or None on a bench."""
-        position_m: tuple[float, float, float] | None = msgspec.json.decode(
-            self._ask(Position(int(time))), type=tuple[float, float, float] | None
-        )
-        return position_m
+    def begin(self, start: int) -> None:
+        """Say when the first frame starts, so that no noise depends on how long set-up took."""
+        self._ask(Begin(int(start)))
 
     def close(self) -> None:
         """Hang up. The air goes on."""

@@ -19,10 +19,10 @@ class Fly(Struct, frozen=True, tag=True):
     time: int
 
 
-class Position(Struct, frozen=True, tag=True):
-    """Answered with east, north and up, or with null on a bench."""
+class Begin(Struct, frozen=True, tag=True):
+    """Answered with null. Noise, phase noise and phase jumps count from this time on."""
 
     time: int
 
 
-Question = Truth | Fly | Position
+Question = Truth | Fly | Begin

@@ -14,7 +14,7 @@ from sim_backend import wire
 from sim_backend.physics.links import FieldLinks
 from sim_backend.physics.medium import Medium
 from sim_backend.physics.transceiver import Settings
-from sim_backend.questions import Fly, Question, Truth
+from sim_backend.questions import Begin, Question, Truth
 from sim_backend.scene import Scene
 from sim_backend.schedule import BACKLOG_S, Schedule, Seat, VirtualTime, WallClock, Window
 from sim_backend.wire import Kind, Message
@@ -188,12 +188,12 @@ class Service(Generic[Client]):
             raise InputError(f"time {question.time} lies outside the air's own")
         if isinstance(question, Truth):
             return self._truth(sample, question.offset_hz)
-        if not isinstance(links, FieldLinks):
-            return None
-        if isinstance(question, Fly):
+        if isinstance(question, Begin):
+            for radio in self._medium.radios.values():
+                radio.begin(sample, rx.true_s(sample))
+        elif isinstance(links, FieldLinks):
             links.fly(question.uav, rx.true_s(sample))
-            return None
-        return links.position_m(np.array([rx.true_s(sample)]))[0].tolist()
+        return None
 
     def _truth(self, sample: int, offset_hz: float) -> dict[str, tuple[float, float]]:
         seats = [seat for seat in self._seats.values() if seat.radio.name != UAV]

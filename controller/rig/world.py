@@ -25,6 +25,7 @@ class World:
         self._air: AirControl | None = None
         self._pending: Uav | None = config.uav
         self._flight, self._departure = flight(config.uav), 0
+        self._begun = False
         self._live = None
         self._last_fix: tuple[object, ...] = ()
         if config.uav.mavlink:
@@ -48,6 +49,9 @@ class World:
     def prepare(self, start: int) -> Fix | None:
         """Bring the flight up to date for a frame. Return the live fix, if there is one."""
         fix = self._follow()
+        if self._air and not self._begun:
+            self._air.begin(start)
+        self._begun = True
         if self._pending:
             self._flight, self._departure = flight(self._pending), start
             if self._air and not self._config.bench:

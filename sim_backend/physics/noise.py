@@ -15,7 +15,7 @@ WALK_SPAN_S = 20e-3
 _CHUNK = 1024
 _TOP_LEVEL = 3
 """One chunk at this level spans 1024⁴ grid steps, which is 34 years."""
-_ORIGIN_S = -1.0
+EARLIEST_S = -1.0
 """Before any instant that latency and delay can reach back to."""
 
 
@@ -62,12 +62,12 @@ class PhaseNoise:
     def at(self, time_s: Reals) -> Reals:
         """Return the phase in radians."""
         times_s = time_s.tolist()  # There are few, and numpy is slow to start on them.
-        first = int((min(times_s) - _ORIGIN_S) / GRID_S) // _CHUNK
-        last = int((max(times_s) - _ORIGIN_S) / GRID_S + 1) // _CHUNK
+        first = int((min(times_s) - EARLIEST_S) / GRID_S) // _CHUNK
+        last = int((max(times_s) - EARLIEST_S) / GRID_S + 1) // _CHUNK
         return np.interp(time_s, *self._grid(first, last))
 
     def _draw_grid(self, first: int, last: int) -> tuple[Reals, Reals]:
-        time_s = _ORIGIN_S + GRID_S * np.arange(first * _CHUNK, (last + 1) * _CHUNK)
+        time_s = EARLIEST_S + GRID_S * np.arange(first * _CHUNK, (last + 1) * _CHUNK)
         return time_s, np.concatenate([self._chunk(index) for index in range(first, last + 1)])
 
     def _chunk(self, index: int) -> Reals:

@@ -4,12 +4,14 @@ import cmath
 import math
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from configs.schema import Config, Sim
 from dsp.arrays import Reals, Samples
 from dsp.units import Level, amplitude_from_db, power_from_db, watts_from_dbm
 from sim_backend.physics import impairments
 from sim_backend.physics.draws import Draws
-from sim_backend.physics.noise import PhaseNoise, ThermalNoise
+from sim_backend.physics.noise import EARLIEST_S, PhaseNoise, ThermalNoise
 
 RX_FULL_SCALE_DBM = -10.0
 """The input that reaches 0 dBFS at an RX gain of 0 dB."""
@@ -57,6 +59,7 @@ class Chain:
             radio.of("walk"),
             sign * math.radians(sim.phase_walk_deg),
         )
+        self.origin_s = 0.0
         self._jumps = [
             (jump.time_s, math.radians(jump.degrees) * (1 if jump.chain == side else sign))
             for jump in sim.phase_jumps
@@ -69,6 +72,7 @@ class Chain:
 
     def wander_rad(self, time_s: Reals) -> Reals:
         """Return the phase's jitter, walk and jumps."""
+        time_s = np.maximum(time_s - self.origin_s, EARLIEST_S)
         phase = self._noise.at(time_s)
         for jump_s, step_rad in self._jumps:
             phase += step_rad * (time_s >= jump_s)
@@ -112,7 +116,7 @@ class Transceiver:
         self._full_scale_dbm = full_scale_dbm
         self._noise = ThermalNoise(draws.of("noise"))
         self._noise_w_per_hz = watts_from_dbm(config.channel.noise_dbm_per_hz)
-        self._epoch, self._used = 0, False
+        self._epoch, self._used, self._origin = 0, False, 0
         radio = config.radio
         self.tune(
             Settings(radio.carrier_hz, radio.sample_rate_hz, radio.tx_gain_db, radio.rx_gain_db)
@@ -139,6 +143,12 @@ class Transceiver:
             for chain, level_dbm in zip(self._chains, levels_dbm, strict=True)
         )
 
+    def begin(self, sample: int, time_s: float) -> None:
+        """Count noise, phase noise and phase jumps from an instant."""
+        self._origin = sample
+        for chain in self._chains:
+            chain.origin_s = time_s
+
     def distort(self, samples: Samples) -> None:
         """Pass a burst through the DAC, the mixer and the amplifier, in place."""
         self._used = True
@@ -152,7 +162,7 @@ class Transceiver:
         """Add thermal noise to a window, and pass it through the mixer and the ADC, in place."""
         self._used = True
         power = self._noise_w_per_hz * self.rx.sample_rate_hz / self.rx.full_scale**2
-        samples += self._noise.samples(start, len(samples), power)
+        samples += self._noise.samples(start - self._origin, len(samples), power)
         impairments.add_image(samples, self.rx.chain.image)
         impairments.add_dc(samples, self.rx.chain.dc)
         impairments.quantize(samples, self._sim.converter_bits)

@@ -77,7 +77,6 @@ def test_the_truth_is_what_the_samples_show_even_after_clocks_are_set(air, attac
     gain, time = measure(station, uav)
     with contextlib.closing(AirControl(air, 30)) as control:
         truth = control.truth(time, IF_HZ)
-        assert control.position(time) is None
     assert truth == {"bs02": pytest.approx(gain * 10 ** (-50 / 20), rel=0.01)}
 
 
@@ -155,14 +154,28 @@ def test_a_malformed_client_is_told_why_and_the_air_goes_on(air, attach, data, r
         assert len(radio.receive(radio.now(), 300_000)) == 300_000
 
 
-def test_a_new_flight_starts_when_it_is_told_to():
+def test_a_new_flight_starts_when_it_is_told_to(attach):
+    second = 1_920_000
     with running_air(load_config("flight")) as path:
+        attach("bs02", path)
         control = AirControl(path, 30)
-        assert control.position(1_920_000) == pytest.approx((170, 420, 200))
-        assert control.truth(0, IF_HZ) == {}
-        control.fly(Uav(x_m=0.0, y_m=0.0, speed_mps=10.0, heading_deg=0.0), 1_920_000)
-        assert control.position(3 * 1_920_000) == pytest.approx((0, 20, 200))
+        control.fly(Uav(x_m=0.0, y_m=0.0, speed_mps=10.0, heading_deg=0.0), second)
+        flown = abs(control.truth(3 * second, IF_HZ)["bs02"])
+        control.fly(Uav(x_m=0.0, y_m=20.0), 0)
+        assert abs(control.truth(3 * second, IF_HZ)["bs02"]) == pytest.approx(flown)
+        control.fly(Uav(x_m=0.0, y_m=300.0), 0)
+        assert abs(control.truth(3 * second, IF_HZ)["bs02"]) != pytest.approx(flown, rel=0.01)
         control.close()
+
+
+def test_noise_counts_from_the_first_frame(air, attach):
+    radio, windows = attach("uav", air), []
+    with contextlib.closing(AirControl(air, 30)) as control:
+        for start in (radio.now() + 1_000, radio.now() + 4_000_003):
+            control.begin(start)
+            windows.append(radio.receive(start + 500, 256))
+    assert windows[0].any()
+    assert np.array_equal(*windows)
 
 
 def test_a_frozen_or_missing_air_is_named():
@@ -170,7 +183,7 @@ def test_a_frozen_or_missing_air_is_named():
         control = AirControl(path, 0.2)
         process.send_signal(signal.SIGSTOP)
         with pytest.raises(RunError, match=r"the air at .* did not answer within 0\.2 s"):
-            control.position(0)
+            control.truth(0, IF_HZ)
     with pytest.raises(RadioError, match=r"the air at .* cannot be reached"):
         open_radio("uav", "driver=sim", path)
 
