@@ -1,6 +1,6 @@
 """Decibels, for use at the edges. Everything inside computes in linear units."""
 
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,12 +13,13 @@ Level = TypeVar("Level", float, Reals)
 
 def power_from_db(level_db: Level) -> Level:
     """Return the power ratio 10^(dB/10)."""
-    return 10.0 ** (level_db / 10.0)
+    ratio: Level = 10.0 ** (level_db / 10.0)
+    return ratio
 
 
 def amplitude_from_db(level_db: Level) -> Level:
     """Return the amplitude ratio 10^(dB/20)."""
-    return 10.0 ** (level_db / 20.0)
+    return power_from_db(level_db / 2.0)
 
 
 def watts_from_dbm(power_dbm: Level) -> Level:
@@ -29,7 +30,8 @@ def watts_from_dbm(power_dbm: Level) -> Level:
 def db_from_power(ratio: Level) -> Level:
     """Return 10 lg(ratio), which is −inf for a ratio of zero."""
     with np.errstate(divide="ignore"):
-        return cast("Level", 10.0 * np.log10(ratio))
+        level_db: Level = 10.0 * np.log10(ratio)
+    return level_db
 
 
 def db_or_none(ratio: float) -> float | None:

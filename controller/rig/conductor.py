@@ -127,6 +127,7 @@ class Conductor:
             turn_level=amplitude_from_db(turn_dbm - full_scale_dbm),
             scale=self._scale.at(watts_from_dbm(settings.power_dbm)),
             anchor=self._anchor.at(layout.downlink.centre_s),
+            uav_latency_s=self._anchor.uav_latency_s,
             epoch=self._epoch,
             acquiring=self._acquire > 0,
             pictures=not self._acquire and scheme not in self._pictured,
@@ -171,7 +172,7 @@ class Conductor:
         estimates = plan.estimates(gains)
 
         if self._config.sync.calibration == "over-the-air" and self._config.sync.align:
-            self._anchor.learn(order.anchor, results.values(), reception)
+            self._anchor.learn(order.anchor, results.values(), uav, sound=not faults)
         if reception and order.scheme == BASELINE:
             sizes = (
                 [abs(gains.get(n, 0)) for n in names] for names in (plan.available, plan.shares)

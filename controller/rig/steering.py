@@ -1,6 +1,6 @@
-"""The two things that every order carries back from the UAV's measurements.
+"""What every order carries back from the UAV's measurements.
 
-Neither tells a BS anything about its own channel. Each is one value, common to all.
+None of it tells a BS anything about its own channel: each value is common to all.
 """
 
 import math
@@ -8,7 +8,7 @@ from collections.abc import Collection
 
 from dsp.signal.channel import Channel
 from dsp.signal.receiver import Reception
-from nodes.wire.control import StationResult
+from nodes.wire.control import StationResult, UavResult
 
 _PLAUSIBLE_FLIGHT_S = (-10e-6, 90e-6)
 _TYPICAL_FLIGHT_S = 10e-6
@@ -25,6 +25,7 @@ class Anchor:
     def __init__(self, centre_hz: float) -> None:
         self._centre_hz = centre_hz
         self._last = Channel()
+        self.uav_latency_s = 0.0
 
     def at(self, time_s: float) -> Channel:
         """Return the anchor for a downlink."""
@@ -33,9 +34,11 @@ class Anchor:
         return last._replace(time_s=time_s, delay_s=last.delay_s + drift_s)
 
     def learn(
-        self, used: Channel, stations: Collection[StationResult], reception: Reception | None
+        self, used: Channel, stations: Collection[StationResult], uav: UavResult, *, sound: bool
     ) -> None:
-        """Correct the anchor that a frame used."""
+        """Correct the anchor that a frame used. Unless it was `sound`, x_u's arrival is ignored."""
+        if uav.latency_s is not None:
+            self.uav_latency_s = uav.latency_s
         links = [(s.uplink, s.correction) for s in stations if s.uplink and s.correction]
         if not links:
             return
@@ -50,8 +53,8 @@ class Anchor:
             late_s = 2 * (_TYPICAL_FLIGHT_S - flight_s)
         if abs(doppler_hz) > _PLAUSIBLE_DOPPLER_HZ:
             high_hz = -2 * doppler_hz
-        if not (late_s or high_hz) and reception and reception.found:
-            late_s, high_hz = reception.delay_s, reception.frequency_hz
+        if not (late_s or high_hz) and sound and uav.reception and uav.reception.found:
+            late_s, high_hz = uav.reception.delay_s, uav.reception.frequency_hz
         self._last = used.then(Channel(delay_s=late_s, frequency_hz=high_hz))
 
 

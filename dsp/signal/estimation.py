@@ -46,7 +46,7 @@ class Fit(NamedTuple):
     @property
     def snr(self) -> Reals:
         """Signal over all the rest, per resource element."""
-        return np.divide(np.abs(self.gain) ** 2, self.noise, dtype=np.float64)
+        return np.asarray(np.abs(self.gain) ** 2 / self.noise)
 
 
 def refine(

@@ -52,7 +52,7 @@ def symbol_times_s(symbols: int) -> Reals:
 
 def turn(cycles: Reals) -> Complexes:
     """Return exp(j2π cycles)."""
-    return np.exp(1j * math.tau * cycles)
+    return np.asarray(np.exp(1j * math.tau * cycles))
 
 
 class Waveform:
@@ -127,7 +127,7 @@ class Waveform:
     def _taper(self, from_centre: Reals) -> Reals:
         """The Vorbis window: neighbouring symbols' powers sum to one where they overlap."""
         rise = np.clip((self.symbol_size / 2 - np.abs(from_centre)) / self._taper_size + 0.5, 0, 1)
-        return np.sin(math.pi / 2 * np.sin(math.pi / 2 * rise) ** 2)
+        return np.asarray(np.sin(math.pi / 2 * np.sin(math.pi / 2 * rise) ** 2))
 
     def _if_cycles(self, time: int) -> float:
         """The IF's phase at a radio time, in exact arithmetic since that time has no bound."""

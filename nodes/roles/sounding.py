@@ -169,13 +169,16 @@ class Sounder:
     def _predict(
         self, order: Order, time_s: float, beacon: Observation | None, broke: bool
     ) -> Sounding:
-        uplink = self._uplink.predict(time_s) if self._misses < _PATIENCE else None
+        # The UAV stamps what it sends early and what it hears late, so the downlink of one time
+        # stamp passes its antenna with the uplink of an earlier one. In flight, that is a degree.
+        sent_s = time_s - order.uav_latency_s
+        uplink = self._uplink.predict(sent_s) if self._misses < _PATIENCE else None
         correction: Channel | None = Channel()
         if self._link.calibration != "none" and order.reference != self._name:
-            correction = self._correction.predict(time_s - order.anchor.delay_s / 2)
+            correction = self._correction.predict((time_s + sent_s - order.anchor.delay_s) / 2)
         if not (uplink and correction):
             return Sounding("none", beacon, uplink, correction, None)
-        downlink = uplink.then(correction).then(order.anchor)
+        downlink = order.anchor.then(uplink).then(correction)
         return Sounding("reacquired" if broke else "locked", beacon, uplink, correction, downlink)
 
 

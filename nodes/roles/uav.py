@@ -27,6 +27,9 @@ class Uav:
         yield Transmit(waveform.synthesize(layout.beacon.first, [beacon]))
         if self._link.calibration == "uav-feedback":
             yield from self._feed_back(order, layout)
+        latency_s = None
+        if self._link.calibration == "over-the-air" and order.acquiring:
+            latency_s = yield from self._hear_self(layout)
 
         window: Burst | None = yield Listen(layout.downlink.first, layout.last)
         if not window:
@@ -36,13 +39,20 @@ class Uav:
             waveform, window, layout, order.frame, acquiring=order.acquiring
         )
         if not order.pictures:
-            return UavResult(reception)
+            return UavResult(reception, latency_s)
         end = layout.downlink.first + layout.downlink.symbols * waveform.symbol_size
         return UavResult(
             reception,
+            latency_s,
             tuple((p.real, p.imag) for p in points.ravel()[:_CONSTELLATION_POINTS].tolist()),
             tuple(receiver.spectrum(window, layout.downlink.first, end).tolist()),
         )
+
+    def _hear_self(self, layout: Layout) -> Steps[float | None]:
+        """Time the beacon's leakage into the own receiver, since no driver reports the latency."""
+        window: Burst | None = yield Listen(layout.start, layout.calibration_start)
+        echo = window and self._listener.hear(window, [UAV], [layout.beacon])[0]
+        return echo.delay_s if echo else None
 
     def _feed_back(self, order: Order, layout: Layout) -> Steps[None]:
         """Tell each BS how its calibration turn arrived."""

@@ -89,6 +89,8 @@ class Order(_Message, frozen=True):
     """Turns a measured |f| into the h or g of the optima: √P |f| / σ."""
     anchor: Channel = Channel()
     """Takes the reference's clock and oscillator to the UAV's. The same for every BS."""
+    uav_latency_s: float = 0.0
+    """Through the UAV's TX chain and back through its RX chain."""
     epoch: int = 0
     """Calibration starts afresh whenever this changes."""
     acquiring: bool = False
@@ -161,6 +163,8 @@ class UavResult(_Message, frozen=True):
     """What the UAV measured in one frame."""
 
     reception: Reception | None
+    latency_s: float | None = None
+    """How late it heard its own beacon, if it listened for that and did."""
     constellation: tuple[Pair, ...] = ()
     spectrum: tuple[float, ...] = ()
 
