@@ -1,5 +1,6 @@
 """Loads a configuration from a preset or a file, with overrides."""
 
+import os
 import tomllib
 from collections.abc import Mapping
 from importlib import resources
@@ -68,16 +69,21 @@ def parse_value(text: str) -> object:
         return text.strip()
 
 
+def anchored(name: str, base: Path) -> str:
+    """Return a path as written in a file, made absolute against that file's folder."""
+    # Path.expanduser would raise on a name such as ~draft.csv.
+    return str(base / os.path.expanduser(name))  # noqa: PTH111
+
+
 def _read(source: str | Path | Config) -> dict[str, Any]:
     if isinstance(source, Config):
-        document: dict[str, Any] = msgspec.to_builtins(source)
-        return document
+        return dict(plain(source))
     if isinstance(source, str) and source in presets():
         return tomllib.loads(presets()[source])
     path = Path(source)
     if isinstance(source, str) and source.replace("-", "_").isidentifier() and not _exists(path):
         raise unknown("preset or file", source, presets())
-    document = msgspec.to_builtins(convert(read_toml(path), Config, path))
+    document: dict[str, Any] = plain(convert(read_toml(path), Config, path))
     _anchor_paths(document, path.absolute().parent)
     return document
 
@@ -128,4 +134,4 @@ def _anchor_paths(document: dict[str, Any], base: Path) -> None:
     for section, key in _PATH_KEYS:
         table = document.get(section)
         if isinstance(table, dict) and isinstance(table.get(key), str):
-            table[key] = str(base / Path(table[key]).expanduser())
+            table[key] = anchored(table[key], base)

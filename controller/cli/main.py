@@ -1,5 +1,6 @@
 """The entry point: picks the subcommand, and turns errors into messages and exit statuses."""
 
+import io
 import sys
 from importlib import import_module
 from importlib.metadata import version
@@ -50,6 +51,8 @@ def _app(arguments: list[str]) -> typer.Typer:
 
 def main() -> None:
     """Run the command line. `--debug` is accepted anywhere on it."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # An ASCII locale must not end a run.
     debug = "--debug" in sys.argv[1:]
     arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
     try:
