@@ -1,9 +1,12 @@
 """Opens a run's directory, whether the run is over, still going, or was killed."""
 
+import codecs
 import os
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 from pathlib import Path
+from typing import TypeVar
 
 import msgspec
 
@@ -14,7 +17,7 @@ from configs.text import read_text
 from controller.record.schema import FORMAT, FRAMES, MANIFEST, Frame, Manifest
 from controller.record.summary import Summary, summarize
 
-_frame = msgspec.json.Decoder(Frame)
+T = TypeVar("T")
 
 
 class Record(msgspec.Struct, frozen=True):
@@ -25,22 +28,7 @@ class Record(msgspec.Struct, frozen=True):
 
     def frames(self) -> Iterator[Frame]:
         """Read the frames one at a time, up to the last whole one."""
-        path = self.directory / FRAMES
-        try:
-            with path.open("rb") as file:
-                lines = iter(partial(file.readline, limits.MESSAGE_BYTES), b"")
-                for number, line in enumerate(lines, start=1):
-                    try:
-                        if line.strip():
-                            yield _frame.decode(line)
-                    except (msgspec.MsgspecError, ValueError, RecursionError) as error:
-                        # A last line is torn if the run was killed while writing it.
-                        if any(rest.strip() for rest in lines):
-                            raise InputError(f"{path}, line {number}: {error}") from None
-        except FileNotFoundError:
-            return
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from None
+        return read_lines(self.directory / FRAMES, Frame)
 
     def summary(self) -> Summary:
         """Return each scheme's figures over the whole run."""
@@ -61,6 +49,28 @@ def open_record(path: str | os.PathLike[str]) -> Record:
         return Record(directory, msgspec.convert(document, Manifest))
     except msgspec.ValidationError as error:
         raise InputError(f"{file}: not a run's manifest: {error}") from None
+
+
+def read_lines(path: Path, kind: type[T], skip: int = 0) -> Iterator[T]:
+    """Read a file of JSON lines up to its last whole one. One that was never made has none."""
+    decoder = msgspec.json.Decoder(kind)
+    try:
+        with path.open("rb") as file:
+            lines = iter(partial(file.readline, limits.MESSAGE_BYTES), b"")
+            for number, line in islice(enumerate(lines, start=1), skip, None):
+                try:
+                    if text := line.removeprefix(codecs.BOM_UTF8).strip():
+                        yield decoder.decode(text)
+                except (msgspec.MsgspecError, ValueError, RecursionError) as error:
+                    # A last line is torn if the run was killed while writing it.
+                    whole = line.endswith((b"}\n", b"}\r\n"))
+                    if whole or any(rest.strip() for rest in lines):
+                        wide = "; save the file as UTF-8" * (b"{\0" in line[:6])
+                        raise InputError(f"{path}, line {number}: {error}{wide}") from None
+    except FileNotFoundError:
+        return
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
 
 
 def _find(path: Path) -> Path:

@@ -82,6 +82,19 @@ class Link(Struct, frozen=True, kw_only=True):
     """One standard deviation, by the node's own reckoning."""
 
 
+class Cues(Struct, frozen=True, kw_only=True):
+    """What a BS was told that bears on its estimates, so that a replay can tell it the same."""
+
+    epoch: int
+    """Calibration starts afresh whenever this changes."""
+    level: float
+    """The amplitude that stands for √P, as a fraction of full scale."""
+    turn_level: float
+    anchor_delay_s: float
+    anchor_frequency_hz: float
+    uav_latency_s: float
+
+
 class Station(Struct, frozen=True, kw_only=True):
     """What one BS learnt and sent in a frame."""
 
@@ -101,6 +114,8 @@ class Station(Struct, frozen=True, kw_only=True):
     """An occupied BS's splitting ratios after each complete round."""
     power: float = 0.0
     """The mean square of the samples sent, over P."""
+    cues: Cues | None = None
+    """Only in a run with captures."""
 
 
 class Traffic(Struct, frozen=True, kw_only=True):

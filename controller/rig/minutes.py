@@ -53,6 +53,18 @@ def station(order: Order, result: StationResult, power_w: float) -> schema.Stati
         left_out=result.left_out,
         ratios=tuple(dict(zip(order.neighbours, row, strict=False)) for row in result.ratios),
         power=result.power,
+        cues=_cues(order) if order.capture else None,
+    )
+
+
+def _cues(order: Order) -> schema.Cues:
+    return schema.Cues(
+        epoch=order.epoch,
+        level=order.level,
+        turn_level=order.turn_level,
+        anchor_delay_s=order.anchor.delay_s,
+        anchor_frequency_hz=order.anchor.frequency_hz,
+        uav_latency_s=order.uav_latency_s,
     )
 
 

@@ -1,0 +1,56 @@
+"""`skynull replay`: a run's figures again, from its IQ samples."""
+
+from msgspec.structs import asdict
+
+from configs.errors import RunError
+from controller.cli import options
+from controller.cli.progress import progress_bar
+from controller.cli.terminal import figure, out, print_json, printable, say, table
+from controller.record.reader import open_record
+from controller.replay import TOLERANCE_DB, Replay, replay
+
+
+def command(run: options.RunArgument, as_json: options.JsonOption = False) -> None:
+    """Run the estimators and the UAV's receiver again on a run's IQ captures, and compare."""
+    record = open_record(run)
+    with progress_bar("frames", sum(1 for _ in record.frames())) as advance:
+        result = replay(record, advance)
+    if as_json:
+        where = {"run_dir": str(record.directory), "simulated": record.manifest.simulated}
+        print_json(where | asdict(result))
+    else:
+        say(f"{'Simulated' if record.manifest.simulated else 'Real'} radios, {record.directory}")
+        _print_tables(result)
+    if not result.matches:
+        raise RunError(
+            f"the replayed SINR is more than {TOLERANCE_DB} dB from the recorded one; the samples, "
+            "the record or the receiver's code have changed since the run"
+        )
+
+
+def _print_tables(result: Replay) -> None:
+    schemes = table(
+        "\nscheme", "\nframes", "SINR dB\nrecorded", "\nreplayed", "largest\ndifference"
+    )
+    for name, scheme in result.schemes.items():
+        sinrs_db = (scheme.recorded_sinr_db, scheme.replayed_sinr_db, scheme.largest_difference_db)
+        schemes.add_row(printable(name), str(scheme.frames), *(figure(x, ".3f") for x in sinrs_db))
+    out.print(schemes)
+
+    say("\nThe largest difference in each estimate's phase, in degrees:")
+    stations = table("BS", "frames", "beacon", "calibration", "downlink", "unpaired")
+    for name, station in result.stations.items():
+        phases_deg = (station.beacon_deg, station.calibration_deg, station.downlink_deg)
+        cells = (figure(phase_deg, ".3f") for phase_deg in phases_deg)
+        stations.add_row(printable(name), str(station.frames), *cells, str(station.unpaired))
+    out.print(stations)
+
+    if result.undelivered_messages:
+        say(
+            f"The run missed {result.undelivered_messages} backhaul messages. A replay delivers "
+            "them all, so its calibration may differ."
+        )
+    if result.uncaptured_frames:
+        say(f"Measured frames without samples, left out: {result.uncaptured_frames}")
+    if result.matches:
+        say(f"Every frame's SINR matches to {TOLERANCE_DB} dB.")
