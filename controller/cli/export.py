@@ -1,0 +1,13 @@
+"""`skynull export`: a run's record as tables."""
+
+from controller.cli import options
+from controller.cli.terminal import say
+from controller.record.reader import open_record
+
+
+def command(run: options.RunArgument, parent: options.OutOption = None) -> None:
+    """Write tidy CSV files and a .mat file, into a new directory under --out (default: RUN)."""
+    from controller.export import export
+
+    directory = export(open_record(run), parent)
+    say(directory)

@@ -1,0 +1,23 @@
+"""What a record's P means. Real radios have no scale in dBm until the user gives them one."""
+
+from controller import staging
+from controller.record.schema import Manifest
+
+_ANY_STATION = ""
+
+
+def has_dbm(manifest: Manifest) -> bool:
+    """Whether `power_dbm` is a true power, and not only a label for a level."""
+    return manifest.simulated or manifest.config.radio.full_scale_dbm is not None
+
+
+def power_dbfs(manifest: Manifest, power_dbm: float) -> float:
+    """Return P over a BS's full scale, at its configured gain."""
+    return power_dbm - staging.full_scale_dbm(manifest.config, _ANY_STATION)
+
+
+def shown_power(manifest: Manifest, power_dbm: float) -> str:
+    """Return P with the unit in which it is known."""
+    return (
+        f"{power_dbm:g} dBm" if has_dbm(manifest) else f"{power_dbfs(manifest, power_dbm):g} dBFS"
+    )

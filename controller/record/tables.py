@@ -1,0 +1,161 @@
+"""A record as tidy tables: one thing observed a row, and one variable a column."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import islice
+from operator import attrgetter
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from controller.record import schema
+from controller.record.power import has_dbm, power_dbfs
+from controller.record.reader import Record
+from controller.record.schema import Frame, Manifest
+from controller.record.summary import Figures, Tally
+from controller.spreadsheet import Cell
+
+Row = tuple[Cell, ...]
+
+
+class Table(NamedTuple):
+    """A column of text holds only text. In any other, None stands for a missing number."""
+
+    name: str
+    columns: tuple[str, ...]
+    rows: Iterable[Row]
+
+
+class _Part:
+    """Some fields of a struct that a frame may lack."""
+
+    def __init__(self, kind: type[Struct], prefix: str = "", without: tuple[str, ...] = ()) -> None:
+        fields = [name for name in kind.__struct_fields__ if name not in without]
+        self.columns = tuple(prefix + name for name in fields)
+        self._get = attrgetter(*fields)
+
+    def cells(self, value: Struct | None) -> Row:
+        return self._get(value) if value else (None,) * len(self.columns)
+
+
+_FIGURES = _Part(Figures)
+_QUALITIES = {
+    kind: _Part(schema.Quality, f"{kind}_") for kind in ("measured", "predicted", "ideal")
+}
+_RECEIVER = _Part(schema.Receiver, without=("constellation", "spectrum_dbfs"))
+_TRAFFIC = _Part(schema.Traffic, "backhaul_")
+_FIX = _Part(schema.Fix, "fix_")
+_LINKS = {kind: _Part(schema.Link, f"{kind}_") for kind in ("beacon", "calibration", "downlink")}
+
+_FRAME_COLUMNS = (
+    *("time_s", "scheme", "status", "power_dbm", "power_dbfs", "cooperation_size", "rounds"),
+    *(column for part in _QUALITIES.values() for column in part.columns),
+    *_RECEIVER.columns,
+    *_TRAFFIC.columns,
+    *("reference", "x_m", "y_m", "z_m"),
+    *_FIX.columns,
+)
+_STATION_COLUMNS = (
+    *("station", "role", "lock", "power", "beacon_snr_db"),
+    *(column for part in _LINKS.values() for column in part.columns),
+    *("estimate_re", "estimate_im", "truth_re", "truth_im"),
+)
+
+
+def tables(record: Record) -> Iterator[Table]:
+    """Yield each table. Its rows are read from the disk as they are asked for."""
+    manifest, tally, count = record.manifest, Tally(), 0
+    for frame in record.frames():
+        tally.add(frame)
+        count += 1
+
+    def by_frame(
+        name: str, columns: Iterable[str], rows: Callable[[Frame], Iterable[Row]]
+    ) -> Table:
+        # Every table ends at the same frame, even if the run is still going.
+        frames = islice(record.frames(), count)
+        return Table(
+            name, ("frame", *columns), ((f.index, *row) for f in frames for row in rows(f))
+        )
+
+    schemes = tally.summary().schemes.items()
+    summary = ((name, manifest.simulated, *_FIGURES.cells(figures)) for name, figures in schemes)
+    yield Table("summary", ("scheme", "simulated", *_FIGURES.columns), summary)
+    yield by_frame("frames", _FRAME_COLUMNS, partial(_frame, manifest))
+    yield by_frame("stations", _STATION_COLUMNS, _stations)
+    yield by_frame("weights", ("station", "stream", "weight_re", "weight_im"), _weights)
+    yield by_frame("ratios", ("occupied", "round", "available", "ratio"), _ratios)
+    yield by_frame("constellation", ("re", "im"), _constellation)
+    yield by_frame("spectrum", ("offset_hz", "power_dbfs"), partial(_spectrum, manifest))
+    yield by_frame("faults", ("node", "kind", "cause"), troubles)
+    sites = ((name, *position_m) for name, position_m in manifest.sites_m.items())
+    yield Table("sites", ("station", "x_m", "y_m", "z_m"), sites)
+
+
+def troubles(frame: Frame) -> Iterator[tuple[str, str, str]]:
+    """Yield the node, kind and cause of each fault, absence and stream that was not sent."""
+    for fault in frame.faults:
+        yield fault.node, fault.kind, fault.cause
+    for name in frame.missing:
+        yield name, "missing", "out of reach"
+    for name, station in frame.stations.items():
+        for stream, cause in station.left_out.items():
+            yield name, "left out", f"stream {stream}: {cause}"
+
+
+def spectrum_offsets_hz(manifest: Manifest, bins: int) -> list[float]:
+    """Return how far each bin of a spectrum lies from the carrier."""
+    return [(index / bins - 0.5) * manifest.config.radio.sample_rate_hz for index in range(bins)]
+
+
+def _frame(manifest: Manifest, frame: Frame) -> Iterator[Row]:
+    yield (
+        *(frame.time_s, frame.scheme, frame.status),
+        frame.power_dbm if has_dbm(manifest) else None,
+        power_dbfs(manifest, frame.power_dbm),
+        *(frame.cooperation_size, frame.rounds),
+        *_parts(_QUALITIES, frame),
+        *_RECEIVER.cells(frame.receiver),
+        *_TRAFFIC.cells(frame.traffic),
+        frame.reference or "",
+        *(frame.position_m or (None,) * 3),
+        *_FIX.cells(frame.fix),
+    )
+
+
+def _stations(frame: Frame) -> Iterator[Row]:
+    estimates = frame.estimates.available | frame.estimates.occupied
+    truth = frame.truth.available | frame.truth.occupied if frame.truth else {}
+    for name, station in sorted(frame.stations.items()):
+        yield (
+            *(name, station.role, station.lock, station.power, station.beacon_snr_db),
+            *_parts(_LINKS, station),
+            *estimates.get(name, (None, None)),
+            *truth.get(name, (None, None)),
+        )
+
+
+def _weights(frame: Frame) -> Iterator[Row]:
+    for name, station in sorted(frame.stations.items()):
+        for stream, weight in station.weights.items():
+            yield name, stream, *weight
+
+
+def _ratios(frame: Frame) -> Iterator[Row]:
+    for name, station in sorted(frame.stations.items()):
+        for number, ratios in enumerate(station.ratios, start=1):
+            for neighbour, ratio in ratios.items():
+                yield name, number, neighbour, ratio
+
+
+def _constellation(frame: Frame) -> Iterable[Row]:
+    return frame.receiver.constellation if frame.receiver else ()
+
+
+def _spectrum(manifest: Manifest, frame: Frame) -> Iterable[Row]:
+    powers_dbfs = frame.receiver.spectrum_dbfs if frame.receiver else ()
+    return zip(spectrum_offsets_hz(manifest, len(powers_dbfs)), powers_dbfs, strict=True)
+
+
+def _parts(parts: dict[str, _Part], owner: Struct) -> list[Cell]:
+    return [cell for field, part in parts.items() for cell in part.cells(getattr(owner, field))]

@@ -1,0 +1,1 @@
+"""A run as one offline HTML page, made from its record alone."""

@@ -1,0 +1,63 @@
+"""Shares of a whole, which the page draws as stacked bars: of power, and of an interferer."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from configs.schema import UAV
+from controller.record.schema import Frame
+
+_LEAST_SHARE = 0.002
+_MOST_ROUNDS = 8
+
+
+class Bar(NamedTuple):
+    """Shares from 0 to 1, by name. Those too small to see are left out."""
+
+    label: str
+    shares: dict[str, float]
+
+
+def power_split(frame: Frame) -> list[Bar]:
+    """Return how much of P each available BS spent on each stream, the UAV's first."""
+    power_w, bars = frame.estimates.power_w or math.inf, []
+    for name, station in sorted(frame.stations.items()):
+        if station.role == "available":
+            streams = sorted(station.weights.items(), key=lambda item: _uav_first(item[0]))
+            shares = {stream: (re * re + im * im) / power_w for stream, (re, im) in streams}
+            bars.append(_bar(name, shares))
+    return bars
+
+
+def splitting_ratios(frame: Frame) -> dict[str, list[Bar]]:
+    """Return each occupied BS's ratios by round, or by a spread of rounds if there are many."""
+    return {
+        name: [
+            _bar(f"round {index + 1}", station.ratios[index])
+            for index in _spread(len(station.ratios))
+        ]
+        for name, station in sorted(frame.stations.items())
+        if any(station.ratios)
+    }
+
+
+def names(groups: Iterable[list[Bar]]) -> list[str]:
+    """Return every name that has a share in some bars, the UAV's first."""
+    return sorted({name for bars in groups for bar in bars for name in bar.shares}, key=_uav_first)
+
+
+def _uav_first(name: str) -> tuple[bool, str]:
+    return name != UAV, name
+
+
+def _bar(label: str, shares: Mapping[str, float]) -> Bar:
+    return Bar(label, {name: min(x, 1.0) for name, x in shares.items() if x >= _LEAST_SHARE})
+
+
+def _spread(count: int) -> Iterable[int]:
+    """The ratios move most in the first rounds, so those lie closest."""
+    if count <= _MOST_ROUNDS:
+        return range(count)
+    return sorted({round(number) - 1 for number in np.geomspace(1, count, _MOST_ROUNDS).tolist()})

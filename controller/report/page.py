@@ -1,0 +1,190 @@
+"""Puts the page together, and writes it into the run's directory."""
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib.style
+import numpy as np
+
+from configs.errors import InputError, RunError
+from configs.schema import UAV
+from controller.cli.terminal import printable
+from controller.plotting import Style
+from controller.record.power import has_dbm, shown_power
+from controller.record.reader import Record
+from controller.record.schema import Frame, Manifest
+from controller.record.summary import BASELINE, Figures
+from controller.report import bars, charts, look
+from controller.report.digest import Digest
+from controller.report.map import draw_map
+from controller.timeline import flight_s
+from dsp.units import db_or_none
+
+REPORT = "report.html"
+_SIGNATURE = b'<meta name="generator" content="skynull">'
+_WITHOUT_ITC = ("no_cb", BASELINE)
+_MOST_MAPS = 5
+_MOST_CURVES = 16
+
+
+def write_report(record: Record) -> Path:
+    """Write the page, in one step. It replaces an earlier report, but no other file."""
+    path = record.directory / REPORT
+    partial = path.with_name(f".{REPORT}.{os.getpid()}.part")
+    try:
+        with suppress(FileNotFoundError), path.open("rb") as earlier:
+            if _SIGNATURE not in earlier.read(1024):
+                raise InputError(f"{path} exists, and is not a skynull report; move it away")
+        partial.write_text(render_page(record), "utf-8")
+        partial.replace(path)
+    except OSError as error:
+        raise RunError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+    return path
+
+
+def render_page(record: Record) -> str:
+    """Return the page's HTML."""
+    manifest = record.manifest
+    # A planned flight begins on the ground, which is typical of nothing.
+    digest = Digest(record.frames(), example_s=flight_s(manifest.config) / 2)
+    schemes = digest.tally.summary().schemes
+    styles = look.scheme_styles(schemes)
+    frames = [*digest.examples.values(), *(stage.first for stage in digest.stages)]
+    colors = look.station_colors([*digest.calibration, *(n for f in frames for n in f.turns)])
+    # A user's own matplotlibrc is set aside, so that one record gives one page.
+    with matplotlib.style.context(["default", look.SETTINGS]), np.errstate(all="ignore"):
+        parts = (
+            _sinr(digest, schemes, styles)
+            | _maps(manifest, digest)
+            | _signal(manifest, digest, schemes, styles)
+            | _calibration(digest, colors)
+        )
+    return _template().render(
+        parts | _splits(digest, styles),
+        name=record.directory.resolve().name,
+        manifest=manifest,
+        config=manifest.config,
+        digest=digest,
+        schemes=schemes,
+        styles=styles,
+        best=_best(schemes, schemes),
+        colors=colors | {UAV: look.OWN_SYMBOLS},
+        has_truth=any(figures.ideal_rate_bps_hz is not None for figures in schemes.values()),
+        has_dbm=has_dbm(manifest),
+        power=lambda power_dbm: shown_power(manifest, power_dbm),
+        look=look,
+    )
+
+
+def _sinr(
+    digest: Digest, schemes: Mapping[str, Figures], styles: Mapping[str, Style]
+) -> dict[str, Any]:
+    if not any(figures.measured_sinr_db is not None for figures in schemes.values()):
+        return {"comparison": None, "optimum_db": None}
+    _, signal, disturbance = digest.optimum().sum(axis=1)
+    optimum_db = db_or_none(signal / disturbance)
+    return {
+        "optimum_db": optimum_db,
+        "comparison": look.image(charts.comparison(schemes, styles, optimum_db)),
+        "over_time": [
+            look.image(charts.sinr_over_time(digest, styles, size_in))
+            for size_in in (look.WIDE_IN, look.SIZE_IN)
+        ],
+    }
+
+
+def _maps(manifest: Manifest, digest: Digest) -> dict[str, Any]:
+    """Draw a map for each of the first few assignments of roles."""
+    distinct: dict[object, Frame] = {}
+    for frame in (stage.first for stage in digest.stages):
+        distinct.setdefault(tuple(frame.estimates.shares.items()), frame)
+    path_m, frames = digest.path_m.columns(), list(distinct.values())[:_MOST_MAPS]
+    return {
+        "maps": [(frame, look.image(draw_map(manifest, frame, path_m))) for frame in frames],
+        "flies": bool(manifest.config.uav.waypoints or np.any(path_m != path_m[:, :1])),
+    }
+
+
+def _signal(
+    manifest: Manifest, digest: Digest, schemes: Mapping[str, Figures], styles: Mapping[str, Style]
+) -> dict[str, Any]:
+    """Set the best scheme with ITC beside the baseline of about the same time."""
+    pictures = digest.pictures
+    best = _best(schemes, pictures)
+    cancelled, baseline = pictures[best] if best else (None, None)
+    baseline = baseline or pictures.get(BASELINE, (None, None))[0]
+    frames = {"without ITC": baseline, "with ITC": cancelled}
+    shown = [
+        charts.Picture(
+            title, styles[frame.scheme].color, frame.receiver, frame.measured.disturbance
+        )
+        for title, frame in frames.items()
+        if frame and frame.receiver and frame.measured
+    ]
+    return {
+        "pictured": {title: frame for title, frame in frames.items() if frame},
+        "constellations": shown and look.image(charts.constellations(shown)),
+        "spectra": shown and look.image(charts.spectra(manifest, shown)),
+    }
+
+
+def _calibration(digest: Digest, colors: Mapping[str, str]) -> dict[str, Any]:
+    """Draw the BSs whose phases moved most."""
+    series = digest.calibration
+    names = sorted(series, key=lambda n: -np.abs(charts.drift_deg(series[n].columns()[1])).max())
+    shown = {name: series[name] for name in sorted(names[:_MOST_CURVES])}
+    drawings = (charts.calibration_drift, charts.calibration_error) if shown else ()
+    return {
+        "calibrated": list(shown),
+        "calibration": [look.image(draw(shown, colors)) for draw in drawings],
+    }
+
+
+def _splits(digest: Digest, styles: Mapping[str, Style]) -> dict[str, Any]:
+    examples = [digest.examples[name] for name in styles if name in digest.examples]
+    rounds = [(frame, bars.splitting_ratios(frame)) for frame in examples]
+    longest, ratios = max(rounds, key=lambda r: sum(map(len, r[1].values())), default=(None, {}))
+    splits = [(frame, split) for frame in examples if (split := bars.power_split(frame))]
+    return {
+        "splits": splits,
+        "streams": bars.names(split for _, split in splits),
+        "ratios_frame": longest,
+        "ratios": ratios,
+        "neighbours": bars.names(ratios.values()),
+    }
+
+
+def _best(schemes: Mapping[str, Figures], among: Mapping[str, object]) -> str | None:
+    """Return the scheme with ITC that has the highest measured rate."""
+    names = [name for name in among if name not in _WITHOUT_ITC]
+    return max(names, key=lambda name: schemes[name].measured_rate_bps_hz, default=None)
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("controller.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_visible,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["figure"] = _figure
+    return environment.get_template("page.html")
+
+
+def _visible(value: object) -> object:
+    """Spell out control characters, such as those that would turn the text around them."""
+    # Markup, the subclass, is the template's own.
+    return printable(value) if type(value) is str and not value.isprintable() else value
+
+
+def _figure(value: float | None, spec: str = "z.1f") -> str:
+    return "–" if value is None else format(value, spec).replace("-", "−")
