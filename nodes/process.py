@@ -10,12 +10,16 @@ from types import FrameType
 from configs.node_file import NodeFile
 from nodes.daemon import Daemon
 
+_ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+
 
 def serve(node: NodeFile, *, armed: bool) -> None:
     """Serve until a signal comes. The radio is silent before this returns."""
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, _exit)
+    for number in _ENDINGS:
+        under_nohup = number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
+        if not under_nohup:
+            signal.signal(number, _exit)
     Daemon(node, armed=armed).serve()
 
 
@@ -32,6 +36,6 @@ def end_with_parent() -> None:
 
 def _exit(_number: int, _frame: FrameType | None) -> None:
     # A second signal must not cut the release of the radio short.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in _ENDINGS:
         signal.signal(number, signal.SIG_IGN)
     sys.exit(0)

@@ -60,11 +60,11 @@ class Door:
         return key.decode() in self.allowed
 
     def receive(self, timeout_s: float) -> Arrival | None:
-        """Return the next message, or None. One of several parts comes back empty."""
+        """Return the next message, or None. One too long, or of several parts, comes back empty."""
         if not self._socket.poll(max(0, round(timeout_s * 1e3))):
             return None
         route, frame = self._socket.recv(), self._socket.recv(copy=False)
-        whole = not frame.more
+        whole = not frame.more and len(frame) <= limits.MESSAGE_BYTES
         while self._socket.rcvmore:
             self._socket.recv()
         key = str(frame.get("User-Id")) if self._guard else None
@@ -106,5 +106,6 @@ def send(socket: Socket, data: bytes) -> None:
 def _open(context: Context, kind: int) -> Socket:
     socket = context.socket(kind)
     socket.linger = _LINGER_MS
-    socket.maxmsgsize = limits.MESSAGE_BYTES
+    # Past this, ZeroMQ cuts the connection and tells nobody. Up to it, a door can keep count.
+    socket.maxmsgsize = 2 * limits.MESSAGE_BYTES
     return socket

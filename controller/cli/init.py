@@ -1,0 +1,31 @@
+"""`skynull init`: files to start from."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli.terminal import say
+from controller.starter import LAB, LAB_CONFIG, write_lab, write_preset
+
+
+def command(
+    preset: Annotated[
+        str, typer.Argument(metavar="[PRESET]", help=f"A preset, or {LAB} for a lab of four USRPs.")
+    ] = "paper",
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", metavar="PATH", help=f"Default: PRESET.toml, or the folder {LAB}."),
+    ] = None,
+) -> None:
+    """Write a commented configuration to start from. Nothing is overwritten."""
+    if preset == LAB:
+        folder = out or Path(LAB)
+        write_lab(folder)
+        say(f"Wrote {folder}, with {LAB_CONFIG}, a file for each node, keys and a systemd unit.")
+        say(f"Put the computers' addresses into {LAB_CONFIG}, and follow docs/lab-guide.md.")
+    else:
+        path = out or Path(f"{preset}.toml")
+        write_preset(preset, path)
+        say(f"Wrote {path}. Edit it, then: skynull run {shlex.quote(str(path))}")
