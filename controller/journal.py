@@ -21,7 +21,7 @@ from dsp.signal.waveform import Burst
 
 log = logging.getLogger("skynull")
 
-_WEAK_BEACON_DB = -5.0
+WEAK_BEACON_DB = -5.0
 """Below this, one beacon of the default length leaves more than 3° of phase error."""
 _MOST_NOTES = 1_000
 
@@ -99,7 +99,7 @@ def _troubles(frame: Frame) -> list[tuple[str, str, str]]:
     troubles = [] if any(fault.kind == "lost" for fault in frame.faults) else troubles
     for name, station in () if frame.faults else frame.stations.items():
         snr_db = station.beacon_snr_db
-        if snr_db is None or snr_db < _WEAK_BEACON_DB:
+        if snr_db is None or snr_db < WEAK_BEACON_DB:
             heard = "is not heard" if snr_db is None else f"is weak, at an SNR of {snr_db:.0f} dB"
             troubles.append((name, "beacon", f"the beacon {heard}; raise its power or rx_gain_db"))
         elif station.calibration is None:

@@ -26,6 +26,7 @@ from controller.rig.fleet import Fleet
 from controller.rig.settings import Settings, WeightRule, built_in_rule
 from controller.rig.world import World
 from controller.scenario import Scenario
+from dsp.signal.waveform import Burst
 
 _HEADROOM_DB = 3.0
 """A script may raise the power this far over `radio.level_dbfs` before the gain has to follow."""
@@ -203,11 +204,14 @@ class Testbed:
             played: list[str] = []
             while scheme := self._next_scheme(played):
                 frame, windows = self._conductor.play(self._settings, scheme, self._rules[scheme])
-                assert self._journal
-                self._journal.add(frame, windows)
+                self._keep(frame, windows)
                 if frame.status != "acquisition":
                     played.append(scheme)
                     yield frame
+
+    def _keep(self, frame: Frame, windows: dict[str, list[Burst]]) -> None:
+        assert self._journal
+        self._journal.add(frame, windows)
 
     def _next_scheme(self, played: list[str]) -> str | None:
         """Apply the timeline's changes that are due, and return whose turn it then is."""
@@ -271,11 +275,11 @@ class Testbed:
     def _check_input(self) -> None:
         for change in (Change(), *self._config.timeline):
             self._changed(self._settings, change)
-        for name in self._config.nodes:
+        for name in (*self._config.nodes, *(jump.node for jump in self._config.sim.phase_jumps)):
             if name not in (UAV, *self.stations):
                 raise unknown("node", name, (UAV, *self.stations))
         controller_keys(self._config)
-        if self._config.run.captures:
+        if self._config.run.captures and self._out:
             require("sigmf", "field", "run.captures")
 
     def _with_baseline(self, schemes: Sequence[str]) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from configs.device import needs_air, parse_device
 from configs.errors import InputError, RunError, SkynullError
 from configs.node_file import NodeFile
 from nodes.post import Post
+from nodes.probe import probe
 from nodes.radio.registry import open_radio
 from nodes.safety import UnsafeError
 from nodes.session import Session
@@ -119,7 +120,7 @@ class Daemon:
                 raise _Ended("stopped by request")
             case control.Release() if command.envelope.run == self._run:
                 raise _Ended("the run is over")
-            case control.Setup() | control.Clock() | control.Order():
+            case control.Probe() | control.Setup() | control.Clock() | control.Order():
                 self._commands.append(command)
             case body:
                 return isinstance(body, control.Beat | control.Release)
@@ -152,6 +153,8 @@ class Daemon:
                 "busy with another controller's run; wait, or end it with `skynull stop`"
             )
         match envelope.body, self._session:
+            case control.Probe() as request, None:
+                return probe(self._node, request, armed=self._armed)
             case control.Setup() as setup, _:
                 return self._set_up(command, setup)
             case control.Clock() as clock, Session() as session:

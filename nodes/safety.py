@@ -1,5 +1,6 @@
 """What a node lets its radio transmit."""
 
+from configs.device import parse_device
 from configs.errors import RunError
 from configs.schema import Safety
 from nodes.radio.interface import Tuning
@@ -14,7 +15,23 @@ def check_armed(node_armed: bool, run_armed: bool) -> None:
     if not run_armed:
         raise UnsafeError("this is a real radio, and the run is not armed; add --arm to transmit")
     if not node_armed:
-        raise UnsafeError("this is a real radio, and its daemon was started without --arm")
+        raise UnsafeError(
+            "this is a real radio, and its daemon is not armed; restart it with --arm"
+        )
+
+
+def has_limits(safety: Safety, *, simulated: bool) -> bool:
+    """A simulated radio obeys limits too where it is given any, so that they can be rehearsed."""
+    return not simulated or safety != Safety()
+
+
+def is_silent_between_bursts(device: str) -> bool:
+    """Whether a real radio may be tuned unarmed. A B2xx enables its transmitter only for a burst.
+
+    Others may not: a Lime's carrier is on from the moment that its stream is.
+    """
+    arguments = parse_device(device)
+    return arguments["driver"] == "uhd" and arguments.get("type") == "b200"
 
 
 def check_limits(safety: Safety, tuning: Tuning) -> None:
@@ -28,10 +45,12 @@ def check_limits(safety: Safety, tuning: Tuning) -> None:
         allowed = ", ".join(f"{low / 1e6:g} to {high / 1e6:g} MHz" for low, high in safety.bands_hz)
         raise UnsafeError(
             f"asked to transmit at {low_hz / 1e6:g} to {high_hz / 1e6:g} MHz, "
-            f"but its safety.bands_hz allows {allowed or 'no band'}"
+            f"but its safety.bands_hz allows {allowed or 'no band'}; "
+            "change radio.carrier_hz, or that limit if you may use the band"
         )
     if not tuning.tx_gain_db <= safety.max_tx_gain_db:
         raise UnsafeError(
             f"asked for a TX gain of {tuning.tx_gain_db:g} dB, "
-            f"but its safety.max_tx_gain_db is {safety.max_tx_gain_db:g}"
+            f"but its safety.max_tx_gain_db is {safety.max_tx_gain_db:g}; "
+            "lower tx_gain_db, or raise that limit"
         )

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from configs.node_file import NodeFile
-from configs.schema import UAV, Safety
+from configs.schema import UAV
 from dsp.signal.layout import Layout
 from dsp.signal.waveform import Waveform
 from nodes.frame import FrameRunner
@@ -11,7 +11,7 @@ from nodes.post import Post
 from nodes.radio.interface import Radio
 from nodes.roles.station import Station
 from nodes.roles.uav import Uav
-from nodes.safety import UnsafeError, check_armed, check_limits
+from nodes.safety import UnsafeError, check_armed, check_limits, has_limits
 from nodes.wire.control import Clock, Order, Ready, Report, Setup, Time
 
 _HARDWARE_LEASE_S = 0.8
@@ -72,8 +72,7 @@ class Session:
         link, safety, name = setup.link, self._node.safety, self._node.name
         if not self._radio.simulated:
             check_armed(self._armed, setup.arm)
-        # A simulated radio obeys limits too where it is given any, so that they can be rehearsed.
-        limited = not self._radio.simulated or safety != Safety()
+        limited = has_limits(safety, simulated=self._radio.simulated)
         if limited:
             check_limits(safety, link.tuning)
         readback = self._radio.tune(link.tuning)

@@ -1,5 +1,6 @@
 """Puts radios on the UAV's time: on one PPS edge where all have it, or else from the network."""
 
+import time
 from collections.abc import Callable, Collection, Mapping
 
 from configs.errors import RunError
@@ -13,27 +14,32 @@ _ATTEMPTS = 3
 """A request can straddle an edge, and leave some radios a second behind."""
 _TOLERANCE_S = 50e-6
 """Clocks that share only the PPS may part by this much before the check."""
+_READING_S = 0.01
+"""What two readings of one time may differ by, besides the round trip that asked for them."""
+
+
+class ClockError(RunError):
+    """The radios could not be put on one time."""
 
 
 def set_on_pps(ask: Ask, everyone: Collection[str], unset: Collection[str], rate_hz: float) -> None:
-    """Set clocks on one edge, and verify them on the next. An unset UAV starts from zero.
-
-    Everyone waits for each edge, since virtual time moves on only while all radios wait.
-    """
-    for _ in range(_ATTEMPTS):
-        edges = ask(dict.fromkeys(everyone, Clock("await_pps")))
-        time = 0 if UAV in unset else edges[UAV] + round(rate_hz)
-        ask(dict.fromkeys(unset, Clock("set_at_pps", time)))
-        edges = ask(dict.fromkeys(everyone, Clock("await_pps")))
-        errors_s = {name: (edges[name] - edges[UAV]) / rate_hz for name in unset if name in edges}
-        wrong = {name: error for name, error in errors_s.items() if abs(error) > _TOLERANCE_S}
-        if not wrong:
-            return
-    found = ", ".join(f"{name} by {error_s:+.6f} s" for name, error_s in wrong.items())
-    raise RunError(
-        f"set on one PPS edge, the clocks still differ from the UAV's: {found}; "
-        "check that every radio gets the same PPS"
-    )
+    """Set clocks on one edge, and verify them on the next. An unset UAV starts from zero."""
+    try:
+        for _ in range(_ATTEMPTS):
+            edges = _set_on_edge(ask, everyone, unset, rate_hz)
+            if not (wrong := _apart(edges, unset, rate_hz, _TOLERANCE_S)):
+                # A steady PPS from another source passes that check. Only the network shows it.
+                began = time.monotonic()
+                readings = ask(dict.fromkeys(everyone, Clock("read")))
+                wrong = _apart(readings, unset, rate_hz, time.monotonic() - began + _READING_S)
+                break
+    except RunError as error:
+        raise ClockError(f"setting the clocks on the PPS failed: {error}") from None
+    if wrong:
+        raise ClockError(
+            f"set on one PPS edge, the clocks still differ from the UAV's: {wrong}; "
+            "check that every radio gets the same PPS"
+        )
 
 
 def set_from_network(ask: Ask, unset: Collection[str]) -> None:
@@ -42,3 +48,19 @@ def set_from_network(ask: Ask, unset: Collection[str]) -> None:
         ask(dict.fromkeys(unset, Clock("set", 0)))
     else:
         ask(dict.fromkeys(unset, Clock("set", ask({UAV: Clock("read")})[UAV])))
+
+
+def _set_on_edge(
+    ask: Ask, everyone: Collection[str], unset: Collection[str], rate_hz: float
+) -> dict[str, int]:
+    """Everyone waits for each edge, since virtual time moves on only while all radios wait."""
+    edges = ask(dict.fromkeys(everyone, Clock("await_pps")))
+    next_edge = 0 if UAV in unset else edges[UAV] + round(rate_hz)
+    ask(dict.fromkeys(unset, Clock("set_at_pps", next_edge)))
+    return ask(dict.fromkeys(everyone, Clock("await_pps")))
+
+
+def _apart(times: Mapping[str, int], names: Collection[str], rate_hz: float, most_s: float) -> str:
+    """Name those whose time is too far from the UAV's."""
+    errors_s = {name: (times[name] - times[UAV]) / rate_hz for name in names if name in times}
+    return ", ".join(f"{name} by {s:+.6f} s" for name, s in errors_s.items() if abs(s) > most_s)

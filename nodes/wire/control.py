@@ -16,6 +16,7 @@ from nodes.wire.backhaul import Pair
 
 Role = Literal["uav", "available", "occupied"]
 Lock = Literal["locked", "reacquired", "none"]
+ProbeStep = Literal["library", "drivers", "devices", "safety", "locks"]
 
 
 class _Message(Struct, frozen=True, array_like=True, tag=True):
@@ -42,6 +43,14 @@ class Link(Struct, frozen=True):
 
 class Query(_Message, frozen=True):
     """Asks for a Status. Any allowed controller may, at any time."""
+
+
+class Probe(_Message, frozen=True):
+    """Has an idle node try its radio and release it again. Answered by Probed."""
+
+    tuning: Tuning
+    air: str | None
+    arm: bool
 
 
 class Setup(_Message, frozen=True):
@@ -121,6 +130,14 @@ class Status(_Message, frozen=True):
     """Messages that were malformed, stale or under a false name, since it started."""
 
 
+class Probed(_Message, frozen=True):
+    """What each step found, and the step that failed with its cause."""
+
+    found: dict[ProbeStep, str]
+    simulated: bool
+    failure: tuple[ProbeStep, str] | None = None
+
+
 class Ready(_Message, frozen=True):
     """The radio is open and tuned."""
 
@@ -191,5 +208,5 @@ class Report(_Message, frozen=True):
     """Each window's start and complex64 samples."""
 
 
-Request = Query | Setup | Clock | Order | Beat | Release | Stop
-Reply = Status | Ready | Time | Failure | Report
+Request = Query | Probe | Setup | Clock | Order | Beat | Release | Stop
+Reply = Status | Probed | Ready | Time | Failure | Report

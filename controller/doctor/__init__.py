@@ -1,0 +1,1 @@
+"""Says whether these radios can run an experiment, and what to change."""

@@ -1,0 +1,137 @@
+"""Predicts the null from its causes, each measured on pilots and never on the null itself.
+
+In units of the noise, what is left at the UAV is the sum of
+
+- the formula's own interference plus noise, on the channels that the nodes measured;
+- distortion: Σ g_j² D_j + (Σ h_n √D_n)², as the available BSs send much the same signal;
+- phase: g_j² times the variance between x_j and its copies, and x_u's power times its jitter.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from configs.schema import UAV
+from controller.doctor.bursts import Link
+from controller.doctor.trial import SCHEME, Evidence
+from controller.record.schema import Frame
+from controller.record.summary import BASELINE
+from dsp.signal.channel import wrap
+from dsp.units import db_or_none
+
+_FEWEST_FRAMES = 8
+
+
+class Budget(NamedTuple):
+    """Powers over the noise."""
+
+    baseline: float
+    """Interference plus noise without cancellation."""
+    levels: float
+    distortion: dict[str, float]
+    """By BS."""
+    phase: float
+    phase_error_rad: float
+    """Between the interference and its copies."""
+
+    @property
+    def residual(self) -> float:
+        """What all causes together leave."""
+        return self.levels + sum(self.distortion.values()) + self.phase
+
+    def depth_db(self, residual: float) -> float | None:
+        """Return the null that a residual allows, or None if it is nothing."""
+        return db_or_none(self.baseline / residual) if residual else None
+
+
+def distortion(evidence: Evidence, sender: str) -> float | None:
+    """Return a BS's distortion, as the BS that hears it best does. None if nobody hears it.
+
+    Its own receiver is the last resort, since what leaks into that may not pass the amplifier.
+    """
+    links = evidence.links
+    others = [links.link(sender, name) for name in evidence.stations if name != sender]
+    best = max(filter(None, others), key=lambda link: link.snr, default=links.link(sender, sender))
+    return best.distortion if best else None
+
+
+def budget(evidence: Evidence) -> Budget | None:
+    """Return the budget, or None if too few frames are whole, or nothing is being cancelled."""
+    whole = [frame for frame in evidence.frames if frame.measured and frame.predicted]
+    plain, nulled = ([f for f in whole if f.scheme == name] for name in (BASELINE, SCHEME))
+    if min(len(plain), len(nulled)) < _FEWEST_FRAMES:
+        return None
+    last = nulled[-1]
+    estimates = last.estimates
+    unit = math.sqrt(estimates.power_w / estimates.noise_w)
+    h, g = (
+        {name: unit * math.hypot(*pair) for name, pair in channels.items()}
+        for channels in (estimates.available, estimates.occupied)
+    )
+    copies = {name: _copies(last, h, name) for name in g}
+    if not any(copies.values()):
+        return None
+
+    errors = {name: math.sqrt(distortion(evidence, name) or 0.0) for name in (*h, *g)}
+    together = sum(h[name] * errors[name] for name in h)
+    distorted = {name: h[name] * errors[name] * together for name in h}
+    distorted |= {name: (g[name] * errors[name]) ** 2 for name in g}
+
+    beacons = {name: evidence.links.link(UAV, name) for name in (*h, *g)}
+    jitter = {name: link.jitter if link else 0.0 for name, link in beacons.items()}
+    signal = float(np.mean([frame.predicted.signal for frame in nulled if frame.predicted]))
+    slipped = sum(
+        g[name] ** 2 * (_walk(beacons, name, shares) * evidence.age_s + 2 * jitter[name])
+        for name, shares in copies.items()
+        if shares
+    )
+    return Budget(
+        baseline=_predicted(plain),
+        levels=_predicted(nulled),
+        distortion=distorted,
+        phase=slipped + signal * sum(h[name] * jitter[name] for name in h) / sum(h.values()),
+        phase_error_rad=math.sqrt(slipped / sum(size**2 for size in g.values())),
+    )
+
+
+def _predicted(frames: list[Frame]) -> float:
+    return float(np.mean([frame.predicted.disturbance for frame in frames if frame.predicted]))
+
+
+def _copies(frame: Frame, h: Mapping[str, float], source: str) -> dict[str, float]:
+    """Return each available BS's share in cancelling an occupied one."""
+    sizes = {n: h[n] * math.hypot(*frame.stations[n].weights.get(source, (0, 0))) for n in h}
+    return {name: size / sum(sizes.values()) for name, size in sizes.items() if size}
+
+
+def _walk(beacons: Mapping[str, Link], source: str, shares: Mapping[str, float]) -> float:
+    """Return how fast a BS's phase walks away from that of its copies, in rad² a second.
+
+    The UAV's own walk is in every beacon, and so drops out.
+    """
+    own = _steps(beacons[source])
+    others = [(share, _steps(beacons[name])) for name, share in shares.items()]
+    rates = [
+        wrap(step - sum(share * steps[span] for share, steps in others)) ** 2 / (span[1] - span[0])
+        for span, step in own.items()
+        if all(span in steps for _, steps in others)
+    ]
+    return float(np.mean(rates)) if rates else 0.0
+
+
+def _steps(beacon: Link) -> dict[tuple[float, float], float]:
+    """Return the phase's steps from frame to frame, less those of a steadily changing frequency."""
+    if len(beacon) < _FEWEST_FRAMES:
+        return {}
+    times_s, phases_rad, frequencies_hz = np.array(
+        [(burst.seen.time_s, burst.seen.phase_rad, burst.seen.frequency_hz) for burst in beacon]
+    ).T
+    spans_s, middles_s = np.diff(times_s), (times_s[1:] + times_s[:-1]) / 2 - times_s[0]
+    rough_hz = np.polyval(np.polyfit(times_s - times_s[0], frequencies_hz, 1), middles_s)
+    steps_rad = wrap(np.diff(phases_rad) - math.tau * rough_hz * spans_s)
+    design = np.column_stack([spans_s, spans_s * middles_s])
+    steps_rad -= design @ np.linalg.lstsq(design, steps_rad)[0]
+    spans = zip(times_s[:-1].tolist(), times_s[1:].tolist(), strict=True)
+    return dict(zip(spans, steps_rad.tolist(), strict=True))

@@ -1,0 +1,126 @@
+"""Checks what limits the null: levels, distortion, phase and reciprocity."""
+
+import math
+from collections.abc import Iterator
+
+from configs.schema import UAV
+from controller.doctor import budget as budgets
+from controller.doctor.budget import Budget
+from controller.doctor.findings import GOOD_NULL_DB, Finding, Null, graded
+from controller.doctor.timing import spoiled
+from controller.doctor.trial import SCHEME, Evidence
+from controller.journal import WEAK_BEACON_DB
+from controller.record.summary import summarize
+from dsp.units import db_from_power
+
+_UNEXPLAINED_DB = 6.0
+"""The prediction errs by less than this, so a greater shortfall has a cause of its own."""
+_LOUDER = "raise tx_gain_db or rx_gain_db, or take out attenuation"
+_ONE_ANTENNA = (
+    "send and listen on one antenna, such as a USRP's TX/RX, "
+    'or set sync.calibration = "uav-feedback"'
+)
+
+
+def null(evidence: Evidence, budget: Budget) -> Null:
+    """Return the depths, predicted and measured."""
+    causes = {
+        "levels": budget.levels,
+        "distortion": sum(budget.distortion.values()),
+        "phase": budget.phase,
+    }
+    return Null(
+        {cause: budget.depth_db(residual) for cause, residual in causes.items()},
+        budget.depth_db(budget.residual),
+        summarize(evidence.frames).schemes[SCHEME].suppression_db,
+    )
+
+
+def levels(evidence: Evidence, budget: Budget | None) -> Iterator[Finding]:
+    """Nothing may clip, and each BS must hear the beacon and be heard for its calibration."""
+    yield from spoiled(evidence, clipped=True)
+    whole = [frame for frame in evidence.frames if frame.measured]
+    for name in evidence.stations if whole else ():
+        beacon = evidence.links.link(UAV, name)
+        if not beacon:
+            yield Finding("levels", "failed", (name,), "does not hear the beacon", _LOUDER)
+            continue
+        snr_db = db_from_power(beacon.snr)
+        level_dbfs = db_from_power(beacon[-1].seen.amplitude ** 2)
+        found = f"hears the beacon at {level_dbfs:.0f} dBFS and an SNR of {snr_db:.0f} dB"
+        station = whole[-1].stations[name]
+        if snr_db < WEAK_BEACON_DB:
+            yield Finding("levels", "warning", (name,), found, _LOUDER)
+        elif station.beacon and not station.calibration:
+            remedy = 'let the BSs hear each other, or set sync.calibration = "uav-feedback"'
+            yield Finding("levels", "failed", (name,), "its calibration turn is not heard", remedy)
+        else:
+            yield Finding("levels", "ok", (name,), found)
+    if budget:
+        depth_db = budget.depth_db(budget.levels)
+        found = f"the interference is {db_from_power(budget.baseline):.0f} dB over the noise"
+        remedy = f"{_LOUDER}; the available BSs together must be louder than the interferers"
+        yield graded("levels", (UAV,), depth_db, found + _allows(depth_db), remedy)
+
+
+def distortion(evidence: Evidence, budget: Budget | None) -> Iterator[Finding]:
+    """An amplifier's distortion is not part of x_j, so no phase can cancel it."""
+    for name in evidence.stations:
+        ratio = budgets.distortion(evidence, name)
+        if ratio == 0:
+            yield Finding("distortion", "ok", (name,), "too low to measure")
+        elif ratio:
+            ratio_db = db_from_power(ratio)
+            depth_db = budget.depth_db(budget.distortion[name]) if budget else -ratio_db
+            found = f"{ratio_db:.0f} dB of its signal{_allows(depth_db)}"
+            remedy = "lower radio.level_dbfs or tx_gain_db; if that changes nothing, it is echoes"
+            yield graded("distortion", (name,), depth_db, found, remedy)
+
+
+def phase(budget: Budget) -> Finding:
+    """A null is only as deep as the phase holds from beacon to downlink."""
+    depth_db = budget.depth_db(budget.phase)
+    found = f"holds to {math.degrees(budget.phase_error_rad):.1f}° between the BSs"
+    remedy = "share one clean 10 MHz, fix the cables, let the radios warm up, shorten frame.gap_s"
+    return graded("phase", (), depth_db, found + _allows(depth_db), remedy)
+
+
+def antenna(evidence: Evidence, depths: Null | None) -> Iterator[Finding]:
+    """Ports are read back, but only the null can show that a link is the same both ways."""
+    for name, radio in evidence.manifest.radios.items():
+        tx, rx = radio.tuning.tx_antenna, radio.tuning.rx_antenna
+        if tx != rx:
+            found = f"sends on {tx} and listens on {rx}"
+            remedy = f"unless a switch or circulator joins the two, {_ONE_ANTENNA}"
+            yield Finding("antenna", "warning", (name,), found, remedy)
+        elif tx:
+            yield Finding("antenna", "ok", (name,), f"sends and listens on {tx}")
+    if not depths or evidence.manifest.config.sync.calibration != "over-the-air":
+        return
+    measured_db, short_db = _shortfall_db(depths)
+    if short_db <= _UNEXPLAINED_DB:
+        yield Finding("antenna", "ok", (), "the null shows no sign that uplink and downlink differ")
+    elif evidence.manifest.config.sync.align:
+        found = f"the null is {short_db:.0f} dB short, as when uplink and downlink take other paths"
+        yield graded("antenna", (), min(measured_db, GOOD_NULL_DB - 1), found, _ONE_ANTENNA)
+
+
+def verdict(depths: Null) -> Finding:
+    """Judge the whole, by the shallower of the two depths."""
+    measured_db, short_db = _shortfall_db(depths)
+    found = f"{SCHEME}: {measured_db + short_db:.0f} dB predicted, {measured_db:z.0f} dB measured"
+    allowed_db = {cause: db for cause, db in depths.allowed_db.items() if db is not None}
+    remedy = f"see first to {min(allowed_db, key=allowed_db.__getitem__)}"
+    if short_db > _UNEXPLAINED_DB:
+        remedy = "see first to antenna, sync.calibration and sync.align"
+    return graded("null", (), measured_db + min(short_db, 0.0), found, remedy)
+
+
+def _shortfall_db(depths: Null) -> tuple[float, float]:
+    """Return the measured depth, and how far the predicted one lies above it."""
+    measured_db = depths.measured_db or 0.0
+    return measured_db, (depths.predicted_db or 0.0) - measured_db
+
+
+def _allows(depth_db: float | None) -> str:
+    return "" if depth_db is None else f", which allows a null of {depth_db:z.0f} dB"

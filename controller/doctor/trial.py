@@ -1,0 +1,68 @@
+"""A short run whose frames and raw samples the doctor examines. It leaves no record."""
+
+from dataclasses import dataclass
+
+from configs.schema import Config
+from controller.doctor.bursts import Links
+from controller.record.schema import Frame, Manifest
+from controller.record.summary import BASELINE
+from controller.testbed import Testbed
+from dsp.signal.layout import Layout
+from dsp.signal.waveform import Burst, Waveform
+
+SCHEME = "closed_loop"
+_FRAMES = 15
+"""Of the scheme, and as many of the baseline. They give a variance to about 1 dB."""
+_OVERRIDES = {
+    "run.schemes": [BASELINE, SCHEME],
+    "run.captures": True,
+    "run.on_node_loss": "stop",
+    "timeline": [],
+}
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the run showed, after its acquisition."""
+
+    manifest: Manifest
+    frames: list[Frame]
+    links: Links
+    age_s: float
+    """From the beacon to the downlink, over which a phase must hold."""
+
+    @property
+    def stations(self) -> tuple[str, ...]:
+        """The BSs that took part."""
+        return self.frames[0].turns
+
+
+class Trial(Testbed):
+    """A testbed that keeps its windows. Making one checks the configuration, as for any run."""
+
+    def __init__(self, config: Config, *, arm: bool) -> None:
+        super().__init__(config, _OVERRIDES, record=False, arm=arm)
+        self._kept: list[tuple[Frame, dict[str, list[Burst]]]] = []
+
+    @property
+    def active_stations(self) -> tuple[str, ...]:
+        """The BSs that have a role."""
+        roles = self._settings.roles
+        return tuple(name for name in self.stations if name in (*roles.available, *roles.occupied))
+
+    def gather(self) -> Evidence:
+        """Run, and only then work on the samples, lest that make a frame late."""
+        with self:
+            frames = list(self.run(_FRAMES))
+        assert self._journal
+        manifest, radio = self._journal.manifest, self.config.radio
+        waveform = Waveform(radio.sample_rate_hz, radio.if_hz)
+        links = Links(waveform, manifest.lengths)
+        for frame, windows in self._kept:
+            links.add(frame, windows)
+        layout = Layout(waveform, manifest.lengths, 0, len(frames[0].turns))
+        return Evidence(manifest, frames, links, layout.downlink.centre_s - layout.beacon.centre_s)
+
+    def _keep(self, frame: Frame, windows: dict[str, list[Burst]]) -> None:
+        if frame.status == "measured":
+            self._kept.append((frame, windows))

@@ -1,0 +1,79 @@
+"""Tries a node's radio step by step for the doctor, and sends no burst."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from typing import get_args
+
+from msgspec.structs import replace
+
+from configs.device import VIRTUAL_DRIVER, parse_device
+from configs.errors import SkynullError
+from configs.node_file import NodeFile
+from nodes import safety
+from nodes.radio.interface import Radio, RadioError, Tuning
+from nodes.radio.registry import back_end, open_radio
+from nodes.radio.soapy import binding
+from nodes.radio.soapy.drivers import driver_for
+from nodes.wire.control import Probe, Probed, ProbeStep
+
+
+def probe(node: NodeFile, request: Probe, *, armed: bool) -> Probed:
+    """Go through the steps until one fails, or cannot be taken without being armed."""
+    steps: tuple[ProbeStep, ...] = get_args(ProbeStep)
+    found: dict[ProbeStep, str] = {}
+    simulated = False
+    try:
+        for step, text in zip(steps, _software(node.device), strict=False):
+            found[step] = text
+        with closing(open_radio(node.name, node.device, node.air or request.air)) as radio:
+            simulated = radio.simulated
+            found["devices"] = f"opens a {'simulated' if simulated else 'real'} radio"
+            if request.arm and not simulated:
+                safety.check_armed(armed, request.arm)
+            if safety.has_limits(node.safety, simulated=simulated):
+                safety.check_limits(node.safety, request.tuning)
+            found["safety"] = "allows this band and gain"
+            if simulated or request.arm:
+                found["locks"] = _lock(radio, request.tuning)
+            elif safety.is_silent_between_bursts(node.device):
+                found["locks"] = _lock(radio, replace(request.tuning, tx_gain_db=0.0))
+    except SkynullError as error:
+        return Probed(found, simulated, (steps[len(found)], str(error)))
+    return Probed(found, simulated)
+
+
+def _software(device: str) -> Iterator[str]:
+    """Yield what is found of the library, and then of the driver."""
+    arguments = parse_device(device)
+    driver = arguments["driver"]
+    own = back_end(driver) is not None
+    if own and driver != VIRTUAL_DRIVER:
+        yield "needs no SoapySDR"
+    else:
+        yield f"SoapySDR {binding.load_binding().getLibVersion()}"
+    if not own:
+        driver_for(arguments)
+        _require_module(driver)
+    yield f"driver {driver}"
+
+
+def _require_module(driver: str) -> None:
+    soapy = binding.load_binding()
+    results = (dict(soapy.getLoaderResult(path)) for path in binding.load_modules())
+    # Each module's drivers, with why they could not be registered.
+    installed = {name for result in results for name, error in result.items() if not error}
+    if driver not in installed:
+        raise RadioError(
+            f"SoapySDR has no driver {driver!r}, only {', '.join(sorted(installed)) or 'its own'}; "
+            "install its module, such as soapysdr-module-uhd"
+        )
+
+
+def _lock(radio: Radio, tuning: Tuning) -> str:
+    has_pps = radio.tune(tuning).has_pps
+    if has_pps:
+        # The second edge shows whether they come a second apart.
+        radio.await_pps()
+        radio.await_pps()
+    pps = "a steady PPS" if has_pps else "no PPS input in use"
+    return f"takes the settings, on the {tuning.clock_source} reference, with {pps}"
