@@ -112,7 +112,7 @@ class Testbed:
 
     @property
     def time_s(self) -> float:
-        """When the next frame can begin, counted from the first."""
+        """When the next frame can begin, counted from the run's start."""
         self._check_running()
         return self._conductor.pacer.time_s
 
@@ -164,7 +164,7 @@ class Testbed:
         self._check_running()
         pacer = self._conductor.pacer
         pause_s = _change(time_s=time_s).time_s or 0.0
-        pacer.hold(pacer.begin() if pacer.origin is None else pacer.origin, pause_s)
+        pacer.hold(pacer.origin, pause_s)
 
     def add_scheme(self, name: str, rule: WeightRule) -> None:
         """Offer a weight rule of your own as a scheme, which `run` and `set` can then name.

@@ -11,6 +11,7 @@ from controller.record.schema import Frame
 from controller.record.summary import Figures, Summary, summarize
 from controller.snapshot import Snapshot
 from controller.solve import Solution, solve
+from controller.studies.sweep import sweep
 from controller.testbed import Testbed
 
 __all__ = [
@@ -30,4 +31,5 @@ __all__ = [
     "open_record",
     "solve",
     "summarize",
+    "sweep",
 ]

@@ -13,6 +13,9 @@ from nodes.radio.interface import RadioError
 from nodes.radio.soapy.binding import load_binding
 from sim_backend.virtual_device import load_module
 
+# Before numpy loads: on a busy machine, BLAS threads make small products twenty times slower.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile(
     "seeded",
     derandomize=True,

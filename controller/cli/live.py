@@ -1,6 +1,5 @@
 """Shows a run as it goes: a live view on a terminal, and plain lines anywhere else."""
 
-import logging
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -11,6 +10,7 @@ from rich.console import Group, RenderableType
 from rich.live import Live
 from rich.text import Text
 
+from controller.cli.progress import show_log
 from controller.cli.terminal import err, figure, note, printable
 from controller.record.schema import Frame
 
@@ -58,18 +58,10 @@ class _Progress:
         return Text.assemble(f"{printable(name)} {role:<9} ", (state + spoiled, _LOCK_STYLES[lock]))
 
 
-class _Warnings(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        note(prefix + record.getMessage())
-
-
 @contextmanager
 def live_view() -> Iterator[Callable[[Frame], None]]:
     """Yield a function to call with each frame. The testbed's log is shown too."""
-    log = logging.getLogger("skynull")
-    log.addHandler(_Warnings())
-    log.setLevel(logging.INFO)
+    show_log()
     progress, shown_at = _Progress(), 0.0
     starting = Text("Starting the nodes and acquiring their channels...")
     # Drawn between frames, since a thread of its own could make a frame late.

@@ -22,7 +22,9 @@ _NOTES = _Notes()
 
 def show_log() -> None:
     """Print skynull's log on standard error from now on, above any progress display."""
-    logging.getLogger("skynull").addHandler(_NOTES)
+    log = logging.getLogger("skynull")
+    log.addHandler(_NOTES)
+    log.setLevel(logging.INFO)
 
 
 @contextmanager

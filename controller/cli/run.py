@@ -16,6 +16,7 @@ from controller.record.summary import Figures
 from controller.testbed import Testbed
 
 _INTERRUPTED = 130
+_SHALLOW_DB = 10.0
 
 
 def command(
@@ -89,3 +90,8 @@ def _print_table(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
         )
     out.print(results)
     say("null: how far interference plus noise lies below that of cb")
+    deepest_db = max(figures.suppression_db or 0.0 for figures in schemes.values())
+    drawn = config.network.occupied is None and not config.bench
+    best = schemes.get("centralized")
+    if drawn and best and deepest_db < _SHALLOW_DB and (best.ideal_sinr_db or 0.0) < _SHALLOW_DB:
+        say("In this drop even the optimum cannot outweigh the interferers. --seed draws another.")

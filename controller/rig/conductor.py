@@ -84,6 +84,8 @@ class Conductor:
             scheme, rule = BASELINE, built_in_rule(BASELINE)
             self._pictured.clear()
 
+        if not self._index:
+            self._world.begin(self.pacer.origin)
         fix = self._world.prepare(layout.start)
         plan = self._plan(settings, scheme, turns, layout)
         optimizer = Optimizer(turns, rule, plan.estimates, fleet.board.tell)
@@ -186,7 +188,7 @@ class Conductor:
         status: Literal["acquisition", "measured", "lost"] = "measured" if reception else "lost"
         return Frame(
             index=order.frame,
-            time_s=(order.start - (self.pacer.origin or 0)) / self._waveform.sample_rate_hz,
+            time_s=(order.start - self.pacer.origin) / self._waveform.sample_rate_hz,
             start=order.start,
             scheme=order.scheme,
             status="acquisition" if order.acquiring else status,

@@ -17,13 +17,20 @@ class Pacer:
         self._rate_hz, self._lead_s, self._real_time = sample_rate_hz, lead_s, real_time
         self._due = 0
         self._reading = (0, 0.0)
-        self.origin: int | None = None
-        """When the first frame began."""
+        self._origin: int | None = None
+
+    @property
+    def origin(self) -> int:
+        """The run's time zero: the soonest that a frame could begin when this was first asked."""
+        if self._origin is None:
+            self._origin = self._next()
+        return self._origin
 
     @property
     def time_s(self) -> float:
-        """When the next frame can begin, since the first."""
-        return 0.0 if self.origin is None else (self._next() - self.origin) / self._rate_hz
+        """When the next frame can begin, since time zero."""
+        origin = self.origin
+        return (self._next() - origin) / self._rate_hz
 
     def observe(self, now: int) -> None:
         """Take in the UAV's time, just read."""
@@ -38,8 +45,6 @@ class Pacer:
         start = self._next()
         if self._real_time:
             time.sleep(max(0.0, (start - self._now()) / self._rate_hz - self._lead_s - _EARLY_S))
-        if self.origin is None:
-            self.origin = start
         return start
 
     def _next(self) -> int:

@@ -23,9 +23,8 @@ class World:
         self.origin = origin
         self._config, self._exits = config, exits
         self._air: AirControl | None = None
-        self._pending: Uav | None = config.uav
+        self._pending: Uav | None = None
         self._flight, self._departure = flight(config.uav), 0
-        self._begun = False
         self._live = None
         self._last_fix: tuple[object, ...] = ()
         if config.uav.mavlink:
@@ -46,16 +45,17 @@ class World:
             raise InputError("only a simulated UAV over a network of masts can be moved")
         self._pending = Uav(x_m, y_m, altitude_m)
 
+    def begin(self, origin: int) -> None:
+        """Start the configured flight, and the simulator's noise, at the run's time zero."""
+        if self._air:
+            self._air.begin(origin)
+        self._fly(self._config.uav, origin)
+
     def prepare(self, start: int) -> Fix | None:
         """Bring the flight up to date for a frame. Return the live fix, if there is one."""
         fix = self._follow()
-        if self._air and not self._begun:
-            self._air.begin(start)
-        self._begun = True
         if self._pending:
-            self._flight, self._departure = flight(self._pending), start
-            if self._air and not self._config.bench:
-                self._air.fly(self._pending, start)
+            self._fly(self._pending, start)
             self._pending = None
         return fix
 
@@ -70,6 +70,11 @@ class World:
     def truth(self, time: int) -> dict[str, complex] | None:
         """Return the true downlink channels, or None on hardware."""
         return self._air.truth(time, self._config.radio.if_hz) if self._air else None
+
+    def _fly(self, uav: Uav, start: int) -> None:
+        self._flight, self._departure = flight(uav), start
+        if self._air:
+            self._air.fly(uav, start)
 
     def _follow(self) -> Fix | None:
         fix = self._live and self._live.latest()

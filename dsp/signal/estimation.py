@@ -67,7 +67,9 @@ def refine(
         leak = (math.pi * step.frequency_hz / SPACING_HZ) ** 2 / 3
         if not np.any(step.found & ((np.abs(step.delay_s) > 2e-6) | (leak * step.snr > 0.1))):
             break
-    return step._replace(delay_s=delay_s, frequency_hz=frequency_hz)
+    # The phase was taken where the hint put the burst's middle.
+    gain = step.gain * turn(frequency_hz * step.delay_s)
+    return step._replace(gain=gain, delay_s=delay_s, frequency_hz=frequency_hz)
 
 
 def search(

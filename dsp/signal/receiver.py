@@ -7,6 +7,7 @@ noise. Powers are mean squares of the samples, so 1 is full scale.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.arrays import Complexes, Reals
 from dsp.signal.estimation import refine, search
@@ -70,7 +71,7 @@ def receive(
 def spectrum(window: Burst, start: int, end: int) -> Reals:
     """Return the power in each of 128 bins between two radio times, from −fs/2 up."""
     samples = window.samples[start - window.start : end - window.start]
-    rows = samples[: len(samples) // _SPECTRUM_BINS * _SPECTRUM_BINS].reshape(-1, _SPECTRUM_BINS)
+    rows = sliding_window_view(samples, _SPECTRUM_BINS)[:: _SPECTRUM_BINS // 4]
     taper = np.blackman(_SPECTRUM_BINS)
     power = np.mean(np.abs(np.fft.fft(rows * taper)) ** 2, axis=0) / (taper @ taper)
     return np.asarray(np.fft.fftshift(power) / _SPECTRUM_BINS, np.float64)

@@ -1,0 +1,127 @@
+"""What a frame costs: in a base station, in virtual time, and on the wall clock."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from pathlib import Path
+
+import psutil
+
+import skynull
+from benchmarks.harness import Row, duration
+
+_FRAME_S = 0.02
+_TRIAL = Path(__file__).parent.parent / "examples" / "lake-wheeler" / "trial.toml"
+
+
+def rows() -> Iterator[Row]:
+    """Measure each in turn."""
+    took_s = _command_s("paper")
+    yield Row("`skynull run`", duration(took_s), "15 s", f"{took_s / 15:.0%}", "at most 100%")
+    took_s = _command_s(str(_TRIAL))
+    yield Row("a ten-minute rehearsal", duration(took_s), "2 min", f"{took_s / 120:.0%}", "< 100%")
+    yield from _base_station()
+    yield from _length()
+    yield from _width()
+    yield _wall_clock()
+
+
+def _command_s(config: str) -> float:
+    with tempfile.TemporaryDirectory() as out:
+        began = time.perf_counter()
+        command = [sys.executable, "-P", "-m", "skynull", "run", config, "--out", out]
+        subprocess.run(command, check=True, capture_output=True)
+        return time.perf_counter() - began
+
+
+def _daemon(name: str) -> psutil.Process:
+    wanted = f'{{"name":"{name}"'
+    children = psutil.Process().children()
+    return next(child for child in children if child.cmdline()[-1].startswith(wanted))
+
+
+def _base_station() -> Iterator[Row]:
+    """All the CPU time of the daemons of available BSs, sockets included, on `paper`."""
+    with skynull.Testbed("paper", record=False) as testbed:
+        frame = list(testbed.run(1))[-1]
+        daemons = {name: _daemon(name) for name in frame.estimates.available}
+        for scheme in ("closed_loop", "gossip"):
+            spent_s, count = dict.fromkeys(daemons, 0.0), 0
+            before = {name: _cpu_s(daemon) for name, daemon in daemons.items()}
+            for frame in testbed.run(100, [scheme]):
+                now = {name: _cpu_s(daemon) for name, daemon in daemons.items()}
+                if frame.scheme == scheme:
+                    spent_s = {name: spent_s[name] + now[name] - before[name] for name in daemons}
+                    count += 1
+                before = now
+            worst_s = max(spent_s.values()) / count
+            work = f"the busiest available BS's frame, K = 7, `{scheme}`"
+            yield Row(work, duration(worst_s), "20 ms", f"{worst_s / _FRAME_S:.0%}", "at most 25%")
+        megabytes = max(daemon.memory_info().rss for daemon in daemons.values()) / 1e6
+        yield Row(
+            "a daemon's memory", f"{megabytes:.0f} MB", "100 MB", f"{megabytes:.0f}%", "< 100%"
+        )
+
+
+def _cpu_s(process: psutil.Process) -> float:
+    """psutil's own times come in steps of 10 ms, and the scheduler's in nanoseconds."""
+    tasks = Path(f"/proc/{process.pid}/task").glob("*/schedstat")
+    return sum(int(task.read_text().split()[0]) for task in tasks) * 1e-9
+
+
+def _per_frame(overrides: Mapping[str, object], frames: int) -> tuple[float, float]:
+    """Return a bench frame's wall time, and the memory of all processes afterwards."""
+    with tempfile.TemporaryDirectory() as out, skynull.Testbed("bench", overrides, out=out) as bed:
+        list(bed.run(1))
+        began = time.perf_counter()
+        count = sum(1 for _ in bed.run(frames))
+        took_s = time.perf_counter() - began
+        everyone = [psutil.Process(), *psutil.Process().children()]
+        return took_s / count, sum(process.memory_info().rss for process in everyone)
+
+
+def _length() -> Iterator[Row]:
+    (short_s, short_bytes), (long_s, long_bytes) = _per_frame({}, 30), _per_frame({}, 300)
+    speed = f"{_FRAME_S / long_s:.1f}× real time"
+    yield Row("a `bench` frame in virtual time", duration(long_s), "20 ms", speed, "over 1×")
+    yield Row(
+        "ten times the frames",
+        duration(long_s * 2100),
+        duration(short_s * 210),
+        f"{10 * long_s / short_s:.1f}× the time, {long_bytes / short_bytes:.2f}× the memory",
+        "10×, 1×",
+    )
+
+
+def _width() -> Iterator[Row]:
+    times_s = {}
+    for radios in (4, 10, 20, 40):
+        names = [f"bs{number:02}" for number in range(1, radios)]
+        overrides = {
+            "bench.stations": names,
+            "bench.default_loss_db": 75.0,
+            "network.occupied": names[2::5],
+            "run.schemes": ["closed_loop"],
+        }
+        times_s[radios] = _per_frame(overrides, 10)[0]
+        growth = f"{times_s[radios] / times_s[4]:.1f}× that of 4"
+        yield Row(f"a frame with {radios} radios", duration(times_s[radios]), "", growth, "")
+
+
+def _wall_clock() -> Row:
+    """A frame is late if a node says so, or if it could not start on the 50 ms grid."""
+    overrides = {"sim.clock": "wall", "run.duration_s": 60.0}
+    with tempfile.TemporaryDirectory() as out, skynull.Testbed("bench", overrides, out=out) as bed:
+        frames = [(frame.time_s, frame.status == "lost") for frame in bed.run()]
+    lost = sum(spoiled for _, spoiled in frames)
+    slipped = sum(after[0] - before[0] > 0.0501 for before, after in pairwise(frames))
+    return Row(
+        "`bench` on the wall clock, a minute of 50 ms frames",
+        f"{lost} lost, {slipped} begun late",
+        f"{len(frames)} frames",
+        f"{(lost + slipped) / len(frames):.2%} late",
+        "under 1%",
+    )

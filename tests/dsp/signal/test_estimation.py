@@ -1,0 +1,111 @@
+"""The estimators against the Cramér–Rao bound, and the UAV's receiver against set powers."""
+
+import math
+
+import numpy as np
+import pytest
+
+from dsp.signal.channel import Channel, wrap
+from dsp.signal.layout import pilots, uav_symbols
+from dsp.signal.listener import Listener
+from dsp.signal.receiver import receive, spectrum
+from dsp.signal.waveform import TONES_HZ
+from tests.dsp.signal.bursts import WAVEFORM, layout, window
+
+FRAME = layout()
+
+
+def hear(listener, channel, noise, rng, **search):
+    slot = FRAME.beacon
+    burst = WAVEFORM.synthesize(slot.first, [(pilots("uav", slot.symbols), channel)])
+    samples = window(FRAME.start - 4000, FRAME.listen_end, [burst], noise, rng)
+    return listener.hear(samples, ["uav"], [slot], **search)[0]
+
+
+def test_errors_meet_the_cramer_rao_bound_that_is_reported():
+    rng, listener = np.random.default_rng(1), Listener(WAVEFORM)
+    true = Channel(amplitude=0.1, phase_rad=2.0, delay_s=12.3e-6, frequency_hz=-130.0)
+    seen = [hear(listener, true, 0.01, rng) for _ in range(300)]
+    bound = 1 / (2 * 47 * 12)  # at an SNR of 0 dB
+
+    def ratio(errors, variance):
+        return np.mean(np.square(errors)) / variance
+
+    assert np.mean([s.phase_variance for s in seen]) == pytest.approx(bound, rel=0.05)
+    phases = [wrap(s.phase_rad - true.phase_rad) for s in seen]
+    assert ratio(phases, bound) == pytest.approx(1, abs=0.25)
+    assert ratio([math.log(s.amplitude / 0.1) for s in seen], bound) == pytest.approx(1, abs=0.25)
+    frequencies = [s.frequency_hz - true.frequency_hz for s in seen]
+    assert ratio(frequencies, seen[0].frequency_variance) == pytest.approx(1, abs=0.3)
+    delays = [(s.delay_s - true.delay_s) * math.tau * np.std(TONES_HZ) for s in seen]
+    assert ratio(delays, bound) == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize("frequency_hz", [-16e3, -10e3, 6e3, 10e3, 12e3])
+@pytest.mark.parametrize("delay_s", [-1.9e-3, -66.7e-6, 33.3e-6, 1.234e-3])
+def test_a_beacon_is_acquired_with_no_hint(frequency_hz, delay_s):
+    true = Channel(phase_rad=-0.7, delay_s=delay_s, frequency_hz=frequency_hz)
+    seen = hear(Listener(WAVEFORM), true, 1e-3, np.random.default_rng(2), reach_s=2e-3)
+    assert seen.delay_s == pytest.approx(delay_s, abs=20e-9)
+    assert seen.frequency_hz == pytest.approx(frequency_hz, abs=1)
+    assert seen.phase_rad == pytest.approx(-0.7, abs=0.01)
+
+
+def test_a_beacon_that_jumps_by_the_periodograms_period_is_found_again():
+    rng, listener = np.random.default_rng(3), Listener(WAVEFORM)
+    hear(listener, Channel(), 1e-4, rng)
+    seen = hear(listener, Channel(delay_s=1 / 15e3), 1e-4, rng)
+    assert seen.delay_s == pytest.approx(1 / 15e3, abs=20e-9)
+
+
+@pytest.mark.parametrize("noise", [0.0, 1.0])
+def test_silence_and_noise_are_no_beacon(noise):
+    rng, listener = np.random.default_rng(4), Listener(WAVEFORM)
+    assert not any(hear(listener, Channel(amplitude=0.0), noise, rng) for _ in range(20))
+
+
+def downlink(frame, signal, interference, noise, rng):
+    slot = FRAME.downlink
+    ours = Channel(amplitude=math.sqrt(signal), phase_rad=1.0, delay_s=2e-6, frequency_hz=50.0)
+    theirs = Channel(amplitude=math.sqrt(interference), delay_s=3e-6)
+    streams = [(uav_symbols(frame, 48), ours), (pilots(f"user {frame}", 48), theirs)]
+    return window(slot.first, FRAME.last, [WAVEFORM.synthesize(slot.first, streams)], noise, rng)
+
+
+def measure(signal, interference, noise, frames=60):
+    rng = np.random.default_rng(5)
+    return [
+        receive(WAVEFORM, downlink(n, signal, interference, noise, rng), FRAME, n, acquiring=False)[
+            0
+        ]
+        for n in range(frames)
+    ]
+
+
+@pytest.mark.parametrize(("signal", "interference"), [(1e3, 0.0), (30.0, 9.0), (1.0, 9.0)])
+def test_the_receiver_measures_the_powers_that_were_set(signal, interference):
+    found = measure(signal * 1e-5, interference * 1e-5, 1e-5)
+    assert np.mean([r.signal for r in found]) == pytest.approx(signal * 1e-5, rel=0.07)
+    assert np.mean([r.disturbance for r in found]) == pytest.approx(
+        (interference + 1) * 1e-5, rel=0.02
+    )
+    assert np.mean([r.noise for r in found]) == pytest.approx(1e-5, rel=0.04)
+
+
+def test_the_receiver_finds_no_signal_where_there_is_none():
+    found = measure(0.0, 1e-3, 1e-5)
+    assert not any(r.found for r in found)
+    assert np.mean([r.signal / r.disturbance for r in found]) < 1 / 552
+
+
+def test_bit_errors_follow_the_formula_for_qpsk():
+    found = measure(4e-5, 0.0, 1e-5)
+    rate = sum(r.bit_errors for r in found) / sum(r.bits for r in found)
+    assert rate == pytest.approx(math.erfc(math.sqrt(4 / 2)) / 2, rel=0.1)
+
+
+def test_the_spectrum_sums_to_the_power_and_peaks_at_the_if():
+    samples = downlink(0, 0.01, 0.0, 0.0, None)
+    power = spectrum(samples, samples.start, samples.start + 48 * 160)
+    assert power.sum() == pytest.approx(0.01, rel=0.1)
+    assert abs((power.argmax() - 64) * 15e3 - WAVEFORM.if_hz) < 90e3

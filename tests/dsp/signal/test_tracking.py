@@ -1,0 +1,89 @@
+"""The tracker on links whose course is known."""
+
+import math
+
+import numpy as np
+import pytest
+
+from dsp.signal.channel import Observation, wrap
+from dsp.signal.tracking import Tracker
+
+CENTRE_HZ = 2e9
+FRAME_S, AHEAD_S = 0.02, 0.015
+SIGMA_RAD, SIGMA_HZ = math.radians(1), 2.5
+
+
+def follow(phase, frames=150, frequency=None, seed=0):
+    """Track a phase, and return each frame's prediction error, claimed variance and lost lock."""
+    rng, tracker = np.random.default_rng(seed), Tracker(CENTRE_HZ)
+    frequency = frequency or (lambda t: (phase(t + 2e-3) - phase(t - 2e-3)) / 4e-3 / math.tau)
+    rows = []
+    for time_s in np.arange(frames) * FRAME_S:
+        seen = Observation(
+            time_s,
+            1.0,
+            wrap(phase(time_s) + rng.normal(0, SIGMA_RAD)),
+            0.0,
+            frequency(time_s) + rng.normal(0, SIGMA_HZ),
+            SIGMA_RAD**2,
+            SIGMA_HZ**2,
+            4e-3,
+        )
+        lost = tracker.update(seen)
+        ahead = tracker.predict(time_s + AHEAD_S)
+        rows.append((wrap(ahead.phase_rad - phase(ahead.time_s)), ahead.phase_variance, lost))
+    return np.array(rows).T
+
+
+def rms_deg(errors):
+    return math.degrees(np.sqrt(np.mean(errors**2)))
+
+
+def test_a_still_link_is_averaged_well_below_one_observations_error():
+    errors, _, lost = follow(lambda _: 2.0)
+    assert rms_deg(errors[30:]) < 0.5
+    assert not lost.any()
+
+
+@pytest.mark.parametrize(
+    "phase",
+    [
+        lambda t: math.tau * 133 * t,
+        lambda t: math.tau * -9_950 * t,
+        lambda t: math.tau * 50 * t,  # a whole turn a frame, which phases alone would miss
+        lambda t: math.tau * 50 / 0.15 * math.sin(0.2 * t),  # an orbit of 50 m at 10 m/s
+        lambda t: math.tau * 27 / 2 * max(t - 1.5, 0) ** 2,  # 4 m/s² all of a sudden
+    ],
+)
+def test_a_moving_link_is_predicted_far_better_than_one_burst_allows(phase):
+    one_burst_deg = 360 * SIGMA_HZ * AHEAD_S
+    assert rms_deg(follow(phase)[0][10:]) < one_burst_deg / 6
+
+
+@pytest.mark.parametrize("walk_deg", [1.0, 4.0, 10.0])
+def test_the_tracker_knows_how_uncertain_it_is(walk_deg):
+    steps = np.random.default_rng(1).normal(0, math.radians(walk_deg) / math.sqrt(20), 9000)
+    walk = np.cumsum(steps)
+    errors, variances, _ = follow(lambda t: walk[round(t * 1e3) + 5] + math.tau * 700 * t, 400)
+    assert 0.5 < np.mean(errors[20:] ** 2) / np.mean(variances[20:]) < 2
+
+
+def test_a_phase_jump_is_noticed_and_costs_no_further_frame():
+    errors, _, lost = follow(lambda t: math.pi * (t > 0.999), frequency=lambda _: 0.0)
+    assert np.flatnonzero(lost).tolist() == [50]
+    assert np.abs(errors[50:]).max() < 4 * SIGMA_RAD
+
+
+def test_a_frequency_jump_is_noticed_and_reacquired():
+    errors, _, lost = follow(lambda t: math.tau * (300 * t + 2000 * max(t - 0.99, 0)))
+    assert lost[50]
+    assert rms_deg(errors[55:]) < 2
+
+
+def test_the_delay_drifts_with_the_carrier_and_outlasts_the_phase():
+    tracker = Tracker(CENTRE_HZ)
+    assert tracker.predict(0.0) is None
+    tracker.update(Observation(0.0, 0.5, 0.0, 10e-6, 8e3, 1e-4, 1.0, 4e-3))
+    assert tracker.predict(0.015).amplitude == pytest.approx(0.5)
+    assert tracker.predict(100.0) is None
+    assert tracker.delay_s(100.0) == pytest.approx(10e-6 - 4e-6 * 100)

@@ -1,0 +1,37 @@
+"""Whole runs on real processes, for tests that look at their figures."""
+
+import psutil
+
+import skynull
+
+
+def play(config, overrides=None, frames=3, schemes=("closed_loop",)):
+    """Return the frames of a short run."""
+    with skynull.Testbed(config, overrides, record=False) as testbed:
+        return list(testbed.run(frames, schemes))
+
+
+def figures(config, overrides=None, frames=3, schemes=("closed_loop",)):
+    """Return each scheme's figures over a short run."""
+    return skynull.summarize(play(config, overrides, frames, schemes)).schemes
+
+
+def share(runs, scheme):
+    """Return the measured mean rate over the ideal one."""
+    measured = sum(run[scheme].measured_rate_bps_hz for run in runs)
+    return measured / sum(run[scheme].ideal_rate_bps_hz for run in runs)
+
+
+def children(parent=None):
+    """Return the daemons and the air that a process has started, by name."""
+    found = {}
+    for child in psutil.Process(parent).children():
+        try:
+            words = child.cmdline()
+        except psutil.Error:
+            continue
+        if "sim_backend.air" in words:
+            found["air"] = child
+        elif "nodes" in words:
+            found[words[4].split('"')[3]] = child
+    return found

@@ -1,0 +1,100 @@
+"""`skynull run`, as a user and an outside script see it."""
+
+import json
+import os
+import pty
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+import skynull
+
+QUICK = ("bench", "--set", "run.frames=2")
+FIELDS = {
+    *("measured_sinr_db", "measured_rate_bps_hz", "predicted_sinr_db", "ideal_sinr_db"),
+    *("ideal_rate_bps_hz", "suppression_db", "bit_error_rate", "backhaul_bytes"),
+}
+
+
+def test_runs_side_by_side_give_one_seeds_figures_and_keep_their_own_records(cli, tmp_path):
+    (tmp_path / "configs.py").write_text("raise SystemExit('a user file shadowed ours')")
+    with ThreadPoolExecutor() as pool:
+        runs = pool.map(lambda seed: cli("run", *QUICK, "--json", "--seed", seed), [7, 7, 8])
+        first, second, other = (json.loads(run.stdout) for run in runs)
+    assert first["schemes"] == second["schemes"] != other["schemes"]
+    assert first["snapshot"] == second["snapshot"]
+    assert first["run_dir"] != second["run_dir"]
+
+    assert (first["format"], first["seed"], first["radio"]) == (1, 7, "sim")
+    assert tuple(first["schemes"]) == skynull.SCHEMES
+    assert all(set(figures) >= FIELDS for figures in first["schemes"].values())
+    ideal_db = skynull.solve(first["snapshot"])["gossip"].sinr_db
+    assert first["schemes"]["gossip"]["ideal_sinr_db"] == pytest.approx(ideal_db)
+    stored = skynull.open_record(first["run_dir"])
+    assert stored.manifest.outcome == "done"
+    assert set(stored.manifest.radios) == {"uav", "bs01", "bs02", "bs03"}
+    assert stored.summary().schemes["gossip"].suppression_db == pytest.approx(
+        first["schemes"]["gossip"]["suppression_db"]
+    )
+
+
+def test_the_table_says_that_it_is_simulated_and_points_to_the_report(cli, tmp_path):
+    done = cli("run", *QUICK, "--scheme", "gossip", "--out", "my runs/é")
+    rows = [line.split()[0] for line in done.stdout.splitlines() if line.endswith("0/2")]
+    assert rows == ["cb", "gossip"]
+    assert done.stdout.startswith("Simulated radios")
+    assert f"skynull report '{tmp_path}/my runs/é/" in done.stdout
+    assert "3 of 3 BSs locked" in done.stderr
+    assert "\x1b" not in done.stdout + done.stderr
+
+
+def test_a_terminal_gets_the_live_view_with_names_as_plain_text(tmp_path):
+    name = "[red]\\u001b[2Jx"
+    arguments = ["--set", f'bench={{stations=["{name}", "bs03"]}}', "--scheme", "cb"]
+    ours, theirs = pty.openpty()
+    command = [sys.executable, "-P", "-m", "skynull", "run", *QUICK, *arguments]
+    environment = {**os.environ, "TERM": "xterm", "COLUMNS": "100"}
+    with subprocess.Popen(command, cwd=tmp_path, stdout=theirs, stderr=theirs, env=environment):
+        os.close(theirs)
+        shown = b""
+        with pytest.raises(OSError, match="Input/output"), os.fdopen(ours, "rb", 0) as screen:  # noqa: PT012
+            while True:
+                shown += screen.read(4096)
+    assert b"Measured SINR, simulated" in shown
+    assert rb"[red]\x1b[2Jx available" in shown
+    assert b"\x1b[2J" not in shown
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--set", "network.power_dmb=3"], "did you mean 'network.power_dbm'"),
+        (["--scheme", "centralised"], "did you mean 'centralized'"),
+        (["--set", "network.power_dbm=nan"], "finite"),
+        (["--set", "protocol.cooperation_size=1"], "must exceed"),
+        (["--set", "network.occupied_count=20"], "cannot place 20"),
+        (["--set", "nodes.bs99.rx_gain_db=3"], "unknown node 'bs99'"),
+        (["--set", "sim.phase_jumps=[{node='x', time_s=1}]"], "unknown node 'x'"),
+        (["--set", "timeline=[{waypoint=3, rounds=2}]"], "the flight has 0 waypoints"),
+        (["--set", "timeline=[{time_s=3, occupied=['z']}]"], "'z'"),
+        (["--set", "run.sample_every_s=5"], "needs an end"),
+        (["--set", "network={grid_tiers=9, occupied_count=0}"], "limit of 128"),
+        (["--set", "radio.full_scale_dbm=10"], "no room for peaks"),
+        (["missing.toml"], "missing.toml"),
+    ],
+)
+def test_bad_input_gets_status_2_and_its_cause_before_anything_starts(
+    cli, tmp_path, arguments, cause
+):
+    done = cli("run", *arguments)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert cause in done.stderr
+    assert "Traceback" not in done.stderr
+    assert not list(Path(tmp_path).iterdir())
+
+
+def test_the_version(cli):
+    assert cli("--version").stdout.startswith("skynull 0.")

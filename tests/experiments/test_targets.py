@@ -1,0 +1,119 @@
+"""What the testbed must reach on simulated radios.
+
+Each target has a quick form on the first seeds, and a long form on twenty. `make check-long` runs
+the long ones, and prints the figures that docs/limits.md gives.
+"""
+
+from functools import cache
+
+import pytest
+
+import skynull
+from tests.experiments.runs import figures, share
+
+CORNERS = [
+    {"time_s": 0.0, "x_m": 150.0, "y_m": 420.0},
+    {"time_s": 3.0, "x_m": 180.0, "y_m": 420.0},
+    {"time_s": 6.0, "x_m": 180.0, "y_m": 450.0},
+    {"time_s": 9.0, "x_m": 150.0, "y_m": 450.0},
+]
+CASES = {
+    "paper": ("paper", {}),
+    "uncalibrated": ("paper", {"sync.calibration": "none"}),
+    "unaligned": ("paper", {"sync.align": False}),
+    "feedback": (
+        "paper",
+        {"sync.calibration": "uav-feedback", "channel.masts_hear_each_other": False},
+    ),
+    "20 m/s": ("flight", {}),
+    "40 m/s": ("flight", {"uav.speed_mps": 40.0}),
+    "20 m/s unaligned": ("flight", {"sync.align": False}),
+    "orbit": ("flight", {"uav.speed_mps": 10.0, "uav.orbit_radius_m": 50.0}),
+    "corners": ("paper", {"uav.waypoints": CORNERS}),
+    "bench": ("bench", {}),
+    "bench-soapy": ("bench-soapy", {}),
+    "free-running": ("free-running", {}),
+}
+QUICK, LONG = range(1, 3), range(1, 21)
+both_forms = pytest.mark.parametrize(
+    "seeds",
+    [pytest.param(QUICK, id="quick"), pytest.param(LONG, id="long", marks=pytest.mark.long)],
+)
+
+
+@cache
+def runs(case, seeds, schemes=("closed_loop",)):
+    preset, overrides = CASES[case]
+    frames = 10 if seeds == LONG else 2
+    if case == "corners":
+        return [cornering({**overrides, "run.seed": seed}, frames) for seed in seeds]
+    return [figures(preset, {**overrides, "run.seed": seed}, frames, schemes) for seed in seeds]
+
+
+def cornering(overrides, count):
+    """Measure where the UAV brakes into a corner, in it, and as it leaves."""
+    frames = []
+    with skynull.Testbed("paper", overrides, record=False) as testbed:
+        for time_s in (1.0, 2.9, 4.4, 5.9) if count > 2 else (2.9,):
+            testbed.wait_until(time_s)
+            frames += testbed.run(count, ["closed_loop"])
+    return skynull.summarize(frames).schemes
+
+
+@both_forms
+def test_on_paper_every_scheme_reaches_95_percent_of_its_ideal_rate(seeds):
+    played = runs("paper", seeds, skynull.SCHEMES)
+    shares = {scheme: round(share(played, scheme), 3) for scheme in skynull.SCHEMES}
+    ideal = {name: sum(run[name].ideal_rate_bps_hz for run in played) for name in shares}
+    print(shares, "gossip over the bound:", ideal["gossip"] / ideal["sharing_bound"])
+    assert min(shares.values()) >= 0.95
+    assert ideal["gossip"] >= 0.97 * ideal["sharing_bound"]
+
+
+@both_forms
+@pytest.mark.parametrize(
+    ("case", "scheme", "lowest", "highest"),
+    [
+        ("uncalibrated", "centralized", 0.0, 0.5),
+        ("unaligned", "centralized", 0.0, 0.5),
+        ("feedback", "closed_loop", 0.9, 1.02),
+        ("20 m/s", "closed_loop", 0.9, 1.02),
+        ("40 m/s", "closed_loop", 0.8, 1.02),
+        ("20 m/s unaligned", "closed_loop", 0.0, 0.4),
+        ("orbit", "closed_loop", 0.8, 1.02),
+        ("corners", "closed_loop", 0.8, 1.02),
+    ],
+)
+def test_the_share_of_the_ideal_rate(case, scheme, lowest, highest, seeds):
+    reached = share(runs(case, seeds, (scheme,)), scheme)
+    print(f"{case}, {scheme}: {reached:.3f}")
+    assert lowest <= reached < highest
+
+
+@both_forms
+@pytest.mark.parametrize(("case", "least_db"), [("bench", 35), ("free-running", 20)])
+def test_suppression_on_every_seed(case, least_db, seeds):
+    found_db = [run["closed_loop"].suppression_db for run in runs(case, seeds)]
+    print(f"{case}: {min(found_db):.1f} to {max(found_db):.1f} dB")
+    assert min(found_db) >= least_db
+    assert not any(run["closed_loop"].lost_frames for run in runs(case, seeds))
+
+
+@both_forms
+def test_the_bench_has_the_interference_and_the_ideal_sinr_that_it_promises(seeds):
+    for run in runs("bench", seeds):
+        assert run["closed_loop"].ideal_sinr_db >= 40
+        assert run["closed_loop"].ideal_sinr_db - run["cb"].ideal_sinr_db >= 44
+
+
+@both_forms
+@pytest.mark.usefixtures("soapy")
+def test_libsoapysdr_gives_the_benchs_suppression(seeds):
+    pairs_db = [
+        (soapy["closed_loop"].suppression_db, plain["closed_loop"].suppression_db)
+        for soapy, plain in zip(runs("bench-soapy", seeds), runs("bench", seeds), strict=True)
+    ]
+    lowest_db, apart_db = min(a for a, _ in pairs_db), max(abs(a - b) for a, b in pairs_db)
+    print(f"bench-soapy: at least {lowest_db:.1f} dB, at most {apart_db:.2f} dB from bench")
+    assert lowest_db >= 30
+    assert apart_db <= 2

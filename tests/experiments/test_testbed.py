@@ -1,0 +1,203 @@
+"""The Python API and timelines, on real processes."""
+
+import cmath
+import math
+
+import numpy as np
+import pytest
+
+import skynull
+from controller.rig import switchboard
+from dsp.signal.waveform import pattern
+from nodes.wire.backhaul import Letter
+from tests.experiments.runs import children, figures, play
+
+SMALL = {"network.grid_tiers": 1, "network.reuse_tiers": 0, "network.occupied": ["bs02", "bs05"]}
+
+
+@pytest.fixture(scope="module")
+def paper():
+    """A frame of every scheme, and all the bytes and letters that reached the controller."""
+    heard, decode = [], switchboard.decode
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(switchboard, "decode", lambda data: heard.append(data) or decode(data))
+        with skynull.Testbed("paper", record=False) as testbed:
+            frames = {}
+            for frame in testbed.run(1):
+                frames[frame.scheme] = frame, [*heard]
+                heard.clear()
+            seeds = {n: testbed._fleet._setup(n, {n: _Boot}).seed for n in frame.estimates.occupied}
+    return frames, seeds
+
+
+class _Boot:
+    boot = ""
+
+
+@pytest.mark.parametrize("scheme", skynull.SCHEMES)
+def test_the_daemons_weights_are_those_of_solve_on_the_channels_they_measured(paper, scheme):
+    frame, _ = paper[0][scheme]
+    solution = skynull.solve(frame.estimates)[scheme]
+    for name, expected in solution.weights.items():
+        sent = {stream: complex(*pair) for stream, pair in frame.stations[name].weights.items()}
+        for stream in {*sent, *expected}:
+            assert sent.get(stream, 0) == pytest.approx(expected.get(stream, 0), abs=1e-6)
+        assert frame.stations[name].power < 1.2
+    assert frame.predicted.sinr_db == pytest.approx(solution.sinr_db, abs=1e-3)
+
+
+@pytest.mark.parametrize("scheme", skynull.SCHEMES)
+def test_no_protocol_message_and_no_x_j_passes_through_the_controller(paper, scheme):
+    (frame, heard), seeds = paper[0][scheme], paper[1]
+    bodies = [switchboard.decode(data).body for data in heard]
+    kinds = {type(body.payload).__name__ for body in bodies if isinstance(body, Letter)}
+    assert kinds == ({"Estimate"} if scheme in ("sharing_bound", "centralized") else set())
+    assert len(bodies) > len(frame.turns)
+    for seed in seeds.values():
+        assert not any(pattern(f"{seed} {frame.index}", 48)[:16] in data for data in heard)
+
+
+def test_the_estimates_are_the_true_channels_but_for_one_common_factor(paper):
+    frame, _ = paper[0]["cb"]
+    found, true = (
+        np.array([complex(*f) for f in (*s.available.values(), *s.occupied.values())])
+        for s in (frame.estimates, frame.truth)
+    )
+    factor = np.vdot(true, found) / np.vdot(true, true)
+    assert abs(factor) == pytest.approx(1, abs=0.1)
+    assert np.linalg.norm(found - factor * true) < 0.02 * np.linalg.norm(true)
+
+
+def test_a_script_changes_everything_without_restarting_a_daemon(skynull_testbed):
+    testbed = skynull_testbed("paper", {**SMALL, "radio.rx_gain_db": 20.0})
+    first = list(testbed.run(1, ["closed_loop"]))[-1]
+    started = {name: child.pid for name, child in children().items()}
+
+    testbed.set(rounds=2, cooperation_size=1, occupied=["bs03"], power_dbm=np.float64(20))
+    changed = list(testbed.run(1))[-1]
+    assert changed.estimates.shares == {"bs03": ("bs01", "bs02", "bs04")}
+    assert len(changed.stations["bs03"].ratios) == 2
+    assert changed.estimates.power_w == pytest.approx(0.1)
+    assert changed.index == first.index + 2
+
+    testbed.move(-300.0, 100.0, 120.0)
+    testbed.set(power_dbm=45.0, cooperation_size=2, schemes=["centralized"])
+    moved = list(testbed.run(1))[-1]
+    assert (moved.scheme, moved.position_m) == ("centralized", (-300, 100, 120))
+    assert moved.truth.available["bs01"] != changed.truth.available["bs01"]
+
+    testbed.recalibrate()
+    again = list(testbed.run(1))[-1]
+    assert again.index == moved.index + 2 + testbed.config.run.acquisition_frames
+    for frame in (first, changed, moved, again):
+        assert frame.measured.rate_bps_hz > 0.75 * frame.ideal.rate_bps_hz
+    assert {name: child.pid for name, child in children().items()} == started
+
+
+def test_new_roles_bring_in_the_daemons_that_they_need(skynull_testbed):
+    testbed = skynull_testbed("paper", {"network.grid_tiers": 1, "network.occupied": ["bs02"]})
+    assert list(testbed.run(1, ["cb"]))[-1].turns == ("bs02", "bs04", "bs05", "bs06")
+    testbed.set(occupied=["bs05"])
+    frame = list(testbed.run(1, ["centralized"]))[-1]
+    assert frame.turns == ("bs02", "bs03", "bs05", "bs07")
+    assert frame.measured.rate_bps_hz > 0.85 * frame.ideal.rate_bps_hz
+
+
+def test_a_users_own_rule_is_sent_and_measured_like_the_rest(skynull_testbed):
+    def one_helper(snapshot):
+        f_n, f_j = complex(*snapshot.available["bs01"]), complex(*snapshot.occupied["bs03"])
+        root_w, f_m = math.sqrt(snapshot.power_w), complex(*snapshot.available["bs02"])
+        uav = cmath.rect(root_w, -cmath.phase(f_m))
+        return {"bs01": {"bs03": -root_w * f_j / f_n}, "bs02": {"uav": uav}}
+
+    testbed = skynull_testbed("bench", {"bench.path_loss_db.bs03": 68.0})
+    testbed.add_scheme("one helper", one_helper)
+    result = skynull.summarize(testbed.run(2, ["one helper"])).schemes["one helper"]
+    assert result.suppression_db > 30
+    assert result.measured_sinr_db == pytest.approx(result.ideal_sinr_db, abs=6)
+
+    testbed.add_scheme("greedy", lambda snapshot: {"bs01": {"uav": 1.0}})
+    with pytest.raises(skynull.InputError, match="over the limit"):
+        list(testbed.run(1, ["greedy"]))
+    assert (
+        skynull.summarize(testbed.run(2, ["one helper"])).schemes["one helper"].suppression_db > 30
+    )
+
+
+def test_a_bad_change_is_refused_and_changes_nothing(skynull_testbed):
+    testbed = skynull_testbed("bench")
+    for change, cause in [
+        ({"schemes": ["closed_lop"], "rounds": 1}, "did you mean 'closed_loop'"),
+        ({"power_dbm": math.nan}, "finite"),
+        ({"rounds": 0}, "rounds"),
+        ({"occupied": ["bs9"], "rounds": 1}, "bs9"),
+    ]:
+        with pytest.raises(skynull.InputError, match=cause):
+            testbed.set(**change)
+    with pytest.raises(skynull.InputError, match="can be moved"):
+        testbed.move(0, 0, 100)
+    with pytest.raises(skynull.InputError, match="frames"):
+        testbed.run(0)
+    assert {frame.rounds for frame in testbed.run(1)} == {3}
+
+
+def test_a_testbed_runs_only_inside_with():
+    with pytest.raises(skynull.RunError, match="`with`"):
+        skynull.Testbed("bench").run()
+
+
+def test_a_timeline_makes_its_changes_by_time_and_by_waypoint(skynull_testbed):
+    waypoints = [{"time_s": t, "x_m": 150.0 + 5 * t, "y_m": 420.0} for t in (0.0, 60.0, 90.0)]
+    timeline = [
+        {"waypoint": 2, "power_dbm": 40.0, "schemes": ["gossip"]},
+        {"time_s": 30.0, "rounds": 5, "occupied": ["bs04"]},
+    ]
+    overrides = {"uav.waypoints": waypoints, "timeline": timeline, "run.frames": 1}
+    testbed = skynull_testbed("paper", {**SMALL, **overrides, "run.schemes": ["cb"]})
+    seen = [
+        (round(f.time_s), f.scheme, f.power_dbm, f.rounds, *f.estimates.occupied)
+        for f in testbed.run()
+    ]
+    assert seen == [
+        (0, "cb", 30, 3, "bs02", "bs05"),
+        (30, "cb", 30, 5, "bs04"),
+        (60, "cb", 40, 5, "bs04"),
+        (60, "gossip", 40, 5, "bs04"),
+    ]
+
+
+def test_the_flight_starts_with_the_run_even_if_the_first_frame_waits(skynull_testbed):
+    testbed = skynull_testbed("flight", SMALL)
+    testbed.wait_until(10.0)
+    frame = next(testbed.run(1))
+    assert frame.time_s == pytest.approx(10.2)
+    assert frame.position_m == pytest.approx((150 + 20 * 10.217, 420, 200))
+
+
+def test_free_running_radios_are_sampled_across_minutes_of_drift(skynull_testbed):
+    overrides = {"run.sample_every_s": 300.0, "run.duration_s": 600.0, "run.frames": 3}
+    testbed = skynull_testbed("free-running", overrides)
+    frames = list(testbed.run(schemes=["closed_loop"]))
+    assert [round(frame.time_s) for frame in frames[::6]] == [0, 300, 600]
+    assert {frame.status for frame in frames} == {"measured"}
+    assert skynull.summarize(frames[-6:]).schemes["closed_loop"].suppression_db > 20
+
+
+def test_with_no_available_bs_there_is_no_sinr_and_a_rate_of_zero():
+    everyone = {"network.occupied": ["bs01", "bs02", "bs03"]}
+    for result in figures("bench", everyone, 1, skynull.SCHEMES).values():
+        assert (result.measured_sinr_db, result.ideal_sinr_db, result.bit_error_rate) == (None,) * 3
+        assert (result.measured_rate_bps_hz, result.lost_frames) == (0, 0)
+
+
+def test_with_no_occupied_bs_the_snr_measured_is_the_snr_set():
+    overrides = {"network.occupied": [], "network.power_dbm": -30.0, "sim.converter_bits": 16}
+    for result in figures("bench", overrides, 3, skynull.SCHEMES).values():
+        assert result.measured_sinr_db == pytest.approx(result.ideal_sinr_db, abs=0.5)
+
+
+def test_a_bs_with_a_channel_of_zero_stays_silent_and_is_warned_of(caplog):
+    frame = play("bench", {"bench.path_loss_db.bs02": 400.0}, frames=1)[-1]
+    assert (frame.status, frame.stations["bs02"].weights) == ("measured", {})
+    assert frame.measured.sinr_db == pytest.approx(frame.ideal.sinr_db, abs=10)
+    assert "bs02: the beacon is not heard" in caplog.text

@@ -1,0 +1,114 @@
+"""A whole network of base stations in one `for` loop, with no radio and no socket."""
+
+import cmath
+import random
+from dataclasses import dataclass, field
+
+from msgspec.structs import replace
+
+from configs.schema import UAV, Backhaul
+from controller.rig.plan import Plan
+from controller.rig.settings import Settings
+from controller.scenario import Roles
+from dsp.signal.channel import Channel
+from dsp.signal.layout import pilots
+from nodes.lossy import LossyBackhaul, Posted
+from nodes.mailbox import Mailbox
+from nodes.radio.interface import Tuning
+from nodes.roles.station import Station
+from nodes.roles.steps import Await, Listen, Send, Transmit
+from nodes.wire.backhaul import Letter
+from nodes.wire.control import Link, Order
+from tests.dsp.signal.bursts import LENGTHS, WAVEFORM, layout, window
+
+LINK = Link(Tuning(), WAVEFORM.if_hz, LENGTHS, calibration="none", align=True)
+LEVEL = 0.1
+
+
+@dataclass
+class Played:
+    layout: object
+    results: dict = field(default_factory=dict)
+    bursts: dict = field(default_factory=dict)
+    sent: list = field(default_factory=list)
+    """Each (sender, receiver, hop, payload)."""
+    stale: int = 0
+
+
+class Network:
+    """Reciprocal channels `gains`, and `shares` as in a snapshot. `seed` draws the schedule."""
+
+    def __init__(self, gains, shares, faults=None, seed=0):
+        self.gains = gains
+        self.roles = Roles(tuple(n for n in gains if n not in shares), tuple(shares), shares)
+        self.stations = {n: Station(n, LINK, WAVEFORM, f"secret {n}") for n in gains}
+        self.mailboxes = {n: Mailbox() for n in gains}
+        self.backhaul = {n: LossyBackhaul(faults or Backhaul(), f"{seed} {n}") for n in gains}
+        self.random = random.Random(seed)
+        self.frames = 0
+
+    def play(self, scheme, rounds, scale=1.0, tamper=lambda _sender, payload: payload):
+        """Play a frame. Nodes take steps, and messages arrive, in a random order."""
+        self.frames += 1
+        played = Played(layout(self.frames * 38_400, len(self.gains)))
+        order = Order(
+            self.frames, played.layout.start, "available", scheme, rounds, (), (), None, 0, 0
+        )
+        order = replace(order, turns=tuple(self.gains), level=LEVEL, scale=scale)
+        orders = Plan(Settings(30.0, 3, rounds, self.roles), order, LEVEL, 1.0).orders()
+        in_flight = []
+        running = {n: self._run(n, orders[n], played, in_flight, tamper) for n in self.gains}
+        for _ in range(100_000):
+            if in_flight and self.random.random() < 0.5:
+                sender, receiver, posted = in_flight.pop(self.random.randrange(len(in_flight)))
+                played.stale += not self.mailboxes[receiver].put(posted[0], sender, posted[1])
+            elif running:
+                name = self.random.choice([*running])
+                if next(running[name], "done") == "done":
+                    del running[name]
+            elif not in_flight:
+                return played
+        raise AssertionError(f"{[*running]} wait for ever")
+
+    def _run(self, name, order, played, in_flight, tamper):
+        mailbox, steps = self.mailboxes[name], self.stations[name].play(order, played.layout)
+        mailbox.open(order.frame)
+        answer = None
+        while True:
+            try:
+                step, answer = steps.send(answer), None
+            except StopIteration as end:
+                played.results[name] = end.value
+                return
+            match step:
+                case Listen(start, end):
+                    answer = window(start, end, [self._beacon(name, played.layout.beacon)])
+                case Transmit(burst):
+                    played.bursts[name] = burst
+                case Send(hop, messages):
+                    for receiver, payload in messages.items():
+                        played.sent.append((name, receiver, hop, payload))
+                        posted = Posted(order.frame, Letter(hop, tamper(name, payload)))
+                        carried = self.backhaul[name].carry(order.frame, receiver, posted, 1e-3)
+                        in_flight += [(name, receiver, item) for item in carried]
+                case Await(hop, senders):
+                    while mailbox.missing(hop, senders):
+                        yield "waiting"
+                    answer = mailbox.collect(hop, senders)
+
+    def _beacon(self, name, slot):
+        channel = Channel(0.0, *cmath.polar(self.gains[name]))
+        return WAVEFORM.synthesize(slot.first, [(pilots(UAV, slot.symbols), channel)])
+
+
+def random_network(seed, faults=None):
+    """Up to 5 available BSs and 4 occupied, with any sharing, and now and then a dead channel."""
+    draw = random.Random(seed)
+    available = [f"a{n}" for n in range(draw.randint(1, 5))]
+    occupied = [f"o{n}" for n in range(draw.randint(0, 4))]
+    gains = {
+        name: cmath.rect(10 ** draw.uniform(-2, -1) * (draw.random() > 0.1), draw.uniform(-3, 3))
+        for name in available + occupied
+    }
+    shares = {j: tuple(n for n in available if draw.random() < 0.6) for j in occupied}
+    return Network(gains, shares, faults, seed)

@@ -1,0 +1,86 @@
+"""The wire format under fuzzing, and the mailbox."""
+
+import contextlib
+import math
+
+import msgspec
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dsp.signal.channel import Channel, Observation
+from nodes.mailbox import Mailbox
+from nodes.wire import control
+from nodes.wire.backhaul import Heard, Letter, Magnitude, Portion, Rumour, Share
+from nodes.wire.envelope import VERSION, Envelope, MalformedError, VersionError, decode, encode
+
+BODIES = [
+    Letter(4, Portion(0.5, Share(Channel(1.0, 0.1, 2.0), b"\x01\x02"))),
+    Letter(0, Heard(0.0, (None, Observation(*map(float, range(8)))))),
+    Letter(2, Rumour({"bs01": 0.1}, {"bs01": ("bs02",)})),
+    control.Order(7, 10**12, "occupied", "gossip", 3, ("a", "b"), ("a",), "a", 0.1, 0.1),
+    control.Report(control.UavResult(None), control.Traffic(), (("late", "why"),), 5),
+    control.Beat(),
+]
+DOCUMENTS = st.recursive(
+    st.none() | st.floats() | st.integers(-(2**63), 2**63) | st.binary() | st.just("Letter"),
+    lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner),
+)
+
+
+def wrapped(body):
+    return Envelope("run", "bs01", "boot", 9, body)
+
+
+@pytest.mark.parametrize("body", BODIES)
+def test_a_message_comes_back_as_it_was(body):
+    assert decode(encode(wrapped(body))) == wrapped(body)
+
+
+@settings(max_examples=600)
+@given(st.sampled_from(BODIES), st.integers(0, 300), st.integers(0, 8), st.binary(max_size=8))
+def test_damaged_bytes_give_a_message_or_one_of_two_errors(body, place, removed, inserted):
+    data = encode(wrapped(body))
+    place %= len(data)
+    with contextlib.suppress(MalformedError, VersionError):
+        assert isinstance(decode(data[:place] + inserted + data[place + removed :]), Envelope)
+
+
+@given(DOCUMENTS)
+def test_a_body_of_any_other_shape_is_malformed(document):
+    with pytest.raises(MalformedError):
+        decode(msgspec.msgpack.encode((VERSION, ("run", "bs01", "boot", 9, document))))
+
+
+@pytest.mark.parametrize("number", [math.nan, math.inf])
+def test_a_number_that_is_not_finite_is_malformed(number):
+    share = [[0.0, 1.0, number, 0.0, 0.0, 0.0, 0.0], b""]
+    for payload in (["Portion", 0.5, ["Share", *share]], ["Rumour", {"bs01": number}]):
+        with pytest.raises(MalformedError, match="not finite"):
+            decode(msgspec.msgpack.encode((VERSION, ("r", "s", "b", 9, ["Letter", 2, payload]))))
+
+
+def test_deep_nesting_is_malformed_and_another_version_is_named():
+    with pytest.raises(MalformedError):
+        decode(b"\x92\xa1v" + b"\x91" * 1_000_000)
+    with pytest.raises(VersionError, match=r"9\.9/7"):
+        decode(msgspec.msgpack.encode(("9.9/7", {"any": "shape"})))
+
+
+def test_the_mailbox_keeps_early_messages_and_refuses_stale_or_repeated_ones():
+    mailbox, letter = Mailbox(), Letter(2, Magnitude(1.0))
+    assert mailbox.put(5, "a", letter)
+    assert mailbox.put(4, "a", letter)
+    assert mailbox.open(5) == 1
+    assert not mailbox.put(5, "a", Letter(2, Magnitude(2.0)))
+    assert not mailbox.put(4, "b", letter)
+    assert mailbox.missing(2, ["a", "b"]) == ["b"]
+    assert mailbox.collect(2, ["a", "b"]) == {"a": Magnitude(1.0)}
+    assert not mailbox.put(5, "b", letter)
+
+
+def test_one_peers_flood_leaves_room_for_the_others():
+    mailbox, letter = Mailbox(), Letter(2, Magnitude(1.0))
+    kept = sum(mailbox.put(serial, "flood", letter) for serial in range(10, 20_000))
+    assert kept < 1_000
+    assert mailbox.put(1, "other", letter)
