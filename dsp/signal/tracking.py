@@ -11,16 +11,16 @@ import math
 import numpy as np
 
 from dsp.arrays import Mask, Reals
-from dsp.signal.channel import Channel, Observation, wrap
+from dsp.signal.channel import Belief, Channel, Observation, wrap
 from dsp.signal.waveform import TONES_HZ
 
 _WALKS_DEG = (0.03, 0.3, 1.2, 4.0, 12.0, 36.0)
 """Standard deviations of the phase's walk over 20 ms."""
 _AGILITIES = (0.0, 2.0, 100.0)
 """Those of the frequency rate's walk over a second, in Hz/s. Zero holds the frequency at zero."""
-_WALK, _AGILITY = (
-    axis.ravel() for axis in np.meshgrid(np.radians(_WALKS_DEG) ** 2 / 0.02, np.square(_AGILITIES))
-)
+_WALK, _AGILITY = np.array(
+    [(math.radians(walk) ** 2 / 0.02, agility**2) for agility in _AGILITIES for walk in _WALKS_DEG]
+).T
 _MOVING = _AGILITY > 0
 _UNKNOWN = np.eye(3) * np.where(_MOVING[:, None], [1e2, 2e4**2, 20.0**2], [1e2, 0, 0])[:, None, :]
 
@@ -73,11 +73,10 @@ class Tracker:
 
     def predict(self, time_s: float) -> Channel | None:
         """Return the link at a time, with the variance of its phase. None if it is not known."""
-        step_s = time_s - self._time_s
-        if abs(step_s) > _STALE_S:
+        if not (predicted := self._predict_best(time_s)):
             return None
-        state, covariance = self._advance(step_s, slice(self._best, self._best + 1))
-        phase_rad, frequency_hz, rate_hz_per_s = state[0].tolist()
+        state, covariance = predicted
+        phase_rad, frequency_hz, rate_hz_per_s = state.tolist()
         return Channel(
             time_s,
             math.exp(self._level.value),
@@ -85,14 +84,27 @@ class Tracker:
             self.delay_s(time_s),
             frequency_hz,
             rate_hz_per_s,
-            float(covariance[0, 0, 0]),
+            float(covariance[0, 0]),
         )
+
+    def belief(self, time_s: float) -> Belief | None:
+        """Return the frequency at a time, and its variance. None if it is not known."""
+        if not (predicted := self._predict_best(time_s)):
+            return None
+        state, covariance = predicted
+        return Belief(float(state[1]), float(covariance[1, 1]))
 
     def delay_s(self, time_s: float) -> float:
         """Return the delay alone, which stays a useful hint long after the phase is lost."""
         if self._delay.empty:
             return 0.0
         return self._delay.value * _DELAY_S_PER_RAD + self._delay_drift_s(time_s - self._time_s)
+
+    def _predict_best(self, time_s: float) -> tuple[Reals, Reals] | None:
+        if abs(time_s - self._time_s) > _STALE_S:
+            return None
+        state, covariance = self._advance(time_s - self._time_s, slice(self._best, self._best + 1))
+        return state[0], covariance[0]
 
     def _restart(self, time_s: float) -> None:
         self._time_s = time_s

@@ -131,7 +131,8 @@ class Sounder:
         if window:
             turns = self._listener.hear(window, [*slots], [*slots.values()], self._offset_s)
             heard = dict(zip(slots, turns, strict=True))
-        return Heard(self._offset_s, tuple(map(heard.get, order.turns)))
+        belief = self._correction.belief(layout.turns[0].centre_s - order.anchor.delay_s / 2)
+        return Heard(self._offset_s, tuple(map(heard.get, order.turns)), belief)
 
     def _ask_reference(self, order: Order, own: Heard) -> Steps[Observation | None]:
         if order.reference is None or order.reference == self._name:
@@ -152,7 +153,8 @@ class Sounder:
             [_as_sent(seen, sender.offset_s) for seen, sender in zip(row.turns, rows, strict=True)]
             for row in rows
         ]
-        fitted = fit_corrections(heard, order.turns.index(self._name), self._centre_hz)
+        beliefs = [row.belief for row in rows]
+        fitted = fit_corrections(heard, beliefs, order.turns.index(self._name), self._centre_hz)
         corrections = dict(zip(order.turns, fitted, strict=True))
         yield Send(CORRECTION_HOP, {name: Correction(corrections[name]) for name in others})
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from dsp.signal.channel import Channel, Observation
+from dsp.signal.channel import Belief, Channel, Observation
 
 CONTROLLER = ""
 """Stands for the controller where a peer is named. No node can have this name."""
@@ -25,6 +25,8 @@ class Heard(_Payload, frozen=True):
     offset_s: float
     """How much later than scheduled this BS sent its own."""
     turns: tuple[Observation | None, ...]
+    belief: Belief | None = None
+    """Of its own correction."""
 
 
 class Correction(_Payload, frozen=True):

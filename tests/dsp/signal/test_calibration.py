@@ -6,9 +6,13 @@ import numpy as np
 import pytest
 
 from dsp.signal.calibration import fit_corrections
-from dsp.signal.channel import Observation, wrap
+from dsp.signal.channel import Belief, Observation, wrap
 
 CENTRE_HZ = 2e9
+
+
+def fit(heard, beliefs=None):
+    return fit_corrections(heard, beliefs or [None] * len(heard), 0, CENTRE_HZ)
 
 
 class Radios:
@@ -67,7 +71,7 @@ class Radios:
 @pytest.mark.parametrize("linked", [lambda a, b: True, lambda a, b: abs(a - b) == 1])
 def test_without_noise_the_fit_is_each_radios_tx_over_rx(ppm, linked):
     radios = Radios(8, ppm, np.random.default_rng(1))
-    fitted = fit_corrections(radios.heard(linked), 0, CENTRE_HZ)
+    fitted = fit(radios.heard(linked))
     assert fitted[0] is None
     assert radios.phase_errors(fitted) == pytest.approx([0] * 7, abs=2e-3)
     for radio, seen in enumerate(fitted[1:], start=1):
@@ -80,9 +84,9 @@ def test_all_pairs_beat_the_references_links_alone_and_the_variance_is_honest():
     radios = Radios(12, 0.0, np.random.default_rng(2))
 
     def mean_squares(linked):
-        fits = [fit_corrections(radios.heard(linked, 0.01), 0, CENTRE_HZ) for _ in range(60)]
-        claimed = np.mean([seen.phase_variance for fit in fits for seen in fit[1:]])
-        return np.mean(np.square([radios.phase_errors(fit) for fit in fits])), claimed
+        fits = [fit(radios.heard(linked, 0.01)) for _ in range(60)]
+        claimed = np.mean([seen.phase_variance for found in fits for seen in found[1:]])
+        return np.mean(np.square([radios.phase_errors(found) for found in fits])), claimed
 
     everyone, claimed = mean_squares(lambda a, b: True)
     star, _ = mean_squares(lambda a, b: 0 in (a, b))
@@ -93,6 +97,29 @@ def test_all_pairs_beat_the_references_links_alone_and_the_variance_is_honest():
 def test_a_bs_with_no_two_way_path_to_the_reference_gets_no_correction():
     radios = Radios(5, 0.0, np.random.default_rng(3))
     links = {(0, 1), (1, 0), (0, 2), (3, 4), (4, 3)}
-    fitted = fit_corrections(radios.heard(lambda a, b: (a, b) in links), 0, CENTRE_HZ)
+    fitted = fit(radios.heard(lambda a, b: (a, b) in links))
     assert [seen is not None for seen in fitted] == [False, True, False, False, False]
-    assert fit_corrections([[None]], 0, CENTRE_HZ) == [None]
+    assert fit([[None]]) == [None]
+
+
+def test_the_others_beliefs_sharpen_a_frequency_and_a_bss_own_is_not_counted_twice():
+    radios = Radios(8, 2.0, np.random.default_rng(4))
+    true = [Belief(2 * CENTRE_HZ * error, 0.0) for error in radios.error]
+    heard = radios.heard(sigma_rad=0.01)
+    alone, helped = fit(heard)[7], fit(heard, [*true[:7], None])[7]
+    assert helped.frequency_variance < alone.frequency_variance / 10
+    assert abs(helped.frequency_hz - true[7].frequency_hz) < 4 * helped.frequency_variance**0.5
+    biased = Belief(true[7].frequency_hz + 3, 1.0)
+    assert fit(heard, [*true[:7], biased])[7] == pytest.approx(helped, rel=1e-4)
+
+
+def test_an_outdated_belief_is_set_aside():
+    radios = Radios(5, 2.0, np.random.default_rng(5))
+    heard = radios.heard(sigma_rad=0.01)
+    assert fit(heard, [Belief(20e3, 0.0)] * 5)[3] == pytest.approx(fit(heard)[3])
+
+
+def test_weak_turns_on_a_shared_reference_are_unwrapped_rightly():
+    radios = Radios(13, 0.0, np.random.default_rng(6))
+    errors = [radios.phase_errors(fit(radios.heard(sigma_rad=0.1))) for _ in range(30)]
+    assert np.abs(errors).max() < 0.5
