@@ -4,6 +4,8 @@ None of it tells a BS anything about its own channel: each value is common to al
 """
 
 import math
+import statistics
+from collections import deque
 from collections.abc import Collection
 
 from dsp.signal.channel import Channel
@@ -13,6 +15,7 @@ from nodes.wire.control import StationResult, UavResult
 _PLAUSIBLE_FLIGHT_S = (-10e-6, 90e-6)
 _TYPICAL_FLIGHT_S = 10e-6
 _PLAUSIBLE_DOPPLER_HZ = 2e3
+_NOISE_FRAMES = 31
 
 
 class Anchor:
@@ -65,7 +68,7 @@ class Scale:
     """
 
     def __init__(self) -> None:
-        self._noise = self._noise_weight = 0.0
+        self._noises: deque[float] = deque(maxlen=_NOISE_FRAMES)
         self._received = self._expected = 0.0
         self._per_watt = 1.0
 
@@ -81,9 +84,9 @@ class Scale:
         self, reception: Reception, power_w: float, available: list[float], occupied: list[float]
     ) -> None:
         """Take in a frame of cooperative beamforming, and the magnitudes measured in it."""
-        self._noise = 0.95 * self._noise + reception.noise
-        self._noise_weight = 0.95 * self._noise_weight + 1
-        noise = self._noise / self._noise_weight
+        self._noises.append(reception.noise)
+        # Not the mean: before the clocks agree, a downlink can spill into the quiet slot.
+        noise = statistics.median_low(self._noises)
         expected = power_w * (sum(available) ** 2 + sum(f * f for f in occupied))
         self._received = 0.7 * self._received + reception.signal + reception.disturbance - noise
         self._expected = 0.7 * self._expected + expected
