@@ -30,9 +30,12 @@ class Post:
         self._sockets: dict[str, sockets.Socket] = {}
 
     def meet(self, peers: dict[str, Peer]) -> None:
-        """Take a new list of peers, and hang up on those that have gone or restarted."""
-        for name in [name for name in self._sockets if peers.get(name) != self.peers[name]]:
-            self._sockets.pop(name).close(linger=0)
+        """Take a new list of peers, and call each afresh.
+
+        One that was out of the run for a while may have refused a call, and ZeroMQ never retries.
+        """
+        while self._sockets:
+            self._sockets.popitem()[1].close(linger=0)
         self.peers = peers
 
     def is_from_peer(self, envelope: Envelope, key: str | None) -> bool:

@@ -23,8 +23,10 @@ from nodes.wire.keys import KeyPair
 
 _BEAT_S = 0.15
 _POLL_S = 0.03
+_REFUSED = "it refused this controller's key; list it in its controllers"
 _HANDSHAKE_FAULTS = {
-    zmq.EVENT_HANDSHAKE_FAILED_AUTH: "it refused this controller's key; list it in its controllers",
+    zmq.EVENT_HANDSHAKE_SUCCEEDED: None,
+    zmq.EVENT_HANDSHAKE_FAILED_AUTH: _REFUSED,
     zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: "the handshake failed; is its key the one in the file?",
     zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL: "the handshake failed; is its key the one in the file?",
 }
@@ -42,6 +44,8 @@ class Switchboard:
         self._context = sockets.Context()
         self._sockets: dict[str, sockets.Socket] = {}
         self._monitors: dict[str, sockets.Socket] = {}
+        self._handshakes: dict[str, str | None] = {}
+        """What went wrong with the latest on each TCP line."""
         self._poller = zmq.Poller()
         self._serial = 0
         self._last_beat = 0.0
@@ -52,15 +56,19 @@ class Switchboard:
 
     def connect(self, name: str, address: str, key: str | None) -> None:
         """Open a line. One that was open is replaced, and what was queued on it is dropped."""
-        with self._lock:
-            self._hang_up(name, linger_ms=0)
-            self.statuses.pop(name, None)
-            self._sockets[name] = socket = sockets.connect(self._context, address, key, self._keys)
-            self._poller.register(socket, zmq.POLLIN)
+
+        def watch(socket: sockets.Socket) -> None:
             if key:
+                self._handshakes[name] = f"nothing answers at {address}"
                 self._monitors[name] = socket.get_monitor_socket(
                     sum(_HANDSHAKE_FAULTS), f"inproc://{secrets.token_hex(8)}"
                 )
+
+        with self._lock:
+            self._hang_up(name, linger_ms=0)
+            self.statuses.pop(name, None)
+            self._sockets[name] = sockets.connect(self._context, address, key, self._keys, watch)
+            self._poller.register(self._sockets[name], zmq.POLLIN)
 
     def tell(self, name: str, body: Body) -> int:
         """Send a message under the number of the latest request. Return its size in bytes."""
@@ -99,7 +107,7 @@ class Switchboard:
                     if straggle_s is not None and not isinstance(body, control.Failure):
                         deadline = min(deadline, time.monotonic() + straggle_s)
             for name in () if arrivals else waiting:
-                cause = obituary(name)
+                cause = _REFUSED if self._handshake(name) == _REFUSED else obituary(name)
                 if not cause and time.monotonic() > deadline:
                     cause = self._silence(name, requests[name], time.monotonic() - began)
                 if cause:
@@ -140,12 +148,14 @@ class Switchboard:
 
     def _silence(self, name: str, request: control.Request, waited_s: float) -> str:
         cause = f"no answer to its {type(request).__name__.lower()} within {waited_s:.1f} s"
-        monitor = self._monitors.get(name)
-        if monitor and monitor.poll(0):
-            return (
-                f"{cause}: {_HANDSHAKE_FAULTS[zmq.Event(recv_monitor_message(monitor)['event'])]}"
-            )
-        return cause
+        return f"{cause}: {fault}" if (fault := self._handshake(name)) else cause
+
+    def _handshake(self, name: str) -> str | None:
+        with self._lock:
+            while (monitor := self._monitors.get(name)) and monitor.poll(0):
+                event = zmq.Event(recv_monitor_message(monitor)["event"])
+                self._handshakes[name] = _HANDSHAKE_FAULTS[event]
+            return self._handshakes.get(name)
 
     def _keep_beating(self) -> None:
         while not self._closing.wait(_BEAT_S / 2):
@@ -158,6 +168,9 @@ class Switchboard:
                 # Only to those that have answered, lest beats fill the queue of one yet to start.
                 for name in list(self.statuses):
                     self.tell(name, control.Beat())
+                # A monitor that nobody reads would in the end block every line.
+                for name in self._monitors:
+                    self._handshake(name)
 
     def _hang_up(self, name: str, linger_ms: int | None) -> None:
         if socket := self._sockets.pop(name, None):

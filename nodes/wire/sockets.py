@@ -1,6 +1,6 @@
 """ZeroMQ sockets that never block and never linger. TCP always means CURVE."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -52,7 +52,7 @@ class Door:
             self.close()
             raise RunError(
                 f"cannot listen at {address}: {zmq.strerror(error.errno or 0)}; "
-                "stop what holds it, or choose another address"
+                "give an address of this machine, and a port that nothing else holds"
             ) from None
 
     def callback(self, _domain: str, key: bytes) -> bool:
@@ -81,9 +81,19 @@ class Door:
             self._guard.stop()
 
 
-def connect(context: Context, address: str, their_key: str | None, keys: KeyPair | None) -> Socket:
-    """Return a socket to a node's door, which need not be open yet."""
+def connect(
+    context: Context,
+    address: str,
+    their_key: str | None,
+    keys: KeyPair | None,
+    watch: Callable[[Socket], None] = lambda _socket: None,
+) -> Socket:
+    """Return a socket to a node's door, which need not be open yet.
+
+    `watch` gets the socket before it connects, so that a monitor misses no handshake.
+    """
     socket = _open(context, zmq.DEALER)
+    watch(socket)
     if their_key and keys:
         socket.curve_serverkey = their_key.encode()
         socket.curve_publickey, socket.curve_secretkey = keys.public.encode(), keys.secret.encode()
