@@ -1,12 +1,13 @@
 """Checks between keys, each of which is sound on its own."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from itertools import pairwise
 
 from configs.device import parse_device
 from configs.errors import InputError, unknown
-from configs.schema import UAV, Config
+from configs.schema import UAV, Config, Safety
 
 _SAMPLE_RATE_STEP_HZ = 60e3
 _BLOCK_REACH_HZ = 120e3
@@ -38,6 +39,20 @@ def check_cooperation_size(config: Config, size: int) -> None:
             f"protocol.cooperation_size (M = {size}) must exceed network.reuse_tiers "
             f"(q = {tiers}), since no available BS lies within q tiers of an occupied one"
         )
+
+
+def check_address(address: str, key: str) -> None:
+    """Refuse what is not a TCP address with a port."""
+    found = re.fullmatch(r"tcp://[\w.*-]+:(\d{1,5})", address, re.ASCII)
+    if not (found and 0 < int(found[1]) < 2**16):
+        raise InputError(f"{key} must look like tcp://host:port, found {address[:200]!r}")
+
+
+def check_bands(safety: Safety) -> None:
+    """Refuse a band whose edges are the wrong way round."""
+    for low_hz, high_hz in safety.bands_hz:
+        if low_hz >= high_hz:
+            raise InputError(f"safety.bands_hz: {low_hz:g} is not below {high_hz:g}")
 
 
 def _check_network(config: Config) -> None:
@@ -85,9 +100,7 @@ def _check_radio(config: Config) -> None:
             f"radio.if_hz must be {_BLOCK_REACH_HZ:g} to {highest_hz:g} Hz from the carrier, to "
             f"keep the block clear of DC and of the band's edge; found {radio.if_hz:g}"
         )
-    for low_hz, high_hz in config.safety.bands_hz:
-        if low_hz >= high_hz:
-            raise InputError(f"safety.bands_hz: {low_hz:g} is not below {high_hz:g}")
+    check_bands(config.safety)
     parse_device(radio.device)
     if radio.full_scale_dbm is not None:
         highest_dbm = max(config.highest_power_dbm, config.uav.beacon_power_dbm)
@@ -104,8 +117,7 @@ def _check_nodes(config: Config) -> None:
             parse_device(node.device)
         if node.address is None:
             continue
-        if not node.address.startswith("tcp://"):
-            raise InputError(f"nodes.{name}.address must look like tcp://host:port")
+        check_address(node.address, f"nodes.{name}.address")
         if node.device:
             raise InputError(f"nodes.{name}.device: a remote node's own file names its device")
         if not node.key:

@@ -5,9 +5,11 @@ from typing import Literal
 
 from msgspec.structs import replace
 
+from configs.consistency import check_address, check_bands
 from configs.device import parse_device
 from configs.documents import convert, read_toml
 from configs.errors import InputError
+from configs.loader import anchored
 from configs.schema import Name, Safety, Section
 
 
@@ -29,13 +31,18 @@ class NodeFile(Section, frozen=True):
 def load_node_file(path: Path) -> NodeFile:
     """Read a node file, whose paths are relative to it."""
     node = convert(read_toml(path), NodeFile, path)
+    try:
+        _check(node)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    base = path.absolute().parent
+    key_file, air = (name and anchored(name, base) for name in (node.key_file, node.air))
+    return replace(node, key_file=key_file, air=air)
+
+
+def _check(node: NodeFile) -> None:
     parse_device(node.device)
-    if not node.listen.startswith(("tcp://", "ipc://")):
-        raise InputError(f"{path}: listen must look like tcp://0.0.0.0:5600, found {node.listen!r}")
-    if node.listen.startswith("tcp://") and not (node.key_file and node.controllers):
-        raise InputError(f"{path}: TCP needs key_file and controllers; `skynull keys` makes keys")
-
-    def anchored(name: str | None) -> str | None:
-        return name and str(path.absolute().parent / Path(name).expanduser())
-
-    return replace(node, key_file=anchored(node.key_file), air=anchored(node.air))
+    check_address(node.listen, "listen")
+    if not (node.key_file and node.controllers):
+        raise InputError("a node needs key_file and controllers; `skynull keys` makes keys")
+    check_bands(node.safety)

@@ -18,7 +18,7 @@ from nodes.session import Session
 from nodes.wire import control, sockets
 from nodes.wire.backhaul import CONTROLLER, Letter
 from nodes.wire.envelope import Envelope, MalformedError, VersionError, decode, encode
-from nodes.wire.keys import check_key, read_key_file
+from nodes.wire.keys import read_key_file
 
 log = logging.getLogger("skynull.node")
 
@@ -39,8 +39,6 @@ class Daemon:
     """One node. It opens its radio when a run claims it, and releases it when the run ends."""
 
     def __init__(self, node: NodeFile, *, armed: bool = False) -> None:
-        for key in node.controllers:
-            check_key(key, "controllers")
         self._node, self._armed = node, armed
         self._boot = secrets.token_hex(4)
         self._keys = read_key_file(Path(node.key_file)) if node.key_file else None

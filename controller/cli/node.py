@@ -10,6 +10,7 @@ from configs.device import needs_air
 from configs.errors import InputError
 from configs.node_file import load_node_file
 from controller.cli.terminal import say
+from nodes.wire.keys import check_key
 
 
 def command(
@@ -26,6 +27,8 @@ def command(
     if arm and release:
         raise InputError("give --arm or --release, not both")
     node = load_node_file(file)
+    for key in node.controllers:
+        check_key(key, f"{file}: controllers")
     # Read when numpy is first imported. BLAS threads would only compete with the stream.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from nodes.process import serve

@@ -4,7 +4,7 @@ import socket
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from configs.errors import InputError, RunError
+from configs.errors import RunError
 from configs.node_file import NodeFile
 from configs.schema import Config
 from controller.rig.processes import Processes
@@ -18,12 +18,6 @@ def remote_nodes(config: Config) -> dict[str, tuple[str, str]]:
     for name, node in config.nodes.items():
         if node.address and node.key:
             check_key(node.key, f"nodes.{name}.key")
-            try:
-                parts = urlsplit(node.address)
-                if not (parts.hostname and parts.port):
-                    raise ValueError
-            except ValueError:
-                raise InputError(f"nodes.{name}.address must look like tcp://host:port") from None
             remote[name] = node.address, node.key
     return remote
 
@@ -53,11 +47,8 @@ class Directory:
         processes, key, key_file = self._processes, None, None
         address = f"ipc://{processes.new_path('')}"
         if self.keys:
-            address, pair, key_file = (
-                self._free_address(),
-                KeyPair.new(),
-                processes.new_path(".key"),
-            )
+            address, pair = self._free_address(), KeyPair.new()
+            key_file = processes.new_path(".key")
             write_key_file(key_file, pair)
             key = pair.public
         node = NodeFile(
