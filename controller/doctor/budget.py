@@ -2,7 +2,8 @@
 
 In units of the noise, what is left at the UAV is the sum of
 
-- the formula's own interference plus noise, on the channels that the nodes measured;
+- levels: the formula's own interference plus noise, on the channels that the nodes measured, and
+  g_j² times the variance that noise gives those measurements;
 - distortion: Σ g_j² D_j + (Σ h_n √D_n)², as the available BSs send much the same signal;
 - phase: g_j² times the variance between x_j and its copies, and x_u's power times its jitter.
 """
@@ -29,12 +30,19 @@ class Budget(NamedTuple):
 
     baseline: float
     """Interference plus noise without cancellation."""
-    levels: float
+    formula: float
+    """The same with cancellation, were the radios perfect."""
+    estimation: float
     distortion: dict[str, float]
     """By BS."""
     phase: float
     phase_error_rad: float
     """Between the interference and its copies."""
+
+    @property
+    def levels(self) -> float:
+        """What the links' strengths leave."""
+        return self.formula + self.estimation
 
     @property
     def residual(self) -> float:
@@ -70,8 +78,8 @@ def budget(evidence: Evidence) -> Budget | None:
         {name: unit * math.hypot(*pair) for name, pair in channels.items()}
         for channels in (estimates.available, estimates.occupied)
     )
-    copies = {name: _copies(last, h, name) for name in g}
-    if not any(copies.values()):
+    copies = {name: shares for name in g if (shares := _copies(last, h, name))}
+    if not copies:
         return None
 
     errors = {name: math.sqrt(distortion(evidence, name) or 0.0) for name in (*h, *g)}
@@ -82,14 +90,17 @@ def budget(evidence: Evidence) -> Budget | None:
     beacons = {name: evidence.links.link(UAV, name) for name in (*h, *g)}
     jitter = {name: link.jitter if link else 0.0 for name, link in beacons.items()}
     signal = float(np.mean([frame.predicted.signal for frame in nulled if frame.predicted]))
-    slipped = sum(
-        g[name] ** 2 * (_walk(beacons, name, shares) * evidence.age_s + 2 * jitter[name])
-        for name, shares in copies.items()
-        if shares
-    )
+    noise = {name: link.phase_noise if link else 0.0 for name, link in beacons.items()}
+    slipped = estimation = 0.0
+    for name, shares in copies.items():
+        unsure = noise[name] + sum(share**2 * noise[other] for other, share in shares.items())
+        walked = _walk(beacons, name, shares, unsure) * evidence.age_s
+        slipped += g[name] ** 2 * (walked + 2 * jitter[name])
+        estimation += g[name] ** 2 * unsure
     return Budget(
         baseline=_predicted(plain),
-        levels=_predicted(nulled),
+        formula=_predicted(nulled),
+        estimation=estimation,
         distortion=distorted,
         phase=slipped + signal * sum(h[name] * jitter[name] for name in h) / sum(h.values()),
         phase_error_rad=math.sqrt(slipped / sum(size**2 for size in g.values())),
@@ -106,19 +117,21 @@ def _copies(frame: Frame, h: Mapping[str, float], source: str) -> dict[str, floa
     return {name: size / sum(sizes.values()) for name, size in sizes.items() if size}
 
 
-def _walk(beacons: Mapping[str, Link], source: str, shares: Mapping[str, float]) -> float:
+def _walk(
+    beacons: Mapping[str, Link], source: str, shares: Mapping[str, float], noise: float
+) -> float:
     """Return how fast a BS's phase walks away from that of its copies, in rad² a second.
 
-    The UAV's own walk is in every beacon, and so drops out.
+    The UAV's own walk is in every beacon, and so drops out. `noise` is that of one frame's phase.
     """
     own = _steps(beacons[source])
     others = [(share, _steps(beacons[name])) for name, share in shares.items()]
-    rates = [
-        wrap(step - sum(share * steps[span] for share, steps in others)) ** 2 / (span[1] - span[0])
-        for span, step in own.items()
-        if all(span in steps for _, steps in others)
-    ]
-    return float(np.mean(rates)) if rates else 0.0
+    spans = [span for span in own if all(span in steps for _, steps in others)]
+    squares = sum(
+        wrap(own[span] - sum(share * steps[span] for share, steps in others)) ** 2 - 2 * noise
+        for span in spans
+    )
+    return squares / sum(end - begin for begin, end in spans) if squares > 0 else 0.0
 
 
 def _steps(beacon: Link) -> dict[tuple[float, float], float]:

@@ -38,6 +38,11 @@ class Link(list[Hearing]):
         return 1 / float(np.median([np.mean(np.abs(burst.errors) ** 2) for burst in self]))
 
     @property
+    def phase_noise(self) -> float:
+        """The variance that noise gives the phase of one burst, in rad²."""
+        return 1 / (2 * self[0].errors.size * self.snr)
+
+    @property
     def distortion(self) -> float:
         """The power of the error that repeats, over the signal's. Zero if noise hides it.
 

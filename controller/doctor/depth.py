@@ -15,6 +15,8 @@ from dsp.units import db_from_power
 
 _UNEXPLAINED_DB = 6.0
 """The prediction errs by less than this, so a greater shortfall has a cause of its own."""
+_NEGLIGIBLE_DB = 3.0
+"""A null this near to what the levels allow is no fault of the radios."""
 _LOUDER = "raise tx_gain_db or rx_gain_db, or take out attenuation"
 _ONE_ANTENNA = (
     "send and listen on one antenna, such as a USRP's TX/RX, "
@@ -57,10 +59,19 @@ def levels(evidence: Evidence, budget: Budget | None) -> Iterator[Finding]:
         else:
             yield Finding("levels", "ok", (name,), found)
     if budget:
-        depth_db = budget.depth_db(budget.levels)
-        found = f"the interference is {db_from_power(budget.baseline):.0f} dB over the noise"
-        remedy = f"{_LOUDER}; the available BSs together must be louder than the interferers"
-        yield graded("levels", (UAV,), depth_db, found + _allows(depth_db), remedy)
+        yield _interference(budget, on_bench=evidence.manifest.config.bench is not None)
+
+
+def _interference(budget: Budget, *, on_bench: bool) -> Finding:
+    """In the field, a shallow null may be all that the power allows. That is the experiment."""
+    over_db, depth_db = db_from_power(budget.baseline), budget.depth_db(budget.levels)
+    found = f"the interference is {over_db:.0f} dB over the noise"
+    if budget.formula > 2 * (1 + budget.estimation):
+        found += f", and the available BSs have the power to take {depth_db:z.0f} dB off it"
+        if on_bench and (depth_db or 0.0) < GOOD_NULL_DB:
+            return Finding("levels", "warning", (UAV,), found, "attenuate the occupied BS")
+        return Finding("levels", "ok", (UAV,), found)
+    return graded("levels", (UAV,), depth_db, found + _allows(depth_db), _LOUDER)
 
 
 def distortion(evidence: Evidence, budget: Budget | None) -> Iterator[Finding]:
@@ -74,7 +85,8 @@ def distortion(evidence: Evidence, budget: Budget | None) -> Iterator[Finding]:
             depth_db = budget.depth_db(budget.distortion[name]) if budget else -ratio_db
             found = f"{ratio_db:.0f} dB of its signal{_allows(depth_db)}"
             remedy = "lower radio.level_dbfs or tx_gain_db; if that changes nothing, it is echoes"
-            yield graded("distortion", (name,), depth_db, found, remedy)
+            matters = not budget or sum(budget.distortion.values()) > budget.levels
+            yield graded("distortion", (name,), depth_db if matters else None, found, remedy)
 
 
 def phase(budget: Budget) -> Finding:
@@ -82,7 +94,8 @@ def phase(budget: Budget) -> Finding:
     depth_db = budget.depth_db(budget.phase)
     found = f"holds to {math.degrees(budget.phase_error_rad):.1f}° between the BSs"
     remedy = "share one clean 10 MHz, fix the cables, let the radios warm up, shorten frame.gap_s"
-    return graded("phase", (), depth_db, found + _allows(depth_db), remedy)
+    matters = budget.phase > budget.levels
+    return graded("phase", (), depth_db if matters else None, found + _allows(depth_db), remedy)
 
 
 def antenna(evidence: Evidence, depths: Null | None) -> Iterator[Finding]:
@@ -113,7 +126,9 @@ def verdict(depths: Null) -> Finding:
     remedy = f"see first to {min(allowed_db, key=allowed_db.__getitem__)}"
     if short_db > _UNEXPLAINED_DB:
         remedy = "see first to antenna, sync.calibration and sync.align"
-    return graded("null", (), measured_db + min(short_db, 0.0), found, remedy)
+    depth_db = measured_db + min(short_db, 0.0)
+    matters = depth_db < allowed_db["levels"] - _NEGLIGIBLE_DB
+    return graded("null", (), depth_db if matters else None, found, remedy)
 
 
 def _shortfall_db(depths: Null) -> tuple[float, float]:

@@ -24,7 +24,7 @@ def diagnose(config: Config, *, arm: bool = False) -> Diagnosis:
         unmade, remedy = "it would transmit", "add --arm"
     elif not _failed(findings):
         try:
-            more, depths = _examine(trial.gather())
+            more, depths = examine(trial.gather())
         except ClockError as error:
             more = [trouble("clocks", "failed", (), str(error), "give every radio the same PPS")]
         except RunError as error:
@@ -38,11 +38,15 @@ def diagnose(config: Config, *, arm: bool = False) -> Diagnosis:
     return Diagnosis(not _failed(findings), simulated, _merged(findings), depths)
 
 
-def _examine(evidence: Evidence) -> tuple[list[Finding], Null | None]:
+def examine(evidence: Evidence) -> tuple[list[Finding], Null | None]:
+    """Make the checks that need a run."""
+    findings = [*timing.clocks(evidence)]
+    if _failed(findings):
+        # Bursts then run into each other, and would pass for distortion.
+        return findings, None
     causes = budget(evidence)
     depths = depth.null(evidence, causes) if causes else None
-    findings = [
-        *timing.clocks(evidence),
+    findings += [
         *timing.loopback(evidence),
         *depth.levels(evidence, causes),
         *depth.distortion(evidence, causes),
