@@ -1,6 +1,7 @@
 """`skynull replay`: a run's figures again, from its IQ samples."""
 
 from msgspec.structs import asdict
+from rich.table import Table
 
 from configs.errors import RunError
 from controller.cli import options
@@ -8,6 +9,9 @@ from controller.cli.progress import progress_bar
 from controller.cli.terminal import figure, out, print_json, printable, say, table
 from controller.record.reader import open_record
 from controller.replay import TOLERANCE_DB, Replay, replay
+
+_NAME_WIDTH = 22
+"""Leaves room for the figures on 80 columns."""
 
 
 def command(run: options.RunArgument, as_json: options.JsonOption = False) -> None:
@@ -35,7 +39,7 @@ def _print_tables(result: Replay) -> None:
     for name, scheme in result.schemes.items():
         sinrs_db = (scheme.recorded_sinr_db, scheme.replayed_sinr_db, scheme.largest_difference_db)
         schemes.add_row(printable(name), str(scheme.frames), *(figure(x, ".3f") for x in sinrs_db))
-    out.print(schemes)
+    _print(schemes)
 
     say("\nThe largest difference in each estimate's phase, in degrees:")
     stations = table("BS", "frames", "beacon", "calibration", "downlink", "unpaired")
@@ -43,7 +47,7 @@ def _print_tables(result: Replay) -> None:
         phases_deg = (station.beacon_deg, station.calibration_deg, station.downlink_deg)
         cells = (figure(phase_deg, ".3f") for phase_deg in phases_deg)
         stations.add_row(printable(name), str(station.frames), *cells, str(station.unpaired))
-    out.print(stations)
+    _print(stations)
 
     if result.undelivered_messages:
         say(
@@ -54,3 +58,8 @@ def _print_tables(result: Replay) -> None:
         say(f"Measured frames without samples, left out: {result.uncaptured_frames}")
     if result.matches:
         say(f"Every frame's SINR matches to {TOLERANCE_DB} dB.")
+
+
+def _print(results: Table) -> None:
+    results.columns[0].max_width = _NAME_WIDTH
+    out.print(results)

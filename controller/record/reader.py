@@ -63,14 +63,19 @@ def read_lines(path: Path, kind: type[T], skip: int = 0) -> Iterator[T]:
                         yield decoder.decode(text)
                 except (msgspec.MsgspecError, ValueError, RecursionError) as error:
                     # A last line is torn if the run was killed while writing it.
-                    whole = line.endswith((b"}\n", b"}\r\n"))
+                    whole = line.endswith((b"}\n", b"}\r\n", b"}\r"))
                     if whole or any(rest.strip() for rest in lines):
-                        wide = "; save the file as UTF-8" * (b"{\0" in line[:6])
-                        raise InputError(f"{path}, line {number}: {error}{wide}") from None
+                        raise InputError(f"{path}, line {number}: {error}{_advice(line)}") from None
     except FileNotFoundError:
         return
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+
+
+def _advice(line: bytes) -> str:
+    if b"{\0" in line[:6] or b"}\r{" in line:
+        return "; save the file as UTF-8, with LF or CRLF line ends"
+    return ""
 
 
 def _find(path: Path) -> Path:
