@@ -1,7 +1,7 @@
 """`skynull export`: a run's record as tables."""
 
 from controller.cli import options
-from controller.cli.terminal import say
+from controller.cli.terminal import err, say
 from controller.record.reader import open_record
 
 
@@ -9,5 +9,6 @@ def command(run: options.RunArgument, parent: options.OutOption = None) -> None:
     """Write tidy CSV files and a .mat file, into a new directory under --out (default: RUN)."""
     from controller.export import export
 
-    directory = export(open_record(run), parent)
+    with err.status("Exporting"):
+        directory = export(open_record(run), parent)
     say(directory)

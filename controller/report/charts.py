@@ -91,7 +91,7 @@ def constellations(pictures: Sequence[Picture]) -> Figure:
     """Draw the UAV's equalized symbols in each of some frames, side by side on one scale."""
     figure, panels = new_figure(1, len(pictures), look.SIZE_IN, share_y=True)
     points = [np.array(picture.receiver.constellation) for picture in pictures]
-    reach = float(np.clip(1.15 * np.percentile(np.abs(np.concatenate(points)), 99), 1.25, 6.0))
+    reach = max(1.25, 1.15 * float(np.percentile(np.abs(np.concatenate(points)), 99)))
     sent = np.sqrt(0.5) * np.array([[1, 1, -1, -1], [1, -1, 1, -1]])
     for axes, (title, color, *_), symbols in zip(panels, pictures, points, strict=True):
         axes.plot(*sent, "+", color=look.FAINT, markersize=15, markeredgewidth=1)
@@ -175,4 +175,5 @@ def _binned_sinr(columns: Reals) -> tuple[Reals, Reals, Reals, Reals]:
 def _bins(time_s: Reals) -> Integers:
     """Return the first row of each equal stretch of time that has any."""
     width_s = np.ptp(time_s) / _TIME_BINS or 1.0
-    return np.flatnonzero(np.diff((time_s - time_s[0]) // width_s, prepend=-1))
+    stretch = np.minimum((time_s - time_s[0]) // width_s, _TIME_BINS - 1)
+    return np.flatnonzero(np.diff(stretch, prepend=-1))

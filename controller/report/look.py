@@ -27,7 +27,7 @@ SETTINGS = {
     # The browser then sets the text, in any script that it has a font for.
     "svg.fonttype": "none",
     "font.family": ["DejaVu Sans", "sans-serif"],
-    "font.size": 9.5,
+    "font.size": 10.2,
     "text.parse_math": False,
     "text.color": INK,
     "axes.labelcolor": INK,

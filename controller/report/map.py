@@ -1,6 +1,5 @@
 """Draws the map: each BS's role, who shares symbols with whom, and the flight."""
 
-import math
 from collections.abc import Collection, Mapping
 
 import numpy as np
@@ -28,13 +27,13 @@ def draw_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Figure:
     active = [*snapshot.available, *snapshot.occupied, *frame.missing]
     if manifest.sites_m:
         places = {name: site[:2] for name, site in manifest.sites_m.items()}
-        flown = _draw_flight(axes, manifest, path_m)
+        places |= {UAV: frame.position_m[:2]} if frame.position_m else {}
+        in_view = _draw_flight(axes, manifest, path_m)
         axes.set(xlabel="east (m)", ylabel="north (m)")
     else:
-        places, flown = _round_table(sorted(active)), np.empty((0, 2))
+        places = _columns(snapshot.occupied, [*snapshot.available, *frame.missing], [UAV])
+        in_view = np.array([(-0.2, -0.5), (2.0, 0.5)])
         axes.set_axis_off()
-    if frame.position_m or not manifest.sites_m:
-        places[UAV] = frame.position_m[:2] if frame.position_m else (0.0, 0.0)
 
     links = [
         (places[source], places[holder])
@@ -62,7 +61,7 @@ def draw_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Figure:
             bbox={"color": "white", "alpha": 0.7, "pad": 0.5, "linewidth": 0},
             in_layout=False,
         )
-    _frame_view(axes, np.vstack([flown, *(places[name] for name in named)]))
+    _frame_view(axes, np.vstack([in_view, *(places[name] for name in named)]))
     return figure
 
 
@@ -81,10 +80,13 @@ def _thin(points: Reals) -> Reals:
     return points[np.linspace(0, len(points) - 1, count).astype(np.int64)]
 
 
-def _round_table(names: list[str]) -> dict[str, tuple[float, float]]:
-    """A bench has no geometry, so its radios are put around the UAV's."""
-    angles = (math.tau * index / len(names) for index in range(len(names)))
-    return {name: (math.sin(a), math.cos(a)) for name, a in zip(names, angles, strict=True)}
+def _columns(*groups: Collection[str]) -> dict[str, tuple[float, float]]:
+    """A bench has no geometry, so its radios are put in a column for each role."""
+    return {
+        name: (float(column), 2 * (0.5 - (row + 0.5) / len(group)))
+        for column, group in enumerate(groups)
+        for row, name in enumerate(group)
+    }
 
 
 def _mark(

@@ -1,7 +1,7 @@
 """Puts the page together, and writes it into the run's directory."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -74,7 +74,7 @@ def render_page(record: Record) -> str:
         digest=digest,
         schemes=schemes,
         styles=styles,
-        best=_best(schemes, schemes),
+        best=_best(schemes, (name for name in schemes if name not in _WITHOUT_ITC)),
         colors=colors | {UAV: look.OWN_SYMBOLS},
         has_truth=any(figures.ideal_rate_bps_hz is not None for figures in schemes.values()),
         has_dbm=has_dbm(manifest),
@@ -117,7 +117,7 @@ def _signal(
 ) -> dict[str, Any]:
     """Set the best scheme with ITC beside the baseline of about the same time."""
     pictures = digest.pictures
-    best = _best(schemes, pictures)
+    best = _best(schemes, [name for name, (frame, _) in pictures.items() if _cancels(frame)])
     cancelled, baseline = pictures[best] if best else (None, None)
     baseline = baseline or pictures.get(BASELINE, (None, None))[0]
     frames = {"without ITC": baseline, "with ITC": cancelled}
@@ -161,9 +161,11 @@ def _splits(digest: Digest, styles: Mapping[str, Style]) -> dict[str, Any]:
     }
 
 
-def _best(schemes: Mapping[str, Figures], among: Mapping[str, object]) -> str | None:
-    """Return the scheme with ITC that has the highest measured rate."""
-    names = [name for name in among if name not in _WITHOUT_ITC]
+def _cancels(frame: Frame) -> bool:
+    return any(stream != UAV for station in frame.stations.values() for stream in station.weights)
+
+
+def _best(schemes: Mapping[str, Figures], names: Iterable[str]) -> str | None:
     return max(names, key=lambda name: schemes[name].measured_rate_bps_hz, default=None)
 
 
