@@ -1,0 +1,112 @@
+import codecs
+import json
+from contextlib import suppress
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from skynull import InputError, open_record
+from tests.controller.record import runs
+
+FILES = ("manifest.json", "frames.jsonl")
+VALUES = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner),
+    max_leaves=4,
+) | st.sampled_from([10**400, -1e308, 1e308, "\ud800"])
+
+
+def read(run):
+    record = open_record(run)
+    return record.manifest, list(record.frames()), record.summary()
+
+
+def places(document):
+    """Yield every container and key in a parsed document."""
+    for key in document if isinstance(document, dict) else range(min(len(document), 2)):
+        yield document, key
+        if isinstance(document[key], dict | list):
+            yield from places(document[key])
+
+
+@pytest.fixture(scope="module")
+def clean(flown_run):
+    last_lines = (flown_run / "frames.jsonl").read_bytes().splitlines(keepends=True)[-2:]
+    return dict(
+        zip(FILES, ((flown_run / FILES[0]).read_bytes(), b"".join(last_lines)), strict=True)
+    )
+
+
+def read_or_refuse(directory, files):
+    for name, data in files.items():
+        (directory / name).write_bytes(data)
+    with suppress(InputError):
+        read(directory)
+
+
+@settings(max_examples=200)
+@given(name=st.sampled_from(FILES), data=st.data())
+def test_damaged_bytes_raise_nothing_but_input_error(clean, tmp_path, name, data):
+    start = data.draw(st.integers(0, len(clean[name])))
+    end = start + data.draw(st.sampled_from([0, 1, 50, 10**6]))
+    filler = data.draw(st.binary(max_size=8) | st.sampled_from([b"[" * 10**5, b"9" * 5_000]))
+    read_or_refuse(tmp_path, clean | {name: clean[name][:start] + filler + clean[name][end:]})
+
+
+@settings(max_examples=300)
+@given(name=st.sampled_from(FILES), value=VALUES, random=st.randoms())
+def test_any_value_anywhere_raises_nothing_but_input_error(clean, tmp_path, name, value, random):
+    document = json.loads(clean[name] if name == FILES[0] else clean[name].splitlines()[0])
+    container, key = random.choice(list(places(document)))
+    container[key] = value
+    read_or_refuse(tmp_path, clean | {name: json.dumps(document).encode() + b"\n"})
+
+
+def test_a_file_cut_anywhere_gives_its_whole_frames(clean, tmp_path):
+    (tmp_path / FILES[0]).write_bytes(clean[FILES[0]])
+    data = clean[FILES[1]]
+    for size in [*(n for n in range(0, len(data), 37) if data[n] != ord("\n")), len(data)]:
+        # A power cut can leave the last block filled with zeros.
+        (tmp_path / FILES[1]).write_bytes(data[:size] + b"\0" * (size % 2))
+        assert len(read(tmp_path)[1]) == data[:size].count(b"\n")
+
+
+@pytest.mark.parametrize("line", [3, 10])
+def test_a_whole_line_that_is_wrong_is_named_even_if_it_is_the_last(flown, line):
+    frames = runs.frames_of(flown)
+    assert len(frames) == 10
+    frames[line - 1]["time_s"] = "soon"
+    runs.write_frames(flown, frames)
+    with pytest.raises(InputError, match=rf"frames\.jsonl, line {line}: .*time_s"):
+        read(flown)
+
+
+def test_files_saved_again_on_windows_read_the_same(flown):
+    before = read(flown)
+    for path in (flown / name for name in FILES):
+        path.write_bytes(codecs.BOM_UTF8 + path.read_bytes().replace(b"\n", b"\r\n\r\n"))
+    assert read(flown) == before
+
+
+@pytest.mark.parametrize(("encoding", "line_end"), [("utf-16", "\n"), ("utf-8", "\r")])
+def test_frames_in_another_form_are_refused_and_not_taken_for_torn(flown, encoding, line_end):
+    path = flown / FILES[1]
+    path.write_text(path.read_text("utf-8"), encoding, newline=line_end)
+    with pytest.raises(InputError, match="save the file as UTF-8"):
+        read(flown)
+
+
+def test_a_later_format_asks_for_an_upgrade(flown):
+    runs.change_manifest(flown, format=2)
+    with pytest.raises(InputError, match="upgrade skynull"):
+        open_record(flown)
+
+
+def test_a_parent_stands_for_its_run_only_if_it_has_one(flown, eventful_run):
+    assert open_record(flown.parent).directory == flown
+    (flown.parent / "other").symlink_to(eventful_run)
+    with pytest.raises(InputError, match="holds 2 runs"):
+        open_record(flown.parent)
+    with pytest.raises(InputError, match="not a run's directory"):
+        open_record(flown / "captures")
