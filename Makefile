@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 SOAPY_PACKAGES := python3-soapysdr libsoapysdr-dev g++ iproute2
 
-.PHONY: run test lint soapy bench check-long
+.PHONY: run test lint soapy bench check-long limits
 
 run: .venv/run-installed
 	$(BIN)/skynull run $(ARGS)
@@ -16,6 +16,18 @@ bench: soapy .venv/dev-installed
 
 check-long: soapy .venv/dev-installed
 	$(BIN)/pytest -m long --capture=no $(ARGS)
+
+# Each plot is one sweep of the daemons. An interrupted one resumes.
+LIMITS := runs/limits
+SWEEP := $(BIN)/skynull sweep --level samples --drops 10 --scheme closed_loop --set run.frames=5
+limits: .venv/run-installed
+	$(SWEEP) flight --vary uav.speed_mps=0,20,40,80,160,300 --out $(LIMITS)/speed
+	$(SWEEP) flight --vary frame.gap_s=0.004,0.007,0.02,0.05,0.15,0.5 --out $(LIMITS)/gap
+	$(SWEEP) paper --vary sim.phase_walk_deg=0.1,0.3,1,3,10,30 --out $(LIMITS)/phase-noise
+	$(SWEEP) flight --vary channel.rician_k_db=0,10,15,20,30,40 --out $(LIMITS)/rician
+	$(BIN)/skynull sweep --level samples --drops 10 --set run.frames=1 --out $(LIMITS)/backhaul
+	for plot in speed gap phase-noise rician; do \
+		cp $(LIMITS)/$$plot/sweep.png docs/images/limits-$$plot.png; done
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

@@ -41,15 +41,20 @@ def new_directory(name: Path, reuse: Callable[[Path], bool] | None = None) -> Pa
 
 
 @contextmanager
-def new_file(path: Path) -> Iterator[BinaryIO]:
-    """Open a file that takes the name `path` only once the block has ended without an error."""
-    refuse_existing(path)
+def new_file(path: Path, *, refresh: bool = False) -> Iterator[BinaryIO]:
+    """Open a file that takes the name `path` only once the block has ended without an error.
+
+    With `refresh`, it takes the place of an earlier version of itself.
+    """
+    if not refresh:
+        refuse_existing(path)
     partial = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         with partial.open("wb") as file:
             yield file
         # Claims the name, or fails. A hard link would too, but memory sticks have none.
-        path.touch(exist_ok=False)
+        if not refresh:
+            path.touch(exist_ok=False)
         partial.replace(path)
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror}") from None

@@ -133,7 +133,7 @@ class _Nodes:
 
         results = _drive(roles, windows)
         reception, served = results.pop(UAV).reception, bool(frame.estimates.available)
-        quality = reception and minutes.quality(reception.signal * served, reception.disturbance)
+        quality = minutes.measured(reception, served=served)
         # One BS's samples bear on every other's calibration, so it takes them all to compare any.
         whole = all(windows.get(name) for name, bs in frame.stations.items() if bs.beacon)
         return quality, results if whole else {}

@@ -15,7 +15,6 @@ from configs.errors import InputError, RunError, unknown
 from configs.loader import load_config, plain
 from configs.schema import SCHEMES, UAV, Change, Config, Run
 from controller import staging, timeline
-from controller.extras import require
 from controller.field.localize import localize
 from controller.journal import Journal
 from controller.record.schema import Frame
@@ -226,6 +225,8 @@ class Testbed:
         if change.position_m:
             self._world.hover(*change.position_m)
             conductor.acquire(BRIEF_ACQUISITION)
+            if self._journal and not self._journal.manifest.simulated:
+                self._journal.warn("skynull does not fly a real UAV; the move is only recorded")
         self._settings = settings
         self._schemes = self._with_baseline(change.schemes or self._schemes)
 
@@ -279,8 +280,6 @@ class Testbed:
             if name not in (UAV, *self.stations):
                 raise unknown("node", name, (UAV, *self.stations))
         controller_keys(self._config)
-        if self._config.run.captures and self._out:
-            require("sigmf", "field", "run.captures")
 
     def _with_baseline(self, schemes: Sequence[str]) -> tuple[str, ...]:
         names = [schemes] if isinstance(schemes, str) else list(schemes)

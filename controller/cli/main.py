@@ -4,7 +4,6 @@ import io
 import sys
 from importlib import import_module
 from importlib.metadata import version
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -44,8 +43,7 @@ def _app(arguments: list[str]) -> typer.Typer:
         rich_markup_mode=None,
     )
     for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
-        if find_spec(f"controller.cli.{name}"):
-            app.command(name)(import_module(f"controller.cli.{name}").command)
+        app.command(name)(import_module(f"controller.cli.{name}").command)
     return app
 
 

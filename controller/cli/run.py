@@ -10,6 +10,7 @@ from configs.errors import RunError
 from controller.cli import options
 from controller.cli.live import live_view
 from controller.cli.terminal import figure, note, out, print_json, printable, say, table
+from controller.record.power import shown_power
 from controller.record.reader import open_record
 from controller.record.schema import FORMAT, Manifest
 from controller.record.summary import Figures
@@ -67,11 +68,10 @@ def command(
 
 def _print_table(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
     config = manifest.config
-    power = f"P = {config.network.power_dbm:g} dBm"
-    if not manifest.simulated and config.radio.full_scale_dbm is None:
-        below_db = config.highest_power_dbm - config.network.power_dbm
-        power = f"P = {config.radio.level_dbfs - below_db:g} dBFS"
-    say(f"{'Simulated' if manifest.simulated else 'Real'} radios, seed {manifest.seed}, {power}")
+    power = shown_power(manifest, config.network.power_dbm)
+    say(
+        f"{'Simulated' if manifest.simulated else 'Real'} radios, seed {manifest.seed}, P = {power}"
+    )
     results = table(
         "\nscheme",
         *("SINR dB\nmeasured", "\npredicted", "\nideal", "bps/Hz\nmeasured", "\nideal"),

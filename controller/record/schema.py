@@ -153,7 +153,7 @@ class Frame(Struct, frozen=True, kw_only=True):
 
     index: int
     time_s: float
-    """Since the first frame began."""
+    """Since the run's start."""
     start: int
     """On the UAV's clock, in samples."""
     scheme: str

@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 
 from configs.errors import RunError
-from controller.new_file import new_directory
+from controller.new_file import new_directory, new_file
 from controller.record.schema import FRAMES, MANIFEST, Frame, Manifest
 
 
@@ -27,14 +27,8 @@ class RecordWriter:
 
     def describe(self, manifest: Manifest) -> None:
         """Put a new manifest in the old one's place, in one step."""
-        partial = self.directory / f".{MANIFEST}.part"
-        try:
-            partial.write_bytes(msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
-            partial.replace(self.directory / MANIFEST)
-        except OSError as error:
-            with suppress(OSError):
-                partial.unlink()
-            raise self._failure(error) from None
+        with new_file(self.directory / MANIFEST, refresh=True) as file:
+            file.write(msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
 
     def append(self, frame: Frame) -> None:
         """Add a frame's line, whole or not at all."""

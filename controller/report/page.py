@@ -1,6 +1,5 @@
 """Puts the page together, and writes it into the run's directory."""
 
-import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -10,9 +9,10 @@ import jinja2
 import matplotlib.style
 import numpy as np
 
-from configs.errors import InputError, RunError
+from configs.errors import InputError
 from configs.schema import UAV
 from controller.cli.terminal import printable
+from controller.new_file import new_file
 from controller.plotting import Style
 from controller.record.power import has_dbm, shown_power
 from controller.record.reader import Record
@@ -34,18 +34,11 @@ _MOST_CURVES = 16
 def write_report(record: Record) -> Path:
     """Write the page, in one step. It replaces an earlier report, but no other file."""
     path = record.directory / REPORT
-    partial = path.with_name(f".{REPORT}.{os.getpid()}.part")
-    try:
+    with new_file(path, refresh=True) as file:
         with suppress(FileNotFoundError), path.open("rb") as earlier:
             if _SIGNATURE not in earlier.read(1024):
                 raise InputError(f"{path} exists, and is not a skynull report; move it away")
-        partial.write_text(render_page(record), "utf-8")
-        partial.replace(path)
-    except OSError as error:
-        raise RunError(f"cannot write {path}: {error.strerror}") from None
-    finally:
-        with suppress(OSError):
-            partial.unlink()
+        file.write(render_page(record).encode())
     return path
 
 

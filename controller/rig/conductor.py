@@ -1,19 +1,20 @@
 """Plays frames: orders each node, and turns their reports into the record's frame."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from configs.errors import RunError
 from configs.schema import UAV, Config
 from controller import staging
-from controller.record.schema import Fix, Frame
+from controller.record.schema import Frame
 from controller.record.summary import BASELINE
 from controller.rig import minutes
 from controller.rig.fleet import Fleet
 from controller.rig.optimizer import Optimizer
 from controller.rig.pacing import Pacer
 from controller.rig.plan import Plan
+from controller.rig.returns import Returns
 from controller.rig.settings import Settings, WeightRule, built_in_rule
 from controller.rig.steering import Anchor, Scale
 from controller.rig.world import World
@@ -21,8 +22,7 @@ from controller.scenario import Scenario
 from dsp.signal.layout import Layout
 from dsp.signal.waveform import Burst, Waveform
 from dsp.units import amplitude_from_db, watts_from_dbm
-from nodes.roles.schemes import protocol
-from nodes.wire.control import Clock, Order, Report, StationResult, UavResult
+from nodes.wire.control import Clock, Order, Report
 
 BRIEF_ACQUISITION = 4
 """Frames to take up the thread again, after a pause, a move or a node's return."""
@@ -92,8 +92,21 @@ class Conductor:
         reports = self._gather(plan, optimizer, layout)
         self.pacer.observe(reports[UAV].now)
         self.pacer.hold(layout.end, idle_s + 2 * fleet.lengths.time_error_s)
+        if optimizer.error:
+            raise optimizer.error
 
-        frame = self._frame(plan, layout, rule, reports, optimizer.bytes_sent, fix)
+        returns = Returns(plan, reports, fleet.lost)
+        self._steer(returns)
+        middle = self._samples(layout.downlink.centre_s)
+        frame = minutes.frame(
+            returns,
+            rule,
+            time_s=(layout.start - self.pacer.origin) / self._waveform.sample_rate_hz,
+            controller_bytes=optimizer.bytes_sent,
+            channels=self._world.truth(middle),
+            position_m=self._world.position_m(middle),
+            fix=fix,
+        )
         self._index += 1
         self._measured_until = None if self._acquire else layout.end
         self._acquire = max(0, self._acquire - 1)
@@ -153,66 +166,12 @@ class Conductor:
             self._reference = None
         return reports
 
-    def _frame(
-        self,
-        plan: Plan,
-        layout: Layout,
-        rule: WeightRule,
-        reports: dict[str, Report],
-        controller_bytes: int,
-        fix: Fix | None,
-    ) -> Frame:
-        order, settings, orders = plan.order, plan.settings, plan.orders()
-        results = {n: r.result for n, r in reports.items() if isinstance(r.result, StationResult)}
-        uav = reports[UAV].result
-        uav = uav if isinstance(uav, UavResult) else UavResult(None)
-        lost = self._fleet.lost
-        faults = minutes.faults(reports, {name: lost[name] for name in order.turns if name in lost})
-        reception = None if faults else uav.reception
-        gains = {name: result.downlink.gain for name, result in results.items() if result.downlink}
-        stations = {n: minutes.station(orders[n], r, plan.power_w) for n, r in results.items()}
-        estimates = plan.estimates(gains)
-
-        if self._config.sync.calibration == "over-the-air" and self._config.sync.align:
-            self._anchor.learn(order.anchor, results.values(), uav, sound=not faults)
-        if reception and order.scheme == BASELINE:
-            sizes = (
-                [abs(gains.get(n, 0)) for n in names] for names in (plan.available, plan.shares)
-            )
-            self._scale.learn(reception, plan.power_w, *sizes)
-
-        middle = self._samples(layout.downlink.centre_s)
-        channels = self._world.truth(middle)
-        truth = None if channels is None else plan.snapshot(channels)
-        served = bool(plan.available)
-        status: Literal["acquisition", "measured", "lost"] = "measured" if reception else "lost"
-        return Frame(
-            index=order.frame,
-            time_s=(order.start - self.pacer.origin) / self._waveform.sample_rate_hz,
-            start=order.start,
-            scheme=order.scheme,
-            status="acquisition" if order.acquiring else status,
-            power_dbm=settings.power_dbm,
-            cooperation_size=settings.cooperation_size,
-            rounds=settings.rounds,
-            measured=reception
-            and minutes.quality(reception.signal * served, reception.disturbance),
-            predicted=None if faults else minutes.predicted(estimates, stations),
-            ideal=minutes.quality(*truth.powers(rule(truth))) if truth else None,
-            receiver=minutes.receiver(uav, served=served),
-            turns=order.turns,
-            reference=order.reference,
-            stations=stations,
-            missing=tuple(lost),
-            estimates=estimates,
-            truth=truth,
-            traffic=minutes.traffic(
-                reports.values(), protocol(order.scheme, order.rounds)[1], controller_bytes
-            ),
-            faults=faults,
-            position_m=self._world.position_m(middle),
-            fix=fix,
-        )
+    def _steer(self, returns: Returns) -> None:
+        sync = self._config.sync
+        if sync.calibration == "over-the-air" and sync.align:
+            self._anchor.learn(returns)
+        if returns.plan.order.scheme == BASELINE:
+            self._scale.learn(returns)
 
     def _samples(self, time_s: float) -> int:
         return round(time_s * self._waveform.sample_rate_hz)

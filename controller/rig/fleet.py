@@ -57,7 +57,7 @@ class Fleet:
         new = [name for name in names if name not in self.members and name not in self.lost]
         if new:
             self._find(new)
-            self._join(new)
+            self._join([name for name in new if name not in self.lost])
         return bool(new)
 
     def retune(self, extra_gain_db: float) -> None:

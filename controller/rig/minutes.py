@@ -5,14 +5,67 @@ from collections.abc import Collection, Mapping
 from typing import Literal
 
 from controller.record import schema
+from controller.rig.returns import Returns
+from controller.rig.settings import WeightRule
 from controller.snapshot import Snapshot
 from dsp.schemes.problem import rate
 from dsp.signal.channel import Channel, Observation
+from dsp.signal.receiver import Reception
 from dsp.units import db_from_power, db_or_none
+from nodes.roles.schemes import protocol
 from nodes.wire.control import Order, Report, StationResult, UavResult
 
 
-def quality(signal: float, disturbance: float) -> schema.Quality:
+def frame(
+    returns: Returns,
+    rule: WeightRule,
+    *,
+    time_s: float,
+    controller_bytes: int,
+    channels: Mapping[str, complex] | None,
+    position_m: schema.Point | None,
+    fix: schema.Fix | None,
+) -> schema.Frame:
+    """Return a frame's record. `channels` are the true ones, on which `rule` gives the ideal."""
+    plan, heard = returns.plan, returns.reception
+    order, orders, served = plan.order, plan.orders(), bool(plan.available)
+    stations = {n: _station(orders[n], s, plan.power_w) for n, s in returns.stations.items()}
+    estimates = plan.estimates(returns.gains)
+    truth = None if channels is None else plan.snapshot(channels)
+    predictable = not returns.faults and returns.explains_interference
+    hops = protocol(order.scheme, order.rounds)[1]
+    return schema.Frame(
+        index=order.frame,
+        time_s=time_s,
+        start=order.start,
+        scheme=order.scheme,
+        status="acquisition" if order.acquiring else "measured" if heard else "lost",
+        power_dbm=plan.settings.power_dbm,
+        cooperation_size=plan.settings.cooperation_size,
+        rounds=order.rounds,
+        measured=measured(heard, served=served),
+        predicted=_predicted(estimates, stations) if predictable else None,
+        ideal=_quality(*truth.powers(rule(truth))) if truth else None,
+        receiver=_receiver(returns.uav, served=served),
+        turns=order.turns,
+        reference=order.reference,
+        stations=stations,
+        missing=returns.missing,
+        estimates=estimates,
+        truth=truth,
+        traffic=_traffic(returns.reports.values(), hops, controller_bytes),
+        faults=returns.faults,
+        position_m=position_m,
+        fix=fix,
+    )
+
+
+def measured(reception: Reception | None, *, served: bool) -> schema.Quality | None:
+    """Return the UAV's SINR. Unless a BS `served` it, what looked like signal was noise."""
+    return _quality(reception.signal * served, reception.disturbance) if reception else None
+
+
+def _quality(signal: float, disturbance: float) -> schema.Quality:
     """Return the SINR and rate of two powers."""
     sinr = signal / disturbance if disturbance else 0.0
     return schema.Quality(
@@ -23,7 +76,7 @@ def quality(signal: float, disturbance: float) -> schema.Quality:
     )
 
 
-def receiver(result: UavResult, *, served: bool) -> schema.Receiver | None:
+def _receiver(result: UavResult, *, served: bool) -> schema.Receiver | None:
     """Return the UAV's measurements. Unless a BS `served` it, there were no bits to count."""
     if not (reception := result.reception):
         return None
@@ -38,7 +91,7 @@ def receiver(result: UavResult, *, served: bool) -> schema.Receiver | None:
     )
 
 
-def station(order: Order, result: StationResult, power_w: float) -> schema.Station:
+def _station(order: Order, result: StationResult, power_w: float) -> schema.Station:
     """Return one BS's part in a frame."""
     root_w = math.sqrt(power_w)
     role: Literal["available", "occupied"] = "occupied" if order.role == "occupied" else "available"
@@ -79,17 +132,17 @@ def link(seen: Channel | Observation | None) -> schema.Link | None:
     )
 
 
-def predicted(estimates: Snapshot, stations: Mapping[str, schema.Station]) -> schema.Quality:
+def _predicted(estimates: Snapshot, stations: Mapping[str, schema.Station]) -> schema.Quality:
     """Return what the weights that were sent would give, were the estimates true."""
     weights = {
         name: {stream: complex(*weight) for stream, weight in station.weights.items()}
         for name, station in stations.items()
         if name in estimates.available
     }
-    return quality(*estimates.powers(weights))
+    return _quality(*estimates.powers(weights))
 
 
-def traffic(reports: Collection[Report], hops: int, controller_bytes: int) -> schema.Traffic:
+def _traffic(reports: Collection[Report], hops: int, controller_bytes: int) -> schema.Traffic:
     """Add up the nodes' counts."""
     counts = [report.traffic for report in reports]
     return schema.Traffic(
@@ -100,10 +153,3 @@ def traffic(reports: Collection[Report], hops: int, controller_bytes: int) -> sc
         late=sum(count.late for count in counts),
         dropped=sum(count.dropped for count in counts),
     )
-
-
-def faults(reports: Mapping[str, Report], lost: Mapping[str, str]) -> tuple[schema.Fault, ...]:
-    """List what spoiled a frame: the nodes lost in it first, as the rest may follow from that."""
-    found = [(name, "lost", cause) for name, cause in lost.items()]
-    found += [(name, *fault) for name, report in reports.items() for fault in report.faults]
-    return tuple(schema.Fault(node=name, kind=kind, cause=cause) for name, kind, cause in found)

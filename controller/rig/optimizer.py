@@ -20,6 +20,8 @@ class Optimizer:
         tell: Callable[[str, Letter], int],
     ) -> None:
         self.bytes_sent = 0
+        self.error: Exception | None = None
+        """What the rule raised. The BSs then get no weights, so that the frame still ends."""
         self._stations, self._rule, self._snapshot, self._tell = stations, rule, snapshot, tell
         self._gains: dict[str, complex] = {}
 
@@ -31,8 +33,11 @@ class Optimizer:
                 self._answer(self._snapshot(self._gains))
 
     def _answer(self, snapshot: Snapshot) -> None:
-        weights = self._rule(snapshot)
-        snapshot.check_weights(weights)
+        try:
+            weights = self._rule(snapshot)
+            snapshot.check_weights(weights)
+        except Exception as error:
+            weights, self.error = {}, error
         root_w = math.sqrt(snapshot.power_w)
         for name in self._stations:
             own = {stream: w / root_w for stream, w in weights.get(name, {}).items() if w}

@@ -6,6 +6,10 @@ import time
 _FIRST_MARGIN_S = 5e-3
 """Covers the clocks' differences when radios have just joined."""
 _TRANSIT_S = 1e-3
+_RESTART_S = 5e-3
+"""A frame that has missed its place takes this much more, lest it be late as well."""
+_DRIFT = 1e-3
+"""More than the radio's clock can lose on this machine's."""
 _EARLY_S = 0.03
 """In real time, orders go out no sooner than this before they must."""
 
@@ -16,7 +20,7 @@ class Pacer:
     def __init__(self, sample_rate_hz: float, lead_s: float, *, real_time: bool) -> None:
         self._rate_hz, self._lead_s, self._real_time = sample_rate_hz, lead_s, real_time
         self._due = 0
-        self._reading = (0, 0.0)
+        self._reading = (-math.inf, 0.0)
         self._origin: int | None = None
 
     @property
@@ -33,8 +37,8 @@ class Pacer:
         return (self._next() - origin) / self._rate_hz
 
     def observe(self, now: int) -> None:
-        """Take in the UAV's time, just read."""
-        self._reading = now, time.monotonic()
+        """Take in the UAV's time. A reading is always old, so the one that is furthest on wins."""
+        self._reading = max(now, self._now(1 - _DRIFT)), time.monotonic()
 
     def hold(self, time: int, pause_s: float = _FIRST_MARGIN_S) -> None:
         """Begin no frame until a pause after a radio time."""
@@ -50,8 +54,11 @@ class Pacer:
     def _next(self) -> int:
         if not self._real_time:
             return self._due
-        return max(self._due, math.ceil(self._now() + (self._lead_s + _TRANSIT_S) * self._rate_hz))
+        soonest = self._now() + (self._lead_s + _TRANSIT_S) * self._rate_hz
+        if self._due >= soonest:
+            return self._due
+        return math.ceil(soonest + _RESTART_S * self._rate_hz)
 
-    def _now(self) -> float:
+    def _now(self, speed: float = 1.0) -> float:
         now, read_at = self._reading
-        return now + (time.monotonic() - read_at) * self._rate_hz
+        return now + (time.monotonic() - read_at) * speed * self._rate_hz

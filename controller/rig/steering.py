@@ -6,11 +6,9 @@ None of it tells a BS anything about its own channel: each value is common to al
 import math
 import statistics
 from collections import deque
-from collections.abc import Collection
 
+from controller.rig.returns import Returns
 from dsp.signal.channel import Channel
-from dsp.signal.receiver import Reception
-from nodes.wire.control import StationResult, UavResult
 
 _PLAUSIBLE_FLIGHT_S = (-10e-6, 90e-6)
 _TYPICAL_FLIGHT_S = 10e-6
@@ -36,13 +34,14 @@ class Anchor:
         drift_s = -last.frequency_hz / self._centre_hz * (time_s - last.time_s)
         return last._replace(time_s=time_s, delay_s=last.delay_s + drift_s)
 
-    def learn(
-        self, used: Channel, stations: Collection[StationResult], uav: UavResult, *, sound: bool
-    ) -> None:
-        """Correct the anchor that a frame used. Unless it was `sound`, x_u's arrival is ignored."""
+    def learn(self, returns: Returns) -> None:
+        """Correct the anchor that a frame used."""
+        used, uav, reception = returns.plan.order.anchor, returns.uav, returns.reception
         if uav.latency_s is not None:
             self.uav_latency_s = uav.latency_s
-        links = [(s.uplink, s.correction) for s in stations if s.uplink and s.correction]
+        links = [
+            (s.uplink, s.correction) for s in returns.stations.values() if s.uplink and s.correction
+        ]
         if not links:
             return
         # The best-heard beacon, as the reference's clock and oscillator would have seen it.
@@ -56,8 +55,8 @@ class Anchor:
             late_s = 2 * (_TYPICAL_FLIGHT_S - flight_s)
         if abs(doppler_hz) > _PLAUSIBLE_DOPPLER_HZ:
             high_hz = -2 * doppler_hz
-        if not (late_s or high_hz) and sound and uav.reception and uav.reception.found:
-            late_s, high_hz = uav.reception.delay_s, uav.reception.frequency_hz
+        if not (late_s or high_hz) and reception and reception.found:
+            late_s, high_hz = reception.delay_s, reception.frequency_hz
         self._last = used.then(Channel(delay_s=late_s, frequency_hz=high_hz))
 
 
@@ -80,14 +79,19 @@ class Scale:
         """Give the next frame all the weight, as the nodes' units have changed."""
         self._received = self._expected = 0.0
 
-    def learn(
-        self, reception: Reception, power_w: float, available: list[float], occupied: list[float]
-    ) -> None:
+    def learn(self, returns: Returns) -> None:
         """Take in a frame of cooperative beamforming, and the magnitudes measured in it."""
+        reception, plan = returns.reception, returns.plan
+        if not reception:
+            return
+        available = [abs(returns.gains.get(name, 0)) for name in plan.available]
+        # An occupied BS sends whether it is calibrated or not.
+        links = (s.downlink or s.uplink for n, s in returns.stations.items() if n in plan.shares)
+        occupied = [link.amplitude for link in links if link]
         self._noises.append(reception.noise)
         # Not the mean: before the clocks agree, a downlink can spill into the quiet slot.
         noise = statistics.median_low(self._noises)
-        expected = power_w * (sum(available) ** 2 + sum(f * f for f in occupied))
+        expected = plan.power_w * (sum(available) ** 2 + sum(f * f for f in occupied))
         self._received = 0.7 * self._received + reception.signal + reception.disturbance - noise
         self._expected = 0.7 * self._expected + expected
         if min(self._received, self._expected, noise) > 0:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from configs.schema import UAV
 from nodes.wire import control, sockets
 from nodes.wire.backhaul import CONTROLLER, Letter
 from nodes.wire.envelope import (
@@ -88,14 +89,14 @@ class Switchboard:
     ) -> dict[str, control.Reply]:
         """Send each node its request, and return every node's reply.
 
-        Silence for `timeout_s`, or for `straggle_s` after another's reply, becomes a Failure. So
-        does a death, as `obituary` reports it.
+        Silence for `timeout_s` becomes a Failure, and so does a death, as `obituary` reports it. A
+        BS, which a run can do without, gets only `straggle_s` after another's reply.
         """
         self._serial += 1
         for name, request in requests.items():
             self.tell(name, request)
         began = time.monotonic()
-        deadline = began + timeout_s
+        limit = deadline = began + timeout_s
         replies: dict[str, control.Reply] = {}
         while waiting := [name for name in requests if name not in replies]:
             arrivals = self._receive(_POLL_S)
@@ -108,7 +109,7 @@ class Switchboard:
                         deadline = min(deadline, time.monotonic() + straggle_s)
             for name in () if arrivals else waiting:
                 cause = _REFUSED if self._handshake(name) == _REFUSED else obituary(name)
-                if not cause and time.monotonic() > deadline:
+                if not cause and time.monotonic() > (limit if name == UAV else deadline):
                     cause = self._silence(name, requests[name], time.monotonic() - began)
                 if cause:
                     replies[name] = control.Failure(cause)

@@ -40,9 +40,9 @@ class World:
         self._exits.callback(self._air.close)
 
     def hover(self, x_m: float, y_m: float, altitude_m: float) -> None:
-        """Put the simulated UAV somewhere, from the next frame on."""
-        if self._air is None or self._config.bench:
-            raise InputError("only a simulated UAV over a network of masts can be moved")
+        """Put the UAV somewhere, from the next frame on. A real one is only taken to be there."""
+        if self._config.bench:
+            raise InputError("a bench has no geometry in which the UAV can be moved")
         self._pending = Uav(x_m, y_m, altitude_m)
 
     def begin(self, origin: int) -> None:

@@ -119,6 +119,7 @@ def test_a_users_own_rule_is_sent_and_measured_like_the_rest(skynull_testbed):
     testbed.add_scheme("greedy", lambda snapshot: {"bs01": {"uav": 1.0}})
     with pytest.raises(skynull.InputError, match="over the limit"):
         list(testbed.run(1, ["greedy"]))
+    assert {frame.status for frame in testbed.run(1, ["cb"])} == {"measured"}
     assert (
         skynull.summarize(testbed.run(2, ["one helper"])).schemes["one helper"].suppression_db > 30
     )
@@ -194,6 +195,13 @@ def test_with_no_occupied_bs_the_snr_measured_is_the_snr_set():
     overrides = {"network.occupied": [], "network.power_dbm": -30.0, "sim.converter_bits": 16}
     for result in figures("bench", overrides, 3, skynull.SCHEMES).values():
         assert result.measured_sinr_db == pytest.approx(result.ideal_sinr_db, abs=0.5)
+
+
+def test_an_uncalibrated_interferer_is_warned_of_and_nothing_is_predicted(caplog):
+    frame = play("bench", {"channel.masts_hear_each_other": False}, frames=1)[-1]
+    assert (frame.status, frame.predicted) == ("measured", None)
+    assert frame.measured.sinr_db < 10
+    assert "bs03: its calibration turn is not heard" in caplog.text
 
 
 def test_a_bs_with_a_channel_of_zero_stays_silent_and_is_warned_of(caplog):
