@@ -38,6 +38,8 @@ class Budget(NamedTuple):
     phase: float
     phase_error_rad: float
     """Between the interference and its copies."""
+    untracked: float
+    """What noise in the calibration turns would leave, if tracking did not average it."""
 
     @property
     def levels(self) -> float:
@@ -59,10 +61,8 @@ def distortion(evidence: Evidence, sender: str) -> float | None:
 
     Its own receiver is the last resort, since what leaks into that may not pass the amplifier.
     """
-    links = evidence.links
-    others = [links.link(sender, name) for name in evidence.stations if name != sender]
-    best = max(filter(None, others), key=lambda link: link.snr, default=links.link(sender, sender))
-    return best.distortion if best else None
+    turn = _best_turn(evidence, sender) or evidence.links.link(sender, sender)
+    return turn.distortion if turn else None
 
 
 def budget(evidence: Evidence) -> Budget | None:
@@ -91,20 +91,45 @@ def budget(evidence: Evidence) -> Budget | None:
     jitter = {name: link.jitter if link else 0.0 for name, link in beacons.items()}
     signal = float(np.mean([frame.predicted.signal for frame in nulled if frame.predicted]))
     noise = {name: link.phase_noise if link else 0.0 for name, link in beacons.items()}
+    exchange = {name: _exchange_noise(evidence, name) for name in beacons}
+    calibration = {name: min(exchange[name], _tracked_noise(last, name)) for name in beacons}
     slipped = estimation = 0.0
     for name, shares in copies.items():
-        unsure = noise[name] + sum(share**2 * noise[other] for other, share in shares.items())
+        unsure = _between(noise, name, shares)
         walked = _walk(beacons, name, shares, unsure) * evidence.age_s
         slipped += g[name] ** 2 * (walked + 2 * jitter[name])
-        estimation += g[name] ** 2 * unsure
+        estimation += g[name] ** 2 * (unsure + _between(calibration, name, shares))
     return Budget(
         baseline=_predicted(plain),
         formula=_predicted(nulled),
         estimation=estimation,
         distortion=distorted,
         phase=slipped + signal * sum(h[name] * jitter[name] for name in h) / sum(h.values()),
+        untracked=sum(g[n] ** 2 * _between(exchange, n, shares) for n, shares in copies.items()),
         phase_error_rad=math.sqrt(slipped / sum(size**2 for size in g.values())),
     )
+
+
+def _best_turn(evidence: Evidence, sender: str) -> Link | None:
+    links = (evidence.links.link(sender, name) for name in evidence.stations if name != sender)
+    return max(filter(None, links), key=lambda link: link.snr, default=None)
+
+
+def _exchange_noise(evidence: Evidence, name: str) -> float:
+    """Return the variance that noise gives a calibration from one pair of turns."""
+    turn = _best_turn(evidence, name)
+    return 2 * turn.phase_noise if turn else 0.0
+
+
+def _tracked_noise(frame: Frame, name: str) -> float:
+    """Return a BS's own reckoning of that variance, after all its frames."""
+    tracked = frame.stations[name].calibration
+    return math.radians(tracked.phase_error_deg) ** 2 if tracked else 0.0
+
+
+def _between(variances: Mapping[str, float], source: str, shares: Mapping[str, float]) -> float:
+    """Return the variance between a BS and its copies, where each BS errs by itself."""
+    return variances[source] + sum(share**2 * variances[name] for name, share in shares.items())
 
 
 def _predicted(frames: list[Frame]) -> float:

@@ -76,7 +76,9 @@ class Links:
         layout = Layout(self._waveform, self._lengths, frame.start, len(frame.turns))
         for name in frame.turns:
             for window in windows.get(name, [])[:1]:
-                self._hear(name, window, layout, [UAV], [layout.beacon], _ASTRAY_S)
+                # The wide search is slow, and a listener remembers what it has found.
+                reach_s = SEARCH_S if name in self._listeners else _ASTRAY_S
+                self._hear(name, window, layout, [UAV], [layout.beacon], reach_s)
                 self._hear(name, window, layout, list(frame.turns), layout.turns, SEARCH_S)
 
     def link(self, sender: str, receiver: str) -> Link:

@@ -1,23 +1,24 @@
 """Checks what limits the null: levels, distortion, phase and reciprocity."""
 
 import math
+import statistics
 from collections.abc import Iterator
 
 from configs.schema import UAV
 from controller.doctor import budget as budgets
 from controller.doctor.budget import Budget
-from controller.doctor.findings import GOOD_NULL_DB, Finding, Null, graded
+from controller.doctor.findings import GOOD_NULL_DB, USEFUL_NULL_DB, Finding, Null, Verdict, graded
 from controller.doctor.timing import spoiled
 from controller.doctor.trial import SCHEME, Evidence
 from controller.journal import WEAK_BEACON_DB
-from controller.record.summary import summarize
+from controller.record.summary import BASELINE, summarize
 from dsp.units import db_from_power
 
 _UNEXPLAINED_DB = 6.0
-"""The prediction errs by less than this, so a greater shortfall has a cause of its own."""
+"""A null that falls further short of the prediction has a cause that the pilots do not show."""
 _NEGLIGIBLE_DB = 3.0
 """A null this near to what the levels allow is no fault of the radios."""
-_LOUDER = "raise tx_gain_db or rx_gain_db, or take out attenuation"
+_LOUDER = "raise tx_gain_db or rx_gain_db, or lessen the loss between the radios"
 _ONE_ANTENNA = (
     "send and listen on one antenna, such as a USRP's TX/RX, "
     'or set sync.calibration = "uav-feedback"'
@@ -98,7 +99,7 @@ def phase(budget: Budget) -> Finding:
     return graded("phase", (), depth_db if matters else None, found + _allows(depth_db), remedy)
 
 
-def antenna(evidence: Evidence, depths: Null | None) -> Iterator[Finding]:
+def antenna(evidence: Evidence, budget: Budget | None) -> Iterator[Finding]:
     """Ports are read back, but only the null can show that a link is the same both ways."""
     for name, radio in evidence.manifest.radios.items():
         tx, rx = radio.tuning.tx_antenna, radio.tuning.rx_antenna
@@ -108,33 +109,42 @@ def antenna(evidence: Evidence, depths: Null | None) -> Iterator[Finding]:
             yield Finding("antenna", "warning", (name,), found, remedy)
         elif tx:
             yield Finding("antenna", "ok", (name,), f"sends and listens on {tx}")
-    if not depths or evidence.manifest.config.sync.calibration != "over-the-air":
-        return
-    measured_db, short_db = _shortfall_db(depths)
-    if short_db <= _UNEXPLAINED_DB:
-        yield Finding("antenna", "ok", (), "the null shows no sign that uplink and downlink differ")
-    elif evidence.manifest.config.sync.align:
-        found = f"the null is {short_db:.0f} dB short, as when uplink and downlink take other paths"
-        yield graded("antenna", (), min(measured_db, GOOD_NULL_DB - 1), found, _ONE_ANTENNA)
+    sync = evidence.manifest.config.sync
+    if budget and sync.calibration == "over-the-air" and sync.align:
+        yield _reciprocity(evidence, budget)
 
 
-def verdict(depths: Null) -> Finding:
+def _reciprocity(evidence: Evidence, budget: Budget) -> Finding:
+    """Noise spoils some frames more than others. Unequal paths spoil even the best one."""
+    least_db = budget.depth_db(budget.residual + budget.untracked) or 0.0
+    if least_db < USEFUL_NULL_DB:
+        found = "the null is too shallow to show whether uplink and downlink differ"
+        return Finding("antenna", "skipped", (), found)
+    plain, nulled = (
+        [f.measured.disturbance for f in evidence.frames if f.measured and f.scheme == scheme]
+        for scheme in (BASELINE, SCHEME)
+    )
+    best_db = db_from_power(statistics.mean(plain) / min(nulled))
+    if best_db >= least_db - _UNEXPLAINED_DB:
+        return Finding(
+            "antenna", "ok", (), "the null shows no sign that uplink and downlink differ"
+        )
+    found = f"no frame's null is deeper than {best_db:z.0f} dB, as when uplink and downlink differ"
+    verdict: Verdict = "failed" if best_db < USEFUL_NULL_DB else "warning"
+    return Finding("antenna", verdict, (), found, _ONE_ANTENNA)
+
+
+def overall(depths: Null) -> Finding:
     """Judge the whole, by the shallower of the two depths."""
-    measured_db, short_db = _shortfall_db(depths)
-    found = f"{SCHEME}: {measured_db + short_db:.0f} dB predicted, {measured_db:z.0f} dB measured"
+    predicted_db, measured_db = depths.predicted_db or 0.0, depths.measured_db or 0.0
+    found = f"{SCHEME}: {predicted_db:z.0f} dB predicted, {measured_db:z.0f} dB measured"
     allowed_db = {cause: db for cause, db in depths.allowed_db.items() if db is not None}
     remedy = f"see first to {min(allowed_db, key=allowed_db.__getitem__)}"
-    if short_db > _UNEXPLAINED_DB:
-        remedy = "see first to antenna, sync.calibration and sync.align"
-    depth_db = measured_db + min(short_db, 0.0)
+    if measured_db < predicted_db - min(_UNEXPLAINED_DB, predicted_db / 2):
+        remedy = "see to the calibration: one antenna, BSs that hear each other well, and [sync]"
+    depth_db = min(predicted_db, measured_db)
     matters = depth_db < allowed_db["levels"] - _NEGLIGIBLE_DB
     return graded("null", (), depth_db if matters else None, found, remedy)
-
-
-def _shortfall_db(depths: Null) -> tuple[float, float]:
-    """Return the measured depth, and how far the predicted one lies above it."""
-    measured_db = depths.measured_db or 0.0
-    return measured_db, (depths.predicted_db or 0.0) - measured_db
 
 
 def _allows(depth_db: float | None) -> str:

@@ -50,10 +50,10 @@ def examine(evidence: Evidence) -> tuple[list[Finding], Null | None]:
         *timing.loopback(evidence),
         *depth.levels(evidence, causes),
         *depth.distortion(evidence, causes),
-        *depth.antenna(evidence, depths),
+        *depth.antenna(evidence, causes),
     ]
     if causes and depths:
-        findings += [depth.phase(causes), depth.verdict(depths)]
+        findings += [depth.phase(causes), depth.overall(depths)]
     return findings, depths
 
 

@@ -1,0 +1,206 @@
+"""Each of the doctor's checks, against a simulator or virtual device that breaks that thing."""
+
+import json
+
+import numpy as np
+import pytest
+
+from configs.loader import load_config
+from controller.doctor.diagnosis import diagnose, examine
+from controller.doctor.findings import CHECKS
+from controller.doctor.trial import Trial
+from controller.testbed import Testbed
+from dsp.signal.channel import Channel
+from dsp.signal.waveform import Burst, Waveform, pattern, qpsk
+from tests.hosts.labs import ALONE, PATIENCE_S, Lab, options
+
+ON_AIR = {"clocks", "loopback", "levels", "distortion", "phase", "antenna", "null"}
+QUICK = {"run.acquisition_frames": 5}
+
+
+def on_air(overrides, preset="bench"):
+    """Return the findings and depths of the checks that transmit."""
+    return examine(Trial(load_config(preset, QUICK | overrides), arm=False).gather())
+
+
+def troubles(findings):
+    """Return what is amiss, by check and node. Each such finding must come with a remedy."""
+    amiss = [finding for finding in findings if finding.verdict in ("warning", "failed")]
+    assert all(finding.remedy for finding in amiss)
+    return {(f.check, node): f for f in amiss for node in f.nodes or [None]}
+
+
+def checks(findings, verdict):
+    return {finding.check for finding in findings if finding.verdict == verdict}
+
+
+def run_null_db(overrides):
+    with Testbed("bench", QUICK | overrides, record=False) as testbed:
+        list(testbed.run(15, ["closed_loop"]))
+        return testbed.summary().schemes["closed_loop"].suppression_db
+
+
+def virtual(**arguments):
+    return {f"nodes.{name}.device": f"driver=skynull,{text}" for name, text in arguments.items()}
+
+
+@pytest.mark.usefixtures("soapy")
+def test_a_sound_bench_passes_every_check(cli):
+    done = cli("doctor", "bench-soapy", "--json")
+    found = json.loads(done.stdout)
+    assert (done.returncode, found["ok"], found["simulated"]) == (0, True, True)
+    assert {(f["check"], f["verdict"]) for f in found["findings"]} == {(c, "ok") for c in CHECKS}
+    assert found["null"]["predicted_db"] == pytest.approx(found["null"]["measured_db"], abs=3)
+
+
+def test_a_missing_library_fails_with_its_install_line(cli, tmp_path, monkeypatch):
+    (tmp_path / "SoapySDR.py").write_text("raise ImportError('no libSoapySDR.so')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    done = cli("doctor", "bench-soapy", *options(ALONE))
+    words = " ".join(done.stdout.split())
+    assert done.returncode == 1
+    assert "failed library uav, bs01: SoapySDR's binding does not load" in words
+    assert "remedy: try `sudo apt install" in words
+    assert "skipped null needs what failed above" in words
+
+
+@pytest.mark.usefixtures("soapy")
+def test_every_nodes_fault_is_found_in_one_go():
+    overrides = virtual(uav="pose=untimed", bs01="pps=missing", bs02="ignore=sources")
+    overrides["nodes.bs03.device"] = "driver=nosuchdriver"
+    diagnosis = diagnose(load_config("bench-soapy", overrides))
+    found = troubles(diagnosis.findings)
+    assert not diagnosis.ok
+    assert len(found) == 4
+    assert "has no hardware time" in found["devices", "uav"].found
+    assert "check the PPS cable" in found["locks", "bs01"].remedy
+    assert "clock_source 'external'" in found["locks", "bs02"].found
+    assert "no driver 'nosuchdriver'" in found["drivers", "bs03"].found
+    assert checks(diagnosis.findings, "skipped") == ON_AIR
+
+
+@pytest.mark.usefixtures("soapy")
+def test_a_pps_that_is_not_the_shared_one_fails_the_clocks():
+    overrides = ALONE | virtual(bs01="pps=astray") | {"sim.clock": "wall"}
+    found = troubles(diagnose(load_config("bench-soapy", overrides)).findings)
+    assert found.keys() == {("clocks", None)}
+    error_s = float(found["clocks", None].found.partition("bs01 by ")[2].split()[0])
+    assert error_s % 1 == pytest.approx(0.7, abs=0.15)
+
+
+@pytest.mark.usefixtures("soapy")
+def test_lost_bursts_and_two_ports_are_laid_at_their_nodes_doors():
+    overrides = ALONE | virtual(bs01="underflow=20+") | {"nodes.uav.rx_antenna": "RX2"}
+    overrides["nodes.uav.tx_antenna"] = "TX/RX"
+    found = troubles(on_air(overrides, "bench-soapy")[0])
+    assert found.keys() == {("loopback", "bs01"), ("antenna", "uav")}
+    assert found["loopback", "bs01"].verdict == "failed"
+    assert "ran out of samples" in found["loopback", "bs01"].found
+    assert found["antenna", "uav"].found == "sends on TX/RX and listens on RX2"
+
+
+def test_a_radio_that_misses_its_sample_fails_the_loopback():
+    class Sloppy(Trial):
+        def _keep(self, frame, windows):
+            start, samples = windows["bs01"][0]
+            super()._keep(frame, {"bs01": [Burst(start, np.roll(samples, frame.index % 8))]})
+
+    findings, _ = examine(Sloppy(load_config("bench", QUICK | ALONE), arm=False).gather())
+    assert "do not leave on their sample" in troubles(findings)["loopback", "bs01"].remedy
+
+
+def test_clocks_that_are_far_apart_are_not_taken_for_a_weak_link():
+    found = troubles(on_air({"sim.clock_offset_s": 1e-3})[0])
+    assert found.keys() == {("clocks", name) for name in ("bs01", "bs02", "bs03")}
+    assert {finding.verdict for finding in found.values()} == {"failed"}
+
+
+def test_a_reference_that_is_not_shared_and_a_long_latency_earn_warnings():
+    found = troubles(on_air({"sim.oscillator_ppm": 2, "sim.latency_s": 50e-6})[0])
+    assert "same 10 MHz" in found["clocks", "bs01"].remedy
+    assert "guard_symbols" in found["loopback", "bs01"].remedy
+    assert {finding.verdict for finding in found.values()} == {"warning"}
+
+
+@pytest.mark.parametrize(
+    ("overrides", "node", "words"),
+    [
+        (ALONE | {"nodes.bs01.rx_gain_db": 60}, "bs01", "the receiver clipped"),
+        (ALONE | {"uav.beacon_power_dbm": -80}, "bs01", "does not hear the beacon"),
+        ({"channel.masts_hear_each_other": False}, "bs02", "calibration turn is not heard"),
+        ({"network.power_dbm": -42}, "uav", "the interference is 8 dB over the noise"),
+    ],
+)
+def test_a_link_that_clips_or_is_too_weak_fails_the_levels(overrides, node, words):
+    findings, _ = on_air(overrides)
+    assert checks(findings, "failed") == {"levels"}
+    assert words in troubles(findings)["levels", node].found
+
+
+def test_faint_calibration_turns_are_not_laid_to_the_antenna():
+    findings, depths = on_air({"bench.default_loss_db": 114})
+    assert depths.measured_db < depths.predicted_db - 6
+    assert "hear each other well" in troubles(findings)["null", None].remedy
+    assert "antenna" not in checks(findings, "warning") | checks(findings, "failed")
+
+
+def test_a_null_that_only_the_power_limits_is_no_failure():
+    findings, depths = on_air({"bench.path_loss_db.bs03": 45.0, "radio.rx_gain_db": 15})
+    assert depths.measured_db < 12
+    assert troubles(findings).keys() == {("levels", "uav")}
+    assert not checks(findings, "failed")
+
+
+def test_distortion_is_that_of_the_amplifier_and_predicts_the_null():
+    overrides = {"sim.compression_dbfs": -10}
+    findings, depths = on_air(overrides)
+    assert checks(findings, "warning") == {"distortion", "null"}
+    assert depths.predicted_db == pytest.approx(run_null_db(overrides), abs=2)
+
+    # Rapp's curve on the same waveform at −15 dBFS, with no radio, noise or repetition.
+    waveform, sent = Waveform(1.92e6, 367.5e3), qpsk(pattern("any", 400))
+    burst = waveform.synthesize(0, [(sent, Channel(amplitude=10 ** (-15 / 20)))])
+    burst.samples[:] /= np.sqrt(1 + (10**0.1 - 1) / 0.1 * np.abs(burst.samples) ** 2)
+    ratios = waveform.demodulate(burst, np.array([0]), 400, np.zeros(1), np.zeros(1))[0] / sent
+    expected_db = 10 * np.log10(np.var(ratios / ratios.mean()))
+    found_db = float(troubles(findings)["distortion", "bs01"].found.split()[0])
+    assert found_db == pytest.approx(expected_db, abs=2.5)
+
+
+def test_a_walking_phase_is_measured_and_predicts_the_null():
+    overrides = {"sim.phase_walk_deg": 8}
+    findings, depths = on_air(overrides)
+    assert checks(findings, "warning") == {"phase", "null"}
+    assert depths.predicted_db == pytest.approx(run_null_db(overrides), abs=3)
+    # One interferer against the mean of two BSs, over 15 of the walk's 20 ms.
+    found_deg = float(troubles(findings)["phase", None].found.split()[2].strip("°"))
+    assert found_deg == pytest.approx(8 * np.sqrt(1.5 * 15 / 20), rel=0.3)
+
+
+def test_separate_antennas_fail_although_the_pilots_promise_a_deep_null():
+    findings, depths = on_air({"sim.antenna_separation_m": 0.05})
+    assert checks(findings, "failed") == {"antenna", "null"}
+    assert depths.predicted_db > 40
+
+
+def test_unarmed_it_sends_nothing_and_tunes_only_a_radio_known_to_stay_silent(tmp_path):
+    with Lab(tmp_path, ("uav", "bs01")) as lab:
+        lab.start_hardware("uav", "--arm")
+        lab.start_hardware("bs01", driver="uhd,type=b200")
+        config = lab.config(ALONE | {"run.timeout_s": PATIENCE_S})
+        unarmed = diagnose(config)
+        assert lab.events("uav") == ["open", "close"]
+        assert lab.events("bs01") == ["open", "tune 0", "close"]
+        half_armed = troubles(diagnose(config, arm=True).findings)
+        too_loud = troubles(diagnose(load_config(config, {"nodes.uav.tx_gain_db": 50})).findings)
+        lab.daemons["bs01"].kill()
+        lab.daemons["bs01"].wait()
+        absent = troubles(diagnose(load_config(config, {"run.timeout_s": 1})).findings)
+        assert "transmit" not in lab.events("uav") + lab.events("bs01")
+
+    assert (unarmed.ok, unarmed.simulated) == (True, False)
+    skipped = {(f.check, f.nodes, f.remedy) for f in unarmed.findings if f.verdict == "skipped"}
+    assert skipped == {("locks", ("uav",), "add --arm")} | {(c, (), "add --arm") for c in ON_AIR}
+    assert half_armed["safety", "bs01"].remedy == "restart it with --arm"
+    assert "max_tx_gain_db is 45" in too_loud["safety", "uav"].found
+    assert "nothing answers at" in absent["nodes", "bs01"].found
