@@ -130,5 +130,3 @@ def _check_timeline(config: Config) -> None:
     for index, change in enumerate(config.timeline):
         if (change.time_s is None) == (change.waypoint is None):
             raise InputError(f"timeline[{index}] needs either time_s or waypoint")
-        if change.position_m and config.bench:
-            raise InputError(f"timeline[{index}].position_m: a bench has no geometry to move in")

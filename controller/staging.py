@@ -2,7 +2,6 @@
 
 from msgspec.structs import asdict, replace
 
-from configs.device import BUILT_IN_DRIVER
 from configs.schema import UAV, Config, Node, Radio
 from controller.field.localize import localize
 from controller.scenario import Scenario
@@ -26,15 +25,20 @@ def node_radio(config: Config, name: str) -> Radio:
     return replace(config.radio, **{k: v for k, v in own.items() if k in fields and v is not None})
 
 
-def full_scale_dbm(config: Config, name: str) -> float:
-    """Return the power of 0 dBFS at a node's configured gain.
+def station_full_scale_dbm(config: Config) -> float:
+    """Return the power of 0 dBFS at a BS's configured gain."""
+    return _full_scale_dbm(config, config.highest_power_dbm)
 
-    Without a calibration, the highest power that the configuration names is `radio.level_dbfs`.
-    """
-    if config.radio.full_scale_dbm is not None:
-        return config.radio.full_scale_dbm
-    highest_dbm = config.uav.beacon_power_dbm if name == UAV else config.highest_power_dbm
-    return highest_dbm - config.radio.level_dbfs
+
+def uav_full_scale_dbm(config: Config) -> float:
+    """Return the power of 0 dBFS at the UAV's configured gain."""
+    return _full_scale_dbm(config, config.uav.beacon_power_dbm)
+
+
+def _full_scale_dbm(config: Config, highest_dbm: float) -> float:
+    """Without a calibration, the highest power is by definition `radio.level_dbfs`."""
+    calibrated_dbm = config.radio.full_scale_dbm
+    return highest_dbm - config.radio.level_dbfs if calibrated_dbm is None else calibrated_dbm
 
 
 def noise_w(config: Config) -> float:
@@ -65,13 +69,6 @@ def idle_s(config: Config, *, real_time: bool) -> float:
     return _REAL_IDLE_S if real_time else 0.0
 
 
-def shares_time(config: Config, name: str, driver: str, has_pps: bool) -> bool:
-    """Whether a node's clock follows a common PPS. The built-in radio's does from the start."""
-    if driver == BUILT_IN_DRIVER:
-        return node_radio(config, name).time_source not in ("none", "internal")
-    return has_pps
-
-
 def link(config: Config, name: str, slots: Lengths, extra_gain_db: float = 0.0) -> Link:
     """Return one node's slice of the configuration."""
     radio = node_radio(config, name)
@@ -92,8 +89,7 @@ def scene(config: Config) -> Scene:
             scenario.names, scenario.positions_m.tolist(), draws, strict=True
         ):
             masts[name] = Mast((x, y, z), draw)
-    scales = {
-        name: full_scale_dbm(config, name) - node_radio(config, name).tx_gain_db
-        for name in (*scenario.names, UAV)
-    }
+    tops_dbm = dict.fromkeys(scenario.names, station_full_scale_dbm(config))
+    tops_dbm[UAV] = uav_full_scale_dbm(config)
+    scales = {name: dbm - node_radio(config, name).tx_gain_db for name, dbm in tops_dbm.items()}
     return Scene(config, masts, scales)

@@ -1,47 +1,67 @@
 """When a configuration's changes are due, and when a run stops along the way to measure."""
 
 import math
+from collections import deque
+from collections.abc import Iterator
 
 from configs import limits
 from configs.errors import InputError
 from configs.schema import Change, Config
 
-
-def due_changes(config: Config, waypoint_times_s: tuple[float, ...]) -> list[tuple[float, Change]]:
-    """Return the timeline's changes with their times, earliest first."""
-    due = []
-    for index, change in enumerate(config.timeline):
-        if change.waypoint is not None and change.waypoint > len(waypoint_times_s):
-            raise InputError(
-                f"timeline[{index}].waypoint is {change.waypoint}, "
-                f"but the flight has {len(waypoint_times_s)} waypoints"
-            )
-        time_s = waypoint_times_s[change.waypoint - 1] if change.waypoint else change.time_s
-        due.append((time_s or 0.0, change))
-    return sorted(due, key=lambda entry: entry[0])
+_ROUNDING_S = 1e-6
 
 
-def visits_s(config: Config, change_times_s: list[float]) -> list[float]:
-    """Return the times at which each scheme gets `run.frames` frames.
+class Timeline:
+    """`stops_s` are the times at which each scheme gets `run.frames` frames.
 
-    That is every `run.sample_every_s` if it is set, and otherwise at the start and at each change.
+    They are every `run.sample_every_s` if that is set, and otherwise the start and each change.
     """
-    run = config.run
-    if run.sample_every_s is None:
-        return sorted({0.0, *change_times_s})
-    end_s = run.duration_s
-    if end_s is None:
-        end_s = max([flight_s(config), *change_times_s])
-    if not end_s:
-        raise InputError(
-            "run.sample_every_s needs an end: run.duration_s, or a flight that has one"
-        )
-    count = math.floor(end_s / run.sample_every_s + 1e-9) + 1
-    if count * run.frames > limits.FRAMES:
-        raise InputError(f"run.sample_every_s gives more than the limit of {limits.FRAMES} frames")
-    return [visit * run.sample_every_s for visit in range(count)]
+
+    def __init__(self, config: Config, waypoint_times_s: tuple[float, ...]) -> None:
+        entries = enumerate(config.timeline)
+        timed = [(_time_s(index, change, waypoint_times_s), change) for index, change in entries]
+        self._due = deque(sorted(timed, key=lambda entry: entry[0]))
+        times_s = [time_s for time_s, _ in self._due]
+        duration_s = config.run.duration_s
+        if duration_s is not None and times_s and times_s[-1] > duration_s:
+            raise InputError(
+                f"the timeline has a change at {times_s[-1]:g} s, "
+                f"after run.duration_s, which is {duration_s:g}"
+            )
+        self.stops_s = _stops_s(config, times_s)
+
+    def due(self, time_s: float) -> Iterator[Change]:
+        """Yield, once each, the changes that are due by a time."""
+        while self._due and self._due[0][0] <= time_s + _ROUNDING_S:
+            yield self._due.popleft()[1]
 
 
 def flight_s(config: Config) -> float:
     """Return when the last waypoint is reached, or 0 if there is none."""
     return config.uav.waypoints[-1].time_s if config.uav.waypoints else 0.0
+
+
+def _time_s(index: int, change: Change, waypoint_times_s: tuple[float, ...]) -> float:
+    if change.waypoint is None:
+        return change.time_s or 0.0
+    if change.waypoint > len(waypoint_times_s):
+        raise InputError(
+            f"timeline[{index}].waypoint is {change.waypoint}, "
+            f"but the flight has {len(waypoint_times_s)} waypoints"
+        )
+    return waypoint_times_s[change.waypoint - 1]
+
+
+def _stops_s(config: Config, change_times_s: list[float]) -> list[float]:
+    run = config.run
+    if run.sample_every_s is None:
+        return sorted({0.0, *change_times_s})
+    last_change_s = max(change_times_s, default=0.0)
+    end_s = max(flight_s(config), last_change_s) if run.duration_s is None else run.duration_s
+    if not end_s:
+        raise InputError("run.sample_every_s needs an end: run.duration_s, or a flight's own")
+    count = math.floor((end_s + _ROUNDING_S) / run.sample_every_s) + 1
+    if count * run.frames > limits.FRAMES:
+        raise InputError(f"run.sample_every_s gives more than the limit of {limits.FRAMES} frames")
+    stops_s = [stop * run.sample_every_s for stop in range(count)]
+    return [*stops_s, last_change_s] if last_change_s > stops_s[-1] + _ROUNDING_S else stops_s

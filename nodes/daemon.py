@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from configs.device import needs_air, parse_device
-from configs.errors import InputError, RunError, SkynullError
+from configs.errors import RunError, SkynullError
 from configs.node_file import NodeFile
+from nodes.lease import Lease
 from nodes.post import Post
 from nodes.probe import probe
 from nodes.radio.registry import open_radio
-from nodes.safety import UnsafeError
-from nodes.session import Session
 from nodes.wire import control, sockets
 from nodes.wire.backhaul import CONTROLLER, Letter
 from nodes.wire.envelope import Envelope, MalformedError, VersionError, decode, encode
@@ -47,10 +46,12 @@ class Daemon:
         self._door = sockets.Door(self._context, node.listen, self._keys if secure else None)
         self._door.allowed = node.controllers
         self._commands: deque[_Command] = deque(maxlen=16)
-        self._session: Session | None = None
+        self._lease: Lease | None = None
         self._run: str | None = None
         self._route = b""
-        self._stopped_run: str | None = None
+        self._callers: deque[str] = deque(maxlen=16)
+        """The runs that have lately asked after this node. A stop ends those too."""
+        self._stopped_runs: set[str | None] = set()
         self._last_heard = self._last_listened = 0.0
         self._dropped = self._dropped_reported = 0
 
@@ -74,14 +75,14 @@ class Daemon:
     def _take_in(self, timeout_s: float) -> bool:
         """Handle one message, if any comes. This is all that a frame in progress listens with."""
         began = time.monotonic()
-        if began - self._last_listened > _TICK_S and self._session:
+        if began - self._last_listened > _TICK_S and self._lease:
             # The radio kept this thread away, so beats may be waiting behind other messages.
-            self._last_heard = max(self._last_heard, began - self._session.lease_s + 2 * _TICK_S)
+            self._last_heard = max(self._last_heard, began - self._lease.patience_s + 2 * _TICK_S)
         arrival = self._door.receive(min(timeout_s, _TICK_S))
         self._last_listened = time.monotonic()
         if arrival and not self._sort(arrival):
             self._dropped += 1
-        if self._session and self._last_listened - self._last_heard > self._session.lease_s:
+        if self._lease and self._last_listened - self._last_heard > self._lease.patience_s:
             raise _Ended("the controller has fallen silent")
         return arrival is not None
 
@@ -95,25 +96,26 @@ class Daemon:
             # The answer's own version tells the sender what is wrong.
             self._reply(_Command(arrival.route, self._stamp("")), self._status())
             return False
-        session = self._session if envelope.run == self._run else None
+        lease = self._lease if envelope.run == self._run else None
         if envelope.sender == CONTROLLER and arrival.key in (None, *self._node.controllers):
-            if session:
+            if lease:
                 self._last_heard = time.monotonic()
             if not isinstance(envelope.body, Letter):
                 return self._accept(_Command(arrival.route, envelope))
-        elif not (session and session.post.is_from_peer(envelope, arrival.key)):
+        elif not (lease and lease.post.is_from_peer(envelope, arrival.key)):
             return False
-        if not (session and isinstance(envelope.body, Letter)):
+        if not (lease and isinstance(envelope.body, Letter)):
             return False
-        return session.post.mailbox.put(envelope.serial, envelope.sender, envelope.body)
+        return lease.post.mailbox.put(envelope.serial, envelope.sender, envelope.body)
 
     def _accept(self, command: _Command) -> bool:
         """Deal at once with what must not wait for the end of a frame."""
         match command.envelope.body:
             case control.Query():
+                self._callers.append(command.envelope.run)
                 self._reply(command, self._status())
             case control.Stop():
-                self._stopped_run = self._run or self._stopped_run
+                self._stopped_runs |= {self._run, *self._callers}
                 self._commands.append(command)
                 raise _Ended("stopped by request")
             case control.Release() if command.envelope.run == self._run:
@@ -131,34 +133,34 @@ class Daemon:
             reply = self._answer(command)
         except _Ended as reason:
             self._release(str(reason))
-            reply = control.Failure(str(reason), final=command.envelope.run == self._stopped_run)
+            reply = control.Failure(str(reason), command.envelope.run in self._stopped_runs)
         except Exception as error:
             if not isinstance(error, SkynullError):
                 log.exception("a request failed")
             if ours:
                 self._release(str(error))
-            reply = control.Failure(str(error), final=isinstance(error, UnsafeError | InputError))
+            reply = control.Failure(str(error))
         self._reply(command, reply)
 
     def _answer(self, command: _Command) -> control.Reply:
         envelope = command.envelope
         if isinstance(envelope.body, control.Stop):
             return self._status()
-        if envelope.run == self._stopped_run:
-            return control.Failure("stopped by request", final=True)
+        if envelope.run in self._stopped_runs:
+            return control.Failure("stopped by request", stopped=True)
         if self._run not in (None, envelope.run):
             raise RunError(
                 "busy with another controller's run; wait, or end it with `skynull stop`"
             )
-        match envelope.body, self._session:
+        match envelope.body, self._lease:
             case control.Probe() as request, None:
                 return probe(self._node, request, armed=self._armed)
             case control.Setup() as setup, _:
                 return self._set_up(command, setup)
-            case control.Clock() as clock, Session() as session:
-                return session.keep_time(clock)
-            case control.Order() as order, Session() as session:
-                report = session.play(envelope.serial, order, self._take_in)
+            case control.Clock() as clock, Lease() as lease:
+                return lease.keep_time(clock)
+            case control.Order() as order, Lease() as lease:
+                report = lease.play(envelope.serial, order, self._take_in)
                 report.traffic.dropped += self._dropped - self._dropped_reported
                 self._dropped_reported = self._dropped
                 return report
@@ -168,21 +170,21 @@ class Daemon:
         node, run = self._node, command.envelope.run
         if setup.boot != self._boot:
             raise RunError("restarted since the controller last asked")
-        if self._session is None:
+        if self._lease is None:
             log.info("run %s begins", run)
             radio = open_radio(node.name, node.device, node.air or setup.air)
             post = Post(self._context, self._keys, self._stamp(run), setup, self._to_controller)
-            self._session = Session(node, self._armed, radio, post, setup)
+            self._lease = Lease(node, self._armed, radio, post, setup)
             self._run, self._dropped_reported = run, self._dropped
             self._last_heard = time.monotonic()
         self._route = command.route
         self._door.allowed = {*node.controllers, *(p.key for p in setup.peers.values() if p.key)}
-        return self._session.configure(setup)
+        return self._lease.configure(setup)
 
     def _release(self, reason: str) -> None:
-        session, self._session, self._run = self._session, None, None
-        if session:
-            session.close()
+        lease, self._lease, self._run = self._lease, None, None
+        if lease:
+            lease.close()
             self._door.allowed = self._node.controllers
             log.info("radio released: %s", reason)
 

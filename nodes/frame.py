@@ -32,10 +32,11 @@ class FrameRunner:
     ) -> None:
         self._setup, self._radio, self._post, self._wait = setup, radio, post, wait
         self._serial, self._order, self._layout = serial, order, layout
-        self._hops = FIRST_HOP + protocol(order.scheme, order.rounds)[1]
+        self._hops = FIRST_HOP + protocol(order.scheme, order.rounds).hops
         self._traffic = Traffic(dropped=post.mailbox.open(serial))
         self._faults: list[tuple[str, str]] = []
         self._capture: list[tuple[int, bytes]] = []
+        self._downlink = layout.downlink.first
         self._gap: tuple[float, float] | None = None
 
     def run(self, steps: Steps[StationResult | UavResult]) -> Report:
@@ -68,6 +69,8 @@ class FrameRunner:
         return None
 
     def _listen(self, start: int, end: int) -> Burst:
+        # A BS that follows the beacon runs late, and its downlink with it.
+        self._downlink = end + self._layout.downlink.first - self._layout.listen_end
         samples = self._radio.receive(start, end - start)
         if self._order.capture:
             self._capture.append((start, samples.tobytes()))
@@ -90,7 +93,7 @@ class FrameRunner:
             left_s = deadline - time.monotonic()
             if not self._wait(max(left_s, 0.0)) and left_s <= 0:
                 names = ", ".join(name or "the controller" for name in missing)
-                self._faults.append(("late", f"no message from {names} in time"))
+                self._faults.append(("timeout", f"no message from {names} in time"))
                 break
         inbox = mailbox.collect(step.hop, step.senders)
         notes = [note.cause for note in inbox.values() if isinstance(note, Undelivered)]
@@ -103,7 +106,7 @@ class FrameRunner:
         if self._gap is None:
             budget_s = self._setup.timeout_s
             if self._setup.real_time:
-                samples = self._layout.downlink.first - self._radio.now()
+                samples = self._downlink - self._radio.now()
                 budget_s = samples / self._setup.link.tuning.sample_rate_hz - self._setup.lead_s
             self._gap = time.monotonic(), min(budget_s, self._setup.timeout_s)
         began, budget_s = self._gap

@@ -30,7 +30,7 @@ class _Progress:
     def add(self, frame: Frame) -> None:
         self._sinrs_db[frame.scheme] = frame.measured.sinr_db if frame.measured else None
         self._spoiled.update({fault.node for fault in frame.faults})
-        late = any(fault.kind == "late" for fault in frame.faults)
+        late = any(fault.kind in ("late", "timeout") for fault in frame.faults)
         self._counts.update(frames=1, lost=int(frame.status == "lost"), late=int(late))
 
     def line(self, frame: Frame) -> str:

@@ -33,7 +33,8 @@ def command(
     overrides = options.overrides(settings, seed, schemes)
     testbed = Testbed(config, overrides, out=parent or "runs", arm=arm)
     for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.default_int_handler)
+        if signal.getsignal(number) != signal.SIG_IGN:  # as it is under nohup
+            signal.signal(number, signal.default_int_handler)
     try:
         with live_view() as show, testbed:
             for frame in testbed.run():
@@ -69,9 +70,10 @@ def command(
 def _print_table(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
     config = manifest.config
     power = shown_power(manifest, config.network.power_dbm)
-    say(
-        f"{'Simulated' if manifest.simulated else 'Real'} radios, seed {manifest.seed}, P = {power}"
-    )
+    if any(change.power_dbm is not None for change in config.timeline):
+        power += " at first"
+    radios = "Simulated" if manifest.simulated else "Real"
+    say(f"{radios} radios, seed {manifest.seed}, P = {power}")
     results = table(
         "\nscheme",
         *("SINR dB\nmeasured", "\npredicted", "\nideal", "bps/Hz\nmeasured", "\nideal"),

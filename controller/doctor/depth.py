@@ -10,7 +10,7 @@ from controller.doctor.budget import Budget
 from controller.doctor.findings import GOOD_NULL_DB, USEFUL_NULL_DB, Finding, Null, Verdict, graded
 from controller.doctor.timing import spoiled
 from controller.doctor.trial import SCHEME, Evidence
-from controller.journal import WEAK_BEACON_DB
+from controller.logbook import WEAK_BEACON_DB
 from controller.record.summary import BASELINE, summarize
 from dsp.units import db_from_power
 

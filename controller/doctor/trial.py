@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 from configs.schema import Config
 from controller.doctor.bursts import Links
+from controller.logbook import Logbook
 from controller.record.schema import Frame, Manifest
 from controller.record.summary import BASELINE
+from controller.scenario import Scenario
 from controller.testbed import Testbed
 from dsp.signal.layout import Layout
 from dsp.signal.waveform import Burst, Waveform
@@ -37,32 +39,42 @@ class Evidence:
         return self.frames[0].turns
 
 
+class _Keeper(Logbook):
+    """Holds on to the measured frames' windows."""
+
+    def __init__(self, config: Config, scenario: Scenario) -> None:
+        super().__init__(config, scenario, None)
+        self.kept: list[tuple[Frame, dict[str, list[Burst]]]] = []
+
+    def add(self, frame: Frame, windows: dict[str, list[Burst]]) -> None:
+        super().add(frame, windows)
+        if frame.status == "measured":
+            self.kept.append((frame, windows))
+
+
 class Trial(Testbed):
     """A testbed that keeps its windows. Making one checks the configuration, as for any run."""
 
     def __init__(self, config: Config, *, arm: bool) -> None:
         super().__init__(config, _OVERRIDES, record=False, arm=arm)
-        self._kept: list[tuple[Frame, dict[str, list[Burst]]]] = []
+        self._keeper = _Keeper(self.config, self._scenario)
 
     @property
     def active_stations(self) -> tuple[str, ...]:
         """The BSs that have a role."""
-        roles = self._settings.roles
-        return tuple(name for name in self.stations if name in (*roles.available, *roles.occupied))
+        return tuple(name for name in self.stations if name in self._first_settings.active)
 
     def gather(self) -> Evidence:
         """Run, and only then work on the samples, lest that make a frame late."""
         with self:
             frames = list(self.run(_FRAMES))
-        assert self._journal
-        manifest, radio = self._journal.manifest, self.config.radio
+        manifest, radio = self._keeper.manifest, self.config.radio
         waveform = Waveform(radio.sample_rate_hz, radio.if_hz)
         links = Links(waveform, manifest.lengths)
-        for frame, windows in self._kept:
+        for frame, windows in self._keeper.kept:
             links.add(frame, windows)
         layout = Layout(waveform, manifest.lengths, 0, len(frames[0].turns))
         return Evidence(manifest, frames, links, layout.downlink.centre_s - layout.beacon.centre_s)
 
-    def _keep(self, frame: Frame, windows: dict[str, list[Burst]]) -> None:
-        if frame.status == "measured":
-            self._kept.append((frame, windows))
+    def _open_logbook(self) -> Logbook:
+        return self._keeper

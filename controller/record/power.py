@@ -3,8 +3,6 @@
 from controller import staging
 from controller.record.schema import Manifest
 
-_ANY_STATION = ""
-
 
 def has_dbm(manifest: Manifest) -> bool:
     """Whether `power_dbm` is a true power, and not only a label for a level."""
@@ -13,7 +11,7 @@ def has_dbm(manifest: Manifest) -> bool:
 
 def power_dbfs(manifest: Manifest, power_dbm: float) -> float:
     """Return P over a BS's full scale, at its configured gain."""
-    return power_dbm - staging.full_scale_dbm(manifest.config, _ANY_STATION)
+    return power_dbm - staging.station_full_scale_dbm(manifest.config)
 
 
 def shown_power(manifest: Manifest, power_dbm: float) -> str:

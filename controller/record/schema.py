@@ -135,7 +135,7 @@ class Fault(Struct, frozen=True, kw_only=True):
 
     node: str
     kind: str
-    """late, overflow, underflow, clipped, or lost for the node itself."""
+    """late, overflow, underflow or clipped of a radio; timeout of a message; lost; or rule."""
     cause: str
 
 

@@ -1,7 +1,7 @@
 """Each scheme's figures over its own frames."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
 from msgspec import Struct
 
@@ -40,6 +40,10 @@ class Summary(Struct, frozen=True):
     schemes: dict[str, Figures]
 
 
+_Stage = dict[str, tuple[int, float]]
+"""For one power and set of interferers: each scheme's measured frames and summed disturbance."""
+
+
 class Tally:
     """Running sums, so that a run of any length takes the same memory."""
 
@@ -47,6 +51,7 @@ class Tally:
         self._snapshot: Snapshot | None = None
         self._counts: dict[str, Counter[str]] = defaultdict(Counter)
         self._sums: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+        self._stages: dict[Hashable, _Stage] = defaultdict(dict)
 
     def add(self, frame: Frame) -> None:
         """Count a frame in, unless it was for acquisition."""
@@ -57,6 +62,9 @@ class Tally:
         counts.update(frames=1, bytes=frame.traffic.scheme_bytes)
         if frame.measured and frame.receiver:
             counts.update(bits=frame.receiver.bits, errors=frame.receiver.bit_errors)
+            stage = self._stages[frame.power_dbm, *frame.estimates.occupied]
+            count, disturbance = stage.get(frame.scheme, (0, 0.0))
+            stage[frame.scheme] = count + 1, disturbance + frame.measured.disturbance
         kinds = {"measured": frame.measured, "predicted": frame.predicted, "ideal": frame.ideal}
         for kind, quality in kinds.items():
             if quality:
@@ -81,16 +89,22 @@ class Tally:
             predicted_sinr_db=sinr_db("predicted"),
             ideal_sinr_db=sinr_db("ideal"),
             ideal_rate_bps_hz=sums["ideal rate"] / counts["ideal"] if counts["ideal"] else None,
-            suppression_db=_ratio_db(self._disturbance(BASELINE), self._disturbance(scheme)),
+            suppression_db=self._suppression_db(scheme),
             bit_error_rate=counts["errors"] / counts["bits"] if counts["bits"] else None,
             backhaul_bytes=round(counts["bytes"] / counts["frames"]),
             frames=counts["frames"],
             lost_frames=counts["frames"] - counts["measured"],
         )
 
-    def _disturbance(self, scheme: str) -> float:
-        count = self._counts.get(scheme, Counter())["measured"]
-        return self._sums[scheme]["measured disturbance"] / count if count else 0.0
+    def _suppression_db(self, scheme: str) -> float | None:
+        """Set a scheme's frames only against the baseline's at the same power and interferers."""
+        without = under = 0.0
+        for stage in self._stages.values():
+            if scheme in stage and BASELINE in stage:
+                (count, disturbance), (plain_count, plain) = stage[scheme], stage[BASELINE]
+                without += count / plain_count * plain
+                under += disturbance
+        return _ratio_db(without, under)
 
 
 def summarize(frames: Iterable[Frame]) -> Summary:

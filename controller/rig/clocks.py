@@ -3,8 +3,12 @@
 import time
 from collections.abc import Callable, Collection, Mapping
 
+from configs.device import BUILT_IN_DRIVER
 from configs.errors import RunError
-from configs.schema import UAV
+from configs.schema import UAV, Config
+from controller.rig.briefing import Briefing
+from controller.staging import node_radio
+from nodes.radio.interface import Readback
 from nodes.wire.control import Clock
 
 Ask = Callable[[Mapping[str, Clock]], dict[str, int]]
@@ -22,7 +26,38 @@ class ClockError(RunError):
     """The radios could not be put on one time."""
 
 
-def set_on_pps(ask: Ask, everyone: Collection[str], unset: Collection[str], rate_hz: float) -> None:
+def share_pps(config: Config, drivers: Mapping[str, str], radios: Mapping[str, Readback]) -> bool:
+    """Whether all clocks follow one PPS. The built-in radio's does unless it is told otherwise."""
+    if all(driver == BUILT_IN_DRIVER for driver in drivers.values()):
+        return all(node_radio(config, n).time_source not in ("none", "internal") for n in drivers)
+    return all(radio.has_pps for radio in radios.values())
+
+
+def set_clocks(
+    ask: Ask, briefing: Briefing, drivers: Mapping[str, str], new: Collection[str]
+) -> str | None:
+    """Put the new nodes on the UAV's time. Return a warning if that was too coarse."""
+    if drivers[UAV] == BUILT_IN_DRIVER:
+        new = [name for name in new if drivers[name] != BUILT_IN_DRIVER]
+    if not new:
+        return None
+    if briefing.has_pps:
+        _set_on_pps(ask, [*drivers], new, briefing.config.radio.sample_rate_hz)
+        return None
+    began = time.monotonic()
+    _set_from_network(ask, new)
+    error_s = (time.monotonic() - began) / 2
+    if briefing.real_time and error_s > briefing.lengths.time_error_s:
+        return (
+            f"the network sets clocks only to within {error_s:.1g} s; "
+            "raise sync.network_time_error_s if the beacon is not found"
+        )
+    return None
+
+
+def _set_on_pps(
+    ask: Ask, everyone: Collection[str], unset: Collection[str], rate_hz: float
+) -> None:
     """Set clocks on one edge, and verify them on the next. An unset UAV starts from zero."""
     try:
         for _ in range(_ATTEMPTS):
@@ -42,7 +77,7 @@ def set_on_pps(ask: Ask, everyone: Collection[str], unset: Collection[str], rate
         )
 
 
-def set_from_network(ask: Ask, unset: Collection[str]) -> None:
+def _set_from_network(ask: Ask, unset: Collection[str]) -> None:
     """Set clocks to within a message's flight. The beacon gives each BS the rest."""
     if UAV in unset:
         ask(dict.fromkeys(unset, Clock("set", 0)))

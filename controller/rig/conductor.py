@@ -15,9 +15,10 @@ from controller.rig.optimizer import Optimizer
 from controller.rig.pacing import Pacer
 from controller.rig.plan import Plan
 from controller.rig.returns import Returns
-from controller.rig.settings import Settings, WeightRule, built_in_rule
+from controller.rig.settings import Settings
 from controller.rig.steering import Anchor, Scale
 from controller.rig.world import World
+from controller.rules import Rules
 from controller.scenario import Scenario
 from dsp.signal.layout import Layout
 from dsp.signal.waveform import Burst, Waveform
@@ -29,6 +30,8 @@ BRIEF_ACQUISITION = 4
 _AFTER_ELECTION = 2
 _PAUSE_S = 0.25
 """After a longer break between frames, the trackers' phases are not trusted."""
+_TIMING_FAULTS = ("late", "overflow", "underflow")
+_LONGEST_STREAK = 20
 
 
 class Played(NamedTuple):
@@ -36,6 +39,8 @@ class Played(NamedTuple):
 
     frame: Frame
     windows: dict[str, list[Burst]]
+    error: Exception | None
+    """What a user's rule raised. It is raised again once the frame has been recorded."""
 
 
 class Conductor:
@@ -45,12 +50,13 @@ class Conductor:
         self._config, self._scenario, self._fleet, self._world = config, scenario, fleet, world
         radio = config.radio
         self._waveform = Waveform(radio.sample_rate_hz, radio.if_hz)
-        self.pacer = Pacer(radio.sample_rate_hz, radio.lead_s, real_time=fleet.real_time)
+        self.pacer = Pacer(radio.sample_rate_hz, radio.lead_s, real_time=fleet.briefing.real_time)
         self._anchor, self._scale = Anchor(radio.carrier_hz + radio.if_hz), Scale()
         self._reference: str | None = None
         self._index = self._epoch = self._acquire = 0
         self._measured_until: int | None = None
         self._pictured: set[str] = set()
+        self._streaks: dict[str, int] = {}
 
     def acquire(self, frames: int) -> None:
         """Spend the next frames, up to the configured number, on acquisition."""
@@ -62,45 +68,41 @@ class Conductor:
         self._scale.forget()
         self.acquire(frames)
 
-    def read_clock(self) -> None:
-        """Look at the time again, as nodes have joined or been retuned."""
+    def resume(self, frames: int) -> None:
+        """Look at the time again and acquire for so many frames, as nodes have joined."""
+        self.acquire(frames)
         now = self._fleet.clock({UAV: Clock("read")})[UAV]
         self.pacer.observe(now)
-        self.pacer.hold(now + self._samples(2 * self._fleet.lengths.time_error_s))
+        self.pacer.hold(now + self._samples(2 * self._fleet.briefing.lengths.time_error_s))
 
-    def play(self, settings: Settings, scheme: str, rule: WeightRule) -> Played:
+    def play(self, settings: Settings, scheme: str, rules: Rules) -> Played:
         """Play one frame: of a scheme, unless it is needed for acquisition."""
         fleet = self._fleet
-        if fleet.readmit():
-            self.read_clock()
-            self.acquire(BRIEF_ACQUISITION)
         turns = tuple(name for name in self._scenario.names if name in fleet.members)
         self._elect(turns)
-        layout = Layout(self._waveform, fleet.lengths, self.pacer.begin(), len(turns))
-        idle_s = staging.idle_s(self._config, real_time=fleet.real_time)
+        layout = Layout(self._waveform, fleet.briefing.lengths, self.pacer.begin(), len(turns))
+        idle_s = staging.idle_s(self._config, real_time=fleet.briefing.real_time)
         if layout.start > (self._measured_until or layout.start) + self._samples(idle_s + _PAUSE_S):
             self.acquire(BRIEF_ACQUISITION)
         if self._acquire:
-            scheme, rule = BASELINE, built_in_rule(BASELINE)
+            scheme = BASELINE
             self._pictured.clear()
 
         if not self._index:
             self._world.begin(self.pacer.origin)
         fix = self._world.prepare(layout.start)
         plan = self._plan(settings, scheme, turns, layout)
-        optimizer = Optimizer(turns, rule, plan.estimates, fleet.board.tell)
+        optimizer = Optimizer(turns, rules[scheme], plan.estimates, fleet.board.tell)
         reports = self._gather(plan, optimizer, layout)
         self.pacer.observe(reports[UAV].now)
-        self.pacer.hold(layout.end, idle_s + 2 * fleet.lengths.time_error_s)
-        if optimizer.error:
-            raise optimizer.error
+        self.pacer.hold(layout.end, idle_s + 2 * fleet.briefing.lengths.time_error_s)
 
-        returns = Returns(plan, reports, fleet.lost)
+        returns = Returns(plan, reports, fleet.lost, optimizer.error)
         self._steer(returns)
         middle = self._samples(layout.downlink.centre_s)
         frame = minutes.frame(
             returns,
-            rule,
+            rules[scheme],
             time_s=(layout.start - self.pacer.origin) / self._waveform.sample_rate_hz,
             controller_bytes=optimizer.bytes_sent,
             channels=self._world.truth(middle),
@@ -112,7 +114,23 @@ class Conductor:
         self._acquire = max(0, self._acquire - 1)
         if frame.status == "measured":
             self._pictured.add(scheme)
-        return Played(frame, {name: _windows(report) for name, report in reports.items()})
+        self._drop_stragglers(frame)
+        windows = {name: _windows(report) for name, report in reports.items()}
+        return Played(frame, windows, optimizer.error)
+
+    def _drop_stragglers(self, frame: Frame) -> None:
+        """Let go of a BS whose radio alone spoils frame after frame. Its return sets it up anew."""
+        faults = {f.node: f.cause for f in frame.faults if f.kind in _TIMING_FAULTS}
+        self._streaks = {} if UAV in faults else {n: self._streaks.get(n, 0) + 1 for n in faults}
+        self._fleet.lose(
+            {
+                name: f"it spoiled {streak} frames in a row: {faults[name]}"
+                for name, streak in self._streaks.items()
+                if streak >= _LONGEST_STREAK and len(faults) < len(frame.stations)
+            }
+        )
+        if self._reference not in self._fleet.members:
+            self._reference = None
 
     def _elect(self, turns: tuple[str, ...]) -> None:
         """Keep the calibration reference while it lasts, and then take the most central BS."""
@@ -126,7 +144,7 @@ class Conductor:
         self, settings: Settings, scheme: str, turns: tuple[str, ...], layout: Layout
     ) -> Plan:
         config = self._config
-        full_scale_dbm = staging.full_scale_dbm(config, turns[0]) + self._fleet.extra_gain_db
+        full_scale_dbm = staging.station_full_scale_dbm(config) + self._fleet.briefing.extra_gain_db
         turn_dbm = config.sync.turn_power_dbm
         turn_dbm = settings.power_dbm if turn_dbm is None else turn_dbm
         order = Order(
@@ -148,7 +166,7 @@ class Conductor:
             pictures=not self._acquire and scheme not in self._pictured,
             capture=config.run.captures,
         )
-        beacon_db = config.uav.beacon_power_dbm - staging.full_scale_dbm(config, UAV)
+        beacon_db = config.uav.beacon_power_dbm - staging.uav_full_scale_dbm(config)
         return Plan(settings, order, amplitude_from_db(beacon_db), staging.noise_w(config))
 
     def _gather(self, plan: Plan, optimizer: Optimizer, layout: Layout) -> dict[str, Report]:
@@ -156,15 +174,12 @@ class Conductor:
         frame_s = (layout.end - layout.start) / self._waveform.sample_rate_hz
         # In virtual time the air waits two timeouts for a frozen radio, and its peers one more.
         waits = (1 + frame_s + timeout_s, frame_s + timeout_s / 8)
-        waits = waits if self._fleet.real_time else (5 * timeout_s + 2, timeout_s)
+        waits = waits if self._fleet.briefing.real_time else (5 * timeout_s + 2, timeout_s)
         try:
-            reports = self._fleet.ask(plan.orders(), Report, *waits, optimizer.hear)
+            return self._fleet.ask(plan.orders(), Report, *waits, optimizer.hear)
         except RunError:
             self._world.truth(layout.start)  # If the air has frozen, this names it instead.
             raise
-        if self._reference not in reports:
-            self._reference = None
-        return reports
 
     def _steer(self, returns: Returns) -> None:
         sync = self._config.sync

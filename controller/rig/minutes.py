@@ -6,7 +6,7 @@ from typing import Literal
 
 from controller.record import schema
 from controller.rig.returns import Returns
-from controller.rig.settings import WeightRule
+from controller.rules import WeightRule
 from controller.snapshot import Snapshot
 from dsp.schemes.problem import rate
 from dsp.signal.channel import Channel, Observation
@@ -32,8 +32,10 @@ def frame(
     stations = {n: _station(orders[n], s, plan.power_w) for n, s in returns.stations.items()}
     estimates = plan.estimates(returns.gains)
     truth = None if channels is None else plan.snapshot(channels)
+    # A lost node has no true channel, and a rule that has just failed would fail again.
+    whole = not any(fault.kind in ("lost", "rule") for fault in returns.faults)
     predictable = not returns.faults and returns.explains_interference
-    hops = protocol(order.scheme, order.rounds)[1]
+    hops = protocol(order.scheme, order.rounds).hops
     return schema.Frame(
         index=order.frame,
         time_s=time_s,
@@ -45,7 +47,7 @@ def frame(
         rounds=order.rounds,
         measured=measured(heard, served=served),
         predicted=_predicted(estimates, stations) if predictable else None,
-        ideal=_quality(*truth.powers(rule(truth))) if truth else None,
+        ideal=_quality(*truth.powers(rule(truth))) if truth and whole else None,
         receiver=_receiver(returns.uav, served=served),
         turns=order.turns,
         reference=order.reference,

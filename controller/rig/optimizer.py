@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
-from controller.rig.settings import WeightRule
+from controller.rules import WeightRule
 from controller.snapshot import Snapshot, pairs
 from nodes.roles.central import WEIGHTS_HOP
 from nodes.wire.backhaul import Estimate, Letter, Weights

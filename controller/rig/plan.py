@@ -45,7 +45,7 @@ class Plan:
         orders = {UAV: replace(self.order, role="uav", level=self.beacon_level)}
         for name, neighbours in self.shares.items():
             orders[name] = replace(self.order, role="occupied", neighbours=neighbours)
-        election = protocol(self.order.scheme, self.order.rounds)[0] == "election"
+        election = protocol(self.order.scheme, self.order.rounds).kind == "election"
         for name in self.available:
             rivals = tuple(other for other in self.available if other != name)
             sources = tuple(source for source, holders in self.shares.items() if name in holders)

@@ -11,7 +11,13 @@ from nodes.wire.control import Report, StationResult, UavResult
 class Returns:
     """The reports on a plan. `lost` says why each node that is out of reach is so."""
 
-    def __init__(self, plan: Plan, reports: Mapping[str, Report], lost: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        reports: Mapping[str, Report],
+        lost: Mapping[str, str],
+        rule_error: Exception | None,
+    ) -> None:
         self.plan, self.reports, self.missing = plan, reports, tuple(lost)
         results = {name: report.result for name, report in reports.items()}
         self.uav = uav if isinstance(uav := results[UAV], UavResult) else UavResult(None)
@@ -22,6 +28,7 @@ class Returns:
         # The nodes lost in this frame come first, as the other faults may follow from that.
         found = [(name, "lost", lost[name]) for name in plan.order.turns if name in lost]
         found += [(name, *fault) for name, report in reports.items() for fault in report.faults]
+        found += [("controller", "rule", str(rule_error))] if rule_error else []
         self.faults = tuple(Fault(node=name, kind=kind, cause=cause) for name, kind, cause in found)
         self.reception = None if self.faults else self.uav.reception
         """What the UAV measured, if nothing spoiled the frame."""

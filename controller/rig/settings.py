@@ -1,14 +1,17 @@
-"""What may change between frames, and how the controller's own schemes choose weights."""
+"""What may change between frames."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
-from controller.scenario import Roles
-from controller.snapshot import Snapshot
-from dsp.schemes import catalogue
+from configs import limits
+from configs.consistency import check_cooperation_size
+from configs.errors import InputError
+from configs.schema import Change, Config
+from controller import staging
+from controller.scenario import Roles, Scenario
 
-WeightRule = Callable[[Snapshot], Mapping[str, Mapping[str, complex]]]
-"""From channels to weights in √W, by available BS and then by stream: "uav" or an occupied BS."""
+_HEADROOM_DB = 3.0
+"""The power may rise this far over `radio.level_dbfs` before the gain has to follow."""
 
 
 @dataclass(frozen=True)
@@ -20,9 +23,44 @@ class Settings:
     rounds: int
     roles: Roles
 
+    @classmethod
+    def configured(cls, config: Config, scenario: Scenario) -> Self:
+        """Return the settings that a run starts with."""
+        size = config.protocol.cooperation_size
+        roles = _checked(scenario.roles(scenario.drop(config.run.drop).occupied, size))
+        return cls(config.network.power_dbm, size, config.protocol.rounds, roles)
 
-def built_in_rule(scheme: str) -> WeightRule:
-    """Return one of the seven schemes as a weight rule."""
-    return lambda snapshot: snapshot.weights(
-        catalogue.split(scheme, snapshot.problem(), snapshot.rounds)
-    )
+    def changed(self, config: Config, scenario: Scenario, change: Change) -> Self:
+        """Return the settings after a change, or raise InputError."""
+        size = change.cooperation_size or self.cooperation_size
+        check_cooperation_size(config, size)
+        if change.position_m and config.bench:
+            raise InputError("a bench has no geometry in which the UAV can be moved")
+        occupied = self.roles.occupied if change.occupied is None else change.occupied
+        return replace(
+            self,
+            power_dbm=self.power_dbm if change.power_dbm is None else change.power_dbm,
+            cooperation_size=size,
+            rounds=change.rounds or self.rounds,
+            roles=_checked(scenario.roles(occupied, size)),
+        )
+
+    @property
+    def active(self) -> tuple[str, ...]:
+        """The BSs that have a role."""
+        return (*self.roles.available, *self.roles.occupied)
+
+    def extra_gain_db(self, config: Config) -> float:
+        """Return how much more than the configured TX gain this power needs."""
+        level_dbfs = self.power_dbm - staging.station_full_scale_dbm(config)
+        excess_db = level_dbfs - config.radio.level_dbfs
+        return excess_db if excess_db > _HEADROOM_DB else 0.0
+
+
+def _checked(roles: Roles) -> Roles:
+    if (count := len(roles.available) + len(roles.occupied) + 1) > limits.RADIOS:
+        raise InputError(
+            f"this needs {count} radios, over the limit of {limits.RADIOS}; use fewer sites, "
+            "or `skynull sweep`, which needs none"
+        )
+    return roles

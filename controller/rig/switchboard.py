@@ -138,9 +138,9 @@ class Switchboard:
             return None
         except VersionError as theirs:
             cause = f"it runs skynull {theirs} and this is {VERSION}; install the same on both"
-            return control.Failure(cause, final=True)
+            return control.Failure(cause)
         if envelope.sender != name:
-            return control.Failure(f"the daemon there is {envelope.sender!r}", final=True)
+            return control.Failure(f"the daemon there is {envelope.sender!r}")
         if isinstance(envelope.body, control.Status):
             self.statuses[name], self.boots[name] = envelope.body, envelope.boot
         if envelope.serial == self._serial and isinstance(envelope.body, control.Reply | Letter):

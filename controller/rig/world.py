@@ -4,7 +4,6 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from configs.errors import InputError
 from configs.schema import Config, Uav, Waypoint
 from controller.field.geodesy import Origin
 from controller.record.schema import Fix, Point
@@ -41,8 +40,6 @@ class World:
 
     def hover(self, x_m: float, y_m: float, altitude_m: float) -> None:
         """Put the UAV somewhere, from the next frame on. A real one is only taken to be there."""
-        if self._config.bench:
-            raise InputError("a bench has no geometry in which the UAV can be moved")
         self._pending = Uav(x_m, y_m, altitude_m)
 
     def begin(self, origin: int) -> None:

@@ -2,25 +2,27 @@
 
 from nodes.roles.decision import Decision
 from nodes.roles.steps import FIRST_HOP, Send, Steps, receive
-from nodes.wire.backhaul import CONTROLLER, Estimate, Portion, Share, Weights
+from nodes.wire.backhaul import CONTROLLER, Estimate, Original, Portion, Weights
 
-ESTIMATE_HOP, WEIGHTS_HOP, SHARE_HOP = range(FIRST_HOP, FIRST_HOP + 3)
+ESTIMATE_HOP, WEIGHTS_HOP, ORIGINAL_HOP = range(FIRST_HOP, FIRST_HOP + 3)
 
 
-def occupied(share: Share) -> Steps[None]:
+def occupied(original: Original) -> Steps[None]:
     """Send x_j to the BSs that the controller names."""
-    answer = yield from _consult(share.channel.gain)
-    yield Send(SHARE_HOP, dict.fromkeys(answer.receivers, Portion(share.channel.amplitude, share)))
+    answer = yield from _consult(original.channel.gain)
+    yield Send(
+        ORIGINAL_HOP, dict.fromkeys(answer.receivers, Portion(original.channel.amplitude, original))
+    )
 
 
 def available(gain: complex, stations: tuple[str, ...]) -> Steps[Decision]:
     """Take the controller's weights, and collect the x_j that they call for."""
     answer = yield from _consult(gain)
     sources = [name for name in stations if name in answer.streams]
-    portions = yield from receive(SHARE_HOP, sources, Portion)
+    portions = yield from receive(ORIGINAL_HOP, sources, Portion)
     return Decision(
         {stream: complex(*weight) for stream, weight in answer.streams.items()},
-        {name: portion.share for name, portion in portions.items() if portion.share},
+        {name: portion.original for name, portion in portions.items() if portion.original},
     )
 
 

@@ -9,17 +9,19 @@ import numpy as np
 
 from dsp.schemes import divide
 from nodes.roles.decision import Decision, decide
-from nodes.roles.steps import FIRST_HOP, Send, Steps, receive
-from nodes.wire.backhaul import Capability, Magnitude, Portion, Share
+from nodes.roles.steps import Send, Steps, outward_hops, receive
+from nodes.wire.backhaul import Capability, Magnitude, Original, Portion
 
 
-def occupied(share: Share, neighbours: Sequence[str], rounds: int) -> Steps[list[list[float]]]:
+def occupied(
+    original: Original, neighbours: Sequence[str], rounds: int
+) -> Steps[list[list[float]]]:
     """Split this BS's interference among its neighbours. Return θ after each complete round."""
-    magnitude = share.channel.amplitude
+    magnitude = original.channel.amplitude
     shares = np.ones((len(neighbours), 1), np.bool_)
     ratios = divide.equal_ratios(shares)
     history = [ratios[:, 0].tolist()]
-    *early_hops, last_hop = range(FIRST_HOP, FIRST_HOP + 2 * rounds, 2)
+    *early_hops, last_hop = outward_hops(rounds)
 
     for done, hop in enumerate(early_hops, start=1):
         portions = zip(neighbours, history[-1], strict=True)
@@ -32,7 +34,9 @@ def occupied(share: Share, neighbours: Sequence[str], rounds: int) -> Steps[list
             history.append(ratios[:, 0].tolist())
 
     final = {name: magnitude * ratio for name, ratio in zip(neighbours, history[-1], strict=True)}
-    yield Send(last_hop, {n: Portion(size, share if size else None) for n, size in final.items()})
+    yield Send(
+        last_hop, {n: Portion(size, original if size else None) for n, size in final.items()}
+    )
     return history
 
 
@@ -41,7 +45,7 @@ def available(gain: complex, neighbours: Sequence[str], rounds: int) -> Steps[De
     magnitude = np.array([abs(gain)])
     shares = np.ones((1, len(neighbours)), np.bool_)
     portions = dict.fromkeys(neighbours, 0.0)
-    *early_hops, last_hop = range(FIRST_HOP, FIRST_HOP + 2 * rounds, 2)
+    *early_hops, last_hop = outward_hops(rounds)
 
     for hop in early_hops:
         offers = yield from receive(hop, neighbours, Magnitude)
@@ -52,4 +56,4 @@ def available(gain: complex, neighbours: Sequence[str], rounds: int) -> Steps[De
     final = yield from receive(last_hop, neighbours, Portion)
     names = [name for name in neighbours if name in final]
     split = divide.conquer(magnitude, np.array([[final[name].value for name in names]]))
-    return decide(gain, split, 0, names, {name: final[name].share for name in names})
+    return decide(gain, split, 0, names, {name: final[name].original for name in names})

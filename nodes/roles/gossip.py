@@ -11,8 +11,8 @@ import numpy as np
 from dsp.schemes.bound import sharing_bound
 from dsp.schemes.problem import Problem
 from nodes.roles.decision import Decision, decide
-from nodes.roles.steps import FIRST_HOP, Send, Steps, receive
-from nodes.wire.backhaul import Rumour, Share
+from nodes.roles.steps import Send, Steps, outward_hops, receive
+from nodes.wire.backhaul import Original, Rumour
 
 
 class _Hearsay:
@@ -28,21 +28,21 @@ class _Hearsay:
             self.magnitudes = rumour.magnitudes | self.magnitudes
             self.shares = rumour.shares | self.shares
 
-    def news(self, share: Share | None = None) -> Rumour:
+    def news(self, original: Original | None = None) -> Rumour:
         fresh = {name: value for name, value in self.magnitudes.items() if name not in self._told}
         self._told.update(fresh)
         shares = {name: self.shares[name] for name in fresh if name in self.shares}
-        return Rumour(fresh, shares, share)
+        return Rumour(fresh, shares, original)
 
 
-def occupied(name: str, share: Share, neighbours: Sequence[str], rounds: int) -> Steps[None]:
+def occupied(name: str, original: Original, neighbours: Sequence[str], rounds: int) -> Steps[None]:
     """Pass on what is heard, and x_j at the end."""
-    hearsay = _Hearsay(Rumour({name: share.channel.amplitude}, {name: tuple(neighbours)}))
-    *early_hops, last_hop = range(FIRST_HOP, FIRST_HOP + 2 * rounds, 2)
+    hearsay = _Hearsay(Rumour({name: original.channel.amplitude}, {name: tuple(neighbours)}))
+    *early_hops, last_hop = outward_hops(rounds)
     for hop in early_hops:
         yield Send(hop, dict.fromkeys(neighbours, hearsay.news()))
         hearsay.learn((yield from receive(hop + 1, neighbours, Rumour)).values())
-    yield Send(last_hop, dict.fromkeys(neighbours, hearsay.news(share)))
+    yield Send(last_hop, dict.fromkeys(neighbours, hearsay.news(original)))
 
 
 def available(
@@ -50,7 +50,7 @@ def available(
 ) -> Steps[Decision]:
     """Pass on what is heard, then solve. `scale` turns magnitudes into units of the noise."""
     hearsay = _Hearsay(Rumour({name: abs(gain)}))
-    *early_hops, last_hop = range(FIRST_HOP, FIRST_HOP + 2 * rounds, 2)
+    *early_hops, last_hop = outward_hops(rounds)
     for hop in early_hops:
         hearsay.learn((yield from receive(hop, neighbours, Rumour)).values())
         yield Send(hop + 1, dict.fromkeys(neighbours, hearsay.news()))
@@ -66,5 +66,5 @@ def available(
         scale * np.abs([magnitudes[source] for source in sources]),
         np.array(shares, np.bool_),
     )
-    arrived = {sender: rumour.share for sender, rumour in final.items()}
+    arrived = {sender: rumour.original for sender, rumour in final.items()}
     return decide(gain, sharing_bound(problem), helpers.index(name), sources, arrived)

@@ -33,6 +33,8 @@ _ON_SCHEDULE_S = (-10e-6, 70e-6)
 """While the beacon arrives within this of its slot, the guard symbols absorb the difference."""
 _FREE_RUNNING_HZ = 1e3
 """No Doppler shift is this large, so the clocks are drifting apart."""
+_STRAYED_S = 3e-3
+"""How far acquisition looks for a beacon that is not in its place. Part is still in the window."""
 _PATIENCE = 3
 """Frames without a beacon, after which its last estimate is given up."""
 
@@ -71,12 +73,13 @@ class Sounder:
         """Play the first part of a frame."""
         if order.epoch != self._epoch:
             self._epoch, self._correction = order.epoch, Tracker(self._centre_hz)
+        delay_s = self._uplink.delay_s(layout.beacon.centre_s)
+        self._following |= not _ON_SCHEDULE_S[0] <= delay_s <= _ON_SCHEDULE_S[1]
         if self._following:
-            delay_s = self._uplink.delay_s(layout.beacon.centre_s)
             self.offset = round(delay_s * self._waveform.sample_rate_hz)
 
         window = yield from self._listen(order, layout)
-        beacon, broke = self._hear_beacon(window, layout.beacon)
+        beacon, broke = self._hear_beacon(window, order, layout.beacon)
         seen = None
         if self._link.calibration == "over-the-air":
             seen = yield from self._ask_reference(order, self._hear_turns(window, order, layout))
@@ -87,7 +90,8 @@ class Sounder:
         return self._predict(order, layout.downlink.centre_s, beacon, broke)
 
     @property
-    def _offset_s(self) -> float:
+    def offset_s(self) -> float:
+        """The offset, in seconds."""
         return self.offset / self._waveform.sample_rate_hz
 
     @property
@@ -112,15 +116,19 @@ class Sounder:
             yield from check_level(window.samples[:begin], window.samples[end:])
         return window
 
-    def _hear_beacon(self, window: Burst | None, slot: Slot) -> tuple[Observation | None, bool]:
-        reach_s = SEARCH_S + self._doubt_s
-        beacon = window and self._listener.hear(window, [UAV], [slot], self._offset_s, reach_s)[0]
+    def _hear_beacon(
+        self, window: Burst | None, order: Order, slot: Slot
+    ) -> tuple[Observation | None, bool]:
+        def within(reach_s: float) -> Observation | None:
+            return window and self._listener.hear(window, [UAV], [slot], self.offset_s, reach_s)[0]
+
+        beacon = within(SEARCH_S + self._doubt_s)
+        if not beacon and order.acquiring:
+            beacon = within(_STRAYED_S)
         if not beacon:
             self._misses += 1
             return None, False
         was_lost, self._misses = self._misses >= _PATIENCE, 0
-        earliest_s, latest_s = _ON_SCHEDULE_S
-        self._following |= not earliest_s <= beacon.delay_s <= latest_s
         self._following |= abs(beacon.frequency_hz) > _FREE_RUNNING_HZ
         return beacon, self._uplink.update(beacon) or was_lost
 
@@ -129,10 +137,10 @@ class Sounder:
         del slots[self._name]
         heard: dict[str, Observation | None] = {}
         if window:
-            turns = self._listener.hear(window, [*slots], [*slots.values()], self._offset_s)
+            turns = self._listener.hear(window, [*slots], [*slots.values()], self.offset_s)
             heard = dict(zip(slots, turns, strict=True))
         belief = self._correction.belief(layout.turns[0].centre_s - order.anchor.delay_s / 2)
-        return Heard(self._offset_s, tuple(map(heard.get, order.turns)), belief)
+        return Heard(self.offset_s, tuple(map(heard.get, order.turns)), belief)
 
     def _ask_reference(self, order: Order, own: Heard) -> Steps[Observation | None]:
         if order.reference is None or order.reference == self._name:
@@ -161,7 +169,7 @@ class Sounder:
     def _ask_uav(self, order: Order) -> Steps[Observation | None]:
         """The UAV heard the downlink itself, so the correction is that over the uplink."""
         answers = yield from receive(CORRECTION_HOP, [UAV], Correction)
-        seen = _as_sent(answers[UAV].seen, self._offset_s) if answers else None
+        seen = _as_sent(answers[UAV].seen, self.offset_s) if answers else None
         uplink = seen and self._uplink.predict(seen.time_s + seen.delay_s)
         if not (seen and uplink):
             return None

@@ -14,7 +14,7 @@ from nodes.roles import schemes
 from nodes.roles.decision import Decision
 from nodes.roles.sounding import Sounder
 from nodes.roles.steps import Listen, Steps, Transmit
-from nodes.wire.backhaul import Share
+from nodes.wire.backhaul import Original
 from nodes.wire.control import Link, Order, StationResult
 
 _USELESS_VARIANCE = 2 * math.log(2)
@@ -35,21 +35,21 @@ class Station:
         """Play one frame."""
         sounding = yield from self._sounder.sound(order, layout)
         channel = sounding.downlink or Channel(amplitude=0.0)
-        offset_s = self._sounder.offset / self._waveform.sample_rate_hz
+        offset_s = self._sounder.offset_s
         ratios: list[list[float]] = []
         weights: dict[str, complex] = {}
         left_out: dict[str, str] = {}
 
         if order.role == "occupied":
             bits = pattern(f"{self._seed} {order.frame}", layout.downlink.symbols)
-            share = Share(channel._replace(delay_s=channel.delay_s + offset_s), bits)
-            ratios = yield from schemes.occupied(self._name, order, share)
+            original = Original(channel._replace(delay_s=channel.delay_s + offset_s), bits)
+            ratios = yield from schemes.occupied(self._name, order, original)
             streams = [(qpsk(bits), Channel(amplitude=order.level, delay_s=offset_s))]
         else:
             decision = yield from schemes.available(self._name, order, channel.gain)
             weights, left_out = _fit_to_send(decision, channel, layout.downlink.symbols)
             streams = [
-                self._stream(order, layout, channel, weight, decision.shares.get(name))
+                self._stream(order, layout, channel, weight, decision.originals.get(name))
                 for name, weight in weights.items()
             ]
 
@@ -76,16 +76,16 @@ class Station:
         )
 
     def _stream(
-        self, order: Order, layout: Layout, own: Channel, weight: complex, share: Share | None
+        self, order: Order, layout: Layout, own: Channel, weight: complex, original: Original | None
     ) -> Stream:
         """Shape a stream so that it lands on x_j's original, or for x_u on the slot itself."""
-        symbols = qpsk(share.bits) if share else uav_symbols(order.frame, layout.downlink.symbols)
+        symbols = (
+            qpsk(original.bits) if original else uav_symbols(order.frame, layout.downlink.symbols)
+        )
         path = Channel(amplitude=order.level * abs(weight), phase_rad=cmath.phase(weight))
         if not self._link.align:
-            return symbols, path._replace(
-                delay_s=self._sounder.offset / self._waveform.sample_rate_hz
-            )
-        target = share.channel if share else Channel()
+            return symbols, path._replace(delay_s=self._sounder.offset_s)
+        target = original.channel if original else Channel()
         frequency_hz = target.frequency_hz - own.frequency_hz
         # The weight holds for the middle of the slot, and the original's middle arrives later.
         return symbols, path._replace(
@@ -103,25 +103,25 @@ def _fit_to_send(
     too_strong = not sum(abs(weight) ** 2 for weight in decision.weights.values()) <= 1 + 1e-6
     left_out = {}
     for name in decision.weights:
-        share = decision.shares.get(name)
+        original = decision.originals.get(name)
         if too_strong:
             left_out[name] = "over the power limit"
         elif not own.amplitude:
             left_out[name] = "no lock"
         elif name == UAV:
             continue
-        elif not share or not _usable(share, symbols):
+        elif not original or not _usable(original, symbols):
             left_out[name] = "its symbols did not arrive"
-        elif own.phase_variance + share.channel.phase_variance > _USELESS_VARIANCE:
+        elif own.phase_variance + original.channel.phase_variance > _USELESS_VARIANCE:
             left_out[name] = "phase too uncertain"
     return {n: weight for n, weight in decision.weights.items() if n not in left_out}, left_out
 
 
-def _usable(share: Share, symbols: int) -> bool:
+def _usable(original: Original, symbols: int) -> bool:
     """A peer's message must not move this BS's burst out of its slot or its band."""
-    channel = share.channel
+    channel = original.channel
     return (
-        len(share.bits) * 4 == symbols * SUBCARRIERS
+        len(original.bits) * 4 == symbols * SUBCARRIERS
         and abs(channel.delay_s) < 0.02
         and abs(channel.frequency_hz) + 0.02 * abs(channel.rate_hz_per_s) < 60e3
     )

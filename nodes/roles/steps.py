@@ -56,6 +56,11 @@ T = TypeVar("T")
 Steps = Generator[Step, Any, T]
 
 
+def outward_hops(rounds: int) -> range:
+    """Return the hops in which occupied BSs send. The answer to each is the hop after."""
+    return range(FIRST_HOP, FIRST_HOP + 2 * rounds, 2)
+
+
 def receive(hop: int, senders: Sequence[str], kind: type[T]) -> Steps[dict[str, T]]:
     """Wait for a hop's messages, and keep those of the kind that belongs in it."""
     inbox: dict[str, Payload] = yield Await(hop, senders)

@@ -47,7 +47,7 @@ class Capability(_Payload, frozen=True):
     value: float
 
 
-class Share(_Payload, frozen=True):
+class Original(_Payload, frozen=True):
     """x_j, and how it will reach the UAV. The channel's delay counts from the downlink's slot."""
 
     channel: Channel
@@ -58,7 +58,7 @@ class Portion(_Payload, frozen=True):
     """The last word of an occupied BS: the magnitude to cancel, and x_j unless that is zero."""
 
     value: float
-    share: Share | None
+    original: Original | None
 
 
 class Rumour(_Payload, frozen=True):
@@ -67,7 +67,7 @@ class Rumour(_Payload, frozen=True):
     magnitudes: dict[str, float] = {}
     shares: dict[str, tuple[str, ...]] = {}
     """For each occupied BS, the available ones that may hold its symbols."""
-    share: Share | None = None
+    original: Original | None = None
 
 
 class Estimate(_Payload, frozen=True):

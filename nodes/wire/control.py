@@ -142,6 +142,8 @@ class Ready(_Message, frozen=True):
     """The radio is open and tuned."""
 
     readback: Readback
+    max_tx_gain_db: float | None = None
+    """The node's own limit, if it has any."""
 
 
 class Time(_Message, frozen=True):
@@ -151,10 +153,10 @@ class Time(_Message, frozen=True):
 
 
 class Failure(_Message, frozen=True):
-    """A request was refused or failed. If `final`, asking again will not help."""
+    """A request was refused or failed. `stopped` says that someone has ended the run."""
 
     cause: str
-    final: bool = False
+    stopped: bool = False
 
 
 class StationResult(_Message, frozen=True):

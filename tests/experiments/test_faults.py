@@ -9,8 +9,11 @@ import time
 
 import psutil
 import pytest
+from msgspec.structs import replace
 
 import skynull
+from configs.schema import Safety
+from controller.rig.processes import Processes
 from tests.experiments.runs import children, figures, play
 
 FIVE = {
@@ -99,6 +102,39 @@ def test_some_losses_end_the_run_and_are_named(tmp_path, victim, settings, named
     assert record.manifest.outcome == "failed"
     assert named in record.manifest.error
     assert record.summary().schemes["closed_loop"].frames == 1
+
+
+def test_a_node_that_comes_back_broken_is_left_out_and_the_run_goes_on(
+    skynull_testbed, monkeypatch, caplog
+):
+    def start_narrowed(self, node, *, arm):
+        start(self, replace(node, safety=Safety(max_tx_gain_db=1.0)), arm=arm)
+
+    testbed, start = skynull_testbed("bench", FIVE), Processes.start_node
+    list(testbed.run(1))
+    monkeypatch.setattr(Processes, "start_node", start_narrowed)
+    children()["bs02"].kill()
+    until(lambda: list(testbed.run(1)) and "bs02 cannot rejoin" in caplog.text, "the refusal")
+    assert "safety.bands_hz" in caplog.text
+    assert {(frame.status, frame.missing) for frame in testbed.run(1)} == {("measured", ("bs02",))}
+
+
+def test_a_failure_that_a_script_catches_still_ends_the_run(tmp_path):
+    with skynull.Testbed("bench", FIVE, out=tmp_path) as testbed:
+        children()["uav"].kill()
+        with pytest.raises(skynull.RunError, match="uav: "):
+            list(testbed.run(1))
+        with pytest.raises(skynull.RunError, match="this run has failed"):
+            list(testbed.run(1))
+    assert skynull.open_record(tmp_path).manifest.outcome == "failed"
+
+
+@pytest.mark.usefixtures("soapy")
+def test_a_radio_that_spoils_every_frame_is_left_out(skynull_testbed):
+    testbed = skynull_testbed("bench-soapy", {"nodes.bs02.device": "driver=skynull,underflow=21+"})
+    frames = list(testbed.run(11, ["closed_loop"]))
+    assert [frame.status for frame in frames] == ["lost"] * 20 + ["measured"] * 2
+    assert frames[-1].missing == ("bs02",)
 
 
 def test_a_daemon_that_cannot_open_its_radio_ends_the_run_with_its_name(cli):

@@ -80,6 +80,7 @@ def test_a_terminal_gets_the_live_view_with_names_as_plain_text(tmp_path):
         (["--set", "sim.phase_jumps=[{node='x', time_s=1}]"], "unknown node 'x'"),
         (["--set", "timeline=[{waypoint=3, rounds=2}]"], "the flight has 0 waypoints"),
         (["--set", "timeline=[{time_s=3, occupied=['z']}]"], "'z'"),
+        (["--set", "run.duration_s=1", "--set", "timeline=[{time_s=3}]"], "after run.duration_s"),
         (["--set", "run.sample_every_s=5"], "needs an end"),
         (["--set", "network={grid_tiers=9, occupied_count=0}"], "limit of 128"),
         (["--set", "radio.full_scale_dbm=10"], "no room for peaks"),

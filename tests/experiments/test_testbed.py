@@ -8,6 +8,7 @@ import pytest
 
 import skynull
 from controller.rig import switchboard
+from controller.rig.briefing import node_seed
 from dsp.signal.waveform import pattern
 from nodes.wire.backhaul import Letter
 from tests.experiments.runs import children, figures, play
@@ -26,12 +27,7 @@ def paper():
             for frame in testbed.run(1):
                 frames[frame.scheme] = frame, [*heard]
                 heard.clear()
-            seeds = {n: testbed._fleet._setup(n, {n: _Boot}).seed for n in frame.estimates.occupied}
-    return frames, seeds
-
-
-class _Boot:
-    boot = ""
+    return frames, {name: node_seed(testbed.config, name) for name in frame.estimates.occupied}
 
 
 @pytest.mark.parametrize("scheme", skynull.SCHEMES)
@@ -140,6 +136,53 @@ def test_a_bad_change_is_refused_and_changes_nothing(skynull_testbed):
     with pytest.raises(skynull.InputError, match="frames"):
         testbed.run(0)
     assert {frame.rounds for frame in testbed.run(1)} == {3}
+
+
+def test_the_gain_follows_the_power_up_and_down_within_each_nodes_limit(skynull_testbed):
+    def null_db():
+        frames = testbed.run(3, ["closed_loop"])
+        return skynull.summarize(frames).schemes["closed_loop"].suppression_db
+
+    limits = {"bands_hz": [[1e9, 3e9]], "max_tx_gain_db": 70.0}
+    testbed = skynull_testbed("bench", {"safety": limits, "network.power_dbm": -10.0})
+    before_db = null_db()
+    with pytest.raises(skynull.InputError, match=r"gain of 75 dB.*bs01 is 70"):
+        testbed.set(power_dbm=25.0, rounds=1)
+    assert {(f.power_dbm, f.rounds, f.status) for f in testbed.run(1)} == {(-10, 3, "measured")}
+    testbed.set(power_dbm=20.0)
+    testbed.set(power_dbm=-10.0)
+    assert null_db() == pytest.approx(before_db, abs=3)
+    notes = skynull.open_record(testbed.run_dir).manifest.notes
+    assert [note.split(" is ")[1][:5] for note in notes] == ["30 dB", "0 dB "]
+
+
+def test_a_schemes_null_is_set_against_the_baseline_at_its_own_power(skynull_testbed):
+    change = {"time_s": 0.1, "power_dbm": 0.0, "schemes": ["gossip"]}
+    overrides = {"network.power_dbm": -20.0, "run.schemes": ["closed_loop"], "timeline": [change]}
+    testbed = skynull_testbed("bench", {**overrides, "run.frames": 3})
+    frames = list(testbed.run())
+    assert [frame.power_dbm for frame in frames] == [-20] * 6 + [0] * 6
+    for scheme, own in (("closed_loop", frames[:6]), ("gossip", frames[6:])):
+        alone_db = skynull.summarize(own).schemes[scheme].suppression_db
+        assert testbed.summary().schemes[scheme].suppression_db == pytest.approx(alone_db)
+
+
+def test_sampling_keeps_to_its_times_and_reaches_the_last_change(skynull_testbed, caplog):
+    overrides = {"run.sample_every_s": 0.1, "run.frames": 4, "run.schemes": ["closed_loop"]}
+    testbed = skynull_testbed("bench", {**overrides, "timeline": [{"time_s": 1.05, "rounds": 1}]})
+    *_, last = testbed.run()
+    assert last.rounds == 1
+    assert last.time_s < 1.4
+    assert "stops were skipped" in caplog.text
+
+
+@pytest.mark.parametrize("ppm", [0.2, 2.0])
+def test_the_beacon_is_kept_across_a_long_pause_and_a_change_of_gain(skynull_testbed, ppm):
+    testbed = skynull_testbed("free-running", {"sim.oscillator_ppm": ppm, "radio.rx_gain_db": 20.0})
+    list(testbed.run(1, ["closed_loop"]))
+    testbed.wait_until(3000.0)
+    testbed.set(power_dbm=4.0)
+    assert skynull.summarize(testbed.run(4)).schemes["closed_loop"].suppression_db > 20
 
 
 def test_a_testbed_runs_only_inside_with():

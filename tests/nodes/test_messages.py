@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from dsp.signal.channel import Channel, Observation
 from nodes.mailbox import Mailbox
 from nodes.wire import control
-from nodes.wire.backhaul import Heard, Letter, Magnitude, Portion, Rumour, Share
+from nodes.wire.backhaul import Heard, Letter, Magnitude, Original, Portion, Rumour
 from nodes.wire.envelope import VERSION, Envelope, MalformedError, VersionError, decode, encode
 
 BODIES = [
-    Letter(4, Portion(0.5, Share(Channel(1.0, 0.1, 2.0), b"\x01\x02"))),
+    Letter(4, Portion(0.5, Original(Channel(1.0, 0.1, 2.0), b"\x01\x02"))),
     Letter(0, Heard(0.0, (None, Observation(*map(float, range(8)))))),
     Letter(2, Rumour({"bs01": 0.1}, {"bs01": ("bs02",)})),
     control.Order(7, 10**12, "occupied", "gossip", 3, ("a", "b"), ("a",), "a", 0.1, 0.1),
@@ -54,8 +54,8 @@ def test_a_body_of_any_other_shape_is_malformed(document):
 
 @pytest.mark.parametrize("number", [math.nan, math.inf])
 def test_a_number_that_is_not_finite_is_malformed(number):
-    share = [[0.0, 1.0, number, 0.0, 0.0, 0.0, 0.0], b""]
-    for payload in (["Portion", 0.5, ["Share", *share]], ["Rumour", {"bs01": number}]):
+    original = [[0.0, 1.0, number, 0.0, 0.0, 0.0, 0.0], b""]
+    for payload in (["Portion", 0.5, ["Original", *original]], ["Rumour", {"bs01": number}]):
         with pytest.raises(MalformedError, match="not finite"):
             decode(msgspec.msgpack.encode((VERSION, ("r", "s", "b", 9, ["Letter", 2, payload]))))
 

@@ -51,7 +51,7 @@ def test_x_j_reaches_only_the_neighbours_whose_portion_is_not_zero():
     played = Network({**gains, "stranger": 0.1}, shares).play("closed_loop", 3)
     assert played.results["j"].ratios[0] == (0.5, 0.5)
     assert played.results["j"].ratios[-1] == (1.0, 0.0)
-    told = [to for _, to, _, payload in played.sent if getattr(payload, "share", None)]
+    told = [to for _, to, _, payload in played.sent if getattr(payload, "original", None)]
     assert told == ["strong"]
     assert {to for _, to, _, _ in played.sent} == {"strong", "weak", "j"}
 
@@ -123,8 +123,8 @@ def test_the_samples_sent_keep_to_the_power_limit_on_average():
 )
 def test_a_stream_that_would_do_harm_is_left_out(change, reason):
     def spoil(_sender, portion):
-        channel = portion.share.channel._replace(**change)
-        return Portion(portion.value, replace(portion.share, channel=channel))
+        channel = portion.original.channel._replace(**change)
+        return Portion(portion.value, replace(portion.original, channel=channel))
 
     result = Network(*LOPSIDED).play("open_loop", 1, tamper=spoil).results["strong"]
     assert result.left_out == {"j": reason}
@@ -134,4 +134,4 @@ def test_a_stream_that_would_do_harm_is_left_out(change, reason):
 @pytest.mark.parametrize("scheme", NODE_SCHEMES)
 def test_a_message_of_the_wrong_kind_counts_as_none(scheme):
     played = Network(*LOPSIDED).play(scheme, 2, tamper=lambda *_: Heard(0.0, ()))
-    assert set(played.results["strong"].weights) == {"uav"}
+    assert set(played.results["strong"].weights) == (set() if scheme == "no_cb" else {"uav"})

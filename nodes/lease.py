@@ -1,6 +1,8 @@
-"""A node's part in one run: an open radio, and the role that plays on it."""
+"""One run's hold on a node: an open radio, and the role that plays on it."""
 
 from collections.abc import Callable
+
+from msgspec.structs import replace
 
 from configs.node_file import NodeFile
 from configs.schema import UAV
@@ -12,14 +14,14 @@ from nodes.radio.interface import Radio
 from nodes.roles.station import Station
 from nodes.roles.uav import Uav
 from nodes.safety import UnsafeError, check_armed, check_limits, has_limits
-from nodes.wire.control import Clock, Order, Ready, Report, Setup, Time
+from nodes.wire.control import Clock, Link, Order, Ready, Report, Setup, Time
 
-_HARDWARE_LEASE_S = 0.8
+_HARDWARE_PATIENCE_S = 0.8
 _HARDWARE_HORIZON_S = 0.9
 """No frame may end later than this, so nothing stays queued for a second after a stop."""
 
 
-class Session:
+class Lease:
     """Owns the radio, from a run's first Setup until `close`."""
 
     def __init__(self, node: NodeFile, armed: bool, radio: Radio, post: Post, setup: Setup) -> None:
@@ -28,11 +30,11 @@ class Session:
         self._ready: Ready | None = None
 
     @property
-    def lease_s(self) -> float:
+    def patience_s(self) -> float:
         """How long the controller may stay silent before the radio is released."""
         if self._radio.simulated and not self._setup.real_time:
-            return max(self._setup.timeout_s, _HARDWARE_LEASE_S)
-        return _HARDWARE_LEASE_S
+            return max(self._setup.timeout_s, _HARDWARE_PATIENCE_S)
+        return _HARDWARE_PATIENCE_S
 
     def configure(self, setup: Setup) -> Ready:
         """Take new peers, and tune unless the settings are those already in force."""
@@ -79,8 +81,14 @@ class Session:
         if limited:
             check_limits(safety, readback.tuning)
 
-        self._waveform = waveform = Waveform(link.tuning.sample_rate_hz, link.if_hz)
-        self._role = (
-            Uav(link, waveform) if name == UAV else Station(name, link, waveform, setup.seed)
-        )
-        return Ready(readback)
+        # A change of gain spares the clocks, so the role keeps what it knows of the beacon's time.
+        if self._ready is None or _but_for_gain(link) != _but_for_gain(self._setup.link):
+            self._waveform = waveform = Waveform(link.tuning.sample_rate_hz, link.if_hz)
+            self._role = (
+                Uav(link, waveform) if name == UAV else Station(name, link, waveform, setup.seed)
+            )
+        return Ready(readback, safety.max_tx_gain_db if limited else None)
+
+
+def _but_for_gain(link: Link) -> Link:
+    return replace(link, tuning=replace(link.tuning, tx_gain_db=0.0))

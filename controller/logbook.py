@@ -2,7 +2,8 @@
 
 import logging
 import platform
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -26,7 +27,7 @@ WEAK_BEACON_DB = -5.0
 _MOST_NOTES = 1_000
 
 
-class Journal:
+class Logbook:
     """One run. With no `parent` directory, nothing is written."""
 
     def __init__(self, config: Config, scenario: Scenario, parent: Path | None) -> None:
@@ -41,6 +42,8 @@ class Journal:
             sites_m=dict(zip(scenario.names, map(tuple, positions_m), strict=False)),
         )
         self.tally = Tally()
+        self.failure: RunError | None = None
+        """What ended the run, even if a script then caught it."""
         self._writer = RecordWriter(parent, self.manifest) if parent else None
         self.directory = self._writer.directory if self._writer else None
         self._captures = None
@@ -81,28 +84,30 @@ class Journal:
 
     def close(self, error: BaseException | None) -> None:
         """Say how the run ended. If even that cannot be written, the first error stands."""
+        error = error or self.failure
         outcome: Outcome = "failed" if isinstance(error, Exception) else "interrupted"
-        with suppress(*((RunError,) if error else ())):
-            try:
-                if self._captures:
-                    self._captures.close()
-                cause = str(error) if isinstance(error, Exception) else None
-                self.describe(outcome=outcome if error else "done", error=cause)
-            finally:
-                if self._writer:
-                    self._writer.close()
+        cause = str(error) if isinstance(error, Exception) else None
+        with suppress(*((RunError,) if error else ())), ExitStack() as steps:
+            for part in (self._writer, self._captures):
+                if part:
+                    steps.callback(part.close)
+            self.describe(outcome=outcome if error else "done", error=cause)
 
 
-def _troubles(frame: Frame) -> list[tuple[str, str, str]]:
-    """List each node's troubles: their kind, and what to tell the user."""
-    troubles = [(f.node, f.kind, f"frame {frame.index} lost: {f.cause}") for f in frame.faults]
-    troubles = [] if any(fault.kind == "lost" for fault in frame.faults) else troubles
-    for name, station in () if frame.faults else frame.stations.items():
-        snr_db = station.beacon_snr_db
-        if snr_db is None or snr_db < WEAK_BEACON_DB:
-            heard = "is not heard" if snr_db is None else f"is weak, at an SNR of {snr_db:.0f} dB"
-            troubles.append((name, "beacon", f"the beacon {heard}; raise its power or rx_gain_db"))
+def _troubles(frame: Frame) -> Iterator[tuple[str, str, str]]:
+    """Yield each node's troubles: their kind, and what to tell the user."""
+    if any(fault.kind == "lost" for fault in frame.faults):
+        return  # The loss has been warned of, and the other faults follow from it.
+    if frame.faults:
+        yield from ((f.node, f.kind, f"frame {frame.index} lost: {f.cause}") for f in frame.faults)
+        return
+    for name, station in frame.stations.items():
+        if (snr_db := station.beacon_snr_db) is None:
+            advice = "raise its power or rx_gain_db, and see that the clocks agree"
+            yield name, "beacon", f"the beacon is not heard; {advice}"
+        elif snr_db < WEAK_BEACON_DB:
+            advice = "raise its power or rx_gain_db"
+            yield name, "beacon", f"the beacon is weak, at an SNR of {snr_db:.0f} dB; {advice}"
         elif station.calibration is None:
             advice = 'raise sync.turn_power_dbm, or set sync.calibration = "uav-feedback"'
-            troubles.append((name, "calibration", f"its calibration turn is not heard; {advice}"))
-    return troubles
+            yield name, "calibration", f"its calibration turn is not heard; {advice}"
