@@ -20,7 +20,6 @@ from controller.rig import minutes
 from dsp.signal.channel import Channel, Observation, wrap
 from dsp.signal.layout import Layout
 from dsp.signal.waveform import Burst, Waveform
-from dsp.units import db_from_power
 from nodes.roles.sounding import Sounder, Sounding
 from nodes.roles.steps import Await, Listen, Send, Steps
 from nodes.roles.uav import Uav
@@ -101,7 +100,7 @@ class _Nodes:
         self._waveform = Waveform(config.radio.sample_rate_hz, config.radio.if_hz)
         self._link = staging.link(config, UAV, manifest.lengths)
         self._uav = Uav(self._link, self._waveform)
-        self._sounders: dict[tuple[str, float], Sounder] = {}
+        self._sounders: dict[str, Sounder] = {}
 
     def play(
         self, frame: schema.Frame, windows: Mapping[str, list[Burst]]
@@ -125,10 +124,9 @@ class _Nodes:
         before, self._sounders = self._sounders, {}
         for name, station in frame.stations.items():
             if (cues := station.cues) and name in frame.turns:
-                # A daemon starts afresh when it has been away, and when its gain is changed.
-                key = name, round(frame.power_dbm - db_from_power(cues.level**2), 6)
-                sounder = before.get(key) or Sounder(name, self._link, self._waveform)
-                self._sounders[key] = sounder
+                # A daemon starts afresh when it has been away.
+                sounder = before.get(name) or Sounder(name, self._link, self._waveform)
+                self._sounders[name] = sounder
                 roles[name] = sounder.sound(_cued(order, cues), layout)
 
         results = _drive(roles, windows)

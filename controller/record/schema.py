@@ -87,8 +87,6 @@ class Cues(Struct, frozen=True, kw_only=True):
 
     epoch: int
     """Calibration starts afresh whenever this changes."""
-    level: float
-    """The amplitude that stands for √P, as a fraction of full scale."""
     turn_level: float
     anchor_delay_s: float
     anchor_frequency_hz: float

@@ -115,7 +115,6 @@ def _station(order: Order, result: StationResult, power_w: float) -> schema.Stat
 def _cues(order: Order) -> schema.Cues:
     return schema.Cues(
         epoch=order.epoch,
-        level=order.level,
         turn_level=order.turn_level,
         anchor_delay_s=order.anchor.delay_s,
         anchor_frequency_hz=order.anchor.frequency_hz,

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from configs.loader import load_config
+from controller.doctor.bursts import Links
 from controller.doctor.diagnosis import diagnose, examine
 from controller.doctor.findings import CHECKS
 from controller.doctor.trial import Trial
@@ -99,13 +100,14 @@ def test_lost_bursts_and_two_ports_are_laid_at_their_nodes_doors():
     assert found["antenna", "uav"].found == "sends on TX/RX and listens on RX2"
 
 
-def test_a_radio_that_misses_its_sample_fails_the_loopback():
-    class Sloppy(Trial):
-        def _keep(self, frame, windows):
-            start, samples = windows["bs01"][0]
-            super()._keep(frame, {"bs01": [Burst(start, np.roll(samples, frame.index % 8))]})
+def test_a_radio_that_misses_its_sample_fails_the_loopback(monkeypatch):
+    def add_sloppily(self, frame, windows):
+        start, samples = windows["bs01"][0]
+        add(self, frame, {"bs01": [Burst(start, np.roll(samples, frame.index % 8))]})
 
-    findings, _ = examine(Sloppy(load_config("bench", QUICK | ALONE), arm=False).gather())
+    add = Links.add
+    monkeypatch.setattr(Links, "add", add_sloppily)
+    findings, _ = on_air(ALONE)
     assert "do not leave on their sample" in troubles(findings)["loopback", "bs01"].remedy
 
 

@@ -5,11 +5,13 @@ import os
 import secrets
 import shutil
 import subprocess
-from contextlib import ExitStack
+import time
+from contextlib import ExitStack, suppress
 
 import msgspec
 import pytest
 
+import skynull
 from tests.hosts.labs import BENCH, BRIEF, PATIENCE_S, SKYNULL, Lab, options
 
 
@@ -54,3 +56,30 @@ def test_bench_gives_the_one_machine_result_across_namespaces(network, tmp_path,
         run = lab.spawn(*inside["controller"], *arguments, stdout=subprocess.PIPE)
         found = json.loads(run.communicate(timeout=PATIENCE_S)[0])
     assert found["schemes"] == msgspec.to_builtins(one_machine)
+
+
+def test_the_rest_carry_on_while_a_cable_is_out_and_its_node_then_rejoins(network, tmp_path):
+    def await_frame(missing):
+        deadline = time.monotonic() + PATIENCE_S
+        while True:
+            assert run.poll() is None
+            assert time.monotonic() < deadline
+            with suppress(skynull.InputError, ValueError):
+                *_, frame = skynull.open_record(tmp_path / "runs").frames()
+                if (frame.status, frame.missing) == ("measured", missing):
+                    return frame
+            time.sleep(0.05)
+
+    inside = {name: ("ip", "netns", "exec", space, SKYNULL) for name, (space, _) in network.items()}
+    with Lab(tmp_path, BENCH, {name: f"tcp://{network[name][1]}:5600" for name in BENCH}) as lab:
+        for name in BENCH:
+            lab.start(name, command=inside[name])
+        settings = options({"run.frames": 10**6, "run.timeout_s": 1.5})
+        run = lab.spawn(
+            *inside["controller"], "run", lab.file, "--out", tmp_path / "runs", *settings
+        )
+        await_frame(missing=())
+        ip(f"-n {network['controller'][0]} link set bs02 down")
+        assert set(await_frame(missing=("bs02",)).stations) == {"bs01", "bs03"}
+        ip(f"-n {network['controller'][0]} link set bs02 up")
+        assert await_frame(missing=()).stations["bs02"].lock == "locked"

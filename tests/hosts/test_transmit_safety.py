@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from configs.errors import RunError
+from configs.errors import InputError, RunError
 from controller import hosts
 from controller.testbed import Testbed
 from nodes.wire import control
@@ -75,7 +75,7 @@ def test_an_armed_run_cannot_use_a_daemon_that_is_not(tmp_path):
 def test_more_power_later_in_a_run_cannot_pass_the_gain_limit(armed):
     with (
         Testbed(armed.file, ALONE, record=False, arm=True) as testbed,
-        pytest.raises(RunError, match="TX gain of 50 dB"),
+        pytest.raises(InputError, match="TX gain of 50 dB"),
     ):
         testbed.set(power_dbm=10)
     assert "tune 50" not in released(armed, "bs01")

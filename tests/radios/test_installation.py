@@ -75,12 +75,6 @@ def test_our_constants_are_the_librarys(soapy):
         assert getattr(binding, name) == getattr(soapy, f"SOAPY_SDR_{name}")
 
 
-def test_devices_are_found_by_their_arguments(soapy):
-    arguments = {"driver": "skynull", "name": "bs01", "air": "somewhere"}
-    assert binding.find_devices(arguments) == [arguments]
-    assert binding.find_devices({"driver": "skynull"}) == []
-
-
 def test_callers_at_once_compile_once_and_without_a_warning(cache, monkeypatch, tmp_path):
     compiler = tmp_path / "counting-c++"
     real = os.environ.get("CXX", "g++")

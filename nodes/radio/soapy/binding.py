@@ -52,12 +52,6 @@ def load_modules() -> list[str]:
     return list(soapy.listModules())
 
 
-def find_devices(arguments: Mapping[str, str]) -> list[dict[str, str]]:
-    """Return the devices that match. Without a `driver`, some drivers search the network."""
-    load_modules()
-    return [dict(found) for found in load_binding().Device.enumerate(dict(arguments))]
-
-
 def open_device(arguments: Mapping[str, str]) -> Device:
     """Open the device that the arguments select."""
     load_modules()
