@@ -5,13 +5,19 @@ SOAPY_PACKAGES := python3-soapysdr libsoapysdr-dev g++ iproute2
 
 .PHONY: run test lint soapy bench check-long limits
 
+# A run starts many processes. Where Python is told to keep no bytecode, each would compile anew.
+COMPILE := $(BIN)/python -m compileall -q configs controller dsp nodes sim_backend skynull
+
 run: .venv/run-installed
+	@$(COMPILE)
 	$(BIN)/skynull run $(ARGS)
 
 test: soapy lint
-	$(BIN)/pytest --numprocesses 2 $(ARGS)
+	@$(COMPILE)
+	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 bench: soapy .venv/dev-installed
+	@$(COMPILE)
 	$(BIN)/python -m benchmarks $(ARGS)
 
 check-long: soapy .venv/dev-installed

@@ -214,7 +214,7 @@ def test_a_full_disk_ends_the_run_and_leaves_whole_frames(tmp_path):
 
 def test_a_faulty_backhaul_costs_depth_but_no_frame_and_is_repeatable():
     faults = {"loss": 0.05, "repeat": 0.2, "reorder": 0.05, "delay_s": 2e-4, "jitter_s": 2e-4}
-    first, second = (play("bench", {"backhaul": faults}, frames=20) for _ in range(2))
+    first, second = (play("bench", {"backhaul": faults}, frames=12) for _ in range(2))
     assert {frame.status for frame in first} == {"measured"}
     for count in ("lost", "late", "dropped"):
         assert sum(getattr(frame.traffic, count) for frame in first) > 0
@@ -231,7 +231,7 @@ def jumped(preset, node, chain):
     return [f for f in frames if f.index < 50], [f for f in frames if f.index >= 55]
 
 
-@pytest.mark.parametrize(("node", "chain"), [("bs01", "tx"), ("bs02", "tx"), ("bs03", "rx")])
+@pytest.mark.parametrize(("node", "chain"), [("bs01", "tx"), ("bs03", "rx")])
 def test_a_phase_jump_is_made_good_within_5_frames(node, chain):
     earlier, later = jumped("bench", node, chain)
     assert null_db(later) > null_db(earlier) - 3

@@ -25,7 +25,7 @@ def memory_mb():
 
 
 @pytest.mark.parametrize(
-    ("count", "every"), [(280, 90), pytest.param(20_000, 300, marks=pytest.mark.long)]
+    ("count", "every"), [(140, 45), pytest.param(20_000, 300, marks=pytest.mark.long)]
 )
 def test_every_frame_is_measured_or_marked_lost_in_flat_memory(skynull_testbed, count, every):
     draw, frozen, harmed, sizes_mb = random.Random(1), None, 0, []

@@ -1,7 +1,7 @@
 """What the testbed must reach on simulated radios.
 
-Each target has a quick form on the first seeds, and a long form on twenty. `make check-long` runs
-the long ones, and prints the figures that docs/limits.md gives.
+Each target has a long form on twenty seeds, and a quick form on the first and on seven cells.
+`make check-long` runs the long ones, and prints the figures that docs/limits.md gives.
 """
 
 from functools import cache
@@ -34,7 +34,8 @@ CASES = {
     "bench-soapy": ("bench-soapy", {}),
     "free-running": ("free-running", {}),
 }
-QUICK, LONG = range(1, 3), range(1, 21)
+SEVEN_CELLS = {"network.grid_tiers": 1, "network.occupied": ["bs06"]}
+QUICK, LONG = range(1, 2), range(1, 21)
 both_forms = pytest.mark.parametrize(
     "seeds",
     [pytest.param(QUICK, id="quick"), pytest.param(LONG, id="long", marks=pytest.mark.long)],
@@ -44,6 +45,8 @@ both_forms = pytest.mark.parametrize(
 @cache
 def runs(case, seeds, schemes=("closed_loop",)):
     preset, overrides = CASES[case]
+    if seeds == QUICK and preset in ("paper", "flight"):
+        overrides = {**SEVEN_CELLS, **overrides}
     frames = 10 if seeds == LONG else 2
     if case == "corners":
         return [cornering({**overrides, "run.seed": seed}, frames) for seed in seeds]

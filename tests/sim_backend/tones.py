@@ -27,7 +27,7 @@ FLAWLESS = {
 
 def bench(flawless=True, **keys):
     """The bench preset. `sim__latency_s=0` sets sim.latency_s. 0 dBFS leaves as 10 dBm."""
-    config = load_config("bench", _overrides(flawless, keys))
+    config = load_config("bench", _overrides(flawless, {"radio__rx_gain_db": 30.0, **keys}))
     return Medium(Scene(config, {}, dict.fromkeys([*config.bench.stations, UAV], -30.0)))
 
 
