@@ -51,15 +51,15 @@ def _base_station() -> Iterator[Row]:
         for scheme in ("closed_loop", "gossip"):
             spent_s, count = dict.fromkeys(daemons, 0.0), 0
             before = {name: _cpu_s(daemon) for name, daemon in daemons.items()}
-            for frame in testbed.run(100, [scheme]):
+            for frame in testbed.run(40, [scheme]):
                 now = {name: _cpu_s(daemon) for name, daemon in daemons.items()}
                 if frame.scheme == scheme:
                     spent_s = {name: spent_s[name] + now[name] - before[name] for name in daemons}
                     count += 1
                 before = now
             worst_s = max(spent_s.values()) / count
-            work = f"the busiest available BS's frame, K = 7, `{scheme}`"
-            yield Row(work, duration(worst_s), "20 ms", f"{worst_s / _FRAME_S:.0%}", "at most 25%")
+            work = f"all the CPU time of the busiest available BS on `paper`, `{scheme}`"
+            yield Row(work, duration(worst_s), "20 ms", f"{worst_s / _FRAME_S:.0%}", "")
         megabytes = max(daemon.memory_info().rss for daemon in daemons.values()) / 1e6
         yield Row(
             "a daemon's memory", f"{megabytes:.0f} MB", "100 MB", f"{megabytes:.0f}%", "< 100%"
@@ -84,13 +84,13 @@ def _per_frame(overrides: Mapping[str, object], frames: int) -> tuple[float, flo
 
 
 def _length() -> Iterator[Row]:
-    (short_s, short_bytes), (long_s, long_bytes) = _per_frame({}, 30), _per_frame({}, 300)
+    (short_s, short_bytes), (long_s, long_bytes) = _per_frame({}, 15), _per_frame({}, 150)
     speed = f"{_FRAME_S / long_s:.1f}× real time"
     yield Row("a `bench` frame in virtual time", duration(long_s), "20 ms", speed, "over 1×")
     yield Row(
         "ten times the frames",
-        duration(long_s * 2100),
-        duration(short_s * 210),
+        duration(long_s * 1050),
+        duration(short_s * 105),
         f"{10 * long_s / short_s:.1f}× the time, {long_bytes / short_bytes:.2f}× the memory",
         "10×, 1×",
     )

@@ -49,7 +49,8 @@ class FrameRunner:
             result = end.value
         self._faults += [(error.kind, str(error)) for error in self._radio.faults()]
         faults = tuple(dict.fromkeys(self._faults))
-        return Report(result, self._traffic, faults, self._radio.now(), tuple(self._capture))
+        now = self._radio.now() if self._order.role == "uav" else 0
+        return Report(result, self._traffic, faults, now, tuple(self._capture))
 
     def _perform(self, step: Step) -> Any:
         try:

@@ -27,6 +27,7 @@ from dsp.signal.waveform import (
 SEARCH_S = 100e-6
 """How far from its hint a burst is looked for, where the clocks agree."""
 _SEARCH_HZ = np.arange(-2, 3) * 0.5 / SYMBOL_S
+_SPREAD_HZ2 = float(np.var(TONES_HZ))
 _FALSE_ALARM = 1e-9
 """The chance that noise passes for a burst in one cell of a search."""
 _PHASE_FLOOR_RAD = math.radians(0.1)
@@ -97,7 +98,7 @@ def observations(fit: Fit, slots: list[Slot]) -> list[Observation | None]:
     """Give each burst that was found its Cramér–Rao variances. The slots are of one length."""
     symbols = slots[0].symbols
     variance = 1 / (2 * symbols * len(TONES_HZ) * np.maximum(fit.snr, 1e-9)) + _PHASE_FLOOR_RAD**2
-    frequency_variance = variance / (math.tau**2 * np.var(symbol_times_s(symbols)))
+    frequency_variance = variance / (math.tau**2 * _spread_s2(symbols))
     columns = (np.abs(fit.gain), np.angle(fit.gain), fit.delay_s, fit.frequency_hz, variance)
     rows = np.column_stack([*columns, frequency_variance]).tolist()
     return [
@@ -109,21 +110,23 @@ def observations(fit: Fit, slots: list[Slot]) -> list[Observation | None]:
 def _fit_wave(wave: Complexes) -> Fit:
     _, symbols, tones = wave.shape
     times_s = symbol_times_s(symbols)
+    spread_s2 = _spread_s2(symbols)
     _, delay_s, frequency_hz = _peak(wave)
     for remaining in (2, 1, 0):
-        flat = wave * turn(-np.outer(frequency_hz, times_s))[:, :, None]
-        flat *= turn(np.outer(delay_s, TONES_HZ))[:, None, :]
-        by_symbol = flat.sum(axis=2) / tones
-        gain = by_symbol.sum(axis=1) / symbols
+        over_symbols = turn(frequency_hz[:, None] * -times_s)
+        over_tones = turn(delay_s[:, None] * TONES_HZ)
+        by_symbol = (wave @ over_tones[:, :, None])[:, :, 0] * over_symbols
+        total = by_symbol.sum(axis=1)
         if remaining:
-            inverse = gain.conj() / (np.abs(gain) ** 2 + 1e-30) / math.tau
-            frequency_hz = frequency_hz + (by_symbol @ times_s * inverse).imag / (times_s @ times_s)
-            by_tone = flat.sum(axis=1) / symbols
-            delay_s = delay_s - (by_tone @ TONES_HZ * inverse).imag / (TONES_HZ @ TONES_HZ)
+            by_tone = (over_symbols[:, None, :] @ wave)[:, 0] * over_tones
+            inverse = 1 / (math.tau * total + 1e-30)
+            frequency_hz = frequency_hz + (by_symbol @ times_s * inverse).imag / spread_s2
+            delay_s = delay_s - (by_tone @ TONES_HZ * inverse).imag / _SPREAD_HZ2
     count = symbols * tones
-    unexplained = _power(flat - gain[:, None, None])
+    gain, power = total / count, _power(wave)
+    unexplained = np.maximum(power - np.abs(gain) ** 2, 1e-15 * power)
     # On noise alone, the share of the power left unexplained is Beta(count − 1, 1).
-    found = unexplained < _power(wave) * _FALSE_ALARM ** (1 / (count - 1))
+    found = unexplained < power * _FALSE_ALARM ** (1 / (count - 1))
     return Fit(gain, delay_s, frequency_hz, unexplained * count / (count - 2) + 1e-30, found)
 
 
@@ -148,6 +151,11 @@ def _grids(symbols: int) -> tuple[Reals, Complexes, Reals, Complexes]:
         frequencies_hz,
         over_symbols.astype(np.complex64),
     )
+
+
+def _spread_s2(symbols: int) -> float:
+    """Return the variance of a burst's symbol times."""
+    return (symbols**2 - 1) * SYMBOL_S**2 / 12
 
 
 def _power(wave: Complexes) -> Reals:

@@ -11,6 +11,7 @@ import hashlib
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,7 @@ def qpsk(bits: bytes) -> Complexes:
     return (signs * math.sqrt(0.5)).view(np.complex128).reshape(-1, SUBCARRIERS)
 
 
+@cache
 def symbol_times_s(symbols: int) -> Reals:
     """Return each symbol's centre, counted from the centre of their burst."""
     return (np.arange(symbols) - (symbols - 1) / 2) * SYMBOL_S

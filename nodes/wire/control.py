@@ -206,6 +206,7 @@ class Report(_Message, frozen=True):
     faults: tuple[tuple[str, str], ...]
     """The kind and cause of each thing that spoiled the frame."""
     now: int
+    """The UAV's time as it reports, by which frames are paced. A BS leaves it at zero."""
     capture: tuple[tuple[int, bytes], ...] = ()
     """Each window's start and complex64 samples."""
 

@@ -30,7 +30,8 @@ def children(parent=None):
             words = child.cmdline()
         except psutil.Error:
             continue
-        if "sim_backend.air" in words:
+        # Other tests keep an air of their own, outside a run's private directory.
+        if "sim_backend.air" in words and "/skynull-" in words[-1]:
             found["air"] = child
         elif "nodes" in words:
             found[words[4].split('"')[3]] = child

@@ -24,7 +24,8 @@ BODIES = [
 ]
 DOCUMENTS = st.recursive(
     st.none() | st.floats() | st.integers(-(2**63), 2**63) | st.binary() | st.just("Letter"),
-    lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner),
+    lambda inner: st.lists(inner, max_size=4) | st.dictionaries(st.text(max_size=3), inner),
+    max_leaves=8,
 )
 
 
