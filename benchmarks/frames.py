@@ -32,9 +32,13 @@ def rows() -> Iterator[Row]:
 def _command_s(config: str) -> float:
     with tempfile.TemporaryDirectory() as out:
         began = time.perf_counter()
-        command = [sys.executable, "-P", "-m", "skynull", "run", config, "--out", out]
-        subprocess.run(command, check=True, capture_output=True)
+        _run(config, "--out", out)
         return time.perf_counter() - began
+
+
+def _run(*arguments: str) -> None:
+    command = [sys.executable, "-P", "-m", "skynull", "run", *arguments]
+    subprocess.run(command, check=True, capture_output=True)
 
 
 def _daemon(name: str) -> psutil.Process:
@@ -102,7 +106,7 @@ def _width() -> Iterator[Row]:
         names = [f"bs{number:02}" for number in range(1, radios)]
         overrides = {
             "bench.stations": names,
-            "bench.default_loss_db": 75.0,
+            "radio.rx_gain_db": 5.0,
             "network.occupied": names[2::5],
             "run.schemes": ["closed_loop"],
         }
@@ -113,15 +117,15 @@ def _width() -> Iterator[Row]:
 
 def _wall_clock() -> Row:
     """A frame is late if a node says so, or if it could not start on the 50 ms grid."""
-    overrides = {"sim.clock": "wall", "run.duration_s": 60.0}
-    with tempfile.TemporaryDirectory() as out, skynull.Testbed("bench", overrides, out=out) as bed:
-        frames = [(frame.time_s, frame.status == "lost") for frame in bed.run()]
-    lost = sum(spoiled for _, spoiled in frames)
-    slipped = sum(after[0] - before[0] > 0.0501 for before, after in pairwise(frames))
+    with tempfile.TemporaryDirectory() as out:
+        _run("bench", "--set", "sim.clock=wall", "--set", "run.duration_s=60", "--out", out)
+        frames = [f for f in skynull.open_record(out).frames() if f.status != "acquisition"]
+    lost = {frame.index for frame in frames if frame.faults}
+    slipped = {b.index for a, b in pairwise(frames) if b.time_s - a.time_s > 0.0501}
     return Row(
         "`bench` on the wall clock, a minute of 50 ms frames",
-        f"{lost} lost, {slipped} begun late",
+        f"{len(lost)} lost, {len(slipped)} begun late",
         f"{len(frames)} frames",
-        f"{(lost + slipped) / len(frames):.2%} late",
+        f"{len(lost | slipped) / len(frames):.2%} late",
         "under 1%",
     )

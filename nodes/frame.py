@@ -13,6 +13,10 @@ from nodes.roles.steps import FIRST_HOP, Await, Listen, Send, Spoil, Step, Steps
 from nodes.wire.backhaul import Letter, Payload, Undelivered
 from nodes.wire.control import Order, Report, Setup, StationResult, Traffic, UavResult
 
+_VIRTUAL_STAGGER = 0.25
+_REAL_STAGGER = 0.05
+"""The share of the gap over which the hops' deadlines are spread. Real time has little to spare."""
+
 
 class FrameRunner:
     """One order, numbered `serial`.
@@ -111,4 +115,5 @@ class FrameRunner:
                 budget_s = samples / self._setup.link.tuning.sample_rate_hz - self._setup.lead_s
             self._gap = time.monotonic(), min(budget_s, self._setup.timeout_s)
         began, budget_s = self._gap
-        return began + budget_s * (0.75 + 0.25 * (hop + 1) / self._hops)
+        stagger = _REAL_STAGGER if self._setup.real_time else _VIRTUAL_STAGGER
+        return began + budget_s * (1 - stagger * (1 - (hop + 1) / self._hops))

@@ -1,5 +1,6 @@
 """Runs a daemon as a process: logging, signals, and an end with its parent."""
 
+import gc
 import logging
 import os
 import signal
@@ -20,6 +21,7 @@ def serve(node: NodeFile, *, armed: bool) -> None:
         under_nohup = number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
         if not under_nohup:
             signal.signal(number, _exit)
+    gc.freeze()  # A full collection of all that was imported would make a frame late.
     Daemon(node, armed=armed).serve()
 
 

@@ -3,6 +3,7 @@
 It prints "ready" once it listens, and ends on SIGTERM or when its standard input does.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -24,6 +25,7 @@ def main(scene_file: str, socket_path: str) -> None:
     from sim_backend.server import serve
 
     scene = msgspec.json.decode(Path(scene_file).read_bytes(), type=Scene)
+    gc.freeze()  # A full collection of all that was imported would make a frame late.
     try:
         serve(scene, Path(socket_path), lambda: print("ready", flush=True), sys.stdin.fileno())
     except SkynullError as error:

@@ -1,5 +1,6 @@
 """`skynull run`: an experiment, from start to table."""
 
+import gc
 import shlex
 import signal
 from collections.abc import Mapping
@@ -35,6 +36,7 @@ def command(
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:  # as it is under nohup
             signal.signal(number, signal.default_int_handler)
+    gc.freeze()  # A full collection of all that was imported would make a frame late.
     try:
         with live_view() as show, testbed:
             for frame in testbed.run():

@@ -15,6 +15,8 @@ from dsp.signal.layout import Layout, uav_symbols
 from dsp.signal.waveform import Burst, Waveform
 
 _SPECTRUM_BINS = 128
+_SIDE_PEAK = 0.5
+"""A fit with a higher SINR than this is to x_u itself, and not to a repeat of it in delay."""
 
 
 class Reception(NamedTuple):
@@ -42,8 +44,10 @@ def receive(
     # Interferers arrive early or late, so the edge symbols would hold too little of them.
     sent = uav_symbols(frame, layout.downlink.symbols)[1:-1]
     first, zero = np.array([layout.downlink.first + waveform.symbol_size]), np.zeros(1)
-    hint = search(waveform, window, first[0], sent, 0.0, 200e-6) if acquiring else (0.0, 0.0)
-    fit = refine(waveform, window, first, sent[None], zero + hint[0], zero + hint[1])
+    fit = refine(waveform, window, first, sent[None], zero, zero)
+    if acquiring and fit.snr[0] < _SIDE_PEAK:
+        hint_s, hint_hz = search(waveform, window, first[0], sent, 0.0, 200e-6)
+        fit = refine(waveform, window, first, sent[None], zero + hint_s, zero + hint_hz)
     # The best cell of a search that found nothing is noise, and would flatter the signal.
     delay_s, frequency_hz = (fit.delay_s, fit.frequency_hz) if fit.found[0] else (zero, zero)
 
