@@ -48,7 +48,11 @@ def rows() -> Iterator[Row]:
             if len(end.value.weights) != 1 + len(_OCCUPIED):
                 raise RuntimeError(f"the frame sent only {[*end.value.weights]}") from None
 
-    frame_s = best_of(lambda: [play() for _ in range(_FRAMES)], 5) / _FRAMES
+    def play_many() -> None:
+        for _ in range(_FRAMES):
+            play()
+
+    frame_s = best_of(play_many, 5) / _FRAMES
     work = "an available BS's computing in a frame, K = 7"
     yield Row(work, duration(frame_s), "20 ms", f"{frame_s / 0.02:.0%}", "at most 25%")
 
