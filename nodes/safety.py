@@ -28,7 +28,7 @@ def has_limits(safety: Safety, *, simulated: bool) -> bool:
 def is_silent_between_bursts(device: str) -> bool:
     """Whether a real radio may be tuned unarmed. A B2xx enables its transmitter only for a burst.
 
-    Others may not: a Lime's carrier is on from the moment that its stream is.
+    Others may not: a Lime's is powered, at its lowest gain, from the moment that it is opened.
     """
     arguments = parse_device(device)
     return arguments["driver"] == "uhd" and arguments.get("type") == "b200"

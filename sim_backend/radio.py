@@ -32,9 +32,8 @@ class SimulatedRadio:
 
     def tune(self, tuning: Tuning) -> Readback:
         if tuning != self._tuning:
-            settings = wire.SETTINGS.pack(
-                tuning.carrier_hz, tuning.sample_rate_hz, tuning.tx_gain_db, tuning.rx_gain_db
-            )
+            gains_db = tuning.tx_gain_db, tuning.rx_gain_db, wire.BUILT_IN_LEAKAGE_DB
+            settings = wire.SETTINGS.pack(tuning.carrier_hz, tuning.sample_rate_hz, *gains_db)
             request = Message(Kind.TUNE, 0, wire.VERSION, settings + self._name.encode())
             reply = self._client.call(request, self._timeout_s)
             self._tuning, self._now, self._timeout_s = tuning, reply.time, reply.number / 1000

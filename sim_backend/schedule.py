@@ -22,6 +22,8 @@ class Window(NamedTuple):
     """In true time."""
     asked_s: float
     """On the wall clock."""
+    fraction: float = 0.0
+    """Of a sample, by which each is taken late."""
 
 
 @dataclass(eq=False)

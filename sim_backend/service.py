@@ -25,8 +25,8 @@ _LAST_S = 1e8
 """Three years. Far beyond it, a float no longer resolves a fraction of a sample."""
 _MAX_SHIFT = 2**62
 _MAX_QUEUED = 8 * wire.MAX_SAMPLES
-_CEILINGS = Settings(1e11, 1e9, 200.0, 200.0)
-_FLOORS = Settings(1e3, 1e3, -200.0, -200.0)
+_CEILINGS = Settings(1e11, 1e9, 200.0, 200.0, 200.0)
+_FLOORS = Settings(1e3, 1e3, -200.0, -200.0, -math.inf)
 
 
 class Service(Generic[Client]):
@@ -168,16 +168,17 @@ class Service(Generic[Client]):
         count = request.number
         if not 1 <= count <= wire.MAX_SAMPLES:
             raise InputError(f"a window holds 1 to {wire.MAX_SAMPLES} samples, not {count}")
+        fraction = _read_fraction(bytes(request.payload))
         start = self._start(seat, request, wall_s)
         if start is None:
             return Kind.LATE
-        seat.window = Window(start, count, seat.radio.rx.true_s(start + count), wall_s)
+        seat.window = Window(start, count, seat.radio.rx.true_s(start + count), wall_s, fraction)
         return None
 
     def _answer(self, seat: Seat, wall_s: float) -> Message:
         assert seat.window
-        start, count, *_ = seat.window
-        samples = self._medium.receive(seat.radio, start, count)
+        start, count, *_, fraction = seat.window
+        samples = self._medium.receive(seat.radio, start, count, fraction)
         seat.window, seat.done, seat.free_s = None, start + count, wall_s
         return self._reply(Kind.DONE, seat, wall_s)._replace(payload=samples.view(np.uint8).data)
 
@@ -214,6 +215,15 @@ class Service(Generic[Client]):
 def failure(reason: str) -> Message:
     """Return the last message to a client that is dropped."""
     return Message(Kind.FAILED, payload=reason.encode(errors="replace"))
+
+
+def _read_fraction(payload: bytes) -> float:
+    if not payload:
+        return 0.0
+    fraction: float = wire.FRACTION.unpack(payload)[0] if len(payload) == wire.FRACTION.size else -1
+    if not 0 <= fraction < 1:
+        raise InputError("a RECEIVE carries nothing, or one fraction of a sample from 0 to under 1")
+    return fraction
 
 
 def _read_tune(payload: bytes) -> tuple[str, Settings]:

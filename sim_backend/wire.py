@@ -17,7 +17,7 @@ against a radio. Samples are pairs of float32, I then Q, with full scale at ±1.
     NOW        0       0                               DONE
     SET_TIME   new     old                             DONE
     TRANSMIT   start   0        1 to MAX_SAMPLES       DONE, or LATE and nothing is sent
-    RECEIVE    start   samples                         DONE with the samples, or LATE
+    RECEIVE    start   samples  nothing, or a float64  DONE with the samples, or LATE
     ASK        0       VERSION  JSON, from `control`   DONE with JSON
 
 In a reply to a radio, `time` is that radio's present. In virtual time this is the end of its last
@@ -25,11 +25,14 @@ window, or the air's present if it has had none. A burst or window that starts b
 is LATE. In the reply to TUNE, `count` is the number of milliseconds to wait for any later reply
 before giving the air up for dead, on top of the time that a window's end lies ahead of the present.
 
-TUNE carries four float64 (carrier_hz, sample_rate_hz, tx_gain_db, rx_gain_db) and then the node's
-name in UTF-8. The first one attaches the radio, and must come before the other requests of a
-radio. It takes the name from any earlier holder, which is dropped. Every TUNE gives the chains new
-phases, so a client also sends one when an antenna changes. Several with no burst or window between
-them count as one: a client may pass on its settings one by one, and still gets the same draws.
+TUNE carries five float64 (carrier_hz, sample_rate_hz, tx_gain_db, rx_gain_db, and leakage_db from
+the radio's own DAC to its ADC) and then the node's name in UTF-8. The first one attaches the radio,
+and must come before the other requests of a radio. It takes the name from any earlier holder, which
+is dropped. Every TUNE gives the chains new phases, so a client also sends one when an antenna
+changes. Several with no burst or window between them count as one: a client may pass on its
+settings one by one, and still gets the same draws.
+
+The number in a RECEIVE, from 0 to under 1, is the fraction of a sample by which each is taken late.
 
 SET_TIME relabels the clock: the instant that was called `old` is called `new` from here on. A
 change of sample rate undoes that.
@@ -49,12 +52,15 @@ from typing import NamedTuple
 
 from configs import limits
 
-VERSION = 1
+VERSION = 2
 HEADER = struct.Struct("<IIqqq")
-SETTINGS = struct.Struct("<dddd")
+SETTINGS = struct.Struct("<ddddd")
+FRACTION = struct.Struct("<d")
 SAMPLE_BYTES = 8
 MAX_SAMPLES = limits.MESSAGE_BYTES // SAMPLE_BYTES
 """In one burst or window: 2²¹."""
+BUILT_IN_LEAKAGE_DB = -20.0
+"""What the built-in radio states whatever its gains, so that its own burst never clips."""
 
 
 class Kind(IntEnum):

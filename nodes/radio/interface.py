@@ -75,7 +75,8 @@ class Radio(Protocol):
     def transmit(self, start: int, samples: Samples) -> None:
         """Queue a burst whose first sample leaves at `start`.
 
-        A burst that is late or clipped raises StreamError here, or turns up in `faults`.
+        A burst that is late or clipped raises StreamError here, or turns up in `faults`. So may one
+        that follows the last too closely for the radio.
         """
 
     def receive(self, start: int, count: int) -> Samples:

@@ -17,15 +17,12 @@ import numpy as np
 
 from configs.schema import UAV, Config
 from dsp.arrays import Complexes, Integers, Reals, Samples
-from dsp.units import amplitude_from_db
 from sim_backend.physics.draws import Draws
 from sim_backend.physics.links import BenchLinks, FieldLinks, Links
 from sim_backend.physics.resampler import TAPS, Path, Span, Tape, piece_length, superpose
 from sim_backend.physics.transceiver import Port, Transceiver
 from sim_backend.scene import Scene
 
-LEAKAGE_DB = -20.0
-"""A radio hears its own burst this far down in dBFS, whatever its gains, so it never clips."""
 _RATE_TOLERANCE = 1e-6
 """Radios whose sample rates differ by more than this do not hear each other."""
 _FADING_PIECE = 128
@@ -70,6 +67,7 @@ class Medium:
             if config.bench
             else FieldLinks(scene, names, draws.of("field"))
         )
+        self._by_index = list(self.radios.values())
         self._uav = names.index(UAV)
         self._piece = _piece_length(config)
         self._bursts: list[Burst] = []
@@ -83,13 +81,13 @@ class Medium:
         # Sums are rounded alike only if they are taken in one order, whoever came first.
         insort(self._bursts, Burst(port, start, tape, begin_s, end_s), key=lambda b: b.port.radio)
 
-    def receive(self, radio: Transceiver, start: int, count: int) -> Samples:
-        """Return a window, from the bursts that are queued so far."""
+    def receive(self, radio: Transceiver, start: int, count: int, fraction: float = 0.0) -> Samples:
+        """Return a window of the bursts queued so far, each sample a `fraction` of one late."""
         if heard := self._heard(radio.rx, start, count):
             # Pieces lie on a fixed grid, so that it does not matter where a window is cut.
             first, skipped = divmod(start, self._piece)
             pieces = math.ceil((skipped + count) / self._piece)
-            samples = self._sum(heard, radio.rx, first, pieces)[skipped : skipped + count]
+            samples = self._sum(heard, radio.rx, first, pieces, fraction)[skipped:][:count]
         else:
             samples = np.zeros(count, np.complex64)
         radio.digitize(start, samples)
@@ -140,7 +138,9 @@ class Medium:
             and abs(tx.sample_rate_hz / rx.sample_rate_hz - 1) < _RATE_TOLERANCE
         )
 
-    def _sum(self, bursts: list[Burst], rx: Port, first: int, pieces: int) -> Samples:
+    def _sum(
+        self, bursts: list[Burst], rx: Port, first: int, pieces: int, fraction: float
+    ) -> Samples:
         """Return what reaches `rx` in `pieces` pieces, from number `first` on."""
         reach_s = self._reach_s(rx.true_s(first * self._piece))
         pieces_per_s = rx.sample_rate_hz / self._piece
@@ -155,7 +155,7 @@ class Medium:
             spans.append(Span(burst.tape, low, high + 1 - low))
         counts = [span.pieces + 1 for span in spans]
         edges = np.concatenate([np.arange(s.first, s.first + s.pieces + 1) for s in spans])
-        samples = (edges + first) * float(self._piece)
+        samples = (edges + first) * float(self._piece) + fraction
         rates_hz = np.repeat([burst.port.sample_rate_hz for burst in bursts], counts)
         starts = np.repeat([burst.start for burst in bursts], counts)
         aligned = samples * (rates_hz / rx.sample_rate_hz) - starts
@@ -185,7 +185,8 @@ class Medium:
             - rx.carrier_hz * rx.oscillator.ahead_s(arrived_s)
             + wander_rad / math.tau
         )
-        chains = np.repeat([_chain_gain(port, rx) for port in ports], counts)
+        leakage = self._by_index[rx.radio].leakage
+        chains = np.repeat([_chain_gain(port, rx, leakage) for port in ports], counts)
         arrivals = []
         for index, ray in enumerate(self.links.rays(senders, rx.radio, arrived_s, rx.carrier_hz)):
             delay_s = np.where(own, 0.0, ray.delay_s)
@@ -201,11 +202,11 @@ class Medium:
         return arrivals
 
 
-def _chain_gain(tx: Port, rx: Port) -> complex:
+def _chain_gain(tx: Port, rx: Port, leakage: float) -> complex:
     """Return the gain from one converter to the other, but for the path."""
     response = tx.response * rx.response
     if tx.radio == rx.radio:
-        return amplitude_from_db(LEAKAGE_DB) * response / abs(response)
+        return leakage * response / abs(response)
     return response * tx.full_scale / rx.full_scale
 
 

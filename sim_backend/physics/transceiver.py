@@ -12,6 +12,7 @@ from dsp.units import Level, amplitude_from_db, power_from_db, watts_from_dbm
 from sim_backend.physics import impairments
 from sim_backend.physics.draws import Draws
 from sim_backend.physics.noise import EARLIEST_S, PhaseNoise, ThermalNoise
+from sim_backend.wire import BUILT_IN_LEAKAGE_DB
 
 RX_FULL_SCALE_DBM = -10.0
 """The input that reaches 0 dBFS at an RX gain of 0 dB."""
@@ -24,6 +25,8 @@ class Settings(NamedTuple):
     sample_rate_hz: float
     tx_gain_db: float
     rx_gain_db: float
+    leakage_db: float = BUILT_IN_LEAKAGE_DB
+    """From the radio's own DAC to its ADC."""
 
 
 class Oscillator(NamedTuple):
@@ -102,6 +105,7 @@ class Transceiver:
 
     tx: Port
     rx: Port
+    leakage: float
 
     def __init__(
         self, config: Config, name: str, index: int, full_scale_dbm: float, draws: Draws
@@ -126,6 +130,7 @@ class Transceiver:
         """Apply the settings, and draw new phases unless the last ones were never used."""
         self._epoch += self._used
         self._used = False
+        self.leakage = amplitude_from_db(settings.leakage_db)
         levels_dbm = (
             self._full_scale_dbm + settings.tx_gain_db,
             RX_FULL_SCALE_DBM - settings.rx_gain_db,

@@ -6,12 +6,12 @@ from configs.schema import Bench, Config, Network, Sim
 from nodes.radio.interface import Tuning
 
 RATE = 1_920_000
-TUNING = Tuning(sample_rate_hz=RATE, tx_gain_db=40, rx_gain_db=10)
+TUNING = Tuning(sample_rate_hz=RATE, tx_gain_db=85, rx_gain_db=10)
 PAD = round(TUNING.pad_s * RATE)
 MARGIN = 500
 """Samples of a loopback window before its burst, and after."""
 SELF_HEARING = 0.1
-"""The air lets a radio hear itself at -20 dB."""
+"""The built-in radio hears itself at -20 dB, and so does the virtual device at these gains."""
 POSES = ["uhd", "bladerf", "lime", "iris", "remote,remote:driver=uhd", "unlisted"]
 
 
@@ -33,7 +33,7 @@ def chirp(count=6000, level=0.5):
 
 def loop_back(radio, burst):
     """Send a burst, and return what the radio hears from MARGIN before it to MARGIN after."""
-    start = radio.now() + 2 * MARGIN
+    start = radio.now() + 10 * MARGIN  # A bladeRF pads the last burst by up to 4096 samples.
     radio.transmit(start, burst)
     return radio.receive(start - MARGIN, len(burst) + 2 * MARGIN)
 
@@ -44,9 +44,13 @@ def gain(heard, burst):
 
 
 def worst_error(heard, burst):
-    """Return how far a loopback strays from its burst amid silence, as a share of its level."""
+    """Return how far a loopback strays from its burst amid silence, as a share of its level.
+
+    A hard edge is not band-limited, so a radio that samples between two instants rings beside it.
+    """
     expected = np.pad(burst, MARGIN) * SELF_HEARING * np.exp(1j * np.angle(gain(heard, burst)))
-    return np.abs(heard - expected).max() / np.abs(expected).max()
+    edges = np.convolve(np.diff(expected != 0, prepend=False), np.ones(3), "same") > 0
+    return np.abs(heard - expected)[~edges].max() / np.abs(expected).max()
 
 
 def is_intact(heard, burst):

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from configs.device import VIRTUAL_DRIVER, needs_air, parse_device
 from nodes.radio.interface import RadioError, StreamError, Tuning
 from nodes.radio.registry import open_radio
-from tests.radios.table import PAD, POSES, RATE, TUNING, chirp, gain, is_intact, loop_back, table
+from tests.radios.table import POSES, RATE, TUNING, chirp, gain, is_intact, loop_back, table
 from tests.sim_backend.airs import running_air
 
 OUR_DEVICES = ["driver=sim", *(f"driver=skynull,pose={pose}" for pose in POSES)]
@@ -126,10 +126,15 @@ def test_frames_follow_one_another_without_a_fault(radio):
         assert faults_of_burst(radio, radio.now() + LEAD, ZEROS) == []
 
 
-def test_a_burst_may_begin_where_the_zeros_after_another_end(radio):
+def test_a_burst_may_follow_another_after_the_shortest_usual_gap(radio):
     start = radio.now() + LEAD
     radio.transmit(start, ZEROS)
-    assert faults_of_burst(radio, start + len(ZEROS) + PAD, ZEROS) == []
+    assert faults_of_burst(radio, start + len(ZEROS) + RATE // 400, ZEROS) == []
+
+
+def test_a_long_pause_between_bursts_is_no_fault(radio):
+    for _ in range(2):
+        assert faults_of_burst(radio, radio.now() + 2 * LEAD, ZEROS) == []
 
 
 def test_times_may_be_numpy_integers(radio):

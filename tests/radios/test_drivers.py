@@ -18,6 +18,7 @@ from tests.radios.table import POSES, RATE, TUNING, chirp, is_intact, loop_back
         ("driver=plutosdr", "a Pluto has no hardware time and sends a timed burst at once"),
         ("driver=rtlsdr", "an RTL-SDR cannot transmit"),
         ("driver=remote,remote:driver=hackrf", "a HackRF"),
+        ("driver=remote,remote:driver=lime", "run `skynull node` on the radio's own computer"),
         ("driver=remote", "name the driver on the server"),
         ("driver=skynull,pose=plutosdr", "a Pluto"),
     ],
@@ -103,10 +104,26 @@ def test_a_setting_that_the_radio_lacks_is_bad_input(untuned, pose, changes, mes
     [
         ("uhd", ["setClockSource external", "setFrequency TX BB=0", "setFrequency RX BB=0"]),
         ("bladerf", ["setClockSource ref_in", "setFrequency TX"]),
+        # Its transmitter comes on with its stream.
+        (
+            "bladerf",
+            ["setGain TX 0.000000", "setFrequency TX", "setupStream TX buffers=512, transfers=8"],
+        ),
+        (
+            "uhd",
+            [
+                "setupStream TX underflow_policy=next_burst",
+                "setBandwidth TX 1920000",
+                "setBandwidth RX 1920000",
+                "setDCOffsetMode RX 1",
+                "setIQBalanceMode RX 0",
+            ],
+        ),
+        ("lime", ["setBandwidth TX 5000000"]),
         ("lime", ["setReferenceClockRate 10000000.000000", "setClockSource external"]),
         (
             "remote,remote:driver=uhd",
-            ["setupStream RX remote:prot=tcp", "setupStream TX remote:prot=tcp"],
+            ["setupStream TX remote:prot=tcp, underflow_policy=next_burst"],
         ),
     ],
 )
@@ -125,6 +142,27 @@ def test_each_driver_gets_the_calls_that_it_needs(tuned, calls, pose, expected):
 def test_what_cannot_be_confirmed_draws_a_warning(untuned, pose, changes, doubt):
     warnings = untuned(f"pose={pose}").tune(replace(TUNING, **changes)).warnings
     assert any(doubt in warning for warning in warnings)
+
+
+@pytest.mark.parametrize(
+    ("usrp", "changes", "remedy"),
+    [
+        ("x300", {}, "add master_clock_rate=184.32e6 to its device string and leave .* out$"),
+        ("x300", {"master_clock_hz": 30.72e6}, "master_clock_rate=184.32e6 .* leave radio.master"),
+        ("x300", {"sample_rate_hz": 2.1e6}, "and set radio.sample_rate_hz to 1.92e6"),
+        ("usrp2", {}, "no setting works on an N200 or N210.* use a B2xx"),
+        ("usrp2", {"master_clock_hz": 30.72e6}, "no setting works on an N200 or N210"),
+    ],
+)
+def test_a_usrp_with_a_fixed_clock_is_refused_with_what_would_work(tuned, usrp, changes, remedy):
+    with pytest.raises(RadioError, match=remedy):
+        tuned(f"type={usrp}", **changes)
+
+
+def test_an_x310_works_with_that_setting_and_its_fixed_filters_are_left_alone(tuned, calls):
+    radio = tuned("type=x300,master_clock_rate=184.32e6")
+    assert not [call for call in calls() if "Bandwidth" in call]
+    assert is_intact(loop_back(radio, chirp()), chirp())
 
 
 def test_an_internal_pps_does_not_count_because_no_other_radio_sees_it(untuned):

@@ -39,6 +39,10 @@ def listen(radio):
     return radio.receive(radio.now() + MARGIN, 6000)
 
 
+def tone(frequency_hz):
+    return (0.5 * np.exp(2j * np.pi * frequency_hz / RATE * np.arange(6000))).astype(np.complex64)
+
+
 def works(radio):
     return is_intact(loop_back(radio, BURST), BURST) and radio.faults() == []
 
@@ -70,15 +74,23 @@ class TestLate:
         assert spoiled("late", "was 1 ms late", radio.transmit, radio.now() + PAD - 1920, BURST)
         assert calls() == []
 
-    def test_a_burst_may_follow_another_at_once_but_not_overlap_it(self, tuned):
-        radio = tuned()
+    @pytest.mark.parametrize("pose", POSES)
+    @pytest.mark.parametrize("pause", [-1, PAD, PAD + 1, PAD + 2, 1000, 4096 + PAD])
+    def test_a_burst_close_behind_another_is_sent_whole_or_refused_unwritten(
+        self, tuned, calls, pose, pause
+    ):
+        radio, half = tuned(f"pose={pose}"), BURST[:3000]
         start = radio.now() + 2 * MARGIN
-        radio.transmit(start, BURST[:3000])
-        assert spoiled("late", "before the last one", radio.transmit, start + 2999, BURST)
-        radio.transmit(start + 3000 + PAD, BURST[3000 + PAD :])
-        expected = BURST.copy()
-        expected[3000 : 3000 + PAD] = 0
-        assert is_intact(radio.receive(start - MARGIN, len(BURST) + 2 * MARGIN), expected)
+        radio.transmit(start, half)
+        calls()
+        if pause < (4096 if pose == "bladerf" else 2) + PAD:
+            assert spoiled("late", "done with the last", radio.transmit, start + 3000 + pause, half)
+            assert calls() == []
+            return
+        radio.transmit(start + 3000 + pause, half)
+        expected = np.concatenate([half, np.zeros(pause), half])
+        assert is_intact(radio.receive(start - MARGIN, len(expected) + 2 * MARGIN), expected)
+        assert radio.faults() == []
 
     @pytest.mark.parametrize("pose", POSES)
     def test_a_window_is_late_whichever_code_the_driver_uses(self, tuned, pose):
@@ -96,17 +108,44 @@ class TestOverflow:
     @pytest.mark.parametrize("pose", POSES)
     def test_the_window_is_rejected_and_none_of_it_reaches_the_next(self, tuned, pose):
         radio = tuned(f"pose={pose},overflow=1")
-        assert spoiled("overflow", "samples were lost: .*after 2000 of", listen, radio)
+        assert spoiled("overflow", "samples were lost: OVERFLOW", listen, radio)
         assert works(radio)
 
     def test_an_iris_tells_of_it_by_a_flag_on_the_last_good_samples(self, tuned):
-        assert spoiled("overflow", "OVERFLOW after 2000", listen, tuned("pose=iris,overflow=1"))
+        assert spoiled("overflow", "OVERFLOW after 2021", listen, tuned("pose=iris,overflow=1"))
 
     @pytest.mark.parametrize("pose", POSES)
     def test_a_gap_that_shows_only_in_the_stamps_is_never_joined(self, tuned, pose):
         radio = tuned(f"pose={pose},gap=1")
-        assert spoiled("overflow", "time jumps by 2000 after 2000", listen, radio)
+        assert spoiled("overflow", "time jumps by 2022 after 2021", listen, radio)
         assert works(radio)
+
+
+class TestStamps:
+    """A USRP's samples fall some ticks of its master clock after the times that were asked for."""
+
+    @pytest.mark.parametrize("clock_hz", [16 * RATE, 32 * RATE, 5 * RATE])
+    @pytest.mark.parametrize("ticks", [1, 4, 16, 22, 131])
+    def test_samples_are_placed_by_them_to_a_fraction_of_a_degree(self, tuned, ticks, clock_hz):
+        radio = tuned(f"rx_delay_ticks={ticks}", master_clock_hz=clock_hz)
+        radio.set_time(1_800_000_000 * RATE + 1, at_pps=False)
+        low, high = (tone(frequency_hz) for frequency_hz in (-367.5e3, 0.35 * RATE))
+        ratio = gain(loop_back(radio, high), high) / gain(loop_back(radio, low), low)
+        assert ratio == pytest.approx(1, abs=2e-3)
+
+    def test_a_delay_that_changes_from_window_to_window_leaves_the_phase_alone(self, tuned):
+        radio, burst = tuned("rx_jitter_ticks=40"), tone(367.5e3)
+        gains = np.array([gain(loop_back(radio, burst), burst) for _ in range(8)])
+        assert gains / gains[0] == pytest.approx(1, abs=2e-3)
+
+    def test_a_window_whose_beginning_is_missing_is_late(self, tuned):
+        radio = tuned("rx_delay_ticks=656", master_clock_hz=16 * RATE)
+        assert spoiled("late", r"began \+41 samples off its time", listen, radio)
+
+    def test_a_lime_keeps_its_sample_although_its_rate_is_a_little_off(self, tuned):
+        radio = tuned("pose=lime,rate_error_ppm=0.5")
+        radio.receive(radio.now() + 20 * RATE, 16)
+        assert radio._device.getHardwareTime() == pytest.approx(radio.now() / RATE * 1e9, abs=2)
 
 
 @pytest.mark.parametrize("pose", POSES)
@@ -114,8 +153,9 @@ def test_an_underflow_is_found_in_the_status(tuned, pose):
     radio = tuned(f"pose={pose},underflow=1")
     assert not is_intact(loop_back(radio, BURST), BURST)
     (fault,) = radio.faults()
-    assert fault.kind == "underflow"
-    assert str(fault) == "the radio ran out of samples inside a burst"
+    # A Lime drops the packets that come too late, and calls only its idling an underflow.
+    words = "after its time" if pose == "lime" else "the radio ran out of samples inside a burst"
+    assert (fault.kind, words in str(fault)) == ("late" if pose == "lime" else "underflow", True)
     assert works(radio)
 
 
@@ -195,7 +235,7 @@ class TestSettingsThatDiffer:
             ("rate_error_ppm=5", {}, "1920000 S/s, the radio set 1920009.6;"),
             ("carrier_error_hz=-3000", {}, "a carrier of 2000000000 Hz, the radio set 1999997000;"),
             ("", {"master_clock_hz": 200e6}, "a master clock of 200000000 Hz, the radio set 6144"),
-            ("ignore=gains", {}, "a gain of 40 dB, the radio set 0; change tx_gain_db"),
+            ("ignore=gains", {}, "a gain of 85 dB, the radio set 0; change tx_gain_db"),
             ("ignore=antennas", {}, "rx_antenna 'TX/RX', the radio kept 'RX2'"),
         ],
     )
@@ -229,7 +269,7 @@ class TestPhaseAfterRetuning:
         radio.tune(replace(TUNING, pad_s=50e-6))
         assert gain(loop_back(radio, BURST), BURST) == pytest.approx(before, rel=0.01)
         radio.tune(replace(TUNING, tx_gain_db=30))
-        assert {call.split()[0] for call in calls()} == {"setAntenna", "setGain", "writeStream"}
+        assert {call.split()[0] for call in calls()} == {"setGain", "writeStream"}
 
 
 class TestFullScale:
@@ -240,6 +280,7 @@ class TestFullScale:
         tx, rx = (device.setupStream(side, "CF32") for side in (0, 1))
         flags = soapy.SOAPY_SDR_HAS_TIME | soapy.SOAPY_SDR_END_BURST
         start_ns = device.getHardwareTime() + 10**6
+        device.setGain(0, 0, 85)
         heard = np.empty(200, np.complex64)
         device.writeStream(
             tx, [np.repeat([0.99, 1], 100).astype(np.complex64)], 200, flags, start_ns
@@ -262,7 +303,7 @@ def test_a_stalled_stream_is_fatal_until_the_radio_is_opened_again(tuned, impati
     listen(radio)
     assert spoiled("overflow", "OVERFLOW", listen, radio)
     for _ in range(2):
-        with pytest.raises(RadioError, match="the RX stream stalled after 0 of 6000 samples"):
+        with pytest.raises(RadioError, match="the RX stream stalled after 0 of 6064 samples"):
             listen(radio)
     radio.close()
     assert works(tuned("overflow=2,stall_rx=3"))

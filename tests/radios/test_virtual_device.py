@@ -34,13 +34,29 @@ def test_it_draws_the_same_chains_as_the_built_in_radio(soapy):
         with running_air(table(flawless=False)) as air:
             for _ in range(2):
                 with contextlib.closing(open_radio("bs01", device, air)) as radio:
-                    for tx_gain_db in (40, 35):
-                        radio.tune(replace(TUNING, tx_gain_db=tx_gain_db, **SHARED))
+                    for tx_gain_db in (85, 80):
+                        gains_db = {"tx_gain_db": tx_gain_db, "rx_gain_db": 95 - tx_gain_db}
+                        radio.tune(replace(TUNING, **gains_db, **SHARED))
                         steady = np.full(2000, 0.5, np.complex64)
                         found.append(gain(loop_back(radio, steady), steady))
         return found
 
     assert gains("driver=skynull") == pytest.approx(gains("driver=sim"), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "tx_gain_db", "rx_gain_db", "leakage_db"),
+    [("", 85, 10, -20), ("", 65, 10, -40), ("", 65, 25, -25), ("isolation_db=62", 85, 10, -32)],
+)
+def test_its_leakage_follows_both_gains(tuned, arguments, tx_gain_db, rx_gain_db, leakage_db):
+    radio = tuned(arguments, tx_gain_db=tx_gain_db, rx_gain_db=rx_gain_db)
+    found = abs(gain(loop_back(radio, chirp()), chirp()))
+    assert 20 * np.log10(found) == pytest.approx(leakage_db, abs=0.1)
+
+
+def test_at_low_gains_its_leakage_is_lost_in_the_noise(tuned):
+    heard = loop_back(tuned(tx_gain_db=0), chirp())
+    assert heard[MARGIN:-MARGIN].std() == pytest.approx(heard[:MARGIN].std(), rel=0.15)
 
 
 def test_radios_start_at_different_times_and_agree_after_one_pps(tuned):

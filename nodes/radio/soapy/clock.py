@@ -26,6 +26,8 @@ class Clock:
         self._driver = driver
         # Exact, because a float cannot hold the present date in nanoseconds.
         self._sample_ns = 10**9 / Fraction(rate_hz)
+        self._ticks = max(1, round(device.getMasterClockRate() / rate_hz))
+        """Of the master clock, in a sample."""
         self._offset = 0
         self._time_at_next_edge: int | None = None
         self._stale_edge: int | None = None
@@ -35,8 +37,14 @@ class Clock:
         return round((count - self._offset) * self._sample_ns)
 
     def from_ns(self, time_ns: int) -> int:
-        """Return the time of a stream's stamp."""
+        """Return the sample nearest to a device's time."""
         return round(time_ns / self._sample_ns) + self._offset
+
+    def exactly(self, time_ns: int) -> Fraction:
+        """Return the time of a stamp, without the error of rounding it to a nanosecond."""
+        time = time_ns / self._sample_ns
+        tick = Fraction(round(time * self._ticks), self._ticks)
+        return (tick if abs(tick - time) * self._sample_ns <= 1 else time) + self._offset
 
     def now(self) -> int:
         """Return the present time."""

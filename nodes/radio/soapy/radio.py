@@ -37,7 +37,7 @@ class SoapyRadio:
     ) -> None:
         self._driver = driver or driver_for(arguments)
         self._driver_name = arguments["driver"]
-        self._device = open_device(arguments)
+        self._device = open_device({**self._driver.device_arguments, **arguments})
         self._closed = False
         self._sources = Sources(self._device, self._driver)
         self._settings = Settings(self._device, self._driver)
@@ -121,12 +121,15 @@ class SoapyRadio:
 
     def _apply(self, tuning: Tuning, previous: Tuning | None) -> _Streams:
         if self._streams is None or previous is None or _timing(previous) != _timing(tuning):
-            previous = None
             self._open_streams.close()
+            self._settings.drop_tx_gain()
             self._sources.select(tuning)
             self._settings.set_rate(tuning)
+            # A bladeRF's transmitter comes on with its stream, so it must be in its band by then.
+            self._settings.set_carrier(tuning)
             self._streams = self._set_up_streams(tuning)
-        if previous is None or previous.carrier_hz != tuning.carrier_hz:
+            self._settings.set_filters(tuning)
+        elif previous.carrier_hz != tuning.carrier_hz:
             self._settings.set_carrier(tuning)
         self._settings.set_antennas(tuning)
         self._settings.set_gains(tuning)
@@ -138,7 +141,8 @@ class SoapyRadio:
         receiver = self._open_streams.enter_context(contextlib.closing(Receiver(*parts)))
         transmitter = self._open_streams.enter_context(contextlib.closing(Transmitter(*parts)))
         # Setting up a stream can move a B2xx's master clock, so the rate is read only now.
-        rate_hz = self._device.getSampleRate(RX, CHANNEL) or tuning.sample_rate_hz
+        found_hz = self._device.getSampleRate(RX, CHANNEL) or tuning.sample_rate_hz
+        rate_hz = tuning.sample_rate_hz if self._driver.stamps_at_asked_rate else found_hz
         return _Streams(Clock(*parts, rate_hz, tuning.time_source), transmitter, receiver)
 
     def _read_back(self, asked: Tuning, clock: Clock) -> Readback:

@@ -3,6 +3,7 @@
 import contextlib
 import time
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,14 @@ from nodes.radio.soapy import binding
 from nodes.radio.soapy.binding import END_ABRUPT, END_BURST, HAS_TIME, Device
 from nodes.radio.soapy.clock import Clock
 from nodes.radio.soapy.drivers import Driver
+from nodes.radio.soapy.interpolation import REACH, interpolate
 
 STALL_S = 1.0
 """How long after a window's end its samples may still be on their way."""
+LEAD_SAMPLES = 48
+TAIL_SAMPLES = 2 * REACH
+"""Asked for before and after a window. A USRP starts its decimator at the requested time, so its
+first samples come ten or more ticks later, and are spoiled by what the filters last held."""
 PAUSE_SAMPLES = 1024
 DRAIN_QUIET_S = 2e-3
 DRAIN_SAMPLES = 1 << 16
@@ -37,26 +43,21 @@ class Receiver:
             self._activate(flags=0, time_ns=0, count=0)
 
     def window(self, clock: Clock, start: int, count: int) -> Samples:
-        """Wait for `count` samples from `start` on."""
-        ahead_s = (start - clock.now()) / clock.rate_hz
+        """Wait for `count` samples from `start` on. They are placed by their stamps."""
+        ahead_s = (start - LEAD_SAMPLES - clock.now()) / clock.rate_hz
         if ahead_s < 0:
             raise StreamError("late", f"a window was asked for {-ahead_s * 1e3:.3g} ms late")
-        samples = np.empty(count, np.complex64)
-        if not count:
-            # To SoapySDR, a count of zero means a stream without end.
-            return samples
-        self._activate(HAS_TIME | END_BURST, clock.to_ns(start), count)
+        samples = np.empty(LEAD_SAMPLES + count + TAIL_SAMPLES, np.complex64)
+        self._activate(HAS_TIME | END_BURST, clock.to_ns(start - LEAD_SAMPLES), len(samples))
         try:
-            for filled, result in self._fill(samples, ahead_s + count / clock.rate_hz):
-                # SoapyRemote puts no stamp on the remainder of a packet.
-                if result.flags & HAS_TIME:
-                    self._check_stamp(clock.from_ns(result.timeNs) - (start + filled), filled)
-                elif not filled:
-                    raise RadioError("this radio puts no time on its samples")
+            began = self._take(clock, samples, ahead_s + len(samples) / clock.rate_hz)
+            if not REACH <= start - began <= LEAD_SAMPLES + TAIL_SAMPLES - REACH:
+                off = float(began - start + LEAD_SAMPLES)
+                raise StreamError("late", f"a window began {off:+.6g} samples off its time")
         except StreamError:
             self._drain()
             raise
-        return samples
+        return interpolate(samples, start - began, count)
 
     def pause(self) -> None:
         """Let a little of the radio's time go by, which in virtual time only listening does.
@@ -81,6 +82,28 @@ class Receiver:
         if code := self._device.activateStream(self._stream, flags, time_ns, count):
             raise RadioError(f"the RX stream won't start: {binding.describe(code)}")
 
+    def _take(self, clock: Clock, samples: Samples, due_s: float) -> Fraction:
+        """Fill `samples` with an unbroken run of them, and return the time of the first."""
+        began = Fraction()
+        for filled, result in self._fill(samples, due_s):
+            # SoapyRemote puts no stamp on the remainder of a packet.
+            stamp = clock.exactly(result.timeNs) if result.flags & HAS_TIME else None
+            if not filled:
+                if stamp is None:
+                    raise RadioError("this radio puts no time on its samples")
+                began = stamp
+            elif stamp is not None and (jump := round(stamp - began - filled)):
+                raise StreamError(
+                    "overflow", f"samples were lost: time jumps by {jump} after {filled} of them"
+                )
+        if self._driver.hides_rx_gaps:
+            code = self._device.readStreamStatus(self._stream, timeoutUs=0).ret
+            if code in (binding.OVERFLOW, binding.TIME_ERROR):
+                raise StreamError(
+                    "overflow", f"samples were lost: {binding.describe(code)} in the RX status"
+                )
+        return began
+
     def _fill(self, samples: Samples, due_s: float) -> Iterator[tuple[int, Any]]:
         """Read until `samples` is full. Yield each read's place in it, and its result."""
         deadline = time.monotonic() + due_s + STALL_S
@@ -100,14 +123,6 @@ class Receiver:
         return self._device.readStream(
             self._stream, [samples], len(samples), 0, round(timeout_s * 1e6)
         )
-
-    def _check_stamp(self, error: int, filled: int) -> None:
-        if error and filled:
-            raise StreamError(
-                "overflow", f"samples were lost: time jumps by {error} after {filled} of them"
-            )
-        if error:
-            raise StreamError("late", f"a window began {error:+} samples off its time")
 
     def _error(self, code: int, filled: int, count: int) -> StreamError | RadioError:
         progress = f"after {filled} of {count} samples"

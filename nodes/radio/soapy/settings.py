@@ -1,4 +1,4 @@
-"""Applies rate, antennas, carrier and gains. Drivers round and ignore, so all is read back."""
+"""Applies a tuning to a device's front end. Drivers round and ignore, so it is read back."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,6 +17,7 @@ GAIN_TOLERANCE_DB = 1.0
 """The coarsest step among the supported radios."""
 TWO_WAY_PORTS = ("TX/RX", "TRX")
 """How such ports' names begin. Being listed both ways is not enough: so are CAL and NONE."""
+X310_CLOCK_HZ = 184.32e6
 SIDES = {TX: "tx", RX: "rx"}
 
 
@@ -46,6 +47,24 @@ class Settings:
             self._require_within("carrier_hz", tuning.carrier_hz, ranges)
             device.setFrequency(direction, CHANNEL, tuning.carrier_hz, self._driver.tune_arguments)
 
+    def set_filters(self, tuning: Tuning) -> None:
+        """Narrow the analog filters to the sample rate, and choose the automatic corrections.
+
+        A B2xx calibrates on tones outside this band as it is tuned and its streams are set up, so
+        this comes after those. It retunes here too, so never call this for a mere change of gain.
+        """
+        device = self._device
+        for direction in SIDES:
+            low, high = _extent(device.getBandwidthRange(direction, CHANNEL), 0.0)
+            if low < high:
+                device.setBandwidth(direction, CHANNEL, min(max(tuning.sample_rate_hz, low), high))
+        # DC lies outside the block, so its tracking only saves headroom.
+        if device.hasDCOffsetMode(RX, CHANNEL):
+            device.setDCOffsetMode(RX, CHANNEL, True)
+        # So does the image, and its tracking would move the chain's gain after the calibration.
+        # SoapyUHD denies that a B2xx has this setting, and then takes it.
+        device.setIQBalanceMode(RX, CHANNEL, False)
+
     def set_antennas(self, tuning: Tuning) -> None:
         """Select the ports that are named, or else the one that serves both ways, if any does."""
         device = self._device
@@ -55,7 +74,8 @@ class Settings:
         default = next((p for p in (*named.values(), *two_way) if p in two_way), None)
         for direction, side in SIDES.items():
             port = named[direction] or default
-            if port is None:
+            # A Lime calibrates anew whenever a port is set, even the one that it has.
+            if port is None or port == device.getAntenna(direction, CHANNEL):
                 continue
             if port not in ports[direction]:
                 raise InputError(
@@ -99,7 +119,7 @@ class Settings:
                 wanted,
                 found.master_clock_hz or 0.0,
                 wanted * RATE_TOLERANCE,
-                "change radio.master_clock_hz, or leave it out",
+                self._rate_remedy(asked) or "change radio.master_clock_hz, or leave it out",
             )
         for direction, gain_db in ((TX, asked.tx_gain_db), (RX, asked.rx_gain_db)):
             self._require_near(
@@ -107,7 +127,7 @@ class Settings:
                 asked.sample_rate_hz,
                 device.getSampleRate(direction, CHANNEL),
                 asked.sample_rate_hz * RATE_TOLERANCE,
-                "set radio.master_clock_hz to a multiple of the rate",
+                self._rate_remedy(asked) or "set radio.master_clock_hz to a multiple of the rate",
             )
             self._require_near(
                 "a carrier of {} Hz",
@@ -139,13 +159,30 @@ class Settings:
             warnings.append(f"the carrier is {error_hz:+.0f} Hz from that asked for")
         return warnings
 
+    def _rate_remedy(self, asked: Tuning) -> str | None:
+        """Say how to reach a rate on a USRP whose master clock cannot be set once it is open."""
+        match self._device.getDriverKey():
+            case "x300":
+                other_rate = ", and set radio.sample_rate_hz to 1.92e6"
+                fits = X310_CLOCK_HZ % asked.sample_rate_hz == 0
+                return (
+                    "an X300 or X310 takes its clock only as it opens, so add "
+                    "master_clock_rate=184.32e6 to its device string and leave "
+                    f"radio.master_clock_hz out{'' if fits else other_rate}"
+                )
+            case "usrp2":
+                return (
+                    "no setting works on an N200 or N210, whose fixed 100 MHz clock divides to no "
+                    "multiple of 60 kHz; use a B2xx, or an X310 with master_clock_rate=184.32e6"
+                )
+        return None
+
     def _require_within(
         self, key: str, value: float, ranges: Sequence[Any], hint: str = ""
     ) -> None:
         # Gaps between the ranges are left to the read-back: a B2xx lists only the rates of its
         # present master clock, and then moves that clock to reach others.
-        low = min((each.minimum() for each in ranges), default=value)
-        high = max((each.maximum() for each in ranges), default=value)
+        low, high = _extent(ranges, value)
         if not low <= value <= high:
             raise InputError(
                 f"{key} is {value:.12g}, and this radio takes {low:.12g} to {high:.12g}{hint}"
@@ -157,3 +194,11 @@ class Settings:
         if not abs(found - asked) <= tolerance:
             wanted = quantity.format(f"{asked:.12g}")
             raise RadioError(f"asked for {wanted}, the radio set {found:.12g}; {remedy}")
+
+
+def _extent(ranges: Sequence[Any], default: float) -> tuple[float, float]:
+    """Return the lowest and highest value of some ranges."""
+    return (
+        min((each.minimum() for each in ranges), default=default),
+        max((each.maximum() for each in ranges), default=default),
+    )

@@ -79,7 +79,8 @@ class Sources:
             return "the radio is not locked to its reference; check the 10 MHz cable and level"
         if "clock_locked" in device.listSensors() and device.readSensor("clock_locked") != "true":
             return "the radio's sample clock is not locked; check the reference and the rate"
-        for side, direction in (("TX", TX), ("RX", RX)):
+        oscillators = {"TX": TX} if self._driver.shares_oscillator else {"TX": TX, "RX": RX}
+        for side, direction in oscillators.items():
             has_sensor = "lo_locked" in device.listSensors(direction, CHANNEL)
             if has_sensor and device.readSensor(direction, CHANNEL, "lo_locked") != "true":
                 return f"the {side} oscillator is not locked; try another radio.carrier_hz"

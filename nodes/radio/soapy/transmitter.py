@@ -16,6 +16,8 @@ STALL_S = 1.0
 SILENCE_S = 0.2
 """The longest wait for each step of falling silent."""
 SILENCE = np.zeros(64, np.complex64)
+LENGTH_STEP = 8
+"""A B2xx may hold back a last packet that just fills a USB transfer, which no such length does."""
 MAX_REPORTS = 1000
 """Read in one call, so that a radio which reports without end cannot hold the daemon."""
 
@@ -49,17 +51,20 @@ class Transmitter:
 
     def send(self, clock: Clock, start: int, samples: Samples, pad: int) -> None:
         """Queue a burst between two runs of `pad` zeros."""
-        # The zeros that end one burst serve to begin the next, where the two are that close.
+        # A burst that follows another closely gets fewer zeros before it.
         first = start - pad if self._busy_until is None else max(start - pad, self._busy_until)
         if first > start:
-            raise StreamError("late", "a burst begins before the last one has ended")
-        burst = np.zeros(start - first + len(samples) + pad, np.complex64)
+            raise StreamError(
+                "late", "a burst begins before the radio is done with the last; raise frame.gap_s"
+            )
+        length = start - first + len(samples) + pad
+        burst = np.zeros(length + -length % LENGTH_STEP, np.complex64)
         burst[start - first :][: len(samples)] = samples
         self._check_peak(burst)
 
         # Some radios would send a late burst at once, into another node's slot.
         ahead_s = self._time_ahead_s(clock, first)
-        self._busy_until = first + len(burst)
+        self._busy_until = first + len(burst) + self._driver.burst_spacing
         self._idle_at = time.monotonic() + ahead_s + len(burst) / clock.rate_hz
         self._write(burst, clock.to_ns(first), deadline=self._idle_at + STALL_S)
         if not self._driver.reports_late_bursts:
@@ -76,7 +81,7 @@ class Transmitter:
             code = self._device.readStreamStatus(self._stream, timeoutUs=0).ret
             if code in (binding.TIMEOUT, binding.NOT_SUPPORTED):
                 break
-            if code < 0:
+            if code < 0 and not (code == binding.UNDERFLOW and self._driver.underflows_when_idle):
                 codes.append(code)
         errors = []
         for code in dict.fromkeys(codes):

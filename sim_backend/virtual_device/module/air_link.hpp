@@ -28,7 +28,7 @@ using Samples = std::vector<Sample>;
 using Instant = std::int64_t;
 
 struct Tuning {
-    double carrierHz, rateHz, txGainDb, rxGainDb;
+    double carrierHz, rateHz, txGainDb, rxGainDb, leakageDb;
 };
 
 class AirLink {
@@ -66,9 +66,10 @@ public:
     }
 
     // Blocks until the air has the window. Returns nothing if it is late.
-    std::optional<Samples> receive(Instant start, std::int64_t count) {
+    // Each sample is taken a `fraction` of one after its instant.
+    std::optional<Samples> receive(Instant start, std::int64_t count, double fraction) {
         const double aheadS = std::max<Instant>(start + count - present_, 0) / rateHz_;
-        const Header reply = ask(RECEIVE, start + label_, count, nullptr, 0, aheadS);
+        const Header reply = ask(RECEIVE, start + label_, count, &fraction, sizeof fraction, aheadS);
         if (reply.kind == LATE) return std::nullopt;
         if (reply.size != count * sizeof(Sample)) fail("the air sent a window of the wrong size");
         Samples window(count);
@@ -77,7 +78,7 @@ public:
     }
 
 private:
-    static constexpr std::int64_t VERSION = 1;
+    static constexpr std::int64_t VERSION = 2;
     static constexpr std::uint32_t MAX_REASON_BYTES = 4096;
     enum Kind : std::uint32_t {
         TUNE = 1, NOW = 2, SET_TIME = 3, TRANSMIT = 4, RECEIVE = 5,

@@ -40,17 +40,18 @@ public:
 
     bool flag(const std::string &key) { return choice(key, {"0", "1"}) == "1"; }
 
-    double number(const std::string &key) {
-        const std::string value = text(key, "0");
+    double number(const std::string &key, double fallback = 0) {
+        if (!unread_.count(key)) return fallback;
+        const std::string value = text(key);
         char *end = nullptr;
         const double number = std::strtod(value.c_str(), &end);
         if (value.empty() || *end || number != number) refuse(key, value, "a number");
         return number;
     }
 
-    std::size_t count(const std::string &key) {
-        const std::string value = text(key, "0");
-        if (!isCount(value)) refuse(key, value, "a count of samples below a million");
+    std::size_t count(const std::string &key, std::size_t fallback = 0) {
+        const std::string value = text(key, std::to_string(fallback));
+        if (!isCount(value)) refuse(key, value, "a count below a million");
         return std::stoul(value);
     }
 

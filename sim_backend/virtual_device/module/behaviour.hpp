@@ -2,6 +2,7 @@
 #pragma once
 
 #include <SoapySDR/Errors.h>
+#include <SoapySDR/Types.hpp>
 
 #include "arguments.hpp"
 
@@ -11,9 +12,11 @@ using Names = std::vector<std::string>;
 
 // The defaults are those of SoapyUHD on a B210.
 struct Habits {
-    enum class Loss { OverflowCode, TimeJump, EndAbrupt };
+    enum class Loss { OverflowCode, TimeJump, EndAbrupt, Spliced };
 
-    std::string serialKey = "mboard_serial";
+    std::string type = "b200", serialKey = "mboard_serial";
+    double fixedClockHz = 0;  // Or 0 for a master clock that can be set.
+    SoapySDR::Range bandwidthsHz{200e3, 56e6};
     Names txPorts{"TX/RX"}, rxPorts{"RX2", "TX/RX"};
     Names clockSources{"internal", "external", "gpsdo"};
     Names timeSources{"none", "internal", "external", "gpsdo"};
@@ -27,13 +30,18 @@ struct Habits {
     bool stopEmptiesQueue = false, endsWindows = true, stampsRemainders = true;
     std::size_t packetSamples = 0;  // The most that one call moves, or 0 for no limit.
     bool wraps = false, leavesCarrier = false;
+    std::size_t rxDelayTicks = 22;  // Of the master clock, until the decimator's first output.
+    std::size_t idleAfterBurst = 1, burstMultiple = 1;  // In samples.
+    bool underflowsWhenIdle = false, sharesOscillator = false, stampsAtAskedRate = false;
 };
 
 inline Habits habitsOf(const std::string &driver) {
     Habits habits;
     if (driver == "uhd") return habits;
 
+    habits.type = driver;
     habits.serialKey = "serial";
+    habits.rxDelayTicks = habits.idleAfterBurst = 0;
     habits.txPorts = {"TX"};
     habits.rxPorts = {"RX"};
     habits.clockSources = habits.timeSources = habits.sensors = habits.channelSensors = Names{};
@@ -44,7 +52,7 @@ inline Habits habitsOf(const std::string &driver) {
         habits.clockSources = {"internal", "ref_in"};
         habits.startsWithAgc = habits.stopEmptiesQueue = habits.wraps = true;
         habits.reportsLateBursts = habits.endsWindows = false;
-        habits.packetSamples = 4096;
+        habits.packetSamples = habits.burstMultiple = 4096;
     } else if (driver == "lime") {
         habits.serialKey = "boardSerialNumber";
         habits.txPorts = {"BAND1", "BAND2", "NONE"};
@@ -54,13 +62,27 @@ inline Habits habitsOf(const std::string &driver) {
         habits.channelSensors = {"lo_locked"};
         habits.clockNeedsRx = habits.leavesCarrier = true;
         habits.acknowledgesBursts = false;
-        habits.loss = Habits::Loss::TimeJump;
+        habits.underflowsWhenIdle = habits.sharesOscillator = habits.stampsAtAskedRate = true;
+        habits.bandwidthsHz = {5e6, 130e6};
+        habits.loss = Habits::Loss::Spliced;
     } else if (driver == "iris") {
         habits.txPorts = {"TRX"};
         habits.rxPorts = {"RX", "TRX"};
+        habits.stampsAtAskedRate = true;
         habits.loss = Habits::Loss::EndAbrupt;
     }
     return habits;
+}
+
+// Reads the arguments that only UHD takes. An N210's clock is fixed, and an X310's once it is open.
+inline void takeUsrpArguments(Arguments &arguments, Habits &habits) {
+    arguments.count("num_send_frames");
+    arguments.count("num_recv_frames");
+    habits.type = arguments.choice("type", {"b200", "x300", "usrp2"});
+    if (habits.type == "b200") return;
+    const bool x310 = habits.type == "x300";
+    habits.fixedClockHz = x310 ? arguments.number("master_clock_rate", 200e6) : 100e6;
+    habits.bandwidthsHz = {40e6, 40e6};
 }
 
 // docs/radios.md says what each argument does.
@@ -77,6 +99,8 @@ struct Behaviour {
           transient(arguments.count("transient")),
           cutTail(arguments.count("cut_tail")),
           holdTail(arguments.count("hold_tail")),
+          rxJitterTicks(arguments.count("rx_jitter_ticks")),
+          isolationDb(arguments.number("isolation_db", 50)),
           refLockS(arguments.number("ref_lock_s")),
           loLockS(arguments.number("lo_lock_s")),
           rateErrorPpm(arguments.number("rate_error_ppm")),
@@ -87,7 +111,10 @@ struct Behaviour {
         Names poses = drivers;
         poses.push_back("remote");
         const std::string pose = arguments.choice("pose", poses);
-        habits = habitsOf(pose == "remote" ? arguments.choice("remote:driver", drivers) : pose);
+        const auto driver = pose == "remote" ? arguments.choice("remote:driver", drivers) : pose;
+        habits = habitsOf(driver);
+        if (driver == "uhd") takeUsrpArguments(arguments, habits);
+        habits.rxDelayTicks = arguments.count("rx_delay_ticks", habits.rxDelayTicks);
         if (pose == "remote") {
             habits.packetSamples = 357;  // What fits an Ethernet frame.
             habits.stampsRemainders = false;
@@ -103,8 +130,8 @@ struct Behaviour {
 
     Habits habits;
     Schedule lateTx, underflow, stallTx, lateRx, overflow, gap, stallRx, unlock;
-    std::size_t transient, cutTail, holdTail;
-    double refLockS, loLockS, rateErrorPpm, carrierErrorHz;
+    std::size_t transient, cutTail, holdTail, rxJitterTicks;
+    double isolationDb, refLockS, loLockS, rateErrorPpm, carrierErrorHz;
     std::string ignore, pps;
 };
 

@@ -27,7 +27,7 @@ public:
         if (habits_.leavesCarrier) ::unlink(carrierPath_.c_str());
     }
 
-    std::string getDriverKey() const override { return "skynull"; }
+    std::string getDriverKey() const override { return habits_.type; }
     std::string getHardwareKey() const override { return "virtual device"; }
     Kwargs getHardwareInfo() const override {
         return {{habits_.serialKey, std::to_string(serial_)}};
@@ -113,7 +113,7 @@ public:
 
     int readStreamStatus(Stream *stream, size_t &, int &flags, long long &,
                          long timeoutUs) override {
-        if (directionOf(stream) == SOAPY_SDR_RX) return SOAPY_SDR_NOT_SUPPORTED;
+        if (directionOf(stream) == SOAPY_SDR_RX) return rx_.readStatus(timeoutUs);
         return tx_.readStatus(flags, timeoutUs);
     }
 
@@ -129,7 +129,8 @@ private:
         air_.tune(*tuning);
         // Every radio was switched on at a time of its own, here within the last few hours.
         if (std::exchange(attachedRateHz_, tuning->rateHz) != tuning->rateHz)
-            timebase_.restart(tuning->rateHz, 1'000'003LL * serial_);
+            timebase_.restart(stampRateHz(), 1'000'003LL * serial_);
+        timebase_.setTicksPerSample(std::llround(getMasterClockRate() / tuning->rateHz));
 
         const std::string &pps = behaviour_.pps;
         if (getTimeSource() == "none" || pps == "missing") timebase_.connectPps(0, 0);

@@ -20,7 +20,8 @@ class FrontEnd : public SoapySDR::Device {
 public:
     FrontEnd(std::string name, Behaviour behaviour)
         : name_(std::move(name)), behaviour_(std::move(behaviour)), habits_(behaviour_.habits),
-          ports_{habits_.txPorts.front(), habits_.rxPorts.front()}, agc_(habits_.startsWithAgc) {}
+          ports_{habits_.txPorts.front(), habits_.rxPorts.front()}, agc_(habits_.startsWithAgc),
+          masterClockHz_(habits_.fixedClockHz) {}
 
     size_t getNumChannels(int) const override { return 1; }
     bool getFullDuplex(int, size_t) const override { return true; }
@@ -70,7 +71,7 @@ public:
         return masterClockHz_ ? masterClockHz_ : rateHz_ * std::floor(MAX_CLOCK_HZ / rateHz_);
     }
     void setMasterClockRate(double clockHz) override {
-        masterClockHz_ = within({5e6, MAX_CLOCK_HZ}, clockHz);
+        if (!habits_.fixedClockHz) masterClockHz_ = within({5e6, MAX_CLOCK_HZ}, clockHz);
     }
     SoapySDR::RangeList getSampleRateRange(int, size_t) const override {
         const double clockHz = masterClockHz_ ? masterClockHz_ : MAX_CLOCK_HZ;
@@ -79,10 +80,27 @@ public:
     double getSampleRate(int, size_t) const override { return rateHz_; }
     void setSampleRate(int direction, size_t, double rateHz) override {
         log("setSampleRate " + sideOf(direction));
+        askedRateHz_ = rateHz;
         rateHz *= 1 + behaviour_.rateErrorPpm * 1e-6;
         rateHz = within(getSampleRateRange(direction, 0).front(), rateHz);
         if (masterClockHz_) rateHz = masterClockHz_ / std::round(masterClockHz_ / rateHz);
         change(rateHz_, rateHz);
+    }
+
+    SoapySDR::RangeList getBandwidthRange(int, size_t) const override {
+        return {habits_.bandwidthsHz};
+    }
+    void setBandwidth(int direction, size_t, double bandwidthHz) override {
+        log("setBandwidth " + sideOf(direction) + " " + std::to_string(std::lround(bandwidthHz)));
+    }
+    bool hasDCOffsetMode(int direction, size_t) const override { return direction == SOAPY_SDR_RX; }
+    void setDCOffsetMode(int direction, size_t, bool automatic) override {
+        log("setDCOffsetMode " + sideOf(direction) + " " + std::to_string(automatic));
+    }
+    // As under SoapyUHD, this works although hasIQBalanceMode is false, and it retunes.
+    void setIQBalanceMode(int direction, size_t, bool automatic) override {
+        log("setIQBalanceMode " + sideOf(direction) + " " + std::to_string(automatic));
+        changed_ = true;
     }
 
     Names listClockSources() const override { return habits_.clockSources; }
@@ -107,7 +125,8 @@ public:
         if (sensor == "ref_locked" && clockSource_ == "internal") return "false";
         return lockedAfter(referencedAt_, behaviour_.refLockS);
     }
-    std::string readSensor(int, size_t, const std::string &) const override {
+    std::string readSensor(int direction, size_t, const std::string &) const override {
+        if (habits_.sharesOscillator && direction == SOAPY_SDR_RX) return "false";
         return lockedAfter(tunedAt_, behaviour_.loLockS);
     }
 
@@ -115,8 +134,13 @@ protected:
     // Returns the settings if any has changed since the last call.
     std::optional<Tuning> takeChanges() const {
         if (!std::exchange(changed_, false)) return std::nullopt;
-        return Tuning{carrierHz_, rateHz_, getGain(SOAPY_SDR_TX, 0), getGain(SOAPY_SDR_RX, 0)};
+        const double txDb = getGain(SOAPY_SDR_TX, 0), rxDb = getGain(SOAPY_SDR_RX, 0);
+        const double sentDbm = TX_FULL_SCALE_DBM + txDb - behaviour_.isolationDb;
+        return Tuning{carrierHz_, rateHz_, txDb, rxDb, sentDbm - (RX_FULL_SCALE_DBM - rxDb)};
     }
+
+    // The rate by which the driver turns samples into nanoseconds.
+    double stampRateHz() const { return habits_.stampsAtAskedRate ? askedRateHz_ : rateHz_; }
 
     void log(const std::string &call) const { SoapySDR::log(SOAPY_SDR_DEBUG, name_ + ": " + call); }
 
@@ -127,6 +151,7 @@ protected:
 private:
     using WallTime = std::chrono::steady_clock::time_point;
     static constexpr double MAX_CLOCK_HZ = 61.44e6;
+    static constexpr double TX_FULL_SCALE_DBM = -75, RX_FULL_SCALE_DBM = -10;  // At a gain of 0.
 
     template <typename Setting>
     void change(Setting &setting, const Setting &value) {
@@ -145,7 +170,7 @@ private:
     std::string ports_[2];  // Indexed by direction, as are the gains.
     double gainsDb_[2] = {0, 0};
     bool agc_;
-    double carrierHz_ = 100e6, rateHz_ = 250e3, masterClockHz_ = 0;
+    double carrierHz_ = 100e6, rateHz_ = 250e3, askedRateHz_ = 250e3, masterClockHz_;
     std::string clockSource_ = "internal", timeSource_ = "none";
     WallTime tunedAt_, referencedAt_;
     mutable bool changed_ = true;

@@ -24,6 +24,7 @@ public:
             if (!running_) timebase_.set(0);
             queue_.clear();
         }
+        spliced_ = false;
         running_ = true;
         if (flags & SOAPY_SDR_HAS_TIME) command_ = {timebase_.fromNs(timeNs), count, ++windows_};
         else command_ = {timebase_.soon(), count, 0};
@@ -47,7 +48,7 @@ public:
         std::copy_n(piece.samples.begin() + dealt_, count, samples);
         if (!piece.code && (dealt_ == 0 || behaviour_.habits.stampsRemainders)) {
             flags = SOAPY_SDR_HAS_TIME;
-            timeNs = timebase_.toNs(piece.start + static_cast<Instant>(dealt_));
+            timeNs = timebase_.toNs(piece.start + static_cast<Instant>(dealt_), ticksLate_);
         }
         const int result = piece.code ? piece.code : static_cast<int>(count);
         if ((dealt_ += count) == piece.samples.size()) {
@@ -58,6 +59,11 @@ public:
         return result;
     }
 
+    int readStatus(long timeoutUs) {
+        if (behaviour_.habits.loss != Habits::Loss::Spliced) return SOAPY_SDR_NOT_SUPPORTED;
+        return std::exchange(spliced_, false) ? SOAPY_SDR_OVERFLOW : timeOut(timeoutUs);
+    }
+
     void reset() {
         deactivate();
         queue_.clear();
@@ -65,6 +71,8 @@ public:
     }
 
 private:
+    static constexpr std::int64_t JITTER_STEP = 7919;  // A prime, so that every delay comes up.
+
     struct Command {
         Instant start;
         std::size_t count;  // 0 for a stream without end.
@@ -80,14 +88,21 @@ private:
 
     void fetch(std::size_t room) {
         dealt_ = 0;
-        const auto [start, asked, number] = *std::exchange(command_, std::nullopt);
+        const auto [ordered, asked, number] = *std::exchange(command_, std::nullopt);
         const Habits &habits = behaviour_.habits;
         if ((stalled_ = behaviour_.stallRx.strikes(number))) return;
 
+        // The decimator starts with the command, and its first output is stamped when it comes.
+        const std::int64_t jitter = number * JITTER_STEP % (behaviour_.rxJitterTicks + 1);
+        const std::int64_t ticks = number ? habits.rxDelayTicks + jitter : 0;
+        const std::int64_t perSample = timebase_.ticksPerSample();
+        const Instant start = ordered + ticks / perSample;
+        ticksLate_ = ticks % perSample;
+
         // A window that is to be spoiled is fetched too, so that virtual time moves on.
         const auto count = static_cast<Instant>(asked ? asked : room);
-        std::optional<Samples> window = air_.receive(start, count);
-        if (!window || timebase_.heldPast(start) || behaviour_.lateRx.strikes(number)) {
+        auto window = air_.receive(start, count, static_cast<double>(ticksLate_) / perSample);
+        if (!window || timebase_.heldPast(ordered) || behaviour_.lateRx.strikes(number)) {
             queue_.push_back({habits.lateWindowCode});
         } else if (behaviour_.gap.strikes(number)) {
             loseMiddle(start, *window, Habits::Loss::TimeJump);
@@ -105,6 +120,13 @@ private:
         const auto size = static_cast<Instant>(window.size());
         const Instant kept = std::max<Instant>(size / 3, 1);
         if (size <= 2 * kept) return queue_.push_back({SOAPY_SDR_OVERFLOW});
+        if (loss == Habits::Loss::Spliced) {
+            // Later samples take the place of the lost ones, and no stamp shows it.
+            Samples joined = window;
+            std::rotate(joined.begin() + kept, joined.end() - kept, joined.end());
+            spliced_ = true;
+            return queue_.push_back({0, start, std::move(joined)});
+        }
         const int lastFlags = loss == Habits::Loss::EndAbrupt ? SOAPY_SDR_END_ABRUPT : 0;
         queue_.push_back({0, start, Samples(window.begin(), window.begin() + kept), lastFlags});
         if (loss == Habits::Loss::OverflowCode) queue_.push_back({SOAPY_SDR_OVERFLOW});
@@ -118,7 +140,8 @@ private:
     std::deque<Piece> queue_;
     std::size_t dealt_ = 0;  // Of the first piece.
     long long windows_ = 0;
-    bool running_ = false, stalled_ = false;
+    std::int64_t ticksLate_ = 0;  // Of every sample in the queue.
+    bool running_ = false, stalled_ = false, spliced_ = false;
 };
 
 }  // namespace skynull

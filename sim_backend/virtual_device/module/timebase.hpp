@@ -50,7 +50,14 @@ public:
     void holdUntil(Instant instant) { heldUntil_ = std::max(heldUntil_, instant); }
     bool heldPast(Instant instant) const { return heldUntil_ > instant; }
 
-    long long toNs(Instant instant) const {
+    double rateHz() const { return rateHz_; }
+    // The master clock's, by which samples are stamped.
+    std::int64_t ticksPerSample() const { return ticksPerSample_; }
+    void setTicksPerSample(std::int64_t count) { ticksPerSample_ = count; }
+
+    long long toNs(Instant instant, std::int64_t ticksLater = 0) const {
+        const std::int64_t count = (instant + offset_) * ticksPerSample_ + ticksLater;
+        if (ticksLater) return SoapySDR::ticksToTimeNs(count, rateHz_ * ticksPerSample_);
         return SoapySDR::ticksToTimeNs(instant + offset_, rateHz_);
     }
     Instant fromNs(long long timeNs) const { return ticks(timeNs) - offset_; }
@@ -88,7 +95,7 @@ private:
 
     AirLink &air_;
     double rateHz_ = 0;
-    std::int64_t offset_ = 0, period_ = 0;
+    std::int64_t offset_ = 0, period_ = 0, ticksPerSample_ = 1;
     Instant nextEdge_ = 0, heldUntil_ = 0;
     long long latchedNs_ = 0;
     std::optional<long long> atNextEdgeNs_;

@@ -39,7 +39,7 @@ public:
     }
 
     int readStatus(int &flags, long timeoutUs) {
-        if (reports_.empty()) return timeOut(timeoutUs);
+        if (reports_.empty()) return hasIdled() ? SOAPY_SDR_UNDERFLOW : timeOut(timeoutUs);
         const int code = reports_.front();
         reports_.pop_front();
         flags = code == ACKNOWLEDGED ? SOAPY_SDR_END_BURST : 0;
@@ -57,7 +57,17 @@ private:
     static constexpr int ACKNOWLEDGED = 0;
     static constexpr std::size_t PACKET_SAMPLES = 2040, MAX_REPORTS = 500;
 
+    // Whether the queue has been empty for 100 ms since that was last reported.
+    bool hasIdled() {
+        if (!behaviour_.habits.underflowsWhenIdle) return false;
+        const Instant now = timebase_.present();
+        if (now - idleSince_ < 0.1 * timebase_.rateHz()) return false;
+        idleSince_ = now;
+        return true;
+    }
+
     void send() {
+        const Habits &habits = behaviour_.habits;
         Samples burst = std::exchange(burst_, {});
         const std::optional<Instant> timed = std::exchange(start_, std::nullopt);
         const auto isZero = [](Sample sample) { return sample == Sample{}; };
@@ -66,16 +76,19 @@ private:
 
         const Instant start = timed ? *timed : timebase_.soon();
         const std::size_t packets = burst.size() / PACKET_SAMPLES + 1;
-        writtenUntil_ = start + static_cast<Instant>(burst.size());
+        const std::size_t padding = -burst.size() % habits.burstMultiple + habits.idleAfterBurst;
+        writtenUntil_ = start + static_cast<Instant>(burst.size() + padding);
         if (timed && behaviour_.underflow.strikes(bursts_)) {
             burst.resize(burst.size() / 2);
-            reports_.push_back(SOAPY_SDR_UNDERFLOW);
+            // A Lime stamps every packet, and drops those that come too late.
+            const bool dropped = habits.underflowsWhenIdle;
+            reports_.push_back(dropped ? SOAPY_SDR_TIME_ERROR : SOAPY_SDR_UNDERFLOW);
         }
         spoil(burst);
         if (timebase_.heldPast(start) || (!burst.empty() && !air_.transmit(start, burst))) {
-            if (behaviour_.habits.reportsLateBursts)
+            if (habits.reportsLateBursts)
                 reports_.insert(reports_.end(), packets, SOAPY_SDR_TIME_ERROR);
-        } else if (behaviour_.habits.acknowledgesBursts) {
+        } else if (habits.acknowledgesBursts) {
             reports_.push_back(ACKNOWLEDGED);
         }
         while (reports_.size() > MAX_REPORTS) reports_.pop_front();
@@ -99,6 +112,7 @@ private:
     Samples burst_;
     std::optional<Instant> start_;
     Instant writtenUntil_ = std::numeric_limits<Instant>::min();
+    Instant idleSince_ = 0;
     long long bursts_ = 0;
     std::deque<int> reports_;
 };
