@@ -36,7 +36,7 @@ class Experiment:
             logbook.note(text)
         self._world = World(config, local.origin, exits)
         logbook.describe(origin=self._world.origin)
-        self._fleet = fleet = Fleet(config, exits, logbook.warn, arm=arm)
+        self._fleet = fleet = Fleet(config, exits, logbook, arm=arm)
         fleet.muster([UAV, *settings.active])
         self._describe_radios()
         if fleet.briefing.air:
@@ -62,8 +62,10 @@ class Experiment:
                 self._conductor.resume(BRIEF_ACQUISITION)
             played = self._conductor.play(self._settings, scheme, rules)
             self._logbook.add(played.frame, played.windows)
-        if played.error:
-            raise played.error
+            if played.ending:
+                raise played.ending
+        if played.rule_error:
+            raise played.rule_error
         return played.frame
 
     def apply(self, change: Change) -> None:

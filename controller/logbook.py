@@ -2,7 +2,7 @@
 
 import logging
 import platform
-from collections.abc import Iterator
+from collections.abc import Collection
 from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -14,6 +14,8 @@ from msgspec.structs import replace
 from configs.errors import RunError
 from configs.schema import Config
 from controller import staging
+from controller.frame_warnings import frame_warnings
+from controller.notes import NODES, Notes, with_nodes
 from controller.record.schema import Frame, Manifest, Outcome
 from controller.record.summary import Tally
 from controller.record.writer import RecordWriter
@@ -22,9 +24,10 @@ from dsp.signal.waveform import Burst
 
 log = logging.getLogger("skynull")
 
-WEAK_BEACON_DB = -5.0
-"""Below this, one beacon of the default length leaves more than 3° of phase error."""
-_MOST_NOTES = 1_000
+_INTERFERER_LOST = (
+    f"the interference of {NODES} is missing from some frames, "
+    "which makes their SINR and rate too high"
+)
 
 
 class Logbook:
@@ -51,7 +54,10 @@ class Logbook:
             from controller.record.captures import CaptureWriter
 
             self._captures = CaptureWriter(self.directory)
-        self._warned: set[tuple[str, str]] = set()
+        self._notes = Notes()
+        self._logged: dict[str, str] = {}
+        """The line that was logged for each kind of trouble in the frames."""
+        self._interferers: set[str] = set()
 
     def describe(self, **fields: Any) -> None:
         """Change fields of the manifest."""
@@ -59,31 +65,51 @@ class Logbook:
         if self._writer:
             self._writer.describe(self.manifest)
 
-    def warn(self, text: str) -> None:
-        """Log a warning, and keep it in the manifest."""
-        self.note(text, logging.WARNING)
-
-    def note(self, text: str, level: int = logging.INFO) -> None:
+    def note(self, text: str) -> None:
         """Log a remark, and keep it in the manifest."""
-        log.log(level, "%s", text)
-        if text not in self.manifest.notes and len(self.manifest.notes) < _MOST_NOTES:
-            self.describe(notes=(*self.manifest.notes, text))
+        log.info("%s", text)
+        self._keep(text, text, (), is_warning=False)
+
+    def warn(self, text: str, nodes: Collection[str] = ()) -> None:
+        """Log a warning about some nodes. The manifest has one line for all with this text."""
+        log.warning("%s", with_nodes(text, nodes))
+        self._keep(text, text, nodes)
+
+    def warn_once(self, kind: str, text: str, nodes: Collection[str] = ()) -> None:
+        """Warn of what may recur in every frame. If it spreads, `close` logs it once more."""
+        self._keep(kind, text, nodes)
+        if kind not in self._logged and kind in self._notes:
+            self._logged[kind] = self._notes.line(kind)
+            log.warning("%s", self._logged[kind])
+
+    def add_lost(self, names: Collection[str]) -> None:
+        """Keep the names of nodes that the run has lost, whether or not they come back."""
+        if (lost := tuple(sorted({*self.manifest.lost_nodes, *names}))) != self.manifest.lost_nodes:
+            self.describe(lost_nodes=lost)
 
     def add(self, frame: Frame, windows: dict[str, list[Burst]]) -> None:
-        """Keep a frame, and warn of the first trouble of each kind at each node."""
+        """Keep a frame, and warn of its troubles."""
         if self._writer:
             self._writer.append(frame)
         if self._captures:
             self._captures.add(self.manifest, frame, windows)
         self.tally.add(frame)
-        if frame.status != "acquisition":
-            for node, kind, text in _troubles(frame):
-                if (node, kind) not in self._warned:
-                    self._warned.add((node, kind))
-                    self.warn(f"{node}: {text}")
+        absent = self._interferers & {*frame.missing}
+        self._interferers = absent | {*frame.estimates.occupied}
+        if frame.status == "acquisition":
+            return
+        if absent and frame.measured:
+            self.warn_once(_INTERFERER_LOST, _INTERFERER_LOST, absent)
+        found = list(frame_warnings(frame))
+        for kind in dict.fromkeys(warning.kind for warning in found):
+            alike = [warning for warning in found if warning.kind == kind]
+            self.warn_once(kind, alike[0].text, [warning.node for warning in alike])
 
     def close(self, error: BaseException | None) -> None:
         """Say how the run ended. If even that cannot be written, the first error stands."""
+        for kind, line in self._logged.items():
+            if line != self._notes.line(kind):
+                log.warning("%s", self._notes.line(kind))
         error = error or self.failure
         outcome: Outcome = "failed" if isinstance(error, Exception) else "interrupted"
         cause = str(error) if isinstance(error, Exception) else None
@@ -93,21 +119,8 @@ class Logbook:
                     steps.callback(part.close)
             self.describe(outcome=outcome if error else "done", error=cause)
 
-
-def _troubles(frame: Frame) -> Iterator[tuple[str, str, str]]:
-    """Yield each node's troubles: their kind, and what to tell the user."""
-    if any(fault.kind == "lost" for fault in frame.faults):
-        return  # The loss has been warned of, and the other faults follow from it.
-    if frame.faults:
-        yield from ((f.node, f.kind, f"frame {frame.index} lost: {f.cause}") for f in frame.faults)
-        return
-    for name, station in frame.stations.items():
-        if (snr_db := station.beacon_snr_db) is None:
-            advice = "raise its power or rx_gain_db, and see that the clocks agree"
-            yield name, "beacon", f"the beacon is not heard; {advice}"
-        elif snr_db < WEAK_BEACON_DB:
-            advice = "raise its power or rx_gain_db"
-            yield name, "beacon", f"the beacon is weak, at an SNR of {snr_db:.0f} dB; {advice}"
-        elif station.calibration is None:
-            advice = 'raise sync.turn_power_dbm, or set sync.calibration = "uav-feedback"'
-            yield name, "calibration", f"its calibration turn is not heard; {advice}"
+    def _keep(
+        self, kind: str, text: str, nodes: Collection[str], *, is_warning: bool = True
+    ) -> None:
+        if self._notes.add(kind, text, nodes, is_warning=is_warning):
+            self.describe(notes=self._notes.lines(), warnings=self._notes.warnings())

@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 from configs.errors import InputError, unknown
 from configs.schema import SCHEMES
-from controller.record.summary import BASELINE
+from controller.forked import ForkedError, call_forked
+from controller.record.suppression import BASELINE
 from controller.snapshot import Snapshot
 from dsp.schemes import catalogue
 
@@ -13,9 +14,13 @@ WeightRule = Callable[[Snapshot], Mapping[str, Mapping[str, complex]]]
 
 
 class Rules:
-    """The built-in schemes, and those that a script adds."""
+    """The built-in schemes, and those that a script adds.
 
-    def __init__(self) -> None:
+    A user's rule may take `timeout_s` on the true channels. `warn` is told if it fails on them.
+    """
+
+    def __init__(self, timeout_s: float, warn: Callable[[str, str], None]) -> None:
+        self._timeout_s, self._warn = timeout_s, warn
         self._rules = {name: _built_in(name) for name in map(str, SCHEMES)}
 
     def __getitem__(self, name: str) -> WeightRule:
@@ -26,6 +31,30 @@ class Rules:
         if name in self._rules or not name:
             raise InputError(f"cannot add the scheme {name!r}: choose a name that is not taken")
         self._rules[name] = rule
+
+    def ideal_powers(self, name: str, truth: Snapshot) -> tuple[float, float] | None:
+        """Return a scheme's signal and disturbance on the true channels, or None if it fails.
+
+        A user's rule may have a memory, in itself, a closure or a global. So only a copy of this
+        process sees the truth, and the rule that steers the radios never does.
+        """
+
+        def powers() -> tuple[float, float]:
+            weights = self._rules[name](truth)
+            truth.check_weights(weights)
+            return truth.powers(weights)
+
+        if name in SCHEMES:
+            return truth.powers(self._rules[name](truth))
+        try:
+            return call_forked(powers, self._timeout_s)
+        except ForkedError as error:
+            self._warn(
+                f"rule {name}",
+                f"the rule {name!r} fails on the true channels, "
+                f"so its ideal figures leave such frames out: {error}",
+            )
+            return None
 
     def choose(self, schemes: Sequence[str]) -> tuple[str, ...]:
         """Return known schemes, each once, with the baseline among them."""

@@ -51,7 +51,7 @@ class Testbed:
         self._first_settings = Settings.configured(self._config, self._scenario)
         self._timeline = Timeline(self._config, self._local.waypoint_times_s)
         self._check_input()
-        self._rules = Rules()
+        self._rules = Rules(self._config.run.timeout_s, self._warn_once)
         self._schemes = self._rules.choose(self._config.run.schemes)
         self._exits = ExitStack()
         self._opened: Logbook | None = None
@@ -142,8 +142,8 @@ class Testbed:
     def add_scheme(self, name: str, rule: WeightRule) -> None:
         """Offer a weight rule of your own as a scheme, which `run` and `set` can then name.
 
-        The rule is called twice a frame: on the nodes' estimates, and for the ideal figures on the
-        true channels.
+        The rule is called once a frame, on the nodes' estimates. For the ideal figures, a copy of
+        this process calls it on the true channels and then ends, so the rule never learns them.
         """
         self._rules.add(name, rule)
 
@@ -162,6 +162,9 @@ class Testbed:
         if self._opened is None:
             raise RunError("this Testbed has not run; use it in a `with` statement")
         return self._opened
+
+    def _warn_once(self, kind: str, text: str) -> None:
+        self._logbook.warn_once(kind, text)
 
     def _open_logbook(self) -> Logbook:
         return Logbook(self._config, self._scenario, self._out)

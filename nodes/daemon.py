@@ -10,13 +10,22 @@ from typing import NamedTuple
 from configs.device import needs_air, parse_device
 from configs.errors import RunError, SkynullError
 from configs.node_file import NodeFile
+from nodes import destinations
 from nodes.lease import Lease
 from nodes.post import Post
 from nodes.probe import probe
 from nodes.radio.registry import open_radio
 from nodes.wire import control, sockets
-from nodes.wire.backhaul import CONTROLLER, Letter
-from nodes.wire.envelope import Envelope, MalformedError, VersionError, decode, encode
+from nodes.wire.backhaul import CONTROLLER, Letter, Undelivered
+from nodes.wire.envelope import (
+    Envelope,
+    ImpossibleError,
+    MalformedError,
+    VersionError,
+    decode,
+    encode,
+)
+from nodes.wire.heartbeat import BEAT_S, Heartbeat
 from nodes.wire.keys import read_key_file
 
 log = logging.getLogger("skynull.node")
@@ -54,6 +63,9 @@ class Daemon:
         self._stopped_runs: set[str | None] = set()
         self._last_heard = self._last_listened = 0.0
         self._dropped = self._dropped_reported = 0
+        self._at_work: tuple[_Command, float] | None = None
+        """The request in hand, and since when."""
+        self._heart = Heartbeat(self._beat)
 
     def serve(self) -> None:
         """Serve until an exception, such as that of a signal, ends it. Then fall silent."""
@@ -69,20 +81,23 @@ class Daemon:
                     self._release(str(reason))
         finally:
             self._release("the daemon is ending")
+            self._heart.close()
             self._door.close()
             self._context.destroy(linger=0)
 
     def _take_in(self, timeout_s: float) -> bool:
         """Handle one message, if any comes. This is all that a frame in progress listens with."""
-        began = time.monotonic()
-        if began - self._last_listened > _TICK_S and self._lease:
-            # The radio kept this thread away, so beats may be waiting behind other messages.
-            self._last_heard = max(self._last_heard, began - self._lease.patience_s + 2 * _TICK_S)
-        arrival = self._door.receive(min(timeout_s, _TICK_S))
-        self._last_listened = time.monotonic()
+        with self._heart.lock:
+            self._heart.tick()
+            arrival = self._door.receive(min(timeout_s, _TICK_S))
+        now = time.monotonic()
+        if now - self._last_listened > 2 * _TICK_S and self._lease:
+            # This thread was kept away, so beats may be waiting behind other messages.
+            self._last_heard = max(self._last_heard, now - self._lease.patience_s + 2 * _TICK_S)
+        self._last_listened = now
         if arrival and not self._sort(arrival):
             self._dropped += 1
-        if self._lease and self._last_listened - self._last_heard > self._lease.patience_s:
+        if self._lease and now - self._last_heard > self._lease.patience_s:
             raise _Ended("the controller has fallen silent")
         return arrival is not None
 
@@ -90,12 +105,21 @@ class Daemon:
         """Act on a message or queue it. Return False if it is to be dropped."""
         try:
             envelope = decode(arrival.data)
+        except ImpossibleError as error:
+            if isinstance(letter := error.envelope.body, Letter):
+                refusal = Letter(letter.hop, Undelivered("refused"))
+                self._take(error.envelope._replace(body=refusal), arrival)
+            return False
         except MalformedError:
             return False
         except VersionError:
             # The answer's own version tells the sender what is wrong.
             self._reply(_Command(arrival.route, self._stamp("")), self._status())
             return False
+        return self._take(envelope, arrival)
+
+    def _take(self, envelope: Envelope, arrival: sockets.Arrival) -> bool:
+        """Pass a message on, if its sender has the right to send it."""
         lease = self._lease if envelope.run == self._run else None
         if envelope.sender == CONTROLLER and arrival.key in (None, *self._node.controllers):
             if lease:
@@ -129,6 +153,7 @@ class Daemon:
     def _obey(self, command: _Command) -> None:
         """Answer a request. Whatever goes wrong, the radio is released and the daemon lives."""
         ours = self._run in (None, command.envelope.run)
+        self._at_work = command, time.monotonic()
         try:
             reply = self._answer(command)
         except _Ended as reason:
@@ -140,7 +165,13 @@ class Daemon:
             if ours:
                 self._release(str(error))
             reply = control.Failure(str(error))
+        self._at_work = None
         self._reply(command, reply)
+
+    def _beat(self) -> None:
+        """Tell whoever waits for an answer that this node is slow, and not dead."""
+        if (at_work := self._at_work) and time.monotonic() - at_work[1] > BEAT_S:
+            self._reply(at_work[0], control.Beat())
 
     def _answer(self, command: _Command) -> control.Reply:
         envelope = command.envelope
@@ -170,9 +201,10 @@ class Daemon:
         node, run = self._node, command.envelope.run
         if setup.boot != self._boot:
             raise RunError("restarted since the controller last asked")
+        destinations.check_peers(node, setup.peers)
         if self._lease is None:
             log.info("run %s begins", run)
-            radio = open_radio(node.name, node.device, node.air or setup.air)
+            radio = open_radio(node.name, node.device, destinations.air_socket(node, setup.air))
             post = Post(self._context, self._keys, self._stamp(run), setup, self._to_controller)
             self._lease = Lease(node, self._armed, radio, post, setup)
             self._run, self._dropped_reported = run, self._dropped
@@ -197,11 +229,13 @@ class Daemon:
     def _stamp(self, run: str) -> Envelope:
         return Envelope(run, self._node.name, self._boot, 0, control.Beat())
 
-    def _reply(self, command: _Command, body: control.Reply) -> None:
+    def _reply(self, command: _Command, body: control.Reply | control.Beat) -> None:
         stamp = self._stamp(command.envelope.run)
-        self._door.reply(
-            command.route, encode(stamp._replace(serial=command.envelope.serial, body=body))
-        )
+        self._send(command.route, encode(stamp._replace(serial=command.envelope.serial, body=body)))
 
     def _to_controller(self, data: bytes) -> None:
-        self._door.reply(self._route, data)
+        self._send(self._route, data)
+
+    def _send(self, route: bytes, data: bytes) -> None:
+        with self._heart.lock:
+            self._door.reply(route, data)

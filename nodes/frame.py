@@ -19,7 +19,7 @@ _REAL_STAGGER = 0.05
 
 
 class FrameRunner:
-    """One order, numbered `serial`.
+    """One order, numbered `serial`, which this node runs `offset` samples later than its layout.
 
     `wait` takes in one message, waiting up to so many seconds, and returns whether any came.
     """
@@ -33,14 +33,16 @@ class FrameRunner:
         serial: int,
         order: Order,
         layout: Layout,
+        offset: int,
     ) -> None:
         self._setup, self._radio, self._post, self._wait = setup, radio, post, wait
-        self._serial, self._order, self._layout = serial, order, layout
+        self._serial, self._order = serial, order
+        self._frame = range(layout.start + offset, layout.end + offset)
         self._hops = FIRST_HOP + protocol(order.scheme, order.rounds).hops
         self._traffic = Traffic(dropped=post.mailbox.open(serial))
         self._faults: list[tuple[str, str]] = []
         self._capture: list[tuple[int, bytes]] = []
-        self._downlink = layout.downlink.first
+        self._downlink = layout.downlink.first + offset
         self._gap: tuple[float, float] | None = None
 
     def run(self, steps: Steps[StationResult | UavResult]) -> Report:
@@ -60,7 +62,7 @@ class FrameRunner:
         try:
             match step:
                 case Transmit(burst):
-                    self._radio.transmit(burst.start, burst.samples)
+                    self._transmit(burst)
                 case Listen(start, end):
                     return self._listen(start, end)
                 case Send():
@@ -73,9 +75,17 @@ class FrameRunner:
             self._faults.append((error.kind, str(error)))
         return None
 
+    def _transmit(self, burst: Burst) -> None:
+        """The only way to the transmitter. Whatever a role was told, no burst leaves its frame."""
+        frame, rate_hz = self._frame, self._setup.link.tuning.sample_rate_hz
+        outside = max(frame.start - burst.start, burst.start + len(burst.samples) - frame.stop)
+        if outside <= 0:
+            self._radio.transmit(burst.start, burst.samples)
+            return
+        cause = f"a burst lay {outside / rate_hz:.3g} s outside its frame, and was not sent"
+        self._faults.append(("refused", f"{cause}; see that the radios agree on the time"))
+
     def _listen(self, start: int, end: int) -> Burst:
-        # A BS that follows the beacon runs late, and its downlink with it.
-        self._downlink = end + self._layout.downlink.first - self._layout.listen_end
         samples = self._radio.receive(start, end - start)
         if self._order.capture:
             self._capture.append((start, samples.tobytes()))

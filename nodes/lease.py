@@ -55,14 +55,17 @@ class Lease:
     def play(self, serial: int, order: Order, wait: Callable[[float], bool]) -> Report:
         """Play a frame."""
         layout = Layout(self._waveform, self._setup.link.lengths, order.start, len(order.turns))
+        offset = self._role.offset(layout)
         if not self._radio.simulated:
-            ahead_s = (layout.end - self._radio.now()) / self._waveform.sample_rate_hz
+            ahead_s = (layout.end + offset - self._radio.now()) / self._waveform.sample_rate_hz
             if ahead_s > _HARDWARE_HORIZON_S:
                 raise UnsafeError(
                     f"asked for a frame that ends in {ahead_s:.2f} s, but hardware queues no more "
                     f"than {_HARDWARE_HORIZON_S} s ahead; shorten frame.gap_s or radio.lead_s"
                 )
-        runner = FrameRunner(self._setup, self._radio, self.post, wait, serial, order, layout)
+        runner = FrameRunner(
+            self._setup, self._radio, self.post, wait, serial, order, layout, offset
+        )
         return runner.run(self._role.play(order, layout))
 
     def close(self) -> None:

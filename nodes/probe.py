@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from configs.device import VIRTUAL_DRIVER, parse_device
 from configs.errors import SkynullError
 from configs.node_file import NodeFile
-from nodes import safety
+from nodes import destinations, safety
 from nodes.radio.interface import Radio, RadioError, Tuning
 from nodes.radio.registry import back_end, open_radio
 from nodes.radio.soapy import binding
@@ -25,7 +25,8 @@ def probe(node: NodeFile, request: Probe, *, armed: bool) -> Probed:
     try:
         for step, text in zip(steps, _software(node.device), strict=False):
             found[step] = text
-        with closing(open_radio(node.name, node.device, node.air or request.air)) as radio:
+        air = destinations.air_socket(node, request.air)
+        with closing(open_radio(node.name, node.device, air)) as radio:
             simulated = radio.simulated
             found["devices"] = f"opens a {'simulated' if simulated else 'real'} radio"
             if request.arm and not simulated:

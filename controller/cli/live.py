@@ -40,7 +40,7 @@ class _Progress:
         locked = sum(station.lock != "none" for station in frame.stations.values())
         return (
             f"{frame.time_s:.2f} s: {self._counts['frames']} frames, {self._counts['lost']} lost "
-            f"({self._counts['late']} late), {locked} of {len(frame.turns) + len(frame.missing)} "
+            f"({self._counts['late']} late), {locked} of {len({*frame.turns, *frame.missing})} "
             f"BSs locked, {frame.scheme} {figure(self._sinrs_db[frame.scheme], '.1f')} dB"
         )
 

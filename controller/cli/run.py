@@ -7,7 +7,6 @@ from collections.abc import Mapping
 
 import typer
 
-from configs.errors import RunError
 from controller.cli import options
 from controller.cli.live import live_view
 from controller.cli.terminal import figure, note, out, print_json, printable, say, table
@@ -15,6 +14,8 @@ from controller.record.power import shown_power
 from controller.record.reader import open_record
 from controller.record.schema import FORMAT, Manifest
 from controller.record.summary import Figures
+from controller.record.suppression import NEAR_S
+from controller.run_check import RunCheck
 from controller.testbed import Testbed
 
 _INTERRUPTED = 130
@@ -37,19 +38,26 @@ def command(
         if signal.getsignal(number) != signal.SIG_IGN:  # as it is under nohup
             signal.signal(number, signal.default_int_handler)
     gc.freeze()  # A full collection of all that was imported would make a frame late.
+    check, failure = RunCheck(), None
     try:
         with live_view() as show, testbed:
             for frame in testbed.run():
                 show(frame)
-            if all(f.lost_frames == f.frames for f in testbed.summary().schemes.values()):
-                raise RunError("every frame was lost; the warnings above say why")
+                check.add(frame)
+            if failure := check.failure():
+                raise failure
     except BaseException as error:
-        if testbed.run_dir:
+        if error is failure:
+            _print_results(testbed, as_json=as_json)
+        elif testbed.run_dir:
             note(f"The record so far is in {testbed.run_dir}")
         if isinstance(error, KeyboardInterrupt):
             raise typer.Exit(_INTERRUPTED) from None
         raise
+    _print_results(testbed, as_json=as_json)
 
+
+def _print_results(testbed: Testbed, *, as_json: bool) -> None:
     assert testbed.run_dir
     manifest, summary = open_record(testbed.run_dir).manifest, testbed.summary()
     if as_json:
@@ -62,10 +70,13 @@ def command(
                 "simulated": manifest.simulated,
                 "snapshot": summary.snapshot,
                 "schemes": summary.schemes,
+                "lost_nodes": manifest.lost_nodes,
+                "warnings": manifest.warnings,
             }
         )
     else:
         _print_table(manifest, summary.schemes)
+        _print_remarks(manifest, summary.schemes)
     (note if as_json else say)(f"For plots: skynull report {shlex.quote(str(testbed.run_dir))}")
 
 
@@ -93,9 +104,19 @@ def _print_table(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
             f"{figures.lost_frames}/{figures.frames}",
         )
     out.print(results)
+
+
+def _print_remarks(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
+    config = manifest.config
     say("null: how far interference plus noise lies below that of cb")
+    if any(f.suppression_db is None and f.lost_frames < f.frames for f in schemes.values()):
+        say(f"A null needs an interferer, and a comparable frame of cb within {NEAR_S:g} s.")
     deepest_db = max(figures.suppression_db or 0.0 for figures in schemes.values())
     drawn = config.network.occupied is None and not config.bench
     best = schemes.get("centralized")
     if drawn and best and deepest_db < _SHALLOW_DB and (best.ideal_sinr_db or 0.0) < _SHALLOW_DB:
         say("In this drop even the optimum cannot outweigh the interferers. --seed draws another.")
+    if manifest.lost_nodes:
+        say(f"Lost nodes: {', '.join(manifest.lost_nodes)}")
+    for text in manifest.warnings:
+        say(f"warning: {text}")

@@ -18,7 +18,7 @@ from configs.schema import UAV
 from controller.doctor.bursts import Link
 from controller.doctor.trial import SCHEME, Evidence
 from controller.record.schema import Frame
-from controller.record.summary import BASELINE
+from controller.record.suppression import BASELINE
 from dsp.signal.channel import wrap
 from dsp.units import db_or_none
 

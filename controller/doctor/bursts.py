@@ -10,15 +10,15 @@ from configs.schema import UAV
 from controller.record.schema import Frame
 from dsp.arrays import Complexes
 from dsp.signal.channel import Observation
-from dsp.signal.estimation import SEARCH_S
 from dsp.signal.layout import Layout, Lengths, Slot, pilots
 from dsp.signal.listener import Listener
+from dsp.signal.search import NEARBY, Reach
 from dsp.signal.waveform import Burst, Waveform
 
 _SIGNIFICANT = 3.0
 """Standard errors by which distortion must stand out of the noise to count."""
-_ASTRAY_S = 2.5e-3
-"""How far from its slot a beacon is looked for, to tell a wrong clock from a weak link."""
+_ASTRAY = Reach(time_s=2.5e-3, frequency_hz=400e3)
+"""How far a beacon is looked for, to tell a wrong clock or oscillator from a weak link."""
 
 
 class Hearing(NamedTuple):
@@ -77,9 +77,9 @@ class Links:
         for name in frame.turns:
             for window in windows.get(name, [])[:1]:
                 # The wide search is slow, and a listener remembers what it has found.
-                reach_s = SEARCH_S if name in self._listeners else _ASTRAY_S
-                self._hear(name, window, layout, [UAV], [layout.beacon], reach_s)
-                self._hear(name, window, layout, list(frame.turns), layout.turns, SEARCH_S)
+                reach = NEARBY if name in self._listeners else _ASTRAY
+                self._hear(name, window, layout, [UAV], [layout.beacon], reach)
+                self._hear(name, window, layout, list(frame.turns), layout.turns, NEARBY)
 
     def link(self, sender: str, receiver: str) -> Link:
         """Return a link, which is empty if nothing was heard."""
@@ -92,12 +92,12 @@ class Links:
         layout: Layout,
         senders: list[str],
         slots: list[Slot],
-        reach_s: float,
+        reach: Reach,
     ) -> None:
         waveform = self._waveform
         # A BS that follows the beacon runs its whole frame this late, its own turn included.
         late_s = (window.start - layout.start) / waveform.sample_rate_hz
-        heard = self._listeners[name].hear(window, senders, slots, late_s, reach_s)
+        heard = self._listeners[name].hear(window, senders, slots, late_s, reach)
         for sender, slot, seen in zip(senders, slots, heard, strict=True):
             if seen:
                 fit = np.array([seen.delay_s]), np.array([seen.frequency_hz])

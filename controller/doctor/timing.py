@@ -9,8 +9,9 @@ from configs.schema import UAV
 from controller import staging
 from controller.doctor.findings import Finding, Verdict, trouble
 from controller.doctor.trial import Evidence
-from dsp.signal.estimation import SEARCH_S
-from dsp.signal.waveform import SYMBOL_S
+from controller.frame_warnings import SHARE_A_REFERENCE
+from dsp.signal.search import MAX_OFFSET_HZ, NEARBY, can_lock
+from dsp.signal.waveform import BLOCK_HZ, SPACING_HZ, SYMBOL_S
 
 _BENCH_OFFSET_HZ = 100.0
 """Two carriers may each be 50 Hz from that asked for."""
@@ -35,7 +36,10 @@ def clocks(evidence: Evidence) -> Iterator[Finding]:
         offset_hz = float(np.median([burst.seen.frequency_hz for burst in beacon]))
         found = f"the beacon is {delay_s * 1e6:+.1f} µs and {offset_hz:+z.1f} Hz off"
         sources = {staging.node_radio(config, node).clock_source for node in (name, UAV)}
-        if on_pps and abs(delay_s) > SEARCH_S:
+        if not can_lock(offset_hz):
+            found += f", and no offset over {MAX_OFFSET_HZ / 1e3:g} kHz can be acquired"
+            yield Finding("clocks", "failed", (name,), found, SHARE_A_REFERENCE)
+        elif on_pps and abs(delay_s) > NEARBY.time_s:
             remedy = 'check that both get the same PPS, or set time_source = "none"'
             yield Finding("clocks", "failed", (name,), found, remedy)
         elif "internal" not in sources and abs(offset_hz) > (
@@ -43,6 +47,9 @@ def clocks(evidence: Evidence) -> Iterator[Finding]:
         ):
             remedy = "check that both get the same 10 MHz; an offset is tracked, at some cost"
             yield Finding("clocks", "warning", (name,), found, remedy)
+        elif abs(offset_hz) > SPACING_HZ:
+            found += f", so {abs(offset_hz) / BLOCK_HZ:.0%} of its block misses the UAV's"
+            yield Finding("clocks", "warning", (name,), found, SHARE_A_REFERENCE)
         else:
             yield Finding("clocks", "ok", (name,), found)
 

@@ -6,7 +6,7 @@ from configs.schema import Config
 from controller.doctor.bursts import Links
 from controller.logbook import Logbook
 from controller.record.schema import Frame, Manifest
-from controller.record.summary import BASELINE
+from controller.record.suppression import BASELINE
 from controller.scenario import Scenario
 from controller.testbed import Testbed
 from dsp.signal.layout import Layout

@@ -46,6 +46,10 @@ class Manifest(Struct, frozen=True, kw_only=True):
     """What was assumed about the input, and every warning."""
     outcome: Outcome = "running"
     error: str | None = None
+    warnings: tuple[str, ...] = ()
+    """Those of the notes that are warnings, with one line for each kind."""
+    lost_nodes: tuple[str, ...] = ()
+    """Those that were lost at any time."""
 
 
 class Quality(Struct, frozen=True, kw_only=True):
@@ -133,7 +137,7 @@ class Fault(Struct, frozen=True, kw_only=True):
 
     node: str
     kind: str
-    """late, overflow, underflow or clipped of a radio; timeout of a message; lost; or rule."""
+    """late, overflow, underflow or clipped of a radio; timeout; refused; lost; or rule."""
     cause: str
 
 
@@ -179,3 +183,5 @@ class Frame(Struct, frozen=True, kw_only=True):
     faults: tuple[Fault, ...] = ()
     position_m: Point | None = None
     fix: Fix | None = None
+    moves: int = 0
+    """How often a script or the timeline has put the UAV elsewhere, up to this frame."""

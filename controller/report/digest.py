@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from controller.record.schema import Frame
-from controller.record.summary import BASELINE, Tally
+from controller.record.summary import Tally
+from controller.record.suppression import BASELINE
 from controller.record.tables import troubles
 from controller.snapshot import Snapshot
 from dsp.arrays import Reals

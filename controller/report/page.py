@@ -17,7 +17,8 @@ from controller.plotting import Style
 from controller.record.power import has_dbm, shown_power
 from controller.record.reader import Record
 from controller.record.schema import Frame, Manifest
-from controller.record.summary import BASELINE, Figures
+from controller.record.summary import Figures
+from controller.record.suppression import BASELINE
 from controller.report import bars, charts, look
 from controller.report.digest import Digest
 from controller.report.map import draw_map

@@ -7,8 +7,8 @@ import numpy as np
 from configs.errors import RunError
 from configs.schema import UAV, Config
 from controller import staging
-from controller.record.schema import Frame
-from controller.record.summary import BASELINE
+from controller.record.schema import Fault, Frame
+from controller.record.suppression import BASELINE
 from controller.rig import minutes
 from controller.rig.fleet import Fleet
 from controller.rig.optimizer import Optimizer
@@ -17,6 +17,7 @@ from controller.rig.plan import Plan
 from controller.rig.returns import Returns
 from controller.rig.settings import Settings
 from controller.rig.steering import Anchor, Scale
+from controller.rig.stragglers import Stragglers
 from controller.rig.world import World
 from controller.rules import Rules
 from controller.scenario import Scenario
@@ -30,8 +31,6 @@ BRIEF_ACQUISITION = 4
 _AFTER_ELECTION = 2
 _PAUSE_S = 0.25
 """After a longer break between frames, the trackers' phases are not trusted."""
-_TIMING_FAULTS = ("late", "overflow", "underflow")
-_LONGEST_STREAK = 20
 
 
 class Played(NamedTuple):
@@ -39,8 +38,9 @@ class Played(NamedTuple):
 
     frame: Frame
     windows: dict[str, list[Burst]]
-    error: Exception | None
-    """What a user's rule raised. It is raised again once the frame has been recorded."""
+    rule_error: Exception | None
+    ending: RunError | None
+    """Why the run cannot go on. Both errors are raised once the frame has been recorded."""
 
 
 class Conductor:
@@ -56,7 +56,7 @@ class Conductor:
         self._index = self._epoch = self._acquire = 0
         self._measured_until: int | None = None
         self._pictured: set[str] = set()
-        self._streaks: dict[str, int] = {}
+        self._stragglers = Stragglers()
 
     def acquire(self, frames: int) -> None:
         """Spend the next frames, up to the configured number, on acquisition."""
@@ -78,6 +78,7 @@ class Conductor:
     def play(self, settings: Settings, scheme: str, rules: Rules) -> Played:
         """Play one frame: of a scheme, unless it is needed for acquisition."""
         fleet = self._fleet
+        fleet.lose({n: why for n, why in self._stragglers.take().items() if n in fleet.members})
         turns = tuple(name for name in self._scenario.names if name in fleet.members)
         self._elect(turns)
         layout = Layout(self._waveform, fleet.briefing.lengths, self.pacer.begin(), len(turns))
@@ -93,42 +94,33 @@ class Conductor:
         fix = self._world.prepare(layout.start)
         plan = self._plan(settings, scheme, turns, layout)
         optimizer = Optimizer(turns, rules[scheme], plan.estimates, fleet.board.tell)
-        reports = self._gather(plan, optimizer, layout)
-        self.pacer.observe(reports[UAV].now)
+        middle = self._samples(layout.downlink.centre_s)
+        returns, channels, ending = self._gather(plan, optimizer, layout)
         self.pacer.hold(layout.end, idle_s + 2 * fleet.briefing.lengths.time_error_s)
 
-        returns = Returns(plan, reports, fleet.lost, optimizer.error)
         self._steer(returns)
-        middle = self._samples(layout.downlink.centre_s)
         frame = minutes.frame(
             returns,
-            rules[scheme],
+            rules,
             time_s=(layout.start - self.pacer.origin) / self._waveform.sample_rate_hz,
             controller_bytes=optimizer.bytes_sent,
-            channels=self._world.truth(middle),
+            channels=channels,
             position_m=self._world.position_m(middle),
             fix=fix,
+            moves=self._world.moves,
         )
+        self._advance(frame, layout)
+        windows = {name: _windows(report) for name, report in returns.reports.items()}
+        return Played(frame, windows, optimizer.error, ending)
+
+    def _advance(self, frame: Frame, layout: Layout) -> None:
+        """Carry forward what the next frame must know of this one."""
         self._index += 1
         self._measured_until = None if self._acquire else layout.end
         self._acquire = max(0, self._acquire - 1)
         if frame.status == "measured":
-            self._pictured.add(scheme)
-        self._drop_stragglers(frame)
-        windows = {name: _windows(report) for name, report in reports.items()}
-        return Played(frame, windows, optimizer.error)
-
-    def _drop_stragglers(self, frame: Frame) -> None:
-        """Let go of a BS whose radio alone spoils frame after frame. Its return sets it up anew."""
-        faults = {f.node: f.cause for f in frame.faults if f.kind in _TIMING_FAULTS}
-        self._streaks = {} if UAV in faults else {n: self._streaks.get(n, 0) + 1 for n in faults}
-        self._fleet.lose(
-            {
-                name: f"it spoiled {streak} frames in a row: {faults[name]}"
-                for name, streak in self._streaks.items()
-                if streak >= _LONGEST_STREAK and len(faults) < len(frame.stations)
-            }
-        )
+            self._pictured.add(frame.scheme)
+        self._stragglers.add(frame)
         if self._reference not in self._fleet.members:
             self._reference = None
 
@@ -169,17 +161,41 @@ class Conductor:
         beacon_db = config.uav.beacon_power_dbm - staging.uav_full_scale_dbm(config)
         return Plan(settings, order, amplitude_from_db(beacon_db), staging.noise_w(config))
 
-    def _gather(self, plan: Plan, optimizer: Optimizer, layout: Layout) -> dict[str, Report]:
-        timeout_s = self._config.run.timeout_s
-        frame_s = (layout.end - layout.start) / self._waveform.sample_rate_hz
-        # In virtual time the air waits two timeouts for a frozen radio, and its peers one more.
-        waits = (1 + frame_s + timeout_s, frame_s + timeout_s / 8)
-        waits = waits if self._fleet.briefing.real_time else (5 * timeout_s + 2, timeout_s)
+    def _gather(
+        self, plan: Plan, optimizer: Optimizer, layout: Layout
+    ) -> tuple[Returns, dict[str, complex] | None, RunError | None]:
+        """Order a frame. Return what came back, the true channels, and any fatal error."""
+        fleet = self._fleet
+        reports: dict[str, Report] = {}
+        losses: dict[str, str] = {}
+        channels = ending = None
         try:
-            return self._fleet.ask(plan.orders(), Report, *waits, optimizer.hear)
-        except RunError:
-            self._world.truth(layout.start)  # If the air has frozen, this names it instead.
-            raise
+            waits_s = self._waits_s(layout)
+            reports, losses = fleet.exchange(plan.orders(), Report, *waits_s, optimizer.hear)
+            if UAV in reports:
+                self.pacer.observe(reports[UAV].now)
+            # This comes first so that an air that has frozen is named, and not its radios.
+            channels = self._world.truth(self._samples(layout.downlink.centre_s))
+            fleet.lose(losses)
+        except RunError as error:
+            ending = error
+        others = []
+        if ending and not losses:
+            others.append(Fault(node="air", kind="lost", cause=str(ending)))
+        if optimizer.error:
+            others.append(Fault(node="controller", kind="rule", cause=str(optimizer.error)))
+        return Returns(plan, reports, {**fleet.lost, **losses}, others), channels, ending
+
+    def _waits_s(self, layout: Layout) -> tuple[float, float]:
+        """Return how long a node may be silent, and a BS once another node has reported."""
+        timeout_s = self._config.run.timeout_s
+        if not self._fleet.briefing.real_time:
+            # The air waits two timeouts for a frozen radio, and its peers one more.
+            return 5 * timeout_s + 2, timeout_s
+        frame_s = (layout.end - layout.start) / self._waveform.sample_rate_hz
+        # To give a BS up early saves time only if the run then goes on.
+        share = 1 / 8 if self._fleet.can_spare_a_station else 1
+        return 1 + frame_s + timeout_s, frame_s + share * timeout_s
 
     def _steer(self, returns: Returns) -> None:
         sync = self._config.sync

@@ -1,6 +1,6 @@
 """Which nodes take part: brings them in, notices their loss, and takes them back."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import TypeVar
@@ -9,6 +9,8 @@ from configs.device import BUILT_IN_DRIVER, VIRTUAL_DRIVER
 from configs.errors import InputError, RunError
 from configs.schema import UAV, Config
 from controller import staging
+from controller.logbook import Logbook
+from controller.notes import NODES
 from controller.rig import clocks
 from controller.rig.absences import Absences
 from controller.rig.briefing import Briefing, disagreements
@@ -26,16 +28,14 @@ _OPEN_S = 90.0
 
 
 class Fleet:
-    """The nodes of one run. `warn` is told what the user should know.
+    """The nodes of one run. `logbook` is told what the user should know.
 
     Until the first members are in, any failure is a mistake in the set-up, and raises RunError.
     After that a BS that fails is left out, and called until it answers again.
     """
 
-    def __init__(
-        self, config: Config, exits: ExitStack, warn: Callable[[str], None], *, arm: bool
-    ) -> None:
-        self._config, self._warn = config, warn
+    def __init__(self, config: Config, exits: ExitStack, logbook: Logbook, *, arm: bool) -> None:
+        self._config, self._logbook = config, logbook
         self.processes = Processes()
         exits.callback(self.processes.close)
         self._directory = Directory(config, self.processes, arm=arm)
@@ -46,12 +46,17 @@ class Fleet:
         self.briefing = Briefing(config, arm, real_time=config.sim.clock == "wall")
         self.members: dict[str, control.Ready] = {}
         self._absences = Absences()
-        self._under_way = False
+        self._under_way = self._stopped = False
 
     @property
     def lost(self) -> Mapping[str, str]:
         """Why each node that ought to be a member is not."""
         return self._absences.causes
+
+    @property
+    def can_spare_a_station(self) -> bool:
+        """Whether the run would go on after the loss of one more BS."""
+        return self._config.run.on_node_loss == "continue" and len(self.members.keys() - {UAV}) > 1
 
     @property
     def radios(self) -> dict[str, Readback]:
@@ -88,8 +93,8 @@ class Fleet:
             self._join(back)
         back = [name for name in back if name in self.members]
         self._absences.remove(back)
-        for name in back:
-            self._warn(f"{name} is back")
+        if back:
+            self._logbook.warn(f"{NODES} came back", back)
         return bool(back)
 
     def check_gain(self, extra_gain_db: float) -> None:
@@ -109,14 +114,22 @@ class Fleet:
         self._set_up()
 
     def ask(
+        self, requests: Mapping[str, control.Request], kind: type[Reply], timeout_s: float
+    ) -> dict[str, Reply]:
+        """Return the replies of one kind. A node that gives none is lost."""
+        replies, causes = self.exchange(requests, kind, timeout_s)
+        self.lose(causes)
+        return replies
+
+    def exchange(
         self,
         requests: Mapping[str, control.Request],
         kind: type[Reply],
         timeout_s: float,
         straggle_s: float | None = None,
         on_letter: Callable[[str, Letter], None] = lambda _name, _letter: None,
-    ) -> dict[str, Reply]:
-        """Return the replies of one kind. A node that gives none is lost."""
+    ) -> tuple[dict[str, Reply], dict[str, str]]:
+        """Return the replies of one kind, and for `lose`, why each other node gave none."""
         replies = self.board.ask(
             requests, timeout_s, straggle_s=straggle_s, obituary=self._obituary, on_letter=on_letter
         )
@@ -125,11 +138,11 @@ class Fleet:
             for name, reply in replies.items()
             if not isinstance(reply, kind)
         }
-        causes = {name: failure.cause for name, failure in failures.items()}
-        if any(failure.stopped for failure in failures.values()):
-            raise RunError(_blame(causes))
-        self.lose(causes)
-        return {name: reply for name, reply in replies.items() if isinstance(reply, kind)}
+        self._stopped |= any(failure.stopped for failure in failures.values())
+        return (
+            {name: reply for name, reply in replies.items() if isinstance(reply, kind)},
+            {name: failure.cause for name, failure in failures.items()},
+        )
 
     def clock(self, requests: Mapping[str, control.Clock]) -> dict[str, int]:
         """Read or set members' clocks."""
@@ -141,18 +154,22 @@ class Fleet:
         """Leave nodes out, or raise RunError if the run cannot go on without them."""
         if not causes:
             return
+        if self._stopped:
+            raise RunError(_blame(causes))
         self.processes.check_air()
+        if self._under_way:
+            self._logbook.add_lost(causes)
         if not self._under_way or UAV in causes or self._config.run.on_node_loss == "stop":
             raise RunError(_blame(causes))
+        news = []
         for name, cause in causes.items():
-            returning = name in self.lost
+            what = f"{NODES} cannot rejoin" if name in self.lost else f"lost {NODES}"
             if self._absences.add(name, cause):
-                self._warn(
-                    f"{name} cannot rejoin: {cause}" if returning else f"lost {name}: {cause}"
-                )
+                news.append((name, f"{what}: {cause}"))
             self.members.pop(name, None)
             self.board.connect(name, *self._directory.entries[name])
             self.board.tell(name, control.Release())
+        self._warn(news)
         if self.members.keys() == {UAV}:
             raise RunError(f"lost every base station: {_blame(self.lost)}")
 
@@ -191,7 +208,7 @@ class Fleet:
         self._set_up()
         try:
             if warning := clocks.set_clocks(self.clock, self.briefing, drivers, new):
-                self._warn(warning)
+                self._logbook.warn(warning)
         except clocks.ClockError as error:
             if not self._under_way:
                 raise
@@ -207,10 +224,19 @@ class Fleet:
         requests = {name: self.briefing.setup(name, peers) for name in names}
         slow = any(self.board.statuses[name].driver != BUILT_IN_DRIVER for name in opening or ())
         timeout_s = _OPEN_S if slow else 5 + self._config.run.timeout_s
-        for name, ready in self.ask(requests, control.Ready, timeout_s).items():
-            self.members[name] = ready
-            for warning in ready.readback.warnings if opening else ():
-                self._warn(f"{name}: {warning}")
+        ready = self.ask(requests, control.Ready, timeout_s)
+        self.members |= ready
+        if opening:
+            self._warn(
+                (name, f"{NODES}: {text}")
+                for name in ready
+                for text in ready[name].readback.warnings
+            )
+
+    def _warn(self, warnings: Iterable[tuple[str, str]]) -> None:
+        """Give each text once, for all the nodes that it is paired with."""
+        for text, names in _by_text(warnings).items():
+            self._logbook.warn(text, names)
 
     def _release_all(self) -> None:
         for name in list(self.board.statuses):
@@ -219,7 +245,13 @@ class Fleet:
 
 def _blame(causes: Mapping[str, str]) -> str:
     """Name the nodes that failed, with each cause once."""
+    groups = _by_text(causes.items())
+    return "\n".join(f"{', '.join(names)}: {cause}" for cause, names in groups.items())
+
+
+def _by_text(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
+    """Group nodes by what is said of them."""
     names: dict[str, list[str]] = {}
-    for name, cause in causes.items():
-        names.setdefault(cause, []).append(name)
-    return "\n".join(f"{', '.join(group)}: {cause}" for cause, group in names.items())
+    for name, text in pairs:
+        names.setdefault(text, []).append(name)
+    return names

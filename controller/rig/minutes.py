@@ -6,7 +6,7 @@ from typing import Literal
 
 from controller.record import schema
 from controller.rig.returns import Returns
-from controller.rules import WeightRule
+from controller.rules import Rules
 from controller.snapshot import Snapshot
 from dsp.schemes.problem import rate
 from dsp.signal.channel import Channel, Observation
@@ -18,15 +18,16 @@ from nodes.wire.control import Order, Report, StationResult, UavResult
 
 def frame(
     returns: Returns,
-    rule: WeightRule,
+    rules: Rules,
     *,
     time_s: float,
     controller_bytes: int,
     channels: Mapping[str, complex] | None,
     position_m: schema.Point | None,
     fix: schema.Fix | None,
+    moves: int,
 ) -> schema.Frame:
-    """Return a frame's record. `channels` are the true ones, on which `rule` gives the ideal."""
+    """Return a frame's record. `channels` are the true ones, which give the ideal figures."""
     plan, heard = returns.plan, returns.reception
     order, orders, served = plan.order, plan.orders(), bool(plan.available)
     stations = {n: _station(orders[n], s, plan.power_w) for n, s in returns.stations.items()}
@@ -34,6 +35,7 @@ def frame(
     truth = None if channels is None else plan.snapshot(channels)
     # A lost node has no true channel, and a rule that has just failed would fail again.
     whole = not any(fault.kind in ("lost", "rule") for fault in returns.faults)
+    ideal = rules.ideal_powers(order.scheme, truth) if truth and whole else None
     predictable = not returns.faults and returns.explains_interference
     hops = protocol(order.scheme, order.rounds).hops
     return schema.Frame(
@@ -47,7 +49,7 @@ def frame(
         rounds=order.rounds,
         measured=measured(heard, served=served),
         predicted=_predicted(estimates, stations) if predictable else None,
-        ideal=_quality(*truth.powers(rule(truth))) if truth and whole else None,
+        ideal=_quality(*ideal) if ideal else None,
         receiver=_receiver(returns.uav, served=served),
         turns=order.turns,
         reference=order.reference,
@@ -59,6 +61,7 @@ def frame(
         faults=returns.faults,
         position_m=position_m,
         fix=fix,
+        moves=moves,
     )
 
 

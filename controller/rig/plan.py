@@ -61,7 +61,7 @@ class Plan:
             rounds=self.order.rounds,
             available=pairs({name: channels.get(name, 0j) for name in self.available}),
             occupied=pairs({name: channels.get(name, 0j) for name in self.shares}),
-            shares=self.shares,
+            shares=dict(self.shares),
         )
 
     def estimates(self, gains: Mapping[str, complex]) -> Snapshot:

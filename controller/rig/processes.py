@@ -14,6 +14,7 @@ import msgspec
 
 from configs.errors import RunError
 from configs.node_file import NodeFile
+from nodes.destinations import AIR_NAME, RUN_FOLDER_PREFIX
 from sim_backend.scene import Scene
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -67,7 +68,9 @@ class Processes:
 
     def __init__(self) -> None:
         short = len(os.fsencode(tempfile.gettempdir())) < _LONGEST_SOCKET_FOLDER - 20
-        self.directory = Path(tempfile.mkdtemp(prefix="skynull-", dir=None if short else "/tmp"))
+        self.directory = Path(
+            tempfile.mkdtemp(prefix=RUN_FOLDER_PREFIX, dir=None if short else "/tmp")
+        )
         self.air: Child | None = None
         self.nodes: dict[str, Child] = {}
         self._started = 0
@@ -75,7 +78,7 @@ class Processes:
     @property
     def air_socket(self) -> str:
         """Where the air listens, once it is started."""
-        return str(self.directory / "air")
+        return str(self.directory / AIR_NAME)
 
     def new_path(self, suffix: str) -> Path:
         """Return an unused path. Nodes' names come from users' files, and name no file."""

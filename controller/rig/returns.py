@@ -1,6 +1,6 @@
 """What came back from one frame, sorted by who sent it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from configs.schema import UAV
 from controller.record.schema import Fault
@@ -9,32 +9,34 @@ from nodes.wire.control import Report, StationResult, UavResult
 
 
 class Returns:
-    """The reports on a plan. `lost` says why each node that is out of reach is so."""
+    """The reports on a plan. `lost` says why each node that is out of reach is so.
+
+    `others` are the faults that are no node's: of a user's rule, or of the air.
+    """
 
     def __init__(
         self,
         plan: Plan,
         reports: Mapping[str, Report],
         lost: Mapping[str, str],
-        rule_error: Exception | None,
+        others: Sequence[Fault] = (),
     ) -> None:
-        self.plan, self.reports, self.missing = plan, reports, tuple(lost)
+        self.plan, self.reports = plan, reports
+        self.missing = tuple(name for name in lost if name != UAV)
         results = {name: report.result for name, report in reports.items()}
-        self.uav = uav if isinstance(uav := results[UAV], UavResult) else UavResult(None)
+        self.uav = uav if isinstance(uav := results.get(UAV), UavResult) else UavResult(None)
         self.stations = {n: r for n, r in results.items() if isinstance(r, StationResult)}
         self.gains = {n: r.downlink.gain for n, r in self.stations.items() if r.downlink}
         """The downlink channel of each BS that knows its own."""
 
         # The nodes lost in this frame come first, as the other faults may follow from that.
-        found = [(name, "lost", lost[name]) for name in plan.order.turns if name in lost]
+        found = [(name, "lost", lost[name]) for name in (UAV, *plan.order.turns) if name in lost]
         found += [(name, *fault) for name, report in reports.items() for fault in report.faults]
-        found += [("controller", "rule", str(rule_error))] if rule_error else []
-        self.faults = tuple(Fault(node=name, kind=kind, cause=cause) for name, kind, cause in found)
+        self.faults = (*(Fault(node=n, kind=kind, cause=why) for n, kind, why in found), *others)
         self.reception = None if self.faults else self.uav.reception
         """What the UAV measured, if nothing spoiled the frame."""
 
     @property
     def explains_interference(self) -> bool:
-        """False if an occupied BS hears the UAV, and so disturbs it, but cannot say by how much."""
-        occupied = (self.stations[name] for name in self.plan.shares if name in self.stations)
-        return all(station.downlink or not station.uplink for station in occupied)
+        """Whether every occupied BS knows its channel. One that does not disturbs all the same."""
+        return all(name in self.gains for name in self.plan.shares)

@@ -1,14 +1,13 @@
 """The controller's lines to the nodes: requests with deadlines, and the beat that holds them."""
 
 import secrets
-import threading
 import time
 from collections.abc import Callable, Mapping
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from configs.schema import UAV
+from controller.rig.deadlines import Deadlines
 from nodes.wire import control, sockets
 from nodes.wire.backhaul import CONTROLLER, Letter
 from nodes.wire.envelope import (
@@ -20,9 +19,11 @@ from nodes.wire.envelope import (
     decode,
     encode,
 )
+from nodes.wire.heartbeat import Heartbeat
 from nodes.wire.keys import KeyPair
 
-_BEAT_S = 0.15
+_Heard = control.Reply | Letter | control.Beat
+
 _POLL_S = 0.03
 _REFUSED = "it refused this controller's key; list it in its controllers"
 _HANDSHAKE_FAULTS = {
@@ -49,11 +50,8 @@ class Switchboard:
         """What went wrong with the latest on each TCP line."""
         self._poller = zmq.Poller()
         self._serial = 0
-        self._last_beat = 0.0
-        self._lock = threading.RLock()
-        self._closing = threading.Event()
-        self._heart = threading.Thread(target=self._keep_beating, daemon=True)
-        self._heart.start()
+        self._heart = Heartbeat(self._beat)
+        self._lock = self._heart.lock
 
     def connect(self, name: str, address: str, key: str | None) -> None:
         """Open a line. One that was open is replaced, and what was queued on it is dropped."""
@@ -89,49 +87,48 @@ class Switchboard:
     ) -> dict[str, control.Reply]:
         """Send each node its request, and return every node's reply.
 
-        Silence for `timeout_s` becomes a Failure, and so does a death, as `obituary` reports it. A
-        BS, which a run can do without, gets only `straggle_s` after another's reply.
+        A node that misses its `Deadlines` gets a Failure, and so does one that `obituary` says has
+        died.
         """
         self._serial += 1
         for name, request in requests.items():
             self.tell(name, request)
-        began = time.monotonic()
-        limit = deadline = began + timeout_s
+        checked = time.monotonic()
+        deadlines = Deadlines(requests, checked, timeout_s, straggle_s)
         replies: dict[str, control.Reply] = {}
         while waiting := [name for name in requests if name not in replies]:
+            now = time.monotonic()
             arrivals = self._receive(_POLL_S)
-            for name, body in arrivals:
+            for name, body in arrivals.items():
                 if isinstance(body, Letter):
                     on_letter(name, body)
                 elif name in waiting:
-                    replies[name] = body
-                    if straggle_s is not None and not isinstance(body, control.Failure):
-                        deadline = min(deadline, time.monotonic() + straggle_s)
-            for name in () if arrivals else waiting:
-                cause = _REFUSED if self._handshake(name) == _REFUSED else obituary(name)
-                if not cause and time.monotonic() > (limit if name == UAV else deadline):
-                    cause = self._silence(name, requests[name], time.monotonic() - began)
-                if cause:
-                    replies[name] = control.Failure(cause)
+                    deadlines.hear(name, body, time.monotonic())
+                    if not isinstance(body, control.Beat):
+                        replies[name] = body
+            if now - checked >= _POLL_S:
+                # `now` is from before the sockets were read, so a pause here is no node's fault.
+                checked, quiet = now, [name for name in waiting if name not in arrivals]
+                for name in quiet:
+                    replies |= self._give_up(name, obituary(name), deadlines.overdue(name, now))
         return {name: replies[name] for name in requests}
 
     def close(self) -> None:
         """Hang up, after a moment for last words to leave."""
-        self._closing.set()
-        self._heart.join()
+        self._heart.close()
         for name in list(self._sockets):
             self._hang_up(name, linger_ms=None)
         self._context.term()
 
-    def _receive(self, timeout_s: float) -> list[tuple[str, control.Reply | Letter]]:
-        """Return what has come for the latest request."""
+    def _receive(self, timeout_s: float) -> dict[str, _Heard]:
+        """Return each node's next message, if it is for the latest request."""
         with self._lock:
-            self._beat()
+            self._heart.tick()
             ready = dict(self._poller.poll(round(timeout_s * 1e3)))
             heard = [(name, s.recv()) for name, s in self._sockets.items() if s in ready]
-        return [(name, body) for name, data in heard if (body := self._read(name, data))]
+        return {name: body for name, data in heard if (body := self._read(name, data))}
 
-    def _read(self, name: str, data: bytes) -> control.Reply | Letter | None:
+    def _read(self, name: str, data: bytes) -> _Heard | None:
         try:
             envelope = decode(data)
         except MalformedError:
@@ -143,13 +140,18 @@ class Switchboard:
             return control.Failure(f"the daemon there is {envelope.sender!r}")
         if isinstance(envelope.body, control.Status):
             self.statuses[name], self.boots[name] = envelope.body, envelope.boot
-        if envelope.serial == self._serial and isinstance(envelope.body, control.Reply | Letter):
+        if envelope.serial == self._serial and isinstance(envelope.body, _Heard):
             return envelope.body
         return None
 
-    def _silence(self, name: str, request: control.Request, waited_s: float) -> str:
-        cause = f"no answer to its {type(request).__name__.lower()} within {waited_s:.1f} s"
-        return f"{cause}: {fault}" if (fault := self._handshake(name)) else cause
+    def _give_up(
+        self, name: str, death: str | None, overdue: str | None
+    ) -> dict[str, control.Reply]:
+        """Return a node's Failure, if it is known by now that it will not answer."""
+        fault = self._handshake(name)
+        silence = f"{overdue}: {fault}" if overdue and fault else overdue
+        cause = fault if fault == _REFUSED else death or silence
+        return {name: control.Failure(cause)} if cause else {}
 
     def _handshake(self, name: str) -> str | None:
         with self._lock:
@@ -158,20 +160,13 @@ class Switchboard:
                 self._handshakes[name] = _HANDSHAKE_FAULTS[event]
             return self._handshakes.get(name)
 
-    def _keep_beating(self) -> None:
-        while not self._closing.wait(_BEAT_S / 2):
-            self._beat()
-
     def _beat(self) -> None:
-        with self._lock:
-            if time.monotonic() - self._last_beat >= _BEAT_S:
-                self._last_beat = time.monotonic()
-                # Only to those that have answered, lest beats fill the queue of one yet to start.
-                for name in list(self.statuses):
-                    self.tell(name, control.Beat())
-                # A monitor that nobody reads would in the end block every line.
-                for name in self._monitors:
-                    self._handshake(name)
+        # Only to those that have answered, lest beats fill the queue of one yet to start.
+        for name in list(self.statuses):
+            self.tell(name, control.Beat())
+        # A monitor that nobody reads would in the end block every line.
+        for name in self._monitors:
+            self._handshake(name)
 
     def _hang_up(self, name: str, linger_ms: int | None) -> None:
         if socket := self._sockets.pop(name, None):

@@ -20,6 +20,8 @@ class World:
 
     def __init__(self, config: Config, origin: Origin | None, exits: ExitStack) -> None:
         self.origin = origin
+        self.moves = 0
+        """How often the UAV has been put elsewhere."""
         self._config, self._exits = config, exits
         self._air: AirControl | None = None
         self._pending: Uav | None = None
@@ -41,6 +43,7 @@ class World:
     def hover(self, x_m: float, y_m: float, altitude_m: float) -> None:
         """Put the UAV somewhere, from the next frame on. A real one is only taken to be there."""
         self._pending = Uav(x_m, y_m, altitude_m)
+        self.moves += 1
 
     def begin(self, origin: int) -> None:
         """Start the configured flight, and the simulator's noise, at the run's time zero."""

@@ -1,8 +1,8 @@
-"""Finds known bursts in a window: the maximum-likelihood gain, delay and frequency of each.
+"""Measures known bursts in a window: the maximum-likelihood gain, delay and frequency of each.
 
 With the pattern divided out, a burst is a plane wave over symbols and subcarriers,
 g · exp(j2π (F t_m − D f_k)). A periodogram finds it to within a bin, and Gauss–Newton steps finish.
-The periodogram repeats every 67 µs and 12 kHz, so a wider search tries a grid of hints.
+The periodogram repeats every 67 µs and 12 kHz, so it needs a hint, such as `search` gives.
 """
 
 import math
@@ -24,9 +24,6 @@ from dsp.signal.waveform import (
     turn,
 )
 
-SEARCH_S = 100e-6
-"""How far from its hint a burst is looked for, where the clocks agree."""
-_SEARCH_HZ = np.arange(-2, 3) * 0.5 / SYMBOL_S
 _SPREAD_HZ2 = float(np.var(TONES_HZ))
 _FALSE_ALARM = 1e-9
 """The chance that noise passes for a burst in one cell of a search."""
@@ -73,27 +70,6 @@ def refine(
     return step._replace(gain=gain, delay_s=delay_s, frequency_hz=frequency_hz)
 
 
-def search(
-    waveform: Waveform,
-    window: Burst,
-    first: int,
-    pattern: Complexes,
-    around_s: float,
-    reach_s: float = SEARCH_S,
-) -> tuple[float, float]:
-    """Return the delay and frequency at which a burst likeliest is, within ±18 kHz."""
-    step_s = 0.5 / SPACING_HZ
-    steps = math.ceil(reach_s / step_s)
-    grid = np.meshgrid(around_s + np.arange(-steps, steps + 1) * step_s, _SEARCH_HZ)
-    delay_s, frequency_hz = (axis.ravel() for axis in grid)
-    firsts = np.full(len(delay_s), first)
-    wave = waveform.demodulate(window, firsts, len(pattern), delay_s, frequency_hz) * pattern.conj()
-    height, more_s, more_hz = _peak(wave)
-    # Normalized, so that a strong neighbour in the window does not outshine a weak burst.
-    best = np.argmax(height**2 / (_power(wave) + 1e-30))
-    return float(delay_s[best] + more_s[best]), float(frequency_hz[best] + more_hz[best])
-
-
 def observations(fit: Fit, slots: list[Slot]) -> list[Observation | None]:
     """Give each burst that was found its Cramér–Rao variances. The slots are of one length."""
     symbols = slots[0].symbols
@@ -111,7 +87,7 @@ def _fit_wave(wave: Complexes) -> Fit:
     _, symbols, tones = wave.shape
     times_s = symbol_times_s(symbols)
     spread_s2 = _spread_s2(symbols)
-    _, delay_s, frequency_hz = _peak(wave)
+    delay_s, frequency_hz = _peak(wave)
     for remaining in (2, 1, 0):
         over_symbols = turn(frequency_hz[:, None] * -times_s)
         over_tones = turn(delay_s[:, None] * TONES_HZ)
@@ -130,12 +106,12 @@ def _fit_wave(wave: Complexes) -> Fit:
     return Fit(gain, delay_s, frequency_hz, unexplained * count / (count - 2) + 1e-30, found)
 
 
-def _peak(wave: Complexes) -> tuple[Reals, Reals, Reals]:
-    """Return the height, delay and frequency of each periodogram's highest cell."""
+def _peak(wave: Complexes) -> tuple[Reals, Reals]:
+    """Return the delay and frequency of each periodogram's highest cell."""
     delays_s, over_tones, frequencies_hz, over_symbols = _grids(wave.shape[1])
     heights = np.abs(over_symbols @ wave.astype(np.complex64) @ over_tones).reshape(len(wave), -1)
     row, column = np.divmod(heights.argmax(axis=1), len(delays_s))
-    return heights.max(axis=1).astype(np.float64), delays_s[column], frequencies_hz[row]
+    return delays_s[column], frequencies_hz[row]
 
 
 @cache

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.signal.channel import Observation
-from dsp.signal.estimation import SEARCH_S, observations, refine, search
+from dsp.signal.estimation import observations, refine
 from dsp.signal.layout import Slot, pilots
+from dsp.signal.search import NEARBY, Reach, search
 from dsp.signal.waveform import Burst, Waveform
 
 _FADE = 0.25
@@ -31,7 +32,7 @@ class Listener:
         senders: Sequence[str],
         slots: list[Slot],
         expected_s: float = 0.0,
-        reach_s: float = SEARCH_S,
+        reach: Reach = NEARBY,
     ) -> list[Observation | None]:
         """Observe each sender in its slot, about `expected_s` late. None where it is not heard."""
         if not senders:
@@ -42,12 +43,12 @@ class Listener:
         delay_s, frequency_hz, last_snr = hints[:, 0] + expected_s, hints[:, 1], hints[:, 2]
 
         fit = refine(self._waveform, window, first, patterns, delay_s, frequency_hz)
-        lost = np.flatnonzero(~fit.found | (fit.snr < _FADE * last_snr))
-        for index in lost:
-            delay_s[index], frequency_hz[index] = search(
-                self._waveform, window, first[index], patterns[index], expected_s, reach_s
-            )
-        if len(lost):
+        moved = False
+        for index in np.flatnonzero(~fit.found | (fit.snr < _FADE * last_snr)).tolist():
+            start = slots[index].first
+            if hint := search(self._waveform, window, start, patterns[index], expected_s, reach):
+                (delay_s[index], frequency_hz[index]), moved = hint, True
+        if moved:
             fit = refine(self._waveform, window, first, patterns, delay_s, frequency_hz)
 
         heard = observations(fit, slots)

@@ -10,13 +10,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.arrays import Complexes, Reals
-from dsp.signal.estimation import refine, search
+from dsp.signal.estimation import refine
 from dsp.signal.layout import Layout, uav_symbols
+from dsp.signal.search import Reach, search
 from dsp.signal.waveform import Burst, Waveform
 
 _SPECTRUM_BINS = 128
 _SIDE_PEAK = 0.5
 """A fit with a higher SINR than this is to x_u itself, and not to a repeat of it in delay."""
+_UNANCHORED = Reach(time_s=200e-6)
 
 
 class Reception(NamedTuple):
@@ -45,9 +47,9 @@ def receive(
     sent = uav_symbols(frame, layout.downlink.symbols)[1:-1]
     first, zero = np.array([layout.downlink.first + waveform.symbol_size]), np.zeros(1)
     fit = refine(waveform, window, first, sent[None], zero, zero)
-    if acquiring and fit.snr[0] < _SIDE_PEAK:
-        hint_s, hint_hz = search(waveform, window, first[0], sent, 0.0, 200e-6)
-        fit = refine(waveform, window, first, sent[None], zero + hint_s, zero + hint_hz)
+    astray = acquiring and fit.snr[0] < _SIDE_PEAK
+    if astray and (hint := search(waveform, window, int(first[0]), sent, 0.0, _UNANCHORED)):
+        fit = refine(waveform, window, first, sent[None], zero + hint[0], zero + hint[1])
     # The best cell of a search that found nothing is noise, and would flatter the signal.
     delay_s, frequency_hz = (fit.delay_s, fit.frequency_hz) if fit.found[0] else (zero, zero)
 

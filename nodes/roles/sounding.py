@@ -11,9 +11,9 @@ from typing import NamedTuple
 from configs.schema import UAV
 from dsp.signal.calibration import fit_corrections
 from dsp.signal.channel import Channel, Observation
-from dsp.signal.estimation import SEARCH_S
 from dsp.signal.layout import Layout, Slot, pilots
 from dsp.signal.listener import Listener
+from dsp.signal.search import NEARBY, Reach, can_lock
 from dsp.signal.tracking import Tracker
 from dsp.signal.waveform import Burst, Waveform
 from nodes.roles.steps import (
@@ -33,8 +33,10 @@ _ON_SCHEDULE_S = (-10e-6, 70e-6)
 """While the beacon arrives within this of its slot, the guard symbols absorb the difference."""
 _FREE_RUNNING_HZ = 1e3
 """No Doppler shift is this large, so the clocks are drifting apart."""
-_STRAYED_S = 3e-3
+_OFF_TIME = Reach(time_s=3e-3)
 """How far acquisition looks for a beacon that is not in its place. Part is still in the window."""
+_OFF_FREQUENCY = Reach(frequency_hz=400e3)
+"""Too far to lock, but to hear the beacon there tells a wrong oscillator from a weak link."""
 _PATIENCE = 3
 """Frames without a beacon, after which its last estimate is given up."""
 
@@ -69,15 +71,19 @@ class Sounder:
         """The SNR in the block at which the beacon was last heard."""
         return self._listener.snr(UAV)
 
-    def sound(self, order: Order, layout: Layout) -> Steps[Sounding]:
-        """Play the first part of a frame."""
-        if order.epoch != self._epoch:
-            self._epoch, self._correction = order.epoch, Tracker(self._centre_hz)
+    def follow(self, layout: Layout) -> int:
+        """Set and return the offset for a frame. It comes from the beacon alone, never a peer."""
         delay_s = self._uplink.delay_s(layout.beacon.centre_s)
         self._following |= not _ON_SCHEDULE_S[0] <= delay_s <= _ON_SCHEDULE_S[1]
         if self._following:
             self.offset = round(delay_s * self._waveform.sample_rate_hz)
+        return self.offset
 
+    def sound(self, order: Order, layout: Layout) -> Steps[Sounding]:
+        """Play the first part of a frame."""
+        if order.epoch != self._epoch:
+            self._epoch, self._correction = order.epoch, Tracker(self._centre_hz)
+        self.follow(layout)
         window = yield from self._listen(order, layout)
         beacon, broke = self._hear_beacon(window, order, layout.beacon)
         seen = None
@@ -119,15 +125,16 @@ class Sounder:
     def _hear_beacon(
         self, window: Burst | None, order: Order, slot: Slot
     ) -> tuple[Observation | None, bool]:
-        def within(reach_s: float) -> Observation | None:
-            return window and self._listener.hear(window, [UAV], [slot], self.offset_s, reach_s)[0]
+        def within(reach: Reach) -> Observation | None:
+            reach = reach._replace(time_s=max(reach.time_s, NEARBY.time_s + self._doubt_s))
+            return window and self._listener.hear(window, [UAV], [slot], self.offset_s, reach)[0]
 
-        beacon = within(SEARCH_S + self._doubt_s)
+        beacon = within(NEARBY)
         if not beacon and order.acquiring:
-            beacon = within(_STRAYED_S)
-        if not beacon:
+            beacon = within(_OFF_TIME) or within(_OFF_FREQUENCY)
+        if not (beacon and can_lock(beacon.frequency_hz)):
             self._misses += 1
-            return None, False
+            return beacon, False
         was_lost, self._misses = self._misses >= _PATIENCE, 0
         self._following |= abs(beacon.frequency_hz) > _FREE_RUNNING_HZ
         return beacon, self._uplink.update(beacon) or was_lost

@@ -9,6 +9,7 @@ from configs.schema import UAV
 from dsp.arrays import Complexes
 from dsp.signal.channel import Channel
 from dsp.signal.layout import Layout, uav_symbols
+from dsp.signal.search import MAX_OFFSET_HZ
 from dsp.signal.waveform import SUBCARRIERS, Waveform, pattern, qpsk
 from nodes.roles import schemes
 from nodes.roles.decision import Decision
@@ -20,6 +21,9 @@ from nodes.wire.control import Link, Order, StationResult
 _USELESS_VARIANCE = 2 * math.log(2)
 """A copy with a phase error of variance σ² leaves 2 − 2 exp(−σ²/2) of the interference, on
 average. Past this, that is more than there was."""
+_FARTHEST_COPY_S = 0.02
+_FARTHEST_COPY_HZ = 2.5 * MAX_OFFSET_HZ
+"""Two BSs may each be MAX_OFFSET_HZ from the UAV, to opposite sides."""
 
 Stream = tuple[Complexes, Channel]
 
@@ -30,6 +34,10 @@ class Station:
     def __init__(self, name: str, link: Link, waveform: Waveform, seed: str) -> None:
         self._name, self._link, self._waveform, self._seed = name, link, waveform, seed
         self._sounder = Sounder(name, link, waveform)
+
+    def offset(self, layout: Layout) -> int:
+        """Return the samples by which this BS will run a frame late, to follow the beacon."""
+        return self._sounder.follow(layout)
 
     def play(self, order: Order, layout: Layout) -> Steps[StationResult]:
         """Play one frame."""
@@ -110,18 +118,19 @@ def _fit_to_send(
             left_out[name] = "no lock"
         elif name == UAV:
             continue
-        elif not original or not _usable(original, symbols):
+        elif not original or not _usable(original, own, symbols):
             left_out[name] = "its symbols did not arrive"
         elif own.phase_variance + original.channel.phase_variance > _USELESS_VARIANCE:
             left_out[name] = "phase too uncertain"
     return {n: weight for n, weight in decision.weights.items() if n not in left_out}, left_out
 
 
-def _usable(original: Original, symbols: int) -> bool:
-    """A peer's message must not move this BS's burst out of its slot or its band."""
-    channel = original.channel
+def _usable(original: Original, own: Channel, symbols: int) -> bool:
+    """Whether a copy can be made that is whole, and near enough to be one burst with the rest."""
+    theirs = original.channel
+    sweep_hz = _FARTHEST_COPY_S * abs(theirs.rate_hz_per_s - own.rate_hz_per_s)
     return (
         len(original.bits) * 4 == symbols * SUBCARRIERS
-        and abs(channel.delay_s) < 0.02
-        and abs(channel.frequency_hz) + 0.02 * abs(channel.rate_hz_per_s) < 60e3
+        and abs(theirs.delay_s) < _FARTHEST_COPY_S
+        and abs(theirs.frequency_hz - own.frequency_hz) + sweep_hz < _FARTHEST_COPY_HZ
     )

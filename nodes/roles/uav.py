@@ -20,6 +20,10 @@ class Uav:
         self._link, self._waveform = link, waveform
         self._listener = Listener(waveform)
 
+    def offset(self, _layout: Layout) -> int:
+        """Return 0, as frames are timed by the UAV's own clock."""
+        return 0
+
     def play(self, order: Order, layout: Layout) -> Steps[UavResult]:
         """Play one frame."""
         waveform = self._waveform

@@ -1,6 +1,5 @@
 """What nodes tell each other within a frame."""
 
-import math
 from typing import Literal
 
 from msgspec import Struct
@@ -14,9 +13,7 @@ Pair = tuple[float, float]
 
 
 class _Payload(Struct, frozen=True, array_like=True, tag=True):
-    def __post_init__(self) -> None:
-        if not _finite(tuple(getattr(self, name) for name in self.__struct_fields__)):
-            raise ValueError("a number is not finite")
+    pass
 
 
 class Heard(_Payload, frozen=True):
@@ -84,9 +81,9 @@ class Weights(_Payload, frozen=True):
 
 
 class Undelivered(_Payload, frozen=True):
-    """Takes the place of a message that the simulated backhaul held back, so that nobody waits."""
+    """Takes the place of a message that was held back or refused, so that nobody waits for it."""
 
-    cause: Literal["lost", "late"]
+    cause: Literal["lost", "late", "refused"]
 
 
 Payload = (
@@ -107,11 +104,3 @@ class Letter(Struct, frozen=True, array_like=True, tag=True):
 
     hop: int
     payload: Payload
-
-
-def _finite(value: object) -> bool:
-    if isinstance(value, float):
-        return math.isfinite(value)
-    if isinstance(value, dict):
-        return all(map(_finite, value.values()))
-    return not isinstance(value, tuple) or all(map(_finite, value))

@@ -108,7 +108,7 @@ class Order(_Message, frozen=True):
 
 
 class Beat(_Message, frozen=True):
-    """Says that the controller lives. Not answered."""
+    """Says that the controller lives, or that a node is still at its request. Not answered."""
 
 
 class Release(_Message, frozen=True):

@@ -7,8 +7,9 @@ import msgspec
 
 from nodes.wire.backhaul import Letter
 from nodes.wire.control import Reply, Request
+from nodes.wire.ranges import impossible
 
-VERSION = f"{version('skynull')}/1"
+VERSION = f"{version('skynull')}/2"
 """The release and the wire format. Two processes must agree on both."""
 
 Body = Request | Reply | Letter
@@ -30,6 +31,14 @@ class MalformedError(ValueError):
     """The bytes are no message."""
 
 
+class ImpossibleError(MalformedError):
+    """The message is well formed, but holds a value that nothing can have."""
+
+    def __init__(self, envelope: Envelope, cause: str) -> None:
+        super().__init__(cause)
+        self.envelope = envelope
+
+
 class VersionError(ValueError):
     """The message is from another version, which the argument names."""
 
@@ -48,8 +57,11 @@ def decode(data: bytes) -> Envelope:
     """Return the message in these bytes, or raise MalformedError or VersionError."""
     try:
         theirs, rest = _outer.decode(data)
-        if theirs == VERSION:
-            return _inner.decode(rest)
+        envelope = _inner.decode(rest) if theirs == VERSION else None
     except (msgspec.MsgspecError, ValueError, RecursionError, OverflowError) as error:
         raise MalformedError(str(error)) from None
-    raise VersionError(theirs[:40])
+    if envelope is None:
+        raise VersionError(theirs[:40])
+    if cause := impossible(envelope.body):
+        raise ImpossibleError(envelope, cause)
+    return envelope

@@ -32,6 +32,7 @@ class Door:
     def __init__(self, context: Context, address: str, keys: KeyPair | None) -> None:
         self.allowed: Collection[str] = ()
         """The public keys that may connect."""
+        _require_curve(address, has_keys=keys is not None)
         self._socket = _open(context, zmq.ROUTER)
         self._guard = None
         if keys:
@@ -92,6 +93,7 @@ def connect(
 
     `watch` gets the socket before it connects, so that a monitor misses no handshake.
     """
+    _require_curve(address, has_keys=bool(their_key and keys))
     socket = _open(context, zmq.DEALER)
     watch(socket)
     if their_key and keys:
@@ -111,6 +113,11 @@ def send(socket: Socket, data: bytes) -> None:
     """Send without waiting. A full queue loses the message, as a cut link would."""
     with suppress(zmq.Again):
         socket.send(data, zmq.DONTWAIT)
+
+
+def _require_curve(address: str, *, has_keys: bool) -> None:
+    if not (has_keys or address.startswith("ipc://")):
+        raise RunError(f"{address[:200]!r} needs a key at each end; only ipc is used without CURVE")
 
 
 def _open(context: Context, kind: int) -> Socket:

@@ -1,0 +1,92 @@
+"""Suppression: each frame's disturbance against that of the nearest comparable baseline frame."""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from controller.record.schema import Frame, Point
+from dsp.units import db_or_none
+
+BASELINE = "cb"
+"""The scheme that suppression is measured against. It is part of every run."""
+NEAR_S = 5.0
+NEAR_M = 20.0
+"""A UAV in flight is never in one place twice, so frames this close count as sharing a position."""
+
+
+class _Reading(NamedTuple):
+    scheme: str
+    time_s: float
+    position_m: Point | None
+    disturbance: float
+
+    def is_near(self, other: "_Reading") -> bool:
+        here_m, there_m = self.position_m, other.position_m
+        apart_m = math.dist(here_m, there_m) if here_m and there_m else 0.0
+        return abs(self.time_s - other.time_s) <= NEAR_S and apart_m <= NEAR_M
+
+
+@dataclass
+class _Stage:
+    """Frames that differ in nothing but their scheme, their time and the flight in between."""
+
+    last_s: float = 0.0
+    baseline: _Reading | None = None
+    """The latest."""
+    waiting: deque[_Reading] = field(default_factory=deque)
+    """Those since then, for which the next baseline may yet be the nearer."""
+
+
+class Suppression:
+    """Running sums over frames that come in order of time. It holds only the last NEAR_S."""
+
+    def __init__(self) -> None:
+        self._stages: dict[Hashable, _Stage] = {}
+        self._without: dict[str, float] = defaultdict(float)
+        self._under: dict[str, float] = defaultdict(float)
+
+    def add(self, frame: Frame) -> None:
+        """Count a frame in, unless it is spoiled, or every interferer may be lost."""
+        occupied = frozenset(frame.estimates.occupied)
+        if not frame.measured or (frame.missing and not occupied):
+            return
+        self._settle_old(frame.time_s)
+        conditions = frame.power_dbm, frame.moves, frozenset(frame.turns), occupied
+        stage = self._stages.setdefault(conditions, _Stage())
+        reading = _Reading(frame.scheme, frame.time_s, frame.position_m, frame.measured.disturbance)
+        stage.last_s = frame.time_s
+        stage.waiting.append(reading)
+        if frame.scheme == BASELINE:
+            while stage.waiting:
+                self._settle(stage.waiting.popleft(), stage.baseline, reading)
+            stage.baseline = reading
+
+    def db(self, scheme: str) -> float | None:
+        """Return a scheme's suppression so far, or None if no frame of it has a baseline."""
+        without, under = self._without[scheme], self._under[scheme]
+        for stage in self._stages.values():
+            for reading in stage.waiting:
+                if reading.scheme == scheme and (baseline := _nearest(reading, stage.baseline)):
+                    without += baseline.disturbance
+                    under += reading.disturbance
+        return db_or_none(without / under) if under else None
+
+    def _settle_old(self, time_s: float) -> None:
+        """Finish with the frames that no baseline from now on can be near."""
+        for conditions, stage in list(self._stages.items()):
+            while stage.waiting and abs(time_s - stage.waiting[0].time_s) > NEAR_S:
+                self._settle(stage.waiting.popleft(), stage.baseline)
+            if not stage.waiting and abs(time_s - stage.last_s) > NEAR_S:
+                del self._stages[conditions]
+
+    def _settle(self, reading: _Reading, *baselines: _Reading | None) -> None:
+        if baseline := _nearest(reading, *baselines):
+            self._without[reading.scheme] += baseline.disturbance
+            self._under[reading.scheme] += reading.disturbance
+
+
+def _nearest(reading: _Reading, *baselines: _Reading | None) -> _Reading | None:
+    near = (baseline for baseline in baselines if baseline and baseline.is_near(reading))
+    return min(near, key=lambda baseline: abs(baseline.time_s - reading.time_s), default=None)

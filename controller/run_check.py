@@ -1,0 +1,36 @@
+"""Tells whether a run that came to its end measured anything."""
+
+from configs.errors import RunError
+from controller.record.schema import Frame
+
+_CANCEL_NOTHING = ("no_cb", "cb")
+
+
+class RunCheck:
+    """A drop with no available BS, or with no interferer, is a result and no failure."""
+
+    def __init__(self) -> None:
+        self._measured = False
+        self._needed: set[str] = set()
+        self._locked: set[str] = set()
+        """The roles in which some BS had to lock, and those in which one did."""
+
+    def add(self, frame: Frame) -> None:
+        """Count in a frame that is not for acquisition."""
+        self._measured |= frame.status == "measured"
+        self._locked |= {bs.role for bs in frame.stations.values() if bs.lock != "none"}
+        if frame.estimates.available:
+            self._needed.add("available")
+            if frame.estimates.occupied and frame.scheme not in _CANCEL_NOTHING:
+                self._needed.add("occupied")
+
+    def failure(self) -> RunError | None:
+        """Return why the figures so far say nothing of the method, if that is so."""
+        if not self._measured:
+            return RunError("every frame was lost; the warnings above say why")
+        if unlocked := sorted(self._needed - self._locked):
+            return RunError(
+                f"no {' or '.join(unlocked)} base station ever locked, so nothing was cancelled; "
+                "the warnings above say why"
+            )
+        return None

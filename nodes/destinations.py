@@ -1,0 +1,40 @@
+"""Where a node lets a controller point it. A key to command a node is no key to its computer."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from configs.consistency import check_address
+from configs.node_file import NodeFile
+from nodes.safety import UnsafeError
+from nodes.wire.control import Peer
+from nodes.wire.keys import check_key
+
+RUN_FOLDER_PREFIX = "skynull-"
+AIR_NAME = "air"
+"""A run's simulator listens under this name, in the run's own temporary folder."""
+
+
+def check_peers(node: NodeFile, peers: Mapping[str, Peer]) -> None:
+    """A node that listens on TCP calls its peers on TCP alone, and only under their keys."""
+    for name, peer in peers.items() if _is_remote(node) else ():
+        check_address(peer.address, f"the address of peer {name[:100]!r}")
+        check_key(peer.key or "", f"the key of peer {name[:100]!r}")
+
+
+def air_socket(node: NodeFile, offered: str | None) -> str | None:
+    """Return the node's own air, or else the controller's if that is the socket of a run."""
+    if node.air or offered is None or not _is_remote(node):
+        return node.air or offered
+    path = Path(os.path.realpath(offered))
+    if path.name != AIR_NAME or not path.parent.name.startswith(RUN_FOLDER_PREFIX):
+        raise UnsafeError(
+            f"asked to connect to {offered[:200]!r}, which is not the air of a run; "
+            "to use it, name it as `air` in the node's own file"
+        )
+    return str(path)
+
+
+def _is_remote(node: NodeFile) -> bool:
+    """Any other node is the controller's own child, and its socket is in a private folder."""
+    return node.listen.startswith("tcp://")

@@ -1,0 +1,85 @@
+"""The values that a message can hold. One outside them is refused on arrival.
+
+Each range is far wider than any radio needs. It keeps out what the mathematics cannot take: a
+number that is not finite, the logarithm of zero, a weight of one over zero, or an overflow.
+"""
+
+import math
+from collections.abc import Sequence
+
+from dsp.signal.channel import Belief, Channel, Observation
+from nodes.wire import backhaul, control
+
+Range = tuple[float, float]
+
+_NESTED = (0.0, 0.0)
+"""For a field that holds no number of its own, but other kinds of this table."""
+_SIZE = (0.0, 1e15)
+_POSITIVE = (1e-15, 1e15)
+_TIME_S = (-1e11, 1e11)
+"""Clocks may count from 1970."""
+_DELAY_S = (-1e4, 1e4)
+_PHASE_RAD = (-math.tau, math.tau)
+_FREQUENCY_HZ = (-1e9, 1e9)
+
+_RANGES: dict[type, dict[str, Range]] = {
+    Observation: {
+        "time_s": _TIME_S,
+        "amplitude": _POSITIVE,
+        "phase_rad": _PHASE_RAD,
+        "delay_s": _DELAY_S,
+        "frequency_hz": _FREQUENCY_HZ,
+        "phase_variance": _POSITIVE,
+        "frequency_variance": _POSITIVE,
+        "span_s": (1e-6, 1.0),
+    },
+    Channel: {
+        "time_s": _TIME_S,
+        "amplitude": _SIZE,
+        "phase_rad": _PHASE_RAD,
+        "delay_s": _DELAY_S,
+        "frequency_hz": _FREQUENCY_HZ,
+        "rate_hz_per_s": _FREQUENCY_HZ,
+        "phase_variance": _SIZE,
+    },
+    Belief: {"frequency_hz": _FREQUENCY_HZ, "variance": _SIZE},
+    backhaul.Letter: {"payload": _NESTED},
+    backhaul.Heard: {"offset_s": _DELAY_S, "turns": _NESTED, "belief": _NESTED},
+    backhaul.Correction: {"seen": _NESTED},
+    backhaul.Magnitude: {"value": _SIZE},
+    backhaul.Capability: {"value": (-1e30, 1e30)},
+    backhaul.Original: {"channel": _NESTED},
+    backhaul.Portion: {"value": _SIZE, "original": _NESTED},
+    backhaul.Rumour: {"magnitudes": _SIZE, "original": _NESTED},
+    backhaul.Estimate: {"gain": (-1e15, 1e15)},
+    backhaul.Weights: {"streams": (-2.0, 2.0)},
+    control.Order: {
+        "level": _POSITIVE,
+        "turn_level": _POSITIVE,
+        "scale": _POSITIVE,
+        "anchor": _NESTED,
+        "uav_latency_s": (-1.0, 1.0),
+    },
+}
+"""For each kind that is checked, the range of the numbers in each of its fields."""
+
+
+def impossible(message: object) -> str | None:
+    """Name the first number in a message that is out of its range, or return None."""
+    for field, (low, high) in _RANGES.get(type(message), {}).items():
+        for value in _values(getattr(message, field)):
+            if not isinstance(value, float):
+                if cause := impossible(value):
+                    return cause
+            elif not low <= value <= high:
+                return f"{field} cannot be {value:g}"
+    return None
+
+
+def _values(content: object) -> Sequence[object]:
+    """Return what a field holds, out of its plain tuples and dictionaries."""
+    if type(content) is dict:
+        content = tuple(content.values())
+    if type(content) is tuple:
+        return [value for item in content for value in _values(item)]
+    return (content,)
