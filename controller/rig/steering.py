@@ -9,6 +9,7 @@ from collections import deque
 
 from controller.rig.returns import Returns
 from dsp.signal.channel import Channel
+from nodes.wire.ranges import impossible
 
 _PLAUSIBLE_FLIGHT_S = (-10e-6, 90e-6)
 _TYPICAL_FLIGHT_S = 10e-6
@@ -32,7 +33,9 @@ class Anchor:
         """Return the anchor for a downlink."""
         last = self._last
         drift_s = -last.frequency_hz / self._centre_hz * (time_s - last.time_s)
-        return last._replace(time_s=time_s, delay_s=last.delay_s + drift_s)
+        anchor = last._replace(time_s=time_s, delay_s=last.delay_s + drift_s)
+        # Every node would refuse an order that one BS's wild report had put out of range.
+        return Channel(time_s) if impossible(anchor) else anchor
 
     def learn(self, returns: Returns) -> None:
         """Correct the anchor that a frame used."""

@@ -50,9 +50,13 @@ def fit_corrections(
 
     incidence = (ends[:, :1] == joined).astype(np.float64) - (ends[:, 1:] == joined)
     used = incidence.any(axis=1)
-    graph = _Graph(incidence[used], (np.cumsum(used) - 1)[tree], there[used], back[used])
     believed = np.array([beliefs[station] or (0.0, np.inf) for station in joined], np.float64)
-    for station, row in zip(joined, graph.fit(believed, centre_hz).tolist(), strict=True):
+    try:
+        graph = _Graph(incidence[used], (np.cumsum(used) - 1)[tree], there[used], back[used])
+        rows = graph.fit(believed, centre_hz).tolist()
+    except np.linalg.LinAlgError:
+        return corrections  # Some BS claims a certainty beside which the others' rounds to none.
+    for station, row in zip(joined, rows, strict=True):
         corrections[station] = Observation._make(row)
     return corrections
 

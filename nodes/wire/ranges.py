@@ -56,7 +56,7 @@ _RANGES: dict[type, dict[str, Range]] = {
     control.Order: {
         "level": _POSITIVE,
         "turn_level": _POSITIVE,
-        "scale": _POSITIVE,
+        "scale": (0.0, 1e100),
         "anchor": _NESTED,
         "uav_latency_s": (-1.0, 1.0),
     },

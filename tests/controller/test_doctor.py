@@ -13,6 +13,7 @@ from controller.doctor.trial import Trial
 from controller.testbed import Testbed
 from dsp.signal.channel import Channel
 from dsp.signal.waveform import Burst, Waveform, pattern, qpsk
+from tests.experiments.runs import FAR_APART
 from tests.hosts.labs import ALONE, PATIENCE_S, Lab, options
 
 ON_AIR = {"clocks", "loopback", "levels", "distortion", "phase", "antenna", "null"}
@@ -115,6 +116,22 @@ def test_clocks_that_are_far_apart_are_not_taken_for_a_weak_link():
     found = troubles(on_air({"sim.clock_offset_s": 1e-3})[0])
     assert found.keys() == {("clocks", name) for name in ("bs01", "bs02", "bs03")}
     assert {finding.verdict for finding in found.values()} == {"failed"}
+
+
+@pytest.mark.parametrize(
+    ("overrides", "verdict", "words"),
+    [
+        ({"sim.oscillator_ppm": 10}, "warning", "so 15% of its block misses the UAV's"),
+        (FAR_APART, "failed", "no offset over 60 kHz can be acquired"),
+    ],
+)
+def test_oscillators_far_apart_are_neither_fine_nor_taken_for_a_weak_link(
+    overrides, verdict, words
+):
+    found = troubles(on_air(ALONE | overrides, "free-running")[0])
+    assert found.keys() == {("clocks", "bs01")}
+    assert found["clocks", "bs01"].verdict == verdict
+    assert words in found["clocks", "bs01"].found
 
 
 def test_a_reference_that_is_not_shared_and_a_long_latency_earn_warnings():

@@ -83,6 +83,13 @@ def test_the_units_step_after_a_kill_is_a_command_that_works(lab, cli):
     assert (done.returncode, "nothing to release" in done.stdout) == (0, True)
 
 
+def test_the_unit_gives_uhd_a_home_that_it_may_look_into(lab):
+    lines = (lab / "skynull@.service").read_text().splitlines()
+    unit = dict(line.split("=", 1) for line in lines if "=" in line and line[0] != "#")
+    assert unit["ProtectHome"] == "yes"
+    assert unit["Environment"] == f"HOME=/var/lib/{unit['StateDirectory']}"
+
+
 def test_keys_makes_a_zeromq_certificate_once_and_then_shows_it(cli, tmp_path):
     made, shown = cli("keys", "bs04.key"), cli("keys", "bs04.key")
     public, _ = zmq.auth.load_certificate(tmp_path / "bs04.key")

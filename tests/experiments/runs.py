@@ -4,6 +4,9 @@ import psutil
 
 import skynull
 
+FAR_APART = {"sim.oscillator_ppm": 20.0, "radio.carrier_hz": 5.8e9}
+"""On seed 1, this puts each BS over 100 kHz from the UAV."""
+
 
 def play(config, overrides=None, frames=3, schemes=("closed_loop",)):
     """Return the frames of a short run."""

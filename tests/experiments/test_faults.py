@@ -101,7 +101,12 @@ def test_some_losses_end_the_run_and_are_named(tmp_path, victim, settings, named
     record = skynull.open_record(tmp_path)
     assert record.manifest.outcome == "failed"
     assert named in record.manifest.error
-    assert record.summary().schemes["closed_loop"].frames == 1
+    *_, whole, last = record.frames()
+    assert (whole.status, last.status, last.index) == ("measured", "lost", whole.index + 1)
+    assert record.summary().schemes["cb"].lost_frames == 1
+    assert record.manifest.lost_nodes == (() if victim == "air" else (victim,))
+    assert last.faults[0].kind == "lost"
+    assert victim == "air" or last.faults[0].node == victim
 
 
 def test_a_node_that_comes_back_broken_is_left_out_and_the_run_goes_on(
@@ -137,6 +142,15 @@ def test_a_radio_that_spoils_every_frame_is_left_out(skynull_testbed):
     assert frames[-1].missing == ("bs02",)
 
 
+@pytest.mark.usefixtures("soapy")
+def test_if_that_ends_the_run_the_frame_that_decided_it_is_in_the_record(skynull_testbed):
+    overrides = {"nodes.bs02.device": "driver=skynull,underflow=3+", "run.on_node_loss": "stop"}
+    testbed = skynull_testbed("bench-soapy", overrides | {"run.acquisition_frames": 2})
+    with pytest.raises(skynull.RunError, match="bs02: it spoiled 20 frames in a row"):
+        list(testbed.run(30, ["cb"]))
+    assert skynull.open_record(testbed.run_dir).summary().schemes["cb"].lost_frames == 20
+
+
 def test_a_daemon_that_cannot_open_its_radio_ends_the_run_with_its_name(cli):
     done = cli("run", "bench", "--set", "nodes.bs02.device=driver=rtlsdr")
     assert done.returncode == 1
@@ -145,7 +159,7 @@ def test_a_daemon_that_cannot_open_its_radio_ends_the_run_with_its_name(cli):
 
 
 @pytest.fixture
-def controller(tmp_path):
+def controller(tmp_path, ctrl_c):
     """A long `skynull run` that has measured some frames, and its children."""
     command = [sys.executable, "-P", "-m", "skynull", "run", "bench", "--set", "run.frames=100000"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:

@@ -11,6 +11,8 @@ from pathlib import Path
 import pytest
 
 import skynull
+from tests.experiments.runs import FAR_APART
+from tests.hosts.labs import options
 
 QUICK = ("bench", "--set", "run.frames=2")
 FIELDS = {
@@ -29,6 +31,7 @@ def test_runs_side_by_side_give_one_seeds_figures_and_keep_their_own_records(cli
     assert first["run_dir"] != second["run_dir"]
 
     assert (first["format"], first["seed"], first["radio"]) == (1, 7, "sim")
+    assert first["lost_nodes"] == first["warnings"] == []
     assert tuple(first["schemes"]) == skynull.SCHEMES
     assert all(set(figures) >= FIELDS for figures in first["schemes"].values())
     ideal_db = skynull.solve(first["snapshot"])["gossip"].sinr_db
@@ -49,6 +52,37 @@ def test_the_table_says_that_it_is_simulated_and_points_to_the_report(cli, tmp_p
     assert f"skynull report '{tmp_path}/my runs/é/" in done.stdout
     assert "3 of 3 BSs locked" in done.stderr
     assert "\x1b" not in done.stdout + done.stderr
+
+
+@pytest.mark.usefixtures("soapy")
+def test_a_lost_interferer_is_named_under_the_table_and_in_the_json(cli):
+    # Its radio stalls in the first frame of closed_loop, and again whenever it has come back.
+    settings = {"nodes.bs03.device": "driver=skynull,stall_rx=7", "run.acquisition_frames": 2}
+    arguments = (
+        "run",
+        "bench-soapy",
+        "--scheme=closed_loop",
+        *options(settings | {"run.frames": 3}),
+    )
+    with ThreadPoolExecutor() as pool:
+        table, printed = pool.map(lambda more: cli(*arguments, *more), [(), ["--json"]])
+    found = json.loads(printed.stdout)
+    assert found["lost_nodes"] == ["bs03"]
+    assert found["schemes"]["closed_loop"]["suppression_db"] is None
+    assert found["warnings"][0].startswith("lost bs03: the RX stream stalled")
+    assert any("the interference of bs03 is missing" in text for text in found["warnings"])
+    assert f"\nLost nodes: bs03\nwarning: {found['warnings'][0]}\n" in table.stdout
+
+
+def test_radios_too_far_apart_to_lock_exit_1_and_the_offset_is_named(cli):
+    done = cli("run", *QUICK, "--json", *options(FAR_APART | {"run.acquisition_frames": 2}))
+    found = json.loads(done.stdout)
+    (warning,) = found["warnings"]
+    assert done.returncode == 1
+    assert "base station ever locked" in done.stderr
+    assert warning.startswith("bs01, bs02, bs03: the beacon has a frequency offset")
+    assert "gain" not in warning
+    assert skynull.open_record(found["run_dir"]).manifest.outcome == "failed"
 
 
 def test_a_terminal_gets_the_live_view_with_names_as_plain_text(tmp_path):

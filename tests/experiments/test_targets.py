@@ -33,6 +33,7 @@ CASES = {
     "bench": ("bench", {}),
     "bench-soapy": ("bench-soapy", {}),
     "free-running": ("free-running", {}),
+    "60 kHz": ("bench", {"sim.oscillator_ppm": 15.0}),
 }
 SEVEN_CELLS = {"network.grid_tiers": 1, "network.occupied": ["bs06"]}
 QUICK, LONG = range(1, 2), range(1, 21)
@@ -94,7 +95,9 @@ def test_the_share_of_the_ideal_rate(case, scheme, lowest, highest, seeds):
 
 
 @both_forms
-@pytest.mark.parametrize(("case", "least_db"), [("bench", 35), ("free-running", 20)])
+@pytest.mark.parametrize(
+    ("case", "least_db"), [("bench", 35), ("free-running", 20), ("60 kHz", 20)]
+)
 def test_suppression_on_every_seed(case, least_db, seeds):
     found_db = [run["closed_loop"].suppression_db for run in runs(case, seeds)]
     print(f"{case}: {min(found_db):.1f} to {max(found_db):.1f} dB")

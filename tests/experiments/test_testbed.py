@@ -90,6 +90,17 @@ def test_a_script_changes_everything_without_restarting_a_daemon(skynull_testbed
     assert {name: child.pid for name, child in children().items()} == started
 
 
+def test_a_frame_is_not_set_against_a_baseline_from_before_a_move(skynull_testbed):
+    testbed = skynull_testbed("paper", SMALL | {"run.acquisition_frames": 4})
+    frames = testbed.run(1, ["no_cb"])
+    assert next(frames).scheme == "cb"
+    testbed.move(150.0, 420.0, 205.0)
+    assert next(frames).scheme == "no_cb"
+    assert testbed.summary().schemes["no_cb"].suppression_db is None
+    list(testbed.run(1))
+    assert testbed.summary().schemes["no_cb"].suppression_db == pytest.approx(0, abs=0.5)
+
+
 def test_new_roles_bring_in_the_daemons_that_they_need(skynull_testbed):
     testbed = skynull_testbed("paper", {"network.grid_tiers": 1, "network.occupied": ["bs02"]})
     assert list(testbed.run(1, ["cb"]))[-1].turns == ("bs02", "bs04", "bs05", "bs06")
@@ -111,6 +122,23 @@ def test_a_users_own_rule_is_sent_and_measured_like_the_rest(skynull_testbed):
     result = skynull.summarize(testbed.run(2, ["one helper"])).schemes["one helper"]
     assert result.suppression_db > 30
     assert result.measured_sinr_db == pytest.approx(result.ideal_sinr_db, abs=6)
+
+    seen = []
+
+    def second_thoughts(snapshot):
+        seen.append(snapshot)
+        if len(seen) == 2 and not frames:
+            raise ValueError("only the truth can come before the first frame has ended")
+        return one_helper(snapshot)
+
+    testbed.add_scheme("with a memory", second_thoughts)
+    frames = []
+    frames += (frame for frame in testbed.run(2, ["with a memory"]) if frame.scheme != "cb")
+    assert seen == [frame.estimates for frame in frames]
+    assert [(f.status, f.ideal is None) for f in frames] == [
+        ("measured", True),
+        ("measured", False),
+    ]
 
     testbed.add_scheme("greedy", lambda snapshot: {"bs01": {"uav": 1.0}})
     with pytest.raises(skynull.InputError, match="over the limit"):
@@ -252,3 +280,14 @@ def test_a_bs_with_a_channel_of_zero_stays_silent_and_is_warned_of(caplog):
     assert (frame.status, frame.stations["bs02"].weights) == ("measured", {})
     assert frame.measured.sinr_db == pytest.approx(frame.ideal.sinr_db, abs=10)
     assert "bs02: the beacon is not heard" in caplog.text
+
+
+def test_an_interferer_that_cannot_hear_the_beacon_leaves_nothing_to_predict():
+    deaf = {"nodes.bs03.rx_gain_db": -50.0, "run.acquisition_frames": 3}
+    frame = play("bench", deaf, frames=1)[-1]
+    assert (frame.status, frame.stations["bs03"].beacon, frame.predicted) == (
+        "measured",
+        None,
+        None,
+    )
+    assert frame.measured.sinr_db < 10

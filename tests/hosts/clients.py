@@ -1,11 +1,14 @@
 """Clients that speak to a test's daemon message by message."""
 
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+
+import zmq
 
 from controller import staging
+from controller.rig.switchboard import Switchboard
 from nodes.wire import control, sockets
 from nodes.wire.backhaul import CONTROLLER
-from nodes.wire.envelope import Envelope, encode
+from nodes.wire.envelope import Envelope, decode, encode
 from tests.hosts.labs import PATIENCE_S
 
 
@@ -14,11 +17,39 @@ def client(lab, name, keys):
     """Yield a socket to a node, under a key pair or under none."""
     context = sockets.Context()
     try:
-        socket = sockets.connect(context, lab.addresses[name], lab.keys[name].public, keys)
+        if keys:
+            socket = sockets.connect(context, lab.addresses[name], lab.keys[name].public, keys)
+        else:
+            socket = context.socket(zmq.DEALER)
+            socket.connect(lab.addresses[name])
         socket.rcvtimeo = PATIENCE_S * 1000
         yield socket
     finally:
         context.destroy(linger=0)
+
+
+@contextmanager
+def claimed(lab, name, peers):
+    """Hold a node in a run with these peers."""
+    with closing(Switchboard(lab.keys["controller"])) as board:
+        board.connect(name, lab.addresses[name], lab.keys[name].public)
+        ask(board, name, control.Query())
+        assert isinstance(
+            ask(board, name, setup(lab, name, board.boots[name], peers)), control.Ready
+        )
+        yield board
+        board.tell(name, control.Release())
+
+
+def ask(board, name, request):
+    return board.ask({name: request}, PATIENCE_S)[name]
+
+
+def answer(socket):
+    """Return the next envelope that is more than a sign of life."""
+    while isinstance((envelope := decode(socket.recv())).body, control.Beat):
+        pass
+    return envelope
 
 
 def message(body, run="run", sender=CONTROLLER, boot="boot", serial=1):

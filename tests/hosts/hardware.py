@@ -25,7 +25,10 @@ def install(folder):
 
 
 class StandIn:
-    """Keeps the wall clock's time and hears noise. It breaks while FILE.broken exists."""
+    """Keeps the wall clock's time and hears noise.
+
+    It breaks while FILE.broken exists, and holds its windows back while FILE.slow does.
+    """
 
     simulated = False
 
@@ -52,6 +55,8 @@ class StandIn:
     def receive(self, start, count):
         if self._log.with_suffix(".broken").exists():
             raise RadioError("the stand-in broke")
+        while self._log.with_suffix(".slow").exists():
+            time.sleep(0.01)
         time.sleep(max(0.0, (start + count - self.now()) / self._rate_hz))
         return (1e-3 * self._noise.standard_normal(2 * count, np.float32)).view(np.complex64)
 

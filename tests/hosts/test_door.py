@@ -1,19 +1,24 @@
 """Whom a daemon obeys, and what it does with messages that are no use."""
 
 import signal
-from contextlib import closing, contextmanager
+import socket as plain
+from contextlib import closing
 
 import msgspec
 import pytest
 import zmq
+from msgspec.structs import replace
 
 from configs import limits
+from configs.errors import RunError
+from controller.rig.processes import Processes
 from controller.rig.switchboard import Switchboard
-from nodes.wire import control
-from nodes.wire.backhaul import Letter, Magnitude
+from dsp.signal.channel import Observation
+from nodes.wire import control, sockets
+from nodes.wire.backhaul import Correction, Letter, Magnitude
 from nodes.wire.envelope import decode
 from nodes.wire.keys import KeyPair
-from tests.hosts.clients import client, message, order, setup
+from tests.hosts.clients import answer, ask, claimed, client, message, order, setup
 from tests.hosts.labs import PATIENCE_S, free_address, until
 
 TURNED_AWAY = zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_FAILED_AUTH
@@ -33,18 +38,6 @@ def flush(socket):
     """Return once all that was sent is dealt with. Another version is dropped, but answered."""
     socket.send(msgspec.msgpack.encode(("0/0", None)))
     socket.recv()
-
-
-@contextmanager
-def claimed(lab, name, peers):
-    """Hold a node in a run with these peers."""
-    with closing(Switchboard(lab.keys["controller"])) as board:
-        board.connect(name, lab.addresses[name], lab.keys[name].public)
-        board.ask({name: control.Query()}, PATIENCE_S)
-        ready = board.ask({name: setup(lab, name, board.boots[name], peers)}, PATIENCE_S)
-        assert isinstance(ready[name], control.Ready)
-        yield board
-        board.tell(name, control.Release())
 
 
 def test_a_listed_key_makes_the_radio_transmit(armed):
@@ -122,3 +115,74 @@ def test_a_daemon_ends_although_messages_wait_for_an_absent_peer(armed):
         assert report.traffic.calibration_bytes
         armed.daemons["bs01"].send_signal(signal.SIGTERM)
         assert armed.daemons["bs01"].wait(PATIENCE_S) == 0
+
+
+def test_an_impossible_correction_is_counted_and_neither_awaited_nor_used(armed):
+    keys = KeyPair.new()
+    peers = {"bs02": control.Peer(free_address(), keys.public, "boot")}
+    letter = Letter(1, Correction(Observation(1.0, 0.0, 0.0, 0.0, 0.0, 1e-4, 1.0, 1e-3)))
+    with claimed(armed, "bs01", peers) as board, client(armed, "bs01", keys) as socket:
+        # A query, the set-up and then the order make three requests.
+        socket.send(message(letter, board.run, "bs02", serial=3))
+        flush(socket)
+        report = ask(board, "bs01", order("available", ("bs01", "bs02"), reference="bs02"))
+    assert report.traffic.dropped == 2  # with that of the flush
+    assert report.result.correction is None
+    assert "timeout" not in dict(report.faults)
+
+
+@pytest.fixture
+def bystander(tmp_path_factory):
+    """The path of another program's Unix socket, which nobody may call."""
+    path = tmp_path_factory.mktemp("other") / "air"
+    with plain.socket(plain.AF_UNIX) as listener:
+        listener.bind(str(path))
+        listener.listen()
+        listener.setblocking(False)
+        yield path
+        with pytest.raises(BlockingIOError):
+            listener.accept()
+
+
+def test_a_controller_cannot_point_a_node_at_a_unix_socket_or_a_peer_without_a_key(
+    armed, bystander
+):
+    key = KeyPair.new().public
+    with closing(Switchboard(armed.keys["controller"])) as board, closing(Processes()) as run:
+        board.connect("bs01", armed.addresses["bs01"], armed.keys["bs01"].public)
+        ask(board, "bs01", control.Query())
+        sound = setup(armed, "bs01", board.boots["bs01"])
+        (run.directory / "air").symlink_to(bystander)
+        for changes, cause in [
+            ({"peers": {"x": control.Peer(free_address(), None, "")}}, "the key of peer 'x'"),
+            ({"peers": {"x": control.Peer(free_address(), "short", "")}}, "the key of peer 'x'"),
+            ({"peers": {"x": control.Peer(f"ipc://{bystander}", key, "")}}, "tcp://host:port"),
+            ({"air": str(bystander)}, "not the air of a run"),
+            ({"air": run.air_socket}, "not the air of a run"),
+        ]:
+            assert cause in ask(board, "bs01", replace(sound, **changes)).cause
+        probed = ask(board, "bs01", control.Probe(sound.link.tuning, str(bystander), arm=False))
+    assert "not the air of a run" in probed.failure[1]
+    assert armed.events("bs01") == []
+
+
+def test_no_tcp_socket_is_made_without_curve():
+    with sockets.Context() as context:
+        for their_key, keys in ((None, KeyPair.new()), (KeyPair.new().public, None)):
+            with pytest.raises(RunError, match="needs a key at each end"):
+                sockets.connect(context, free_address(), their_key, keys)
+        with pytest.raises(RunError, match="needs a key at each end"):
+            sockets.Door(context, free_address(), None)
+
+
+def test_a_node_that_is_kept_from_its_sockets_says_that_it_lives(armed):
+    slow = armed.folder / "uav.slow"
+    slow.touch()
+    with client(armed, "uav", armed.keys["controller"]) as socket:
+        for data in beacon_requests(armed):
+            socket.send(data)
+        assert isinstance(answer(socket).body, control.Ready)
+        beats = [decode(socket.recv()).body for _ in range(3)]
+        slow.unlink()
+        socket.send(message(control.Release()))
+    assert beats == [control.Beat()] * 3

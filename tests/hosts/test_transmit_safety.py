@@ -1,6 +1,7 @@
 """When a radio that counts as real transmits, and that it is released whatever ends the run."""
 
 import signal
+import threading
 
 import pytest
 
@@ -9,7 +10,7 @@ from controller import hosts
 from controller.testbed import Testbed
 from nodes.wire import control
 from nodes.wire.envelope import decode
-from tests.hosts.clients import client, message, order, setup
+from tests.hosts.clients import answer, client, message, order, setup
 from tests.hosts.labs import ALONE, LIMITS, PATIENCE_S, SKYNULL, Lab, until
 
 GENEROUS = {"safety.bands_hz": [[1e9, 6e9]], "safety.max_tx_gain_db": 90}
@@ -85,10 +86,21 @@ def test_no_burst_is_queued_so_far_ahead_that_it_could_outlast_a_stop(armed):
     with client(armed, "uav", armed.keys["controller"]) as socket:
         socket.send(message(control.Query()))
         socket.send(message(setup(armed, "uav", decode(socket.recv()).boot)))
-        socket.recv()
+        answer(socket)
         socket.send(message(order("uav", start=round(PATIENCE_S * 1.92e6))))
-        assert "hardware queues no more than" in decode(socket.recv()).body.cause
+        assert "hardware queues no more than" in answer(socket).body.cause
     assert "transmit" not in released(armed)
+
+
+def test_a_slow_bs_is_waited_for_past_the_time_that_a_silent_one_gets(armed):
+    slow, settings = armed.folder / "bs01.slow", ALONE | {"run.acquisition_frames": 1}
+    with Testbed(armed.file, settings | {"run.timeout_s": 2.0}, record=False, arm=True) as testbed:
+        slow.touch()
+        # A silent node gets a second more than the timeout, and a slow one twice that.
+        threading.Timer(3.3, slow.unlink).start()
+        (frame,) = testbed.run(1, ["cb"])
+    assert frame.missing == ()
+    assert frame.time_s > 3
 
 
 def test_it_is_released_before_a_stop_is_confirmed(armed, controller):

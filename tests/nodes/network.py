@@ -38,10 +38,11 @@ class Played:
 class Network:
     """Reciprocal channels `gains`, and `shares` as in a snapshot. `seed` draws the schedule."""
 
-    def __init__(self, gains, shares, faults=None, seed=0):
-        self.gains = gains
+    def __init__(self, gains, shares, faults=None, seed=0, calibration="none"):
+        self.gains, self._turns = gains, calibration != "none"
+        link = replace(LINK, calibration=calibration)
         self.roles = Roles(tuple(n for n in gains if n not in shares), tuple(shares), shares)
-        self.stations = {n: Station(n, LINK, WAVEFORM, f"secret {n}") for n in gains}
+        self.stations = {n: Station(n, link, WAVEFORM, f"secret {n}") for n in gains}
         self.mailboxes = {n: Mailbox() for n in gains}
         self.backhaul = {n: LossyBackhaul(faults or Backhaul(), f"{seed} {n}") for n in gains}
         self.random = random.Random(seed)
@@ -55,6 +56,7 @@ class Network:
             self.frames, played.layout.start, "available", scheme, rounds, (), (), None, 0, 0
         )
         order = replace(order, turns=tuple(self.gains), level=LEVEL, scale=scale)
+        order = replace(order, turn_level=LEVEL, reference=order.turns[0])
         orders = Plan(Settings(30.0, 3, rounds, self.roles), order, LEVEL, 1.0).orders()
         in_flight = []
         running = {n: self._run(n, orders[n], played, in_flight, tamper) for n in self.gains}
@@ -82,7 +84,7 @@ class Network:
                 return
             match step:
                 case Listen(start, end):
-                    answer = window(start, end, [self._beacon(name, played.layout.beacon)])
+                    answer = window(start, end, self._on_air(name, played.layout))
                 case Transmit(burst):
                     played.bursts[name] = burst
                 case Send(hop, messages):
@@ -95,6 +97,15 @@ class Network:
                     while mailbox.missing(hop, senders):
                         yield "waiting"
                     answer = mailbox.collect(hop, senders)
+
+    def _on_air(self, name, slots):
+        """The beacon, and every turn. The radios are perfect, so each correction is 1."""
+        senders = zip(self.gains, slots.turns, strict=True) if self._turns else ()
+        turns = [
+            WAVEFORM.synthesize(slot.first, [(pilots(n, slot.symbols), Channel(amplitude=0.01))])
+            for n, slot in senders
+        ]
+        return [self._beacon(name, slots.beacon), *turns]
 
     def _beacon(self, name, slot):
         channel = Channel(0.0, *cmath.polar(self.gains[name]))

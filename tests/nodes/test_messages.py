@@ -1,7 +1,6 @@
 """The wire format under fuzzing, and the mailbox."""
 
 import contextlib
-import math
 
 import msgspec
 import pytest
@@ -16,7 +15,7 @@ from nodes.wire.envelope import VERSION, Envelope, MalformedError, VersionError,
 
 BODIES = [
     Letter(4, Portion(0.5, Original(Channel(1.0, 0.1, 2.0), b"\x01\x02"))),
-    Letter(0, Heard(0.0, (None, Observation(*map(float, range(8)))))),
+    Letter(0, Heard(0.0, (None, Observation(*[0.5] * 8)))),
     Letter(2, Rumour({"bs01": 0.1}, {"bs01": ("bs02",)})),
     control.Order(7, 10**12, "occupied", "gossip", 3, ("a", "b"), ("a",), "a", 0.1, 0.1),
     control.Report(control.UavResult(None), control.Traffic(), (("late", "why"),), 5),
@@ -51,14 +50,6 @@ def test_damaged_bytes_give_a_message_or_one_of_two_errors(body, place, removed,
 def test_a_body_of_any_other_shape_is_malformed(document):
     with pytest.raises(MalformedError):
         decode(msgspec.msgpack.encode((VERSION, ("run", "bs01", "boot", 9, document))))
-
-
-@pytest.mark.parametrize("number", [math.nan, math.inf])
-def test_a_number_that_is_not_finite_is_malformed(number):
-    original = [[0.0, 1.0, number, 0.0, 0.0, 0.0, 0.0], b""]
-    for payload in (["Portion", 0.5, ["Original", *original]], ["Rumour", {"bs01": number}]):
-        with pytest.raises(MalformedError, match="not finite"):
-            decode(msgspec.msgpack.encode((VERSION, ("r", "s", "b", 9, ["Letter", 2, payload]))))
 
 
 def test_deep_nesting_is_malformed_and_another_version_is_named():

@@ -212,6 +212,7 @@ def test_the_air_takes_no_path_that_is_another_files(air, folder):
     assert Path(air).exists()
 
 
+@pytest.mark.usefixtures("ctrl_c")
 def test_the_command_replaces_a_stale_socket_and_serves_until_ctrl_c(attach, folder):
     path = folder / "air"
     with socket.socket(socket.AF_UNIX) as stale:

@@ -123,3 +123,12 @@ def test_weak_turns_on_a_shared_reference_are_unwrapped_rightly():
     radios = Radios(13, 0.0, np.random.default_rng(6))
     errors = [radios.phase_errors(fit(radios.heard(sigma_rad=0.1))) for _ in range(30)]
     assert np.abs(errors).max() < 0.5
+
+
+def test_weights_too_unequal_to_solve_for_give_no_correction():
+    def seen(variance):
+        return Observation(1.0, 0.1, 0.0, 0.0, 0.0, variance, variance, 1e-3)
+
+    unsure, sure = seen(1e15), seen(1e-15)
+    heard = [[None, unsure, None], [unsure, None, sure], [None, sure, None]]
+    assert fit_corrections(heard, [None] * 3, 0, 2e9) == [None] * 3

@@ -9,6 +9,7 @@ from dsp.signal.channel import Channel, wrap
 from dsp.signal.layout import pilots, uav_symbols
 from dsp.signal.listener import Listener
 from dsp.signal.receiver import receive, spectrum
+from dsp.signal.search import Reach, search
 from dsp.signal.waveform import TONES_HZ
 from tests.dsp.signal.bursts import WAVEFORM, layout, window
 
@@ -41,14 +42,42 @@ def test_errors_meet_the_cramer_rao_bound_that_is_reported():
     assert ratio(delays, bound) == pytest.approx(1, abs=0.25)
 
 
-@pytest.mark.parametrize("frequency_hz", [-16e3, -10e3, 6e3, 10e3, 12e3])
+@pytest.mark.parametrize("frequency_hz", [-60e3, -45e3, -17.9e3, 6e3, 12e3, 24e3, 63e3])
 @pytest.mark.parametrize("delay_s", [-1.9e-3, -66.7e-6, 33.3e-6, 1.234e-3])
 def test_a_beacon_is_acquired_with_no_hint(frequency_hz, delay_s):
     true = Channel(phase_rad=-0.7, delay_s=delay_s, frequency_hz=frequency_hz)
-    seen = hear(Listener(WAVEFORM), true, 1e-3, np.random.default_rng(2), reach_s=2e-3)
+    seen = hear(Listener(WAVEFORM), true, 1e-3, np.random.default_rng(2), reach=Reach(2e-3))
     assert seen.delay_s == pytest.approx(delay_s, abs=20e-9)
     assert seen.frequency_hz == pytest.approx(frequency_hz, abs=1)
     assert seen.phase_rad == pytest.approx(-0.7, abs=0.01)
+
+
+@pytest.mark.parametrize(("turns", "snr_db"), [(None, -11), (3, -6), (16, 5)])
+def test_a_burst_3_db_over_the_threshold_is_found_anywhere_within_reach(turns, snr_db):
+    rng, found = np.random.default_rng(6), 0
+    slot = layout(turns=turns).turns[1] if turns else FRAME.beacon
+    for _ in range(40):
+        true = Channel(delay_s=rng.uniform(-1e-4, 1e-4), frequency_hz=rng.uniform(-60e3, 60e3))
+        burst = WAVEFORM.synthesize(slot.first, [(pilots("any", slot.symbols), true)])
+        samples = window(FRAME.start - 400, FRAME.listen_end, [burst], 10 ** (-snr_db / 10), rng)
+        (seen,) = Listener(WAVEFORM).hear(samples, ["any"], [slot])
+        found += bool(seen and abs(seen.frequency_hz - true.frequency_hz) < 2e3)
+    assert found >= 39
+
+
+def test_a_beacon_far_off_frequency_is_found_only_by_a_wider_search():
+    true, rng = Channel(frequency_hz=-310e3), np.random.default_rng(7)
+    assert hear(Listener(WAVEFORM), true, 0.1, rng) is None
+    seen = hear(Listener(WAVEFORM), true, 0.1, rng, reach=Reach(frequency_hz=400e3))
+    assert seen.frequency_hz == pytest.approx(-310e3, abs=10)
+
+
+@pytest.mark.parametrize("reach", [Reach(), Reach(3e-3), Reach(frequency_hz=400e3)])
+def test_however_wide_a_search_it_finds_nothing_in_noise_or_past_the_window(reach):
+    rng, slot = np.random.default_rng(8), layout(turns=16).turns[0]
+    for around_s in [*[0.0] * 30, -1.0, 1.0]:
+        samples = window(FRAME.start, FRAME.listen_end, [], 1.0, rng)
+        assert search(WAVEFORM, samples, slot.first, pilots("any", 2), around_s, reach) is None
 
 
 def test_a_beacon_that_jumps_by_the_periodograms_period_is_found_again():

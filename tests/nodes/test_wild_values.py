@@ -1,0 +1,113 @@
+"""Whatever number a peer's message holds, it is refused on arrival or the receiver lives on."""
+
+import math
+import random
+
+import pytest
+from msgspec import Struct
+from msgspec.structs import replace
+
+from dsp.signal.channel import Belief, Channel, Observation
+from nodes.wire import control
+from nodes.wire.backhaul import (
+    Capability,
+    Correction,
+    Estimate,
+    Heard,
+    Letter,
+    Magnitude,
+    Original,
+    Portion,
+    Rumour,
+    Undelivered,
+    Weights,
+)
+from nodes.wire.envelope import Envelope, ImpossibleError, decode, encode
+from nodes.wire.ranges import impossible
+from tests.nodes.network import Network
+
+SEEN = Observation(1.0, 0.1, 2.0, 1e-6, 30.0, 1e-4, 4.0, 1e-3)
+ORIGINAL = Original(Channel(), b"\x01")
+PAYLOADS = [
+    Heard(0.0, (None, SEEN), Belief(1.0, 1.0)),
+    Correction(SEEN),
+    Magnitude(0.0),
+    Capability(-1.0),
+    Portion(0.5, ORIGINAL),
+    Rumour({"bs01": 0.1}, {}, ORIGINAL),
+    Estimate((0.1, -0.1)),
+    Weights({"uav": (0.0, -1.0)}),
+]
+ORDER = control.Order(7, 0, "occupied", "cb", 3, ("a",), (), "a", 0.1, 0.1)
+WILD = [0.0, 1e-300, 1e-15, 1e-6, 1.0, 30.0, 1e4, 1e9, 1e11, 1e15, 1e30, 1e300]
+
+
+def changed(value, change):
+    """Return a message with `change` applied to each of its floats."""
+    if isinstance(value, float):
+        return change(value)
+    if isinstance(value, Struct):
+        fields = value.__struct_fields__
+        return replace(value, **{name: changed(getattr(value, name), change) for name in fields})
+    if isinstance(value, dict):
+        return {key: changed(item, change) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return getattr(value, "_make", tuple)(changed(item, change) for item in value)
+    return value
+
+
+def each_number_as(message, number):
+    """Yield the message with one of its floats after another replaced."""
+    floats = []
+    changed(message, floats.append)
+    for place in range(len(floats)):
+        values = iter([*floats[:place], number, *floats[place + 1 :]])
+        yield changed(message, lambda _, values=values: next(values))
+
+
+def received(body):
+    return decode(encode(Envelope("run", "bs01", "boot", 9, body))).body
+
+
+@pytest.mark.parametrize("number", [math.nan, math.inf, -1e300])
+@pytest.mark.parametrize("body", [ORDER, *(Letter(2, payload) for payload in PAYLOADS)], ids=repr)
+def test_every_number_of_every_message_has_a_range(body, number):
+    assert received(body) == body
+    for message in each_number_as(body, number):
+        with pytest.raises(ImpossibleError):
+            received(message)
+
+
+@pytest.mark.parametrize("field", ["amplitude", "phase_variance", "frequency_variance", "span_s"])
+@pytest.mark.parametrize("number", [0.0, -1.0])
+def test_a_correction_needs_a_positive_amplitude_and_uncertainty(field, number):
+    with pytest.raises(ImpossibleError, match=f"{field} cannot be {number:g}"):
+        received(Letter(1, Correction(SEEN._replace(**{field: number}))))
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(
+    "seed", [*range(8), *(pytest.param(s, marks=pytest.mark.long) for s in range(8, 400))]
+)
+def test_no_value_within_range_stops_a_bs_and_the_null_returns(seed):
+    def tamper(_sender, payload):
+        def wild(number):
+            return draw.choice(WILD) * draw.choice([1, 1, -1]) if draw.random() < 0.1 else number
+
+        tries = (changed(payload, wild) for _ in range(20))
+        return next((each for each in tries if not impossible(each)), payload)
+
+    def on_arrival(_sender, payload):
+        return Undelivered("refused") if impossible(payload) else payload
+
+    draw = random.Random(seed)
+    gains = {"a": 0.05, "b": 0.04j, "j": -0.03}
+    network = Network(gains, {"j": ("a", "b")}, seed=seed, calibration="over-the-air")
+    for _ in range(2):
+        network.play("cb", 1)
+    for scheme in ("closed_loop", "gossip", "no_cb"):
+        network.play(scheme, 2, 300.0, lambda *sent: tamper(None, on_arrival(*sent)))
+    for _ in range(8):
+        results = network.play("open_loop", 1, tamper=on_arrival).results
+    found = {name: result.downlink.gain for name, result in results.items()}
+    assert found == pytest.approx(gains, rel=0.02)
