@@ -52,10 +52,13 @@ soapy:
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/run-installed: pyproject.toml constraints.txt | $(BIN)/python
+# Even an editable install holds a copy of the pytest plugin.
+INSTALLED_FROM := pyproject.toml constraints.txt skynull/_pytest_plugin.py
+
+.venv/run-installed: $(INSTALLED_FROM) | $(BIN)/python
 	$(PIP) --editable .
 	@touch $@
 
-.venv/dev-installed: pyproject.toml constraints.txt | $(BIN)/python
+.venv/dev-installed: $(INSTALLED_FROM) | $(BIN)/python
 	$(PIP) --editable '.[dev]'
 	@touch $@ .venv/run-installed

@@ -1,35 +1,87 @@
 """Cancel cellular interference at a UAV, on SoapySDR radios or simulated ones.
 
-These names are the public API, which later releases keep. `docs/api.md` describes them.
+These names are the public API, which later releases keep. `docs/api.md` describes them. Each is
+imported on first use, so that a daemon or a radio back end does not load the controller.
 """
 
-from configs.errors import InputError, RunError, SkynullError
-from configs.loader import load_config
-from configs.schema import SCHEMES, Config
-from controller.record.reader import Record, open_record
-from controller.record.schema import Frame
-from controller.record.summary import Figures, Summary, summarize
-from controller.snapshot import Snapshot
-from controller.solve import Solution, solve
-from controller.studies.sweep import sweep
-from controller.testbed import Testbed
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from skynull import _shadowing
+
+if TYPE_CHECKING:
+    from configs.errors import InputError, RunError, SkynullError
+    from configs.loader import load_config
+    from configs.schema import SCHEMES, Config
+    from controller.record.reader import Record, open_record
+    from controller.record.schema import Frame
+    from controller.record.summary import Figures, Summary, summarize
+    from controller.snapshot import Snapshot
+    from controller.solve import Solution, solve
+    from controller.studies.sweep import sweep
+    from controller.testbed import Testbed
+    from dsp.arrays import Samples
+    from nodes.radio.interface import FaultKind, Radio, RadioError, Readback, StreamError, Tuning
 
 __all__ = [
     "SCHEMES",
     "Config",
+    "FaultKind",
     "Figures",
     "Frame",
     "InputError",
+    "Radio",
+    "RadioError",
+    "Readback",
     "Record",
     "RunError",
+    "Samples",
     "SkynullError",
     "Snapshot",
     "Solution",
+    "StreamError",
     "Summary",
     "Testbed",
+    "Tuning",
     "load_config",
     "open_record",
     "solve",
     "summarize",
     "sweep",
 ]
+
+_NAMES_BY_MODULE = {
+    "configs.errors": ("InputError", "RunError", "SkynullError"),
+    "configs.loader": ("load_config",),
+    "configs.schema": ("SCHEMES", "Config"),
+    "controller.record.reader": ("Record", "open_record"),
+    "controller.record.schema": ("Frame",),
+    "controller.record.summary": ("Figures", "Summary", "summarize"),
+    "controller.snapshot": ("Snapshot",),
+    "controller.solve": ("Solution", "solve"),
+    "controller.studies.sweep": ("sweep",),
+    "controller.testbed": ("Testbed",),
+    "dsp.arrays": ("Samples",),
+    "nodes.radio.interface": (
+        *("FaultKind", "Radio", "RadioError"),
+        *("Readback", "StreamError", "Tuning"),
+    ),
+}
+
+if _problem := _shadowing.shadowing_here():
+    raise ImportError(_problem)
+# Each is only a docstring. Once imported, it stays ours whatever a script then does to sys.path.
+for _package in _shadowing.PACKAGES:
+    import_module(_package)
+
+if not TYPE_CHECKING:  # A type checker that saw __getattr__ would accept any misspelt name.
+
+    def __getattr__(name: str) -> object:
+        for module, names in _NAMES_BY_MODULE.items():
+            if name in names:
+                globals()[name] = value = getattr(import_module(module), name)
+                return value
+        raise AttributeError(f"module 'skynull' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -1,4 +1,4 @@
-"""Lets `python -m skynull` stand for the command."""
+"""The `skynull` command, and `python -m skynull`. Starting here checks for shadowed packages."""
 
 from controller.cli.main import main
 

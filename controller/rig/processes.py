@@ -14,6 +14,7 @@ import msgspec
 
 from configs.errors import RunError
 from configs.node_file import NodeFile
+from controller.child_imports import check_daemon_imports
 from nodes.destinations import AIR_NAME, RUN_FOLDER_PREFIX
 from sim_backend.scene import Scene
 
@@ -27,6 +28,7 @@ class Child:
     """A Python module in a process that ends when this one does, by seeing its input close."""
 
     def __init__(self, log: Path, module: str, *arguments: str) -> None:
+        check_daemon_imports()
         self._log = log
         with log.open("wb") as errors:
             self.process = subprocess.Popen(

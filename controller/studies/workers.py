@@ -70,6 +70,11 @@ def _cluster(address: str) -> Iterator[tuple[Submit, int]]:
         except TimeoutError:
             raise RunError(f"the Dask scheduler at {address} has no workers") from None
         try:
+            # A worker searches its own folder. Unpickling a task there would fail without a cause.
+            client.run(exec, "import skynull", {})
+        except ImportError as error:
+            raise RunError(f"a Dask worker cannot import skynull: {error}") from None
+        try:
             yield client.get_executor(pure=False).submit, sum(client.nthreads().values())
         except CancelledError:
             raise RunError(f"lost the Dask scheduler at {address}") from None

@@ -51,7 +51,7 @@ def test_the_plugin_offers_its_fixture_and_loads_nothing_until_it_is_used(tmp_pa
     (tmp_path / "test_mine.py").write_text(
         "import sys\n"
         "def test_unrelated():\n"
-        "    assert 'controller.pytest_plugin' in sys.modules\n"
+        "    assert '_skynull_pytest' in sys.modules\n"
         "    assert not {'numpy', 'zmq', 'msgspec', 'skynull'} & set(sys.modules)\n"
         "def test_null(skynull_testbed):\n"
         "    *_, frame = skynull_testbed('bench').run(1, ['closed_loop'])\n"

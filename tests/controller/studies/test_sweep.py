@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from itertools import count
 
 import numpy as np
@@ -16,6 +17,7 @@ from configs.loader import load_config
 from controller.studies.journal import Settings, open_journal
 from controller.studies.link.level import LinkLevel
 from controller.studies.plan import make_plan
+from controller.studies.pool import process_pool
 from controller.studies.sweep import Resources, default_directory, run_plan, sweep
 from controller.studies.workers import results_in_order
 
@@ -96,6 +98,27 @@ def test_tasks_are_handed_out_only_a_little_ahead_of_their_results():
     assert [next(results) for _ in range(20)] == list(range(20))
     results.close()
     assert next(tasks) < 30
+
+
+def test_a_worker_that_is_stopped_while_it_sends_a_result_ends():
+    result = "type('R', (), {'__reduce__': lambda _: __import__('signal').raise_signal(15)})()"
+    with pytest.raises(RunError, match="worker process died"):
+        list(results_in_order(eval, [result], 2, None))
+
+
+def test_a_worker_that_misses_the_first_signal_is_still_stopped(tmp_path):
+    ready, slept = tmp_path / "ready", tmp_path / "slept"
+    misses_one = (
+        "import pathlib, signal, time\n"
+        "stop = signal.signal(15, lambda *_: signal.signal(15, stop))\n"
+        f"pathlib.Path({str(ready)!r}).touch()\n"
+        f"time.sleep(20); pathlib.Path({str(slept)!r}).touch()"
+    )
+    with suppress(KeyboardInterrupt), process_pool(1) as submit:
+        submit(eval, f"exec({misses_one!r}, {{}})")
+        wait_until(ready.exists)
+        raise KeyboardInterrupt
+    assert not slept.exists()
 
 
 def test_a_worker_that_dies_fails_the_sweep():

@@ -1,6 +1,7 @@
 """The `skynull_testbed` fixture, for users' own tests.
 
-pytest loads this in every run where skynull is installed, so the rest is imported only on use.
+pytest loads this in every run where skynull is installed, also beside a user's own `controller.py`.
+So it is installed as the top-level module `_skynull_pytest`, and imports skynull only on use.
 """
 
 from __future__ import annotations
@@ -13,8 +14,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 if TYPE_CHECKING:
-    from configs.schema import Config
-    from controller.testbed import Testbed
+    from skynull import Config, Testbed
 
 
 @pytest.fixture
@@ -24,7 +24,7 @@ def skynull_testbed(tmp_path: Path) -> Iterator[Callable[..., Testbed]]:
     It ends with the test, and its record is kept under the test's `tmp_path`. It is never armed, so
     only simulated radios transmit.
     """
-    from controller.testbed import Testbed
+    from skynull import Testbed
 
     with ExitStack() as running:
 
