@@ -1,10 +1,10 @@
 """Checks between keys, each of which is sound on its own."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable
 from itertools import pairwise
 
+from configs.address import parse_address, parse_host
 from configs.device import parse_device
 from configs.errors import InputError, unknown
 from configs.schema import UAV, Config, Safety
@@ -39,13 +39,6 @@ def check_cooperation_size(config: Config, size: int) -> None:
             f"protocol.cooperation_size (M = {size}) must exceed network.reuse_tiers "
             f"(q = {tiers}), since no available BS lies within q tiers of an occupied one"
         )
-
-
-def check_address(address: str, key: str) -> None:
-    """Refuse what is not a TCP address with a port."""
-    found = re.fullmatch(r"tcp://[\w.*-]+:(\d{1,5})", address, re.ASCII)
-    if not (found and 0 < int(found[1]) < 2**16):
-        raise InputError(f"{key} must look like tcp://host:port, found {address[:200]!r}")
 
 
 def check_bands(safety: Safety) -> None:
@@ -117,7 +110,9 @@ def _check_nodes(config: Config) -> None:
             parse_device(node.device)
         if node.address is None:
             continue
-        check_address(node.address, f"nodes.{name}.address")
+        parse_address(node.address, f"nodes.{name}.address")
+        if config.hosts.address:
+            parse_host(config.hosts.address, "hosts.address")
         if node.device:
             raise InputError(f"nodes.{name}.device: a remote node's own file names its device")
         if not node.key:

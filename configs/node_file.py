@@ -5,7 +5,8 @@ from typing import Literal
 
 from msgspec.structs import replace
 
-from configs.consistency import check_address, check_bands
+from configs.address import parse_address
+from configs.consistency import check_bands
 from configs.device import parse_device
 from configs.documents import convert, read_toml
 from configs.errors import InputError
@@ -42,7 +43,7 @@ def load_node_file(path: Path) -> NodeFile:
 
 def _check(node: NodeFile) -> None:
     parse_device(node.device)
-    check_address(node.listen, "listen")
+    parse_address(node.listen, "listen")
     if not (node.key_file and node.controllers):
         raise InputError("a node needs key_file and controllers; `skynull keys` makes keys")
     check_bands(node.safety)

@@ -1,9 +1,12 @@
 """Where each node listens: at its own address, or at one made up for a daemon started here."""
 
+import errno
 import socket
+from collections.abc import Iterator
+from itertools import repeat
 from pathlib import Path
-from urllib.parse import urlsplit
 
+from configs.address import Address, parse_address, parse_host
 from configs.errors import RunError
 from configs.node_file import NodeFile
 from configs.schema import Config
@@ -63,20 +66,57 @@ class Directory:
         self.entries[name] = address, key
 
     def _free_address(self) -> str:
-        """Return an unused port, on the interface that leads to the remote nodes."""
-        host = self._config.hosts.address
+        """Return an unused port at `hosts.address`, or on the way to the first remote node."""
         try:
-            if host is None:
-                remote = urlsplit(next(iter(self._remote.values()))[0])
-                # Connecting a UDP socket picks a route, and sends nothing.
-                with socket.socket(type=socket.SOCK_DGRAM) as probe:
-                    probe.connect((remote.hostname, remote.port))
-                    host = probe.getsockname()[0]
-            with socket.socket() as probe:
-                probe.bind((host, 0))
-                return "tcp://{}:{}".format(*probe.getsockname())
+            if own := self._config.hosts.address:
+                wanted = parse_host(own, "hosts.address")
+            else:
+                name, (remote, _) = next(iter(self._remote.items()))
+                wanted = _interface_towards(parse_address(remote, f"nodes.{name}.address"))
+            # Another node's daemon may not hold its port yet.
+            taken = {address for address, _ in self.entries.values()}
+            return next(free for free in map(str, _free_ports(wanted)) if free not in taken)
         except OSError as error:
             raise RunError(
                 f"found no address at which remote nodes can reach the local ones: "
                 f"{error.strerror}; set hosts.address to this machine's"
             ) from None
+
+
+def _interface_towards(remote: Address) -> Address:
+    # Connecting a UDP socket picks a route, and sends nothing.
+    with socket.socket(_family(remote), socket.SOCK_DGRAM) as probe:
+        probe.connect(_resolve(remote))
+        return Address(_bound_at(probe).host)
+
+
+def _free_ports(wanted: Address) -> Iterator[Address]:
+    """Yield the unused ports from the one wanted upward, or any for a port of 0."""
+    for port in range(wanted.port, 2**16) if wanted.port else repeat(0):
+        with socket.socket(_family(wanted)) as probe:
+            # As ZeroMQ does, so that the last run's closed connections do not hold a port.
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, bool(port))
+            try:
+                probe.bind(_resolve(wanted._replace(port=port)))
+            except OSError as error:
+                if error.errno != errno.EADDRINUSE or not port:
+                    raise
+                continue
+            free = _bound_at(probe)
+        yield free
+    raise OSError(errno.EADDRINUSE, "no port is free")
+
+
+def _family(address: Address) -> socket.AddressFamily:
+    return socket.AF_INET6 if address.is_ipv6 else socket.AF_INET
+
+
+def _resolve(address: Address) -> tuple[object, ...]:
+    """Return an address as a socket takes it, which keeps the zone of one such as fe80::1%eth0."""
+    return socket.getaddrinfo(address.host, address.port, _family(address))[0][4]
+
+
+def _bound_at(probe: socket.socket) -> Address:
+    numeric = socket.NI_NUMERICHOST | socket.NI_NUMERICSERV
+    host, port = socket.getnameinfo(probe.getsockname(), numeric)
+    return Address(host, int(port))

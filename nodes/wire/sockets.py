@@ -7,6 +7,7 @@ from typing import NamedTuple
 import zmq
 
 from configs import limits
+from configs.address import needs_ipv6
 from configs.errors import RunError
 from nodes.wire.keys import KeyPair
 
@@ -47,6 +48,7 @@ class Door:
             # Without these two, any client would get in should the authenticator stop.
             self._socket.zap_domain = b"skynull"
             self._socket.setsockopt(zmq.ZAP_ENFORCE_DOMAIN, 1)
+        self._socket.ipv6 = needs_ipv6(address)
         try:
             self._socket.bind(address)
         except zmq.ZMQError as error:
@@ -101,6 +103,7 @@ def connect(
         socket.curve_publickey, socket.curve_secretkey = keys.public.encode(), keys.secret.encode()
     socket.reconnect_ivl = 20
     socket.reconnect_ivl_max = 200
+    socket.ipv6 = needs_ipv6(address)
     try:
         socket.connect(address)
     except zmq.ZMQError as error:
