@@ -1,5 +1,7 @@
 """Device strings in SoapySDR's form, such as `driver=uhd,serial=31A4`."""
 
+import re
+
 from configs.errors import InputError
 
 BUILT_IN_DRIVER = "sim"
@@ -13,6 +15,11 @@ def parse_device(device: str) -> dict[str, str]:
     if not arguments.get("driver"):
         raise InputError(f"device {device!r} names no driver; write it as 'driver=uhd,serial=...'")
     return arguments
+
+
+def split_devices(text: str) -> list[str]:
+    """Split a list of device strings, which hold commas themselves. Each begins at `driver=`."""
+    return re.split(r",(?=\s*driver\s*=)", text)
 
 
 def needs_air(device: str) -> bool:

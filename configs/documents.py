@@ -3,18 +3,20 @@
 import json
 import math
 import re
+import sys
 import tomllib
 import unicodedata
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, ValuesView
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 import msgspec
 from msgspec import inspect
 
 from configs import limits
 from configs.errors import InputError, unknown
+from configs.frequency import is_in_hz, read_hz, unquoted_advice
 from configs.text import UNREADABLE, UNREADABLE_ADVICE, read_text
 
 T = TypeVar("T")
@@ -83,7 +85,7 @@ def _parse(text: str, source: object, language: str, loads: Callable[[str], Any]
     except RecursionError:
         raise too_deep(source) from None
     except ValueError as error:
-        hint = _hint(text, str(error))
+        hint = _hint(text, str(error), language)
         raise InputError(f"{source}: not valid {language}: {error}{hint}") from None
     level = [document]
     for _ in range(limits.NESTING):
@@ -118,10 +120,12 @@ def _without_repeats(pairs: Iterable[tuple[str, object]]) -> dict[str, object]:
     return table
 
 
-def _hint(text: str, error: str) -> str:
+def _hint(text: str, error: str, language: str) -> str:
     """Point out the typing habit that broke a line of TOML or JSON."""
     number = re.search(r"line (\d+)", error)
     line = "".join(text.split("\n")[int(number[1]) - 1 :][:1])[:1000] if number else ""
+    if language == "TOML" and (advice := unquoted_advice(line)):
+        return f"; {advice}"
     return next((f"; {advice}" for habit, advice in _TYPING_HABITS if re.search(habit, line)), "")
 
 
@@ -166,8 +170,7 @@ def _check(value: object, expected: inspect.Type, key: str, depth: int) -> objec
         raise too_deep(key)
     if isinstance(value, float) and not math.isfinite(value):
         raise InputError(f"{key}: expected a finite number, found {value}")
-    options = expected.types if isinstance(expected, inspect.UnionType) else (expected,)
-    for option in options:
+    for option in _options(expected):
         if isinstance(value, dict) and isinstance(option, inspect.StructType):
             return dict(_check_fields(value, option, key, depth))
         if isinstance(value, dict) and isinstance(option, inspect.DictType):
@@ -188,6 +191,29 @@ def _check(value: object, expected: inspect.Type, key: str, depth: int) -> objec
     if isinstance(value, list | tuple):
         return [_check(item, inspect.AnyType(), key, depth + 1) for item in value]
     return value
+
+
+def _options(expected: inspect.Type) -> tuple[inspect.Type, ...]:
+    return expected.types if isinstance(expected, inspect.UnionType) else (expected,)
+
+
+def _in_hz(value: object, expected: inspect.Type, key: str) -> object:
+    """Return the value of a key in Hz with each frequency in it as a number."""
+    for option in _options(expected):
+        if isinstance(option, inspect.FloatType) and _may_be_frequency(value):
+            return read_hz(value, key, option.ge or 0, option.le or sys.float_info.max)
+        if isinstance(value, list) and isinstance(option, inspect.VarTupleType | inspect.TupleType):
+            # The only tuple of a fixed length is a band, whose two edges are of one type.
+            each = (
+                option.item_types[0] if isinstance(option, inspect.TupleType) else option.item_type
+            )
+            return [_in_hz(item, each, f"{key}[{index}]") for index, item in enumerate(value)]
+    return value
+
+
+def _may_be_frequency(value: object) -> TypeGuard[str | float]:
+    """Leave other types to msgspec, and also an integer that may be too long to print."""
+    return isinstance(value, str | float) or (type(value) is int and value.bit_length() < 64)
 
 
 def _check_text(text: str, expected: inspect.LiteralType | inspect.StrType, key: str) -> str:
@@ -216,6 +242,7 @@ def _check_fields(
             raise InputError(f"{prefix}{name} is given twice, in different letter case")
         seen.add(name)
         if name in fields:
-            yield name, _check(item, fields[name], prefix + name, depth + 1)
+            checked = _check(item, fields[name], prefix + name, depth + 1)
+            yield name, _in_hz(checked, fields[name], prefix + name) if is_in_hz(name) else checked
         elif struct.forbid_unknown_fields:
             raise unknown("key", prefix + written, [prefix + field for field in fields])

@@ -3,6 +3,7 @@
 import os
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,10 @@ from typing import Any
 import msgspec
 
 from configs.consistency import check_consistency
+from configs.device import split_devices
 from configs.documents import convert, read_toml
 from configs.errors import InputError, unknown
+from configs.frequency import quote_units
 from configs.schema import Config
 
 _PATH_KEYS = (("network", "sites"), ("uav", "path"), ("hosts", "key_file"))
@@ -62,11 +65,24 @@ def parse_setting(setting: str) -> tuple[str, object]:
 
 
 def parse_value(text: str) -> object:
-    """Read a value as TOML would, or else as a bare string."""
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
-        return text.strip()
+    """Read a value as TOML would, or else as a bare string.
+
+    A shell takes quotes away, so a frequency needs none in an array either: `[[902M, 928M]]`.
+    """
+    for toml in (text, quote_units(text)):
+        with suppress(ValueError, RecursionError):
+            return tomllib.loads(f"value = {toml}")["value"]
+    return text.strip()
+
+
+def parse_values(key: str, text: str) -> list[object]:
+    """Read several values for `key`, with commas between them."""
+    # As a TOML array first, so that a value may itself hold commas.
+    values = parse_value(f"[{text}]")
+    if isinstance(values, list):
+        return values
+    is_device = key.lower().endswith(".device")
+    return list(map(parse_value, split_devices(text) if is_device else text.split(",")))
 
 
 def anchored(name: str, base: Path) -> str:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from configs.errors import InputError
-from configs.loader import parse_value
+from configs.loader import parse_values
 from controller.cli import options
 from controller.cli.progress import progress_bar
 from controller.cli.terminal import figure, note, out, print_json, say, table
@@ -97,9 +97,7 @@ def _parse_vary(arguments: Sequence[str]) -> dict[str, Sequence[object]]:
             )
         if key in vary:
             raise InputError(f"--vary {key} is given twice; list all its values in one")
-        # As a TOML array first, so that a value may itself hold commas.
-        values = parse_value(f"[{text}]")
-        vary[key] = values if isinstance(values, list) else list(map(parse_value, text.split(",")))
+        vary[key] = parse_values(key, text)
     return vary
 
 

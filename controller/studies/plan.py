@@ -4,10 +4,12 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
 from typing import Literal, get_args
 
 from configs.errors import InputError, unknown
+from configs.frequency import is_in_hz
 from configs.loader import load_config, plain
 from configs.schema import Config
 from controller.field.localize import localize
@@ -94,10 +96,28 @@ def make_plan(
         size = batch_drops(Scenario(localized.config))
         if ground_users and localized.config.bench:
             raise InputError("--ground-users needs cells to place them in, and a bench has none")
-        points.append(Point(plain(values), localized.config, size if level == "link" else 1))
+        shown = {key: _shown(key, value, localized.config) for key, value in values.items()}
+        points.append(Point(shown, localized.config, size if level == "link" else 1))
+    _check_rows_differ(vary, points)
     if len({point.config.run.schemes for point in points}) > 1:
         raise InputError("run.schemes cannot be varied; every row has the schemes of --scheme")
     return Plan(tuple(points), drops, levels[level], ground_users, tuple(notes))
+
+
+def _shown(key: str, value: object, config: Config) -> object:
+    """Return a varied value for the table and the plot, where `915M` must be a number."""
+    value = plain(value)
+    return plain(attrgetter(key.lower())(config)) if is_in_hz(key) and _has_text(value) else value
+
+
+def _has_text(value: object) -> bool:
+    return any(map(_has_text, value)) if isinstance(value, list | tuple) else isinstance(value, str)
+
+
+def _check_rows_differ(vary: Mapping[str, Sequence[object]], points: Sequence[Point]) -> None:
+    for key, values in vary.items():
+        if len({repr(point.vary[key]) for point in points}) < len(values):
+            raise InputError(f"--vary {key}: a value is listed twice")
 
 
 def _left_out_of_formulas(config: Config) -> Iterator[str]:
@@ -117,7 +137,5 @@ def _combinations(vary: Mapping[str, Sequence[object]]) -> Iterator[dict[str, ob
     for key, values in vary.items():
         if isinstance(values, str) or not len(values):
             raise InputError(f"--vary {key}: expected a list of values, found {values!r}")
-        if len(set(map(repr, values))) < len(values):
-            raise InputError(f"--vary {key}: a value is listed twice")
     for combination in itertools.product(*vary.values()):
         yield dict(zip(vary, combination, strict=True))
