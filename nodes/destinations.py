@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from configs.consistency import check_address
+from configs.address import parse_address
 from configs.node_file import NodeFile
 from nodes.safety import UnsafeError
 from nodes.wire.control import Peer
@@ -18,7 +18,7 @@ AIR_NAME = "air"
 def check_peers(node: NodeFile, peers: Mapping[str, Peer]) -> None:
     """A node that listens on TCP calls its peers on TCP alone, and only under their keys."""
     for name, peer in peers.items() if _is_remote(node) else ():
-        check_address(peer.address, f"the address of peer {name[:100]!r}")
+        parse_address(peer.address, f"the address of peer {name[:100]!r}")
         check_key(peer.key or "", f"the key of peer {name[:100]!r}")
 
 
