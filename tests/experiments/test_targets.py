@@ -2,6 +2,9 @@
 
 Each target has a long form on twenty seeds, and a quick form on the first and on seven cells.
 `make check-long` runs the long ones, and prints the figures that docs/limits.md gives.
+
+Beside each target stand the figures that the quick and the long form reach. One that moves either
+way fails, as a better figure can be a fault too. If it is meant, correct it here and in the docs.
 """
 
 from functools import cache
@@ -37,6 +40,7 @@ CASES = {
 }
 SEVEN_CELLS = {"network.grid_tiers": 1, "network.occupied": ["bs06"]}
 QUICK, LONG = range(1, 2), range(1, 21)
+SHARE_DRIFT, NULL_DRIFT_DB = 0.005, 0.5
 both_forms = pytest.mark.parametrize(
     "seeds",
     [pytest.param(QUICK, id="quick"), pytest.param(LONG, id="long", marks=pytest.mark.long)],
@@ -64,6 +68,11 @@ def cornering(overrides, count):
     return skynull.summarize(frames).schemes
 
 
+def pinned(figures, seeds, within):
+    """Return the quick or the long one of two figures, to compare with."""
+    return pytest.approx(figures[seeds == LONG], abs=within)
+
+
 @both_forms
 def test_on_paper_every_scheme_reaches_95_percent_of_its_ideal_rate(seeds):
     played = runs("paper", seeds, skynull.SCHEMES)
@@ -72,36 +81,49 @@ def test_on_paper_every_scheme_reaches_95_percent_of_its_ideal_rate(seeds):
     print(shares, "gossip over the bound:", ideal["gossip"] / ideal["sharing_bound"])
     assert min(shares.values()) >= 0.95
     assert ideal["gossip"] >= 0.97 * ideal["sharing_bound"]
+    reached = {
+        "no_cb": (1.005, 1.029),
+        "cb": (1.029, 1.022),
+        "open_loop": (0.980, 1.008),
+        "closed_loop": (0.982, 0.99),
+        "gossip": (0.989, 0.99),
+        "sharing_bound": (0.988, 0.993),
+        "centralized": (0.987, 0.982),
+    }
+    assert shares == {name: pinned(pair, seeds, SHARE_DRIFT) for name, pair in reached.items()}
 
 
 @both_forms
 @pytest.mark.parametrize(
-    ("case", "scheme", "lowest", "highest"),
+    ("case", "scheme", "target", "reached"),
     [
-        ("uncalibrated", "centralized", 0.0, 0.5),
-        ("unaligned", "centralized", 0.0, 0.5),
-        ("feedback", "closed_loop", 0.9, 1.02),
-        ("20 m/s", "closed_loop", 0.9, 1.02),
-        ("40 m/s", "closed_loop", 0.8, 1.02),
-        ("20 m/s unaligned", "closed_loop", 0.0, 0.4),
-        ("orbit", "closed_loop", 0.8, 1.02),
-        ("corners", "closed_loop", 0.8, 1.02),
+        ("uncalibrated", "centralized", (0.0, 0.5), (0.056, 0.05)),
+        ("unaligned", "centralized", (0.0, 0.5), (0.153, 0.10)),
+        ("feedback", "closed_loop", (0.9, 1.02), (0.986, 0.99)),
+        ("20 m/s", "closed_loop", (0.9, 1.02), (0.985, 0.981)),
+        ("40 m/s", "closed_loop", (0.8, 1.02), (0.983, 0.97)),
+        ("20 m/s unaligned", "closed_loop", (0.0, 0.4), (0.094, 0.117)),
+        ("orbit", "closed_loop", (0.8, 1.02), (0.983, 0.984)),
+        ("corners", "closed_loop", (0.8, 1.02), (0.977, 0.981)),
     ],
 )
-def test_the_share_of_the_ideal_rate(case, scheme, lowest, highest, seeds):
-    reached = share(runs(case, seeds, (scheme,)), scheme)
-    print(f"{case}, {scheme}: {reached:.3f}")
-    assert lowest <= reached < highest
+def test_the_share_of_the_ideal_rate(case, scheme, target, reached, seeds):
+    found = share(runs(case, seeds, (scheme,)), scheme)
+    print(f"{case}, {scheme}: {found:.3f}")
+    assert target[0] <= found < target[1]
+    assert found == pinned(reached, seeds, SHARE_DRIFT)
 
 
 @both_forms
 @pytest.mark.parametrize(
-    ("case", "least_db"), [("bench", 35), ("free-running", 20), ("60 kHz", 20)]
+    ("case", "target_db", "reached_db"),
+    [("bench", 35, (44.7, 44.0)), ("free-running", 20, (34.9, 27.4)), ("60 kHz", 20, (33.7, 30))],
 )
-def test_suppression_on_every_seed(case, least_db, seeds):
+def test_suppression_on_every_seed(case, target_db, reached_db, seeds):
     found_db = [run["closed_loop"].suppression_db for run in runs(case, seeds)]
     print(f"{case}: {min(found_db):.1f} to {max(found_db):.1f} dB")
-    assert min(found_db) >= least_db
+    assert min(found_db) >= target_db
+    assert min(found_db) == pinned(reached_db, seeds, NULL_DRIFT_DB)
     assert not any(run["closed_loop"].lost_frames for run in runs(case, seeds))
 
 
@@ -121,5 +143,14 @@ def test_libsoapysdr_gives_the_benchs_suppression(seeds):
     ]
     lowest_db, apart_db = min(a for a, _ in pairs_db), max(abs(a - b) for a, b in pairs_db)
     print(f"bench-soapy: at least {lowest_db:.1f} dB, at most {apart_db:.2f} dB from bench")
-    assert lowest_db >= 30
-    assert apart_db <= 2
+    assert lowest_db >= 40
+    assert apart_db <= 1
+
+
+@pytest.mark.usefixtures("soapy")
+@pytest.mark.parametrize("pose", ["bladerf", "lime", "iris"])
+def test_the_other_poses_give_the_benchs_suppression(pose):
+    radio = {"radio.device": f"driver=skynull,pose={pose}", "radio.time_source": "none"}
+    radio["radio.clock_source"] = "internal" if pose == "iris" else "external"
+    found_db = figures("bench-soapy", radio, 2)["closed_loop"].suppression_db
+    assert found_db == pytest.approx(runs("bench", QUICK)[0]["closed_loop"].suppression_db, abs=1.5)
