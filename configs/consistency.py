@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from configs.address import parse_address, parse_host
-from configs.device import parse_device
+from configs.device import needs_air, parse_device
 from configs.errors import InputError, unknown
-from configs.schema import UAV, Config, Safety
+from configs.schema import UAV, Config, Node, Safety
 
 _SAMPLE_RATE_STEP_HZ = 60e3
 _BLOCK_REACH_HZ = 120e3
@@ -17,6 +17,7 @@ _BLOCK_REACH_HZ = 120e3
 def check_consistency(config: Config) -> None:
     """Raise InputError for the first contradiction in a configuration."""
     _check_network(config)
+    _check_channel(config)
     _check_flight(config)
     _check_radio(config)
     _check_nodes(config)
@@ -48,6 +49,15 @@ def check_bands(safety: Safety) -> None:
             raise InputError(f"safety.bands_hz: {low_hz:g} is not below {high_hz:g}")
 
 
+def check_simulated(name: str, node: Node, *, simulated: bool) -> None:
+    """Refuse the simulator's keys for a real radio."""
+    if node.simulator_key and not simulated:
+        raise InputError(
+            f"nodes.{name}.{node.simulator_key} is for a simulated radio, and that of {name} "
+            "is real; remove the key"
+        )
+
+
 def _check_network(config: Config) -> None:
     network = config.network
     if network.occupied is not None and network.occupied_count is not None:
@@ -65,14 +75,21 @@ def _check_network(config: Config) -> None:
         check_cooperation_size(config, size)
 
 
+def _check_channel(config: Config) -> None:
+    if config.channel.scatter_spread_deg is not None and config.channel.rician_k_db is None:
+        raise InputError(
+            "channel.scatter_spread_deg needs channel.rician_k_db, the scattered rays' strength"
+        )
+
+
 def _check_flight(config: Config) -> None:
     uav = config.uav
     given = [key for key in ("path", "waypoints", "orbit_radius_m") if getattr(uav, key)]
     if len(given) > 1:
         raise InputError(f"give uav.{given[0]} or uav.{given[1]}, not both")
-    if config.bench and (given or uav.speed_mps):
-        key = given[0] if given else "speed_mps"
-        raise InputError(f"a bench has no geometry for the UAV to fly in; remove uav.{key}")
+    moving = [*given, *(key for key in ("speed_mps", "gust_mps") if getattr(uav, key))]
+    if config.bench and moving:
+        raise InputError(f"a bench has no geometry for the UAV to fly in; remove uav.{moving[0]}")
     if uav.orbit_radius_m and not uav.speed_mps:
         raise InputError("uav.orbit_radius_m needs a uav.speed_mps above zero")
     for index, (before, after) in enumerate(pairwise(uav.waypoints), start=1):
@@ -108,7 +125,10 @@ def _check_nodes(config: Config) -> None:
     for name, node in config.nodes.items():
         if node.device:
             parse_device(node.device)
+        if node.phase_trace_hz is not None and node.phase_trace is None:
+            raise InputError(f"nodes.{name}.phase_trace_hz needs nodes.{name}.phase_trace")
         if node.address is None:
+            check_simulated(name, node, simulated=needs_air(node.device or config.radio.device))
             continue
         parse_address(node.address, f"nodes.{name}.address")
         if config.hosts.address:

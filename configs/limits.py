@@ -20,5 +20,7 @@ FRAMES = 10_000_000
 """Measured frames per scheme."""
 ROUNDS = 50
 """Rounds of the closed loop."""
+OSCILLATOR_PPM = 20
+"""The error of frequency that a key or a phase trace gives a simulated radio."""
 MESSAGE_BYTES = 16 * 2**20
 """One message between processes."""

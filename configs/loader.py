@@ -147,7 +147,9 @@ def _builtin(value: Any) -> object:
 
 
 def _anchor_paths(document: dict[str, Any], base: Path) -> None:
-    for section, key in _PATH_KEYS:
-        table = document.get(section)
+    places = [(document.get(section), key) for section, key in _PATH_KEYS]
+    if isinstance(nodes := document.get("nodes"), dict):
+        places += [(node, "phase_trace") for node in nodes.values()]
+    for table, key in places:
         if isinstance(table, dict) and isinstance(table.get(key), str):
             table[key] = anchored(table[key], base)

@@ -14,6 +14,7 @@ Scheme = Literal[
 ]
 SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
 Calibration = Literal["over-the-air", "uav-feedback", "none"]
+OscillatorClass = Literal["shared", "gpsdo-ocxo", "gpsdo-tcxo", "free-running"]
 UAV = "uav"
 """The UAV's name among the nodes, and its stream's name among the weights."""
 PAPER_OCCUPIED_COUNT = 7
@@ -100,6 +101,7 @@ class Channel(Section, frozen=True):
     rician_k_db: Annotated[float, Meta(ge=-30, le=60)] | None = None
     ground_reflection: Annotated[float, Meta(ge=0, le=1)] = 0.0
     masts_hear_each_other: bool = True
+    scatter_spread_deg: Annotated[float, Meta(ge=0, le=30)] | None = None
 
 
 class Protocol(Section, frozen=True):
@@ -133,6 +135,7 @@ class Uav(Section, frozen=True):
     max_acceleration_mps2: Annotated[float, Meta(ge=0.1, le=100)] = 4.0
     beacon_power_dbm: PowerDbm = 23.0
     mavlink: str | None = None
+    gust_mps: Annotated[float, Meta(ge=0, le=20)] = 0.0
 
 
 class Sync(Section, frozen=True):
@@ -183,6 +186,14 @@ class Safety(Section, frozen=True):
     max_tx_gain_db: GainDb = 0.0
 
 
+class PhaseTrace(Section, frozen=True):
+    """An oscillator's unwrapped phase at rising times, and the file that it came from, if any."""
+
+    time_s: Annotated[tuple[float, ...], Meta(min_length=2, max_length=limits.POINTS)]
+    phase_deg: Annotated[tuple[float, ...], Meta(min_length=2, max_length=limits.POINTS)]
+    file: str | None = None
+
+
 class Node(Section, frozen=True):
     """One node's own settings. With an `address` it is a daemon that already runs elsewhere."""
 
@@ -195,6 +206,15 @@ class Node(Section, frozen=True):
     rx_gain_db: GainDb | None = None
     tx_antenna: str | None = None
     rx_antenna: str | None = None
+    oscillator: OscillatorClass | None = None
+    phase_trace: str | PhaseTrace | None = None
+    phase_trace_hz: FrequencyHz | None = None
+
+    @property
+    def simulator_key(self) -> str | None:
+        """The first key that is set, of those that only a simulated radio can follow."""
+        keys = ("oscillator", "phase_trace")
+        return next((key for key in keys if getattr(self, key) is not None), None)
 
 
 class Hosts(Section, frozen=True):
@@ -220,7 +240,7 @@ class Sim(Section, frozen=True):
     chain_gain_db: Annotated[float, Meta(ge=0, le=20)] = 2.0
     latency_s: Annotated[float, Meta(ge=0, le=50e-6)] = 10e-6
     clock_offset_s: Annotated[float, Meta(ge=0, le=2e-3)] = 100e-9
-    oscillator_ppm: Annotated[float, Meta(ge=0, le=20)] = 0.0
+    oscillator_ppm: Annotated[float, Meta(ge=0, le=limits.OSCILLATOR_PPM)] = 0.0
     phase_jitter_deg: Annotated[float, Meta(ge=0, le=90)] = 0.1
     phase_walk_deg: Annotated[float, Meta(ge=0, le=180)] = 0.0
     converter_bits: Annotated[int, Meta(ge=4, le=24)] = 12
@@ -229,6 +249,7 @@ class Sim(Section, frozen=True):
     compression_dbfs: Annotated[float, Meta(ge=-30, le=60)] | None = None
     antenna_separation_m: Annotated[float, Meta(ge=0, le=10)] = 0.0
     phase_jumps: tuple[PhaseJump, ...] = ()
+    oscillator: OscillatorClass = "shared"
 
 
 class Backhaul(Section, frozen=True):

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+from configs.consistency import check_simulated
 from configs.device import BUILT_IN_DRIVER
-from configs.errors import RunError
-from configs.schema import UAV, Change
+from configs.errors import InputError, RunError
+from configs.schema import UAV, Change, Node
+from configs.traces import trace_end
 from controller.field.localize import Localized
 from controller.logbook import Logbook
 from controller.record.schema import Frame
@@ -14,6 +16,7 @@ from controller.rig.fleet import Fleet
 from controller.rig.settings import Settings
 from controller.rig.world import World
 from controller.rules import Rules
+from controller.run_length import Cadence
 from controller.scenario import Scenario
 
 
@@ -32,6 +35,8 @@ class Experiment:
     ) -> None:
         self._config = config = local.config
         self._scenario, self._settings, self._logbook = scenario, settings, logbook
+        self._trace_end = trace_end(config)
+        self._played = False
         for text in local.notes:
             logbook.note(text)
         self._world = World(config, local.origin, exits)
@@ -54,13 +59,22 @@ class Experiment:
         pacer = self._conductor.pacer
         pacer.hold(pacer.origin, time_s)
 
+    def check_traces_cover(self, frames: int) -> None:
+        """Raise InputError if a phase trace would end within so many more measured frames."""
+        acquisition = 0 if self._played else self._config.run.acquisition_frames
+        if shortfall := self._trace_shortfall(acquisition + frames):
+            raise InputError(shortfall)
+
     def play(self, scheme: str, rules: Rules) -> Frame:
         """Play and keep one frame: of a scheme, unless it is needed for acquisition."""
         with self._staying_failed():
             if self._fleet.readmit():
                 self._describe_radios()
                 self._conductor.resume(BRIEF_ACQUISITION)
+            if shortfall := self._trace_shortfall(1):
+                raise RunError(shortfall)
             played = self._conductor.play(self._settings, scheme, rules)
+            self._played = True
             self._logbook.add(played.frame, played.windows)
             if played.ending:
                 raise played.ending
@@ -104,9 +118,19 @@ class Experiment:
             self._logbook.failure = error
             raise
 
+    def _trace_shortfall(self, frames: int) -> str | None:
+        if not self._trace_end.source:
+            return None
+        briefing, turns = self._fleet.briefing, len(self._fleet.members) - 1
+        cadence = Cadence.of(self._config, briefing.lengths, turns, real_time=briefing.real_time)
+        return self._trace_end.shortfall(self.time_s + cadence.span_s(frames))
+
     def _describe_radios(self) -> None:
         """Record each radio as it first was, since a change of gain has a note of its own."""
         radios = self._fleet.radios | self._logbook.manifest.radios
+        for name, radio in radios.items():
+            # Only now is it known what a node on another host has.
+            check_simulated(name, self._config.nodes.get(name, Node()), simulated=radio.simulated)
         self._logbook.describe(
             radios=radios,
             radio="sim" if all(r.driver == BUILT_IN_DRIVER for r in radios.values()) else "soapy",

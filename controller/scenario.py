@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from configs.errors import InputError, unknown
-from configs.schema import PAPER_OCCUPIED_COUNT, Config
+from configs.schema import PAPER_OCCUPIED_COUNT, UAV, Config
 from dsp.arrays import Integers, Mask, Reals
 from dsp.network import reuse
 from dsp.network.draws import Draws
@@ -60,6 +60,9 @@ class Scenario:
     def __init__(self, config: Config) -> None:
         self._config = config
         self.names, self.positions_m, self.tiers = _stations(config)
+        for name, node in config.nodes.items():
+            if node.simulator_key and name not in (UAV, *self.names):
+                raise unknown("node", name, (UAV, *self.names))
         self._reuse_tiers = 0 if config.bench else config.network.reuse_tiers
         self._near = self.tiers <= self._reuse_tiers
 

@@ -78,7 +78,7 @@ def link(config: Config, name: str, slots: Lengths, extra_gain_db: float = 0.0) 
     return Link(tuning, radio.if_hz, slots, config.sync.calibration, config.sync.align)
 
 
-def scene(config: Config) -> Scene:
+def scene(config: Config, *, awaits_begin: bool = False) -> Scene:
     """Return what the air is told: the drop that `run.seed` and `run.drop` select."""
     config = localize(config).config
     scenario = Scenario(config)
@@ -92,4 +92,4 @@ def scene(config: Config) -> Scene:
     tops_dbm = dict.fromkeys(scenario.names, station_full_scale_dbm(config))
     tops_dbm[UAV] = uav_full_scale_dbm(config)
     scales = {name: dbm - node_radio(config, name).tx_gain_db for name, dbm in tops_dbm.items()}
-    return Scene(config, masts, scales)
+    return Scene(config, masts, scales, awaits_begin)

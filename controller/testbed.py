@@ -9,9 +9,10 @@ from types import TracebackType
 from typing import Any, Self
 
 from configs.documents import convert
-from configs.errors import RunError, unknown
+from configs.errors import InputError, RunError, unknown
 from configs.loader import load_config, plain
 from configs.schema import UAV, Change, Config, Run
+from configs.traces import trace_end
 from controller.experiment import Experiment
 from controller.field.localize import localize
 from controller.logbook import Logbook
@@ -20,6 +21,7 @@ from controller.record.summary import Summary
 from controller.rig.directory import controller_keys
 from controller.rig.settings import Settings
 from controller.rules import Rules, WeightRule
+from controller.run_length import configured_s, fewest_schemes
 from controller.scenario import Scenario
 from controller.timeline import Timeline, flight_s
 
@@ -107,6 +109,9 @@ class Testbed:
         one. `schemes` lasts, as with `set`. Acquisition frames are recorded, but not yielded.
         """
         count = None if frames is None else convert({"frames": plain(frames)}, Run, "run").frames
+        if count:
+            chosen = self._schemes if schemes is None else self._rules.choose(schemes)
+            self._experiment.check_traces_cover(count * fewest_schemes(self._config, chosen))
         self.set(schemes=schemes)
         return self._as_configured() if count is None else self._rotations(count)
 
@@ -226,6 +231,9 @@ class Testbed:
             if name not in (UAV, *self.stations):
                 raise unknown("node", name, (UAV, *self.stations))
         controller_keys(config)
+        needed_s = configured_s(config, self._first_settings, self._timeline.stops_s)
+        if shortfall := trace_end(config).shortfall(needed_s):
+            raise InputError(shortfall)
 
 
 def _change(**values: Any) -> Change:

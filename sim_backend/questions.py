@@ -20,7 +20,7 @@ class Fly(Struct, frozen=True, tag=True):
 
 
 class Begin(Struct, frozen=True, tag=True):
-    """Answered with null. Noise, phase noise and phase jumps count from this time on."""
+    """Answered with null. Noise, phase jumps, traces and gusts count from this time on."""
 
     time: int
 

@@ -2,10 +2,12 @@
 
 from msgspec import Struct
 
-from configs.schema import Config, Uav
+from configs.schema import Config, Run, Uav
 from dsp.flight import Flight, Line, Orbit, Route
+from dsp.gusts import Gusty
 from dsp.network.antenna import Antenna
 from dsp.network.propagation import Propagation
+from sim_backend.physics.draws import Draws
 
 
 class Mast(Struct, frozen=True):
@@ -24,6 +26,8 @@ class Scene(Struct, frozen=True):
     """Empty on a bench, which has no geometry."""
     full_scale_dbm: dict[str, float]
     """For every radio, the UAV's too: the power of 0 dBFS at a TX gain of 0 dB."""
+    awaits_begin: bool = False
+    """Whether a controller will say when the run starts. Until then no trace can run out."""
 
 
 def propagation(config: Config) -> Propagation:
@@ -35,8 +39,16 @@ def propagation(config: Config) -> Propagation:
     )
 
 
+def flight_in_wind(uav: Uav, run: Run, elapsed_s: float) -> Flight:
+    """Return where the UAV truly is, on a path that begins `elapsed_s` into the run."""
+    if not uav.gust_mps:
+        return flight(uav)
+    generator = Draws((run.seed, run.drop, "gusts")).generator()
+    return Gusty(flight(uav), uav.gust_mps, generator, elapsed_s)
+
+
 def flight(uav: Uav) -> Flight:
-    """Return the path that the UAV flies."""
+    """Return the path that the UAV is to fly."""
     if uav.waypoints:
         return Route(
             [point.time_s for point in uav.waypoints],

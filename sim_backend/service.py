@@ -10,6 +10,7 @@ import numpy as np
 
 from configs.errors import InputError, unknown
 from configs.schema import UAV
+from configs.traces import trace_end
 from sim_backend import wire
 from sim_backend.physics.links import FieldLinks
 from sim_backend.physics.medium import Medium
@@ -41,6 +42,8 @@ class Service(Generic[Client]):
         self._seats: dict[Client, Seat] = {}
         self._displaced: list[Client] = []
         self._uav_shift = 0
+        self._trace_end = trace_end(scene.config)
+        self._origin_s = math.inf if scene.awaits_begin else 0.0
 
     def handle(self, client: Client, request: Message, wall_s: float) -> Message | None:
         """Return the reply to a request, or None for a window that is yet to come."""
@@ -172,7 +175,10 @@ class Service(Generic[Client]):
         start = self._start(seat, request, wall_s)
         if start is None:
             return Kind.LATE
-        seat.window = Window(start, count, seat.radio.rx.true_s(start + count), wall_s, fraction)
+        end_s = seat.radio.rx.true_s(start + count)
+        if shortfall := self._trace_end.shortfall(end_s - self._origin_s):
+            raise InputError(shortfall)
+        seat.window = Window(start, count, end_s, wall_s, fraction)
         return None
 
     def _answer(self, seat: Seat, wall_s: float) -> Message:
@@ -190,8 +196,7 @@ class Service(Generic[Client]):
         if isinstance(question, Truth):
             return self._truth(sample, question.offset_hz)
         if isinstance(question, Begin):
-            for radio in self._medium.radios.values():
-                radio.begin(sample, rx.true_s(sample))
+            self._origin_s = self._medium.begin(sample)
         elif isinstance(links, FieldLinks):
             links.fly(question.uav, rx.true_s(sample))
         return None

@@ -10,9 +10,10 @@ from msgspec.structs import replace
 
 from configs.consistency import check_station_names
 from configs.errors import InputError
-from configs.schema import Config, Network, Site, Uav
+from configs.schema import Config, Network, Node, Site, Uav
 from controller.field.geodesy import Origin
 from controller.field.masts import near_flight, usable_names
+from controller.field.phase_trace import playable, read_trace
 from controller.field.positions import Point, Positions, Reading
 from controller.field.reader import read_positions
 from controller.field.waypoints import local_waypoints
@@ -22,7 +23,7 @@ _HIGHEST_MAST_M = 1_000
 
 
 class Localized(Struct, frozen=True):
-    """A configuration that names no files and holds no latitude or longitude."""
+    """A configuration that needs no files and holds no latitude or longitude."""
 
     config: Config
     origin: Origin | None
@@ -34,7 +35,7 @@ class Localized(Struct, frozen=True):
 
 
 def localize(config: Config) -> Localized:
-    """Read `uav.path` and `network.sites`, and put both in one local frame."""
+    """Read `uav.path` and `network.sites` into one local frame, and read the phase traces."""
     uav, network = config.uav, config.network
     notes: list[str] = []
     path = _read_path(uav, notes)
@@ -53,7 +54,12 @@ def localize(config: Config) -> Localized:
         with _naming(network.sites if isinstance(network.sites, str) else "network.sites"):
             sites = _local_sites(network, on_earth, origin, uav, notes)
         network = replace(network, sites=sites, site_radius_m=None)
-    return Localized(replace(config, uav=uav, network=network), origin, tuple(notes), arrivals_s)
+    nodes = {
+        name: _with_trace(name, node, config.radio.carrier_hz, notes)
+        for name, node in config.nodes.items()
+    }
+    config = replace(config, uav=uav, network=network, nodes=nodes)
+    return Localized(config, origin, tuple(notes), arrivals_s)
 
 
 @contextmanager
@@ -66,9 +72,32 @@ def _naming(source: object) -> Iterator[None]:
 
 def _read(file: str, reading: Reading, notes: list[str]) -> Positions:
     positions = read_positions(Path(file), reading)
-    remarks = (*positions.assumed, *(f"skipped {skipped}" for skipped in positions.skipped))
-    notes.extend(f"{Path(file).name}: {remark}" for remark in remarks)
+    notes.extend(_remarks(file, positions))
     return positions
+
+
+def _remarks(file: str, read: Positions | Reading) -> list[str]:
+    remarks = (*read.assumed, *(f"skipped {skipped}" for skipped in read.skipped))
+    return [f"{Path(file).name}: {remark}" for remark in remarks]
+
+
+def _with_trace(name: str, node: Node, carrier_hz: float, notes: list[str]) -> Node:
+    given, measured_hz = node.phase_trace, node.phase_trace_hz or carrier_hz
+    if given is None:
+        return node
+    with _naming(f"nodes.{name}.phase_trace"):
+        if not isinstance(given, str):
+            return replace(node, phase_trace=playable(given, measured_hz))
+        reading = Reading()
+        trace = read_trace(Path(given), reading)
+        with _naming(given):
+            trace = playable(trace, measured_hz)
+    notes.extend(_remarks(given, reading))
+    notes.append(
+        f"{Path(given).name}: {name}'s oscillator follows these {trace.time_s[-1]:g} s of phase, "
+        f"taken as measured at {measured_hz / 1e6:g} MHz"
+    )
+    return replace(node, phase_trace=trace)
 
 
 def _read_path(uav: Uav, notes: list[str]) -> Positions | None:

@@ -191,7 +191,8 @@ class Fleet:
         timeout_s = 5 * self._config.run.timeout_s + (20 + local if local else 0)
         statuses = self.ask(dict.fromkeys(names, control.Query()), control.Status, timeout_s)
         if self.processes.air is None and any(status.needs_air for status in statuses.values()):
-            self.processes.start_air(staging.scene(self._config), timeout_s + 20)
+            scene = staging.scene(self._config, awaits_begin=True)
+            self.processes.start_air(scene, timeout_s + 20)
             self.briefing = replace(self.briefing, air=self.processes.air_socket)
         if {status.driver for status in statuses.values()} - {BUILT_IN_DRIVER, VIRTUAL_DRIVER}:
             self.briefing = replace(self.briefing, real_time=True)

@@ -3,12 +3,13 @@
 from contextlib import ExitStack
 
 import numpy as np
+from msgspec.structs import replace
 
 from configs.schema import Config, Uav, Waypoint
 from controller.field.geodesy import Origin
 from controller.record.schema import Fix, Point
 from sim_backend.control import AirControl
-from sim_backend.scene import flight
+from sim_backend.scene import flight, flight_in_wind
 
 _FIRST_FIX_S = 30.0
 _COAST_S = 60.0
@@ -26,6 +27,7 @@ class World:
         self._air: AirControl | None = None
         self._pending: Uav | None = None
         self._flight, self._departure = flight(config.uav), 0
+        self._time_zero = 0
         self._live = None
         self._last_fix: tuple[object, ...] = ()
         if config.uav.mavlink:
@@ -47,6 +49,7 @@ class World:
 
     def begin(self, origin: int) -> None:
         """Start the configured flight, and the simulator's noise, at the run's time zero."""
+        self._time_zero = origin
         if self._air:
             self._air.begin(origin)
         self._fly(self._config.uav, origin)
@@ -72,7 +75,11 @@ class World:
         return self._air.truth(time, self._config.radio.if_hz) if self._air else None
 
     def _fly(self, uav: Uav, start: int) -> None:
-        self._flight, self._departure = flight(uav), start
+        config = self._config
+        # A live position holds the real gusts, and a real UAV's are not known.
+        uav = replace(uav, gust_mps=config.uav.gust_mps if self._air and not self._live else 0.0)
+        elapsed_s = (start - self._time_zero) / config.radio.sample_rate_hz
+        self._flight, self._departure = flight_in_wind(uav, config.run, elapsed_s), start
         if self._air:
             self._air.fly(uav, start)
 

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from operator import attrgetter
+from functools import reduce
 from pathlib import Path
 from typing import Literal, get_args
 
@@ -107,7 +107,13 @@ def make_plan(
 def _shown(key: str, value: object, config: Config) -> object:
     """Return a varied value for the table and the plot, where `915M` must be a number."""
     value = plain(value)
-    return plain(attrgetter(key.lower())(config)) if is_in_hz(key) and _has_text(value) else value
+    if not (is_in_hz(key) and _has_text(value)):
+        return value
+    return reduce(
+        lambda table, name: table[name if name in table else name.lower()],
+        key.split("."),
+        plain(config),
+    )
 
 
 def _has_text(value: object) -> bool:
@@ -125,6 +131,10 @@ def _left_out_of_formulas(config: Config) -> Iterator[str]:
         yield "the link level holds the UAV still, in each drop at a random time of its route"
     elif config.uav.speed_mps:
         yield "the link level holds the UAV still where it starts; --level samples flies it"
+    if config.uav.gust_mps or config.channel.scatter_spread_deg is not None:
+        yield "gusts and the scatter's spread act over time, so only --level samples shows them"
+    if config.sim.oscillator != "shared" or any(n.simulator_key for n in config.nodes.values()):
+        yield "the link level has perfect oscillators; --level samples has their classes and traces"
     if config.timeline:
         yield "the link level does not follow the timeline; --level samples does"
 

@@ -12,8 +12,8 @@ from configs.schema import UAV, Bench, Uav
 from dsp.arrays import Complexes, Integers, Reals
 from dsp.units import SPEED_OF_LIGHT_MPS, amplitude_from_db, power_from_db
 from sim_backend.physics.draws import Draws
-from sim_backend.physics.scattering import Scatter, Shadowing
-from sim_backend.scene import Scene, flight, propagation
+from sim_backend.physics.scattering import NarrowScatter, Scatter, Shadowing
+from sim_backend.scene import Scene, flight_in_wind, propagation
 
 _BENCH_DELAY_S = (2e-9, 10e-9)
 _TRAVEL_M = 2_000.0
@@ -68,14 +68,22 @@ class FieldLinks:
 
     def __init__(self, scene: Scene, names: Sequence[str], draws: Draws) -> None:
         config = scene.config
-        self._channel = config.channel
+        self._channel, self._run = config.channel, config.run
+        self.origin_s = 0.0
+        """The time from which gusts count, for the flights that follow."""
         self._model = propagation(config)
         self._uav = names.index(UAV)
         masts = [scene.masts.get(name) for name in names]
         self._masts_m = np.array([mast.position_m if mast else (0.0, 0.0, 0.0) for mast in masts])
         self._sight_draws = np.array([mast.sight_draw if mast else 0.0 for mast in masts])
         self._shadowing = Shadowing([draws.of("shadowing", name) for name in names])
-        self._scatter = Scatter([draws.of("scatter", name) for name in names])
+        scatter = [draws.of("scatter", name) for name in names]
+        spread_deg = config.channel.scatter_spread_deg
+        self._scatter = (
+            Scatter(scatter)
+            if spread_deg is None
+            else NarrowScatter(scatter, self._masts_m, spread_deg)
+        )
         bearings = math.tau * np.array([draws.of("rx", n).generator().random() for n in names])
         self._rx_antennas_m = config.sim.antenna_separation_m * np.stack(
             [np.sin(bearings), np.cos(bearings), np.zeros_like(bearings)], axis=1
@@ -86,7 +94,8 @@ class FieldLinks:
 
     def fly(self, uav: Uav, start_s: float) -> None:
         """Replace the flight, at all times, by one whose time 0 is `start_s`."""
-        self._flight, self._start_s = flight(uav), start_s
+        self._flight = flight_in_wind(uav, self._run, start_s - self.origin_s)
+        self._start_s = start_s
         self._reach_s = lru_cache(maxsize=4)(self._reach_in_second)
 
     def position_m(self, time_s: Reals) -> Reals:

@@ -10,7 +10,7 @@ are counted from the air's start, whatever a radio has since been told to call t
 
 import math
 from bisect import insort
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,8 @@ _RATE_TOLERANCE = 1e-6
 """Radios whose sample rates differ by more than this do not hear each other."""
 _FADING_PIECE = 128
 """Scattered rays turn against each other within a millisecond."""
+_NARROW_SPREAD_DEG = 5.0
+"""Rays within this spread turn slowly enough for the longest piece."""
 
 
 class Burst(NamedTuple):
@@ -69,8 +71,19 @@ class Medium:
         )
         self._by_index = list(self.radios.values())
         self._uav = names.index(UAV)
-        self._piece = _piece_length(config)
+        self._piece = _piece_length(config, max(r.oscillator.largest_error for r in self._by_index))
+        self._wandering = any(radio.oscillator.wanders for radio in self._by_index)
         self._bursts: list[Burst] = []
+
+    def begin(self, sample: int) -> float:
+        """Start the run at a sample of the UAV's clock, and return the true time of that."""
+        rx = self.radios[UAV].rx
+        time_s = rx.oscillator.steady_true_s(sample / rx.sample_rate_hz)
+        for radio in self._by_index:
+            radio.begin(sample, time_s)
+        if isinstance(self.links, FieldLinks):
+            self.links.origin_s = time_s
+        return time_s
 
     def transmit(self, radio: Transceiver, start: int, samples: Samples) -> None:
         """Queue a burst."""
@@ -167,18 +180,21 @@ class Medium:
         self, ports: Sequence[Port], counts: Sequence[int], rx: Port, samples: Reals
     ) -> list[_Arrival]:
         """Return each path from the ports to `rx`, at `counts` of its samples for each in turn."""
-        table = [(p.radio, p.carrier_hz, p.chain.latency_s, *p.oscillator) for p in ports]
+        table = [
+            (p.radio, p.carrier_hz, p.chain.latency_s, p.oscillator.error, p.oscillator.offset_s)
+            for p in ports
+        ]
         radios, carrier_hz, latency_s, error, offset_s = np.repeat(np.transpose(table), counts, 1)
         senders: Integers = radios.astype(np.int64)
         own = senders == rx.radio
         taken_s = rx.true_s(samples)
         arrived_s = taken_s - rx.chain.latency_s
-        wander_rad = np.empty(len(samples))
-        edge = 0
-        for port, count in zip(ports, counts, strict=True):
-            part = slice(edge, edge + count)
-            wander_rad[part] = port.chain.wander_rad(arrived_s[part])
-            edge += count
+        rays = self.links.rays(senders, rx.radio, arrived_s, rx.carrier_hz)
+        wander_rad = _each([port.chain.wander_rad for port in ports], counts, arrived_s)
+        if self._wandering:
+            # A reflection leaves so soon before the direct ray that the two share one value.
+            left_s = arrived_s - np.where(own, 0.0, rays[0].delay_s)
+            offset_s += _each([port.oscillator.wander_s for port in ports], counts, left_s)
         wander_rad += rx.chain.wander_rad(arrived_s)
         mixed = (
             (carrier_hz - rx.carrier_hz) * arrived_s
@@ -187,11 +203,12 @@ class Medium:
         )
         leakage = self._by_index[rx.radio].leakage
         chains = np.repeat([_chain_gain(port, rx, leakage) for port in ports], counts)
+        rx_ahead_s = rx.oscillator.ahead_s(taken_s)
         arrivals = []
-        for index, ray in enumerate(self.links.rays(senders, rx.radio, arrived_s, rx.carrier_hz)):
+        for index, ray in enumerate(rays):
             delay_s = np.where(own, 0.0, ray.delay_s)
             ahead_s = error * (arrived_s - delay_s) + offset_s
-            lag_s = rx.oscillator.ahead_s(taken_s) - ahead_s + rx.chain.latency_s + delay_s
+            lag_s = rx_ahead_s - ahead_s + rx.chain.latency_s + delay_s
             arrivals.append(
                 _Arrival(
                     lag_s + latency_s * (1 + error),
@@ -200,6 +217,19 @@ class Medium:
                 )
             )
         return arrivals
+
+
+def _each(
+    functions: Sequence[Callable[[Reals], Reals]], counts: Sequence[int], time_s: Reals
+) -> Reals:
+    """Return each function's values at `counts` of the times, in turn."""
+    values = np.empty(len(time_s))
+    edge = 0
+    for function, count in zip(functions, counts, strict=True):
+        part = slice(edge, edge + count)
+        values[part] = function(time_s[part])
+        edge += count
+    return values
 
 
 def _chain_gain(tx: Port, rx: Port, leakage: float) -> complex:
@@ -219,8 +249,10 @@ def _keep_heap() -> None:
     np.empty(16 * 2**20, np.uint8)
 
 
-def _piece_length(config: Config) -> int:
+def _piece_length(config: Config, clock_error: float) -> int:
     """Return a piece that is short enough for two opposite clocks. A flight adds under 1 ppm."""
-    piece = piece_length(2e-6 * config.sim.oscillator_ppm)
-    fading = config.channel.rician_k_db is not None and not config.bench
+    piece = piece_length(2 * clock_error)
+    spread_deg = config.channel.scatter_spread_deg
+    narrow = spread_deg is not None and spread_deg <= _NARROW_SPREAD_DEG
+    fading = config.channel.rician_k_db is not None and not (config.bench or narrow)
     return min(piece, _FADING_PIECE) if fading else piece

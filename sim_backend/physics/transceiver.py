@@ -12,6 +12,7 @@ from dsp.units import Level, amplitude_from_db, power_from_db, watts_from_dbm
 from sim_backend.physics import impairments
 from sim_backend.physics.draws import Draws
 from sim_backend.physics.noise import EARLIEST_S, PhaseNoise, ThermalNoise
+from sim_backend.physics.oscillator import Oscillator
 from sim_backend.wire import BUILT_IN_LEAKAGE_DB
 
 RX_FULL_SCALE_DBM = -10.0
@@ -27,21 +28,6 @@ class Settings(NamedTuple):
     rx_gain_db: float
     leakage_db: float = BUILT_IN_LEAKAGE_DB
     """From the radio's own DAC to its ADC."""
-
-
-class Oscillator(NamedTuple):
-    """The one source of a radio's carrier and sample clock. It reads (1 + error) t + offset."""
-
-    error: float
-    offset_s: float
-
-    def ahead_s(self, time_s: Level) -> Level:
-        """Return how far this clock is ahead of true time."""
-        return self.error * time_s + self.offset_s
-
-    def true_s(self, reading_s: Level) -> Level:
-        """Return the true time at which this clock shows a reading."""
-        return (reading_s - self.offset_s) / (1.0 + self.error)
 
 
 class Chain:
@@ -112,10 +98,7 @@ class Transceiver:
     ) -> None:
         sim = self._sim = config.sim
         self.name, self.index = name, index
-        error, offset = draws.of("oscillator").generator().random(2).tolist()
-        self.oscillator = Oscillator(
-            sim.oscillator_ppm * 1e-6 * (2 * error - 1), sim.clock_offset_s * offset
-        )
+        self.oscillator = Oscillator(config, name, draws.of("oscillator"))
         self._chains = Chain(sim, name, "tx", draws), Chain(sim, name, "rx", draws)
         self._full_scale_dbm = full_scale_dbm
         self._noise = ThermalNoise(draws.of("noise"))
@@ -149,8 +132,8 @@ class Transceiver:
         )
 
     def begin(self, sample: int, time_s: float) -> None:
-        """Count noise, phase noise and phase jumps from an instant."""
-        self._origin = sample
+        """Count noise, phase noise, phase jumps and a trace from an instant."""
+        self._origin, self.oscillator.origin_s = sample, time_s
         for chain in self._chains:
             chain.origin_s = time_s
 

@@ -1,9 +1,10 @@
-"""Tells from their names which columns hold a position, and in what units."""
+"""Tells from their names which columns hold a position, a time or a phase, and in what units."""
 
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import zip_longest
 from typing import NamedTuple
 
 from configs.errors import InputError
@@ -55,6 +56,7 @@ _ROLES = {
         "date stamp unix gps boot flight fly local iso",
         _SECONDS,
     ),
+    "phase": _Role("phase", "wrapped unwrapped difference diff", _DEGREES),
     "fix": _Role("fix gpsfix", "gps type status"),
     "name": _Role("name label", "mast tower station cell bs"),
     "mast": _Role("site mast tower station bs", "id"),
@@ -98,6 +100,14 @@ class Columns:
     def of_cells(self) -> bool:
         """Whether this is an OpenCelliD export."""
         return len(self._identity) == len(_CELL_IDENTITY)
+
+    def check_width(self, cells: Sequence[str]) -> None:
+        """Refuse a row with more values than there are columns."""
+        if len(cells) > len(self.names):
+            raise InputError(
+                f"{len(cells)} values under {len(self.names)} column names; "
+                "is a comma both separator and decimal mark?"
+            )
 
     def text(self, cells: Sequence[str], *roles: str) -> str:
         """Return a row's cell for the first of these roles that has a column."""
@@ -152,6 +162,16 @@ def are_units(cells: Sequence[str]) -> bool:
     words = {cell.strip("()[]").lower() for cell in cells}
     has_unit = bool(words & {"°", *_METRES, *_SECONDS, *_DEGREES})
     return has_unit and not any(word[:1].isdigit() or word[1:2].isdigit() for word in words)
+
+
+def with_units(names: Sequence[str], units: Sequence[str]) -> list[str]:
+    """Return the columns' names, each followed by its unit from the row below."""
+    return [" ".join(pair).strip() for pair in zip_longest(names, units, fillvalue="")]
+
+
+def is_header_or_total(cells: Sequence[str], names: Sequence[str]) -> bool:
+    """Tell a row that repeats the header, or that a spreadsheet has added to sum the others."""
+    return cells == names or cells[0].lower() in ("total", "totals")
 
 
 @lru_cache(maxsize=1024)

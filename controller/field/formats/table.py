@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import chain, zip_longest
+from itertools import chain
 
 from msgspec.structs import replace
 
 from configs.errors import InputError
 from configs.tables import Row, Table, find_table
-from controller.field.formats.columns import Columns, are_units
+from controller.field.formats.columns import Columns, are_units, is_header_or_total, with_units
 from controller.field.formats.times import TIME_OF_DAY, Clock
 from controller.field.positions import Kind, Point, Positions, Reading, checked
 from controller.field.tracks import assemble
@@ -41,7 +41,7 @@ def read(text: str, reading: Reading) -> Positions:
     points = []
     for row in rows:
         where = f"line {row.line}"
-        if row.cells == columns.names or row.cells[0].lower() in ("total", "totals"):
+        if is_header_or_total(row.cells, columns.names):
             reading.skip("repeated headers and totals", where)
             continue
         try:
@@ -90,7 +90,7 @@ def _layout(table: Table, reading: Reading) -> tuple[str, Columns, Iterator[Row]
     second = next(rows, None)
     if second and are_units(second.cells):
         reading.assume(f"line {second.line} holds the columns' units")
-        names = [" ".join(pair).strip() for pair in zip_longest(names, second.cells, fillvalue="")]
+        names = with_units(names, second.cells)
         second = None
     columns = Columns(names)
     for name in columns.unknown:
@@ -117,11 +117,7 @@ def _kind(columns: Columns, reading: Reading) -> Kind:
 
 
 def _point(cells: list[str], columns: Columns, decimal_mark: str, reading: Reading) -> Point | None:
-    if len(cells) > len(columns.names):
-        raise InputError(
-            f"{len(cells)} values under {len(columns.names)} column names; "
-            "is a comma both separator and decimal mark?"
-        )
+    columns.check_width(cells)
     lat, lon = (columns.value(cells, decimal_mark, role) for role in ("lat", "lon"))
     if lat is None or lon is None or lat == lon == 0 or lat == lon == _NO_FIX:
         return None
