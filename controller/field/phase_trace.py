@@ -27,7 +27,9 @@ def read_trace(path: Path, reading: Reading) -> PhaseTrace:
     try:
         lines, time_s, phase_deg = np.array([*_points(text, reading)]).reshape(-1, 3).T
         if len(lines) < 2:
-            raise InputError(f"a trace needs at least two rows of numbers, found {len(lines)}")
+            raise InputError(
+                f"expected at least two rows with a time and a phase, found {len(lines)}"
+            )
         if (np.diff(time_s) < 0).all():
             lines, time_s, phase_deg = lines[::-1], time_s[::-1], phase_deg[::-1]
         if (at := _first_out_of_order(time_s)) is not None:

@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from pathlib import Path
 from typing import Literal, get_args
 
@@ -109,11 +108,11 @@ def _shown(key: str, value: object, config: Config) -> object:
     value = plain(value)
     if not (is_in_hz(key) and _has_text(value)):
         return value
-    return reduce(
-        lambda table, name: table[name if name in table else name.lower()],
-        key.split("."),
-        plain(config),
-    )
+    found = plain(config)
+    for name in key.split("."):
+        # A key may be in any letter case, but a node's name may not.
+        found = found[name if name in found else name.lower()]
+    return found
 
 
 def _has_text(value: object) -> bool:
