@@ -145,6 +145,7 @@ class Sync(Section, frozen=True):
     align: bool = True
     turn_power_dbm: PowerDbm | None = None
     network_time_error_s: Annotated[float, Meta(ge=0, le=0.01)] = 2e-3
+    shrink: bool = True
 
 
 class Frame(Section, frozen=True):

@@ -36,7 +36,7 @@ class Evidence:
     @property
     def stations(self) -> tuple[str, ...]:
         """The BSs that took part."""
-        return self.frames[0].turns
+        return tuple(sorted(self.frames[0].turns))
 
 
 class _Keeper(Logbook):

@@ -51,7 +51,9 @@ def render_page(record: Record) -> str:
     schemes = digest.tally.summary().schemes
     styles = look.scheme_styles(schemes)
     frames = [*digest.examples.values(), *(stage.first for stage in digest.stages)]
-    colors = look.station_colors([*digest.calibration, *(n for f in frames for n in f.turns)])
+    colors = look.station_colors(
+        [*digest.calibration, *(n for f in frames for n in sorted(f.turns))]
+    )
     # A user's own matplotlibrc is set aside, so that one record gives one page.
     with matplotlib.style.context(["default", look.SETTINGS]), np.errstate(all="ignore"):
         parts = (

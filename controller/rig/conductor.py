@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from configs.errors import RunError
-from configs.schema import UAV, Config
+from configs.schema import SCHEMES, UAV, Config
 from controller import staging
 from controller.record.schema import Fault, Frame
 from controller.record.suppression import BASELINE
@@ -21,7 +21,7 @@ from controller.rig.stragglers import Stragglers
 from controller.rig.world import World
 from controller.rules import Rules
 from controller.scenario import Scenario
-from dsp.signal.layout import Layout
+from dsp.signal.layout import Layout, shuffled
 from dsp.signal.waveform import Burst, Waveform
 from dsp.units import amplitude_from_db, watts_from_dbm
 from nodes.wire.control import Clock, Order, Report
@@ -145,7 +145,7 @@ class Conductor:
             role="available",
             scheme=scheme,
             rounds=settings.rounds,
-            turns=turns,
+            turns=shuffled(turns, self._index),
             neighbours=(),
             reference=self._reference,
             level=amplitude_from_db(settings.power_dbm - full_scale_dbm),
@@ -154,6 +154,7 @@ class Conductor:
             anchor=self._anchor.at(layout.downlink.centre_s),
             uav_latency_s=self._anchor.uav_latency_s,
             epoch=self._epoch,
+            shrink=config.sync.shrink and scheme in SCHEMES,
             acquiring=self._acquire > 0,
             pictures=not self._acquire and scheme not in self._pictured,
             capture=config.run.captures,

@@ -1,158 +1,211 @@
 """Fits every BS's reciprocity correction to the turns that the BSs heard from each other.
 
-Propagation is the same both ways, so it drops out of  H(a→b) / H(b→a) = c_a / c_b,  where
-c = t / r  is a radio's TX chain over its RX chain. As a link, c has twice the radio's frequency
-error ν and −2 times its clock offset k. Each pair gives one such ratio, which holds midway between
-its two turns. Weighted least squares then gives each c, relative to the reference's.
+The correction c = t / r is a radio's TX chain over its RX chain. As a link, it has twice the
+radio's frequency error and −2 times its clock offset. With φ and f its phase and frequency, a pair
+of BSs whose turns are at t_a and t_b gives
 
-The pairs' instants differ by milliseconds, and a short turn gives a poor frequency to bridge them.
-So the fit borrows the frequencies that the BSs have tracked, and each BS is then told only what the
-fit adds to its own belief, which it would otherwise count twice.
+    ∠H(a→b) − ∠H(b→a) = φ_a − φ_b + π (f_a − f_b)(t_a + t_b)      as the path is the same both ways
+    ∠H(a→b) + ∠H(b→a) = const + π (f_a − f_b)(t_a − t_b)          as masts do not move
+
+A turn is too short to give a frequency, and phases a frame apart give one only modulo the frame
+rate. But the turns are shuffled, so t_a − t_b changes by milliseconds from one frame to the next,
+and the change in the second line gives f without that doubt.
 """
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Integers, Reals
-from dsp.signal.channel import Belief, Observation, wrap
+from dsp.arrays import Integers, Mask, Reals
+from dsp.signal.channel import Observation, wrap
+from dsp.signal.phase_fit import Equations, Estimate, misfit, solve, stack, unwrap
 
 _TIME, _AMPLITUDE, _PHASE, _DELAY, _FREQUENCY, _VARIANCE, _FREQUENCY_VARIANCE, _SPAN = range(8)
-_LEAST_VARIANCE = 0.5**2
-"""In Hz². No belief is taken as exact."""
+_DRIFT_HZ2_PER_S = 20.0
+"""How fast the variance of a correction's frequency is taken to grow."""
 _OUTDATED = 25.0
-"""A belief this many variances from what the turns say is set aside."""
+"""An earlier frequency that is this many variances from what the turns say is set aside."""
+
+Turns = Sequence[Sequence[Observation | None]]
+"""`[b][a]` is BS a's turn as b observed it, timed by a's clock."""
 
 
-def fit_corrections(
-    heard: Sequence[Sequence[Observation | None]],
-    beliefs: Sequence[Belief | None],
-    reference: int,
-    centre_hz: float,
-) -> list[Observation | None]:
-    """Return each BS's correction, timed by the reference's clock.
+class _RoundTrip(NamedTuple):
+    """The phase from one BS to another and back, and how much later the first had its turn."""
 
-    `heard[b][a]` is BS a's turn as b observed it, timed by a's clock. The reference gets None, and
-    so does a BS that no chain of two-way links joins to it.
-    """
-    count = len(heard)
-    pairs = [(a, b) for a in range(count) for b in range(a) if heard[a][b] and heard[b][a]]
-    corrections: list[Observation | None] = [None] * count
-    if not pairs:
-        return corrections
-    ends = np.array(pairs)
-    there = np.array([heard[b][a] for a, b in pairs], np.float64)
-    back = np.array([heard[a][b] for a, b in pairs], np.float64)
-    tree, joined = _spanning_tree(ends, (there + back)[:, _VARIANCE], reference)
-    if not joined:
-        return corrections
-
-    incidence = (ends[:, :1] == joined).astype(np.float64) - (ends[:, 1:] == joined)
-    used = incidence.any(axis=1)
-    believed = np.array([beliefs[station] or (0.0, np.inf) for station in joined], np.float64)
-    try:
-        graph = _Graph(incidence[used], (np.cumsum(used) - 1)[tree], there[used], back[used])
-        rows = graph.fit(believed, centre_hz).tolist()
-    except np.linalg.LinAlgError:
-        return corrections  # Some BS claims a certainty beside which the others' rounds to none.
-    for station, row in zip(joined, rows, strict=True):
-        corrections[station] = Observation._make(row)
-    return corrections
+    phase_rad: float
+    variance: float
+    apart_s: float
 
 
-class _Graph:
-    """The equations  incidence @ c = ratio,  with a row for each pair and a column for each BS."""
+class Calibrator:
+    """The reference BS's fit, with what it keeps of the last frame."""
 
-    def __init__(self, incidence: Reals, tree: Integers, there: Reals, back: Reals) -> None:
-        self._incidence, self._tree = incidence, tree
-        self._ratio, total = there - back, there + back
+    def __init__(self, centre_hz: float) -> None:
+        self._centre_hz = centre_hz
+        self.reference_variance = 0.0
+        """The reference needs no correction, but noise in its turns sets it apart from the rest."""
+        self._time_s = 0.0
+        self._round_trips: dict[tuple[str, str], _RoundTrip] = {}
+        self._frequencies: dict[str, tuple[float, float]] = {}
+        """Each with its variance. They only count whole turns, and so add no error to a fit."""
+
+    def fit(self, names: Sequence[str], heard: Turns, reference: str) -> dict[str, Observation]:
+        """Return the corrections, timed by the reference's clock.
+
+        A BS that no chain of two-way links joins to the reference has none.
+        """
+        try:
+            if pairs := _Pairs.joined_to(reference, names, heard):
+                self.reference_variance = pairs.reference_variance
+                return self._fit(pairs)
+        except np.linalg.LinAlgError:
+            pass  # Some BS claims a certainty beside which the others' rounds to none.
+        self._round_trips, self._frequencies = {}, {}
+        return {}
+
+    def _fit(self, pairs: "_Pairs") -> dict[str, Observation]:
+        drift_hz2 = _DRIFT_HZ2_PER_S * abs(pairs.time_s - self._time_s)
+        bursts, ratios, trips = pairs.frequencies(), pairs.ratios(), pairs.round_trips()
+        earlier = self._earlier(pairs, drift_hz2)
+        # The pairs of a tree have no loop that could close on a wrong number of turns.
+        plain = stack(bursts, ratios.rows(pairs.tree))
+        phases = stack(ratios.rows(~pairs.tree), self._changes(pairs, trips, drift_hz2))
+        equations = stack(plain, unwrap(stack(plain, earlier), phases))
+
+        estimate = solve(equations)
+        doubt = misfit(equations, estimate)
+        value, covariance = solve(
+            stack(equations._replace(variance=doubt * equations.variance), earlier)
+        )
+        count = len(pairs.stations)
+        frequencies = zip(value[count:], np.diagonal(covariance)[count:], strict=True)
+        self._frequencies = dict(zip(pairs.stations, frequencies, strict=True))
+        self._round_trips, self._time_s = dict(zip(pairs.names, trips, strict=True)), pairs.time_s
+        fitted = Estimate(estimate.value, doubt * estimate.covariance)
+        return pairs.corrections(fitted, self._centre_hz)
+
+    def _earlier(self, pairs: "_Pairs", drift_hz2: float) -> Equations:
+        """Return the frequencies as they were last known, where this frame bears them out."""
+        known = [self._frequencies.get(name, (0.0, math.inf)) for name in pairs.stations]
+        frequency_hz, variance = np.transpose(known)
+        seen_hz, covariance = pairs.per_station(_FREQUENCY, _FREQUENCY_VARIANCE)
+        variance += drift_hz2
+        agree = (seen_hz - frequency_hz) ** 2 < _OUTDATED * (np.diagonal(covariance) + variance)
+        design = np.eye(len(known), 2 * len(known), len(known))
+        return Equations(design, frequency_hz, variance).rows(agree)
+
+    def _changes(self, pairs: "_Pairs", trips: list[_RoundTrip], drift_hz2: float) -> Equations:
+        """Return how the round trips have changed since the last frame."""
+        unknown = _RoundTrip(0.0, math.inf, 0.0)
+        now = np.transpose(trips)
+        phase_rad, variance, apart_s = np.transpose(
+            [self._round_trips.get(pair, unknown) for pair in pairs.names]
+        )
+        variance += now[1] + 2 * drift_hz2 * (math.pi * apart_s) ** 2
+        design = pairs.design(0.0, math.pi * (now[2] - apart_s))
+        return Equations(design, now[0] - phase_rad, variance).rows(variance < math.inf)
+
+
+class _Pairs:
+    """One frame's two-way links, as equations in x = (φ, f) of every BS but the reference."""
+
+    def __init__(
+        self, names: Sequence[str], heard: Turns, ends: Integers, tree: Mask, joined: list[int]
+    ) -> None:
+        self.names = [(names[a], names[b]) for a, b in ends.tolist()]
+        self.stations, self.tree = [names[index] for index in joined], tree
+        there = np.array([heard[b][a] for a, b in ends.tolist()], np.float64)
+        back = np.array([heard[a][b] for a, b in ends.tolist()], np.float64)
+        self._incidence = (ends[:, :1] == joined).astype(np.float64) - (ends[:, 1:] == joined)
+        self._ratio, self._total = there - back, there + back
         self._ratio[:, _AMPLITUDE] = np.log(there[:, _AMPLITUDE] / back[:, _AMPLITUDE])
-        self._span_s = there[0, _SPAN]
-        self._weight = 1 / total[:, _VARIANCE]
-        self._frequency_weight = 1 / total[:, _FREQUENCY_VARIANCE]
-        self._solver = _least_squares(incidence, self._weight)[0]
         # A pair's instant is the mean of its four time stamps, less the two clocks' offsets.
-        pair_s = total[:, _TIME] / 2 + total[:, _DELAY] / 4
-        pair_s += np.abs(incidence) @ (self._solver @ self._ratio[:, _DELAY]) / 4
-        self._epoch_s = float(pair_s.mean())
-        self._turning = math.tau * (pair_s - self._epoch_s)[:, None] * incidence
+        pair_s = self._total[:, _TIME] / 2 + self._total[:, _DELAY] / 4
+        pair_s += np.abs(self._incidence) @ self.per_station(_DELAY).value / 4
+        self.time_s = float(pair_s.mean())
+        self._since_s = pair_s - self.time_s
+        at_reference = self._incidence.sum(axis=1) != 0
+        self.reference_variance = 1 / float(np.sum(1 / self._total[at_reference, _VARIANCE]))
+        self._span_s = float(np.abs(self._ratio[:, _TIME]).max() + there[0, _SPAN])
 
-    def fit(self, beliefs: Reals, centre_hz: float) -> Reals:
-        """Return the fields of each BS's Observation."""
-        believed_hz, trust, guess_hz = self._weigh(beliefs)
-        estimate, covariance, misfit = self._fit_phases(believed_hz, trust, guess_hz)
-        phase_rad, frequency_hz = np.split(estimate, 2)
-        phase_variance, frequency_variance = np.split(np.diagonal(covariance), 2)
-        # Refer each BS to the instant at which its phase is best known, whatever its frequency.
-        cross = np.diagonal(covariance, len(phase_rad))
+    @classmethod
+    def joined_to(cls, reference: str, names: Sequence[str], heard: Turns) -> "_Pairs | None":
+        """Return the pairs that a chain of two-way links joins to the reference, if any."""
+        links = [
+            (a, b, there.phase_variance + back.phase_variance)
+            for a in range(len(names))
+            for b in range(len(names))
+            if names[a] < names[b] and (there := heard[b][a]) and (back := heard[a][b])
+        ]
+        if not links:
+            return None
+        ends, cost = np.array([link[:2] for link in links]), np.array([link[2] for link in links])
+        tree, joined = _spanning_tree(ends, cost, names.index(reference))
+        used = np.isin(ends, joined).any(axis=1)
+        return cls(names, heard, ends[used], tree[used], joined) if joined else None
+
+    def design(self, per_rad: float, per_hz: Reals | float) -> Reals:
+        """Return rows that weigh each pair's difference in phase, and in frequency."""
+        return np.hstack([per_rad * self._incidence, np.reshape(per_hz, (-1, 1)) * self._incidence])
+
+    def frequencies(self) -> Equations:
+        """Return the frequencies within the turns."""
+        variance = self._total[:, _FREQUENCY_VARIANCE]
+        return Equations(self.design(0.0, 1.0), self._ratio[:, _FREQUENCY], variance)
+
+    def ratios(self) -> Equations:
+        """Return the phases of H(a→b) / H(b→a)."""
+        design = self.design(1.0, math.tau * self._since_s)
+        return Equations(design, self._ratio[:, _PHASE], self._total[:, _VARIANCE])
+
+    def round_trips(self) -> list[_RoundTrip]:
+        """Return the phases of H(a→b) H(b→a)."""
+        apart_s = self._ratio[:, _TIME] + self._ratio[:, _DELAY] / 2
+        columns = self._total[:, _PHASE], self._total[:, _VARIANCE], apart_s
+        return list(map(_RoundTrip._make, np.column_stack(columns).tolist()))
+
+    def per_station(
+        self, field: int, variance: int = _VARIANCE, plus: Reals | float = 0
+    ) -> Estimate:
+        """Fit each BS's part in a field of the ratios."""
+        seen = self._ratio[:, field] + plus
+        return solve(Equations(self._incidence, seen, self._total[:, variance]))
+
+    def corrections(self, fitted: Estimate, centre_hz: float) -> dict[str, Observation]:
+        """Return each BS's fit, at the instant when its phase errs apart from its frequency."""
+        phase_rad, frequency_hz = np.split(fitted.value, 2)
+        phase_variance, frequency_variance = np.split(np.diagonal(fitted.covariance), 2)
+        cross = np.diagonal(fitted.covariance, len(phase_rad))
         shift_s = -cross / frequency_variance / math.tau
-        drift_s = self._turning @ frequency_hz / (math.tau * centre_hz)
-        added = 1 / np.maximum(1 / frequency_variance - trust, 1e-9)
+        drift = frequency_hz / centre_hz
+        delay_s = self.per_station(_DELAY, plus=self._incidence @ drift * self._since_s).value
         columns = (
-            self._epoch_s + shift_s,
-            np.exp(self._solver @ self._ratio[:, _AMPLITUDE]),
+            self.time_s + shift_s,
+            np.exp(self.per_station(_AMPLITUDE).value),
             wrap(phase_rad + math.tau * frequency_hz * shift_s),
-            self._solver @ (self._ratio[:, _DELAY] + drift_s) - frequency_hz / centre_hz * shift_s,
-            frequency_hz + added * trust * (frequency_hz - believed_hz),
-            misfit * (phase_variance - cross**2 / frequency_variance),
-            misfit * added,
+            delay_s - drift * shift_s,
+            frequency_hz,
+            phase_variance - cross**2 / frequency_variance,
+            frequency_variance,
             np.full(len(shift_s), self._span_s),
         )
-        return np.column_stack(columns)
-
-    def _weigh(self, beliefs: Reals) -> tuple[Reals, Reals, Reals]:
-        """Return the believed frequencies, their weights, and a first guess with this frame's."""
-        solver, covariance = _least_squares(self._incidence, self._frequency_weight)
-        seen_hz, seen_variance = solver @ self._ratio[:, _FREQUENCY], np.diagonal(covariance)
-        believed_hz, variance = beliefs[:, 0], np.maximum(beliefs[:, 1], _LEAST_VARIANCE)
-        trust = ((seen_hz - believed_hz) ** 2 < _OUTDATED * (seen_variance + variance)) / variance
-        share = trust / (trust + 1 / seen_variance)
-        return believed_hz, trust, seen_hz + share * (believed_hz - seen_hz)
-
-    def _fit_phases(
-        self, believed_hz: Reals, trust: Reals, guess_hz: Reals
-    ) -> tuple[Reals, Reals, float]:
-        """Fit all phases, then all frequencies. Return their covariance, and how badly they fit."""
-        incidence, (pairs, stations) = self._incidence, self._incidence.shape
-        design = np.zeros((2 * pairs + stations, 2 * stations))
-        design[:pairs, :stations] = incidence
-        design[:, stations:] = np.vstack([self._turning, incidence, np.eye(stations)])
-        weight = np.concatenate([self._weight, self._frequency_weight, trust])
-        seen = np.concatenate([self._ratio[:, _PHASE], self._ratio[:, _FREQUENCY], believed_hz])
-        solver, covariance = _least_squares(design, weight)
-
-        # Phases are known modulo a turn, so start along the tree. Weak turns can mislead that
-        # start, and a shared reference is the usual case, so zero frequencies are tried as well.
-        starts_hz = np.column_stack([guess_hz, np.zeros(stations)])
-        along_tree = (seen[:pairs, None] - self._turning @ starts_hz)[self._tree]
-        estimates = np.vstack([np.linalg.solve(incidence[self._tree], along_tree), starts_hz])
-        for _ in range(3):
-            residuals = seen[:, None] - design @ estimates
-            residuals[:pairs] = wrap(residuals[:pairs])
-            estimates += solver @ residuals
-        costs = weight @ residuals**2
-        freedom = 2 * (pairs - stations) + np.count_nonzero(trust)
-        misfit = max(1.0, float(costs.min()) / (freedom + 3 * math.sqrt(2 * freedom) + 1))
-        return estimates[:, costs.argmin()], covariance, misfit
+        rows = map(Observation._make, np.column_stack(columns).tolist())
+        return dict(zip(self.stations, rows, strict=True))
 
 
-def _least_squares(design: Reals, weight: Reals) -> tuple[Reals, Reals]:
-    """Return the matrix that takes measurements to estimates, and the estimates' covariance."""
-    weighted = design.T * weight
-    covariance = np.asarray(np.linalg.inv(weighted @ design), np.float64)
-    return covariance @ weighted, covariance
-
-
-def _spanning_tree(ends: Integers, cost: Reals, root: int) -> tuple[list[int], list[int]]:
-    """Grow Prim's tree from `root`. Return its pairs, and the BS that each one added."""
+def _spanning_tree(ends: Integers, cost: Reals, root: int) -> tuple[Mask, list[int]]:
+    """Grow Prim's tree from `root`. Return which pairs are in it, and the BSs that it reaches."""
     inside = np.zeros(max(ends.max(), root) + 1, np.bool_)
     inside[root] = True
-    tree: list[int] = []
+    tree = np.zeros(len(ends), np.bool_)
     joined: list[int] = []
     while (crossing := inside[ends[:, 0]] != inside[ends[:, 1]]).any():
-        tree.append(int(np.where(crossing, cost, np.inf).argmin()))
-        a, b = ends[tree[-1]].tolist()
+        cheapest = np.where(crossing, cost, np.inf).argmin()
+        tree[cheapest] = True
+        a, b = ends[cheapest].tolist()
         joined.append(b if inside[a] else a)
         inside[joined[-1]] = True
     return tree, joined

@@ -70,10 +70,3 @@ class Observation(NamedTuple):
             frequency_hz=self.frequency_hz - link.frequency_hz,
             phase_variance=self.phase_variance + link.phase_variance,
         )
-
-
-class Belief(NamedTuple):
-    """What earlier frames say of a link's frequency."""
-
-    frequency_hz: float
-    variance: float

@@ -4,6 +4,7 @@
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -81,6 +82,11 @@ class Layout:
 def pilots(sender: str, symbols: int) -> Complexes:
     """Return the symbols of a node's beacon or calibration turn."""
     return qpsk(pattern(f"pilot {sender}", symbols))
+
+
+def shuffled(stations: Sequence[str], frame: int) -> tuple[str, ...]:
+    """Return the order of a frame's turns. It varies, for that is how frequencies are measured."""
+    return tuple(sorted(stations, key=lambda name: pattern(f"turn {frame} {name}", 2)))
 
 
 def uav_symbols(frame: int, symbols: int) -> Complexes:

@@ -9,8 +9,9 @@ the one clock to the other. An error in it is common to every BS, so it leaves t
 from typing import NamedTuple
 
 from configs.schema import UAV
-from dsp.signal.calibration import fit_corrections
+from dsp.signal.calibration import Calibrator
 from dsp.signal.channel import Channel, Observation
+from dsp.signal.downlink import DownlinkTracker
 from dsp.signal.layout import Layout, Slot, pilots
 from dsp.signal.listener import Listener
 from dsp.signal.search import NEARBY, Reach, can_lock
@@ -58,8 +59,12 @@ class Sounder:
         self._name, self._link, self._waveform = name, link, waveform
         self._centre_hz = link.tuning.carrier_hz + link.if_hz
         self._listener = Listener(waveform)
+        self._tracker = DownlinkTracker(self._centre_hz)
         self._uplink = Tracker(self._centre_hz)
-        self._correction = Tracker(self._centre_hz)
+        """For `uav-feedback` alone, where the correction follows from the uplink."""
+        self._beacon: Observation | None = None
+        """The last one that gave a lock."""
+        self._calibrator = Calibrator(self._centre_hz)
         self._epoch: int | None = None
         self._misses = _PATIENCE
         self._following = False
@@ -73,7 +78,10 @@ class Sounder:
 
     def follow(self, layout: Layout) -> int:
         """Set and return the offset for a frame. It comes from the beacon alone, never a peer."""
-        delay_s = self._uplink.delay_s(layout.beacon.centre_s)
+        if not (last := self._beacon):
+            return self.offset
+        since_s = layout.beacon.centre_s - last.time_s
+        delay_s = last.delay_s - last.frequency_hz / self._centre_hz * since_s
         self._following |= not _ON_SCHEDULE_S[0] <= delay_s <= _ON_SCHEDULE_S[1]
         if self._following:
             self.offset = round(delay_s * self._waveform.sample_rate_hz)
@@ -82,18 +90,20 @@ class Sounder:
     def sound(self, order: Order, layout: Layout) -> Steps[Sounding]:
         """Play the first part of a frame."""
         if order.epoch != self._epoch:
-            self._epoch, self._correction = order.epoch, Tracker(self._centre_hz)
+            self._epoch, self._calibrator = order.epoch, Calibrator(self._centre_hz)
+            self._tracker.recalibrate()
         self.follow(layout)
         window = yield from self._listen(order, layout)
-        beacon, broke = self._hear_beacon(window, order, layout.beacon)
+        was_lost = self._misses >= _PATIENCE
+        beacon = self._hear_beacon(window, order, layout.beacon)
+        locking = None if self._misses else beacon
         seen = None
         if self._link.calibration == "over-the-air":
             seen = yield from self._ask_reference(order, self._hear_turns(window, order, layout))
         elif self._link.calibration == "uav-feedback":
-            seen = yield from self._ask_uav(order)
-        if seen:
-            broke |= self._correction.update(seen)
-        return self._predict(order, layout.downlink.centre_s, beacon, broke)
+            seen = yield from self._ask_uav(order, locking)
+        broke = self._tracker.update(locking, seen, _lag_s(order))
+        return self._predict(order, layout.downlink.centre_s, beacon, broke or was_lost)
 
     @property
     def offset_s(self) -> float:
@@ -122,9 +132,7 @@ class Sounder:
             yield from check_level(window.samples[:begin], window.samples[end:])
         return window
 
-    def _hear_beacon(
-        self, window: Burst | None, order: Order, slot: Slot
-    ) -> tuple[Observation | None, bool]:
+    def _hear_beacon(self, window: Burst | None, order: Order, slot: Slot) -> Observation | None:
         def within(reach: Reach) -> Observation | None:
             reach = reach._replace(time_s=max(reach.time_s, NEARBY.time_s + self._doubt_s))
             return window and self._listener.hear(window, [UAV], [slot], self.offset_s, reach)[0]
@@ -132,12 +140,12 @@ class Sounder:
         beacon = within(NEARBY)
         if not beacon and order.acquiring:
             beacon = within(_OFF_TIME) or within(_OFF_FREQUENCY)
-        if not (beacon and can_lock(beacon.frequency_hz)):
+        if beacon and can_lock(beacon.frequency_hz):
+            self._beacon, self._misses = beacon, 0
+            self._following |= abs(beacon.frequency_hz) > _FREE_RUNNING_HZ
+        else:
             self._misses += 1
-            return beacon, False
-        was_lost, self._misses = self._misses >= _PATIENCE, 0
-        self._following |= abs(beacon.frequency_hz) > _FREE_RUNNING_HZ
-        return beacon, self._uplink.update(beacon) or was_lost
+        return beacon
 
     def _hear_turns(self, window: Burst | None, order: Order, layout: Layout) -> Heard:
         slots = dict(zip(order.turns, layout.turns, strict=True))
@@ -146,8 +154,7 @@ class Sounder:
         if window:
             turns = self._listener.hear(window, [*slots], [*slots.values()], self.offset_s)
             heard = dict(zip(slots, turns, strict=True))
-        belief = self._correction.belief(layout.turns[0].centre_s - order.anchor.delay_s / 2)
-        return Heard(self.offset_s, tuple(map(heard.get, order.turns)), belief)
+        return Heard(self.offset_s, tuple(map(heard.get, order.turns)))
 
     def _ask_reference(self, order: Order, own: Heard) -> Steps[Observation | None]:
         if order.reference is None or order.reference == self._name:
@@ -168,15 +175,15 @@ class Sounder:
             [_as_sent(seen, sender.offset_s) for seen, sender in zip(row.turns, rows, strict=True)]
             for row in rows
         ]
-        beliefs = [row.belief for row in rows]
-        fitted = fit_corrections(heard, beliefs, order.turns.index(self._name), self._centre_hz)
-        corrections = dict(zip(order.turns, fitted, strict=True))
-        yield Send(CORRECTION_HOP, {name: Correction(corrections[name]) for name in others})
+        fitted = self._calibrator.fit(order.turns, heard, self._name)
+        yield Send(CORRECTION_HOP, {name: Correction(fitted.get(name)) for name in others})
 
-    def _ask_uav(self, order: Order) -> Steps[Observation | None]:
+    def _ask_uav(self, order: Order, beacon: Observation | None) -> Steps[Observation | None]:
         """The UAV heard the downlink itself, so the correction is that over the uplink."""
         answers = yield from receive(CORRECTION_HOP, [UAV], Correction)
         seen = _as_sent(answers[UAV].seen, self.offset_s) if answers else None
+        if beacon:
+            self._uplink.update(beacon)
         uplink = seen and self._uplink.predict(seen.time_s + seen.delay_s)
         if not (seen and uplink):
             return None
@@ -189,14 +196,21 @@ class Sounder:
         # The UAV stamps what it sends early and what it hears late, so the downlink of one time
         # stamp passes its antenna with the uplink of an earlier one. In flight, that is a degree.
         sent_s = time_s - order.uav_latency_s
-        uplink = self._uplink.predict(sent_s) if self._misses < _PATIENCE else None
-        correction: Channel | None = Channel()
-        if self._link.calibration != "none" and order.reference != self._name:
-            correction = self._correction.predict((time_s + sent_s - order.anchor.delay_s) / 2)
-        if not (uplink and correction):
+        uplink, correction, downlink = self._tracker.predict(sent_s, _lag_s(order))
+        if self._link.calibration == "none" or order.reference == self._name:
+            correction = Channel(phase_variance=self._calibrator.reference_variance)
+            downlink = uplink and uplink.then(correction)
+        if self._misses >= _PATIENCE:
+            uplink = downlink = None
+        if not downlink:
             return Sounding("none", beacon, uplink, correction, None)
-        downlink = order.anchor.then(uplink).then(correction)
-        return Sounding("reacquired" if broke else "locked", beacon, uplink, correction, downlink)
+        lock: Lock = "reacquired" if broke else "locked"
+        return Sounding(lock, beacon, uplink, correction, order.anchor.then(downlink))
+
+
+def _lag_s(order: Order) -> float:
+    """Return how much later a correction's time is, on the reference's clock, than an uplink's."""
+    return (order.uav_latency_s - order.anchor.delay_s) / 2
 
 
 def _as_sent(seen: Observation | None, offset_s: float) -> Observation | None:

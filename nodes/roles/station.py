@@ -7,6 +7,7 @@ import numpy as np
 
 from configs.schema import UAV
 from dsp.arrays import Complexes
+from dsp.schemes.shrinking import USELESS_VARIANCE, shrink
 from dsp.signal.channel import Channel
 from dsp.signal.layout import Layout, uav_symbols
 from dsp.signal.search import MAX_OFFSET_HZ
@@ -18,9 +19,6 @@ from nodes.roles.steps import Listen, Steps, Transmit
 from nodes.wire.backhaul import Original
 from nodes.wire.control import Link, Order, StationResult
 
-_USELESS_VARIANCE = 2 * math.log(2)
-"""A copy with a phase error of variance σ² leaves 2 − 2 exp(−σ²/2) of the interference, on
-average. Past this, that is more than there was."""
 _FARTHEST_COPY_S = 0.02
 _FARTHEST_COPY_HZ = 2.5 * MAX_OFFSET_HZ
 """Two BSs may each be MAX_OFFSET_HZ from the UAV, to opposite sides."""
@@ -55,7 +53,10 @@ class Station:
             streams = [(qpsk(bits), Channel(amplitude=order.level, delay_s=offset_s))]
         else:
             decision = yield from schemes.available(self._name, order, channel.gain)
-            weights, left_out = _fit_to_send(decision, channel, layout.downlink.symbols)
+            left_out = _unfit(decision, channel, layout.downlink.symbols, shrinking=order.shrink)
+            weights = {n: weight for n, weight in decision.weights.items() if n not in left_out}
+            if order.shrink and weights:
+                weights = _shrunk(weights, decision, channel)
             streams = [
                 self._stream(order, layout, channel, weight, decision.originals.get(name))
                 for name, weight in weights.items()
@@ -104,10 +105,8 @@ class Station:
         )
 
 
-def _fit_to_send(
-    decision: Decision, own: Channel, symbols: int
-) -> tuple[dict[str, complex], dict[str, str]]:
-    """Return the weights that are safe to use, and why each of the others is not."""
+def _unfit(decision: Decision, own: Channel, symbols: int, *, shrinking: bool) -> dict[str, str]:
+    """Return the streams that must be left out, each with the reason."""
     too_strong = not sum(abs(weight) ** 2 for weight in decision.weights.values()) <= 1 + 1e-6
     left_out = {}
     for name in decision.weights:
@@ -120,9 +119,23 @@ def _fit_to_send(
             continue
         elif not original or not _usable(original, own, symbols):
             left_out[name] = "its symbols did not arrive"
-        elif own.phase_variance + original.channel.phase_variance > _USELESS_VARIANCE:
+        elif not shrinking and _copy_variance(original, own) > USELESS_VARIANCE:
             left_out[name] = "phase too uncertain"
-    return {n: weight for n, weight in decision.weights.items() if n not in left_out}, left_out
+    return left_out
+
+
+def _shrunk(weights: dict[str, complex], decision: Decision, own: Channel) -> dict[str, complex]:
+    """Return weights whose copies are weakened by their uncertainty, in favour of x_u."""
+    copies = {name: weight for name, weight in weights.items() if name != UAV}
+    variance = np.array([_copy_variance(decision.originals[name], own) for name in copies])
+    uav, cancel = shrink(abs(weights.get(UAV, 0)), np.abs([*copies.values()]), variance)
+    sizes = {UAV: uav, **dict(zip(copies, cancel.tolist(), strict=True))}
+    directions = {UAV: own.gain.conjugate(), **weights}
+    return {n: cmath.rect(size, cmath.phase(directions[n])) for n, size in sizes.items() if size}
+
+
+def _copy_variance(original: Original, own: Channel) -> float:
+    return own.phase_variance + original.channel.phase_variance
 
 
 def _usable(original: Original, own: Channel, symbols: int) -> bool:

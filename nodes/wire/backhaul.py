@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from dsp.signal.channel import Belief, Channel, Observation
+from dsp.signal.channel import Channel, Observation
 
 CONTROLLER = ""
 """Stands for the controller where a peer is named. No node can have this name."""
@@ -22,8 +22,6 @@ class Heard(_Payload, frozen=True):
     offset_s: float
     """How much later than scheduled this BS sent its own."""
     turns: tuple[Observation | None, ...]
-    belief: Belief | None = None
-    """Of its own correction."""
 
 
 class Correction(_Payload, frozen=True):

@@ -102,6 +102,8 @@ class Order(_Message, frozen=True):
     """Through the UAV's TX chain and back through its RX chain."""
     epoch: int = 0
     """Calibration starts afresh whenever this changes."""
+    shrink: bool = False
+    """Whether cancelling copies are weakened by the uncertainty of their phases."""
     acquiring: bool = False
     pictures: bool = False
     capture: bool = False

@@ -7,7 +7,7 @@ number that is not finite, the logarithm of zero, a weight of one over zero, or 
 import math
 from collections.abc import Sequence
 
-from dsp.signal.channel import Belief, Channel, Observation
+from dsp.signal.channel import Channel, Observation
 from nodes.wire import backhaul, control
 
 Range = tuple[float, float]
@@ -42,9 +42,8 @@ _RANGES: dict[type, dict[str, Range]] = {
         "rate_hz_per_s": _FREQUENCY_HZ,
         "phase_variance": _SIZE,
     },
-    Belief: {"frequency_hz": _FREQUENCY_HZ, "variance": _SIZE},
     backhaul.Letter: {"payload": _NESTED},
-    backhaul.Heard: {"offset_s": _DELAY_S, "turns": _NESTED, "belief": _NESTED},
+    backhaul.Heard: {"offset_s": _DELAY_S, "turns": _NESTED},
     backhaul.Correction: {"seen": _NESTED},
     backhaul.Magnitude: {"value": _SIZE},
     backhaul.Capability: {"value": (-1e30, 1e30)},

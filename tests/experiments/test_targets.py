@@ -117,7 +117,7 @@ def test_the_share_of_the_ideal_rate(case, scheme, target, reached, seeds):
 @both_forms
 @pytest.mark.parametrize(
     ("case", "target_db", "reached_db"),
-    [("bench", 35, (44.7, 44.0)), ("free-running", 20, (34.9, 27.4)), ("60 kHz", 20, (33.7, 30))],
+    [("bench", 35, (44.7, 44.0)), ("free-running", 20, (34.9, 27.4)), ("60 kHz", 20, (33.7, 33.6))],
 )
 def test_suppression_on_every_seed(case, target_db, reached_db, seeds):
     found_db = [run["closed_loop"].suppression_db for run in runs(case, seeds)]

@@ -1,0 +1,48 @@
+"""Follows a quantity that does not wrap: the logarithm of a link's amplitude, or its delay.
+
+Either is given in the unit in which noise moves it as much as it moves the phase in radians.
+"""
+
+import numpy as np
+
+from dsp.arrays import Reals
+from dsp.signal.kalman import ANGLE, Bank, Model
+
+_MODELS = (
+    *(Model(walk_deg=walk) for walk in (0.003, 0.3, 3.0)),
+    Model(0.01, drift_hz=0.003),
+    *(Model(drift, drift_hz=drift) for drift in (0.02, 0.1, 0.5, 2.0)),
+    *(Model(a / 10, a / 2, agility_hz_per_s=a) for a in (0.3, 1.5, 8.0, 40.0)),
+    *(Model(walk_deg=walk, swing=1) for walk in (0.3, 1.0, 3.0)),
+    *(Model(1.0, drift_hz=drift, swing=1) for drift in (0.02, 0.1, 0.5)),
+    *(Model(walk_deg=0.3, flutter_deg=flutter) for flutter in (1.0, 3.0, 9.0, 25.0)),
+    *(Model(0.5, drift_hz=0.5, flutter_deg=flutter) for flutter in (1.0, 3.0)),
+)
+_FARTHEST_S = 0.06
+"""A fade turns, so its trend is carried no further than this."""
+_LARGEST_CHANGE = 1.0
+
+
+class LevelFilter:
+    """From a constant to a deep fade. Its filters are averaged by how well each has lately done."""
+
+    def __init__(self) -> None:
+        self._bank = Bank(_MODELS)
+        self._last = 0.0
+
+    def update(self, value: float, variance: float, step_s: float, swing: Reals | None) -> None:
+        """Take in a measurement, a step after the last. A sudden change is taken as it comes."""
+        bank = self._bank
+        bank.advance(step_s, swing)
+        error, noise = value - bank.state[:, :, ANGLE], variance + bank.flutter
+        bank.forget(bank.judge(ANGLE, error, noise), ANGLE)
+        bank.correct(ANGLE, error, noise)
+        self._last = value
+
+    def predict(self, step_s: float, swing: Reals | None = None) -> float:
+        """Return the value, a step after the last measurement."""
+        if step_s > _FARTHEST_S:
+            step_s, swing = _FARTHEST_S, None
+        state, _ = self._bank.ahead(step_s, swing)
+        change = float(np.vdot(self._bank.probabilities(), state[:, :, ANGLE])) - self._last
+        return self._last + min(max(change, -_LARGEST_CHANGE), _LARGEST_CHANGE)

@@ -1,0 +1,125 @@
+"""Follows a link's phase and frequency, without being told how steady they are.
+
+The filters differ in how fast they let the oscillators wander, the path accelerate and the signal
+fade. Their predictions are averaged by how well each has lately done. So a hovering UAV on a shared
+reference gets long averaging, and a gust or a free-running radio a quick filter.
+
+Between two frames the phase may have made any number of whole turns. Each filter keeps the few
+likeliest counts as tracks, until the bursts' frequencies or uneven times rule the wrong ones out.
+"""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import Mask, Reals
+from dsp.signal.channel import Observation, wrap
+from dsp.signal.kalman import ANGLE, FREQUENCY, GATE, RATE, Bank, Model
+
+_ANY_HZ = 2e4
+_WALKS_DEG = (0.03, 0.3, 0.8, 2.0, 5.0, 12.0, 36.0)
+_FLICKER_HZ_PER_DEG = 1.2
+"""A GPSDO's frequency flickers. A walk with this much drift does the same from 10 to 100 ms."""
+_MOTIONS = ((0.0, 0.0), (20.0, 2.0), (20.0, 25.0), (100.0, 300.0))
+"""The rate at the start and the agility, from a steady frequency to a deep fade."""
+_FLUTTERS_DEG = (0.7, 2.5, 8.0, 20.0)
+_MODELS = (
+    *(Model(walk_deg=walk) for walk in _WALKS_DEG),
+    *(
+        Model(_ANY_HZ, rate, walk, drift * walk, agility)
+        for walk in _WALKS_DEG
+        for drift in (0.0, _FLICKER_HZ_PER_DEG)
+        for rate, agility in _MOTIONS
+    ),
+    *(
+        Model(start_hz, rate, walk, 0.0, agility, flutter)
+        for walk in (0.03, 1.2)
+        for start_hz, rate, agility in ((0, 0, 0), (_ANY_HZ, 20, 2), (_ANY_HZ, 20, 30))
+        for flutter in _FLUTTERS_DEG
+    ),
+    # A reflection's fade swings the phase one way or the other, as its path grows or shrinks.
+    *(
+        Model(_ANY_HZ, 40.0, walk, _FLICKER_HZ_PER_DEG * walk, agility, swing=sign)
+        for walk in (0.03, 1.2)
+        for agility in (3.0, 30.0)
+        for sign in (-1, 1)
+    ),
+)
+_TRACKS = 5
+_TURNS_RAD = math.tau * np.arange(-2, 3)
+_LOST = math.tau**2
+"""With more variance than this, the tracks cannot cover the turns that the phase may have made."""
+
+
+class Phase(NamedTuple):
+    """A prediction. exp(−variance / 2) is the size of the mean of exp(j · error)."""
+
+    phase_rad: float
+    frequency_hz: float
+    rate_hz_per_s: float
+    variance: float
+
+
+class PhaseFilter:
+    """Within each filter, the likeliest track comes first."""
+
+    def __init__(self) -> None:
+        self._bank = Bank(_MODELS, _TRACKS)
+        self._bank.score[:, 1:] = -np.inf
+        self._filters = np.arange(len(_MODELS))[:, None]
+
+    def update(self, seen: Observation, step_s: float, swing: Reals | None) -> bool:
+        """Take in an observation, a step after the last. Return whether it was a surprise."""
+        trusted = self._bank.probabilities().sum(axis=1)
+        self._bank.advance(step_s, swing)
+        broken = self._take_frequency(seen) | self._take_phase(seen)
+        return float(trusted @ broken) > 0.5
+
+    def predict(self, step_s: float, swing: Reals | None = None) -> Phase:
+        """Return the phase, a step after the last observation."""
+        state, covariance = self._bank.ahead(step_s, swing)
+        probabilities = self._bank.probabilities()
+        coherence = np.exp(-(covariance[:, ANGLE, ANGLE] + self._bank.flutter) / 2)
+        mean = complex(coherence @ np.vecdot(probabilities, np.exp(1j * state[:, :, ANGLE])))
+        _, frequency_hz, rate = (probabilities.ravel() @ state.reshape(-1, 3)).tolist()
+        variance = -2 * math.log(min(max(abs(mean), 1e-9), 1.0))
+        return Phase(cmath.phase(mean), frequency_hz, rate, variance)
+
+    def _take_frequency(self, seen: Observation) -> Mask:
+        bank = self._bank
+        # A phase that walks or flutters tilts the burst, which looks like frequency.
+        tilt = 1.2 * bank.walk * seen.span_s + 6 * bank.flutter
+        noise = seen.frequency_variance + tilt / (math.tau * seen.span_s) ** 2
+        error = seen.frequency_hz - bank.state[:, :, FREQUENCY]
+        broken = bank.judge(FREQUENCY, error, noise) & bank.moving
+        if broken.any():
+            bank.forget(broken, ANGLE, FREQUENCY, RATE)
+            bank.state[broken, :, RATE] = 0.0
+            bank.score[broken, 1:] = -np.inf
+        bank.correct(FREQUENCY, error, noise)
+        return broken
+
+    def _take_phase(self, seen: Observation) -> Mask:
+        """Try each track with each count of turns, and keep the likeliest."""
+        bank = self._bank
+        noise = seen.phase_variance + bank.flutter + bank.walk * seen.span_s / 12
+        variance = bank.covariance[:, ANGLE, ANGLE] + noise
+        nearest = wrap(seen.phase_rad - bank.state[:, :, ANGLE])
+        errors = nearest[:, :, None] + _TURNS_RAD
+        costs = errors**2 / variance[:, None, None] + np.log(variance)[:, None, None]
+
+        # A phase that has jumped, or could be anywhere, is taken as it comes.
+        broken: Mask = nearest[:, 0] ** 2 > GATE * variance
+        free = broken | (variance > _LOST)
+        flat_cost = np.where(broken, GATE + np.log(variance), math.log(math.tau))
+        costs[free] = np.where(_TURNS_RAD == 0, flat_cost[free, None, None], np.inf)
+        bank.forget(free, ANGLE)
+
+        scores = (bank.score[:, :, None] - costs / 2).reshape(len(costs), -1)
+        kept = self._filters, np.argsort(-scores, axis=1)[:, :_TRACKS]
+        bank.score = scores[kept]
+        bank.state = bank.state[self._filters, kept[1] // len(_TURNS_RAD)]
+        bank.correct(ANGLE, errors.reshape(len(costs), -1)[kept], noise)
+        return broken
