@@ -1,17 +1,25 @@
 """Predicts a BS's downlink from the beacon and its reciprocity correction c.
 
 The BS's own oscillator is in the uplink once, and in c twice with the other sign. To predict those
-two apart would make three errors of that one wander. So the oscillator, which is half of c's phase,
-is first taken out of the beacon. That leaves the path, as the reference BS's oscillator sees it:
+two apart makes three errors of that one wander. So the oscillator, which is half of c's phase, is
+also taken out of each beacon. That leaves the path, as the reference BS's oscillator sees it:
 
     ∠path = ∠uplink + ∠c / 2            ∠downlink = ∠uplink + ∠c = ∠path + ∠c / 2
+
+The path can be followed only once c is known. Of the two sums, the surer one is used.
 """
 
 import math
 from typing import NamedTuple
 
 from dsp.signal.channel import Channel, Observation, wrap
+from dsp.signal.phase_filter import PhaseFilter
 from dsp.signal.tracking import Tracker
+
+_UNSURE = 0.5**2
+"""In rad². A correction that is less sure than this would mislead the path's filter."""
+_LARGEST_SLIP_S = 1e-3
+"""How far the reference's clock may move against the UAV's, before the path is begun anew."""
 
 
 class Prediction(NamedTuple):
@@ -23,82 +31,87 @@ class Prediction(NamedTuple):
 
 
 class DownlinkTracker:
-    """The path is timed by the UAV's clock, and c by the reference's, which reads `lag_s` more."""
+    """The uplink is timed by the UAV's clock, and c by the reference's, which is `lag_s` on."""
 
     def __init__(self, centre_hz: float) -> None:
         self._centre_hz = centre_hz
-        self._path, self._correction = Tracker(centre_hz), Tracker(centre_hz)
-        self._oscillator: Channel | None = None
-        """As it was taken out of the last beacon. Without one, the path is the uplink itself."""
-        self._oscillator_variance_hz2 = 0.0
+        self.uplink = Tracker(centre_hz)
+        self._correction = Tracker(centre_hz)
+        self._frequency_variance = 0.0
+        self._path: _Path | None = None
 
     def recalibrate(self) -> None:
-        """Forget the correction, and a path that rests on it."""
-        self._correction = Tracker(self._centre_hz)
-        if self._oscillator:
-            self._restart_path()
+        """Forget the correction."""
+        self._correction, self._path = Tracker(self._centre_hz), None
 
     def update(self, beacon: Observation | None, seen: Observation | None, lag_s: float) -> bool:
-        """Take in a frame's beacon and correction. Return whether either broke with the past."""
-        latest = seen or beacon
-        if self._oscillator and latest and not self._correction.knows(latest.time_s):
-            self.recalibrate()
+        """Take in a frame's correction, once `uplink` has its beacon. Return if it was a break."""
         broken = False
         if seen:
             broken = self._correction.update(seen)
-            self._oscillator_variance_hz2 = seen.frequency_variance / 4
-        if not beacon:
-            return broken
-        if correction := self._correction.predict(beacon.time_s + lag_s):
-            if not self._oscillator:
-                self._restart_path()
-            self._oscillator = _half(correction, self._oscillator)
-            beacon = beacon.without(_reversed(self._oscillator))._replace(
-                frequency_variance=beacon.frequency_variance + self._oscillator_variance_hz2
-            )
-        return self._path.update(beacon) or broken
+            self._frequency_variance = seen.frequency_variance
+        if broken or (self._path and abs(lag_s - self._path.lag_s) > _LARGEST_SLIP_S):
+            self._path = None
+        if beacon:
+            self._follow_path(beacon, self._path.lag_s if self._path else lag_s)
+        return broken
 
     def predict(self, time_s: float, lag_s: float) -> Prediction:
         """Return the links at a time on the UAV's clock."""
-        path, correction = self._path.predict(time_s), self._correction.predict(time_s + lag_s)
-        if not self._oscillator:
-            return Prediction(path, correction, path and correction and path.then(correction))
-        if not (path and correction):
-            return Prediction(None, correction, None)
-        oscillator = _half(correction, self._oscillator)
-        # What the oscillator was out by at the beacon is in both terms, which adds a covariance.
-        shared = 2 * self._oscillator.phase_variance
-        rest = Channel(amplitude=correction.amplitude, phase_variance=shared)
-        uplink = path.then(_reversed(oscillator))
-        return Prediction(uplink, correction, path.then(oscillator).then(rest))
+        uplink, correction = self.uplink.predict(time_s), self._correction.predict(time_s + lag_s)
+        if not (uplink and correction):
+            return Prediction(uplink, correction, None)
+        downlink = uplink.then(correction)
+        if self._path:
+            phase_rad, variance = self._path.downlink(self.uplink, time_s, correction)
+            if variance < downlink.phase_variance:
+                downlink = downlink._replace(phase_rad=phase_rad, phase_variance=variance)
+        return Prediction(uplink, correction, downlink)
 
-    def _restart_path(self) -> None:
-        self._path, self._oscillator = Tracker(self._centre_hz), None
-
-
-def _half(link: Channel, before: Channel | None) -> Channel:
-    """Halve a link's phase and delay. Of the two half phases, take that which follows `before`."""
-    phase_rad, frequency_hz = link.phase_rad / 2, link.frequency_hz / 2
-    if before:
-        turned_rad = math.pi * (before.frequency_hz + frequency_hz) * (link.time_s - before.time_s)
-        if math.cos(before.phase_rad + turned_rad - phase_rad) < 0:
-            phase_rad = wrap(phase_rad + math.pi)
-    return Channel(
-        link.time_s,
-        phase_rad=phase_rad,
-        delay_s=link.delay_s / 2,
-        frequency_hz=frequency_hz,
-        rate_hz_per_s=link.rate_hz_per_s / 2,
-        phase_variance=link.phase_variance / 4,
-    )
+    def _follow_path(self, beacon: Observation, lag_s: float) -> None:
+        correction = self._correction.predict(beacon.time_s + lag_s)
+        if not correction or correction.phase_variance > _UNSURE or self.uplink.observations == 1:
+            self._path = None
+        if correction and correction.phase_variance <= _UNSURE:
+            self._path = self._path or _Path(beacon.time_s, lag_s, correction)
+            self._path.update(self.uplink, beacon, correction, self._frequency_variance)
 
 
-def _reversed(link: Channel) -> Channel:
-    """Return the link that undoes another's phase and delay exactly."""
-    return Channel(
-        link.time_s,
-        phase_rad=-link.phase_rad,
-        delay_s=-link.delay_s,
-        frequency_hz=-link.frequency_hz,
-        rate_hz_per_s=-link.rate_hz_per_s,
-    )
+class _Path:
+    """The path's phase. The uplink's tracker foresees its fades."""
+
+    def __init__(self, time_s: float, lag_s: float, correction: Channel) -> None:
+        self.lag_s = lag_s
+        self._time_s, self._phase = time_s, PhaseFilter()
+        self._correction = correction
+        """At the last beacon, with its phase counted on through whole turns."""
+
+    def update(
+        self, uplink: Tracker, beacon: Observation, correction: Channel, frequency_variance: float
+    ) -> None:
+        self._correction = correction = self._unwrapped(correction)
+        seen = beacon._replace(
+            phase_rad=wrap(beacon.phase_rad + correction.phase_rad / 2),
+            frequency_hz=beacon.frequency_hz + correction.frequency_hz / 2,
+            frequency_variance=beacon.frequency_variance + frequency_variance / 4,
+        )
+        step_s, self._time_s = beacon.time_s - self._time_s, beacon.time_s
+        self._phase.update(seen, step_s, uplink.last_swing)
+
+    def downlink(self, uplink: Tracker, time_s: float, correction: Channel) -> tuple[float, float]:
+        """Return the downlink's phase and its variance."""
+        step_s = time_s - self._time_s
+        path = self._phase.predict(step_s, uplink.reflection.swings(step_s)[1])
+        slip_s = correction.time_s - time_s - self.lag_s
+        half_rad = self._unwrapped(correction).phase_rad / 2
+        # What c was out by at the beacon is in both terms, which adds their covariance.
+        variance = correction.phase_variance / 4 + self._correction.phase_variance / 2
+        phase_rad = path.phase_rad + half_rad + math.pi * correction.frequency_hz * slip_s
+        return wrap(phase_rad), path.variance + variance
+
+    def _unwrapped(self, correction: Channel) -> Channel:
+        last = self._correction
+        mean_hz = (last.frequency_hz + correction.frequency_hz) / 2
+        expected_rad = last.phase_rad + math.tau * mean_hz * (correction.time_s - last.time_s)
+        phase_rad = expected_rad + wrap(correction.phase_rad - expected_rad)
+        return correction._replace(phase_rad=phase_rad % (2 * math.tau))

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from dsp.arrays import Reals
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.level_filter import LevelFilter
 from dsp.signal.phase_filter import PhaseFilter
@@ -23,39 +24,40 @@ class Tracker:
     _phase: PhaseFilter
     _level: LevelFilter
     _delay: LevelFilter
-    _reflection: Reflection
+    reflection: Reflection
+    last_swing: Reals | None
+    """The swing in phase that was foreseen for the last observation."""
+    observations: int
+    """Since the link was last new."""
 
     def __init__(self, centre_hz: float) -> None:
         self._centre_hz = centre_hz
         self._restart(-math.inf)
 
-    def knows(self, time_s: float) -> bool:
-        """Return whether an observation is recent enough to say anything of a time."""
-        return abs(time_s - self._time_s) <= _STALE_S
-
     def update(self, seen: Observation) -> bool:
         """Take an observation in. Return whether it broke with the prediction: a lost lock."""
-        if fresh := not self.knows(seen.time_s):
+        if abs(seen.time_s - self._time_s) > _STALE_S:
             self._restart(seen.time_s)
             self._carried_s = seen.delay_s
         step_s, self._time_s = seen.time_s - self._time_s, seen.time_s
-        level_swing, phase_swing = self._reflection.swings(step_s)
-        broken = self._phase.update(seen, step_s, phase_swing)
+        self.observations += 1
+        level_swing, self.last_swing = self.reflection.swings(step_s)
+        broken = self._phase.update(seen, step_s, self.last_swing)
         self._level.update(math.log(seen.amplitude), seen.phase_variance, step_s, level_swing)
-        self._reflection.update(seen)
+        self.reflection.update(seen)
 
         before_hz, self._frequency_hz = self._frequency_hz, self._phase.predict(0.0).frequency_hz
         self._carried_s += self._drift_s((before_hz + self._frequency_hz) / 2, step_s)
         delay_rad = (seen.delay_s - self._carried_s) / _DELAY_S_PER_RAD
         self._delay.update(delay_rad, seen.phase_variance, step_s, None)
-        return broken and not fresh
+        return broken and self.observations > 1
 
     def predict(self, time_s: float) -> Channel | None:
         """Return the link at a time, with the variance of its phase. None if it is not known."""
-        if not self.knows(time_s):
-            return None
         step_s = time_s - self._time_s
-        level_swing, phase_swing = self._reflection.swings(step_s)
+        if abs(step_s) > _STALE_S:
+            return None
+        level_swing, phase_swing = self.reflection.swings(step_s)
         phase = self._phase.predict(step_s, phase_swing)
         carried_s = self._carried_s + self._drift_s(self._frequency_hz, step_s)
         return Channel(
@@ -69,8 +71,8 @@ class Tracker:
         )
 
     def _restart(self, time_s: float) -> None:
-        self._time_s = time_s
-        self._phase, self._reflection = PhaseFilter(), Reflection()
+        self._time_s, self.observations, self.last_swing = time_s, 0, None
+        self._phase, self.reflection = PhaseFilter(), Reflection()
         self._level, self._delay = LevelFilter(), LevelFilter()
         self._frequency_hz = 0.0
         self._carried_s = 0.0

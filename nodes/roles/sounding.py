@@ -15,7 +15,6 @@ from dsp.signal.downlink import DownlinkTracker
 from dsp.signal.layout import Layout, Slot, pilots
 from dsp.signal.listener import Listener
 from dsp.signal.search import NEARBY, Reach, can_lock
-from dsp.signal.tracking import Tracker
 from dsp.signal.waveform import Burst, Waveform
 from nodes.roles.steps import (
     CORRECTION_HOP,
@@ -60,8 +59,6 @@ class Sounder:
         self._centre_hz = link.tuning.carrier_hz + link.if_hz
         self._listener = Listener(waveform)
         self._tracker = DownlinkTracker(self._centre_hz)
-        self._uplink = Tracker(self._centre_hz)
-        """For `uav-feedback` alone, where the correction follows from the uplink."""
         self._beacon: Observation | None = None
         """The last one that gave a lock."""
         self._calibrator = Calibrator(self._centre_hz)
@@ -94,16 +91,18 @@ class Sounder:
             self._tracker.recalibrate()
         self.follow(layout)
         window = yield from self._listen(order, layout)
-        was_lost = self._misses >= _PATIENCE
+        broke = self._misses >= _PATIENCE
         beacon = self._hear_beacon(window, order, layout.beacon)
         locking = None if self._misses else beacon
+        if locking:
+            broke |= self._tracker.uplink.update(locking)
         seen = None
         if self._link.calibration == "over-the-air":
             seen = yield from self._ask_reference(order, self._hear_turns(window, order, layout))
         elif self._link.calibration == "uav-feedback":
-            seen = yield from self._ask_uav(order, locking)
-        broke = self._tracker.update(locking, seen, _lag_s(order))
-        return self._predict(order, layout.downlink.centre_s, beacon, broke or was_lost)
+            seen = yield from self._ask_uav(order)
+        broke |= self._tracker.update(locking, seen, _lag_s(order))
+        return self._predict(order, layout.downlink.centre_s, beacon, broke)
 
     @property
     def offset_s(self) -> float:
@@ -178,13 +177,11 @@ class Sounder:
         fitted = self._calibrator.fit(order.turns, heard, self._name)
         yield Send(CORRECTION_HOP, {name: Correction(fitted.get(name)) for name in others})
 
-    def _ask_uav(self, order: Order, beacon: Observation | None) -> Steps[Observation | None]:
+    def _ask_uav(self, order: Order) -> Steps[Observation | None]:
         """The UAV heard the downlink itself, so the correction is that over the uplink."""
         answers = yield from receive(CORRECTION_HOP, [UAV], Correction)
         seen = _as_sent(answers[UAV].seen, self.offset_s) if answers else None
-        if beacon:
-            self._uplink.update(beacon)
-        uplink = seen and self._uplink.predict(seen.time_s + seen.delay_s)
+        uplink = seen and self._tracker.uplink.predict(seen.time_s + seen.delay_s)
         if not (seen and uplink):
             return None
         sent = uplink.then(Channel(amplitude=order.turn_level))

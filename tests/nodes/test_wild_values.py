@@ -7,7 +7,7 @@ import pytest
 from msgspec import Struct
 from msgspec.structs import replace
 
-from dsp.signal.channel import Belief, Channel, Observation
+from dsp.signal.channel import Channel, Observation
 from nodes.wire import control
 from nodes.wire.backhaul import (
     Capability,
@@ -29,7 +29,7 @@ from tests.nodes.network import Network
 SEEN = Observation(1.0, 0.1, 2.0, 1e-6, 30.0, 1e-4, 4.0, 1e-3)
 ORIGINAL = Original(Channel(), b"\x01")
 PAYLOADS = [
-    Heard(0.0, (None, SEEN), Belief(1.0, 1.0)),
+    Heard(0.0, (None, SEEN)),
     Correction(SEEN),
     Magnitude(0.0),
     Capability(-1.0),

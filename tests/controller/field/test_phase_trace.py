@@ -28,7 +28,7 @@ def read(tmp_path):
     [
         PLAIN,
         PLAIN.replace("\n", "\r\n").encode("utf-16"),
-        gzip.compress(PLAIN.encode("utf-8-sig")),
+        gzip.compress(PLAIN.encode("utf-8-sig"), mtime=0),
         "Lab 3\n\n" + PLAIN.replace(",", ";").replace(".", ","),
         "Phase (°)\tTime (ms)\n10\t0\n150.5\t500\n290\t750\n400\t2000".encode("cp1252"),
         "t,phase\ns,rad\n0,0.174532925\n0.5,2.626720524\n0.75,5.061454831\n2,6.981317008",
