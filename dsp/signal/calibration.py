@@ -14,13 +14,14 @@ and the change in the second line gives f without that doubt.
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from dsp.arrays import Integers, Mask, Reals
 from dsp.signal.channel import Observation, wrap
-from dsp.signal.phase_fit import Equations, Estimate, misfit, solve, stack, unwrap
+from dsp.signal.phase_fit import Equations, Estimate, decorrelated, misfit, solve, stack, unwrap
 
 _TIME, _AMPLITUDE, _PHASE, _DELAY, _FREQUENCY, _VARIANCE, _FREQUENCY_VARIANCE, _SPAN = range(8)
 _DRIFT_HZ2_PER_S = 20.0
@@ -35,22 +36,53 @@ Turns = Sequence[Sequence[Observation | None]]
 class _RoundTrip(NamedTuple):
     """The phase from one BS to another and back, and how much later the first had its turn."""
 
-    phase_rad: float
-    variance: float
-    apart_s: float
+    phase_rad: float = 0.0
+    variance: float = math.inf
+    apart_s: float = 0.0
+    time_s: float = 0.0
+
+
+class _Frequencies(NamedTuple):
+    """Some corrections' frequencies at a time. Their errors are joint, as they share links."""
+
+    stations: Sequence[str] = ()
+    estimate: Estimate = Estimate(np.zeros(0), np.zeros((0, 0)))
+    time_s: float = 0.0
+
+    def equations(self, stations: Sequence[str]) -> Equations:
+        """Return what they say of some BSs' frequencies."""
+        same = _same(self.stations, stations)
+        known = same.sum(axis=1) > 0
+        return decorrelated(same[known], self.estimate.part(known))
+
+    def borne_out(self, now: "_Frequencies") -> "_Frequencies":
+        """Return them as they may have drifted since, less any that `now` contradicts."""
+        value, covariance = self.estimate
+        # Half of the drift is the reference's, which is in every correction.
+        drift_hz2 = _DRIFT_HZ2_PER_S * abs(now.time_s - self.time_s)
+        covariance = covariance + drift_hz2 / 2 * (np.eye(len(value)) + 1)
+        same = _same(self.stations, now.stations)
+        doubt = same @ np.diagonal(now.estimate.covariance) + np.diagonal(covariance)
+        kept = (same @ now.estimate.value - value * same.sum(axis=1)) ** 2 < _OUTDATED * doubt
+        stations = [*compress(self.stations, kept)]
+        return _Frequencies(stations, Estimate(value, covariance).part(kept), now.time_s)
+
+    def joined(self, other: "_Frequencies") -> "_Frequencies":
+        """Return what two independent sets of one time give together."""
+        stations = sorted({*self.stations, *other.stations})
+        both = stack(self.equations(stations), other.equations(stations))
+        return _Frequencies(stations, solve(both), self.time_s)
 
 
 class Calibrator:
-    """The reference BS's fit, with what it keeps of the last frame."""
+    """The reference BS's fit, with what it keeps of earlier frames."""
 
     def __init__(self, centre_hz: float) -> None:
         self._centre_hz = centre_hz
         self.reference_variance = 0.0
         """The reference needs no correction, but noise in its turns sets it apart from the rest."""
-        self._time_s = 0.0
         self._round_trips: dict[tuple[str, str], _RoundTrip] = {}
-        self._frequencies: dict[str, tuple[float, float]] = {}
-        """Each with its variance. They only count whole turns, and so add no error to a fit."""
+        self._earlier = _Frequencies()
 
     def fit(self, names: Sequence[str], heard: Turns, reference: str) -> dict[str, Observation]:
         """Return the corrections, timed by the reference's clock.
@@ -58,52 +90,41 @@ class Calibrator:
         A BS that no chain of two-way links joins to the reference has none.
         """
         try:
-            if pairs := _Pairs.joined_to(reference, names, heard):
-                self.reference_variance = pairs.reference_variance
-                return self._fit(pairs)
+            pairs = _Pairs.joined_to(reference, names, heard)
+            return self._fit(pairs) if pairs else {}
         except np.linalg.LinAlgError:
-            pass  # Some BS claims a certainty beside which the others' rounds to none.
-        self._round_trips, self._frequencies = {}, {}
-        return {}
+            # Some BS claims a certainty beside which the others' rounds to none.
+            self._round_trips, self._earlier = {}, _Frequencies()
+            return {}
 
     def _fit(self, pairs: "_Pairs") -> dict[str, Observation]:
-        drift_hz2 = _DRIFT_HZ2_PER_S * abs(pairs.time_s - self._time_s)
         bursts, ratios, trips = pairs.frequencies(), pairs.ratios(), pairs.round_trips()
-        earlier = self._earlier(pairs, drift_hz2)
+        within_turns = pairs.per_station(_FREQUENCY, _FREQUENCY_VARIANCE)
+        earlier = self._earlier.borne_out(_Frequencies(pairs.stations, within_turns, pairs.time_s))
         # The pairs of a tree have no loop that could close on a wrong number of turns.
         plain = stack(bursts, ratios.rows(pairs.tree))
-        phases = stack(ratios.rows(~pairs.tree), self._changes(pairs, trips, drift_hz2))
-        equations = stack(plain, unwrap(stack(plain, earlier), phases))
+        phases = stack(ratios.rows(~pairs.tree), self._changes(pairs, trips))
+        equations = stack(plain, unwrap(stack(plain, pairs.given(earlier)), phases))
+        equations = equations._replace(variance=misfit(equations) * equations.variance)
 
-        estimate = solve(equations)
-        doubt = misfit(equations, estimate)
-        value, covariance = solve(
-            stack(equations._replace(variance=doubt * equations.variance), earlier)
-        )
-        count = len(pairs.stations)
-        frequencies = zip(value[count:], np.diagonal(covariance)[count:], strict=True)
-        self._frequencies = dict(zip(pairs.stations, frequencies, strict=True))
-        self._round_trips, self._time_s = dict(zip(pairs.names, trips, strict=True)), pairs.time_s
-        fitted = Estimate(estimate.value, doubt * estimate.covariance)
-        return pairs.corrections(fitted, self._centre_hz)
+        # Earlier frequencies help to bring the pairs' phases to one instant. But the BSs are told
+        # this frame's frequencies alone, as their trackers take each for a new measurement.
+        fresh = solve(equations).part(np.repeat([False, True], len(pairs.stations)))
+        now = _Frequencies(pairs.stations, fresh, pairs.time_s)
+        earlier = self._earlier.borne_out(now)
+        fitted = solve(stack(equations, pairs.given(earlier)))
 
-    def _earlier(self, pairs: "_Pairs", drift_hz2: float) -> Equations:
-        """Return the frequencies as they were last known, where this frame bears them out."""
-        known = [self._frequencies.get(name, (0.0, math.inf)) for name in pairs.stations]
-        frequency_hz, variance = np.transpose(known)
-        seen_hz, covariance = pairs.per_station(_FREQUENCY, _FREQUENCY_VARIANCE)
-        variance += drift_hz2
-        agree = (seen_hz - frequency_hz) ** 2 < _OUTDATED * (np.diagonal(covariance) + variance)
-        design = np.eye(len(known), 2 * len(known), len(known))
-        return Equations(design, frequency_hz, variance).rows(agree)
+        self._earlier, self.reference_variance = earlier.joined(now), pairs.reference_variance
+        self._round_trips.update(zip(pairs.names, trips, strict=True))
+        return pairs.corrections(fitted, fresh, self._centre_hz)
 
-    def _changes(self, pairs: "_Pairs", trips: list[_RoundTrip], drift_hz2: float) -> Equations:
-        """Return how the round trips have changed since the last frame."""
-        unknown = _RoundTrip(0.0, math.inf, 0.0)
+    def _changes(self, pairs: "_Pairs", trips: list[_RoundTrip]) -> Equations:
+        """Return how the round trips have changed since each was last heard."""
         now = np.transpose(trips)
-        phase_rad, variance, apart_s = np.transpose(
-            [self._round_trips.get(pair, unknown) for pair in pairs.names]
+        phase_rad, variance, apart_s, time_s = np.transpose(
+            [self._round_trips.get(pair, _RoundTrip()) for pair in pairs.names]
         )
+        drift_hz2 = _DRIFT_HZ2_PER_S * np.abs(pairs.time_s - time_s)
         variance += now[1] + 2 * drift_hz2 * (math.pi * apart_s) ** 2
         design = pairs.design(0.0, math.pi * (now[2] - apart_s))
         return Equations(design, now[0] - phase_rad, variance).rows(variance < math.inf)
@@ -151,6 +172,11 @@ class _Pairs:
         """Return rows that weigh each pair's difference in phase, and in frequency."""
         return np.hstack([per_rad * self._incidence, np.reshape(per_hz, (-1, 1)) * self._incidence])
 
+    def given(self, known: _Frequencies) -> Equations:
+        """Return frequencies that are known from elsewhere."""
+        design, *rest = known.equations(self.stations)
+        return Equations(np.hstack([np.zeros_like(design), design]), *rest)
+
     def frequencies(self) -> Equations:
         """Return the frequencies within the turns."""
         variance = self._total[:, _FREQUENCY_VARIANCE]
@@ -165,7 +191,7 @@ class _Pairs:
         """Return the phases of H(a→b) H(b→a)."""
         apart_s = self._ratio[:, _TIME] + self._ratio[:, _DELAY] / 2
         columns = self._total[:, _PHASE], self._total[:, _VARIANCE], apart_s
-        return list(map(_RoundTrip._make, np.column_stack(columns).tolist()))
+        return [_RoundTrip._make([*row, self.time_s]) for row in np.column_stack(columns).tolist()]
 
     def per_station(
         self, field: int, variance: int = _VARIANCE, plus: Reals | float = 0
@@ -174,8 +200,10 @@ class _Pairs:
         seen = self._ratio[:, field] + plus
         return solve(Equations(self._incidence, seen, self._total[:, variance]))
 
-    def corrections(self, fitted: Estimate, centre_hz: float) -> dict[str, Observation]:
-        """Return each BS's fit, at the instant when its phase errs apart from its frequency."""
+    def corrections(
+        self, fitted: Estimate, fresh: Estimate, centre_hz: float
+    ) -> dict[str, Observation]:
+        """Return each BS's fit and its `fresh` frequency, at the instant when the two err apart."""
         phase_rad, frequency_hz = np.split(fitted.value, 2)
         phase_variance, frequency_variance = np.split(np.diagonal(fitted.covariance), 2)
         cross = np.diagonal(fitted.covariance, len(phase_rad))
@@ -187,13 +215,18 @@ class _Pairs:
             np.exp(self.per_station(_AMPLITUDE).value),
             wrap(phase_rad + math.tau * frequency_hz * shift_s),
             delay_s - drift * shift_s,
-            frequency_hz,
+            fresh.value,
             phase_variance - cross**2 / frequency_variance,
-            frequency_variance,
+            np.diagonal(fresh.covariance),
             np.full(len(shift_s), self._span_s),
         )
         rows = map(Observation._make, np.column_stack(columns).tolist())
         return dict(zip(self.stations, rows, strict=True))
+
+
+def _same(rows: Sequence[str], columns: Sequence[str]) -> Reals:
+    """Return 1 where two names are equal, and 0 elsewhere."""
+    return np.equal.outer(np.array(rows, np.str_), np.array(columns, np.str_)).astype(np.float64)
 
 
 def _spanning_tree(ends: Integers, cost: Reals, root: int) -> tuple[Mask, list[int]]:

@@ -40,10 +40,20 @@ class Estimate(NamedTuple):
     value: Reals
     covariance: Reals
 
+    def part(self, chosen: Mask) -> "Estimate":
+        """Return some of x."""
+        return Estimate(self.value[chosen], self.covariance[np.ix_(chosen, chosen)])
+
 
 def stack(*parts: Equations) -> Equations:
     """Return several sets of equations as one."""
     return Equations(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def decorrelated(design: Reals, known: Estimate) -> Equations:
+    """Return what is known of design @ x, as equations whose errors are independent."""
+    variance, axes = np.linalg.eigh(known.covariance)
+    return Equations(axes.T @ design, axes.T @ known.value, variance)
 
 
 def solve(equations: Equations) -> Estimate:
@@ -53,10 +63,11 @@ def solve(equations: Equations) -> Estimate:
     return Estimate(covariance @ (weighted @ equations.seen), covariance)
 
 
-def misfit(equations: Equations, estimate: Estimate) -> float:
+def misfit(equations: Equations) -> float:
     """Return the factor, at least 1, by which the residuals show the variances to be too small."""
-    residuals = equations.seen - equations.design @ estimate.value
-    freedom = len(residuals) - len(estimate.value)
+    value = solve(equations).value
+    residuals = equations.seen - equations.design @ value
+    freedom = len(residuals) - len(value)
     squares = float(residuals**2 @ (1 / equations.variance))
     return max(1.0, squares / (freedom + math.sqrt(2 * freedom) + 1))
 

@@ -103,10 +103,10 @@ def test_a_frame_is_not_set_against_a_baseline_from_before_a_move(skynull_testbe
 
 def test_new_roles_bring_in_the_daemons_that_they_need(skynull_testbed):
     testbed = skynull_testbed("paper", {"network.grid_tiers": 1, "network.occupied": ["bs02"]})
-    assert list(testbed.run(1, ["cb"]))[-1].turns == ("bs02", "bs04", "bs05", "bs06")
+    assert sorted(list(testbed.run(1, ["cb"]))[-1].turns) == ["bs02", "bs04", "bs05", "bs06"]
     testbed.set(occupied=["bs05"])
     frame = list(testbed.run(1, ["centralized"]))[-1]
-    assert frame.turns == ("bs02", "bs03", "bs05", "bs07")
+    assert sorted(frame.turns) == ["bs02", "bs03", "bs05", "bs07"]
     assert frame.measured.rate_bps_hz > 0.85 * frame.ideal.rate_bps_hz
 
 

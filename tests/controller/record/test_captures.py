@@ -41,7 +41,9 @@ def test_every_node_has_a_recording_that_passes_the_validator(eventful_run):
 def test_an_annotation_marks_the_samples_of_its_senders_pilots(flown_run):
     recording = recordings(flown_run)["uav"]
     turns = [a for a in recording.get_annotations() if a["core:label"] == "calibration"][-3:]
-    assert [turn["core:comment"] for turn in turns] == ["west", "east", "north"]
+    *_, last = open_record(flown_run).frames()
+    assert tuple(turn["core:comment"] for turn in turns) == last.turns
+    assert sorted(last.turns) == ["east", "north", "west"]
     waveform = Waveform(1.92e6, 367.5e3)
     for turn in turns:
         samples = recording.read_samples(turn["core:sample_start"], turn["core:sample_count"])

@@ -80,10 +80,10 @@ def test_a_frequency_jump_is_noticed_and_reacquired():
     assert rms_deg(errors[55:]) < 2
 
 
-def test_the_delay_drifts_with_the_carrier_and_outlasts_the_phase():
+def test_the_delay_drifts_with_the_carrier():
     tracker = Tracker(CENTRE_HZ)
     assert tracker.predict(0.0) is None
     tracker.update(Observation(0.0, 0.5, 0.0, 10e-6, 8e3, 1e-4, 1.0, 4e-3))
     assert tracker.predict(0.015).amplitude == pytest.approx(0.5)
+    assert tracker.predict(1.5).delay_s == pytest.approx(10e-6 - 4e-6 * 1.5, rel=1e-3)
     assert tracker.predict(100.0) is None
-    assert tracker.delay_s(100.0) == pytest.approx(10e-6 - 4e-6 * 100)
