@@ -5,7 +5,8 @@ In units of the noise, what is left at the UAV is the sum of
 - levels: the formula's own interference plus noise, on the channels that the nodes measured, and
   g_j² times the variance that noise gives those measurements;
 - distortion: Σ g_j² D_j + (Σ h_n √D_n)², as the available BSs send much the same signal;
-- phase: g_j² times the variance between x_j and its copies, and x_u's power times its jitter.
+- phase: g_j² times what trackers fail to foresee between x_j and its copies, and x_u's power times
+  what its links change within a burst.
 """
 
 import math
@@ -16,10 +17,11 @@ import numpy as np
 
 from configs.schema import UAV
 from controller.doctor.bursts import Link
+from controller.doctor.exchange import Exchange
+from controller.doctor.steadiness import Steadiness
 from controller.doctor.trial import SCHEME, Evidence
 from controller.record.schema import Frame
 from controller.record.suppression import BASELINE
-from dsp.signal.channel import wrap
 from dsp.units import db_or_none
 
 _FEWEST_FRAMES = 8
@@ -78,7 +80,7 @@ def budget(evidence: Evidence) -> Budget | None:
         {name: unit * math.hypot(*pair) for name, pair in channels.items()}
         for channels in (estimates.available, estimates.occupied)
     )
-    copies = {name: shares for name in g if (shares := _copies(last, h, name))}
+    copies = {name: sizes for name in g if g[name] and (sizes := _sizes(last, h, name))}
     if not copies:
         return None
 
@@ -88,25 +90,27 @@ def budget(evidence: Evidence) -> Budget | None:
     distorted |= {name: (g[name] * errors[name]) ** 2 for name in g}
 
     beacons = {name: evidence.links.link(UAV, name) for name in (*h, *g)}
-    jitter = {name: link.jitter if link else 0.0 for name, link in beacons.items()}
+    radio, exchange = evidence.manifest.config.radio, Exchange(evidence)
+    steadiness = Steadiness(beacons, radio.carrier_hz + radio.if_hz, evidence.age_s)
+    slipped = estimation = untracked = cancelled = 0.0
+    for name, sizes in copies.items():
+        # A phase error between an interferer and its copies acts on the product of the two.
+        power, weights = g[name] * sum(sizes.values()), {name: -1.0, **_shares(sizes)}
+        noise = sum(w**2 * beacons[n].phase_noise for n, w in weights.items() if beacons[n])
+        estimation += power * (noise + exchange.tracked(weights, last))
+        untracked += power * exchange.one_frame(weights)
+        slipped += power * steadiness.unforeseen(weights)
+        cancelled += power
     signal = float(np.mean([frame.predicted.signal for frame in nulled if frame.predicted]))
-    noise = {name: link.phase_noise if link else 0.0 for name, link in beacons.items()}
-    exchange = {name: _exchange_noise(evidence, name) for name in beacons}
-    calibration = {name: min(exchange[name], _tracked_noise(last, name)) for name in beacons}
-    slipped = estimation = 0.0
-    for name, shares in copies.items():
-        unsure = _between(noise, name, shares)
-        walked = _walk(beacons, name, shares, unsure) * evidence.age_s
-        slipped += g[name] ** 2 * (walked + 2 * jitter[name])
-        estimation += g[name] ** 2 * (unsure + _between(calibration, name, shares))
+    serving = _shares(_sizes(last, h, UAV))
     return Budget(
         baseline=_predicted(plain),
         formula=_predicted(nulled),
         estimation=estimation,
         distortion=distorted,
-        phase=slipped + signal * sum(h[name] * jitter[name] for name in h) / sum(h.values()),
-        untracked=sum(g[n] ** 2 * _between(exchange, n, shares) for n, shares in copies.items()),
-        phase_error_rad=math.sqrt(slipped / sum(size**2 for size in g.values())),
+        phase=slipped + (signal * steadiness.within_burst(serving) if serving else 0.0),
+        untracked=untracked,
+        phase_error_rad=math.sqrt(slipped / cancelled),
     )
 
 
@@ -115,61 +119,17 @@ def _best_turn(evidence: Evidence, sender: str) -> Link | None:
     return max(filter(None, links), key=lambda link: link.snr, default=None)
 
 
-def _exchange_noise(evidence: Evidence, name: str) -> float:
-    """Return the variance that noise gives a calibration from one pair of turns."""
-    turn = _best_turn(evidence, name)
-    return 2 * turn.phase_noise if turn else 0.0
-
-
-def _tracked_noise(frame: Frame, name: str) -> float:
-    """Return a BS's own reckoning of that variance, after all its frames."""
-    tracked = frame.stations[name].calibration
-    return math.radians(tracked.phase_error_deg) ** 2 if tracked else 0.0
-
-
-def _between(variances: Mapping[str, float], source: str, shares: Mapping[str, float]) -> float:
-    """Return the variance between a BS and its copies, where each BS errs by itself."""
-    return variances[source] + sum(share**2 * variances[name] for name, share in shares.items())
-
-
 def _predicted(frames: list[Frame]) -> float:
     return float(np.mean([frame.predicted.disturbance for frame in frames if frame.predicted]))
 
 
-def _copies(frame: Frame, h: Mapping[str, float], source: str) -> dict[str, float]:
-    """Return each available BS's share in cancelling an occupied one."""
-    sizes = {n: h[n] * math.hypot(*frame.stations[n].weights.get(source, (0, 0))) for n in h}
-    return {name: size / sum(sizes.values()) for name, size in sizes.items() if size}
+def _sizes(frame: Frame, h: Mapping[str, float], stream: str) -> dict[str, float]:
+    """Return the amplitude at the UAV of each available BS's part in a stream."""
+    root_w = math.sqrt(frame.estimates.power_w)
+    weights = {name: frame.stations[name].weights.get(stream, (0, 0)) for name in h}
+    sizes = {name: h[name] * math.hypot(*weight) / root_w for name, weight in weights.items()}
+    return {name: size for name, size in sizes.items() if size}
 
 
-def _walk(
-    beacons: Mapping[str, Link], source: str, shares: Mapping[str, float], noise: float
-) -> float:
-    """Return how fast a BS's phase walks away from that of its copies, in rad² a second.
-
-    The UAV's own walk is in every beacon, and so drops out. `noise` is that of one frame's phase.
-    """
-    own = _steps(beacons[source])
-    others = [(share, _steps(beacons[name])) for name, share in shares.items()]
-    spans = [span for span in own if all(span in steps for _, steps in others)]
-    squares = sum(
-        wrap(own[span] - sum(share * steps[span] for share, steps in others)) ** 2 - 2 * noise
-        for span in spans
-    )
-    return squares / sum(end - begin for begin, end in spans) if squares > 0 else 0.0
-
-
-def _steps(beacon: Link) -> dict[tuple[float, float], float]:
-    """Return the phase's steps from frame to frame, less those of a steadily changing frequency."""
-    if len(beacon) < _FEWEST_FRAMES:
-        return {}
-    times_s, phases_rad, frequencies_hz = np.array(
-        [(burst.seen.time_s, burst.seen.phase_rad, burst.seen.frequency_hz) for burst in beacon]
-    ).T
-    spans_s, middles_s = np.diff(times_s), (times_s[1:] + times_s[:-1]) / 2 - times_s[0]
-    rough_hz = np.polyval(np.polyfit(times_s - times_s[0], frequencies_hz, 1), middles_s)
-    steps_rad = wrap(np.diff(phases_rad) - math.tau * rough_hz * spans_s)
-    design = np.column_stack([spans_s, spans_s * middles_s])
-    steps_rad -= design @ np.linalg.lstsq(design, steps_rad)[0]
-    spans = zip(times_s[:-1].tolist(), times_s[1:].tolist(), strict=True)
-    return dict(zip(spans, steps_rad.tolist(), strict=True))
+def _shares(sizes: Mapping[str, float]) -> dict[str, float]:
+    return {name: size / sum(sizes.values()) for name, size in sizes.items()}

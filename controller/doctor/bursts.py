@@ -1,4 +1,4 @@
-"""Measures the known bursts in a BS's raw windows: the beacon, the others' turns, and its own."""
+"""Measures the known bursts in the nodes' raw windows: the beacon, and every calibration turn."""
 
 import math
 from collections import defaultdict
@@ -24,13 +24,14 @@ _ASTRAY = Reach(time_s=2.5e-3, frequency_hz=400e3)
 class Hearing(NamedTuple):
     """One burst as it arrived."""
 
+    frame: int
     seen: Observation
     errors: Complexes
     """Each received point over the one that was sent, less one. Shaped (symbols, 12)."""
 
 
 class Link(list[Hearing]):
-    """The bursts of one sender that one BS heard, frame after frame."""
+    """The bursts of one sender that one node heard, frame after frame."""
 
     @property
     def snr(self) -> float:
@@ -56,15 +57,9 @@ class Link(list[Hearing]):
         repeated = float(np.mean(np.abs(errors.mean(axis=0)) ** 2)) - noise
         return repeated if repeated > _SIGNIFICANT * noise / math.sqrt(points) else 0.0
 
-    @property
-    def jitter(self) -> float:
-        """The variance of the phase within a burst, in rad². Noise moves the amplitude as much."""
-        by_symbol = np.array([burst.errors.mean(axis=1) for burst in self])
-        return max(0.0, float(np.mean(by_symbol.imag**2) - np.mean(by_symbol.real**2)))
-
 
 class Links:
-    """What every BS heard, by receiver and then by sender."""
+    """What every node heard, by receiver and then by sender."""
 
     def __init__(self, waveform: Waveform, lengths: Lengths) -> None:
         self.heard: dict[str, dict[str, Link]] = defaultdict(lambda: defaultdict(Link))
@@ -74,12 +69,18 @@ class Links:
     def add(self, frame: Frame, windows: dict[str, list[Burst]]) -> None:
         """Take in a frame."""
         layout = Layout(self._waveform, self._lengths, frame.start, len(frame.turns))
+        turns = dict(zip(frame.turns, layout.turns, strict=True))
         for name in frame.turns:
             for window in windows.get(name, [])[:1]:
+                # A BS that follows the beacon runs its whole frame this late, even its own turn.
+                late_s = (window.start - layout.start) / self._waveform.sample_rate_hz
                 # The wide search is slow, and a listener remembers what it has found.
                 reach = NEARBY if name in self._listeners else _ASTRAY
-                self._hear(name, window, layout, [UAV], [layout.beacon], reach)
-                self._hear(name, window, layout, list(frame.turns), layout.turns, NEARBY)
+                self._hear(name, frame.index, window, {UAV: layout.beacon}, late_s, reach)
+                self._hear(name, frame.index, window, turns, late_s, NEARBY)
+        for window in windows.get(UAV, []):
+            if window.start < layout.turns[0].first:
+                self._hear(UAV, frame.index, window, turns, 0.0, NEARBY)
 
     def link(self, sender: str, receiver: str) -> Link:
         """Return a link, which is empty if nothing was heard."""
@@ -88,20 +89,18 @@ class Links:
     def _hear(
         self,
         name: str,
+        frame: int,
         window: Burst,
-        layout: Layout,
-        senders: list[str],
-        slots: list[Slot],
+        slots: dict[str, Slot],
+        late_s: float,
         reach: Reach,
     ) -> None:
         waveform = self._waveform
-        # A BS that follows the beacon runs its whole frame this late, its own turn included.
-        late_s = (window.start - layout.start) / waveform.sample_rate_hz
-        heard = self._listeners[name].hear(window, senders, slots, late_s, reach)
-        for sender, slot, seen in zip(senders, slots, heard, strict=True):
+        heard = self._listeners[name].hear(window, [*slots], [*slots.values()], late_s, reach)
+        for (sender, slot), seen in zip(slots.items(), heard, strict=True):
             if seen:
                 fit = np.array([seen.delay_s]), np.array([seen.frequency_hz])
                 points = waveform.demodulate(window, np.array([slot.first]), slot.symbols, *fit)[0]
                 ratios = points / pilots(sender, slot.symbols)
                 seen = seen._replace(delay_s=seen.delay_s - late_s * (sender == name))
-                self.heard[name][sender].append(Hearing(seen, ratios / ratios.mean() - 1))
+                self.heard[name][sender].append(Hearing(frame, seen, ratios / ratios.mean() - 1))
