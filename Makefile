@@ -31,8 +31,13 @@ limits: .venv/run-installed
 	$(SWEEP) flight --vary frame.gap_s=0.004,0.007,0.02,0.05,0.15,0.5 --out $(LIMITS)/gap
 	$(SWEEP) paper --vary sim.phase_walk_deg=0.1,0.3,1,3,10,30 --out $(LIMITS)/phase-noise
 	$(SWEEP) flight --vary channel.rician_k_db=0,10,15,20,30,40 --out $(LIMITS)/rician
+	$(SWEEP) field --vary sim.oscillator=shared,gpsdo-ocxo,gpsdo-tcxo,free-running \
+		--out $(LIMITS)/oscillator
+	$(SWEEP) field --vary channel.scatter_spread_deg=0.2,0.5,2,8,30 --out $(LIMITS)/spread
+	$(SWEEP) field --vary channel.ground_reflection=0,0.3,0.5,0.7,0.9 --out $(LIMITS)/reflection
+	$(SWEEP) field --vary uav.gust_mps=0,1,2,4,8 --out $(LIMITS)/gusts
 	$(BIN)/skynull sweep --level samples --drops 10 --set run.frames=1 --out $(LIMITS)/backhaul
-	for plot in speed gap phase-noise rician; do \
+	for plot in speed gap phase-noise rician oscillator spread reflection gusts; do \
 		cp $(LIMITS)/$$plot/sweep.png docs/images/limits-$$plot.png; done
 
 lint: .venv/dev-installed

@@ -13,7 +13,7 @@ from dsp.signal.layout import Layout
 from dsp.signal.waveform import Burst, Waveform
 
 SCHEME = "closed_loop"
-_FRAMES = 15
+_FRAMES = 30
 """Of the scheme, and as many of the baseline. They give a variance to about 1 dB."""
 _OVERRIDES = {
     "run.schemes": [BASELINE, SCHEME],

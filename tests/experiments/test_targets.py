@@ -1,17 +1,19 @@
-"""What the testbed must reach on simulated radios.
-
-Each target has a long form on twenty seeds, and a quick form on the first and on seven cells.
-`make check-long` runs the long ones, and prints the figures that docs/limits.md gives.
-
-Beside each target stand the figures that the quick and the long form reach. One that moves either
-way fails, as a better figure can be a fault too. If it is meant, correct it here and in the docs.
-"""
+"""What the testbed must reach on simulated radios with steady oscillators, in line of sight."""
 
 from functools import cache
 
 import pytest
 
 import skynull
+from tests.experiments.forms import (
+    LONG,
+    NULL_DRIFT_DB,
+    QUICK,
+    SEVEN_CELLS,
+    SHARE_DRIFT,
+    both_forms,
+    pinned,
+)
 from tests.experiments.runs import figures, share
 
 CORNERS = [
@@ -38,13 +40,6 @@ CASES = {
     "free-running": ("free-running", {}),
     "60 kHz": ("bench", {"sim.oscillator_ppm": 15.0}),
 }
-SEVEN_CELLS = {"network.grid_tiers": 1, "network.occupied": ["bs06"]}
-QUICK, LONG = range(1, 2), range(1, 21)
-SHARE_DRIFT, NULL_DRIFT_DB = 0.005, 0.5
-both_forms = pytest.mark.parametrize(
-    "seeds",
-    [pytest.param(QUICK, id="quick"), pytest.param(LONG, id="long", marks=pytest.mark.long)],
-)
 
 
 @cache
@@ -66,11 +61,6 @@ def cornering(overrides, count):
             testbed.wait_until(time_s)
             frames += testbed.run(count, ["closed_loop"])
     return skynull.summarize(frames).schemes
-
-
-def pinned(figures, seeds, within):
-    """Return the quick or the long one of two figures, to compare with."""
-    return pytest.approx(figures[seeds == LONG], abs=within)
 
 
 @both_forms

@@ -1,0 +1,133 @@
+"""What the testbed must reach where oscillators differ and links fade."""
+
+import math
+
+import numpy as np
+import pytest
+
+import skynull
+from tests.experiments.forms import (
+    NULL_DRIFT_DB,
+    QUICK,
+    SEVEN_CELLS,
+    SHARE_DRIFT,
+    both_forms,
+    pinned,
+)
+from tests.experiments.runs import figures, play, share
+
+FRAMES = {"20 ms": {}, "50 ms": {"frame.gap_s": 0.022, "frame.idle_s": 0.015}}
+CASES = {
+    "defaults": ("flight", {}),
+    "0.01 ppm": ("flight", {"sim.oscillator_ppm": 0.01}),
+    "0.5 ppm": ("flight", {"sim.oscillator_ppm": 0.5}),
+    "2 ppm": ("flight", {"sim.oscillator_ppm": 2.0}),
+    "reflection": ("flight", {"channel.ground_reflection": 0.5}),
+    "mixed": (
+        "flight",
+        {
+            "sim.oscillator_ppm": 0.5,
+            "sim.phase_walk_deg": 1.4,
+            "channel.rician_k_db": 30.0,
+            "channel.ground_reflection": 0.3,
+        },
+    ),
+    "K = 15 dB": ("flight", {"channel.rician_k_db": 15.0}),
+    "field": ("field", {}),
+}
+
+
+def surprises(frame):
+    """Return each BS's error of phase, in the deviations that it claimed.
+
+    A phase that all BSs share does not change the null, so the median error is taken off.
+    """
+    truth = {**frame.truth.available, **frame.truth.occupied}
+    links = {name: bs.downlink for name, bs in frame.stations.items() if bs.downlink}
+    errors = np.array(
+        [np.angle(complex(*truth[name])) - math.radians(links[name].phase_deg) for name in links]
+    )
+    errors = np.angle(np.exp(1j * errors) / np.exp(1j * errors).sum(), deg=True)
+    return np.abs(errors - np.median(errors)) / [link.phase_error_deg for link in links.values()]
+
+
+def fly(case, frame, seeds):
+    """Return each run's figures, having checked that the BSs knew how far they might be out."""
+    preset, overrides = CASES[case]
+    overrides = overrides | FRAMES[frame] | (SEVEN_CELLS if seeds == QUICK else {})
+    played = [play(preset, overrides | {"run.seed": seed}, 10) for seed in seeds]
+    found = np.concatenate([surprises(frame) for frames in played for frame in frames])
+    beyond, typical = np.mean(found > 3), np.median(found)
+    print(f"{case}, {frame}: {beyond:.2%} beyond three deviations, the median at {typical:.2f}")
+    assert len(found) == sum(len(frame.turns) for frames in played for frame in frames)
+    assert beyond < 0.02
+    assert typical > 0.15, "the claims are too cautious to be of use"
+    return [skynull.summarize(frames).schemes for frames in played]
+
+
+@both_forms
+@pytest.mark.parametrize(
+    ("case", "frame", "target", "each_seed", "reached"),
+    [
+        ("defaults", "20 ms", 0.97, 0.7, (0.987, 0)),
+        ("defaults", "50 ms", 0.97, 0.7, (0.987, 0)),
+        ("0.01 ppm", "20 ms", 0.9, 0.7, (0.982, 0)),
+        ("0.01 ppm", "50 ms", 0.9, 0.7, (0.979, 0)),
+        ("0.5 ppm", "20 ms", 0.9, 0.7, (0.986, 0)),
+        ("0.5 ppm", "50 ms", 0.9, 0.7, (0.985, 0)),
+        ("2 ppm", "20 ms", 0.9, 0.7, (0.982, 0)),
+        ("2 ppm", "50 ms", 0.9, 0.7, (0.980, 0)),
+        ("reflection", "20 ms", 0.9, 0.0, (0.947, 0)),
+        ("reflection", "50 ms", 0.9, 0.0, (0.974, 0)),
+        ("mixed", "20 ms", 0.6, 0.0, (0.723, 0)),
+        ("mixed", "50 ms", 0.6, 0.0, (0.724, 0)),
+        ("field", "20 ms", 0.75, 0.0, (0.920, 0)),
+        ("field", "50 ms", 0.75, 0.0, (0.857, 0)),
+    ],
+)
+def test_the_share_of_the_ideal_rate(case, frame, target, each_seed, reached, seeds):
+    runs = fly(case, frame, seeds)
+    found, worst = share(runs, "closed_loop"), min(share([run], "closed_loop") for run in runs)
+    print(f"{case}, {frame}: {found:.3f}, and {worst:.3f} on the worst seed")
+    assert found >= target
+    assert worst >= each_seed
+    assert found == pinned(reached, seeds, SHARE_DRIFT)
+
+
+@both_forms
+@pytest.mark.parametrize(("frame", "reached"), [("20 ms", (1.687, 0)), ("50 ms", (1.857, 0))])
+def test_among_scatter_from_all_directions_cancelling_does_no_harm(frame, reached, seeds):
+    runs = fly("K = 15 dB", frame, seeds)
+    nulled, plain = ([run[s].measured_rate_bps_hz for run in runs] for s in ("closed_loop", "cb"))
+    found, worst = sum(nulled) / sum(plain), min(np.divide(nulled, plain))
+    print(f"K = 15 dB, {frame}: {found:.3f} of cb, and {worst:.3f} on the worst seed")
+    print(f"K = 15 dB, {frame}: {share(runs, 'closed_loop'):.3f} of the ideal")
+    assert found >= 0.97
+    assert found == pinned(reached, seeds, 2 * SHARE_DRIFT)
+
+
+def test_oscillators_that_hardly_differ_do_not_mislead_the_calibration():
+    found = figures("paper", {"run.seed": 6, "sim.oscillator_ppm": 0.01})
+    assert share([found], "closed_loop") > 0.95
+    assert share([found], "cb") > 0.95
+
+
+@both_forms
+def test_a_measured_pair_of_gpsdos_gives_the_null_of_their_class(samples, seeds):
+    """The trace is the difference of two oscillators, so one radio plays it."""
+    path = samples.parent / "measured/gpsdo-pair.csv"
+    trace = {"nodes.bs03.phase_trace": path, "nodes.bs03.phase_trace_hz": 2400.3e6}
+    traced_db, classed_db = (
+        np.array(
+            [
+                figures("bench", keys | {"run.seed": seed}, 40)["closed_loop"].suppression_db
+                for seed in seeds
+            ]
+        )
+        for keys in (trace, {"sim.oscillator": "gpsdo-tcxo"})
+    )
+    apart_db = traced_db - classed_db
+    print(f"trace: {traced_db.mean():.1f} dB, class: {classed_db.mean():.1f} dB")
+    print(f"the trace is {apart_db.min():.1f} to {apart_db.max():.1f} dB deeper")
+    assert abs(apart_db.mean()) <= 3
+    assert apart_db.mean() == pinned((-0.7, 0), seeds, NULL_DRIFT_DB)
