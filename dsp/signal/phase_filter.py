@@ -93,7 +93,10 @@ class PhaseFilter:
         tilt = 1.2 * bank.walk * seen.span_s + 6 * bank.flutter
         noise = seen.frequency_variance + tilt / (math.tau * seen.span_s) ** 2
         error = seen.frequency_hz - bank.state[:, :, FREQUENCY]
-        broken = bank.judge(FREQUENCY, error, noise) & bank.moving
+        broken = bank.judge(FREQUENCY, error, noise)
+        # A break costs little, as a filter may start afresh after it. One that is still cannot.
+        bank.score[broken & ~bank.moving] -= GATE
+        broken &= bank.moving
         if broken.any():
             bank.forget(broken, ANGLE, FREQUENCY, RATE)
             bank.state[broken, :, RATE] = 0.0

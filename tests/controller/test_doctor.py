@@ -10,10 +10,10 @@ from controller.doctor.bursts import Links
 from controller.doctor.diagnosis import diagnose, examine
 from controller.doctor.findings import CHECKS
 from controller.doctor.trial import Trial
-from controller.testbed import Testbed
 from dsp.signal.channel import Channel
 from dsp.signal.waveform import Burst, Waveform, pattern, qpsk
-from tests.experiments.runs import FAR_APART
+from tests.experiments.forms import LONG, SEVEN_CELLS
+from tests.experiments.runs import FAR_APART, figures
 from tests.hosts.labs import ALONE, PATIENCE_S, Lab, options
 
 ON_AIR = {"clocks", "loopback", "levels", "distortion", "phase", "antenna", "null"}
@@ -36,10 +36,8 @@ def checks(findings, verdict):
     return {finding.check for finding in findings if finding.verdict == verdict}
 
 
-def run_null_db(overrides):
-    with Testbed("bench", QUICK | overrides, record=False) as testbed:
-        list(testbed.run(15, ["closed_loop"]))
-        return testbed.summary().schemes["closed_loop"].suppression_db
+def run_null_db(overrides, preset="bench", frames=30):
+    return figures(preset, QUICK | overrides, frames)["closed_loop"].suppression_db
 
 
 def virtual(**arguments):
@@ -158,8 +156,8 @@ def test_a_link_that_clips_or_is_too_weak_fails_the_levels(overrides, node, word
 
 def test_faint_calibration_turns_are_not_laid_to_the_antenna():
     findings, depths = on_air({"bench.default_loss_db": 114})
-    assert depths.measured_db < depths.predicted_db - 6
-    assert "hear each other well" in troubles(findings)["null", None].remedy
+    assert depths.measured_db < 30
+    assert depths.predicted_db == pytest.approx(depths.measured_db, abs=3)
     assert "antenna" not in checks(findings, "warning") | checks(findings, "failed")
 
 
@@ -194,6 +192,31 @@ def test_a_walking_phase_is_measured_and_predicts_the_null():
     # One interferer against the mean of two BSs, over 15 of the walk's 20 ms.
     found_deg = float(troubles(findings)["phase", None].found.split()[2].strip("°"))
     assert found_deg == pytest.approx(8 * np.sqrt(1.5 * 15 / 20), rel=0.3)
+
+
+@pytest.mark.parametrize(
+    "seeds", [[1], pytest.param(LONG[:10], marks=pytest.mark.long)], ids=["quick", "long"]
+)
+@pytest.mark.parametrize(
+    ("preset", "overrides"),
+    [
+        ("bench", {"sim.phase_walk_deg": 3}),
+        ("bench", {"bench.default_loss_db": 110}),
+        ("bench", {"sim.oscillator_ppm": 10}),
+        ("flight", SEVEN_CELLS | {"channel.rician_k_db": 15}),
+        ("field", SEVEN_CELLS),
+    ],
+    ids=["walk", "faint turns", "10 ppm", "scatter", "field"],
+)
+def test_the_predicted_null_is_the_runs_and_the_antenna_is_not_blamed(preset, overrides, seeds):
+    apart_db = []
+    for seed in seeds:
+        keys = overrides | {"run.seed": seed, "run.acquisition_frames": 10}
+        findings, depths = on_air(keys, preset)
+        assert "antenna" not in checks(findings, "warning") | checks(findings, "failed")
+        apart_db.append(depths.predicted_db - depths.measured_db)
+    print(f"{preset}, {overrides}: {min(apart_db):+.1f} to {max(apart_db):+.1f} dB")
+    assert np.abs(apart_db).max() <= 3
 
 
 def test_separate_antennas_fail_although_the_pilots_promise_a_deep_null():

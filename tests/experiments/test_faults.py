@@ -40,8 +40,9 @@ def until_back(testbed):
 
 
 @pytest.mark.parametrize("victim", ["bs01", "bs02"], ids=["the reference", "another"])
-def test_the_rest_carry_on_without_a_killed_node_and_it_rejoins(skynull_testbed, victim):
-    testbed = skynull_testbed("bench", FIVE)
+@pytest.mark.parametrize("ppm", [0.0, 0.01, 2.0])
+def test_the_rest_carry_on_without_a_killed_node_and_it_rejoins(skynull_testbed, victim, ppm):
+    testbed = skynull_testbed("bench", FIVE | {"sim.oscillator_ppm": ppm})
     before = list(testbed.run(2))
     assert before[-1].reference == "bs01"
     children()[victim].kill()

@@ -22,7 +22,7 @@ def paper():
     heard, decode = [], switchboard.decode
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(switchboard, "decode", lambda data: heard.append(data) or decode(data))
-        with skynull.Testbed("paper", record=False) as testbed:
+        with skynull.Testbed("paper", {"sync.shrink": False}, record=False) as testbed:
             frames = {}
             for frame in testbed.run(1):
                 frames[frame.scheme] = frame, [*heard]
@@ -40,6 +40,21 @@ def test_the_daemons_weights_are_those_of_solve_on_the_channels_they_measured(pa
             assert sent.get(stream, 0) == pytest.approx(expected.get(stream, 0), abs=1e-6)
         assert frame.stations[name].power < 1.2
     assert frame.predicted.sinr_db == pytest.approx(solution.sinr_db, abs=1e-3)
+
+
+@pytest.mark.parametrize("scheme", ["closed_loop", "centralized", "own"])
+def test_the_built_in_schemes_copies_are_shrunk_and_a_users_are_not(skynull_testbed, scheme):
+    testbed = skynull_testbed("bench", {"sim.phase_walk_deg": 15})
+    like = "closed_loop" if scheme == "own" else scheme
+    testbed.add_scheme("own", lambda snapshot: skynull.solve(snapshot)[like].weights)
+    frame = list(testbed.run(1, [scheme]))[-1]
+    for name in frame.estimates.available:
+        errors_deg = [frame.stations[n].downlink.phase_error_deg for n in (name, "bs03")]
+        factor = math.exp(-np.sum(np.radians(errors_deg) ** 2) / 2)
+        assert factor < 0.98
+        nominal = skynull.solve(frame.estimates)[like].weights[name]["bs03"]
+        sent = complex(*frame.stations[name].weights["bs03"])
+        assert sent == pytest.approx(nominal * (1 if scheme == "own" else factor), rel=1e-4)
 
 
 @pytest.mark.parametrize("scheme", skynull.SCHEMES)

@@ -48,7 +48,9 @@ class Network:
         self.random = random.Random(seed)
         self.frames = 0
 
-    def play(self, scheme, rounds, scale=1.0, tamper=lambda _sender, payload: payload):
+    def play(
+        self, scheme, rounds, scale=1.0, tamper=lambda _sender, payload: payload, *, shrink=False
+    ):
         """Play a frame. Nodes take steps, and messages arrive, in a random order."""
         self.frames += 1
         played = Played(layout(self.frames * 38_400, len(self.gains)))
@@ -56,7 +58,7 @@ class Network:
             self.frames, played.layout.start, "available", scheme, rounds, (), (), None, 0, 0
         )
         order = replace(order, turns=tuple(self.gains), level=LEVEL, scale=scale)
-        order = replace(order, turn_level=LEVEL, reference=order.turns[0])
+        order = replace(order, turn_level=LEVEL, reference=order.turns[0], shrink=shrink)
         orders = Plan(Settings(30.0, 3, rounds, self.roles), order, LEVEL, 1.0).orders()
         in_flight = []
         running = {n: self._run(n, orders[n], played, in_flight, tamper) for n in self.gains}

@@ -131,6 +131,23 @@ def test_a_stream_that_would_do_harm_is_left_out(change, reason):
     assert set(result.weights) == {"uav"}
 
 
+@pytest.mark.parametrize("variance", [0.01, 1.5, 60.0])
+def test_an_unsure_copy_is_shrunk_and_its_power_serves_the_uav(variance):
+    def doubt(_sender, portion):
+        channel = portion.original.channel._replace(phase_variance=variance)
+        return Portion(portion.value, replace(portion.original, channel=channel))
+
+    nominal = Network(*LOPSIDED).play("open_loop", 1).results
+    shrunk = Network(*LOPSIDED).play("open_loop", 1, tamper=doubt, shrink=True).results
+    for name in ("strong", "weak"):
+        found = weights(shrunk[name])
+        factor = np.exp(-(variance + shrunk[name].downlink.phase_variance) / 2)
+        assert found["j"] == pytest.approx(factor * weights(nominal[name])["j"], rel=1e-3)
+        assert abs(found["uav"]) ** 2 + abs(found["j"]) ** 2 == pytest.approx(1)
+        assert np.angle(found["uav"] * LOPSIDED[0][name]) == pytest.approx(0, abs=1e-4)
+        assert not shrunk[name].left_out
+
+
 @pytest.mark.parametrize("scheme", NODE_SCHEMES)
 def test_a_message_of_the_wrong_kind_counts_as_none(scheme):
     played = Network(*LOPSIDED).play(scheme, 2, tamper=lambda *_: Heard(0.0, ()))

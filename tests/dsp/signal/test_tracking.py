@@ -87,3 +87,52 @@ def test_the_delay_drifts_with_the_carrier():
     assert tracker.predict(0.015).amplitude == pytest.approx(0.5)
     assert tracker.predict(1.5).delay_s == pytest.approx(10e-6 - 4e-6 * 1.5, rel=1e-3)
     assert tracker.predict(100.0) is None
+
+
+@pytest.mark.parametrize("frequency_hz", [0.4, 20.0, 50.0, 70.0, -150.0])
+def test_a_short_turns_frequency_is_not_mistaken_for_its_alias(frequency_hz):
+    """A turn is ±100 Hz out, and phases 20 ms apart fit every 50 Hz alike. Its time varies."""
+    errors, variances = [], []
+    for seed in range(5):
+        rng, tracker = np.random.default_rng(seed), Tracker(CENTRE_HZ)
+        for frame in range(30):
+            time_s = frame * FRAME_S + rng.integers(16) * 250e-6
+            phase_rad = wrap(math.tau * frequency_hz * time_s + rng.normal(0, SIGMA_RAD))
+            seen = phase_rad, 0.0, rng.normal(frequency_hz, 100), SIGMA_RAD**2, 100**2
+            tracker.update(Observation(time_s, 1.0, *seen, 167e-6))
+            if frame >= 10:
+                ahead = tracker.predict(frame * FRAME_S + AHEAD_S)
+                errors.append(wrap(ahead.phase_rad - math.tau * frequency_hz * ahead.time_s))
+                variances.append(ahead.phase_variance)
+    assert np.mean(np.square(errors) > 9 * np.array(variances)) < 0.02
+    assert rms_deg(np.array(errors)) < 2
+
+
+def fade(gain, frame_s=0.05, ahead_s=0.03):
+    """Track a complex gain. Return each prediction over the truth, and the last beacon's too."""
+    rng, tracker, rows = np.random.default_rng(0), Tracker(CENTRE_HZ), []
+    for time_s in np.arange(80) * frame_s:
+        seen = gain(time_s) * np.exp(complex(*rng.normal(0, 0.003, 2)))
+        hz = np.angle(gain(time_s + 1e-3) / gain(time_s - 1e-3)) / 2e-3 / math.tau
+        link = abs(seen), np.angle(seen), 0.0, rng.normal(hz, 0.4)
+        tracker.update(Observation(time_s, *link, 0.003**2, 0.4**2, 4e-3))
+        rows.append(
+            np.array([tracker.predict(time_s + ahead_s).gain, seen]) / gain(time_s + ahead_s)
+        )
+    return np.array(rows[20:]).T
+
+
+def test_an_amplitude_that_rises_is_not_followed_late():
+    predicted, held = np.abs(np.log(np.abs(fade(lambda t: math.exp(2 * t)))))
+    assert predicted.mean() < held.mean() / 10
+
+
+@pytest.mark.parametrize(("fade_hz", "error_db"), [(0.7, -30), (-2.0, -30), (4.0, -23)])
+def test_a_two_ray_fade_is_foreseen_in_amplitude_and_phase(fade_hz, error_db):
+    def gain(time_s):
+        return np.exp(1j * math.tau * 90 * time_s) * (
+            1 + 0.5 * np.exp(1j * math.tau * fade_hz * time_s)
+        )
+
+    predicted, _ = fade(gain)
+    assert 10 * np.log10(np.mean(np.abs(predicted - 1) ** 2)) < error_db
