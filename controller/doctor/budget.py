@@ -6,7 +6,7 @@ In units of the noise, what is left at the UAV is the sum of
   g_j² times the variance that noise gives those measurements;
 - distortion: Σ g_j² D_j + (Σ h_n √D_n)², as the available BSs send much the same signal;
 - phase: g_j² times what trackers fail to foresee between x_j and its copies, and x_u's power times
-  what its links change within a burst.
+  what its links change within a burst, and what the BSs leave on purpose by shrinking their copies.
 """
 
 import math
@@ -22,6 +22,7 @@ from controller.doctor.steadiness import Steadiness
 from controller.doctor.trial import SCHEME, Evidence
 from controller.record.schema import Frame
 from controller.record.suppression import BASELINE
+from controller.solve import solve
 from dsp.units import db_or_none
 
 _FEWEST_FRAMES = 8
@@ -103,12 +104,14 @@ def budget(evidence: Evidence) -> Budget | None:
         cancelled += power
     signal = float(np.mean([frame.predicted.signal for frame in nulled if frame.predicted]))
     serving = _shares(_sizes(last, h, UAV))
+    within_burst = signal * steadiness.within_burst(serving) if serving else 0.0
+    formula = float(np.mean([_unshrunk(frame) for frame in nulled]))
     return Budget(
         baseline=_predicted(plain),
-        formula=_predicted(nulled),
+        formula=formula,
         estimation=estimation,
         distortion=distorted,
-        phase=slipped + (signal * steadiness.within_burst(serving) if serving else 0.0),
+        phase=slipped + within_burst + max(0.0, _predicted(nulled) - formula),
         untracked=untracked,
         phase_error_rad=math.sqrt(slipped / cancelled),
     )
@@ -121,6 +124,11 @@ def _best_turn(evidence: Evidence, sender: str) -> Link | None:
 
 def _predicted(frames: list[Frame]) -> float:
     return float(np.mean([frame.predicted.disturbance for frame in frames if frame.predicted]))
+
+
+def _unshrunk(frame: Frame) -> float:
+    weights = solve(frame.estimates, schemes=[SCHEME])[SCHEME].weights
+    return frame.estimates.powers(weights)[1]
 
 
 def _sizes(frame: Frame, h: Mapping[str, float], stream: str) -> dict[str, float]:
