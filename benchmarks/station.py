@@ -1,7 +1,7 @@
 """An available BS's computing in one frame of the closed loop, with no radio and no socket."""
 
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, cycle
 
 import numpy as np
 from msgspec.structs import replace
@@ -15,35 +15,43 @@ from dsp.signal.layout import Layout, pilots
 from dsp.signal.waveform import Burst, Waveform, pattern
 from nodes.roles.station import Station
 from nodes.roles.steps import CORRECTION_HOP, Await, Listen, Step, outward_hops
-from nodes.wire.backhaul import Correction, Magnitude, Original, Payload, Portion
+from nodes.wire.backhaul import Correction, Heard, Magnitude, Original, Payload, Portion
 from nodes.wire.control import Order
 
 _OCCUPIED = tuple(f"occupied {number}" for number in range(7))
 _TURNS = (*(f"available {number}" for number in range(7)), *_OCCUPIED)
-_REFERENCE, _NAME = _TURNS[:2]
+_REFERENCE = _TURNS[0]
 _ROUNDS, _FRAMES = 3, 50
 _ORDER = Order(0, 0, "available", "closed_loop", _ROUNDS, _TURNS, _OCCUPIED, _REFERENCE, 0.1, 0.1)
+_FADE = 1 + 0.3 * np.exp(2j * np.pi * np.arange(10) / 10)
+"""The beacon's gain, frame by frame, under a ground reflection."""
 
 
 def rows() -> Iterator[Row]:
     """Hear the beacon and 13 turns, track, play three rounds, and synthesize eight streams."""
+    yield _row("an available BS's computing in a frame, K = 7", _TURNS[1])
+    yield _row("the same as the reference, which fits 14 BSs", _REFERENCE)
+
+
+def _row(work: str, name: str) -> Row:
     config = load_config("paper")
     lengths = staging.lengths(config, real_time=False, has_pps=True)
     waveform = Waveform(config.radio.sample_rate_hz, config.radio.if_hz)
-    station = Station(_NAME, staging.link(config, _NAME, lengths), waveform, "seed")
-    # 80 ms apart, the IF has turned a whole number of times, so one window serves every frame.
+    station = Station(name, staging.link(config, name, lengths), waveform, "seed")
+    # 80 ms apart, the IF has turned a whole number of times, so a window can serve again.
     period = round(0.08 * waveform.sample_rate_hz)
-    samples = _window(waveform, Layout(waveform, lengths, 0, len(_TURNS)))
+    first = Layout(waveform, lengths, 0, len(_TURNS))
+    windows = cycle([_window(waveform, first, gain) for gain in _FADE.tolist()])
     frames = count(1)
 
     def play() -> None:
-        frame = next(frames)
+        frame, window = next(frames), next(windows)
         layout = Layout(waveform, lengths, frame * period, len(_TURNS))
-        steps = station.play(replace(_ORDER, frame=frame, start=layout.start), layout)
+        steps = station.play(replace(_ORDER, frame=frame, start=layout.start, shrink=True), layout)
         answer = None
         try:
             while True:
-                answer = _answer(steps.send(answer), samples, layout)
+                answer = _answer(steps.send(answer), window, layout)
         except StopIteration as end:
             if len(end.value.weights) != 1 + len(_OCCUPIED):
                 raise RuntimeError(f"the frame sent only {[*end.value.weights]}") from None
@@ -53,16 +61,15 @@ def rows() -> Iterator[Row]:
             play()
 
     frame_s = best_of(play_many, 5) / _FRAMES
-    work = "an available BS's computing in a frame, K = 7"
-    yield Row(work, duration(frame_s), "20 ms", f"{frame_s / 0.02:.0%}", "at most 25%")
+    return Row(work, duration(frame_s), "20 ms", f"{frame_s / 0.02:.0%}", "at most 25%")
 
 
-def _window(waveform: Waveform, layout: Layout) -> Burst:
+def _window(waveform: Waveform, layout: Layout, fade: complex) -> Burst:
     noise = np.random.default_rng(1).normal(0, 1e-3, 2 * layout.listen_end)
     samples = noise.astype(np.float32).view(np.complex64)
     for name, slot in zip((UAV, *_TURNS), (layout.beacon, *layout.turns), strict=True):
-        stream = pilots(name, slot.symbols), Channel(amplitude=0.01, delay_s=5e-6)
-        burst = waveform.synthesize(slot.first, [stream])
+        symbols = pilots(name, slot.symbols) * (fade if name == UAV else 1)
+        burst = waveform.synthesize(slot.first, [(symbols, Channel(amplitude=0.01, delay_s=5e-6))])
         samples[burst.start :][: len(burst.samples)] += burst.samples
     return Burst(0, samples)
 
@@ -72,10 +79,16 @@ def _answer(step: Step, window: Burst, layout: Layout) -> Burst | dict[str, Payl
         return window._replace(start=step.start)
     if not isinstance(step, Await):
         return None
+    if step.hop < CORRECTION_HOP:
+        turns = (
+            Observation(t.centre_s, 0.01, 0.0, 5e-6, 0.0, 1e-4, 2e3, 2e-4) for t in layout.turns
+        )
+        return dict.fromkeys(step.senders, Heard(0.0, tuple(turns)))
     if step.hop == CORRECTION_HOP:
         seen = Observation(layout.turns[1].centre_s, 1.0, 0.0, 0.0, 0.0, 1e-4, 100.0, 2e-4)
         return {_REFERENCE: Correction(seen)}
     if step.hop < outward_hops(_ROUNDS)[-1]:
         return dict.fromkeys(_OCCUPIED, Magnitude(1e-3))
-    original = Original(Channel(delay_s=9e-6), pattern("x_j", layout.downlink.symbols))
+    bits = pattern("x_j", layout.downlink.symbols)
+    original = Original(Channel(delay_s=9e-6), bits, (0.01,) * 8)
     return dict.fromkeys(_OCCUPIED, Portion(1e-3, original))

@@ -14,6 +14,7 @@ from dsp.signal.channel import Channel, Observation
 from dsp.signal.downlink import DownlinkTracker
 from dsp.signal.layout import Layout, Slot, pilots
 from dsp.signal.listener import Listener
+from dsp.signal.revisions import Revisions
 from dsp.signal.search import NEARBY, Reach, can_lock
 from dsp.signal.waveform import Burst, Waveform
 from nodes.roles.steps import (
@@ -49,6 +50,7 @@ class Sounding(NamedTuple):
     uplink: Channel | None
     correction: Channel | None
     downlink: Channel | None
+    revisions: tuple[float, ...]
 
 
 class Sounder:
@@ -59,6 +61,7 @@ class Sounder:
         self._centre_hz = link.tuning.carrier_hz + link.if_hz
         self._listener = Listener(waveform)
         self._tracker = DownlinkTracker(self._centre_hz)
+        self._revisions = Revisions()
         self._beacon: Observation | None = None
         """The last one that gave a lock."""
         self._calibrator = Calibrator(self._centre_hz)
@@ -199,10 +202,10 @@ class Sounder:
             downlink = uplink and uplink.then(correction)
         if self._misses >= _PATIENCE:
             uplink = downlink = None
-        if not downlink:
-            return Sounding("none", beacon, uplink, correction, None)
-        lock: Lock = "reacquired" if broke else "locked"
-        return Sounding(lock, beacon, uplink, correction, order.anchor.then(downlink))
+        self._revisions.update(downlink)
+        lock: Lock = "none" if not downlink else "reacquired" if broke else "locked"
+        downlink = downlink and order.anchor.then(downlink)
+        return Sounding(lock, beacon, uplink, correction, downlink, self._revisions.recent)
 
 
 def _lag_s(order: Order) -> float:

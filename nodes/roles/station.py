@@ -5,23 +5,16 @@ import math
 
 import numpy as np
 
-from configs.schema import UAV
 from dsp.arrays import Complexes
-from dsp.schemes.shrinking import USELESS_VARIANCE, shrink
 from dsp.signal.channel import Channel
 from dsp.signal.layout import Layout, uav_symbols
-from dsp.signal.search import MAX_OFFSET_HZ
-from dsp.signal.waveform import SUBCARRIERS, Waveform, pattern, qpsk
+from dsp.signal.waveform import Waveform, pattern, qpsk
 from nodes.roles import schemes
-from nodes.roles.decision import Decision
+from nodes.roles.copies import fit_to_send
 from nodes.roles.sounding import Sounder
 from nodes.roles.steps import Listen, Steps, Transmit
 from nodes.wire.backhaul import Original
 from nodes.wire.control import Link, Order, StationResult
-
-_FARTHEST_COPY_S = 0.02
-_FARTHEST_COPY_HZ = 2.5 * MAX_OFFSET_HZ
-"""Two BSs may each be MAX_OFFSET_HZ from the UAV, to opposite sides."""
 
 Stream = tuple[Complexes, Channel]
 
@@ -48,15 +41,19 @@ class Station:
 
         if order.role == "occupied":
             bits = pattern(f"{self._seed} {order.frame}", layout.downlink.symbols)
-            original = Original(channel._replace(delay_s=channel.delay_s + offset_s), bits)
+            arriving = channel._replace(delay_s=channel.delay_s + offset_s)
+            original = Original(arriving, bits, sounding.revisions)
             ratios = yield from schemes.occupied(self._name, order, original)
             streams = [(qpsk(bits), Channel(amplitude=order.level, delay_s=offset_s))]
         else:
             decision = yield from schemes.available(self._name, order, channel.gain)
-            left_out = _unfit(decision, channel, layout.downlink.symbols, shrinking=order.shrink)
-            weights = {n: weight for n, weight in decision.weights.items() if n not in left_out}
-            if order.shrink and weights:
-                weights = _shrunk(weights, decision, channel)
+            weights, left_out = fit_to_send(
+                decision,
+                channel,
+                sounding.revisions,
+                layout.downlink.symbols,
+                shrinking=order.shrink,
+            )
             streams = [
                 self._stream(order, layout, channel, weight, decision.originals.get(name))
                 for name, weight in weights.items()
@@ -103,47 +100,3 @@ class Station:
             frequency_hz=frequency_hz,
             rate_hz_per_s=target.rate_hz_per_s - own.rate_hz_per_s,
         )
-
-
-def _unfit(decision: Decision, own: Channel, symbols: int, *, shrinking: bool) -> dict[str, str]:
-    """Return the streams that must be left out, each with the reason."""
-    too_strong = not sum(abs(weight) ** 2 for weight in decision.weights.values()) <= 1 + 1e-6
-    left_out = {}
-    for name in decision.weights:
-        original = decision.originals.get(name)
-        if too_strong:
-            left_out[name] = "over the power limit"
-        elif not own.amplitude:
-            left_out[name] = "no lock"
-        elif name == UAV:
-            continue
-        elif not original or not _usable(original, own, symbols):
-            left_out[name] = "its symbols did not arrive"
-        elif not shrinking and _copy_variance(original, own) > USELESS_VARIANCE:
-            left_out[name] = "phase too uncertain"
-    return left_out
-
-
-def _shrunk(weights: dict[str, complex], decision: Decision, own: Channel) -> dict[str, complex]:
-    """Return weights whose copies are weakened by their uncertainty, in favour of x_u."""
-    copies = {name: weight for name, weight in weights.items() if name != UAV}
-    variance = np.array([_copy_variance(decision.originals[name], own) for name in copies])
-    uav, cancel = shrink(abs(weights.get(UAV, 0)), np.abs([*copies.values()]), variance)
-    sizes = {UAV: uav, **dict(zip(copies, cancel.tolist(), strict=True))}
-    directions = {UAV: own.gain.conjugate(), **weights}
-    return {n: cmath.rect(size, cmath.phase(directions[n])) for n, size in sizes.items() if size}
-
-
-def _copy_variance(original: Original, own: Channel) -> float:
-    return own.phase_variance + original.channel.phase_variance
-
-
-def _usable(original: Original, own: Channel, symbols: int) -> bool:
-    """Whether a copy can be made that is whole, and near enough to be one burst with the rest."""
-    theirs = original.channel
-    sweep_hz = _FARTHEST_COPY_S * abs(theirs.rate_hz_per_s - own.rate_hz_per_s)
-    return (
-        len(original.bits) * 4 == symbols * SUBCARRIERS
-        and abs(theirs.delay_s) < _FARTHEST_COPY_S
-        and abs(theirs.frequency_hz - own.frequency_hz) + sweep_hz < _FARTHEST_COPY_HZ
-    )

@@ -47,6 +47,8 @@ class Original(_Payload, frozen=True):
 
     channel: Channel
     bits: bytes
+    revisions: tuple[float, ...] = ()
+    """Of the predicted phase in the last frames, which show what error another BS shares."""
 
 
 class Portion(_Payload, frozen=True):

@@ -47,7 +47,7 @@ _RANGES: dict[type, dict[str, Range]] = {
     backhaul.Correction: {"seen": _NESTED},
     backhaul.Magnitude: {"value": _SIZE},
     backhaul.Capability: {"value": (-1e30, 1e30)},
-    backhaul.Original: {"channel": _NESTED},
+    backhaul.Original: {"channel": _NESTED, "revisions": _PHASE_RAD},
     backhaul.Portion: {"value": _SIZE, "original": _NESTED},
     backhaul.Rumour: {"magnitudes": _SIZE, "original": _NESTED},
     backhaul.Estimate: {"gain": (-1e15, 1e15)},

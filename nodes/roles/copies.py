@@ -1,0 +1,72 @@
+"""Turns a scheme's weights into those that an available BS sends, given what it knows."""
+
+import cmath
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from configs.schema import UAV
+from dsp.schemes.shrinking import USELESS_VARIANCE, shrink
+from dsp.signal.channel import Channel
+from dsp.signal.revisions import correlation, difference_variance
+from dsp.signal.search import MAX_OFFSET_HZ
+from dsp.signal.waveform import SUBCARRIERS
+from nodes.roles.decision import Decision
+from nodes.wire.backhaul import Original
+
+_FARTHEST_COPY_S = 0.02
+_FARTHEST_COPY_HZ = 2.5 * MAX_OFFSET_HZ
+"""Two BSs may each be MAX_OFFSET_HZ from the UAV, to opposite sides."""
+
+
+def fit_to_send(
+    decision: Decision, own: Channel, revisions: Sequence[float], symbols: int, *, shrinking: bool
+) -> tuple[dict[str, complex], dict[str, str]]:
+    """Return the weights to send, and why each of the other streams is left out."""
+    variances = {
+        name: difference_variance(
+            own.phase_variance,
+            original.channel.phase_variance,
+            correlation(revisions, original.revisions),
+        )
+        for name, original in decision.originals.items()
+        if _usable(original, own, symbols)
+    }
+    too_strong = not sum(abs(weight) ** 2 for weight in decision.weights.values()) <= 1 + 1e-6
+    left_out = {}
+    for name in decision.weights:
+        if too_strong:
+            left_out[name] = "over the power limit"
+        elif not own.amplitude:
+            left_out[name] = "no lock"
+        elif name == UAV:
+            continue
+        elif name not in variances:
+            left_out[name] = "its symbols did not arrive"
+        elif not shrinking and variances[name] > USELESS_VARIANCE:
+            left_out[name] = "phase too uncertain"
+    weights = {name: weight for name, weight in decision.weights.items() if name not in left_out}
+    return _shrunk(weights, variances, own) if shrinking else weights, left_out
+
+
+def _shrunk(
+    weights: Mapping[str, complex], variances: Mapping[str, float], own: Channel
+) -> dict[str, complex]:
+    """Return weights whose copies are weakened by their uncertainty, in favour of x_u."""
+    copies = {name: weight for name, weight in weights.items() if name != UAV}
+    variance = np.array([variances[name] for name in copies])
+    uav, cancel = shrink(abs(weights.get(UAV, 0)), np.abs([*copies.values()]), variance)
+    sizes = {UAV: uav, **dict(zip(copies, cancel.tolist(), strict=True))}
+    directions = {UAV: own.gain.conjugate(), **weights}
+    return {n: cmath.rect(size, cmath.phase(directions[n])) for n, size in sizes.items() if size}
+
+
+def _usable(original: Original, own: Channel, symbols: int) -> bool:
+    """Whether a copy can be made that is whole, and near enough to be one burst with the rest."""
+    theirs = original.channel
+    sweep_hz = _FARTHEST_COPY_S * abs(theirs.rate_hz_per_s - own.rate_hz_per_s)
+    return (
+        len(original.bits) * 4 == symbols * SUBCARRIERS
+        and abs(theirs.delay_s) < _FARTHEST_COPY_S
+        and abs(theirs.frequency_hz - own.frequency_hz) + sweep_hz < _FARTHEST_COPY_HZ
+    )
