@@ -14,8 +14,8 @@ and the change in the second line gives f without that doubt.
 
 import math
 from collections.abc import Sequence
-from itertools import compress
-from typing import NamedTuple
+from itertools import chain, compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,18 +28,11 @@ _DRIFT_HZ2_PER_S = 20.0
 """How fast the variance of a correction's frequency is taken to grow."""
 _OUTDATED = 25.0
 """An earlier frequency that is this many variances from what the turns say is set aside."""
+_NEVER = (0.0, math.inf, 0.0, 0.0)
+"""The round trip of a pair that has not been heard before."""
 
 Turns = Sequence[Sequence[Observation | None]]
 """`[b][a]` is BS a's turn as b observed it, timed by a's clock."""
-
-
-class _RoundTrip(NamedTuple):
-    """The phase from one BS to another and back, and how much later the first had its turn."""
-
-    phase_rad: float = 0.0
-    variance: float = math.inf
-    apart_s: float = 0.0
-    time_s: float = 0.0
 
 
 class _Frequencies(NamedTuple):
@@ -81,7 +74,7 @@ class Calibrator:
         self._centre_hz = centre_hz
         self.reference_variance = 0.0
         """The reference needs no correction, but noise in its turns sets it apart from the rest."""
-        self._round_trips: dict[tuple[str, str], _RoundTrip] = {}
+        self._round_trips: dict[tuple[str, str], Sequence[float]] = {}
         self._earlier = _Frequencies()
 
     def fit(self, names: Sequence[str], heard: Turns, reference: str) -> dict[str, Observation]:
@@ -115,15 +108,13 @@ class Calibrator:
         fitted = solve(stack(equations, pairs.given(earlier)))
 
         self._earlier, self.reference_variance = earlier.joined(now), pairs.reference_variance
-        self._round_trips.update(zip(pairs.names, trips, strict=True))
+        self._round_trips.update(zip(pairs.names, trips.tolist(), strict=True))
         return pairs.corrections(fitted, fresh, self._centre_hz)
 
-    def _changes(self, pairs: "_Pairs", trips: list[_RoundTrip]) -> Equations:
+    def _changes(self, pairs: "_Pairs", trips: Reals) -> Equations:
         """Return how the round trips have changed since each was last heard."""
-        now = np.transpose(trips)
-        phase_rad, variance, apart_s, time_s = np.transpose(
-            [self._round_trips.get(pair, _RoundTrip()) for pair in pairs.names]
-        )
+        last = _table([self._round_trips.get(pair, _NEVER) for pair in pairs.names])
+        now, (phase_rad, variance, apart_s, time_s) = trips.T, last.T
         drift_hz2 = _DRIFT_HZ2_PER_S * np.abs(pairs.time_s - time_s)
         variance += now[1] + 2 * drift_hz2 * (math.pi * apart_s) ** 2
         design = pairs.design(0.0, math.pi * (now[2] - apart_s))
@@ -136,10 +127,11 @@ class _Pairs:
     def __init__(
         self, names: Sequence[str], heard: Turns, ends: Integers, tree: Mask, joined: list[int]
     ) -> None:
-        self.names = [(names[a], names[b]) for a, b in ends.tolist()]
+        pairs = ends.tolist()
+        self.names = [(names[a], names[b]) for a, b in pairs]
         self.stations, self.tree = [names[index] for index in joined], tree
-        there = np.array([heard[b][a] for a, b in ends.tolist()], np.float64)
-        back = np.array([heard[a][b] for a, b in ends.tolist()], np.float64)
+        there = _table([heard[b][a] for a, b in pairs])
+        back = _table([heard[a][b] for a, b in pairs])
         self._incidence = (ends[:, :1] == joined).astype(np.float64) - (ends[:, 1:] == joined)
         self._ratio, self._total = there - back, there + back
         self._ratio[:, _AMPLITUDE] = np.log(there[:, _AMPLITUDE] / back[:, _AMPLITUDE])
@@ -187,11 +179,11 @@ class _Pairs:
         design = self.design(1.0, math.tau * self._since_s)
         return Equations(design, self._ratio[:, _PHASE], self._total[:, _VARIANCE])
 
-    def round_trips(self) -> list[_RoundTrip]:
-        """Return the phases of H(a→b) H(b→a)."""
+    def round_trips(self) -> Reals:
+        """Return H(a→b) H(b→a)'s phase and its variance, t_a − t_b, and the frame's time."""
         apart_s = self._ratio[:, _TIME] + self._ratio[:, _DELAY] / 2
         columns = self._total[:, _PHASE], self._total[:, _VARIANCE], apart_s
-        return [_RoundTrip._make([*row, self.time_s]) for row in np.column_stack(columns).tolist()]
+        return np.column_stack([*columns, np.full(len(apart_s), self.time_s)])
 
     def per_station(
         self, field: int, variance: int = _VARIANCE, plus: Reals | float = 0
@@ -222,6 +214,11 @@ class _Pairs:
         )
         rows = map(Observation._make, np.column_stack(columns).tolist())
         return dict(zip(self.stations, rows, strict=True))
+
+
+def _table(rows: Sequence[Any]) -> Reals:
+    """Return rows of numbers as an array. `np.array` takes twice as long over named tuples."""
+    return np.fromiter(chain.from_iterable(rows), np.float64).reshape(len(rows), -1)
 
 
 def _same(rows: Sequence[str], columns: Sequence[str]) -> Reals:

@@ -7,6 +7,7 @@ has lately been shown.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,30 @@ class Model(NamedTuple):
     """Not a deviation: the filter follows the angle less this many times a foreseen swing."""
 
 
+class _Transition(NamedTuple):
+    """A step's matrices, to multiply from the right. Covariances are flattened to 9 numbers."""
+
+    state: Reals
+    covariance: Reals
+    noise: Reals
+    """What a unit of walk, of drift and of agility each add to the covariance."""
+
+
+@lru_cache(maxsize=8)
+def _transition(step_s: float) -> _Transition:
+    t, c = step_s, math.tau
+    forward = np.array([[1, 0, 0], [c * t, 1, 0], [c * t**2 / 2, t, 1]])
+    walk = [[1, 0, 0], [0, 0, 0], [0, 0, 0]]
+    drift = [[c**2 * t**2 / 3, c * t / 2, 0], [c * t / 2, 1, 0], [0, 0, 0]]
+    agility = [
+        [c**2 * t**4 / 20, c * t**3 / 8, c * t**2 / 6],
+        [c * t**3 / 8, t**2 / 3, t / 2],
+        [c * t**2 / 6, t / 2, 1],
+    ]
+    both_sides = (forward[:, None, :, None] * forward[None, :, None, :]).reshape(9, 9)
+    return _Transition(forward, both_sides, abs(t) * np.array([walk, drift, agility]).reshape(3, 9))
+
+
 class Bank:
     """For F filters of T tracks: `state` (F, T, 3), `score` (F, T) and `covariance` (F, 3, 3)."""
 
@@ -56,32 +81,26 @@ class Bank:
         self.score = np.zeros((len(models), tracks))
         self.covariance = self._start.copy()
 
-    def ahead(self, step_s: float, swing: Reals | None = None) -> tuple[Reals, Reals]:
-        """Return the states and covariances some time on.
+    def state_after(self, step_s: float, swing: Reals | None = None) -> Reals:
+        """Return the states some time on.
 
         `swing` (2, 3) is the state of a foreseen part of the angle, now and then.
         """
-        t, c = step_s, math.tau
-        forward = np.array([[1, c * t, c * t**2 / 2], [0, 1, t], [0, 0, 1]])
-        walk = [[1, 0, 0], [0, 0, 0], [0, 0, 0]]
-        drift = [[c**2 * t**2 / 3, c * t / 2, 0], [c * t / 2, 1, 0], [0, 0, 0]]
-        agility = [
-            [c**2 * t**4 / 20, c * t**3 / 8, c * t**2 / 6],
-            [c * t**3 / 8, t**2 / 3, t / 2],
-            [c * t**2 / 6, t / 2, 1],
-        ]
-        # Flattened, all the filters take one product.
-        both_sides = (forward[:, None, :, None] * forward[None, :, None, :]).reshape(9, 9)
-        covariance = self.covariance.reshape(-1, 9) @ both_sides.T
-        covariance += self._noises @ (abs(t) * np.array([walk, drift, agility]).reshape(3, 9))
-        state = (self.state.reshape(-1, 3) @ forward.T).reshape(self.state.shape)
+        forward = _transition(step_s).state
+        state = (self.state.reshape(-1, 3) @ forward).reshape(self.state.shape)
         if swing is not None:
-            state += (self._swing * swing[1] - self._swing * swing[0] @ forward.T)[:, None]
-        return state, covariance.reshape(-1, 3, 3)
+            state += (self._swing * swing[1] - self._swing * swing[0] @ forward)[:, None]
+        return state
+
+    def covariance_after(self, step_s: float) -> Reals:
+        """Return the covariances some time on."""
+        forward = _transition(step_s)
+        carried = self.covariance.reshape(-1, 9) @ forward.covariance
+        return np.reshape(carried + self._noises @ forward.noise, (-1, 3, 3))
 
     def advance(self, step_s: float, swing: Reals | None = None) -> None:
         """Move on to the next observation."""
-        self.state, self.covariance = self.ahead(step_s, swing)
+        self.state, self.covariance = self.state_after(step_s, swing), self.covariance_after(step_s)
         self.score *= _MEMORY
 
     def judge(self, row: int, error: Reals, noise: Reals) -> Mask:

@@ -28,7 +28,7 @@ class LevelFilter:
 
     def __init__(self) -> None:
         self._bank = Bank(_MODELS)
-        self._last = 0.0
+        self._last, self._probabilities = 0.0, self._bank.probabilities()
 
     def update(self, value: float, variance: float, step_s: float, swing: Reals | None) -> None:
         """Take in a measurement, a step after the last. A sudden change is taken as it comes."""
@@ -37,12 +37,12 @@ class LevelFilter:
         error, noise = value - bank.state[:, :, ANGLE], variance + bank.flutter
         bank.forget(bank.judge(ANGLE, error, noise), ANGLE)
         bank.correct(ANGLE, error, noise)
-        self._last = value
+        self._last, self._probabilities = value, bank.probabilities()
 
     def predict(self, step_s: float, swing: Reals | None = None) -> float:
         """Return the value, a step after the last measurement."""
         if step_s > _FARTHEST_S:
             step_s, swing = _FARTHEST_S, None
-        state, _ = self._bank.ahead(step_s, swing)
-        change = float(np.vdot(self._bank.probabilities(), state[:, :, ANGLE])) - self._last
+        state = self._bank.state_after(step_s, swing)
+        change = float(np.vdot(self._probabilities, state[:, :, ANGLE])) - self._last
         return self._last + min(max(change, -_LARGEST_CHANGE), _LARGEST_CHANGE)

@@ -68,20 +68,27 @@ class PhaseFilter:
     def __init__(self) -> None:
         self._bank = Bank(_MODELS, _TRACKS)
         self._bank.score[:, 1:] = -np.inf
+        self._probabilities = self._bank.probabilities()
         self._filters = np.arange(len(_MODELS))[:, None]
 
     def update(self, seen: Observation, step_s: float, swing: Reals | None) -> bool:
         """Take in an observation, a step after the last. Return whether it was a surprise."""
-        trusted = self._bank.probabilities().sum(axis=1)
+        trusted = self._probabilities.sum(axis=1)
         self._bank.advance(step_s, swing)
         broken = self._take_frequency(seen) | self._take_phase(seen)
+        self._probabilities = self._bank.probabilities()
         return float(trusted @ broken) > 0.5
+
+    @property
+    def frequency_hz(self) -> float:
+        """At the last observation."""
+        return float(np.vdot(self._probabilities, self._bank.state[:, :, FREQUENCY]))
 
     def predict(self, step_s: float, swing: Reals | None = None) -> Phase:
         """Return the phase, a step after the last observation."""
-        state, covariance = self._bank.ahead(step_s, swing)
-        probabilities = self._bank.probabilities()
-        coherence = np.exp(-(covariance[:, ANGLE, ANGLE] + self._bank.flutter) / 2)
+        bank, probabilities = self._bank, self._probabilities
+        state = bank.state_after(step_s, swing)
+        coherence = np.exp(-(bank.covariance_after(step_s)[:, ANGLE, ANGLE] + bank.flutter) / 2)
         mean = complex(coherence @ np.vecdot(probabilities, np.exp(1j * state[:, :, ANGLE])))
         _, frequency_hz, rate = (probabilities.ravel() @ state.reshape(-1, 3)).tolist()
         variance = -2 * math.log(min(max(abs(mean), 1e-9), 1.0))

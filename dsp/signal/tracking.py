@@ -20,7 +20,6 @@ class Tracker:
     """One link. `centre_hz` is the block's radio frequency, which ties delay to phase."""
 
     _time_s: float
-    _frequency_hz: float
     _phase: PhaseFilter
     _level: LevelFilter
     _delay: LevelFilter
@@ -42,12 +41,12 @@ class Tracker:
         step_s, self._time_s = seen.time_s - self._time_s, seen.time_s
         self.observations += 1
         level_swing, self.last_swing = self.reflection.swings(step_s)
+        before_hz = self._phase.frequency_hz
         broken = self._phase.update(seen, step_s, self.last_swing)
         self._level.update(math.log(seen.amplitude), seen.phase_variance, step_s, level_swing)
         self.reflection.update(seen)
 
-        before_hz, self._frequency_hz = self._frequency_hz, self._phase.predict(0.0).frequency_hz
-        self._carried_s += self._drift_s((before_hz + self._frequency_hz) / 2, step_s)
+        self._carried_s += self._drift_s((before_hz + self._phase.frequency_hz) / 2, step_s)
         delay_rad = (seen.delay_s - self._carried_s) / _DELAY_S_PER_RAD
         self._delay.update(delay_rad, seen.phase_variance, step_s, None)
         return broken and self.observations > 1
@@ -59,7 +58,7 @@ class Tracker:
             return None
         level_swing, phase_swing = self.reflection.swings(step_s)
         phase = self._phase.predict(step_s, phase_swing)
-        carried_s = self._carried_s + self._drift_s(self._frequency_hz, step_s)
+        carried_s = self._carried_s + self._drift_s(self._phase.frequency_hz, step_s)
         return Channel(
             time_s,
             math.exp(self._level.predict(step_s, level_swing)),
@@ -74,7 +73,6 @@ class Tracker:
         self._time_s, self.observations, self.last_swing = time_s, 0, None
         self._phase, self.reflection = PhaseFilter(), Reflection()
         self._level, self._delay = LevelFilter(), LevelFilter()
-        self._frequency_hz = 0.0
         self._carried_s = 0.0
         """The delay as the frequency alone has carried it. The delay's filter follows the rest."""
 

@@ -73,12 +73,15 @@ class Waveform:
 
     def synthesize(self, first: int, streams: Sequence[tuple[Complexes, Channel]]) -> Burst:
         """Sum streams of symbols, each through its channel, whose phase is that at mid-burst."""
-        bursts = [self._stream(first, symbols, channel) for symbols, channel in streams]
-        start = min(burst.start for burst in bursts)
-        total = np.zeros(max(b.start + len(b.samples) for b in bursts) - start, np.complex64)
-        for burst in bursts:
-            total[burst.start - start :][: len(burst.samples)] += burst.samples
-        return Burst(start, total)
+        begins, pieces = self._pieces(first, *zip(*streams, strict=True))
+        size, count, earliest = self.symbol_size, pieces.shape[1], min(begins)
+        overlap = len(self._ramp_s) - size
+        total = np.zeros(max(begins) - earliest + (count + 1) * size, np.complex64)
+        for begin, piece in zip(begins, pieces, strict=True):
+            rows = total[begin - earliest :][: (count + 1) * size].reshape(count + 1, size)
+            rows[:-1] += piece[:, :size]
+            rows[1:, :overlap] += piece[:, size:]
+        return Burst(first + earliest, total[: len(total) - size + overlap])
 
     def demodulate(
         self, window: Burst, first: Integers, symbols: int, delay_s: Reals, frequency_hz: Reals
@@ -104,27 +107,26 @@ class Waveform:
         points: Complexes = bins * per_symbol[:, :, None] * turn(-early_s * TONES_HZ)[:, None, :]
         return points
 
-    def _stream(self, first: int, symbols: Complexes, channel: Channel) -> Burst:
-        rate, size, count = self.sample_rate_hz, self.symbol_size, len(symbols)
-        centre = size / 2 + channel.delay_s * rate
-        begin = math.ceil(centre - (size + self._taper_size) / 2)
-        early_s = (begin - centre) / rate
+    def _pieces(
+        self, first: int, symbols: Sequence[Complexes], channels: Sequence[Channel]
+    ) -> tuple[list[int], Samples]:
+        """Return each stream's first sample after `first`, and its symbols' tapered samples."""
+        rate, size = self.sample_rate_hz, self.symbol_size
+        columns = [(c.delay_s, c.frequency_hz, c.rate_hz_per_s) for c in channels]
+        delay_s, frequency_hz, rate_hz_per_s = np.transpose(columns)[:, :, None]
+        centre = size / 2 + delay_s * rate
+        begin = np.ceil(centre - (size + self._taper_size) / 2)
+        begins, early_s = [int(b) for b in begin.ravel().tolist()], (begin - centre) / rate
 
-        times_s = symbol_times_s(count)
-        cycles = self._if_cycles(first + begin) + (times_s - times_s[0]) * self.if_hz
-        cycles += channel.frequency_hz * (times_s + early_s)
-        cycles += channel.rate_hz_per_s / 2 * times_s**2
-        gain = channel.gain / math.sqrt(SUBCARRIERS)
-        points = symbols * np.outer(gain * turn(cycles), turn(early_s * TONES_HZ))
+        times_s = symbol_times_s(len(symbols[0]))
+        cycles = np.array([[self._if_cycles(first + b)] for b in begins])
+        cycles = cycles + (times_s - times_s[0]) * self.if_hz
+        cycles += frequency_hz * (times_s + early_s) + rate_hz_per_s / 2 * times_s**2
+        gain = np.array([[channel.gain] for channel in channels]) / math.sqrt(SUBCARRIERS)
+        points = symbols * ((gain * turn(cycles))[:, :, None] * turn(early_s * TONES_HZ)[:, None])
         shape = self._taper((early_s + self._ramp_s) * rate)
-        mixer = shape * turn((self.if_hz + channel.frequency_hz) * self._ramp_s)
-        pieces = points.astype(np.complex64) @ (self._tones * mixer.astype(np.complex64))
-
-        overlap = len(self._ramp_s) - size
-        rows = np.zeros((count + 1, size), np.complex64)
-        rows[:-1] = pieces[:, :size]
-        rows[1:, :overlap] += pieces[:, size:]
-        return Burst(first + begin, rows.ravel()[: count * size + overlap])
+        mixer = (shape * turn((self.if_hz + frequency_hz) * self._ramp_s)).astype(np.complex64)
+        return begins, points.astype(np.complex64) @ (self._tones * mixer[:, None])
 
     def _taper(self, from_centre: Reals) -> Reals:
         """The Vorbis window: neighbouring symbols' powers sum to one where they overlap."""

@@ -215,4 +215,6 @@ def _lag_s(order: Order) -> float:
 
 def _as_sent(seen: Observation | None, offset_s: float) -> Observation | None:
     """Time a turn by when its sender really sent it, not by when it was scheduled."""
-    return seen and seen._replace(time_s=seen.time_s + offset_s, delay_s=seen.delay_s - offset_s)
+    if not (seen and offset_s):
+        return seen
+    return seen._replace(time_s=seen.time_s + offset_s, delay_s=seen.delay_s - offset_s)

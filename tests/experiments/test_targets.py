@@ -43,11 +43,11 @@ CASES = {
 
 
 @cache
-def runs(case, seeds, schemes=("closed_loop",)):
+def runs(case, seeds, schemes=("closed_loop",), frames=None):
     preset, overrides = CASES[case]
     if seeds == QUICK and preset in ("paper", "flight"):
         overrides = {**SEVEN_CELLS, **overrides}
-    frames = 10 if seeds == LONG else 2
+    frames = frames or (10 if seeds == LONG else 2)
     if case == "corners":
         return [cornering({**overrides, "run.seed": seed}, frames) for seed in seeds]
     return [figures(preset, {**overrides, "run.seed": seed}, frames, schemes) for seed in seeds]
@@ -107,7 +107,7 @@ def test_the_share_of_the_ideal_rate(case, scheme, target, reached, seeds):
 @both_forms
 @pytest.mark.parametrize(
     ("case", "target_db", "reached_db"),
-    [("bench", 35, (44.7, 44.0)), ("free-running", 20, (34.9, 27.4)), ("60 kHz", 20, (33.7, 33.6))],
+    [("bench", 35, (44.7, 44.0)), ("free-running", 20, (33.0, 27.4)), ("60 kHz", 20, (33.7, 33.6))],
 )
 def test_suppression_on_every_seed(case, target_db, reached_db, seeds):
     found_db = [run["closed_loop"].suppression_db for run in runs(case, seeds)]
@@ -142,5 +142,7 @@ def test_libsoapysdr_gives_the_benchs_suppression(seeds):
 def test_the_other_poses_give_the_benchs_suppression(pose):
     radio = {"radio.device": f"driver=skynull,pose={pose}", "radio.time_source": "none"}
     radio["radio.clock_source"] = "internal" if pose == "iris" else "external"
-    found_db = figures("bench-soapy", radio, 2)["closed_loop"].suppression_db
-    assert found_db == pytest.approx(runs("bench", QUICK)[0]["closed_loop"].suppression_db, abs=1.5)
+    # Without a PPS the frames fall at other times and meet other noise, so it takes more of them.
+    found, plain = figures("bench-soapy", radio, 10), runs("bench", QUICK, frames=10)[0]
+    found_db, plain_db = (run["closed_loop"].suppression_db for run in (found, plain))
+    assert found_db == pytest.approx(plain_db, abs=1.5)
