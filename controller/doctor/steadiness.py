@@ -70,7 +70,7 @@ class Steadiness:
 
 
 def _bursts(beacon: Link, centre_hz: float, age_s: float) -> dict[int, _Burst]:
-    tracker, bursts, last_s = Tracker(centre_hz), {}, -math.inf
+    tracker, bursts, last_s = Tracker(centre_hz), {}, 0.0
     for frame, seen, errors in beacon:
         downlink, expected = tracker.predict(last_s + age_s), tracker.predict(seen.time_s)
         if downlink and expected and tracker.observations >= _SETTLING:

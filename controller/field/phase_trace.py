@@ -45,9 +45,7 @@ def read_trace(path: Path, reading: Reading) -> PhaseTrace:
             f"the phase is a straight line across gaps, of which the longest is "
             f"{steps_s.max():g} s, before line {lines[steps_s.argmax() + 1]:.0f}"
         )
-    if _is_wrapped(phase_deg):
-        reading.assume("the phase stays within one turn, so steps of over 180° are taken as wraps")
-        phase_deg = np.unwrap(phase_deg, period=360)
+    phase_deg = _unwrapped(phase_deg, lines, reading)
     return PhaseTrace(tuple(time_s.tolist()), tuple(phase_deg.tolist()), str(path))
 
 
@@ -76,6 +74,8 @@ def _points(text: str, reading: Reading) -> Iterator[tuple[int, float, float]]:
     if table is None:
         raise InputError("expected a table with columns named time_s and phase_deg, found none")
     columns, rows = _layout(table.first, table.rows)
+    if other := next((name for name in columns.unknown if "phase" in name.lower()), None):
+        reading.assume(f"the first column of phases is used, and {other!r:.60} is not")
     last = None
     for line, cells in rows:
         if is_header_or_total(cells, table.first.cells):
@@ -115,7 +115,17 @@ def _first_out_of_order(time_s: Reals) -> int | None:
     return next((int(index) + 1 for index in np.flatnonzero(np.diff(time_s) <= 0)), None)
 
 
-def _is_wrapped(phase_deg: Reals) -> bool:
-    """Tell a phase that wraps. One that jumps at every step is a ramp with few points."""
+def _unwrapped(phase_deg: Reals, lines: Reals, reading: Reading) -> Reals:
+    """Unwrap a phase that wraps. One that jumps at every step is a ramp with few points."""
     jumps = np.abs(np.diff(phase_deg)) > 180
-    return bool(np.ptp(phase_deg) <= 360 + _ROUNDING_DEG and jumps.any() and not jumps.all())
+    if jumps.all() or not jumps.any():
+        return phase_deg
+    if np.ptp(phase_deg) <= 360 + _ROUNDING_DEG:
+        reading.assume("the phase stays within one turn, so steps of over 180° are taken as wraps")
+        return np.unwrap(phase_deg, period=360)
+    reading.assume(
+        f"the phase spans more than one turn, from line {lines[phase_deg.argmin()]:.0f} to line "
+        f"{lines[phase_deg.argmax()]:.0f}, so its steps of over 180° ({jumps.sum()}) are played "
+        "as they are; if they are wraps, unwrap the phase"
+    )
+    return phase_deg

@@ -50,11 +50,17 @@ def test_the_built_in_schemes_copies_are_shrunk_and_a_users_are_not(skynull_test
     frame = list(testbed.run(1, [scheme]))[-1]
     for name in frame.estimates.available:
         errors_deg = [frame.stations[n].downlink.phase_error_deg for n in (name, "bs03")]
-        factor = math.exp(-np.sum(np.radians(errors_deg) ** 2) / 2)
-        assert factor < 0.98
+        least = math.exp(-np.sum(np.radians(errors_deg) ** 2) / 2)
         nominal = skynull.solve(frame.estimates)[like].weights[name]["bs03"]
-        sent = complex(*frame.stations[name].weights["bs03"])
-        assert sent == pytest.approx(nominal * (1 if scheme == "own" else factor), rel=1e-4)
+        factor = complex(*frame.stations[name].weights["bs03"]) / nominal
+        assert factor.imag == pytest.approx(0, abs=1e-6)
+        assert factor.real == pytest.approx(1) if scheme == "own" else least <= factor.real < 0.99
+
+
+def test_a_poor_oscillator_on_the_uav_alone_costs_no_shrinking():
+    keys = {"nodes.uav.oscillator": "free-running", "frame.gap_s": 0.022, "frame.idle_s": 0.015}
+    shrunk, plain = (figures("bench", keys | {"sync.shrink": on}, 10) for on in (True, False))
+    assert shrunk["closed_loop"].suppression_db > max(plain["closed_loop"].suppression_db - 0.5, 25)
 
 
 @pytest.mark.parametrize("scheme", skynull.SCHEMES)

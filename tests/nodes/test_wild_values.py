@@ -27,7 +27,7 @@ from nodes.wire.ranges import impossible
 from tests.nodes.network import Network
 
 SEEN = Observation(1.0, 0.1, 2.0, 1e-6, 30.0, 1e-4, 4.0, 1e-3)
-ORIGINAL = Original(Channel(), b"\x01")
+ORIGINAL = Original(Channel(), b"\x01", (0.0,))
 PAYLOADS = [
     Heard(0.0, (None, SEEN)),
     Correction(SEEN),

@@ -51,6 +51,14 @@ def test_an_unwrapped_phase_keeps_its_large_steps(read, phases):
     assert read(text).config.nodes["bs03"].phase_trace.phase_deg == phases
 
 
+def test_wraps_that_a_wild_row_hides_and_a_second_phase_are_remarked_on(read):
+    rows = enumerate((100, 170, -175, -100, 200, -60))
+    text = "time_s,phase_deg,unwrapped_phase_deg\n" + "".join(f"{t},{p},0\n" for t, p in rows)
+    notes = "\n".join(read(text).notes)
+    assert "from line 4 to line 6, so its steps of over 180° (3) are played as they are" in notes
+    assert "'unwrapped_phase_deg' is not" in notes
+
+
 def test_the_user_is_told_what_was_used_assumed_and_skipped(read):
     local = read("time_s,phase_deg\n0,170\n1,-170\n2,\n3,-160\n90,0\n")
     notes = "\n".join(local.notes)
