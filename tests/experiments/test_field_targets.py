@@ -69,20 +69,20 @@ def fly(case, frame, seeds):
 @pytest.mark.parametrize(
     ("case", "frame", "target", "each_seed", "reached"),
     [
-        ("defaults", "20 ms", 0.97, 0.7, (0.987, 0)),
-        ("defaults", "50 ms", 0.97, 0.7, (0.987, 0)),
-        ("0.01 ppm", "20 ms", 0.9, 0.7, (0.982, 0)),
-        ("0.01 ppm", "50 ms", 0.9, 0.7, (0.979, 0)),
-        ("0.5 ppm", "20 ms", 0.9, 0.7, (0.986, 0)),
-        ("0.5 ppm", "50 ms", 0.9, 0.7, (0.985, 0)),
-        ("2 ppm", "20 ms", 0.9, 0.7, (0.982, 0)),
-        ("2 ppm", "50 ms", 0.9, 0.7, (0.980, 0)),
-        ("reflection", "20 ms", 0.9, 0.0, (0.947, 0)),
-        ("reflection", "50 ms", 0.9, 0.0, (0.974, 0)),
-        ("mixed", "20 ms", 0.6, 0.0, (0.723, 0)),
-        ("mixed", "50 ms", 0.6, 0.0, (0.724, 0)),
-        ("field", "20 ms", 0.75, 0.0, (0.920, 0)),
-        ("field", "50 ms", 0.75, 0.0, (0.857, 0)),
+        ("defaults", "20 ms", 0.97, 0.7, (0.987, 0.981)),
+        ("defaults", "50 ms", 0.97, 0.7, (0.987, 0.978)),
+        ("0.01 ppm", "20 ms", 0.9, 0.7, (0.982, 0.978)),
+        ("0.01 ppm", "50 ms", 0.9, 0.7, (0.979, 0.976)),
+        ("0.5 ppm", "20 ms", 0.9, 0.7, (0.986, 0.980)),
+        ("0.5 ppm", "50 ms", 0.9, 0.7, (0.985, 0.976)),
+        ("2 ppm", "20 ms", 0.9, 0.7, (0.982, 0.979)),
+        ("2 ppm", "50 ms", 0.9, 0.7, (0.980, 0.973)),
+        ("reflection", "20 ms", 0.9, 0.0, (0.947, 0.948)),
+        ("reflection", "50 ms", 0.9, 0.0, (0.974, 0.942)),
+        ("mixed", "20 ms", 0.6, 0.0, (0.723, 0.790)),
+        ("mixed", "50 ms", 0.6, 0.0, (0.724, 0.773)),
+        ("field", "20 ms", 0.75, 0.0, (0.920, 0.908)),
+        ("field", "50 ms", 0.75, 0.0, (0.857, 0.842)),
     ],
 )
 def test_the_share_of_the_ideal_rate(case, frame, target, each_seed, reached, seeds):
@@ -95,7 +95,7 @@ def test_the_share_of_the_ideal_rate(case, frame, target, each_seed, reached, se
 
 
 @both_forms
-@pytest.mark.parametrize(("frame", "reached"), [("20 ms", (1.687, 0)), ("50 ms", (1.857, 0))])
+@pytest.mark.parametrize(("frame", "reached"), [("20 ms", (1.687, 1.809)), ("50 ms", (1.857, 1.793))])
 def test_among_scatter_from_all_directions_cancelling_does_no_harm(frame, reached, seeds):
     runs = fly("K = 15 dB", frame, seeds)
     nulled, plain = ([run[s].measured_rate_bps_hz for run in runs] for s in ("closed_loop", "cb"))
@@ -130,4 +130,4 @@ def test_a_measured_pair_of_gpsdos_gives_the_null_of_their_class(samples, seeds)
     print(f"trace: {traced_db.mean():.1f} dB, class: {classed_db.mean():.1f} dB")
     print(f"the trace is {apart_db.min():.1f} to {apart_db.max():.1f} dB deeper")
     assert abs(apart_db.mean()) <= 3
-    assert apart_db.mean() == pinned((-0.7, 0), seeds, NULL_DRIFT_DB)
+    assert apart_db.mean() == pinned((-0.7, -0.4), seeds, NULL_DRIFT_DB)

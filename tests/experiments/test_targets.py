@@ -75,10 +75,10 @@ def test_on_paper_every_scheme_reaches_95_percent_of_its_ideal_rate(seeds):
         "no_cb": (1.005, 1.029),
         "cb": (1.029, 1.022),
         "open_loop": (0.980, 1.008),
-        "closed_loop": (0.982, 0.99),
+        "closed_loop": (0.982, 0.989),
         "gossip": (0.989, 0.99),
-        "sharing_bound": (0.988, 0.993),
-        "centralized": (0.987, 0.982),
+        "sharing_bound": (0.988, 0.992),
+        "centralized": (0.987, 0.98),
     }
     assert shares == {name: pinned(pair, seeds, SHARE_DRIFT) for name, pair in reached.items()}
 
@@ -89,7 +89,7 @@ def test_on_paper_every_scheme_reaches_95_percent_of_its_ideal_rate(seeds):
     [
         ("uncalibrated", "centralized", (0.0, 0.5), (0.056, 0.05)),
         ("unaligned", "centralized", (0.0, 0.5), (0.153, 0.10)),
-        ("feedback", "closed_loop", (0.9, 1.02), (0.986, 0.99)),
+        ("feedback", "closed_loop", (0.9, 1.02), (0.986, 0.988)),
         ("20 m/s", "closed_loop", (0.9, 1.02), (0.985, 0.981)),
         ("40 m/s", "closed_loop", (0.8, 1.02), (0.983, 0.97)),
         ("20 m/s unaligned", "closed_loop", (0.0, 0.4), (0.094, 0.117)),
@@ -107,7 +107,7 @@ def test_the_share_of_the_ideal_rate(case, scheme, target, reached, seeds):
 @both_forms
 @pytest.mark.parametrize(
     ("case", "target_db", "reached_db"),
-    [("bench", 35, (44.7, 44.0)), ("free-running", 20, (33.0, 27.4)), ("60 kHz", 20, (33.7, 33.6))],
+    [("bench", 35, (44.8, 44.2)), ("free-running", 20, (33.0, 30.4)), ("60 kHz", 20, (33.7, 33.7))],
 )
 def test_suppression_on_every_seed(case, target_db, reached_db, seeds):
     found_db = [run["closed_loop"].suppression_db for run in runs(case, seeds)]
