@@ -95,7 +95,9 @@ def test_the_share_of_the_ideal_rate(case, frame, target, each_seed, reached, se
 
 
 @both_forms
-@pytest.mark.parametrize(("frame", "reached"), [("20 ms", (1.687, 1.809)), ("50 ms", (1.857, 1.793))])
+@pytest.mark.parametrize(
+    ("frame", "reached"), [("20 ms", (1.687, 1.809)), ("50 ms", (1.857, 1.793))]
+)
 def test_among_scatter_from_all_directions_cancelling_does_no_harm(frame, reached, seeds):
     runs = fly("K = 15 dB", frame, seeds)
     nulled, plain = ([run[s].measured_rate_bps_hz for run in runs] for s in ("closed_loop", "cb"))
