@@ -64,10 +64,10 @@ class Trial(Testbed):
         """The BSs that have a role."""
         return tuple(name for name in self.stations if name in self._first_settings.active)
 
-    def gather(self) -> Evidence:
+    def gather(self, count: int = _FRAMES) -> Evidence:
         """Run, and only then work on the samples, lest that make a frame late."""
         with self:
-            frames = list(self.run(_FRAMES))
+            frames = list(self.run(count))
         manifest, radio = self._keeper.manifest, self.config.radio
         waveform = Waveform(radio.sample_rate_hz, radio.if_hz)
         links = Links(waveform, manifest.lengths)

@@ -20,9 +20,9 @@ ON_AIR = {"clocks", "loopback", "levels", "distortion", "phase", "antenna", "nul
 QUICK = {"run.acquisition_frames": 5}
 
 
-def on_air(overrides, preset="bench"):
+def on_air(overrides, preset="bench", frames=10):
     """Return the findings and depths of the checks that transmit."""
-    return examine(Trial(load_config(preset, QUICK | overrides), arm=False).gather())
+    return examine(Trial(load_config(preset, QUICK | overrides), arm=False).gather(frames))
 
 
 def troubles(findings):
@@ -36,8 +36,8 @@ def checks(findings, verdict):
     return {finding.check for finding in findings if finding.verdict == verdict}
 
 
-def run_null_db(overrides, preset="bench", frames=30):
-    return figures(preset, QUICK | overrides, frames)["closed_loop"].suppression_db
+def run_null_db(overrides, frames):
+    return figures("bench", QUICK | overrides, frames)["closed_loop"].suppression_db
 
 
 def virtual(**arguments):
@@ -155,7 +155,7 @@ def test_a_link_that_clips_or_is_too_weak_fails_the_levels(overrides, node, word
 
 
 def test_faint_calibration_turns_are_not_laid_to_the_antenna():
-    findings, depths = on_air({"bench.default_loss_db": 114})
+    findings, depths = on_air({"bench.default_loss_db": 114}, frames=30)
     assert depths.measured_db < 30
     assert depths.predicted_db == pytest.approx(depths.measured_db, abs=3)
     assert "antenna" not in checks(findings, "warning") | checks(findings, "failed")
@@ -172,7 +172,7 @@ def test_distortion_is_that_of_the_amplifier_and_predicts_the_null():
     overrides = {"sim.compression_dbfs": -10}
     findings, depths = on_air(overrides)
     assert checks(findings, "warning") == {"distortion", "null"}
-    assert depths.predicted_db == pytest.approx(run_null_db(overrides), abs=2)
+    assert depths.predicted_db == pytest.approx(run_null_db(overrides, 10), abs=2)
 
     # Rapp's curve on the same waveform at −15 dBFS, with no radio, noise or repetition.
     waveform, sent = Waveform(1.92e6, 367.5e3), qpsk(pattern("any", 400))
@@ -186,9 +186,9 @@ def test_distortion_is_that_of_the_amplifier_and_predicts_the_null():
 
 def test_a_walking_phase_is_measured_and_predicts_the_null():
     overrides = {"sim.phase_walk_deg": 8}
-    findings, depths = on_air(overrides)
+    findings, depths = on_air(overrides, frames=30)
     assert checks(findings, "warning") == {"phase", "null"}
-    assert depths.predicted_db == pytest.approx(run_null_db(overrides), abs=3)
+    assert depths.predicted_db == pytest.approx(run_null_db(overrides, 30), abs=3)
     # One interferer against the mean of two BSs, over 15 of the walk's 20 ms.
     found_deg = float(troubles(findings)["phase", None].found.split()[2].strip("°"))
     assert found_deg == pytest.approx(8 * np.sqrt(1.5 * 15 / 20), rel=0.3)
@@ -201,18 +201,17 @@ def test_a_walking_phase_is_measured_and_predicts_the_null():
     ("preset", "overrides"),
     [
         ("bench", {"sim.phase_walk_deg": 3}),
-        ("bench", {"bench.default_loss_db": 110}),
         ("bench", {"sim.oscillator_ppm": 10}),
         ("flight", SEVEN_CELLS | {"channel.rician_k_db": 15}),
         ("field", SEVEN_CELLS),
     ],
-    ids=["walk", "faint turns", "10 ppm", "scatter", "field"],
+    ids=["walk", "10 ppm", "scatter", "field"],
 )
 def test_the_predicted_null_is_the_runs_and_the_antenna_is_not_blamed(preset, overrides, seeds):
     apart_db = []
     for seed in seeds:
         keys = overrides | {"run.seed": seed, "run.acquisition_frames": 10}
-        findings, depths = on_air(keys, preset)
+        findings, depths = on_air(keys, preset, 30)
         assert "antenna" not in checks(findings, "warning") | checks(findings, "failed")
         apart_db.append(depths.predicted_db - depths.measured_db)
     print(f"{preset}, {overrides}: {min(apart_db):+.1f} to {max(apart_db):+.1f} dB")

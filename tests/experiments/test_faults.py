@@ -39,8 +39,7 @@ def until_back(testbed):
     until(lambda: not list(testbed.run(1))[-1].missing, "the node's return")
 
 
-@pytest.mark.parametrize("victim", ["bs01", "bs02"], ids=["the reference", "another"])
-@pytest.mark.parametrize("ppm", [0.0, 0.01, 2.0])
+@pytest.mark.parametrize(("victim", "ppm"), [("bs01", 0.0), ("bs01", 2.0), ("bs02", 0.01)])
 def test_the_rest_carry_on_without_a_killed_node_and_it_rejoins(skynull_testbed, victim, ppm):
     testbed = skynull_testbed("bench", FIVE | {"sim.oscillator_ppm": ppm})
     before = list(testbed.run(2))

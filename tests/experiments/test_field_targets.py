@@ -7,6 +7,7 @@ import pytest
 
 import skynull
 from tests.experiments.forms import (
+    LONG,
     NULL_DRIFT_DB,
     QUICK,
     SEVEN_CELLS,
@@ -35,6 +36,16 @@ CASES = {
     "K = 15 dB": ("flight", {"channel.rician_k_db": 15.0}),
     "field": ("field", {}),
 }
+FORMS = [
+    pytest.param(QUICK, "50 ms", id="quick"),
+    pytest.param(LONG, "50 ms", id="long, 50 ms", marks=pytest.mark.long),
+    pytest.param(LONG, "20 ms", id="long, 20 ms", marks=pytest.mark.long),
+]
+"""The figures that are reached stand in this order."""
+
+
+def form(seeds, frame):
+    return [each.values for each in FORMS].index((seeds, frame))
 
 
 def surprises(frame):
@@ -65,24 +76,17 @@ def fly(case, frame, seeds):
     return [skynull.summarize(frames).schemes for frames in played]
 
 
-@both_forms
+@pytest.mark.parametrize(("seeds", "frame"), FORMS)
 @pytest.mark.parametrize(
-    ("case", "frame", "target", "each_seed", "reached"),
+    ("case", "target", "each_seed", "reached"),
     [
-        ("defaults", "20 ms", 0.97, 0.7, (0.987, 0.981)),
-        ("defaults", "50 ms", 0.97, 0.7, (0.987, 0.978)),
-        ("0.01 ppm", "20 ms", 0.9, 0.7, (0.982, 0.978)),
-        ("0.01 ppm", "50 ms", 0.9, 0.7, (0.979, 0.976)),
-        ("0.5 ppm", "20 ms", 0.9, 0.7, (0.986, 0.980)),
-        ("0.5 ppm", "50 ms", 0.9, 0.7, (0.985, 0.976)),
-        ("2 ppm", "20 ms", 0.9, 0.7, (0.982, 0.979)),
-        ("2 ppm", "50 ms", 0.9, 0.7, (0.980, 0.973)),
-        ("reflection", "20 ms", 0.9, 0.0, (0.947, 0.948)),
-        ("reflection", "50 ms", 0.9, 0.0, (0.974, 0.942)),
-        ("mixed", "20 ms", 0.6, 0.0, (0.723, 0.790)),
-        ("mixed", "50 ms", 0.6, 0.0, (0.724, 0.773)),
-        ("field", "20 ms", 0.75, 0.0, (0.920, 0.908)),
-        ("field", "50 ms", 0.75, 0.0, (0.857, 0.842)),
+        ("defaults", 0.97, 0.7, (0.987, 0.978, 0.981)),
+        ("0.01 ppm", 0.9, 0.7, (0.979, 0.976, 0.978)),
+        ("0.5 ppm", 0.9, 0.7, (0.985, 0.976, 0.980)),
+        ("2 ppm", 0.9, 0.7, (0.980, 0.973, 0.979)),
+        ("reflection", 0.9, 0.0, (0.974, 0.942, 0.948)),
+        ("mixed", 0.6, 0.0, (0.724, 0.773, 0.790)),
+        ("field", 0.75, 0.0, (0.857, 0.842, 0.908)),
     ],
 )
 def test_the_share_of_the_ideal_rate(case, frame, target, each_seed, reached, seeds):
@@ -91,21 +95,18 @@ def test_the_share_of_the_ideal_rate(case, frame, target, each_seed, reached, se
     print(f"{case}, {frame}: {found:.3f}, and {worst:.3f} on the worst seed")
     assert found >= target
     assert worst >= each_seed
-    assert found == pinned(reached, seeds, SHARE_DRIFT)
+    assert found == pytest.approx(reached[form(seeds, frame)], abs=SHARE_DRIFT)
 
 
-@both_forms
-@pytest.mark.parametrize(
-    ("frame", "reached"), [("20 ms", (1.687, 1.809)), ("50 ms", (1.857, 1.793))]
-)
-def test_among_scatter_from_all_directions_cancelling_does_no_harm(frame, reached, seeds):
+@pytest.mark.parametrize(("seeds", "frame"), FORMS)
+def test_among_scatter_from_all_directions_cancelling_does_no_harm(frame, seeds):
     runs = fly("K = 15 dB", frame, seeds)
     nulled, plain = ([run[s].measured_rate_bps_hz for run in runs] for s in ("closed_loop", "cb"))
     found, worst = sum(nulled) / sum(plain), min(np.divide(nulled, plain))
     print(f"K = 15 dB, {frame}: {found:.3f} of cb, and {worst:.3f} on the worst seed")
     print(f"K = 15 dB, {frame}: {share(runs, 'closed_loop'):.3f} of the ideal")
     assert found >= 0.97
-    assert found == pinned(reached, seeds, 2 * SHARE_DRIFT)
+    assert found == pytest.approx((1.857, 1.793, 1.809)[form(seeds, frame)], abs=2 * SHARE_DRIFT)
 
 
 def test_oscillators_that_hardly_differ_do_not_mislead_the_calibration():
