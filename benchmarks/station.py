@@ -14,7 +14,7 @@ from dsp.signal.channel import Channel, Observation
 from dsp.signal.layout import Layout, pilots
 from dsp.signal.waveform import Burst, Waveform, pattern
 from nodes.roles.station import Station
-from nodes.roles.steps import CORRECTION_HOP, Await, Listen, Step, outward_hops
+from nodes.roles.steps import CORRECTION_HOP, HEARD_HOP, Await, Listen, Step, outward_hops
 from nodes.wire.backhaul import Correction, Heard, Magnitude, Original, Payload, Portion
 from nodes.wire.control import Order
 
@@ -79,7 +79,7 @@ def _answer(step: Step, window: Burst, layout: Layout) -> Burst | dict[str, Payl
         return window._replace(start=step.start)
     if not isinstance(step, Await):
         return None
-    if step.hop < CORRECTION_HOP:
+    if step.hop == HEARD_HOP:
         turns = (
             Observation(t.centre_s, 0.01, 0.0, 5e-6, 0.0, 1e-4, 2e3, 2e-4) for t in layout.turns
         )

@@ -114,11 +114,12 @@ class Calibrator:
     def _changes(self, pairs: "_Pairs", trips: Reals) -> Equations:
         """Return how the round trips have changed since each was last heard."""
         last = _table([self._round_trips.get(pair, _NEVER) for pair in pairs.names])
-        now, (phase_rad, variance, apart_s, time_s) = trips.T, last.T
+        phase_rad, variance, apart_s, time_s = last.T
+        now_rad, now_variance, now_apart_s, _ = trips.T
         drift_hz2 = _DRIFT_HZ2_PER_S * np.abs(pairs.time_s - time_s)
-        variance += now[1] + 2 * drift_hz2 * (math.pi * apart_s) ** 2
-        design = pairs.design(0.0, math.pi * (now[2] - apart_s))
-        return Equations(design, now[0] - phase_rad, variance).rows(variance < math.inf)
+        variance += now_variance + 2 * drift_hz2 * (math.pi * apart_s) ** 2
+        design = pairs.design(0.0, math.pi * (now_apart_s - apart_s))
+        return Equations(design, now_rad - phase_rad, variance).rows(variance < math.inf)
 
 
 class _Pairs:
