@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks.harness import Row, best_of, duration
 from configs.schema import SCHEMES, Config
-from controller.scenario import Scenario
-from controller.socp import solve_socp
+from controller.model.scenario import Scenario
+from controller.model.socp import solve_socp
 from controller.studies.link.level import LinkLevel
 from dsp.arrays import Reals
 from dsp.schemes.bound import sharing_bound

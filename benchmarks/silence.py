@@ -18,8 +18,8 @@ from pathlib import Path
 
 from benchmarks.harness import Row, duration
 from configs.loader import load_config
-from controller import hosts
-from controller.starter import LAB_CONFIG, write_lab
+from controller.cli.init_files import LAB_CONFIG, write_lab
+from controller.fleet import hosts
 
 _REPEATS = 3
 _PATIENCE_S = 60.0

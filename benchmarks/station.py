@@ -9,7 +9,8 @@ from msgspec.structs import replace
 from benchmarks.harness import Row, best_of, duration
 from configs.loader import load_config
 from configs.schema import UAV
-from controller import staging
+from controller.fleet.node_setup import node_link
+from controller.model.slots import slot_lengths
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.layout import Layout, pilots
 from dsp.signal.waveform import Burst, Waveform, pattern
@@ -35,9 +36,9 @@ def rows() -> Iterator[Row]:
 
 def _row(work: str, name: str) -> Row:
     config = load_config("paper")
-    lengths = staging.lengths(config, real_time=False, has_pps=True)
+    lengths = slot_lengths(config, real_time=False, has_pps=True)
     waveform = Waveform(config.radio.sample_rate_hz, config.radio.if_hz)
-    station = Station(name, staging.link(config, name, lengths), waveform, "seed")
+    station = Station(name, node_link(config, name, lengths), waveform, "seed")
     # 80 ms apart, the IF has turned a whole number of times, so a window can serve again.
     period = round(0.08 * waveform.sample_rate_hz)
     first = Layout(waveform, lengths, 0, len(_TURNS))

@@ -14,8 +14,8 @@ import psutil
 
 from benchmarks.harness import Row, best_of, duration
 from configs.loader import load_config
-from controller.scenario import Scenario
-from controller.socp import solve_socp
+from controller.model.scenario import Scenario
+from controller.model.socp import solve_socp
 from controller.studies.link.level import LinkLevel, batch_drops
 from dsp.schemes.problem import Problem
 

@@ -13,17 +13,17 @@ from configs.errors import InputError, RunError, unknown
 from configs.loader import load_config, plain
 from configs.schema import UAV, Change, Config, Run
 from configs.traces import trace_end
-from controller.experiment import Experiment
 from controller.field.localize import localize
-from controller.logbook import Logbook
+from controller.fleet.addresses import controller_keys
+from controller.model.rules import Rules, WeightRule
+from controller.model.scenario import Scenario
 from controller.record.schema import Frame
 from controller.record.summary import Summary
-from controller.rig.directory import controller_keys
-from controller.rig.settings import Settings
-from controller.rules import Rules, WeightRule
-from controller.run_length import configured_s, fewest_schemes
-from controller.scenario import Scenario
-from controller.timeline import Timeline, flight_s
+from controller.run.experiment import Experiment
+from controller.run.length import configured_s, fewest_schemes
+from controller.run.recorder import Recorder
+from controller.run.settings import Settings
+from controller.run.timeline import Timeline, flight_s
 
 
 class Testbed:
@@ -56,17 +56,17 @@ class Testbed:
         self._rules = Rules(self._config.run.timeout_s, self._warn_once)
         self._schemes = self._rules.choose(self._config.run.schemes)
         self._exits = ExitStack()
-        self._opened: Logbook | None = None
+        self._opened: Recorder | None = None
         self._running: Experiment | None = None
 
     def __enter__(self) -> Self:
         if self._opened:
             raise RunError("a Testbed runs once; make a new one")
         with ExitStack() as exits:
-            self._opened = logbook = self._open_logbook()
-            exits.push(lambda _kind, error, _trace: logbook.close(error))
+            self._opened = recorder = self._open_recorder()
+            exits.push(lambda _kind, error, _trace: recorder.close(error))
             self._running = Experiment(
-                self._local, self._scenario, self._first_settings, logbook, exits, arm=self._arm
+                self._local, self._scenario, self._first_settings, recorder, exits, arm=self._arm
             )
             self._exits = exits.pop_all()
         return self
@@ -154,7 +154,7 @@ class Testbed:
 
     def summary(self) -> Summary:
         """Return each scheme's figures over all its frames so far."""
-        return self._logbook.tally.summary()
+        return self._recorder.tally.summary()
 
     @property
     def _experiment(self) -> Experiment:
@@ -163,16 +163,16 @@ class Testbed:
         return self._running
 
     @property
-    def _logbook(self) -> Logbook:
+    def _recorder(self) -> Recorder:
         if self._opened is None:
             raise RunError("this Testbed has not run; use it in a `with` statement")
         return self._opened
 
     def _warn_once(self, kind: str, text: str) -> None:
-        self._logbook.warn_once(kind, text)
+        self._recorder.warn_once(kind, text)
 
-    def _open_logbook(self) -> Logbook:
-        return Logbook(self._config, self._scenario, self._out)
+    def _open_recorder(self) -> Recorder:
+        return Recorder(self._config, self._scenario, self._out)
 
     def _as_configured(self) -> Iterator[Frame]:
         run = self._config.run
@@ -187,7 +187,7 @@ class Testbed:
                 self._experiment.wait_until(stop_s)
                 yield from self._rotations(run.frames, changes_until_s=stop_s)
             if not self._config.timeline and self.time_s < (end_s := flight_s(self._config)):
-                self._logbook.note(
+                self._recorder.note(
                     f"this run covered {self.time_s:.1f} s of a flight of {end_s:.0f} s; "
                     "set run.sample_every_s to measure all along it"
                 )
@@ -201,7 +201,7 @@ class Testbed:
             self._experiment.wait_until(stop_s)
             yield from self._rotations(self._config.run.frames)
         if skipped:
-            self._logbook.warn(
+            self._recorder.warn(
                 f"{skipped} stops were skipped, as each takes longer than {every_s:g} s; "
                 "raise run.sample_every_s, or ask for fewer frames or schemes"
             )

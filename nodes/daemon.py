@@ -12,11 +12,11 @@ from configs.errors import RunError, SkynullError
 from configs.node_file import NodeFile
 from nodes import destinations
 from nodes.lease import Lease
-from nodes.post import Post
+from nodes.peer_links import PeerLinks
 from nodes.probe import probe
 from nodes.radio.registry import open_radio
 from nodes.wire import control, sockets
-from nodes.wire.backhaul import CONTROLLER, Letter, Undelivered
+from nodes.wire.backhaul import CONTROLLER, HopMessage, Undelivered
 from nodes.wire.envelope import (
     Envelope,
     ImpossibleError,
@@ -52,8 +52,10 @@ class Daemon:
         self._keys = read_key_file(Path(node.key_file)) if node.key_file else None
         self._context = sockets.Context()
         secure = node.listen.startswith("tcp://")
-        self._door = sockets.Door(self._context, node.listen, self._keys if secure else None)
-        self._door.allowed = node.controllers
+        self._server = sockets.NodeServer(
+            self._context, node.listen, self._keys if secure else None
+        )
+        self._server.allowed = node.controllers
         self._commands: deque[_Command] = deque(maxlen=16)
         self._lease: Lease | None = None
         self._run: str | None = None
@@ -82,14 +84,14 @@ class Daemon:
         finally:
             self._release("the daemon is ending")
             self._heart.close()
-            self._door.close()
+            self._server.close()
             self._context.destroy(linger=0)
 
     def _take_in(self, timeout_s: float) -> bool:
         """Handle one message, if any comes. This is all that a frame in progress listens with."""
         with self._heart.lock:
             self._heart.tick()
-            arrival = self._door.receive(min(timeout_s, _TICK_S))
+            arrival = self._server.receive(min(timeout_s, _TICK_S))
         now = time.monotonic()
         if now - self._last_listened > 2 * _TICK_S and self._lease:
             # This thread was kept away, so beats may be waiting behind other messages.
@@ -106,8 +108,8 @@ class Daemon:
         try:
             envelope = decode(arrival.data)
         except ImpossibleError as error:
-            if isinstance(letter := error.envelope.body, Letter):
-                refusal = Letter(letter.hop, Undelivered("refused"))
+            if isinstance(letter := error.envelope.body, HopMessage):
+                refusal = HopMessage(letter.hop, Undelivered("refused"))
                 self._take(error.envelope._replace(body=refusal), arrival)
             return False
         except MalformedError:
@@ -124,13 +126,13 @@ class Daemon:
         if envelope.sender == CONTROLLER and arrival.key in (None, *self._node.controllers):
             if lease:
                 self._last_heard = time.monotonic()
-            if not isinstance(envelope.body, Letter):
+            if not isinstance(envelope.body, HopMessage):
                 return self._accept(_Command(arrival.route, envelope))
-        elif not (lease and lease.post.is_from_peer(envelope, arrival.key)):
+        elif not (lease and lease.links.is_from_peer(envelope, arrival.key)):
             return False
-        if not (lease and isinstance(envelope.body, Letter)):
+        if not (lease and isinstance(envelope.body, HopMessage)):
             return False
-        return lease.post.mailbox.put(envelope.serial, envelope.sender, envelope.body)
+        return lease.links.buffer.put(envelope.serial, envelope.sender, envelope.body)
 
     def _accept(self, command: _Command) -> bool:
         """Deal at once with what must not wait for the end of a frame."""
@@ -205,19 +207,21 @@ class Daemon:
         if self._lease is None:
             log.info("run %s begins", run)
             radio = open_radio(node.name, node.device, destinations.air_socket(node, setup.air))
-            post = Post(self._context, self._keys, self._stamp(run), setup, self._to_controller)
-            self._lease = Lease(node, self._armed, radio, post, setup)
+            links = PeerLinks(
+                self._context, self._keys, self._stamp(run), setup, self._to_controller
+            )
+            self._lease = Lease(node, self._armed, radio, links, setup)
             self._run, self._dropped_reported = run, self._dropped
             self._last_heard = time.monotonic()
         self._route = command.route
-        self._door.allowed = {*node.controllers, *(p.key for p in setup.peers.values() if p.key)}
+        self._server.allowed = {*node.controllers, *(p.key for p in setup.peers.values() if p.key)}
         return self._lease.configure(setup)
 
     def _release(self, reason: str) -> None:
         lease, self._lease, self._run = self._lease, None, None
         if lease:
             lease.close()
-            self._door.allowed = self._node.controllers
+            self._server.allowed = self._node.controllers
             log.info("radio released: %s", reason)
 
     def _status(self) -> control.Status:
@@ -238,4 +242,4 @@ class Daemon:
 
     def _send(self, route: bytes, data: bytes) -> None:
         with self._heart.lock:
-            self._door.reply(route, data)
+            self._server.reply(route, data)

@@ -6,11 +6,11 @@ from typing import Any
 
 from dsp.signal.layout import Layout
 from dsp.signal.waveform import Burst
-from nodes.post import Post
+from nodes.peer_links import PeerLinks
 from nodes.radio.interface import Radio, StreamError
 from nodes.roles.schemes import protocol
 from nodes.roles.steps import FIRST_HOP, Await, Listen, Send, Spoil, Step, Steps, Transmit
-from nodes.wire.backhaul import Letter, Payload, Undelivered
+from nodes.wire.backhaul import HopMessage, Payload, Undelivered
 from nodes.wire.control import Order, Report, Setup, StationResult, Traffic, UavResult
 
 _VIRTUAL_STAGGER = 0.25
@@ -28,18 +28,18 @@ class FrameRunner:
         self,
         setup: Setup,
         radio: Radio,
-        post: Post,
+        links: PeerLinks,
         wait: Callable[[float], bool],
         serial: int,
         order: Order,
         layout: Layout,
         offset: int,
     ) -> None:
-        self._setup, self._radio, self._post, self._wait = setup, radio, post, wait
+        self._setup, self._radio, self._links, self._wait = setup, radio, links, wait
         self._serial, self._order = serial, order
         self._frame = range(layout.start + offset, layout.end + offset)
         self._hops = FIRST_HOP + protocol(order.scheme, order.rounds).hops
-        self._traffic = Traffic(dropped=post.mailbox.open(serial))
+        self._traffic = Traffic(dropped=links.buffer.open(serial))
         self._faults: list[tuple[str, str]] = []
         self._capture: list[tuple[int, bytes]] = []
         self._downlink = layout.downlink.first + offset
@@ -94,7 +94,9 @@ class FrameRunner:
     def _send(self, step: Send) -> None:
         slot_s = self._setup.link.lengths.gap_s / self._hops
         size = sum(
-            self._post.send(self._order.frame, name, self._serial, Letter(step.hop, body), slot_s)
+            self._links.send(
+                self._order.frame, name, self._serial, HopMessage(step.hop, body), slot_s
+            )
             for name, body in step.messages.items()
         )
         if step.hop < FIRST_HOP:
@@ -103,14 +105,14 @@ class FrameRunner:
             self._traffic.scheme_bytes += size
 
     def _await(self, step: Await) -> dict[str, Payload]:
-        mailbox, deadline = self._post.mailbox, self._deadline(step.hop)
-        while missing := mailbox.missing(step.hop, step.senders):
+        buffer, deadline = self._links.buffer, self._deadline(step.hop)
+        while missing := buffer.missing(step.hop, step.senders):
             left_s = deadline - time.monotonic()
             if not self._wait(max(left_s, 0.0)) and left_s <= 0:
                 names = ", ".join(name or "the controller" for name in missing)
                 self._faults.append(("timeout", f"no message from {names} in time"))
                 break
-        inbox = mailbox.collect(step.hop, step.senders)
+        inbox = buffer.collect(step.hop, step.senders)
         notes = [note.cause for note in inbox.values() if isinstance(note, Undelivered)]
         self._traffic.lost += notes.count("lost")
         self._traffic.late += notes.count("late")

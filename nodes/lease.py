@@ -9,7 +9,7 @@ from configs.schema import UAV
 from dsp.signal.layout import Layout
 from dsp.signal.waveform import Waveform
 from nodes.frame import FrameRunner
-from nodes.post import Post
+from nodes.peer_links import PeerLinks
 from nodes.radio.interface import Radio
 from nodes.roles.station import Station
 from nodes.roles.uav import Uav
@@ -24,8 +24,10 @@ _HARDWARE_HORIZON_S = 0.9
 class Lease:
     """Owns the radio, from a run's first Setup until `close`."""
 
-    def __init__(self, node: NodeFile, armed: bool, radio: Radio, post: Post, setup: Setup) -> None:
-        self.post = post
+    def __init__(
+        self, node: NodeFile, armed: bool, radio: Radio, links: PeerLinks, setup: Setup
+    ) -> None:
+        self.links = links
         self._node, self._armed, self._radio, self._setup = node, armed, radio, setup
         self._ready: Ready | None = None
 
@@ -38,7 +40,7 @@ class Lease:
 
     def configure(self, setup: Setup) -> Ready:
         """Take new peers, and tune unless the settings are those already in force."""
-        self.post.meet(setup.peers)
+        self.links.meet(setup.peers)
         if self._ready is None or setup.link != self._setup.link:
             self._ready = self._tune(setup)
         self._setup = setup
@@ -64,14 +66,14 @@ class Lease:
                     f"than {_HARDWARE_HORIZON_S} s ahead; shorten frame.gap_s or radio.lead_s"
                 )
         runner = FrameRunner(
-            self._setup, self._radio, self.post, wait, serial, order, layout, offset
+            self._setup, self._radio, self.links, wait, serial, order, layout, offset
         )
         return runner.run(self._role.play(order, layout))
 
     def close(self) -> None:
         """Fall silent. The radio comes first, as sockets can take a moment."""
         self._radio.close()
-        self.post.close()
+        self.links.close()
 
     def _tune(self, setup: Setup) -> Ready:
         link, safety, name = setup.link, self._node.safety, self._node.name

@@ -8,14 +8,14 @@ import random
 from typing import NamedTuple
 
 from configs.schema import Backhaul
-from nodes.wire.backhaul import Letter, Undelivered
+from nodes.wire.backhaul import HopMessage, Undelivered
 
 
 class Posted(NamedTuple):
     """A letter, and the serial of the order that it belongs to."""
 
     serial: int
-    letter: Letter
+    letter: HopMessage
 
 
 class LossyBackhaul:
@@ -43,6 +43,6 @@ class LossyBackhaul:
         if not lost:
             self._overtaken[receiver] = posted
         return [
-            Posted(posted.serial, Letter(hop, Undelivered("lost" if lost else "late"))),
+            Posted(posted.serial, HopMessage(hop, Undelivered("lost" if lost else "late"))),
             *behind,
         ]

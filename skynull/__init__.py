@@ -13,11 +13,11 @@ if TYPE_CHECKING:
     from configs.errors import InputError, RunError, SkynullError
     from configs.loader import load_config
     from configs.schema import SCHEMES, Config
+    from controller.model.snapshot import Snapshot
+    from controller.model.solve import Solution, solve
     from controller.record.reader import Record, open_record
     from controller.record.schema import Frame
     from controller.record.summary import Figures, Summary, summarize
-    from controller.snapshot import Snapshot
-    from controller.solve import Solution, solve
     from controller.studies.sweep import sweep
     from controller.testbed import Testbed
     from dsp.arrays import Samples
@@ -57,8 +57,8 @@ _NAMES_BY_MODULE = {
     "controller.record.reader": ("Record", "open_record"),
     "controller.record.schema": ("Frame",),
     "controller.record.summary": ("Figures", "Summary", "summarize"),
-    "controller.snapshot": ("Snapshot",),
-    "controller.solve": ("Solution", "solve"),
+    "controller.model.snapshot": ("Snapshot",),
+    "controller.model.solve": ("Solution", "solve"),
     "controller.studies.sweep": ("sweep",),
     "controller.testbed": ("Testbed",),
     "dsp.arrays": ("Samples",),

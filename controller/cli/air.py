@@ -20,13 +20,12 @@ def command(
     settings: SetOption = None,
 ) -> None:
     """Run the simulator alone, for daemons that you start by hand, until Ctrl-C."""
-    from controller.staging import scene
     from sim_backend.server import serve
 
-    world = scene(load(config, settings, seed))
+    scene = air_scene(load(config, settings, seed))
     greeting = (
-        f"The air listens on {socket} for {len(world.full_scale_dbm)} radios. Ctrl-C ends it."
+        f"The air listens on {socket} for {len(scene.full_scale_dbm)} radios. Ctrl-C ends it."
     )
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt):
-        serve(world, socket, lambda: say(greeting))
+        serve(scene, socket, lambda: say(greeting))

@@ -9,9 +9,10 @@ from rich.table import Table
 from rich.text import Text
 
 from controller.cli import options
-from controller.cli.terminal import note, out, print_json, printable, say
+from controller.cli.terminal import note, out, print_json, say
 from controller.doctor.diagnosis import diagnose
 from controller.doctor.findings import Diagnosis, Verdict
+from controller.output.text import printable
 
 _STYLES: dict[Verdict, str] = {
     "ok": "green",

@@ -7,7 +7,7 @@ from controller.record.reader import open_record
 
 def command(run: options.RunArgument, parent: options.OutOption = None) -> None:
     """Write tidy CSV files and a .mat file, into a new directory under --out (default: RUN)."""
-    from controller.export import export
+    from controller.record.export import export
 
     with err.status("Exporting"):
         directory = export(open_record(run), parent)

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from controller.cli.init_files import LAB, LAB_CONFIG, write_lab, write_preset
 from controller.cli.terminal import say
-from controller.starter import LAB, LAB_CONFIG, write_lab, write_preset
 
 
 def command(

@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 from controller.cli.options import JsonOption
-from controller.cli.terminal import figure, note, out, print_json, printable, say, table
+from controller.cli.terminal import figure, note, out, print_json, say, table
 from controller.field.positions import Positions
 from controller.field.reader import read_positions
+from controller.output.text import printable
 
 _SHOWN_AT_EACH_END = {"plan": 100, "log": 5, "sites": 20}
 

@@ -12,7 +12,8 @@ from rich.live import Live
 from rich.text import Text
 
 from controller.cli.progress import show_log
-from controller.cli.terminal import err, figure, note, printable
+from controller.cli.terminal import err, figure, note
+from controller.output.text import printable
 from controller.record.schema import Frame
 
 _REDRAW_S = 0.3

@@ -6,9 +6,10 @@ from rich.table import Table
 from configs.errors import RunError
 from controller.cli import options
 from controller.cli.progress import progress_bar
-from controller.cli.terminal import figure, out, print_json, printable, say, table
+from controller.cli.terminal import figure, out, print_json, say, table
+from controller.output.text import printable
 from controller.record.reader import open_record
-from controller.replay import TOLERANCE_DB, Replay, replay
+from controller.run.replay import TOLERANCE_DB, Replay, replay
 
 _NAME_WIDTH = 22
 """Leaves room for the figures on 80 columns."""

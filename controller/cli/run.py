@@ -9,13 +9,14 @@ import typer
 
 from controller.cli import options
 from controller.cli.live import live_view
-from controller.cli.terminal import figure, note, out, print_json, printable, say, table
+from controller.cli.terminal import figure, note, out, print_json, say, table
+from controller.output.text import printable
 from controller.record.power import shown_power
 from controller.record.reader import open_record
 from controller.record.schema import FORMAT, Manifest
 from controller.record.summary import Figures
 from controller.record.suppression import NEAR_S
-from controller.run_check import RunCheck
+from controller.run.check import RunCheck
 from controller.testbed import Testbed
 
 _INTERRUPTED = 130

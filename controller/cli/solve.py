@@ -10,9 +10,10 @@ from rich.table import Table
 
 from configs.schema import SCHEMES
 from controller.cli.options import JsonOption, SchemeOption
-from controller.cli.terminal import figure, out, print_json, printable, say, table
-from controller.snapshot import Snapshot, pairs, read_snapshot
-from controller.solve import Solution, solve
+from controller.cli.terminal import figure, out, print_json, say, table
+from controller.model.snapshot import Snapshot, pairs, read_snapshot
+from controller.model.solve import Solution, solve
+from controller.output.text import printable
 from dsp.units import db_or_none
 
 

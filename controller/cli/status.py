@@ -2,10 +2,11 @@
 
 import typer
 
-from controller import hosts
 from controller.cli import options
-from controller.cli.terminal import print_json, printable, say
-from controller.starter import LAB_CONFIG
+from controller.cli.init_files import LAB_CONFIG
+from controller.cli.terminal import print_json, say
+from controller.fleet import hosts
+from controller.output.text import printable
 
 
 def command(

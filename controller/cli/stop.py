@@ -1,10 +1,10 @@
 """`skynull stop`: silence, now."""
 
 from configs.errors import RunError
-from controller import hosts
 from controller.cli import options
+from controller.cli.init_files import LAB_CONFIG
 from controller.cli.terminal import say
-from controller.starter import LAB_CONFIG
+from controller.fleet import hosts
 
 
 def command(

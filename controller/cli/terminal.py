@@ -7,18 +7,12 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from controller.output.text import printable
+
 out = Console(markup=False, emoji=False, highlight=False)
 """For results."""
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
 """For progress, warnings and errors."""
-
-
-def printable(text: object) -> str:
-    """Return text with its control characters spelled out, but for line ends."""
-    return "".join(
-        character if character.isprintable() or character == "\n" else ascii(character)[1:-1]
-        for character in str(text)
-    )
 
 
 def say(text: object) -> None:

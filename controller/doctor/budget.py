@@ -20,9 +20,9 @@ from controller.doctor.bursts import Link
 from controller.doctor.exchange import Exchange
 from controller.doctor.steadiness import Steadiness
 from controller.doctor.trial import SCHEME, Evidence
+from controller.model.solve import solve
 from controller.record.schema import Frame
 from controller.record.suppression import BASELINE
-from controller.solve import solve
 from dsp.units import db_or_none
 
 _FEWEST_FRAMES = 8

@@ -11,7 +11,7 @@ from controller.doctor.budget import budget
 from controller.doctor.findings import CHECKS, Diagnosis, Finding, Null, trouble
 from controller.doctor.survey import survey
 from controller.doctor.trial import Evidence, Trial
-from controller.rig.clocks import ClockError
+from controller.fleet.clocks import ClockError
 
 
 def diagnose(config: Config, *, arm: bool = False) -> Diagnosis:

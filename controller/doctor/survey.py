@@ -5,11 +5,13 @@ from contextlib import closing
 from typing import NamedTuple
 
 from configs.schema import Config
-from controller import staging
 from controller.doctor.findings import Finding, trouble
-from controller.rig.directory import Directory
-from controller.rig.processes import Processes
-from controller.rig.switchboard import Switchboard
+from controller.fleet.addresses import Addresses
+from controller.fleet.air_scene import air_scene
+from controller.fleet.node_client import NodeClient
+from controller.fleet.node_setup import node_link
+from controller.fleet.processes import Processes
+from controller.model.slots import slot_lengths
 from nodes.wire import control
 
 _START_S = 60.0
@@ -34,29 +36,29 @@ class Survey(NamedTuple):
 def survey(config: Config, names: Collection[str], *, arm: bool) -> Survey:
     """Try every node. Unlike a run, this goes on when one fails, so as to name every fault."""
     with closing(Processes()) as processes:
-        directory = Directory(config, processes, arm=arm)
-        with closing(Switchboard(directory.keys)) as board:
-            local = [name for name in names if directory.is_local(name)]
+        addresses = Addresses(config, processes, arm=arm)
+        with closing(NodeClient(addresses.keys)) as client:
+            local = [name for name in names if addresses.is_local(name)]
             for name in local:
-                directory.start(name)
+                addresses.start(name)
             for name in names:
-                board.connect(name, *directory.entries[name])
+                client.connect(name, *addresses.entries[name])
             remote = [name for name in names if name not in local]
             replies: dict[str, control.Reply] = {}
             for group, timeout_s in ((local, _START_S), (remote, config.run.timeout_s)):
                 queries = dict.fromkeys(group, control.Query())
-                replies |= board.ask(queries, timeout_s, obituary=processes.obituary)
+                replies |= client.ask(queries, timeout_s, exit_cause=processes.exit_cause)
 
             air = None
-            if any(status.needs_air for status in board.statuses.values()):
-                processes.start_air(staging.scene(config), _START_S)
+            if any(status.needs_air for status in client.statuses.values()):
+                processes.start_air(air_scene(config), _START_S)
                 air = processes.air_socket
-            slots = staging.lengths(config, real_time=False, has_pps=True)
+            slots = slot_lengths(config, real_time=False, has_pps=True)
             probes = {
-                name: control.Probe(staging.link(config, name, slots).tuning, air, arm)
-                for name in board.statuses
+                name: control.Probe(node_link(config, name, slots).tuning, air, arm)
+                for name in client.statuses
             }
-            replies |= board.ask(probes, _PROBE_S, obituary=processes.obituary)
+            replies |= client.ask(probes, _PROBE_S, exit_cause=processes.exit_cause)
     probed = {name: reply for name, reply in replies.items() if isinstance(reply, control.Probed)}
     return Survey(
         list(_findings({name: replies[name] for name in names}, local)),

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from configs.schema import UAV
-from controller import staging
 from controller.doctor.findings import Finding, Verdict, trouble
 from controller.doctor.trial import Evidence
-from controller.frame_warnings import SHARE_A_REFERENCE
+from controller.model import levels
+from controller.run.frame_warnings import SHARE_A_REFERENCE
 from dsp.signal.search import MAX_OFFSET_HZ, NEARBY, can_lock
 from dsp.signal.waveform import BLOCK_HZ, SPACING_HZ, SYMBOL_S
 
@@ -35,7 +35,7 @@ def clocks(evidence: Evidence) -> Iterator[Finding]:
         delay_s = float(np.median([burst.seen.delay_s for burst in beacon]))
         offset_hz = float(np.median([burst.seen.frequency_hz for burst in beacon]))
         found = f"the beacon is {delay_s * 1e6:+.1f} µs and {offset_hz:+z.1f} Hz off"
-        sources = {staging.node_radio(config, node).clock_source for node in (name, UAV)}
+        sources = {levels.node_radio(config, node).clock_source for node in (name, UAV)}
         if not can_lock(offset_hz):
             found += f", and no offset over {MAX_OFFSET_HZ / 1e3:g} kHz can be acquired"
             yield Finding("clocks", "failed", (name,), found, SHARE_A_REFERENCE)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from configs.schema import Config
 from controller.doctor.bursts import Links
-from controller.logbook import Logbook
+from controller.model.scenario import Scenario
 from controller.record.schema import Frame, Manifest
 from controller.record.suppression import BASELINE
-from controller.scenario import Scenario
+from controller.run.recorder import Recorder
 from controller.testbed import Testbed
 from dsp.signal.layout import Layout
 from dsp.signal.waveform import Burst, Waveform
@@ -39,7 +39,7 @@ class Evidence:
         return tuple(sorted(self.frames[0].turns))
 
 
-class _Keeper(Logbook):
+class _Keeper(Recorder):
     """Holds on to the measured frames' windows."""
 
     def __init__(self, config: Config, scenario: Scenario) -> None:
@@ -76,5 +76,5 @@ class Trial(Testbed):
         layout = Layout(waveform, manifest.lengths, 0, len(frames[0].turns))
         return Evidence(manifest, frames, links, layout.downlink.centre_s - layout.beacon.centre_s)
 
-    def _open_logbook(self) -> Logbook:
+    def _open_recorder(self) -> Recorder:
         return self._keeper

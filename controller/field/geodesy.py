@@ -8,7 +8,7 @@ from types import ModuleType
 import numpy as np
 from msgspec import Struct
 
-from controller.extras import require
+from controller.environment.extras import require
 from controller.field.positions import Point
 from dsp.arrays import Reals
 

@@ -5,7 +5,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from controller.extras import require
+from controller.environment.extras import require
 
 GLOBAL_POSITION_INT = 33
 LONGEST_PACKET = 280

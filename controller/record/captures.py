@@ -19,7 +19,7 @@ from msgspec import Meta, Struct
 
 from configs.errors import InputError, RunError
 from configs.schema import UAV
-from controller.new_file import new_file
+from controller.output.new_file import new_file
 from controller.record.reader import read_lines
 from controller.record.schema import FORMAT, Frame, Manifest
 from dsp.signal.layout import Layout

@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from configs.schema import Config
 from controller.field.geodesy import Origin
-from controller.snapshot import Pair, Snapshot
+from controller.model.snapshot import Pair, Snapshot
 from dsp.signal.layout import Lengths
 from nodes.radio.interface import Readback
 

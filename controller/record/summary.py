@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 from msgspec import Struct
 
+from controller.model.snapshot import Snapshot
 from controller.record.schema import Frame
 from controller.record.suppression import Suppression
-from controller.snapshot import Snapshot
 from dsp.units import db_or_none
 
 

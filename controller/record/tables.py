@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from controller.output.spreadsheet import Cell
 from controller.record import schema
 from controller.record.power import has_dbm, power_dbfs
 from controller.record.reader import Record
 from controller.record.schema import Frame, Manifest
 from controller.record.summary import Figures, Tally
-from controller.spreadsheet import Cell
 
 Row = tuple[Cell, ...]
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 
 from configs.errors import RunError
-from controller.new_file import new_directory, new_file
+from controller.output.new_file import new_directory, new_file
 from controller.record.schema import FRAMES, MANIFEST, Frame, Manifest
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from controller.plotting import Style, new_figure
+from controller.output.plotting import Style, new_figure
 from controller.record.schema import Manifest, Receiver
 from controller.record.summary import Figures
 from controller.record.tables import spectrum_offsets_hz
-from controller.report import look
-from controller.report.digest import Digest, Series
+from controller.report import theme
+from controller.report.aggregate import Aggregate, Series
 from dsp.arrays import Integers, Reals
 from dsp.signal.channel import wrap
 from dsp.signal.waveform import BLOCK_HZ
@@ -44,7 +44,7 @@ def comparison(
 ) -> Figure:
     """Draw each scheme's measured SINR beside the predicted and the ideal one."""
     height_in = max(4.1, 0.3 * len(styles))
-    figure, (axes,) = new_figure(size_in=(look.SIZE_IN[0], height_in))
+    figure, (axes,) = new_figure(size_in=(theme.SIZE_IN[0], height_in))
     for row, (name, style) in enumerate(styles.items()):
         figures = schemes[name]
         sinrs_db = (figures.ideal_sinr_db, figures.predicted_sinr_db, figures.measured_sinr_db)
@@ -53,8 +53,8 @@ def comparison(
         for sinr_db, mark in known:
             axes.plot(sinr_db, row, color=style.color, **mark)
     if optimum_db is not None:
-        axes.axvline(optimum_db, color=look.INK, linestyle=_DASHED, linewidth=1, zorder=1)
-    axes.set_yticks(range(len(styles)), [look.label(name) for name in styles])
+        axes.axvline(optimum_db, color=theme.INK, linestyle=_DASHED, linewidth=1, zorder=1)
+    axes.set_yticks(range(len(styles)), [theme.label(name) for name in styles])
     axes.set(xlabel="SINR (dB)", ylim=(len(styles) - 0.4, -0.6))
     axes.margins(x=0.07)
     axes.tick_params(axis="y", length=0)
@@ -62,26 +62,26 @@ def comparison(
 
 
 def sinr_over_time(
-    digest: Digest, styles: Mapping[str, Style], size_in: tuple[float, float]
+    aggregate: Aggregate, styles: Mapping[str, Style], size_in: tuple[float, float]
 ) -> Figure:
     """Draw each scheme's measured SINR. Frames that share a point are shaded from worst to best."""
     figure, (axes,) = new_figure(size_in=size_in)
-    for name, series in digest.sinr.items():
+    for name, series in aggregate.sinr.items():
         time_s, mean_db, lowest_db, highest_db = _binned_sinr(series.columns())
         style = styles[name]
         marker = style.marker if len(time_s) <= _MOST_MARKERS else ""
         axes.plot(time_s, mean_db, **style.line(marker=marker, label=None))
         if np.any(lowest_db < highest_db):
             axes.fill_between(time_s, lowest_db, highest_db, color=style.color, alpha=0.13, lw=0)
-    time_s, mean_db, *_ = _binned_sinr(digest.optimum())
-    axes.plot(time_s, mean_db, color=look.INK, linestyle=_DASHED, linewidth=1)
-    for stage in digest.stages[1:]:
-        axes.axvline(stage.first.time_s, color=look.FAINT, linewidth=1, zorder=1)
-    if digest.lost_s:
-        (lost_s,) = digest.lost_s.columns()
+    time_s, mean_db, *_ = _binned_sinr(aggregate.optimum())
+    axes.plot(time_s, mean_db, color=theme.INK, linestyle=_DASHED, linewidth=1)
+    for stage in aggregate.stages[1:]:
+        axes.axvline(stage.first.time_s, color=theme.FAINT, linewidth=1, zorder=1)
+    if aggregate.lost_s:
+        (lost_s,) = aggregate.lost_s.columns()
         lost_s = lost_s[_bins(lost_s)]
         at_foot = axes.get_xaxis_transform()
-        axes.plot(lost_s, np.full(len(lost_s), 0.025), "|", color=look.TROUBLE, transform=at_foot)
+        axes.plot(lost_s, np.full(len(lost_s), 0.025), "|", color=theme.TROUBLE, transform=at_foot)
     axes.set(xlabel=_TIME_LABEL, ylabel="measured SINR (dB)")
     axes.margins(x=0.015)
     return figure
@@ -89,12 +89,12 @@ def sinr_over_time(
 
 def constellations(pictures: Sequence[Picture]) -> Figure:
     """Draw the UAV's equalized symbols in each of some frames, side by side on one scale."""
-    figure, panels = new_figure(1, len(pictures), look.SIZE_IN, share_y=True)
+    figure, panels = new_figure(1, len(pictures), theme.SIZE_IN, share_y=True)
     points = [np.array(picture.receiver.constellation) for picture in pictures]
     reach = max(1.25, 1.15 * float(np.percentile(np.abs(np.concatenate(points)), 99)))
     sent = np.sqrt(0.5) * np.array([[1, 1, -1, -1], [1, -1, 1, -1]])
     for axes, (title, color, *_), symbols in zip(panels, pictures, points, strict=True):
-        axes.plot(*sent, "+", color=look.FAINT, markersize=15, markeredgewidth=1)
+        axes.plot(*sent, "+", color=theme.FAINT, markersize=15, markeredgewidth=1)
         axes.plot(*symbols.T, "o", color=color, markersize=3, alpha=0.55, markeredgewidth=0)
         axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="in phase")
         axes.set_title(title, fontsize="medium")
@@ -104,7 +104,7 @@ def constellations(pictures: Sequence[Picture]) -> Figure:
 
 def spectra(manifest: Manifest, pictures: Sequence[Picture]) -> Figure:
     """Draw each frame's spectrum, and across the block the level of interference plus noise."""
-    figure, (axes,) = new_figure(size_in=look.SIZE_IN)
+    figure, (axes,) = new_figure(size_in=theme.SIZE_IN)
     radio = manifest.config.radio
     block_khz = (radio.if_hz - BLOCK_HZ / 2) / 1e3, (radio.if_hz + BLOCK_HZ / 2) / 1e3
     axes.axvspan(*block_khz, color="#eef1f5", zorder=0)
@@ -121,7 +121,7 @@ def spectra(manifest: Manifest, pictures: Sequence[Picture]) -> Figure:
 
 def calibration_drift(series: Mapping[str, Series], colors: Mapping[str, str]) -> Figure:
     """Draw each BS's calibration phase, less its first."""
-    figure, (axes,) = new_figure(size_in=look.SIZE_IN)
+    figure, (axes,) = new_figure(size_in=theme.SIZE_IN)
     for name, values in series.items():
         time_s, phase_deg, _ = values.columns()
         _plot_extremes(axes, time_s, drift_deg(phase_deg), colors[name])
@@ -131,7 +131,7 @@ def calibration_drift(series: Mapping[str, Series], colors: Mapping[str, str]) -
 
 def calibration_error(series: Mapping[str, Series], colors: Mapping[str, str]) -> Figure:
     """Draw the error that each BS reckons its calibration phase to have."""
-    figure, (axes,) = new_figure(size_in=look.SIZE_IN)
+    figure, (axes,) = new_figure(size_in=theme.SIZE_IN)
     for name, values in series.items():
         time_s, _, error_deg = values.columns()
         _plot_extremes(axes, time_s, error_deg, colors[name])

@@ -8,9 +8,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from configs.schema import UAV
-from controller.plotting import new_figure
+from controller.output.plotting import new_figure
 from controller.record.schema import Frame, Manifest
-from controller.report import look
+from controller.report import theme
 from dsp.arrays import Reals
 
 _MOST_LABELS = 40
@@ -22,7 +22,7 @@ Places = Mapping[str, tuple[float, float]]
 
 def draw_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Figure:
     """Draw the roles of one frame. `path_m` is where the UAV was in every frame, (3, frames)."""
-    figure, (axes,) = new_figure(size_in=(look.SIZE_IN[0], 4.1))
+    figure, (axes,) = new_figure(size_in=(theme.SIZE_IN[0], 4.1))
     snapshot = frame.estimates
     active = [*snapshot.available, *snapshot.occupied, *frame.missing]
     if manifest.sites_m:
@@ -42,17 +42,17 @@ def draw_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Figure:
         if source in places and holder in places
     ]
     opacity = 0.55 if len(links) < 20 else 0.3
-    axes.add_collection(LineCollection(links, colors=look.OCCUPIED, linewidths=0.9, alpha=opacity))
-    _mark(axes, places, places.keys() - {UAV, *active}, ".", look.FAINT, 5)
-    _mark(axes, places, snapshot.available, "^", look.AVAILABLE, 10)
-    _mark(axes, places, snapshot.occupied, "s", look.OCCUPIED, 8.5)
-    _mark(axes, places, frame.missing, "X", look.TROUBLE, 10)
-    _mark(axes, places, [UAV], "*", look.UAV, 17)
+    axes.add_collection(LineCollection(links, colors=theme.OCCUPIED, linewidths=0.9, alpha=opacity))
+    _mark(axes, places, places.keys() - {UAV, *active}, ".", theme.FAINT, 5)
+    _mark(axes, places, snapshot.available, "^", theme.AVAILABLE, 10)
+    _mark(axes, places, snapshot.occupied, "s", theme.OCCUPIED, 8.5)
+    _mark(axes, places, frame.missing, "X", theme.TROUBLE, 10)
+    _mark(axes, places, [UAV], "*", theme.UAV, 17)
 
     named = [name for name in (*active, UAV) if name in places]
     for name in named if len(named) <= _MOST_LABELS else ():
         axes.annotate(
-            "UAV" if name == UAV else look.label(name),
+            "UAV" if name == UAV else theme.label(name),
             places[name],
             (0, 9 if name == UAV else -15),
             textcoords="offset points",
@@ -70,8 +70,8 @@ def _draw_flight(axes: Axes, manifest: Manifest, path_m: Reals) -> Reals:
     plan = _thin(np.array([(w.x_m, w.y_m) for w in manifest.config.uav.waypoints]).reshape(-1, 2))
     flown = _thin(path_m[:2].T)
     # Without a plan, the measured places are all that is known of the way.
-    axes.plot(*(plan if len(plan) else flown).T, color=look.UAV, linewidth=1.2, alpha=0.6)
-    axes.plot(*np.unique(flown.round(), axis=0).T, ".", color=look.UAV, markersize=4.5)
+    axes.plot(*(plan if len(plan) else flown).T, color=theme.UAV, linewidth=1.2, alpha=0.6)
+    axes.plot(*np.unique(flown.round(), axis=0).T, ".", color=theme.UAV, markersize=4.5)
     return np.concatenate([plan, flown])
 
 

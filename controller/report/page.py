@@ -11,18 +11,18 @@ import numpy as np
 
 from configs.errors import InputError
 from configs.schema import UAV
-from controller.cli.terminal import printable
-from controller.new_file import new_file
-from controller.plotting import Style
+from controller.output.new_file import new_file
+from controller.output.plotting import Style
+from controller.output.text import printable
 from controller.record.power import has_dbm, shown_power
 from controller.record.reader import Record
 from controller.record.schema import Frame, Manifest
 from controller.record.summary import Figures
 from controller.record.suppression import BASELINE
-from controller.report import bars, charts, look
-from controller.report.digest import Digest
+from controller.report import bars, charts, theme
+from controller.report.aggregate import Aggregate
 from controller.report.map import draw_map
-from controller.timeline import flight_s
+from controller.run.timeline import flight_s
 from dsp.units import db_or_none
 
 REPORT = "report.html"
@@ -47,72 +47,75 @@ def render_page(record: Record) -> str:
     """Return the page's HTML."""
     manifest = record.manifest
     # A planned flight begins on the ground, which is typical of nothing.
-    digest = Digest(record.frames(), example_s=flight_s(manifest.config) / 2)
-    schemes = digest.tally.summary().schemes
-    styles = look.scheme_styles(schemes)
-    frames = [*digest.examples.values(), *(stage.first for stage in digest.stages)]
-    colors = look.station_colors(
-        [*digest.calibration, *(n for f in frames for n in sorted(f.turns))]
+    aggregate = Aggregate(record.frames(), example_s=flight_s(manifest.config) / 2)
+    schemes = aggregate.tally.summary().schemes
+    styles = theme.scheme_styles(schemes)
+    frames = [*aggregate.examples.values(), *(stage.first for stage in aggregate.stages)]
+    colors = theme.station_colors(
+        [*aggregate.calibration, *(n for f in frames for n in sorted(f.turns))]
     )
     # A user's own matplotlibrc is set aside, so that one record gives one page.
-    with matplotlib.style.context(["default", look.SETTINGS]), np.errstate(all="ignore"):
+    with matplotlib.style.context(["default", theme.SETTINGS]), np.errstate(all="ignore"):
         parts = (
-            _sinr(digest, schemes, styles)
-            | _maps(manifest, digest)
-            | _signal(manifest, digest, schemes, styles)
-            | _calibration(digest, colors)
+            _sinr(aggregate, schemes, styles)
+            | _maps(manifest, aggregate)
+            | _signal(manifest, aggregate, schemes, styles)
+            | _calibration(aggregate, colors)
         )
     return _template().render(
-        parts | _splits(digest, styles),
+        parts | _splits(aggregate, styles),
         name=record.directory.resolve().name,
         manifest=manifest,
         config=manifest.config,
-        digest=digest,
+        aggregate=aggregate,
         schemes=schemes,
         styles=styles,
         best=_best(schemes, (name for name in schemes if name not in _WITHOUT_ITC)),
-        colors=colors | {UAV: look.OWN_SYMBOLS},
+        colors=colors | {UAV: theme.OWN_SYMBOLS},
         has_truth=any(figures.ideal_rate_bps_hz is not None for figures in schemes.values()),
         has_dbm=has_dbm(manifest),
         power=lambda power_dbm: shown_power(manifest, power_dbm),
-        look=look,
+        theme=theme,
     )
 
 
 def _sinr(
-    digest: Digest, schemes: Mapping[str, Figures], styles: Mapping[str, Style]
+    aggregate: Aggregate, schemes: Mapping[str, Figures], styles: Mapping[str, Style]
 ) -> dict[str, Any]:
     if not any(figures.measured_sinr_db is not None for figures in schemes.values()):
         return {"comparison": None, "optimum_db": None}
-    _, signal, disturbance = digest.optimum().sum(axis=1)
+    _, signal, disturbance = aggregate.optimum().sum(axis=1)
     optimum_db = db_or_none(signal / disturbance)
     return {
         "optimum_db": optimum_db,
-        "comparison": look.image(charts.comparison(schemes, styles, optimum_db)),
+        "comparison": theme.image(charts.comparison(schemes, styles, optimum_db)),
         "over_time": [
-            look.image(charts.sinr_over_time(digest, styles, size_in))
-            for size_in in (look.WIDE_IN, look.SIZE_IN)
+            theme.image(charts.sinr_over_time(aggregate, styles, size_in))
+            for size_in in (theme.WIDE_IN, theme.SIZE_IN)
         ],
     }
 
 
-def _maps(manifest: Manifest, digest: Digest) -> dict[str, Any]:
+def _maps(manifest: Manifest, aggregate: Aggregate) -> dict[str, Any]:
     """Draw a map for each of the first few assignments of roles."""
     distinct: dict[object, Frame] = {}
-    for frame in (stage.first for stage in digest.stages):
+    for frame in (stage.first for stage in aggregate.stages):
         distinct.setdefault(tuple(frame.estimates.shares.items()), frame)
-    path_m, frames = digest.path_m.columns(), list(distinct.values())[:_MOST_MAPS]
+    path_m, frames = aggregate.path_m.columns(), list(distinct.values())[:_MOST_MAPS]
     return {
-        "maps": [(frame, look.image(draw_map(manifest, frame, path_m))) for frame in frames],
+        "maps": [(frame, theme.image(draw_map(manifest, frame, path_m))) for frame in frames],
         "flies": bool(manifest.config.uav.waypoints or np.any(path_m != path_m[:, :1])),
     }
 
 
 def _signal(
-    manifest: Manifest, digest: Digest, schemes: Mapping[str, Figures], styles: Mapping[str, Style]
+    manifest: Manifest,
+    aggregate: Aggregate,
+    schemes: Mapping[str, Figures],
+    styles: Mapping[str, Style],
 ) -> dict[str, Any]:
     """Set the best scheme with ITC beside the baseline of about the same time."""
-    pictures = digest.pictures
+    pictures = aggregate.pictures
     best = _best(schemes, [name for name, (frame, _) in pictures.items() if _cancels(frame)])
     cancelled, baseline = pictures[best] if best else (None, None)
     baseline = baseline or pictures.get(BASELINE, (None, None))[0]
@@ -126,25 +129,25 @@ def _signal(
     ]
     return {
         "pictured": {title: frame for title, frame in frames.items() if frame},
-        "constellations": shown and look.image(charts.constellations(shown)),
-        "spectra": shown and look.image(charts.spectra(manifest, shown)),
+        "constellations": shown and theme.image(charts.constellations(shown)),
+        "spectra": shown and theme.image(charts.spectra(manifest, shown)),
     }
 
 
-def _calibration(digest: Digest, colors: Mapping[str, str]) -> dict[str, Any]:
+def _calibration(aggregate: Aggregate, colors: Mapping[str, str]) -> dict[str, Any]:
     """Draw the BSs whose phases moved most."""
-    series = digest.calibration
+    series = aggregate.calibration
     names = sorted(series, key=lambda n: -np.abs(charts.drift_deg(series[n].columns()[1])).max())
     shown = {name: series[name] for name in sorted(names[:_MOST_CURVES])}
     drawings = (charts.calibration_drift, charts.calibration_error) if shown else ()
     return {
         "calibrated": list(shown),
-        "calibration": [look.image(draw(shown, colors)) for draw in drawings],
+        "calibration": [theme.image(draw(shown, colors)) for draw in drawings],
     }
 
 
-def _splits(digest: Digest, styles: Mapping[str, Style]) -> dict[str, Any]:
-    examples = [digest.examples[name] for name in styles if name in digest.examples]
+def _splits(aggregate: Aggregate, styles: Mapping[str, Style]) -> dict[str, Any]:
+    examples = [aggregate.examples[name] for name in styles if name in aggregate.examples]
     rounds = [(frame, bars.splitting_ratios(frame)) for frame in examples]
     longest, ratios = max(rounds, key=lambda r: sum(map(len, r[1].values())), default=(None, {}))
     splits = [(frame, split) for frame in examples if (split := bars.power_split(frame))]

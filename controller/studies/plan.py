@@ -12,7 +12,7 @@ from configs.frequency import is_in_hz
 from configs.loader import load_config, plain
 from configs.schema import Config
 from controller.field.localize import localize
-from controller.scenario import Scenario
+from controller.model.scenario import Scenario
 from controller.studies.link.level import batch_drops
 from controller.studies.samples import check_runnable
 

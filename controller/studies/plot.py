@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from controller.plotting import RATE_LABEL, STYLES, add_legend, new_figure, save
+from controller.output.plotting import RATE_LABEL, STYLES, add_legend, new_figure, save
 from controller.studies.rows import Row, grouped, label
 from controller.studies.samples import IDEAL_RATE
 from controller.studies.tally import RATE

@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from configs.errors import RunError
-from controller.child_imports import check_worker_imports
+from controller.environment.child_imports import check_worker_imports
 
 Submit = Callable[..., Future[Any]]
 

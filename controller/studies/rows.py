@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from controller.spreadsheet import Cell, write_csv
+from controller.output.spreadsheet import Cell, write_csv
 from controller.studies.tally import RATE, Statistic, Tallies
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from configs.errors import InputError
 from configs.schema import Config
-from controller.new_file import make_directory, new_directory, refuse_existing
+from controller.output.new_file import make_directory, new_directory, refuse_existing
 from controller.studies.journal import JOURNAL, Settings, is_idle, open_journal
 from controller.studies.plan import Batch, Level, Plan, make_plan
 from controller.studies.rows import Row, write_rows

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from configs.errors import InputError, RunError
-from controller.extras import require
+from controller.environment.extras import require
 from controller.studies.pool import Submit, process_pool
 
 Task = TypeVar("Task")

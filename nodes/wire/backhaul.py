@@ -99,7 +99,7 @@ Payload = (
 )
 
 
-class Letter(Struct, frozen=True, array_like=True, tag=True):
+class HopMessage(Struct, frozen=True, array_like=True, tag=True):
     """A payload, and the hop of the frame that it belongs to."""
 
     hop: int

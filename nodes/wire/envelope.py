@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import msgspec
 
-from nodes.wire.backhaul import Letter
+from nodes.wire.backhaul import HopMessage
 from nodes.wire.control import Reply, Request
 from nodes.wire.ranges import impossible
 
 VERSION = f"{version('skynull')}/2"
 """The release and the wire format. Two processes must agree on both."""
 
-Body = Request | Reply | Letter
+Body = Request | Reply | HopMessage
 
 
 class Envelope(NamedTuple):

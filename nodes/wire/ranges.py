@@ -42,7 +42,7 @@ _RANGES: dict[type, dict[str, Range]] = {
         "rate_hz_per_s": _FREQUENCY_HZ,
         "phase_variance": _SIZE,
     },
-    backhaul.Letter: {"payload": _NESTED},
+    backhaul.HopMessage: {"payload": _NESTED},
     backhaul.Heard: {"offset_s": _DELAY_S, "turns": _NESTED},
     backhaul.Correction: {"seen": _NESTED},
     backhaul.Magnitude: {"value": _SIZE},

@@ -27,7 +27,7 @@ class Arrival(NamedTuple):
     data: bytes
 
 
-class Door:
+class NodeServer:
     """The one socket at which a node listens, to its controller and its peers alike."""
 
     def __init__(self, context: Context, address: str, keys: KeyPair | None) -> None:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.rig.deadlines import Deadlines
+from controller.fleet.deadlines import Deadlines
 from nodes.wire.control import Beat, Failure, Query, Time
 
 NODES = ("uav", "bs01", "bs02")

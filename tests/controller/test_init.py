@@ -9,15 +9,17 @@ import zmq.auth
 from configs.errors import InputError
 from configs.loader import load_config, presets
 from configs.node_file import load_node_file
-from controller import staging, starter
-from controller.rig.directory import controller_keys
+from controller.cli import init_files
+from controller.fleet.addresses import controller_keys
+from controller.fleet.node_setup import node_link
+from controller.model.slots import slot_lengths
 from nodes import safety
 from nodes.wire.keys import read_key_file
 
 
 @pytest.fixture
 def lab(tmp_path):
-    starter.write_lab(tmp_path / "my lab")
+    init_files.write_lab(tmp_path / "my lab")
     return tmp_path / "my lab"
 
 
@@ -32,14 +34,14 @@ def test_the_default_is_the_papers_scenario_and_a_second_call_keeps_the_users_ed
 
 @pytest.mark.parametrize("name", presets())
 def test_each_preset_is_written_with_its_comments(name, tmp_path):
-    starter.write_preset(name, path := tmp_path / "new" / "x.toml")
+    init_files.write_preset(name, path := tmp_path / "new" / "x.toml")
     assert load_config(path) == load_config(name)
     assert path.read_text("utf-8").startswith("# ")
 
 
 def test_an_unknown_preset_gets_a_hint(tmp_path):
     with pytest.raises(InputError, match="did you mean 'b210'"):
-        starter.write_preset("B210", tmp_path / "x.toml")
+        init_files.write_preset("B210", tmp_path / "x.toml")
 
 
 def test_a_lab_is_never_written_over_another(cli, tmp_path):
@@ -58,8 +60,8 @@ def test_a_labs_files_agree_with_each_other(lab):
         assert (node.name, node.controllers) == (name, (controller_keys(config).public,))
         assert read_key_file(lab / node.key_file).public == entry.key
         assert node.listen.rpartition(":")[2] == entry.address.rpartition(":")[2]
-        slots = staging.lengths(config, real_time=True, has_pps=True)
-        safety.check_limits(node.safety, staging.link(config, name, slots).tuning)
+        slots = slot_lengths(config, real_time=True, has_pps=True)
+        safety.check_limits(node.safety, node_link(config, name, slots).tuning)
 
 
 def test_a_b210_reaches_the_labs_rate_and_carrier_exactly(lab):

@@ -8,9 +8,9 @@ import pytest
 
 from configs.errors import InputError, RunError
 from configs.schema import SCHEMES
-from controller import plotting
-from controller.new_file import new_directory, new_file
-from controller.spreadsheet import write_csv
+from controller.output import plotting
+from controller.output.new_file import new_directory, new_file
+from controller.output.spreadsheet import write_csv
 
 
 def read(path):

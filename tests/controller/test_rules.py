@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from controller.rules import Rules
+from controller.model.rules import Rules
 from tests.controller.frames import SOUND
 
 TRUTH = SOUND.truth

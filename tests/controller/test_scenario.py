@@ -4,7 +4,7 @@ import pytest
 
 from configs.errors import InputError
 from configs.loader import load_config
-from controller.scenario import Scenario
+from controller.model.scenario import Scenario
 
 
 def scenario(preset="paper", **network):

@@ -9,7 +9,7 @@ import pytest
 
 from configs import limits
 from configs.errors import InputError
-from controller.snapshot import Snapshot, as_snapshot, read_snapshot
+from controller.model.snapshot import Snapshot, as_snapshot, read_snapshot
 
 DOCUMENT = {
     "power_w": 4.0,

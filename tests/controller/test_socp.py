@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from controller.socp import solve_socp
+from controller.model.socp import solve_socp
 from dsp.schemes.bound import sharing_bound
 from dsp.schemes.optimum import centralized
 from dsp.schemes.problem import sinr

@@ -8,7 +8,7 @@ import pytest
 
 from configs.errors import InputError
 from configs.schema import SCHEMES
-from controller.solve import solve
+from controller.model.solve import solve
 
 LINES = (Path(__file__).parents[1] / "data" / "snapshots.jsonl").read_text().splitlines()
 REFERENCE = [json.loads(line) for line in LINES]

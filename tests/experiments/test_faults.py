@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 import skynull
 from configs.schema import Safety
-from controller.rig.processes import Processes
+from controller.fleet.processes import Processes
 from tests.experiments.runs import children, figures, play
 
 FIVE = {

@@ -7,8 +7,8 @@ import pytest
 
 import skynull
 from configs.loader import load_config
-from controller.rig.world import World
-from controller.staging import scene
+from controller.model.levels import scene
+from controller.run.ground_truth import GroundTruth
 from dsp.flight import Line
 from dsp.gusts import Gusty
 from sim_backend import wire
@@ -102,7 +102,7 @@ def test_the_record_has_the_position_in_wind_that_the_air_used(skynull_testbed):
 
 
 def test_a_planned_position_on_hardware_has_no_gusts():
-    world = World(load_config("field"), None, ExitStack())
+    world = GroundTruth(load_config("field"), None, ExitStack())
     world.begin(0)
     assert world.position_m(1_920_000) == pytest.approx((170, 420, 200))
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import skynull
-from controller.rig import switchboard
-from controller.rig.briefing import node_seed
+from controller.fleet import node_client
+from controller.fleet.node_setup import node_seed
 from dsp.signal.waveform import pattern
-from nodes.wire.backhaul import Letter
+from nodes.wire.backhaul import HopMessage
 from tests.experiments.runs import children, figures, play
 
 SMALL = {"network.grid_tiers": 1, "network.reuse_tiers": 0, "network.occupied": ["bs02", "bs05"]}
@@ -19,9 +19,9 @@ SMALL = {"network.grid_tiers": 1, "network.reuse_tiers": 0, "network.occupied": 
 @pytest.fixture(scope="module")
 def paper():
     """A frame of every scheme, and all the bytes and letters that reached the controller."""
-    heard, decode = [], switchboard.decode
+    heard, decode = [], node_client.decode
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(switchboard, "decode", lambda data: heard.append(data) or decode(data))
+        patch.setattr(node_client, "decode", lambda data: heard.append(data) or decode(data))
         with skynull.Testbed("paper", {"sync.shrink": False}, record=False) as testbed:
             frames = {}
             for frame in testbed.run(1):
@@ -66,8 +66,8 @@ def test_a_poor_oscillator_on_the_uav_alone_costs_no_shrinking():
 @pytest.mark.parametrize("scheme", skynull.SCHEMES)
 def test_no_protocol_message_and_no_x_j_passes_through_the_controller(paper, scheme):
     (frame, heard), seeds = paper[0][scheme], paper[1]
-    bodies = [switchboard.decode(data).body for data in heard]
-    kinds = {type(body.payload).__name__ for body in bodies if isinstance(body, Letter)}
+    bodies = [node_client.decode(data).body for data in heard]
+    kinds = {type(body.payload).__name__ for body in bodies if isinstance(body, HopMessage)}
     assert kinds == ({"Estimate"} if scheme in ("sharing_bound", "centralized") else set())
     assert len(bodies) > len(frame.turns)
     for seed in seeds.values():

@@ -4,8 +4,9 @@ from contextlib import closing, contextmanager
 
 import zmq
 
-from controller import staging
-from controller.rig.switchboard import Switchboard
+from controller.fleet.node_client import NodeClient
+from controller.fleet.node_setup import node_link
+from controller.model.slots import slot_lengths
 from nodes.wire import control, sockets
 from nodes.wire.backhaul import CONTROLLER
 from nodes.wire.envelope import Envelope, decode, encode
@@ -31,18 +32,18 @@ def client(lab, name, keys):
 @contextmanager
 def claimed(lab, name, peers):
     """Hold a node in a run with these peers."""
-    with closing(Switchboard(lab.keys["controller"])) as board:
-        board.connect(name, lab.addresses[name], lab.keys[name].public)
-        ask(board, name, control.Query())
+    with closing(NodeClient(lab.keys["controller"])) as client:
+        client.connect(name, lab.addresses[name], lab.keys[name].public)
+        ask(client, name, control.Query())
         assert isinstance(
-            ask(board, name, setup(lab, name, board.boots[name], peers)), control.Ready
+            ask(client, name, setup(lab, name, client.boots[name], peers)), control.Ready
         )
-        yield board
-        board.tell(name, control.Release())
+        yield client
+        client.tell(name, control.Release())
 
 
-def ask(board, name, request):
-    return board.ask({name: request}, PATIENCE_S)[name]
+def ask(client, name, request):
+    return client.ask({name: request}, PATIENCE_S)[name]
 
 
 def answer(socket):
@@ -61,7 +62,7 @@ def setup(lab, name, boot, peers=None):
     config = lab.config()
     return control.Setup(
         boot=boot,
-        link=staging.link(config, name, staging.lengths(config, real_time=True, has_pps=True)),
+        link=node_link(config, name, slot_lengths(config, real_time=True, has_pps=True)),
         peers=peers or {},
         seed="seed",
         backhaul=config.backhaul,

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from configs.loader import load_config, presets
-from controller import hosts
+from controller.fleet import hosts
 from nodes.wire.keys import KeyPair, write_key_file
 from tests.hosts import hardware
 

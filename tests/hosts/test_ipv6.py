@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from configs.address import parse_address
-from controller.rig.directory import Directory
+from controller.fleet.addresses import Addresses
 from controller.testbed import Testbed
 from nodes.wire import sockets
 from nodes.wire.keys import KeyPair
@@ -47,7 +47,7 @@ def test_a_door_is_reached_and_a_name_stays_ipv4(listen, call, ipv6):
     port, ours, theirs = free_port(), KeyPair.new(), KeyPair.new()
     with (
         sockets.Context() as context,
-        closing(sockets.Door(context, f"tcp://{listen}:{port}", theirs)) as door,
+        closing(sockets.NodeServer(context, f"tcp://{listen}:{port}", theirs)) as door,
     ):
         door.allowed = [ours.public]
         with sockets.connect(context, f"tcp://{call}:{port}", theirs.public, ours) as line:
@@ -64,7 +64,7 @@ def local_addresses(folder, remote, own, remote_port=None):
     processes = SimpleNamespace(
         new_path=lambda suffix: next(paths), start_node=lambda node, arm: started.append(node)
     )
-    directory = Directory(config, processes, arm=False)
+    directory = Addresses(config, processes, arm=False)
     directory.start("bs01")
     directory.start("bs02")
     return [parse_address(node.listen, "listen") for node in started]

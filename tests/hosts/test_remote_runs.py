@@ -8,7 +8,7 @@ import time
 import pytest
 
 from configs.errors import RunError
-from controller import hosts
+from controller.fleet import hosts
 from controller.record.summary import summarize
 from controller.testbed import Testbed
 from nodes.wire.keys import KeyPair, write_key_file

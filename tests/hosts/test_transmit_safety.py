@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from configs.errors import InputError, RunError
-from controller import hosts
+from controller.fleet import hosts
 from controller.testbed import Testbed
 from nodes.wire import control
 from nodes.wire.envelope import decode

@@ -7,17 +7,17 @@ from dataclasses import dataclass, field
 from msgspec.structs import replace
 
 from configs.schema import UAV, Backhaul
-from controller.rig.plan import Plan
-from controller.rig.settings import Settings
-from controller.scenario import Roles
+from controller.model.scenario import Roles
+from controller.run.frame_plan import FramePlan
+from controller.run.settings import Settings
 from dsp.signal.channel import Channel
 from dsp.signal.layout import pilots
+from nodes.hop_buffer import HopBuffer
 from nodes.lossy import LossyBackhaul, Posted
-from nodes.mailbox import Mailbox
 from nodes.radio.interface import Tuning
 from nodes.roles.station import Station
 from nodes.roles.steps import Await, Listen, Send, Transmit
-from nodes.wire.backhaul import Letter
+from nodes.wire.backhaul import HopMessage
 from nodes.wire.control import Link, Order
 from tests.dsp.signal.bursts import LENGTHS, WAVEFORM, layout, window
 
@@ -43,7 +43,7 @@ class Network:
         link = replace(LINK, calibration=calibration)
         self.roles = Roles(tuple(n for n in gains if n not in shares), tuple(shares), shares)
         self.stations = {n: Station(n, link, WAVEFORM, f"secret {n}") for n in gains}
-        self.mailboxes = {n: Mailbox() for n in gains}
+        self.buffers = {n: HopBuffer() for n in gains}
         self.backhaul = {n: LossyBackhaul(faults or Backhaul(), f"{seed} {n}") for n in gains}
         self.random = random.Random(seed)
         self.frames = 0
@@ -59,13 +59,13 @@ class Network:
         )
         order = replace(order, turns=tuple(self.gains), level=LEVEL, scale=scale)
         order = replace(order, turn_level=LEVEL, reference=order.turns[0], shrink=shrink)
-        orders = Plan(Settings(30.0, 3, rounds, self.roles), order, LEVEL, 1.0).orders()
+        orders = FramePlan(Settings(30.0, 3, rounds, self.roles), order, LEVEL, 1.0).orders()
         in_flight = []
         running = {n: self._run(n, orders[n], played, in_flight, tamper) for n in self.gains}
         for _ in range(100_000):
             if in_flight and self.random.random() < 0.5:
                 sender, receiver, posted = in_flight.pop(self.random.randrange(len(in_flight)))
-                played.stale += not self.mailboxes[receiver].put(posted[0], sender, posted[1])
+                played.stale += not self.buffers[receiver].put(posted[0], sender, posted[1])
             elif running:
                 name = self.random.choice([*running])
                 if next(running[name], "done") == "done":
@@ -75,8 +75,8 @@ class Network:
         raise AssertionError(f"{[*running]} wait for ever")
 
     def _run(self, name, order, played, in_flight, tamper):
-        mailbox, steps = self.mailboxes[name], self.stations[name].play(order, played.layout)
-        mailbox.open(order.frame)
+        buffer, steps = self.buffers[name], self.stations[name].play(order, played.layout)
+        buffer.open(order.frame)
         answer = None
         while True:
             try:
@@ -92,13 +92,13 @@ class Network:
                 case Send(hop, messages):
                     for receiver, payload in messages.items():
                         played.sent.append((name, receiver, hop, payload))
-                        posted = Posted(order.frame, Letter(hop, tamper(name, payload)))
+                        posted = Posted(order.frame, HopMessage(hop, tamper(name, payload)))
                         carried = self.backhaul[name].carry(order.frame, receiver, posted, 1e-3)
                         in_flight += [(name, receiver, item) for item in carried]
                 case Await(hop, senders):
-                    while mailbox.missing(hop, senders):
+                    while buffer.missing(hop, senders):
                         yield "waiting"
-                    answer = mailbox.collect(hop, senders)
+                    answer = buffer.collect(hop, senders)
 
     def _on_air(self, name, slots):
         """The beacon, and every turn. The radios are perfect, so each correction is 1."""

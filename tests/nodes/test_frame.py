@@ -10,11 +10,11 @@ from configs.node_file import NodeFile
 from configs.schema import Backhaul, Safety
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.layout import pilots
+from nodes.hop_buffer import HopBuffer
 from nodes.lease import Lease
-from nodes.mailbox import Mailbox
 from nodes.radio.interface import Readback
 from nodes.safety import UnsafeError
-from nodes.wire.backhaul import Correction, Heard, Letter
+from nodes.wire.backhaul import Correction, Heard, HopMessage
 from nodes.wire.control import Link, Order, Setup
 from tests.dsp.signal.bursts import LENGTHS, WAVEFORM, layout, window
 from tests.nodes.network import LINK
@@ -53,19 +53,19 @@ class Node:
 
     def __init__(self, late_s=0.0):
         self.radio, self._serial = Radio(late_s), 0
-        self._post = SimpleNamespace(mailbox=Mailbox(), meet=len, send=lambda *_: 0)
+        self._links = SimpleNamespace(buffer=HopBuffer(), meet=len, send=lambda *_: 0)
         link = Link(LINK.tuning, LINK.if_hz, LENGTHS, "over-the-air", align=True)
         setup = Setup("", link, {}, "", Backhaul(), None, True, False, 0.0, 1.0)
         file = NodeFile("a", "ipc://", "driver=test", safety=Safety(((1e9, 3e9),)))
-        self._lease = Lease(file, True, self.radio, self._post, setup)
+        self._lease = Lease(file, True, self.radio, self._links, setup)
         self._lease.configure(setup)
 
     def play(self, start=1_000_000, delay_s=0.0, anchor_s=0.0, reference="b"):
         self._serial += 1
         self.radio.frame, self.radio.sent = layout(start, turns=2), []
         seen = Observation(start / RATE_HZ, 1.0, 0.0, delay_s, 0.0, 1e-4, 1.0, 1e-3)
-        for letter in (Letter(0, Heard(0.0, (None, None))), Letter(1, Correction(seen))):
-            self._post.mailbox.put(self._serial, "b", letter)
+        for letter in (HopMessage(0, Heard(0.0, (None, None))), HopMessage(1, Correction(seen))):
+            self._links.buffer.put(self._serial, "b", letter)
         order = Order(0, start, "available", "cb", 1, ("a", "b"), (), reference, 0.1, 0.1)
         order = replace(order, acquiring=True, anchor=Channel(delay_s=anchor_s))
         return self._lease.play(self._serial, order, lambda _timeout_s: False)

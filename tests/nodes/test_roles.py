@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from configs.schema import Backhaul
-from controller.solve import solve
+from controller.model.solve import solve
 from dsp.signal.layout import uav_symbols
 from dsp.signal.waveform import pattern, qpsk
 from nodes.wire.backhaul import Capability, Heard, Portion, Rumour

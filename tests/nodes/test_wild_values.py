@@ -14,7 +14,7 @@ from nodes.wire.backhaul import (
     Correction,
     Estimate,
     Heard,
-    Letter,
+    HopMessage,
     Magnitude,
     Original,
     Portion,
@@ -70,7 +70,9 @@ def received(body):
 
 
 @pytest.mark.parametrize("number", [math.nan, math.inf, -1e300])
-@pytest.mark.parametrize("body", [ORDER, *(Letter(2, payload) for payload in PAYLOADS)], ids=repr)
+@pytest.mark.parametrize(
+    "body", [ORDER, *(HopMessage(2, payload) for payload in PAYLOADS)], ids=repr
+)
 def test_every_number_of_every_message_has_a_range(body, number):
     assert received(body) == body
     for message in each_number_as(body, number):
@@ -82,7 +84,7 @@ def test_every_number_of_every_message_has_a_range(body, number):
 @pytest.mark.parametrize("number", [0.0, -1.0])
 def test_a_correction_needs_a_positive_amplitude_and_uncertainty(field, number):
     with pytest.raises(ImpossibleError, match=f"{field} cannot be {number:g}"):
-        received(Letter(1, Correction(SEEN._replace(**{field: number}))))
+        received(HopMessage(1, Correction(SEEN._replace(**{field: number}))))
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

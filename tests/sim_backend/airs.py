@@ -9,7 +9,7 @@ from pathlib import Path
 import msgspec
 
 from configs.schema import UAV
-from controller.scenario import Scenario
+from controller.model.scenario import Scenario
 from sim_backend.scene import Mast, Scene
 
 

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, ParseError
 from configs import limits
 from configs.documents import too_deep
 from configs.errors import InputError
-from controller.extras import require
+from controller.environment.extras import require
 
 
 def parse(text: str, source: object) -> Element:

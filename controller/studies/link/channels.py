@@ -3,8 +3,8 @@
 import numpy as np
 
 from configs.schema import Config
-from controller.scenario import Drops, Scenario
-from controller.staging import noise_w
+from controller.model.levels import noise_w
+from controller.model.scenario import Drops, Scenario
 from dsp.arrays import Complexes, Reals
 from dsp.flight import Route
 from dsp.units import SPEED_OF_LIGHT_MPS, amplitude_from_db, power_from_db, watts_from_dbm

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from configs.schema import Config
-from controller.scenario import Drops, Scenario
+from controller.model.scenario import Drops, Scenario
 from controller.studies.link.channels import snr_at_unit_gain
 from dsp.arrays import Complexes, Integers, Reals
 from dsp.network.draws import Draws

@@ -3,7 +3,7 @@
 import numpy as np
 
 from configs.schema import Config
-from controller.scenario import Drops, Scenario
+from controller.model.scenario import Drops, Scenario
 from controller.studies.link.channels import UavChannels
 from controller.studies.link.ground import GroundUsers
 from controller.studies.tally import RATE, Figures

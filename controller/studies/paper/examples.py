@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.plotting import STYLES, new_figure, save
-from controller.spreadsheet import write_csv
+from controller.output.plotting import STYLES, new_figure, save
+from controller.output.spreadsheet import write_csv
 from dsp.arrays import Reals
 from dsp.schemes.beamforming import all_in_phase
 from dsp.schemes.optimum import centralized

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 
-from controller.new_file import make_directory, new_directory, refuse_existing
+from controller.output.new_file import make_directory, new_directory, refuse_existing
 from controller.studies.paper.examples import EXAMPLES
 from controller.studies.paper.rates import RATE_FIGURES
 from controller.studies.plan import Plan

@@ -8,7 +8,7 @@ import pytest
 from configs.errors import InputError
 from configs.loader import load_config
 from controller.field.localize import localize
-from controller.staging import scene
+from controller.model.levels import scene
 
 PLAIN = "time_s,phase_deg\n0,10\n0.5,150.5\n0.75,290\n2,400\n"
 

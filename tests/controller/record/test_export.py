@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from controller.export import export
+from controller.record.export import export
 from skynull import RunError, open_record
 from tests.controller.record import runs
 

@@ -4,7 +4,7 @@ import shutil
 import numpy as np
 import pytest
 
-from controller.replay import replay
+from controller.run.replay import replay
 from skynull import InputError, open_record
 from tests.controller.record.runs import as_killed, cut, frames_of, write_frames
 

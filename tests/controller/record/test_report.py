@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from controller.plotting import STYLES
+from controller.output.plotting import STYLES
 from controller.record.schema import Fault
-from controller.report import bars, charts, look
-from controller.report.digest import MOST_STAGES, Digest
+from controller.report import bars, charts
+from controller.report.aggregate import MOST_STAGES, Aggregate
 from controller.report.map import draw_map
 from controller.report.page import render_page, write_report
 from skynull import InputError, RunError, open_record, solve
@@ -88,7 +88,7 @@ def test_the_command_needs_no_extra_and_refreshes_its_own_page(flown):
     script = f"""
 import sys
 sys.modules.update(dict.fromkeys(["sigmf", "pymap3d", "pymavlink", "defusedxml", "distributed"]))
-import controller.export
+import controller.record.export
 from controller.cli.main import main
 sys.argv = ["skynull", "report", {str(flown)!r}]
 main()"""
@@ -160,7 +160,7 @@ def test_a_full_disk_keeps_the_earlier_page(flown):
 
 def test_the_optimum_is_that_of_the_solver(flown_run):
     frames = measured(flown_run)
-    _, signal, disturbance = Digest(frames).optimum()
+    _, signal, disturbance = Aggregate(frames).optimum()
     expected_db = [solve(frame.truth)["centralized"].sinr_db for frame in frames]
     assert 10 * np.log10(signal / disturbance) == pytest.approx(expected_db)
 
@@ -168,11 +168,11 @@ def test_the_optimum_is_that_of_the_solver(flown_run):
 def test_a_long_run_is_drawn_in_few_points_that_keep_its_worst_frame(flown_run):
     frame = measured(flown_run)[0]
     faded = replace(frame.measured, signal=frame.measured.signal / 1e3)
-    digest = Digest(
+    aggregate = Aggregate(
         replace(frame, time_s=i * 0.02, measured=faded if i == 1_234 else frame.measured)
         for i in range(5_000)
     )
-    (axes,) = charts.sinr_over_time(digest, STYLES, look.SIZE_IN).axes
+    (axes,) = charts.sinr_over_time(aggregate, STYLES, theme.SIZE_IN).axes
     assert all(len(line.get_xdata()) <= 240 for line in axes.lines)
     lowest_db = axes.collections[0].get_paths()[0].vertices[:, 1].min()
     assert lowest_db == pytest.approx(frame.measured.sinr_db - 30)
@@ -183,21 +183,22 @@ def test_stages_follow_the_settings_and_not_the_faults(flown_run):
     alone = replace(frame, estimates=replace(frame.estimates, occupied={}, shares={}))
     fault = Fault(node="north", kind="lost", cause="")
     assert (
-        Digest([frame, replace(alone, missing=("north",), faults=(fault,)), frame]).stage_count == 1
+        Aggregate([frame, replace(alone, missing=("north",), faults=(fault,)), frame]).stage_count
+        == 1
     )
-    assert Digest([frame, alone, frame]).stage_count == 3
-    sweep = Digest(replace(frame, power_dbm=power_dbm) for power_dbm in range(50))
+    assert Aggregate([frame, alone, frame]).stage_count == 3
+    sweep = Aggregate(replace(frame, power_dbm=power_dbm) for power_dbm in range(50))
     assert (sweep.stage_count, len(sweep.stages)) == (50, MOST_STAGES)
 
 
 def test_the_example_frames_come_from_the_time_asked_for(flown_run):
     frames = [frame for frame in measured(flown_run) if frame.scheme == "cb"]
-    chosen = [Digest(frames, at_s).examples["cb"] for at_s in (0, frames[0].time_s + 0.001, 99)]
+    chosen = [Aggregate(frames, at_s).examples["cb"] for at_s in (0, frames[0].time_s + 0.001, 99)]
     assert chosen == [frames[0], frames[1], frames[1]]
 
 
 def test_bars_show_shares_of_power_and_of_the_interferer(eventful_run):
-    examples = Digest(measured(eventful_run)).examples
+    examples = Aggregate(measured(eventful_run)).examples
     for bar in bars.power_split(examples[runs.OWN_SCHEME]):
         assert bar.shares == {"uav": pytest.approx(0.5)}
     split = bars.power_split(examples["closed_loop"])
@@ -209,7 +210,9 @@ def test_bars_show_shares_of_power_and_of_the_interferer(eventful_run):
 
 def test_the_map_links_each_interferer_to_its_neighbours(flown_run):
     frames = measured(flown_run)
-    figure = draw_map(open_record(flown_run).manifest, frames[0], Digest(frames).path_m.columns())
+    figure = draw_map(
+        open_record(flown_run).manifest, frames[0], Aggregate(frames).path_m.columns()
+    )
     (axes,) = figure.axes
     links = [segment.tolist() for segment in axes.collections[0].get_segments()]
     assert links == [[[0, 900], [-500, 0]], [[0, 900], [500, 0]]]

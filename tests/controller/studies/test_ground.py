@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from configs.loader import load_config
-from controller.scenario import Scenario
+from controller.model.scenario import Scenario
 from controller.studies.link.ground import GroundUsers
 from controller.studies.link.level import LinkLevel
 from controller.studies.sweep import sweep

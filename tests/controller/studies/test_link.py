@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 from configs.loader import load_config
-from controller.scenario import Scenario
-from controller.snapshot import Snapshot
-from controller.solve import solve
+from controller.model.scenario import Scenario
+from controller.model.snapshot import Snapshot
+from controller.model.solve import solve
 from controller.studies.link.channels import UavChannels
 from controller.studies.link.level import LinkLevel
 from controller.studies.sweep import sweep

@@ -1,0 +1,1 @@
+"""What this Python offers: optional packages, and child processes."""

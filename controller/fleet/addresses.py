@@ -1,0 +1,122 @@
+"""Where each node listens: at its own address, or at one made up for a daemon started here."""
+
+import errno
+import socket
+from collections.abc import Iterator
+from itertools import repeat
+from pathlib import Path
+
+from configs.address import Address, parse_address, parse_host
+from configs.errors import RunError
+from configs.node_file import NodeFile
+from configs.schema import Config
+from controller.fleet.processes import Processes
+from controller.model.levels import node_radio
+from nodes.wire.keys import KeyPair, check_key, read_key_file, write_key_file
+
+
+def remote_nodes(config: Config) -> dict[str, tuple[str, str]]:
+    """Return the address and public key of each node that runs elsewhere."""
+    remote = {}
+    for name, node in config.nodes.items():
+        if node.address and node.key:
+            check_key(node.key, f"nodes.{name}.key")
+            remote[name] = node.address, node.key
+    return remote
+
+
+def controller_keys(config: Config) -> KeyPair | None:
+    """Return the controller's key pair, if it has remote nodes to show it to."""
+    key_file = config.hosts.key_file
+    return read_key_file(Path(key_file)) if key_file and remote_nodes(config) else None
+
+
+class Addresses:
+    """Finds nodes, starting those that have no address. With any remote node, all use TCP."""
+
+    def __init__(self, config: Config, processes: Processes, *, arm: bool) -> None:
+        self.keys = controller_keys(config)
+        self.entries: dict[str, tuple[str, str | None]] = {**remote_nodes(config)}
+        """Each node's address and public key."""
+        self._config, self._processes, self._arm = config, processes, arm
+        self._remote = remote_nodes(config)
+
+    def is_local(self, name: str) -> bool:
+        """Whether the controller starts this node."""
+        return name not in self._remote
+
+    def start(self, name: str) -> None:
+        """Start a local node's daemon, at a new address."""
+        processes, key, key_file = self._processes, None, None
+        address = f"ipc://{processes.new_path('')}"
+        if self.keys:
+            address, pair = self._free_address(), KeyPair.new()
+            key_file = processes.new_path(".key")
+            write_key_file(key_file, pair)
+            key = pair.public
+        node = NodeFile(
+            name,
+            address,
+            node_radio(self._config, name).device,
+            str(key_file) if key_file else None,
+            (self.keys.public,) if self.keys else (),
+            safety=self._config.safety,
+        )
+        processes.start_node(node, arm=self._arm)
+        self.entries[name] = address, key
+
+    def _free_address(self) -> str:
+        """Return an unused port at `hosts.address`, or on the way to the first remote node."""
+        try:
+            if own := self._config.hosts.address:
+                wanted = parse_host(own, "hosts.address")
+            else:
+                name, (remote, _) = next(iter(self._remote.items()))
+                wanted = _interface_towards(parse_address(remote, f"nodes.{name}.address"))
+            # Another node's daemon may not hold its port yet.
+            taken = {address for address, _ in self.entries.values()}
+            return next(free for free in map(str, _free_ports(wanted)) if free not in taken)
+        except OSError as error:
+            raise RunError(
+                f"found no address at which remote nodes can reach the local ones: "
+                f"{error.strerror}; set hosts.address to this machine's"
+            ) from None
+
+
+def _interface_towards(remote: Address) -> Address:
+    # Connecting a UDP socket picks a route, and sends nothing.
+    with socket.socket(_family(remote), socket.SOCK_DGRAM) as probe:
+        probe.connect(_resolve(remote))
+        return Address(_bound_at(probe).host)
+
+
+def _free_ports(wanted: Address) -> Iterator[Address]:
+    """Yield the unused ports from the one wanted upward, or any for a port of 0."""
+    for port in range(wanted.port, 2**16) if wanted.port else repeat(0):
+        with socket.socket(_family(wanted)) as probe:
+            # As ZeroMQ does, so that the last run's closed connections do not hold a port.
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, bool(port))
+            try:
+                probe.bind(_resolve(wanted._replace(port=port)))
+            except OSError as error:
+                if error.errno != errno.EADDRINUSE or not port:
+                    raise
+                continue
+            free = _bound_at(probe)
+        yield free
+    raise OSError(errno.EADDRINUSE, "no port is free")
+
+
+def _family(address: Address) -> socket.AddressFamily:
+    return socket.AF_INET6 if address.is_ipv6 else socket.AF_INET
+
+
+def _resolve(address: Address) -> tuple[object, ...]:
+    """Return an address as a socket takes it, which keeps the zone of one such as fe80::1%eth0."""
+    return socket.getaddrinfo(address.host, address.port, _family(address))[0][4]
+
+
+def _bound_at(probe: socket.socket) -> Address:
+    numeric = socket.NI_NUMERICHOST | socket.NI_NUMERICSERV
+    host, port = socket.getnameinfo(probe.getsockname(), numeric)
+    return Address(host, int(port))

@@ -1,0 +1,101 @@
+"""Puts radios on the UAV's time: on one PPS edge where all have it, or else from the network."""
+
+import time
+from collections.abc import Callable, Collection, Mapping
+
+from configs.device import BUILT_IN_DRIVER
+from configs.errors import RunError
+from configs.schema import UAV, Config
+from controller.fleet.node_setup import CommonSetup
+from controller.model.levels import node_radio
+from nodes.radio.interface import Readback
+from nodes.wire.control import Clock
+
+Ask = Callable[[Mapping[str, Clock]], dict[str, int]]
+"""Sends some nodes a request each, and returns the times of those that answered."""
+
+_ATTEMPTS = 3
+"""A request can straddle an edge, and leave some radios a second behind."""
+_TOLERANCE_S = 50e-6
+"""Clocks that share only the PPS may part by this much before the check."""
+_READING_S = 0.01
+"""What two readings of one time may differ by, besides the round trip that asked for them."""
+
+
+class ClockError(RunError):
+    """The radios could not be put on one time."""
+
+
+def share_pps(config: Config, drivers: Mapping[str, str], radios: Mapping[str, Readback]) -> bool:
+    """Whether all clocks follow one PPS. The built-in radio's does unless it is told otherwise."""
+    if all(driver == BUILT_IN_DRIVER for driver in drivers.values()):
+        return all(node_radio(config, n).time_source not in ("none", "internal") for n in drivers)
+    return all(radio.has_pps for radio in radios.values())
+
+
+def set_clocks(
+    ask: Ask, common: CommonSetup, drivers: Mapping[str, str], new: Collection[str]
+) -> str | None:
+    """Put the new nodes on the UAV's time. Return a warning if that was too coarse."""
+    if drivers[UAV] == BUILT_IN_DRIVER:
+        new = [name for name in new if drivers[name] != BUILT_IN_DRIVER]
+    if not new:
+        return None
+    if common.has_pps:
+        _set_on_pps(ask, [*drivers], new, common.config.radio.sample_rate_hz)
+        return None
+    began = time.monotonic()
+    _set_from_network(ask, new)
+    error_s = (time.monotonic() - began) / 2
+    if common.real_time and error_s > common.lengths.time_error_s:
+        return (
+            f"the network sets clocks only to within {error_s:.1g} s; "
+            "raise sync.network_time_error_s if the beacon is not found"
+        )
+    return None
+
+
+def _set_on_pps(
+    ask: Ask, everyone: Collection[str], unset: Collection[str], rate_hz: float
+) -> None:
+    """Set clocks on one edge, and verify them on the next. An unset UAV starts from zero."""
+    try:
+        for _ in range(_ATTEMPTS):
+            edges = _set_on_edge(ask, everyone, unset, rate_hz)
+            if not (wrong := _apart(edges, unset, rate_hz, _TOLERANCE_S)):
+                # A steady PPS from another source passes that check. Only the network shows it.
+                began = time.monotonic()
+                readings = ask(dict.fromkeys(everyone, Clock("read")))
+                wrong = _apart(readings, unset, rate_hz, time.monotonic() - began + _READING_S)
+                break
+    except RunError as error:
+        raise ClockError(f"setting the clocks on the PPS failed: {error}") from None
+    if wrong:
+        raise ClockError(
+            f"set on one PPS edge, the clocks still differ from the UAV's: {wrong}; "
+            "check that every radio gets the same PPS"
+        )
+
+
+def _set_from_network(ask: Ask, unset: Collection[str]) -> None:
+    """Set clocks to within a message's flight. The beacon gives each BS the rest."""
+    if UAV in unset:
+        ask(dict.fromkeys(unset, Clock("set", 0)))
+    else:
+        ask(dict.fromkeys(unset, Clock("set", ask({UAV: Clock("read")})[UAV])))
+
+
+def _set_on_edge(
+    ask: Ask, everyone: Collection[str], unset: Collection[str], rate_hz: float
+) -> dict[str, int]:
+    """Everyone waits for each edge, since virtual time moves on only while all radios wait."""
+    edges = ask(dict.fromkeys(everyone, Clock("await_pps")))
+    next_edge = 0 if UAV in unset else edges[UAV] + round(rate_hz)
+    ask(dict.fromkeys(unset, Clock("set_at_pps", next_edge)))
+    return ask(dict.fromkeys(everyone, Clock("await_pps")))
+
+
+def _apart(times: Mapping[str, int], names: Collection[str], rate_hz: float, most_s: float) -> str:
+    """Name those whose time is too far from the UAV's."""
+    errors_s = {name: (times[name] - times[UAV]) / rate_hz for name in names if name in times}
+    return ", ".join(f"{name} by {s:+.6f} s" for name, s in errors_s.items() if abs(s) > most_s)

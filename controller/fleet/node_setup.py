@@ -1,0 +1,83 @@
+"""What every node of a run is set up with, and whether the radios then agree."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from configs.schema import UAV, Config
+from controller.model.levels import node_radio
+from controller.model.slots import slot_lengths
+from dsp.signal.layout import Lengths
+from nodes.radio.interface import Readback, Tuning
+from nodes.wire.control import Link, Peer, Setup
+
+_RATE_TOLERANCE = 1e-7
+_CARRIER_TOLERANCE_HZ = 100.0
+
+
+@dataclass(frozen=True)
+class CommonSetup:
+    """The part of a Setup that is the same for all."""
+
+    config: Config
+    arm: bool
+    real_time: bool
+    has_pps: bool = True
+    air: str | None = None
+    extra_gain_db: float = 0.0
+    """Each BS's TX gain over the configured one."""
+
+    @property
+    def lengths(self) -> Lengths:
+        """The slots of a frame."""
+        return slot_lengths(self.config, real_time=self.real_time, has_pps=self.has_pps)
+
+    def setup(self, name: str, peers: dict[str, Peer]) -> Setup:
+        """Return one node's Setup."""
+        config = self.config
+        return Setup(
+            boot=peers[name].boot,
+            link=node_link(config, name, self.lengths, self.extra_gain_db),
+            peers=peers,
+            seed=node_seed(config, name),
+            backhaul=config.backhaul,
+            air=self.air,
+            arm=self.arm,
+            real_time=self.real_time,
+            lead_s=config.radio.lead_s,
+            timeout_s=config.run.timeout_s,
+        )
+
+
+def node_link(config: Config, name: str, slots: Lengths, extra_gain_db: float = 0.0) -> Link:
+    """Return one node's slice of the configuration."""
+    radio = node_radio(config, name)
+    tuning = Tuning(**{key: getattr(radio, key) for key in Tuning.__struct_fields__})
+    if name != UAV:
+        tuning = replace(tuning, tx_gain_db=tuning.tx_gain_db + extra_gain_db)
+    return Link(tuning, radio.if_hz, slots, config.sync.calibration, config.sync.align)
+
+
+def node_seed(config: Config, name: str) -> str:
+    """Return a seed from which one node cannot work out another's."""
+    return hashlib.sha256(f"{config.run.seed} {config.run.drop} {name}".encode()).hexdigest()
+
+
+def disagreements(radios: Mapping[str, Readback]) -> dict[str, str]:
+    """Say of each radio that has landed too far from the UAV's settings what is wrong."""
+    theirs, wrong = radios[UAV].tuning, {}
+    for name, radio in radios.items():
+        ours = radio.tuning
+        if abs(ours.sample_rate_hz / theirs.sample_rate_hz - 1) > _RATE_TOLERANCE:
+            wrong[name] = (
+                f"it samples at {ours.sample_rate_hz:.3f} Hz and the UAV at "
+                f"{theirs.sample_rate_hz:.3f} Hz; set radio.master_clock_hz to a multiple"
+            )
+        elif abs(ours.carrier_hz - theirs.carrier_hz) > _CARRIER_TOLERANCE_HZ:
+            wrong[name] = (
+                f"it is tuned to {ours.carrier_hz:.0f} Hz and the UAV to "
+                f"{theirs.carrier_hz:.0f} Hz; choose a radio.carrier_hz that both can reach"
+            )
+    return wrong

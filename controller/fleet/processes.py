@@ -1,0 +1,126 @@
+"""Starts the air and the daemons on this machine, and makes sure that they end."""
+
+import os
+import select
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from configs.errors import RunError
+from configs.node_file import NodeFile
+from controller.environment.child_imports import check_daemon_imports
+from nodes.destinations import AIR_NAME, RUN_FOLDER_PREFIX
+from sim_backend.scene import Scene
+
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_GRACE_S = 2.0
+_LONGEST_SOCKET_FOLDER = 80
+"""A Unix socket's whole path must fit in about 100 bytes."""
+
+
+class Child:
+    """A Python module in a process that ends when this one does, by seeing its input close."""
+
+    def __init__(self, log: Path, module: str, *arguments: str) -> None:
+        check_daemon_imports()
+        self._log = log
+        with log.open("wb") as errors:
+            self.process = subprocess.Popen(
+                # -P keeps a user's own `configs` or `controller` from shadowing ours.
+                [sys.executable, "-P", "-m", module, *arguments],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE if module == "sim_backend.air" else errors,
+                stderr=errors,
+                env=os.environ | _ONE_THREAD,
+                # Ctrl-C goes to the controller alone, which then ends the run in good order.
+                start_new_session=True,
+            )
+
+    def exit_cause(self) -> str | None:
+        """Say how the process ended, or return None while it lives."""
+        status = self.process.poll()
+        if status is None:
+            return None
+        if status < 0:
+            return f"its process was killed by signal {-status}"
+        with suppress(OSError, IndexError):
+            return f"its process ended: {self._log.read_text(errors='replace').splitlines()[-1]}"
+        return f"its process ended with status {status}"
+
+    def reap(self, deadline: float) -> None:
+        """Wait for the process until a deadline, then kill it."""
+        try:
+            self.process.wait(max(0.0, deadline - time.monotonic()))
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+        for pipe in (self.process.stdin, self.process.stdout):
+            if pipe:
+                pipe.close()
+
+
+class Processes:
+    """This run's children, and the private directory of their sockets."""
+
+    def __init__(self) -> None:
+        short = len(os.fsencode(tempfile.gettempdir())) < _LONGEST_SOCKET_FOLDER - 20
+        self.directory = Path(
+            tempfile.mkdtemp(prefix=RUN_FOLDER_PREFIX, dir=None if short else "/tmp")
+        )
+        self.air: Child | None = None
+        self.nodes: dict[str, Child] = {}
+        self._started = 0
+
+    @property
+    def air_socket(self) -> str:
+        """Where the air listens, once it is started."""
+        return str(self.directory / AIR_NAME)
+
+    def new_path(self, suffix: str) -> Path:
+        """Return an unused path. Nodes' names come from users' files, and name no file."""
+        self._started += 1
+        return self.directory / f"{self._started}{suffix}"
+
+    def start_air(self, scene: Scene, timeout_s: float) -> None:
+        """Start the simulator, and wait until it listens."""
+        path = self.new_path(".json")
+        path.write_bytes(msgspec.json.encode(scene))
+        self.air = air = Child(self.new_path(".log"), "sim_backend.air", str(path), self.air_socket)
+        assert air.process.stdout
+        if not select.select([air.process.stdout], [], [], timeout_s)[0]:
+            raise RunError(f"the air did not start within {timeout_s:g} s")
+        if not air.process.stdout.readline():
+            air.reap(time.monotonic() + _GRACE_S)
+            self.check_air()
+
+    def start_node(self, node: NodeFile, *, arm: bool) -> None:
+        """Start a daemon, in place of any that has died under its name."""
+        if node.name in self.nodes:
+            self.nodes[node.name].reap(0.0)
+        arguments = [msgspec.json.encode(node).decode(), *(["--arm"] if arm else [])]
+        self.nodes[node.name] = Child(self.new_path(".log"), "nodes", *arguments)
+
+    def exit_cause(self, name: str) -> str | None:
+        """Say how a node's process ended. None while it lives, or if it is not ours."""
+        return self.nodes[name].exit_cause() if name in self.nodes else None
+
+    def check_air(self) -> None:
+        """Raise RunError if the air has died."""
+        if self.air and (cause := self.air.exit_cause()):
+            raise RunError(f"lost the air: {cause}")
+
+    def close(self) -> None:
+        """End every child."""
+        children = [*self.nodes.values(), *([self.air] if self.air else [])]
+        for child in children:
+            child.process.terminate()
+        deadline = time.monotonic() + _GRACE_S
+        for child in children:
+            child.reap(deadline)
+        shutil.rmtree(self.directory, ignore_errors=True)

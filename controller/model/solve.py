@@ -1,0 +1,59 @@
+"""Every scheme's weights and SINR for one snapshot, with no radios."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Literal, get_args
+
+import msgspec
+import numpy as np
+
+from configs.errors import unknown
+from configs.schema import SCHEMES
+from controller.model.snapshot import Source, Weights, as_snapshot
+from dsp.schemes import catalogue
+from dsp.schemes.problem import Problem, Split, rate, sinr
+from dsp.units import db_or_none
+
+Solver = Literal["exact", "cvxpy"]
+SOLVERS: tuple[Solver, ...] = get_args(Solver)
+
+
+class Solution(msgspec.Struct, frozen=True):
+    """What one scheme sends, and what the UAV gets."""
+
+    sinr_db: float | None
+    """None where no signal reaches the UAV."""
+    rate_bps_hz: float
+    weights: Weights
+
+
+def solve(
+    source: Source, solver: str = "exact", schemes: Iterable[str] = SCHEMES
+) -> dict[str, Solution]:
+    """Solve a snapshot, given as a `Snapshot`, a mapping or the path of a JSON file.
+
+    `solver` finds `sharing_bound` and `centralized`: "exact" by the price method and the closed
+    form, "cvxpy" by the paper's cone program.
+    """
+    if solver not in SOLVERS:
+        raise unknown("solver", solver, SOLVERS)
+    snapshot = as_snapshot(source)
+    problem = snapshot.problem()
+    solutions = {}
+    for scheme in schemes:
+        split = _split(scheme, problem, snapshot.rounds, solver)
+        ratio = float(sinr(problem, split))
+        solutions[scheme] = Solution(db_or_none(ratio), float(rate(ratio)), snapshot.weights(split))
+    return solutions
+
+
+def _split(scheme: str, problem: Problem, rounds: int, solver: str) -> Split:
+    if scheme not in SCHEMES:
+        raise unknown("scheme", scheme, SCHEMES)
+    if solver == "exact" or scheme not in ("sharing_bound", "centralized"):
+        return catalogue.split(scheme, problem, rounds)
+    from controller.model.socp import solve_socp  # cvxpy takes most of a second to import
+
+    if scheme == "centralized":
+        problem = replace(problem, shares=np.ones_like(problem.shares))
+    return solve_socp(problem)

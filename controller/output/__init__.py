@@ -1,0 +1,1 @@
+"""Writing for people: files, spreadsheets, plots and text."""

@@ -1,0 +1,92 @@
+"""The look of every figure. Nothing here touches pyplot or matplotlib's global settings."""
+
+import io
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from controller.output.new_file import new_file
+
+RATE_LABEL = "rate (bps/Hz)"
+_DOTS_PER_INCH = 110
+
+
+@dataclass(frozen=True)
+class Style:
+    """How one scheme is drawn."""
+
+    label: str
+    color: str
+    marker: str
+
+    def line(self, **changes: Any) -> dict[str, Any]:
+        """Return the keyword arguments for `Axes.plot` or `Axes.errorbar`."""
+        look = {"label": self.label, "color": self.color, "marker": self.marker}
+        return look | {"markersize": 4.5, "linewidth": 1.4} | changes
+
+
+STYLES = {
+    "no_cb": Style("no CB", "#777777", "x"),
+    "cb": Style("CB without ITC", "#000000", "s"),
+    "open_loop": Style("open loop", "#E69F00", "v"),
+    "closed_loop": Style("closed loop", "#D55E00", "^"),
+    "gossip": Style("gossip", "#009E73", "D"),
+    "sharing_bound": Style("sharing bound", "#CC79A7", "P"),
+    "centralized": Style("centralized", "#0072B2", "o"),
+}
+"""By scheme. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+
+
+def new_figure(
+    rows: int = 1,
+    columns: int = 1,
+    size_in: tuple[float, float] = (7.0, 4.2),
+    *,
+    share_y: bool = False,
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure and its axes, row by row."""
+    figure = Figure(figsize=size_in, layout="constrained")
+    panels = list(figure.subplots(rows, columns, sharey=share_y, squeeze=False).flat)
+    for axes in panels:
+        axes.grid(color="#e4e4e4", linewidth=0.7)
+        axes.set_axisbelow(True)
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure, panels
+
+
+def add_legend(figure: Figure) -> None:
+    """Put one legend beside all the axes, with each label once."""
+    handles = {}
+    for axes in figure.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            handles[label] = handle
+    figure.legend(handles.values(), handles, loc="outside right center", frameon=False, fontsize=9)
+
+
+def render(figure: Figure, image_format: str = "png") -> bytes:
+    """Return a figure as an image, with all its text as written: `$` starts no mathematics."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_scale() == "log":  # whose own labels would be mathtext
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter("")
+            axis.get_ticklabels()  # makes the labels now, so that the loop below finds them
+    for text in figure.findobj(Text):
+        text.set_parse_math(False)
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes, which is warning enough.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(image, format=image_format, dpi=_DOTS_PER_INCH)
+    return image.getvalue()
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Write a figure to a new file, in the format of its suffix."""
+    with new_file(path) as file:
+        file.write(render(figure, path.suffix.removeprefix(".")))

@@ -1,0 +1,72 @@
+"""The colours and names of the page, and how a figure gets into it."""
+
+import base64
+from collections.abc import Iterable
+from itertools import cycle
+
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+
+from controller.output.plotting import STYLES, Style, render
+from controller.output.text import printable
+
+SIZE_IN = (5.0, 3.3)
+"""Half of a desktop's page, and still legible at a phone's width."""
+WIDE_IN = (10.6, 3.5)
+AVAILABLE, OCCUPIED, UAV, INK, FAINT = "#0072B2", "#D55E00", "#009E73", "#1c2430", "#aab2bd"
+OWN_SYMBOLS, TROUBLE = "#d5dbe3", "#c0392b"
+
+_PALETTE = (
+    *("#4477AA", "#EE6677", "#228833", "#CCBB44", "#66CCEE", "#AA3377", "#EE8833", "#44AA99"),
+    *("#332288", "#999933", "#882255", "#8899AA", "#BB99DD", "#885522", "#99CC66", "#FFAABB"),
+)
+_OWN_COLORS = ("#56B4E9", "#882255", "#999933", "#332288", "#44AA99", "#885522")
+_LONGEST_LABEL = 18
+
+SETTINGS = {
+    # The browser then sets the text, in any script that it has a font for.
+    "svg.fonttype": "none",
+    "font.family": ["DejaVu Sans", "sans-serif"],
+    "font.size": 10.2,
+    "text.parse_math": False,
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": FAINT,
+    "axes.formatter.useoffset": False,
+    "xtick.color": FAINT,
+    "ytick.color": FAINT,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+}
+
+
+def scheme_styles(schemes: Iterable[str]) -> dict[str, Style]:
+    """Return the style of each scheme: the built-in ones in their order, and then a user's own."""
+    names = list(schemes)
+    own = zip((name for name in names if name not in STYLES), cycle(_OWN_COLORS))
+    return {name: style for name, style in STYLES.items() if name in names} | {
+        name: Style(name, color, "o") for name, color in own
+    }
+
+
+def station_colors(names: Iterable[str]) -> dict[str, str]:
+    """Give each BS a colour."""
+    return dict(zip(sorted(set(names)), cycle(_PALETTE)))
+
+
+def is_light(color: str) -> bool:
+    """Whether dark text reads better on a colour than white."""
+    red, green, blue = to_rgb(color)
+    return 0.3 * red + 0.59 * green + 0.11 * blue > 0.52
+
+
+def label(name: str) -> str:
+    """Return a user's name in a form that fits in a figure, and that XML allows."""
+    text = printable(name).replace("\n", " ")
+    half = _LONGEST_LABEL // 2
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[1 - half :]}"
+
+
+def image(figure: Figure) -> str:
+    """Return a figure as a URL. In an `img`, nothing in an SVG can run or reach the page."""
+    return "data:image/svg+xml;base64," + base64.b64encode(render(figure, "svg")).decode()

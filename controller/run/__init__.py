@@ -1,0 +1,1 @@
+"""A run's frames: planning, pacing, collecting, recording and replaying them."""

@@ -1,0 +1,159 @@
+"""Turns what nodes report into what the record keeps."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Literal
+
+from controller.model.rules import Rules
+from controller.model.snapshot import Snapshot
+from controller.record import schema
+from controller.run.frame_reports import FrameReports
+from dsp.schemes.problem import rate
+from dsp.signal.channel import Channel, Observation
+from dsp.signal.receiver import Reception
+from dsp.units import db_from_power, db_or_none
+from nodes.roles.schemes import protocol
+from nodes.wire.control import Order, Report, StationResult, UavResult
+
+
+def frame(
+    returns: FrameReports,
+    rules: Rules,
+    *,
+    time_s: float,
+    controller_bytes: int,
+    channels: Mapping[str, complex] | None,
+    position_m: schema.Point | None,
+    fix: schema.Fix | None,
+    moves: int,
+) -> schema.Frame:
+    """Return a frame's record. `channels` are the true ones, which give the ideal figures."""
+    plan, heard = returns.plan, returns.reception
+    order, orders, served = plan.order, plan.orders(), bool(plan.available)
+    stations = {n: _station(orders[n], s, plan.power_w) for n, s in returns.stations.items()}
+    estimates = plan.estimates(returns.gains)
+    truth = None if channels is None else plan.snapshot(channels)
+    # A lost node has no true channel, and a rule that has just failed would fail again.
+    whole = not any(fault.kind in ("lost", "rule") for fault in returns.faults)
+    ideal = rules.ideal_powers(order.scheme, truth) if truth and whole else None
+    predictable = not returns.faults and returns.explains_interference
+    hops = protocol(order.scheme, order.rounds).hops
+    return schema.Frame(
+        index=order.frame,
+        time_s=time_s,
+        start=order.start,
+        scheme=order.scheme,
+        status="acquisition" if order.acquiring else "measured" if heard else "lost",
+        power_dbm=plan.settings.power_dbm,
+        cooperation_size=plan.settings.cooperation_size,
+        rounds=order.rounds,
+        measured=measured(heard, served=served),
+        predicted=_predicted(estimates, stations) if predictable else None,
+        ideal=_quality(*ideal) if ideal else None,
+        receiver=_receiver(returns.uav, served=served),
+        turns=order.turns,
+        reference=order.reference,
+        stations=stations,
+        missing=returns.missing,
+        estimates=estimates,
+        truth=truth,
+        traffic=_traffic(returns.reports.values(), hops, controller_bytes),
+        faults=returns.faults,
+        position_m=position_m,
+        fix=fix,
+        moves=moves,
+    )
+
+
+def measured(reception: Reception | None, *, served: bool) -> schema.Quality | None:
+    """Return the UAV's SINR. Unless a BS `served` it, what looked like signal was noise."""
+    return _quality(reception.signal * served, reception.disturbance) if reception else None
+
+
+def _quality(signal: float, disturbance: float) -> schema.Quality:
+    """Return the SINR and rate of two powers."""
+    sinr = signal / disturbance if disturbance else 0.0
+    return schema.Quality(
+        sinr_db=db_or_none(sinr),
+        rate_bps_hz=float(rate(sinr)),
+        signal=signal,
+        disturbance=disturbance,
+    )
+
+
+def _receiver(result: UavResult, *, served: bool) -> schema.Receiver | None:
+    """Return the UAV's measurements. Unless a BS `served` it, there were no bits to count."""
+    if not (reception := result.reception):
+        return None
+    return schema.Receiver(
+        noise=reception.noise,
+        delay_s=reception.delay_s,
+        frequency_hz=reception.frequency_hz,
+        bits=reception.bits * served,
+        bit_errors=reception.bit_errors * served,
+        constellation=tuple((round(re, 3), round(im, 3)) for re, im in result.constellation),
+        spectrum_dbfs=tuple(round(float(db_from_power(p + 1e-20)), 1) for p in result.spectrum),
+    )
+
+
+def _station(order: Order, result: StationResult, power_w: float) -> schema.Station:
+    """Return one BS's part in a frame."""
+    root_w = math.sqrt(power_w)
+    role: Literal["available", "occupied"] = "occupied" if order.role == "occupied" else "available"
+    return schema.Station(
+        role=role,
+        lock=result.lock,
+        beacon_snr_db=db_or_none(result.beacon_snr or 0.0),
+        beacon=link(result.beacon),
+        calibration=link(result.correction),
+        downlink=link(result.downlink),
+        weights={name: (re * root_w, im * root_w) for name, (re, im) in result.weights.items()},
+        left_out=result.left_out,
+        ratios=tuple(dict(zip(order.neighbours, row, strict=False)) for row in result.ratios),
+        power=result.power,
+        cues=_cues(order) if order.capture else None,
+    )
+
+
+def _cues(order: Order) -> schema.Cues:
+    return schema.Cues(
+        epoch=order.epoch,
+        turn_level=order.turn_level,
+        anchor_delay_s=order.anchor.delay_s,
+        anchor_frequency_hz=order.anchor.frequency_hz,
+        uav_latency_s=order.uav_latency_s,
+    )
+
+
+def link(seen: Channel | Observation | None) -> schema.Link | None:
+    """Return an estimate in the record's units."""
+    return seen and schema.Link(
+        amplitude=seen.amplitude,
+        phase_deg=math.degrees(seen.phase_rad),
+        delay_s=seen.delay_s,
+        frequency_hz=seen.frequency_hz,
+        phase_error_deg=math.degrees(math.sqrt(max(seen.phase_variance, 0.0))),
+    )
+
+
+def _predicted(estimates: Snapshot, stations: Mapping[str, schema.Station]) -> schema.Quality:
+    """Return what the weights that were sent would give, were the estimates true."""
+    weights = {
+        name: {stream: complex(*weight) for stream, weight in station.weights.items()}
+        for name, station in stations.items()
+        if name in estimates.available
+    }
+    return _quality(*estimates.powers(weights))
+
+
+def _traffic(reports: Collection[Report], hops: int, controller_bytes: int) -> schema.Traffic:
+    """Add up the nodes' counts."""
+    counts = [report.traffic for report in reports]
+    return schema.Traffic(
+        scheme_bytes=sum(count.scheme_bytes for count in counts) + controller_bytes,
+        calibration_bytes=sum(count.calibration_bytes for count in counts),
+        hops=hops,
+        lost=sum(count.lost for count in counts),
+        late=sum(count.late for count in counts),
+        dropped=sum(count.dropped for count in counts),
+    )

@@ -1,0 +1,67 @@
+"""What a frame gives cause to warn of, and what to do about it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from controller.output.notes import NODES
+from controller.record.schema import Frame, Station
+from dsp.signal.search import MAX_OFFSET_HZ, can_lock
+
+WEAK_BEACON_DB = -5.0
+"""Below this, one beacon of the default length leaves more than 3° of phase error."""
+SHARE_A_REFERENCE = "give the radios one 10 MHz reference or a GPSDO each, or lower the carrier"
+_TOO_FAR = f"more than the {MAX_OFFSET_HZ / 1e3:g} kHz that can be acquired"
+
+
+class FrameWarning(NamedTuple):
+    """One node's trouble. Those of one `kind` share a cause and a remedy."""
+
+    node: str
+    kind: str
+    text: str
+
+
+def frame_warnings(frame: Frame) -> Iterator[FrameWarning]:
+    """Yield the faults that spoiled a frame or, if it has none, what kept any BS from its part."""
+    if any(fault.kind == "lost" for fault in frame.faults):
+        return  # The loss has been warned of, and the other faults follow from it.
+    for fault in frame.faults:
+        remedy = fault.cause.partition("; ")[2]
+        text = f"{NODES}: frames were lost, first frame {frame.index}: {fault.cause}"
+        yield FrameWarning(fault.node, f"{fault.kind}: {remedy}", text)
+    reference = frame.stations.get(frame.reference or "")
+    for name, station in () if frame.faults else frame.stations.items():
+        if found := _station_trouble(station, reference):
+            kind, text = found
+            yield FrameWarning(name, kind, f"{NODES}: {text}")
+
+
+def _station_trouble(station: Station, reference: Station | None) -> tuple[str, str] | None:
+    beacon, snr_db = station.beacon, station.beacon_snr_db
+    if beacon is None or snr_db is None:
+        return "no beacon", (
+            "the beacon is not heard; raise its power or rx_gain_db, "
+            "and see that the radios agree on time and frequency"
+        )
+    if not can_lock(beacon.frequency_hz):
+        return "offset", (
+            f"the beacon has a frequency offset of {_TOO_FAR} "
+            f"({beacon.frequency_hz / 1e3:+.0f} kHz at the first); {SHARE_A_REFERENCE}"
+        )
+    if snr_db < WEAK_BEACON_DB:
+        return "weak beacon", (
+            f"the beacon is weak, at an SNR under {WEAK_BEACON_DB:g} dB; "
+            "raise its power or rx_gain_db"
+        )
+    if station.calibration:
+        return None
+    theirs = reference and reference.beacon
+    if theirs and not can_lock(beacon.frequency_hz - theirs.frequency_hz):
+        return "turn offset", (
+            "its calibration turn is not heard, most likely as its frequency offset from the "
+            f"reference BS is {_TOO_FAR}; {SHARE_A_REFERENCE}"
+        )
+    return "no turn", (
+        "its calibration turn is not heard; raise sync.turn_power_dbm, "
+        'or set sync.calibration = "uav-feedback"'
+    )

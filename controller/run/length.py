@@ -1,0 +1,86 @@
+"""How long a run will take, worked out before it is played."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from configs.device import BUILT_IN_DRIVER, parse_device
+from configs.schema import UAV, Config
+from controller.fleet.clocks import share_pps
+from controller.model import levels
+from controller.model.slots import default_idle_s, slot_lengths
+from controller.record.suppression import BASELINE
+from controller.run.frame_loop import BRIEF_ACQUISITION
+from controller.run.settings import Settings
+from dsp.signal.layout import Layout, Lengths
+from dsp.signal.waveform import Waveform
+
+_SURE_PAUSE_S = 0.5
+"""A break so long is always followed by acquisition."""
+
+
+@dataclass(frozen=True)
+class Cadence:
+    """The length of a frame, and of the pause after it."""
+
+    frame_s: float
+    pause_s: float
+
+    @classmethod
+    def of(cls, config: Config, lengths: Lengths, turns: int, *, real_time: bool) -> Self:
+        """Return the cadence of frames with so many calibration turns."""
+        radio = config.radio
+        layout = Layout(Waveform(radio.sample_rate_hz, radio.if_hz), lengths, 0, turns)
+        pause_s = default_idle_s(config, real_time=real_time) + 2 * lengths.time_error_s
+        return cls(layout.end / radio.sample_rate_hz, pause_s)
+
+    @property
+    def period_s(self) -> float:
+        """From one frame's start to the next one's."""
+        return self.frame_s + self.pause_s
+
+    def span_s(self, frames: int) -> float:
+        """Return the time from the start of so many frames to the end of the last."""
+        return frames * self.period_s - self.pause_s
+
+
+def fewest_schemes(config: Config, schemes: Sequence[str]) -> int:
+    """Return how many schemes take turns, at the least, if the timeline may replace these."""
+    lists = [schemes, *(change.schemes for change in config.timeline if change.schemes)]
+    return min(len({BASELINE, *names}) for names in lists)
+
+
+def configured_s(config: Config, settings: Settings, stops_s: list[float]) -> float:
+    """Return the soonest that the configured run can end. Changes and faults may add to it."""
+    run, cadence = config.run, _expected_cadence(config, settings)
+    period_s = cadence.period_s
+    rotation_s = period_s * fewest_schemes(config, run.schemes)
+    time_s = run.acquisition_frames * period_s
+    if run.sample_every_s is not None:
+        stops_s = sorted({0.0, stops_s[-1]})  # Those in between may be skipped.
+    elif run.duration_s is not None:
+        rotations = max(1, math.ceil((run.duration_s - time_s) / rotation_s - 1e-9))
+        end_s = run.duration_s if config.timeline else time_s + rotations * rotation_s
+        return end_s - cadence.pause_s
+    for stop_s in stops_s:
+        paused = min(stop_s - time_s, run.sample_every_s or math.inf) > (
+            _SURE_PAUSE_S + run.frames * rotation_s
+        )
+        time_s = max(time_s, stop_s) + run.frames * rotation_s
+        time_s += paused * min(BRIEF_ACQUISITION, run.acquisition_frames) * period_s
+    return time_s - cadence.pause_s
+
+
+def _expected_cadence(config: Config, settings: Settings) -> Cadence:
+    """Return the shortest cadence that the radios may turn out to have."""
+    drivers = {
+        name: parse_device(levels.node_radio(config, name).device)["driver"]
+        for name in (UAV, *settings.active)
+    }
+    built_in = set(drivers.values()) == {BUILT_IN_DRIVER}
+    real_time = config.sim.clock == "wall"
+    has_pps = not built_in or share_pps(config, drivers, {})
+    lengths = slot_lengths(config, real_time=real_time, has_pps=has_pps)
+    steady = all(change.occupied is None for change in config.timeline)
+    return Cadence.of(config, lengths, len(settings.active) if steady else 1, real_time=real_time)

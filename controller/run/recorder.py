@@ -1,0 +1,126 @@
+"""Keeps what a run produces: its running figures, its warnings, and its record."""
+
+import logging
+import platform
+from collections.abc import Collection
+from contextlib import ExitStack, suppress
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from configs.errors import RunError
+from configs.schema import Config
+from controller.model.scenario import Scenario
+from controller.model.slots import slot_lengths
+from controller.output.notes import NODES, Notes, with_nodes
+from controller.record.schema import Frame, Manifest, Outcome
+from controller.record.summary import Tally
+from controller.record.writer import RecordWriter
+from controller.run.frame_warnings import frame_warnings
+from dsp.signal.waveform import Burst
+
+log = logging.getLogger("skynull")
+
+_INTERFERER_LOST = (
+    f"the interference of {NODES} is missing from some frames, "
+    "which makes their SINR and rate too high"
+)
+
+
+class Recorder:
+    """One run. With no `parent` directory, nothing is written."""
+
+    def __init__(self, config: Config, scenario: Scenario, parent: Path | None) -> None:
+        positions_m = [] if scenario.positions_m is None else scenario.positions_m.tolist()
+        packages = {name: version(name) for name in ("skynull", "numpy", "pyzmq")}
+        self.manifest = Manifest(
+            created=datetime.now(UTC).isoformat(timespec="seconds"),
+            seed=config.run.seed,
+            config=config,
+            versions={**packages, "python": platform.python_version()},
+            lengths=slot_lengths(config, real_time=False, has_pps=True),
+            sites_m=dict(zip(scenario.names, map(tuple, positions_m), strict=False)),
+        )
+        self.tally = Tally()
+        self.failure: RunError | None = None
+        """What ended the run, even if a script then caught it."""
+        self._writer = RecordWriter(parent, self.manifest) if parent else None
+        self.directory = self._writer.directory if self._writer else None
+        self._captures = None
+        if self.directory and config.run.captures:
+            from controller.record.captures import CaptureWriter
+
+            self._captures = CaptureWriter(self.directory)
+        self._notes = Notes()
+        self._logged: dict[str, str] = {}
+        """The line that was logged for each kind of trouble in the frames."""
+        self._interferers: set[str] = set()
+
+    def describe(self, **fields: Any) -> None:
+        """Change fields of the manifest."""
+        self.manifest = replace(self.manifest, **fields)
+        if self._writer:
+            self._writer.describe(self.manifest)
+
+    def note(self, text: str) -> None:
+        """Log a remark, and keep it in the manifest."""
+        log.info("%s", text)
+        self._keep(text, text, (), is_warning=False)
+
+    def warn(self, text: str, nodes: Collection[str] = ()) -> None:
+        """Log a warning about some nodes. The manifest has one line for all with this text."""
+        log.warning("%s", with_nodes(text, nodes))
+        self._keep(text, text, nodes)
+
+    def warn_once(self, kind: str, text: str, nodes: Collection[str] = ()) -> None:
+        """Warn of what may recur in every frame. If it spreads, `close` logs it once more."""
+        self._keep(kind, text, nodes)
+        if kind not in self._logged and kind in self._notes:
+            self._logged[kind] = self._notes.line(kind)
+            log.warning("%s", self._logged[kind])
+
+    def add_lost(self, names: Collection[str]) -> None:
+        """Keep the names of nodes that the run has lost, whether or not they come back."""
+        if (lost := tuple(sorted({*self.manifest.lost_nodes, *names}))) != self.manifest.lost_nodes:
+            self.describe(lost_nodes=lost)
+
+    def add(self, frame: Frame, windows: dict[str, list[Burst]]) -> None:
+        """Keep a frame, and warn of its troubles."""
+        if self._writer:
+            self._writer.append(frame)
+        if self._captures:
+            self._captures.add(self.manifest, frame, windows)
+        self.tally.add(frame)
+        absent = self._interferers & {*frame.missing}
+        self._interferers = absent | {*frame.estimates.occupied}
+        if frame.status == "acquisition":
+            return
+        if absent and frame.measured:
+            self.warn_once(_INTERFERER_LOST, _INTERFERER_LOST, absent)
+        found = list(frame_warnings(frame))
+        for kind in dict.fromkeys(warning.kind for warning in found):
+            alike = [warning for warning in found if warning.kind == kind]
+            self.warn_once(kind, alike[0].text, [warning.node for warning in alike])
+
+    def close(self, error: BaseException | None) -> None:
+        """Say how the run ended. If even that cannot be written, the first error stands."""
+        for kind, line in self._logged.items():
+            if line != self._notes.line(kind):
+                log.warning("%s", self._notes.line(kind))
+        error = error or self.failure
+        outcome: Outcome = "failed" if isinstance(error, Exception) else "interrupted"
+        cause = str(error) if isinstance(error, Exception) else None
+        with suppress(*((RunError,) if error else ())), ExitStack() as steps:
+            for part in (self._writer, self._captures):
+                if part:
+                    steps.callback(part.close)
+            self.describe(outcome=outcome if error else "done", error=cause)
+
+    def _keep(
+        self, kind: str, text: str, nodes: Collection[str], *, is_warning: bool = True
+    ) -> None:
+        if self._notes.add(kind, text, nodes, is_warning=is_warning):
+            self.describe(notes=self._notes.lines(), warnings=self._notes.warnings())

@@ -1,0 +1,239 @@
+"""Plays a run's captures to the nodes' own estimators and receiver, and compares the results."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from configs.errors import InputError, RunError
+from configs.schema import UAV
+from controller.fleet.node_setup import node_link
+from controller.record import schema
+from controller.record.captures import open_recordings
+from controller.record.reader import Record
+from controller.record.summary import Tally
+from controller.run import frame_record
+from dsp.signal.channel import Channel, Observation, wrap
+from dsp.signal.layout import Layout
+from dsp.signal.waveform import Burst, Waveform
+from nodes.roles.sounding import Sounder, Sounding
+from nodes.roles.steps import Await, Listen, Send, Steps
+from nodes.roles.uav import Uav
+from nodes.wire.backhaul import Payload
+from nodes.wire.control import Order
+
+TOLERANCE_DB = 0.01
+_FLOOR_DB = -200.0
+"""Stands for the SINR of a frame with no signal, so that differences are finite."""
+
+
+class SchemeMatch(Struct, frozen=True):
+    """One scheme's measured SINR, over those of its frames that were captured."""
+
+    frames: int
+    recorded_sinr_db: float | None
+    replayed_sinr_db: float | None
+    largest_difference_db: float
+    """In any one frame."""
+
+
+class StationMatch(Struct):
+    """How far each of a BS's replayed phases lay from the recorded one, at most."""
+
+    frames: int = 0
+    beacon_deg: float = 0.0
+    calibration_deg: float = 0.0
+    downlink_deg: float = 0.0
+    unpaired: int = 0
+    """Estimates that only one of the two has."""
+
+
+class Replay(Struct, frozen=True):
+    """A replay beside its record."""
+
+    matches: bool
+    """Whether every frame's SINR is within the tolerance."""
+    schemes: dict[str, SchemeMatch]
+    stations: dict[str, StationMatch]
+    uncaptured_frames: int
+    """Measured frames whose samples are missing, as the run was cut short."""
+    undelivered_messages: int
+    """Those lost or late in the run. A replay delivers them, so its calibration may differ."""
+
+
+def replay(record: Record, advance: Callable[[int], None] = lambda _frames: None) -> Replay:
+    """Work each frame out again from its samples. `advance` is called as frames are done."""
+    recordings = open_recordings(record.directory)
+    if not recordings:
+        if record.manifest.config.run.captures:
+            raise InputError(
+                f"{record.directory} has no captures: the run ended before its first frame, or "
+                "the folder `captures` was not copied with it"
+            )
+        raise InputError(
+            f"{record.directory} has no captures; to get them, run with --set run.captures=true"
+        )
+    nodes, comparison = _Nodes(record.manifest), _Comparison()
+    for frame in record.frames():
+        windows = {name: recording.take(frame.index) for name, recording in recordings.items()}
+        comparison.add(frame, *nodes.play(frame, windows))
+        advance(1)
+    for recording in recordings.values():
+        # A killed run left no SigMF metadata. If the directory is read-only, it stays that way.
+        with suppress(RunError):
+            recording.describe()
+    result = comparison.result()
+    if not result.schemes:
+        raise InputError(f"{record.directory}: no measured frame was captured")
+    return result
+
+
+class _Nodes:
+    """The roles that the daemons ran, carried from frame to frame as they were there."""
+
+    def __init__(self, manifest: schema.Manifest) -> None:
+        config = manifest.config
+        self._waveform = Waveform(config.radio.sample_rate_hz, config.radio.if_hz)
+        self._link = node_link(config, UAV, manifest.lengths)
+        self._uav = Uav(self._link, self._waveform)
+        self._sounders: dict[str, Sounder] = {}
+
+    def play(
+        self, frame: schema.Frame, windows: Mapping[str, list[Burst]]
+    ) -> tuple[schema.Quality | None, dict[str, Sounding]]:
+        """Return what the UAV measures, and what each BS learns."""
+        layout = Layout(self._waveform, self._link.lengths, frame.start, len(frame.turns))
+        order = Order(
+            frame=frame.index,
+            start=frame.start,
+            role="uav",
+            scheme=frame.scheme,
+            rounds=frame.rounds,
+            turns=frame.turns,
+            neighbours=(),
+            reference=frame.reference,
+            level=1.0,
+            turn_level=1.0,
+            acquiring=frame.status == "acquisition",
+        )
+        roles: dict[str, Steps[Any]] = {UAV: self._uav.play(order, layout)}
+        before, self._sounders = self._sounders, {}
+        for name, station in frame.stations.items():
+            if (cues := station.cues) and name in frame.turns:
+                # A daemon starts afresh when it has been away.
+                sounder = before.get(name) or Sounder(name, self._link, self._waveform)
+                self._sounders[name] = sounder
+                roles[name] = sounder.sound(_cued(order, cues), layout)
+
+        results = _drive(roles, windows)
+        reception, served = results.pop(UAV).reception, bool(frame.estimates.available)
+        quality = frame_record.measured(reception, served=served)
+        # One BS's samples bear on every other's calibration, so it takes them all to compare any.
+        whole = all(windows.get(name) for name, bs in frame.stations.items() if bs.beacon)
+        return quality, results if whole else {}
+
+
+def _cued(order: Order, cues: schema.Cues) -> Order:
+    return replace(
+        order,
+        epoch=cues.epoch,
+        turn_level=cues.turn_level,
+        anchor=Channel(delay_s=cues.anchor_delay_s, frequency_hz=cues.anchor_frequency_hz),
+        uav_latency_s=cues.uav_latency_s,
+    )
+
+
+def _drive(roles: Mapping[str, Steps[Any]], windows: Mapping[str, list[Burst]]) -> dict[str, Any]:
+    """Run roles to their ends, on recorded windows and a perfect backhaul.
+
+    The role that awaits the earliest hop goes on first: by then, all have sent what is due in it.
+    """
+    mail: dict[tuple[int, str], dict[str, Payload]] = defaultdict(dict)
+    awaited = dict.fromkeys(roles, -1)
+    results = {}
+    while awaited:
+        name = min(awaited, key=awaited.__getitem__)
+        hop = awaited.pop(name)
+        answer: object = None if hop < 0 else mail[hop, name]
+        try:
+            while not isinstance(step := roles[name].send(answer), Await):
+                answer = _heard(windows.get(name, []), step) if isinstance(step, Listen) else None
+                if isinstance(step, Send):
+                    for peer, message in step.messages.items():
+                        mail[step.hop, peer][name] = message
+            awaited[name] = step.hop
+        except StopIteration as end:
+            results[name] = end.value
+    return results
+
+
+def _heard(windows: list[Burst], asked: Listen) -> Burst | None:
+    """Return the window that holds the middle of what was asked for."""
+    middle = (asked.start + asked.end) // 2
+    return next((w for w in windows if w.start <= middle < w.start + len(w.samples)), None)
+
+
+class _Comparison:
+    """Running differences between a record and its replay."""
+
+    def __init__(self) -> None:
+        self._recorded, self._replayed = Tally(), Tally()
+        self._largest_db: dict[str, float] = defaultdict(float)
+        self._stations: dict[str, StationMatch] = defaultdict(StationMatch)
+        self._uncaptured = self._undelivered = 0
+
+    def add(
+        self, frame: schema.Frame, quality: schema.Quality | None, learnt: Mapping[str, Sounding]
+    ) -> None:
+        self._undelivered += frame.traffic.lost + frame.traffic.late
+        if frame.status != "measured" or not frame.measured:
+            return
+        if quality is None:
+            self._uncaptured += 1
+            return
+        self._recorded.add(frame)
+        self._replayed.add(replace(frame, measured=quality))
+        then_db, now_db = (
+            _FLOOR_DB if q.sinr_db is None else q.sinr_db for q in (frame.measured, quality)
+        )
+        self._largest_db[frame.scheme] = max(self._largest_db[frame.scheme], abs(now_db - then_db))
+        for name, now in learnt.items():
+            then, match = frame.stations[name], self._stations[name]
+            match.frames += 1
+            match.beacon_deg = _widen(match, match.beacon_deg, then.beacon, now.beacon)
+            match.calibration_deg = _widen(
+                match, match.calibration_deg, then.calibration, now.correction
+            )
+            match.downlink_deg = _widen(match, match.downlink_deg, then.downlink, now.downlink)
+
+    def result(self) -> Replay:
+        replayed = self._replayed.summary().schemes
+        schemes = {
+            name: SchemeMatch(
+                recorded.frames,
+                recorded.measured_sinr_db,
+                replayed[name].measured_sinr_db,
+                self._largest_db[name],
+            )
+            for name, recorded in self._recorded.summary().schemes.items()
+        }
+        matches = all(largest_db <= TOLERANCE_DB for largest_db in self._largest_db.values())
+        stations = dict(sorted(self._stations.items()))
+        return Replay(matches, schemes, stations, self._uncaptured, self._undelivered)
+
+
+def _widen(
+    match: StationMatch,
+    largest_deg: float,
+    then: schema.Link | None,
+    now: Channel | Observation | None,
+) -> float:
+    """Return the largest difference, with one more pair of phases. Count one that has no pair."""
+    if not (then and now):
+        match.unpaired += bool(then or now)
+        return largest_deg
+    return max(largest_deg, abs(math.degrees(wrap(now.phase_rad - math.radians(then.phase_deg)))))

@@ -1,0 +1,101 @@
+"""What every order carries back from the UAV's measurements.
+
+None of it tells a BS anything about its own channel: each value is common to all.
+"""
+
+import math
+import statistics
+from collections import deque
+
+from controller.run.frame_reports import FrameReports
+from dsp.signal.channel import Channel
+from nodes.wire.ranges import impossible
+
+_PLAUSIBLE_FLIGHT_S = (-10e-6, 90e-6)
+_TYPICAL_FLIGHT_S = 10e-6
+_PLAUSIBLE_DOPPLER_HZ = 2e3
+_NOISE_FRAMES = 31
+
+
+class Anchor:
+    """Timing advance and frequency correction: they land x_u in its slot, on the UAV's carrier.
+
+    The beacon alone cannot tell flight time from the UAV's clock offset, nor Doppler from its
+    oscillator's error. It gives a first guess, and the UAV then reports how x_u arrived.
+    """
+
+    def __init__(self, centre_hz: float) -> None:
+        self._centre_hz = centre_hz
+        self._last = Channel()
+        self.uav_latency_s = 0.0
+
+    def at(self, time_s: float) -> Channel:
+        """Return the anchor for a downlink."""
+        last = self._last
+        drift_s = -last.frequency_hz / self._centre_hz * (time_s - last.time_s)
+        anchor = last._replace(time_s=time_s, delay_s=last.delay_s + drift_s)
+        # Every node would refuse an order that one BS's wild report had put out of range.
+        return Channel(time_s) if impossible(anchor) else anchor
+
+    def learn(self, returns: FrameReports) -> None:
+        """Correct the anchor that a frame used."""
+        used, uav, reception = returns.plan.order.anchor, returns.uav, returns.reception
+        if uav.latency_s is not None:
+            self.uav_latency_s = uav.latency_s
+        links = [
+            (s.uplink, s.correction) for s in returns.stations.values() if s.uplink and s.correction
+        ]
+        if not links:
+            return
+        # The best-heard beacon, as the reference's clock and oscillator would have seen it.
+        uplink, correction = max(links, key=lambda link: link[0].amplitude)
+        flight_s = uplink.delay_s + (correction.delay_s + used.delay_s) / 2
+        doppler_hz = uplink.frequency_hz + (correction.frequency_hz + used.frequency_hz) / 2
+
+        late_s = high_hz = 0.0
+        shortest_s, longest_s = _PLAUSIBLE_FLIGHT_S
+        if not shortest_s <= flight_s <= longest_s:
+            late_s = 2 * (_TYPICAL_FLIGHT_S - flight_s)
+        if abs(doppler_hz) > _PLAUSIBLE_DOPPLER_HZ:
+            high_hz = -2 * doppler_hz
+        if not (late_s or high_hz) and reception and reception.found:
+            late_s, high_hz = reception.delay_s, reception.frequency_hz
+        self._last = used.then(Channel(delay_s=late_s, frequency_hz=high_hz))
+
+
+class Scale:
+    """Turns the nodes' |f|, which is in their radios' own units, into √P |f| / σ.
+
+    Without ITC the UAV receives (Σ|f_n|)² + Σ|f_j|², times the square of that scale and the noise.
+    """
+
+    def __init__(self) -> None:
+        self._noises: deque[float] = deque(maxlen=_NOISE_FRAMES)
+        self._received = self._expected = 0.0
+        self._per_watt = 1.0
+
+    def at(self, power_w: float) -> float:
+        """Return the scale at a power."""
+        return math.sqrt(self._per_watt * power_w)
+
+    def forget(self) -> None:
+        """Give the next frame all the weight, as the nodes' units have changed."""
+        self._received = self._expected = 0.0
+
+    def learn(self, returns: FrameReports) -> None:
+        """Take in a frame of cooperative beamforming, and the magnitudes measured in it."""
+        reception, plan = returns.reception, returns.plan
+        if not reception:
+            return
+        available = [abs(returns.gains.get(name, 0)) for name in plan.available]
+        # An occupied BS sends whether it is calibrated or not.
+        links = (s.downlink or s.uplink for n, s in returns.stations.items() if n in plan.shares)
+        occupied = [link.amplitude for link in links if link]
+        self._noises.append(reception.noise)
+        # Not the mean: before the clocks agree, a downlink can spill into the quiet slot.
+        noise = statistics.median_low(self._noises)
+        expected = plan.power_w * (sum(available) ** 2 + sum(f * f for f in occupied))
+        self._received = 0.7 * self._received + reception.signal + reception.disturbance - noise
+        self._expected = 0.7 * self._expected + expected
+        if min(self._received, self._expected, noise) > 0:
+            self._per_watt = self._received / self._expected / noise
