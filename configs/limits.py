@@ -24,3 +24,5 @@ OSCILLATOR_PPM = 20
 """The error of frequency that a key or a phase trace gives a simulated radio."""
 MESSAGE_BYTES = 16 * 2**20
 """One message between processes."""
+FRAMES_AHEAD = 128
+"""Frames that have been ordered and not yet reported."""

@@ -3,20 +3,22 @@
 `docs/configuration.md` says what each key means.
 """
 
-from typing import Annotated, Literal, get_args
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from msgspec import Meta, Struct, field
 
 from configs import limits
+from dsp.schemes.catalogue import CATALOGUE
 
-Scheme = Literal[
-    "no_cb", "cb", "open_loop", "closed_loop", "gossip", "sharing_bound", "centralized"
-]
-SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
+SCHEMES = tuple(CATALOGUE)
+if TYPE_CHECKING:
+    SchemeName = str
+else:
+    SchemeName = Literal[SCHEMES]
 Calibration = Literal["over-the-air", "uav-feedback", "none"]
 OscillatorClass = Literal["shared", "gpsdo-ocxo", "gpsdo-tcxo", "free-running"]
 UAV = "uav"
-"""The UAV's name among the nodes, and its stream's name among the weights."""
+"""The name of the UAV's node."""
 PAPER_OCCUPIED_COUNT = 7
 
 Name = Annotated[str, Meta(min_length=1, max_length=100)]
@@ -45,7 +47,7 @@ class Run(Section, frozen=True):
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
     drop: Annotated[int, Meta(ge=0, le=10**12)] = 0
     frames: Annotated[int, Meta(ge=1, le=limits.FRAMES)] = 10
-    schemes: Annotated[tuple[Scheme, ...], Meta(min_length=1)] = SCHEMES
+    schemes: Annotated[tuple[SchemeName, ...], Meta(min_length=1)] = SCHEMES
     acquisition_frames: Annotated[int, Meta(ge=1, le=1_000)] = 10
     sample_every_s: Annotated[float, Meta(gt=0, le=1e5)] | None = None
     duration_s: TimeS | None = None
@@ -254,13 +256,14 @@ class Sim(Section, frozen=True):
 
 
 class Backhaul(Section, frozen=True):
-    """Simulated faults on the messages between nodes."""
+    """Simulated faults on the messages of calibration and the schemes, and on the UAV's link."""
 
     loss: Probability = 0.0
     repeat: Probability = 0.0
     reorder: Probability = 0.0
     delay_s: Annotated[float, Meta(ge=0, le=1)] = 0.0
     jitter_s: Annotated[float, Meta(ge=0, le=1)] = 0.0
+    control_delay_s: Annotated[float, Meta(ge=0, le=0.3)] = 0.0
 
 
 class Change(Section, frozen=True):
@@ -268,7 +271,7 @@ class Change(Section, frozen=True):
 
     time_s: TimeS | None = None
     waypoint: Annotated[int, Meta(ge=1)] | None = None
-    schemes: Annotated[tuple[Scheme, ...], Meta(min_length=1)] | None = None
+    schemes: Annotated[tuple[SchemeName, ...], Meta(min_length=1)] | None = None
     power_dbm: PowerDbm | None = None
     cooperation_size: CooperationSize | None = None
     rounds: Rounds | None = None

@@ -20,6 +20,7 @@ def command(
     settings: SetOption = None,
 ) -> None:
     """Run the simulator alone, for daemons that you start by hand, until Ctrl-C."""
+    from controller.fleet.air_scene import air_scene
     from sim_backend.server import serve
 
     scene = air_scene(load(config, settings, seed))

@@ -22,7 +22,7 @@ from controller.doctor.steadiness import Steadiness
 from controller.doctor.trial import SCHEME, Evidence
 from controller.model.solve import solve
 from controller.record.schema import Frame
-from controller.record.suppression import BASELINE
+from dsp.schemes.catalogue import BASELINE
 from dsp.units import db_or_none
 
 _FEWEST_FRAMES = 8

@@ -11,8 +11,8 @@ from controller.doctor.findings import GOOD_NULL_DB, USEFUL_NULL_DB, Finding, Nu
 from controller.doctor.timing import spoiled
 from controller.doctor.trial import SCHEME, Evidence
 from controller.record.summary import summarize
-from controller.record.suppression import BASELINE
 from controller.run.frame_warnings import WEAK_BEACON_DB
+from dsp.schemes.catalogue import BASELINE
 from dsp.units import db_from_power
 
 _UNEXPLAINED_DB = 6.0

@@ -6,9 +6,9 @@ from configs.schema import Config
 from controller.doctor.bursts import Links
 from controller.model.scenario import Scenario
 from controller.record.schema import Frame, Manifest
-from controller.record.suppression import BASELINE
 from controller.run.recorder import Recorder
 from controller.testbed import Testbed
+from dsp.schemes.catalogue import BASELINE
 from dsp.signal.layout import Layout
 from dsp.signal.waveform import Burst, Waveform
 

@@ -6,8 +6,8 @@ from configs.errors import InputError, unknown
 from configs.schema import SCHEMES
 from controller.environment.forked import ForkedError, call_forked
 from controller.model.snapshot import Snapshot
-from controller.record.suppression import BASELINE
 from dsp.schemes import catalogue
+from dsp.schemes.catalogue import BASELINE
 
 WeightRule = Callable[[Snapshot], Mapping[str, Mapping[str, complex]]]
 """From channels to weights in √W, by available BS and then by stream: "uav" or an occupied BS."""

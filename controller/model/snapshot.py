@@ -14,10 +14,11 @@ import numpy as np
 from configs import limits
 from configs.documents import convert, parse_json
 from configs.errors import InputError, unknown
-from configs.schema import UAV, Name, Protocol, Rounds
+from configs.schema import Name, Protocol, Rounds
 from configs.text import read_text
 from dsp.arrays import Complexes
 from dsp.schemes import phases
+from dsp.schemes.phases import UAV_STREAM
 from dsp.schemes.problem import Problem, Split
 from dsp.units import amplitude_from_db
 
@@ -58,7 +59,7 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     def weights(self, split: Split) -> Weights:
         """Return a split's complex weights by Proposition 1, leaving out those of zero."""
         rows = math.sqrt(self.power_w) * np.column_stack(phases.weights(split, *self._channels()))
-        streams = (UAV, *self.occupied)
+        streams = (UAV_STREAM, *self.occupied)
         return {
             name: {stream: weight for stream, weight in zip(streams, row, strict=True) if weight}
             for name, row in zip(self.available, rows.tolist(), strict=True)
@@ -91,7 +92,7 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     def _rows(self, weights: Mapping[str, Mapping[str, complex]]) -> Complexes:
         """Return weights as an array (N, 1 + K), with the UAV's stream first."""
         row = {name: index for index, name in enumerate(self.available)}
-        column = {name: index for index, name in enumerate((UAV, *self.occupied))}
+        column = {name: index for index, name in enumerate((UAV_STREAM, *self.occupied))}
         rows = np.zeros((len(row), len(column)), dtype=complex)
         for name, streams in _entries(weights, "weights"):
             if name not in row:
@@ -174,8 +175,8 @@ def _check_names(snapshot: Snapshot) -> None:
     available, occupied = snapshot.available, snapshot.occupied
     if (count := len(available) + len(occupied)) > limits.SITES:
         raise InputError(f"{count} base stations, over the limit of {limits.SITES}")
-    if UAV in available or UAV in occupied:
-        raise InputError(f"{UAV!r} names the UAV and its stream; give the BS another name")
+    if UAV_STREAM in available or UAV_STREAM in occupied:
+        raise InputError(f"{UAV_STREAM!r} names the UAV and its stream; give the BS another name")
     if both := [name for name in available if name in occupied]:
         raise InputError(f"{both[0]!r} is both available and occupied; a BS has one role")
     for name, holders in snapshot.shares.items():

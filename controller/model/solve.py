@@ -10,7 +10,7 @@ import numpy as np
 from configs.errors import unknown
 from configs.schema import SCHEMES
 from controller.model.snapshot import Source, Weights, as_snapshot
-from dsp.schemes import catalogue
+from dsp.schemes.catalogue import CATALOGUE
 from dsp.schemes.problem import Problem, Split, rate, sinr
 from dsp.units import db_or_none
 
@@ -50,10 +50,11 @@ def solve(
 def _split(scheme: str, problem: Problem, rounds: int, solver: str) -> Split:
     if scheme not in SCHEMES:
         raise unknown("scheme", scheme, SCHEMES)
-    if solver == "exact" or scheme not in ("sharing_bound", "centralized"):
-        return catalogue.split(scheme, problem, rounds)
+    row = CATALOGUE[scheme]
+    if solver == "exact" or not row.is_optimum:
+        return row.formula(problem, rounds)
     from controller.model.socp import solve_socp  # cvxpy takes most of a second to import
 
-    if scheme == "centralized":
+    if row.sharing == "everybody":
         problem = replace(problem, shares=np.ones_like(problem.shares))
     return solve_socp(problem)

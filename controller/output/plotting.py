@@ -1,8 +1,9 @@
-"""The look of every figure. Nothing here touches pyplot or matplotlib's global settings."""
+"""The style of every figure. Nothing here touches pyplot or matplotlib's global settings."""
 
 import io
 import warnings
 from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from controller.output.new_file import new_file
+from dsp.schemes.catalogue import CATALOGUE
 
 RATE_LABEL = "rate (bps/Hz)"
 _DOTS_PER_INCH = 110
@@ -26,20 +28,16 @@ class Style:
 
     def line(self, **changes: Any) -> dict[str, Any]:
         """Return the keyword arguments for `Axes.plot` or `Axes.errorbar`."""
-        look = {"label": self.label, "color": self.color, "marker": self.marker}
-        return look | {"markersize": 4.5, "linewidth": 1.4} | changes
+        own = {"label": self.label, "color": self.color, "marker": self.marker}
+        return own | {"markersize": 4.5, "linewidth": 1.4} | changes
 
 
+_COLORS = ("#777777", "#000000", "#E69F00", "#D55E00", "#009E73", "#CC79A7", "#0072B2", "#56B4E9")
+"""Okabe and Ito's, which colour-blind readers can tell apart."""
 STYLES = {
-    "no_cb": Style("no CB", "#777777", "x"),
-    "cb": Style("CB without ITC", "#000000", "s"),
-    "open_loop": Style("open loop", "#E69F00", "v"),
-    "closed_loop": Style("closed loop", "#D55E00", "^"),
-    "gossip": Style("gossip", "#009E73", "D"),
-    "sharing_bound": Style("sharing bound", "#CC79A7", "P"),
-    "centralized": Style("centralized", "#0072B2", "o"),
+    name: Style(scheme.label, color, marker)
+    for (name, scheme), color, marker in zip(CATALOGUE.items(), cycle(_COLORS), cycle("xsv^DPo*<"))
 }
-"""By scheme. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
 
 
 def new_figure(

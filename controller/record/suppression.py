@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from controller.record.schema import Frame, Point
+from dsp.schemes.catalogue import BASELINE
 from dsp.units import db_or_none
 
-BASELINE = "cb"
-"""The scheme that suppression is measured against. It is part of every run."""
 NEAR_S = 5.0
 NEAR_M = 20.0
 """A UAV in flight is never in one place twice, so frames this close count as sharing a position."""

@@ -11,10 +11,10 @@ import numpy as np
 from controller.model.snapshot import Snapshot
 from controller.record.schema import Frame
 from controller.record.summary import Tally
-from controller.record.suppression import BASELINE
 from controller.record.tables import troubles
 from dsp.arrays import Reals
 from dsp.schemes import optimum
+from dsp.schemes.catalogue import BASELINE
 from dsp.schemes.problem import Problem, powers
 
 MOST_STAGES = 40

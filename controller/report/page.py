@@ -18,16 +18,15 @@ from controller.record.power import has_dbm, shown_power
 from controller.record.reader import Record
 from controller.record.schema import Frame, Manifest
 from controller.record.summary import Figures
-from controller.record.suppression import BASELINE
 from controller.report import bars, charts, theme
 from controller.report.aggregate import Aggregate
 from controller.report.map import draw_map
 from controller.run.timeline import flight_s
+from dsp.schemes.catalogue import BASELINE, cancels
 from dsp.units import db_or_none
 
 REPORT = "report.html"
 _SIGNATURE = b'<meta name="generator" content="skynull">'
-_WITHOUT_ITC = ("no_cb", BASELINE)
 _MOST_MAPS = 5
 _MOST_CURVES = 16
 
@@ -70,7 +69,7 @@ def render_page(record: Record) -> str:
         aggregate=aggregate,
         schemes=schemes,
         styles=styles,
-        best=_best(schemes, (name for name in schemes if name not in _WITHOUT_ITC)),
+        best=_best(schemes, filter(cancels, schemes)),
         colors=colors | {UAV: theme.OWN_SYMBOLS},
         has_truth=any(figures.ideal_rate_bps_hz is not None for figures in schemes.values()),
         has_dbm=has_dbm(manifest),

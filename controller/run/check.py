@@ -2,8 +2,7 @@
 
 from configs.errors import RunError
 from controller.record.schema import Frame
-
-_CANCEL_NOTHING = ("no_cb", "cb")
+from dsp.schemes.catalogue import cancels
 
 
 class RunCheck:
@@ -21,7 +20,7 @@ class RunCheck:
         self._locked |= {bs.role for bs in frame.stations.values() if bs.lock != "none"}
         if frame.estimates.available:
             self._needed.add("available")
-            if frame.estimates.occupied and frame.scheme not in _CANCEL_NOTHING:
+            if frame.estimates.occupied and cancels(frame.scheme):
                 self._needed.add("occupied")
 
     def failure(self) -> RunError | None:

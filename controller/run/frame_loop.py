@@ -12,7 +12,6 @@ from controller.model.rules import Rules
 from controller.model.scenario import Scenario
 from controller.model.slots import default_idle_s
 from controller.record.schema import Fault, Frame
-from controller.record.suppression import BASELINE
 from controller.run import frame_record
 from controller.run.frame_plan import FramePlan
 from controller.run.frame_reports import FrameReports
@@ -22,6 +21,7 @@ from controller.run.pacing import Pacer
 from controller.run.settings import Settings
 from controller.run.stragglers import Stragglers
 from controller.run.uav_feedback import Anchor, Scale
+from dsp.schemes.catalogue import BASELINE
 from dsp.signal.layout import Layout, shuffled
 from dsp.signal.waveform import Burst, Waveform
 from dsp.units import amplitude_from_db, watts_from_dbm

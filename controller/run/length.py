@@ -10,9 +10,9 @@ from configs.schema import UAV, Config
 from controller.fleet.clocks import share_pps
 from controller.model import levels
 from controller.model.slots import default_idle_s, slot_lengths
-from controller.record.suppression import BASELINE
 from controller.run.frame_loop import BRIEF_ACQUISITION
 from controller.run.settings import Settings
+from dsp.schemes.catalogue import BASELINE
 from dsp.signal.layout import Layout, Lengths
 from dsp.signal.waveform import Waveform
 

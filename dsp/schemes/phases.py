@@ -5,6 +5,9 @@ import numpy as np
 from dsp.arrays import Complexes, Reals
 from dsp.schemes.problem import Split
 
+UAV_STREAM = "uav"
+"""The name of x_u among a BS's weights. Each x_j goes by the name of its BS."""
+
 
 def weights(split: Split, available: Complexes, occupied: Complexes) -> tuple[Complexes, Complexes]:
     """Return w_nu (..., N) and w_nj (..., N, K), as fractions of √P, for channels f_n and f_j.
