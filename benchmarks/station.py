@@ -14,7 +14,7 @@ from controller.model.slots import slot_lengths
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.layout import Layout, pilots
 from dsp.signal.waveform import Burst, Waveform, pattern
-from nodes.roles.station import Station
+from nodes.roles.station import StationRole
 from nodes.roles.steps import CORRECTION_HOP, HEARD_HOP, Await, Listen, Step, outward_hops
 from nodes.wire.backhaul import Correction, Heard, Magnitude, Original, Payload, Portion
 from nodes.wire.control import Order
@@ -38,7 +38,7 @@ def _row(work: str, name: str) -> Row:
     config = load_config("paper")
     lengths = slot_lengths(config, real_time=False, has_pps=True)
     waveform = Waveform(config.radio.sample_rate_hz, config.radio.if_hz)
-    station = Station(name, node_link(config, name, lengths), waveform, "seed")
+    station = StationRole(name, node_link(config, name, lengths), waveform, "seed")
     # 80 ms apart, the IF has turned a whole number of times, so a window can serve again.
     period = round(0.08 * waveform.sample_rate_hz)
     first = Layout(waveform, lengths, 0, len(_TURNS))

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from itertools import chain, repeat
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -66,7 +67,13 @@ class Testbed:
             self._opened = recorder = self._open_recorder()
             exits.push(lambda _kind, error, _trace: recorder.close(error))
             self._running = Experiment(
-                self._local, self._scenario, self._first_settings, recorder, exits, arm=self._arm
+                self._local,
+                self._scenario,
+                self._first_settings,
+                self._rules,
+                recorder,
+                exits,
+                arm=self._arm,
             )
             self._exits = exits.pop_all()
         return self
@@ -107,6 +114,8 @@ class Testbed:
 
         With `frames`, each scheme gets that many from now on. Without, the run is the configured
         one. `schemes` lasts, as with `set`. Acquisition frames are recorded, but not yielded.
+
+        Frames may be ordered ahead. A change supersedes those, so it holds for the next one given.
         """
         count = None if frames is None else convert({"frames": plain(frames)}, Run, "run").frames
         if count:
@@ -179,9 +188,7 @@ class Testbed:
         if run.sample_every_s is not None:
             yield from self._sampled(run.sample_every_s)
         elif run.duration_s is not None:
-            yield from self._rotations(1)
-            while self.time_s < run.duration_s:
-                yield from self._rotations(1)
+            yield from self._lasting(run.duration_s)
         else:
             for stop_s in self._timeline.stops_s:
                 self._experiment.wait_until(stop_s)
@@ -191,6 +198,15 @@ class Testbed:
                     f"this run covered {self.time_s:.1f} s of a flight of {end_s:.0f} s; "
                     "set run.sample_every_s to measure all along it"
                 )
+
+    def _lasting(self, duration_s: float) -> Iterator[Frame]:
+        while True:
+            rotation_s = len(self._schemes) * self._experiment.cadence.period_s
+            yield from self._rotation(
+                max(0, math.ceil((duration_s - self.time_s) / rotation_s) - 1)
+            )
+            if self.time_s >= duration_s:
+                return
 
     def _sampled(self, every_s: float) -> Iterator[Frame]:
         stops_s, skipped = self._timeline.stops_s, 0
@@ -208,20 +224,27 @@ class Testbed:
 
     def _rotations(self, count: int, changes_until_s: float = math.inf) -> Iterator[Frame]:
         """Give every scheme a frame, so many times over."""
-        for _ in range(count):
-            played: list[str] = []
-            while scheme := self._next_scheme(played, changes_until_s):
-                frame = self._experiment.play(scheme, self._rules)
-                if frame.status != "acquisition":
-                    played.append(scheme)
-                    yield frame
+        for later in reversed(range(count)):
+            yield from self._rotation(later, changes_until_s)
 
-    def _next_scheme(self, played: list[str], changes_until_s: float) -> str | None:
-        """Apply the timeline's changes that are due, and return which scheme is then next."""
+    def _rotation(self, later: int, changes_until_s: float = math.inf) -> Iterator[Frame]:
+        """Give every scheme a frame. So many more rotations are to follow."""
+        played: list[str] = []
+        while left := self._schemes_left(played, changes_until_s):
+            wanted = chain(left[1:], chain.from_iterable(repeat(self._schemes, later)))
+            change_s = self._timeline.next_s
+            until_s = change_s if change_s <= changes_until_s else math.inf
+            frame = self._experiment.play(left[0], wanted, until_s)
+            if frame.status != "acquisition":
+                played.append(frame.scheme)
+                yield frame
+
+    def _schemes_left(self, played: list[str], changes_until_s: float) -> list[str]:
+        """Apply the timeline's changes that are due, and return the schemes yet to be played."""
         for change in self._timeline.due(min(self.time_s, changes_until_s)):
             self._experiment.apply(change)
             self._schemes = self._rules.choose(change.schemes or self._schemes)
-        return next((scheme for scheme in self._schemes if scheme not in played), None)
+        return [scheme for scheme in self._schemes if scheme not in played]
 
     def _check_input(self) -> None:
         config = self._config

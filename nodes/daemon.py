@@ -4,9 +4,11 @@ import logging
 import secrets
 import time
 from collections import deque
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from configs import limits
 from configs.device import needs_air, parse_device
 from configs.errors import RunError, SkynullError
 from configs.node_file import NodeFile
@@ -56,7 +58,7 @@ class Daemon:
             self._context, node.listen, self._keys if secure else None
         )
         self._server.allowed = node.controllers
-        self._commands: deque[_Command] = deque(maxlen=16)
+        self._commands: deque[_Command] = deque(maxlen=limits.FRAMES_AHEAD + 16)
         self._lease: Lease | None = None
         self._run: str | None = None
         self._route = b""
@@ -108,8 +110,8 @@ class Daemon:
         try:
             envelope = decode(arrival.data)
         except ImpossibleError as error:
-            if isinstance(letter := error.envelope.body, HopMessage):
-                refusal = HopMessage(letter.hop, Undelivered("refused"))
+            if isinstance(message := error.envelope.body, HopMessage):
+                refusal = HopMessage(message.hop, Undelivered("refused"))
                 self._take(error.envelope._replace(body=refusal), arrival)
             return False
         except MalformedError:
@@ -146,7 +148,7 @@ class Daemon:
                 raise _Ended("stopped by request")
             case control.Release() if command.envelope.run == self._run:
                 raise _Ended("the run is over")
-            case control.Probe() | control.Setup() | control.Clock() | control.Order():
+            case control.Probe() | control.Setup() | control.ClockRequest() | control.Order():
                 self._commands.append(command)
             case body:
                 return isinstance(body, control.Beat | control.Release)
@@ -190,14 +192,20 @@ class Daemon:
                 return probe(self._node, request, armed=self._armed)
             case control.Setup() as setup, _:
                 return self._set_up(command, setup)
-            case control.Clock() as clock, Lease() as lease:
+            case control.ClockRequest() as clock, Lease() as lease:
                 return lease.keep_time(clock)
             case control.Order() as order, Lease() as lease:
-                report = lease.play(envelope.serial, order, self._take_in)
+                report = lease.play(envelope.serial, order, self._take_in, self._next_order)
                 report.traffic.dropped += self._dropped - self._dropped_reported
                 self._dropped_reported = self._dropped
                 return report
         raise RunError("not part of this run any more")
+
+    def _next_order(self) -> tuple[int, control.Order] | None:
+        for _, envelope in islice(self._commands, 1):
+            if isinstance(envelope.body, control.Order) and envelope.run == self._run:
+                return envelope.serial, envelope.body
+        return None
 
     def _set_up(self, command: _Command, setup: control.Setup) -> control.Ready:
         node, run = self._node, command.envelope.run

@@ -6,20 +6,34 @@ from typing import Any
 
 from dsp.signal.layout import Layout
 from dsp.signal.waveform import Burst
-from nodes.peer_links import PeerLinks
+from nodes.exchange import Exchange
 from nodes.radio.interface import Radio, StreamError
-from nodes.roles.schemes import protocol
-from nodes.roles.steps import FIRST_HOP, Await, Listen, Send, Spoil, Step, Steps, Transmit
-from nodes.wire.backhaul import HopMessage, Payload, Undelivered
-from nodes.wire.control import Order, Report, Setup, StationResult, Traffic, UavResult
+from nodes.radio_time import RadioTime
+from nodes.roles.protocols import gap_hops, round_hops
+from nodes.roles.steps import (
+    FIRST_ROUND_HOP,
+    Await,
+    EndRounds,
+    Listen,
+    Send,
+    Spoil,
+    Step,
+    Steps,
+    Transmit,
+)
+from nodes.safety import HORIZON_S, check_horizon
+from nodes.wire.control import Report, Setup, StationResult, UavResult
 
 _VIRTUAL_STAGGER = 0.25
 _REAL_STAGGER = 0.05
-"""The share of the gap over which the hops' deadlines are spread. Real time has little to spare."""
+"""The share of a wait over which its hops' deadlines are spread. Real time has little to spare."""
+_EARLY_S = 0.03
+"""In real time, a node turns to its radio no sooner than this before it must."""
+_LAST_WINDOW = 8
 
 
 class FrameRunner:
-    """One order, numbered `serial`, which this node runs `offset` samples later than its layout.
+    """One order, which this node runs `offset` samples later than its layout.
 
     `wait` takes in one message, waiting up to so many seconds, and returns whether any came.
     """
@@ -28,37 +42,76 @@ class FrameRunner:
         self,
         setup: Setup,
         radio: Radio,
-        links: PeerLinks,
+        clock: RadioTime,
         wait: Callable[[float], bool],
-        serial: int,
-        order: Order,
+        exchange: Exchange,
         layout: Layout,
         offset: int,
     ) -> None:
-        self._setup, self._radio, self._links, self._wait = setup, radio, links, wait
-        self._serial, self._order = serial, order
-        self._frame = range(layout.start + offset, layout.end + offset)
-        self._hops = FIRST_HOP + protocol(order.scheme, order.rounds).hops
-        self._traffic = Traffic(dropped=links.buffer.open(serial))
+        self._setup, self._radio, self._clock, self._wait = setup, radio, clock, wait
+        self._exchange, self._layout, self._offset = exchange, layout, offset
+        self._rate_hz = setup.chain.tuning.sample_rate_hz
         self._faults: list[tuple[str, str]] = []
         self._capture: list[tuple[int, bytes]] = []
-        self._downlink = layout.downlink.first + offset
-        self._gap: tuple[float, float] | None = None
+        self._heard_until = layout.start + offset
+        self._gap_used_s = 0.0
+        self._waiting_since: float | None = None
 
-    def run(self, steps: Steps[StationResult | UavResult]) -> Report:
-        """Drive a role to the end of its frame."""
+    def run(
+        self, steps: Steps[StationResult | UavResult], following: Callable[[], Exchange | None]
+    ) -> Report:
+        """Drive a role through its frame. `following` begins the next order's rounds, if it can."""
+        self._begin()
         answer = None
         try:
             while True:
                 answer = self._perform(steps.send(answer))
         except StopIteration as end:
             result = end.value
+        # Only once the frame is over can the radio say whether its bursts left on time.
+        self._end(following)
         self._faults += [(error.kind, str(error)) for error in self._radio.faults()]
-        faults = tuple(dict.fromkeys(self._faults))
-        now = self._radio.now() if self._order.role == "uav" else 0
-        return Report(result, self._traffic, faults, now, tuple(self._capture))
+        return Report(
+            result,
+            self._exchange.traffic,
+            tuple(dict.fromkeys(self._faults)),
+            round(self._clock.now()) if self._setup.real_time else 0,
+            self._gap_used_s,
+            tuple(self._capture),
+        )
+
+    def _begin(self) -> None:
+        """Attend to messages until the frame is near. A stop is heard before each frame."""
+        exchange, start = self._exchange, self._layout.start + self._offset
+        if self._setup.real_time:
+            self._clock.observe(self._radio.now())
+            if self._clock.until_s(start) < HORIZON_S:
+                self._attend(self._before(start, self._setup.lead_s + _EARLY_S), lambda: False)
+        else:
+            # Virtual time stands still meanwhile, so the rounds can be played to their end.
+            while exchange.awaited:
+                self._wait_for(exchange.awaited)
+                exchange.resume()
+            self._waiting_since = None
+        if not self._radio.simulated:
+            check_horizon((self._layout.end + self._offset - self._radio.now()) / self._rate_hz)
+
+    def _end(self, following: Callable[[], Exchange | None]) -> None:
+        """Wait for the end of the frame. In real time, the next one's rounds fill that wait."""
+
+        def play_ahead() -> bool:
+            if exchange := following():
+                exchange.advance()
+            return False
+
+        last = self._layout.last + self._offset
+        if self._setup.real_time:
+            self._attend(self._before(last, 0.0), play_ahead)
+        elif self._heard_until < last:
+            self._perform(Listen(last - _LAST_WINDOW, last))
 
     def _perform(self, step: Step) -> Any:
+        exchange = self._exchange
         try:
             match step:
                 case Transmit(burst):
@@ -66,9 +119,13 @@ class FrameRunner:
                 case Listen(start, end):
                     return self._listen(start, end)
                 case Send():
-                    self._send(step)
+                    exchange.send(step)
                 case Await():
-                    return self._await(step)
+                    self._wait_for(step)
+                    return exchange.collect(step)
+                case EndRounds():
+                    while exchange.awaited:
+                        exchange.resume()
                 case Spoil(kind, cause):
                     self._faults.append((kind, cause))
         except StreamError as error:
@@ -77,55 +134,58 @@ class FrameRunner:
 
     def _transmit(self, burst: Burst) -> None:
         """The only way to the transmitter. Whatever a role was told, no burst leaves its frame."""
-        frame, rate_hz = self._frame, self._setup.link.tuning.sample_rate_hz
-        outside = max(frame.start - burst.start, burst.start + len(burst.samples) - frame.stop)
-        if outside <= 0:
-            self._radio.transmit(burst.start, burst.samples)
+        layout, begin = self._layout, burst.start - self._offset
+        outside = max(layout.start - begin, begin + len(burst.samples) - layout.end)
+        if outside > 0:
+            cause = (
+                f"a burst lay {outside / self._rate_hz:.3g} s outside its frame, and was not sent"
+            )
+            self._faults.append(("refused", f"{cause}; see that the radios agree on the time"))
             return
-        cause = f"a burst lay {outside / rate_hz:.3g} s outside its frame, and was not sent"
-        self._faults.append(("refused", f"{cause}; see that the radios agree on the time"))
+        if self._setup.real_time and begin > layout.listen_end:
+            self._gap_used_s = -self._clock.until_s(layout.listen_end + self._offset)
+        self._radio.transmit(burst.start, burst.samples)
 
     def _listen(self, start: int, end: int) -> Burst:
+        exchange = self._exchange
+        if exchange.awaited:
+            # No message is read while the radio listens, so the rounds get all the time before.
+            self._attend(self._before(start, self._setup.lead_s), lambda: not exchange.awaited)
+        self._heard_until = end
         samples = self._radio.receive(start, end - start)
-        if self._order.capture:
+        if exchange.order.assignment.capture and len(samples) > _LAST_WINDOW:
             self._capture.append((start, samples.tobytes()))
         return Burst(start, samples)
 
-    def _send(self, step: Send) -> None:
-        slot_s = self._setup.link.lengths.gap_s / self._hops
-        size = sum(
-            self._links.send(
-                self._order.frame, name, self._serial, HopMessage(step.hop, body), slot_s
-            )
-            for name, body in step.messages.items()
-        )
-        if step.hop < FIRST_HOP:
-            self._traffic.calibration_bytes += size
-        else:
-            self._traffic.scheme_bytes += size
+    def _wait_for(self, step: Await) -> None:
+        exchange = self._exchange
+        self._attend(self._deadline(step.hop), lambda: not exchange.missing(step))
+        if missing := exchange.missing(step):
+            names = ", ".join(name or "the controller" for name in missing)
+            self._faults.append(("timeout", f"no message from {names} in time"))
 
-    def _await(self, step: Await) -> dict[str, Payload]:
-        buffer, deadline = self._links.buffer, self._deadline(step.hop)
-        while missing := buffer.missing(step.hop, step.senders):
+    def _attend(self, deadline: float, done: Callable[[], bool]) -> None:
+        """Take in messages until `done`, or until none is left at a monotonic deadline."""
+        while not done():
             left_s = deadline - time.monotonic()
             if not self._wait(max(left_s, 0.0)) and left_s <= 0:
-                names = ", ".join(name or "the controller" for name in missing)
-                self._faults.append(("timeout", f"no message from {names} in time"))
-                break
-        inbox = buffer.collect(step.hop, step.senders)
-        notes = [note.cause for note in inbox.values() if isinstance(note, Undelivered)]
-        self._traffic.lost += notes.count("lost")
-        self._traffic.late += notes.count("late")
-        return inbox
+                return
+            if self._setup.real_time:
+                self._exchange.advance()
+
+    def _before(self, sample: int, margin_s: float) -> float:
+        """Return the monotonic time that lies a margin before a radio time."""
+        return time.monotonic() + self._clock.until_s(sample) - margin_s
 
     def _deadline(self, hop: int) -> float:
         """Each hop may end a little after the last, so one silent peer makes no other late."""
-        if self._gap is None:
-            budget_s = self._setup.timeout_s
-            if self._setup.real_time:
-                samples = self._downlink - self._radio.now()
-                budget_s = samples / self._setup.link.tuning.sample_rate_hz - self._setup.lead_s
-            self._gap = time.monotonic(), min(budget_s, self._setup.timeout_s)
-        began, budget_s = self._gap
-        stagger = _REAL_STAGGER if self._setup.real_time else _VIRTUAL_STAGGER
-        return began + budget_s * (1 - stagger * (1 - (hop + 1) / self._hops))
+        setup, order = self._setup, self._exchange.order
+        began = self._waiting_since = self._waiting_since or time.monotonic()
+        budget_s, stagger = setup.timeout_s, _VIRTUAL_STAGGER
+        if setup.real_time:
+            latest = self._before(self._layout.downlink.first + self._offset, setup.lead_s)
+            budget_s, stagger = min(latest - began, budget_s), _REAL_STAGGER
+        first, count = (
+            (0, gap_hops(order)) if hop < FIRST_ROUND_HOP else (FIRST_ROUND_HOP, round_hops(order))
+        )
+        return began + budget_s * (1 - stagger * (1 - (hop - first + 1) / count))

@@ -5,20 +5,19 @@ from collections.abc import Callable
 from msgspec.structs import replace
 
 from configs.node_file import NodeFile
-from configs.schema import UAV
 from dsp.signal.layout import Layout
 from dsp.signal.waveform import Waveform
+from nodes.exchange import Exchange
 from nodes.frame import FrameRunner
 from nodes.peer_links import PeerLinks
 from nodes.radio.interface import Radio
-from nodes.roles.station import Station
-from nodes.roles.uav import Uav
-from nodes.safety import UnsafeError, check_armed, check_limits, has_limits
-from nodes.wire.control import Clock, Link, Order, Ready, Report, Setup, Time
+from nodes.radio_time import RadioTime
+from nodes.roles.station import StationRole
+from nodes.roles.uav import UavRole
+from nodes.safety import check_armed, check_limits, has_limits
+from nodes.wire.control import ClockRequest, Order, Ready, Report, Setup, SignalChain, Time
 
 _HARDWARE_PATIENCE_S = 0.8
-_HARDWARE_HORIZON_S = 0.9
-"""No frame may end later than this, so nothing stays queued for a second after a stop."""
 
 
 class Lease:
@@ -30,6 +29,8 @@ class Lease:
         self.links = links
         self._node, self._armed, self._radio, self._setup = node, armed, radio, setup
         self._ready: Ready | None = None
+        self._playing: UavRole | StationRole | None = None
+        self._latest: Exchange | None = None
 
     @property
     def patience_s(self) -> float:
@@ -41,59 +42,83 @@ class Lease:
     def configure(self, setup: Setup) -> Ready:
         """Take new peers, and tune unless the settings are those already in force."""
         self.links.meet(setup.peers)
-        if self._ready is None or setup.link != self._setup.link:
+        if self._ready is None or setup.chain != self._setup.chain:
             self._ready = self._tune(setup)
         self._setup = setup
         return self._ready
 
-    def keep_time(self, clock: Clock) -> Time:
+    def keep_time(self, clock: ClockRequest) -> Time:
         """Read or set the radio's clock."""
+        self._time = RadioTime(self._setup.chain.tuning.sample_rate_hz)
         if clock.action == "await_pps":
             return Time(self._radio.await_pps())
         if clock.action != "read":
             self._radio.set_time(clock.time, at_pps=clock.action == "set_at_pps")
         return Time(self._radio.now())
 
-    def play(self, serial: int, order: Order, wait: Callable[[float], bool]) -> Report:
-        """Play a frame."""
-        layout = Layout(self._waveform, self._setup.link.lengths, order.start, len(order.turns))
-        offset = self._role.offset(layout)
-        if not self._radio.simulated:
-            ahead_s = (layout.end + offset - self._radio.now()) / self._waveform.sample_rate_hz
-            if ahead_s > _HARDWARE_HORIZON_S:
-                raise UnsafeError(
-                    f"asked for a frame that ends in {ahead_s:.2f} s, but hardware queues no more "
-                    f"than {_HARDWARE_HORIZON_S} s ahead; shorten frame.gap_s or radio.lead_s"
-                )
-        runner = FrameRunner(
-            self._setup, self._radio, self.links, wait, serial, order, layout, offset
+    def play(
+        self,
+        serial: int,
+        order: Order,
+        wait: Callable[[float], bool],
+        upcoming: Callable[[], tuple[int, Order] | None] = lambda: None,
+    ) -> Report:
+        """Play a frame. `upcoming` returns the next order, if that has come."""
+        dropped = self.links.buffer.open(serial)
+        exchange, role, layout = (
+            self._exchange(serial, order),
+            self._role(order),
+            self._layout(order),
         )
-        return runner.run(self._role.play(order, layout))
+        exchange.traffic.dropped += dropped
+        runner = FrameRunner(
+            self._setup, self._radio, self._time, wait, exchange, layout, role.offset(layout)
+        )
+        return runner.run(
+            role.play(order, layout),
+            lambda: self._exchange(*then) if (then := upcoming()) else None,
+        )
 
     def close(self) -> None:
         """Fall silent. The radio comes first, as sockets can take a moment."""
         self._radio.close()
         self.links.close()
 
+    def _exchange(self, serial: int, order: Order) -> Exchange:
+        """Return an order's exchange. The first call begins its rounds."""
+        if self._latest is None or self._latest.serial != serial:
+            rounds = self._role(order).plan(order, self._layout(order))
+            self._latest = Exchange(self.links, serial, order, rounds)
+        return self._latest
+
+    def _role(self, order: Order) -> UavRole | StationRole:
+        kind = UavRole if order.assignment.role == "uav" else StationRole
+        if not isinstance(self._playing, kind):
+            self._playing = kind(
+                self._node.name, self._setup.chain, self._waveform, self._setup.seed
+            )
+        return self._playing
+
+    def _layout(self, order: Order) -> Layout:
+        return Layout(self._waveform, order.assignment.lengths, order.start, len(order.turns))
+
     def _tune(self, setup: Setup) -> Ready:
-        link, safety, name = setup.link, self._node.safety, self._node.name
+        chain, safety = setup.chain, self._node.safety
         if not self._radio.simulated:
             check_armed(self._armed, setup.arm)
         limited = has_limits(safety, simulated=self._radio.simulated)
         if limited:
-            check_limits(safety, link.tuning)
-        readback = self._radio.tune(link.tuning)
+            check_limits(safety, chain.tuning)
+        readback = self._radio.tune(chain.tuning)
         if limited:
             check_limits(safety, readback.tuning)
 
         # A change of gain spares the clocks, so the role keeps what it knows of the beacon's time.
-        if self._ready is None or _but_for_gain(link) != _but_for_gain(self._setup.link):
-            self._waveform = waveform = Waveform(link.tuning.sample_rate_hz, link.if_hz)
-            self._role = (
-                Uav(link, waveform) if name == UAV else Station(name, link, waveform, setup.seed)
-            )
+        if self._ready is None or _but_for_gain(chain) != _but_for_gain(self._setup.chain):
+            self._waveform = Waveform(chain.tuning.sample_rate_hz, chain.if_hz)
+            self._time, self._playing = RadioTime(chain.tuning.sample_rate_hz), None
         return Ready(readback, safety.max_tx_gain_db if limited else None)
 
 
-def _but_for_gain(link: Link) -> Link:
-    return replace(link, tuning=replace(link.tuning, tx_gain_db=0.0))
+def _but_for_gain(chain: SignalChain) -> SignalChain:
+    return replace(chain, tuning=replace(chain.tuning, tx_gain_db=0.0))

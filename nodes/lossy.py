@@ -1,48 +1,49 @@
-"""A simulated backhaul that loses, delays, repeats and reorders what one node sends.
+"""Sends a frame's messages over a simulated backhaul that loses, delays, repeats and reorders them.
 
 Each fate is drawn from the seed. A message that will not make its hop is replaced by a note that
 says so, which spares the receiver a real wait and keeps runs repeatable.
 """
 
 import random
-from typing import NamedTuple
+from collections.abc import Callable
 
 from configs.schema import Backhaul
 from nodes.wire.backhaul import HopMessage, Undelivered
-
-
-class Posted(NamedTuple):
-    """A letter, and the serial of the order that it belongs to."""
-
-    serial: int
-    letter: HopMessage
+from nodes.wire.envelope import Envelope, encode
 
 
 class LossyBackhaul:
-    """The faults on one node's outgoing messages."""
+    """The messages of one node, or of the controller, in the name that `stamp` bears."""
 
-    def __init__(self, faults: Backhaul, seed: str) -> None:
-        self._faults, self._seed = faults, seed
-        self._overtaken: dict[str, Posted] = {}
+    def __init__(
+        self, faults: Backhaul, seed: str, stamp: Envelope, deliver: Callable[[str, bytes], None]
+    ) -> None:
+        self._faults, self._seed, self._stamp, self._deliver = faults, seed, stamp, deliver
+        self._perfect = faults == Backhaul(control_delay_s=faults.control_delay_s)
+        self._overtaken: dict[str, bytes] = {}
 
-    def carry(self, frame: int, receiver: str, posted: Posted, slot_s: float) -> list[Posted]:
-        """Return what really goes out when a message is sent with `slot_s` for its hop."""
-        faults, hop = self._faults, posted.letter.hop
-        if faults == Backhaul():
-            return [posted]
-        draw = random.Random(f"{self._seed} {frame} {hop} {receiver}")
+    def send(
+        self, frame: int, receiver: str, serial: int, message: HopMessage, hop_s: float
+    ) -> int:
+        """Send a message that has `hop_s` to arrive. Return its size in bytes."""
+        data = encode(self._stamp._replace(serial=serial, body=message))
+        if self._perfect:
+            self._deliver(receiver, data)
+            return len(data)
+        faults, draw = self._faults, random.Random(f"{self._seed} {frame} {message.hop} {receiver}")
         lost, reordered, repeated = (
             draw.random() < chance for chance in (faults.loss, faults.reorder, faults.repeat)
         )
-        late = reordered or faults.delay_s + faults.jitter_s * draw.expovariate(1.0) > slot_s
-
+        late = reordered or faults.delay_s + faults.jitter_s * draw.expovariate(1.0) > hop_s
+        carried = [data] * (1 + repeated)
+        if lost or late:
+            note = HopMessage(message.hop, Undelivered("lost" if lost else "late"))
+            carried = [encode(self._stamp._replace(serial=serial, body=note))]
         # A late message does arrive in the end: behind the next, by when it is stale.
-        behind = [self._overtaken.pop(receiver)] if receiver in self._overtaken else []
-        if not (lost or late):
-            return [posted] * (1 + repeated) + behind
-        if not lost:
-            self._overtaken[receiver] = posted
-        return [
-            Posted(posted.serial, HopMessage(hop, Undelivered("lost" if lost else "late"))),
-            *behind,
-        ]
+        if receiver in self._overtaken:
+            carried.append(self._overtaken.pop(receiver))
+        if late and not lost:
+            self._overtaken[receiver] = data
+        for each in carried:
+            self._deliver(receiver, each)
+        return len(data)

@@ -1,18 +1,18 @@
-"""A node's backhaul within a run: sockets to its peers, and the mailbox for what they send."""
+"""A node's backhaul within a run: sockets to its peers, and the buffer for what they send."""
 
 from collections.abc import Callable
 
 from nodes.hop_buffer import HopBuffer
-from nodes.lossy import LossyBackhaul, Posted
+from nodes.lossy import LossyBackhaul
 from nodes.wire import sockets
-from nodes.wire.backhaul import CONTROLLER, HopMessage
+from nodes.wire.backhaul import CONTROLLER
 from nodes.wire.control import Peer, Setup
-from nodes.wire.envelope import Envelope, encode
+from nodes.wire.envelope import Envelope
 from nodes.wire.keys import KeyPair
 
 
 class PeerLinks:
-    """Sends letters in the name that `stamp` bears. `to_controller` sends bytes there."""
+    """Sends messages in the name that `stamp` bears. `to_controller` sends bytes there."""
 
     def __init__(
         self,
@@ -24,8 +24,8 @@ class PeerLinks:
     ) -> None:
         self.buffer = HopBuffer()
         self.peers: dict[str, Peer] = {}
-        self._context, self._keys, self._stamp = context, keys, stamp
-        self._lossy = LossyBackhaul(setup.backhaul, setup.seed)
+        self._context, self._keys = context, keys
+        self.backhaul = LossyBackhaul(setup.backhaul, setup.seed, stamp, self._deliver)
         self._to_controller = to_controller
         self._sockets: dict[str, sockets.Socket] = {}
 
@@ -43,25 +43,15 @@ class PeerLinks:
         peer = self.peers.get(envelope.sender)
         return peer is not None and envelope.boot == peer.boot and key in (None, peer.key)
 
-    def send(
-        self, frame: int, receiver: str, serial: int, letter: HopMessage, slot_s: float
-    ) -> int:
-        """Send a letter that has `slot_s` to arrive. Return its size in bytes."""
-        posted = Posted(serial, letter)
-        data = self._encode(posted)
-        if receiver == CONTROLLER:
-            self._to_controller(data)
-        elif receiver in self.peers:
-            for item in self._lossy.carry(frame, receiver, posted, slot_s):
-                sockets.send(self._socket(receiver), data if item is posted else self._encode(item))
-        return len(data)
-
     def close(self) -> None:
         """Hang up on everyone."""
         self.meet({})
 
-    def _encode(self, posted: Posted) -> bytes:
-        return encode(self._stamp._replace(serial=posted.serial, body=posted.letter))
+    def _deliver(self, receiver: str, data: bytes) -> None:
+        if receiver == CONTROLLER:
+            self._to_controller(data)
+        elif receiver in self.peers:
+            sockets.send(self._socket(receiver), data)
 
     def _socket(self, name: str) -> sockets.Socket:
         # Connected on first use: by then the peer has been told of this node's key.

@@ -5,6 +5,9 @@ from configs.errors import RunError
 from configs.schema import Safety
 from nodes.radio.interface import Tuning
 
+HORIZON_S = 0.9
+"""No frame may end later than this, so nothing stays queued for a second after a stop."""
+
 
 class UnsafeError(RunError):
     """The node's own limits forbid what was asked."""
@@ -53,4 +56,13 @@ def check_limits(safety: Safety, tuning: Tuning) -> None:
             f"asked for a TX gain of {tuning.tx_gain_db:g} dB, "
             f"but its safety.max_tx_gain_db is {safety.max_tx_gain_db:g}; "
             "lower tx_gain_db, or raise that limit"
+        )
+
+
+def check_horizon(ahead_s: float) -> None:
+    """Raise UnsafeError if a frame ends too far ahead to be queued on hardware."""
+    if ahead_s > HORIZON_S:
+        raise UnsafeError(
+            f"asked for a frame that ends in {ahead_s:.2f} s, but hardware queues no more "
+            f"than {HORIZON_S} s ahead; shorten frame.gap_s or radio.lead_s"
         )

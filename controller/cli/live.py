@@ -3,7 +3,6 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from rich.columns import Columns
@@ -18,8 +17,6 @@ from controller.record.schema import Frame
 
 _REDRAW_S = 0.3
 _LINE_S = 2.0
-_AFTER_ORDERS_S = 3e-3
-"""Drawing waits until the next frame's orders are out, or in real time it would delay them."""
 _LOCK_STYLES = {"locked": "green", "reacquired": "yellow", "none": "red"}
 
 
@@ -69,23 +66,19 @@ def live_view() -> Iterator[Callable[[Frame], None]]:
     progress, shown_at = _Progress(), 0.0
     starting = Text("Starting the nodes and acquiring their channels...")
     live = Live(starting, console=err, auto_refresh=False, transient=True)
-    with live, ThreadPoolExecutor(1) as painter:
+    with live:
         if not err.is_terminal:
             note(starting.plain)
         live.refresh()
-
-        def paint(line: str, view: RenderableType) -> None:
-            time.sleep(_AFTER_ORDERS_S)
-            if err.is_terminal:
-                live.update(view, refresh=True)
-            else:
-                note(line)
 
         def show(frame: Frame) -> None:
             nonlocal shown_at
             progress.add(frame)
             if time.monotonic() - shown_at >= (_REDRAW_S if err.is_terminal else _LINE_S):
                 shown_at = time.monotonic()
-                painter.submit(paint, progress.line(frame), progress.view(frame))
+                if err.is_terminal:
+                    live.update(progress.view(frame), refresh=True)
+                else:
+                    note(progress.line(frame))
 
         yield show

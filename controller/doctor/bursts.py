@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from configs.schema import UAV
-from controller.record.schema import Frame
+from controller.record.schema import Frame, Manifest, frame_layout
 from dsp.arrays import Complexes
 from dsp.signal.channel import Observation
-from dsp.signal.layout import Layout, Lengths, Slot, pilots
+from dsp.signal.layout import Slot, pilots
 from dsp.signal.listener import Listener
 from dsp.signal.search import NEARBY, Reach
 from dsp.signal.waveform import Burst, Waveform
@@ -61,14 +61,14 @@ class Link(list[Hearing]):
 class Links:
     """What every node heard, by receiver and then by sender."""
 
-    def __init__(self, waveform: Waveform, lengths: Lengths) -> None:
+    def __init__(self, waveform: Waveform, manifest: Manifest) -> None:
         self.heard: dict[str, dict[str, Link]] = defaultdict(lambda: defaultdict(Link))
-        self._waveform, self._lengths = waveform, lengths
+        self._waveform, self._manifest = waveform, manifest
         self._listeners: dict[str, Listener] = defaultdict(lambda: Listener(waveform))
 
     def add(self, frame: Frame, windows: dict[str, list[Burst]]) -> None:
         """Take in a frame."""
-        layout = Layout(self._waveform, self._lengths, frame.start, len(frame.turns))
+        layout = frame_layout(self._waveform, self._manifest, frame)
         turns = dict(zip(frame.turns, layout.turns, strict=True))
         for name in frame.turns:
             for window in windows.get(name, [])[:1]:

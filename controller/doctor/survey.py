@@ -9,9 +9,8 @@ from controller.doctor.findings import Finding, trouble
 from controller.fleet.addresses import Addresses
 from controller.fleet.air_scene import air_scene
 from controller.fleet.node_client import NodeClient
-from controller.fleet.node_setup import node_link
+from controller.fleet.node_setup import signal_chain
 from controller.fleet.processes import Processes
-from controller.model.slots import slot_lengths
 from nodes.wire import control
 
 _START_S = 60.0
@@ -53,9 +52,8 @@ def survey(config: Config, names: Collection[str], *, arm: bool) -> Survey:
             if any(status.needs_air for status in client.statuses.values()):
                 processes.start_air(air_scene(config), _START_S)
                 air = processes.air_socket
-            slots = slot_lengths(config, real_time=False, has_pps=True)
             probes = {
-                name: control.Probe(node_link(config, name, slots).tuning, air, arm)
+                name: control.Probe(signal_chain(config, name).tuning, air, arm)
                 for name in client.statuses
             }
             replies |= client.ask(probes, _PROBE_S, exit_cause=processes.exit_cause)

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from configs.schema import Config
 from controller.doctor.bursts import Links
 from controller.model.scenario import Scenario
-from controller.record.schema import Frame, Manifest
+from controller.record.schema import Frame, Manifest, frame_layout
 from controller.run.recorder import Recorder
 from controller.testbed import Testbed
 from dsp.schemes.catalogue import BASELINE
-from dsp.signal.layout import Layout
 from dsp.signal.waveform import Burst, Waveform
 
 SCHEME = "closed_loop"
@@ -70,10 +69,10 @@ class Trial(Testbed):
             frames = list(self.run(count))
         manifest, radio = self._keeper.manifest, self.config.radio
         waveform = Waveform(radio.sample_rate_hz, radio.if_hz)
-        links = Links(waveform, manifest.lengths)
+        links = Links(waveform, manifest)
         for frame, windows in self._keeper.kept:
             links.add(frame, windows)
-        layout = Layout(waveform, manifest.lengths, 0, len(frames[0].turns))
+        layout = frame_layout(waveform, manifest, frames[-1])
         return Evidence(manifest, frames, links, layout.downlink.centre_s - layout.beacon.centre_s)
 
     def _open_recorder(self) -> Recorder:

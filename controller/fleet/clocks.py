@@ -1,17 +1,17 @@
-"""Puts radios on the UAV's time: on one PPS edge where all have it, or else from the network."""
+"""Puts radios on a master's time: on one PPS edge where all have it, or else from the network."""
 
 import time
 from collections.abc import Callable, Collection, Mapping
 
 from configs.device import BUILT_IN_DRIVER
 from configs.errors import RunError
-from configs.schema import UAV, Config
+from configs.schema import Config
 from controller.fleet.node_setup import CommonSetup
 from controller.model.levels import node_radio
 from nodes.radio.interface import Readback
-from nodes.wire.control import Clock
+from nodes.wire.control import ClockRequest
 
-Ask = Callable[[Mapping[str, Clock]], dict[str, int]]
+Ask = Callable[[Mapping[str, ClockRequest]], dict[str, int]]
 """Sends some nodes a request each, and returns the times of those that answered."""
 
 _ATTEMPTS = 3
@@ -34,20 +34,20 @@ def share_pps(config: Config, drivers: Mapping[str, str], radios: Mapping[str, R
 
 
 def set_clocks(
-    ask: Ask, common: CommonSetup, drivers: Mapping[str, str], new: Collection[str]
+    ask: Ask, common: CommonSetup, drivers: Mapping[str, str], master: str, new: Collection[str]
 ) -> str | None:
-    """Put the new nodes on the UAV's time. Return a warning if that was too coarse."""
-    if drivers[UAV] == BUILT_IN_DRIVER:
+    """Put the new nodes on the master's time. Return a warning if that was too coarse."""
+    if drivers[master] == BUILT_IN_DRIVER:
         new = [name for name in new if drivers[name] != BUILT_IN_DRIVER]
     if not new:
         return None
+    rate_hz = common.config.radio.sample_rate_hz
     if common.has_pps:
-        _set_on_pps(ask, [*drivers], new, common.config.radio.sample_rate_hz)
+        _set_on_pps(ask, [*drivers], master, new, rate_hz)
         return None
-    began = time.monotonic()
-    _set_from_network(ask, new)
-    error_s = (time.monotonic() - began) / 2
-    if common.real_time and error_s > common.lengths.time_error_s:
+    # Virtual time stands still while a message travels.
+    error_s = _set_from_network(ask, master, new, rate_hz * common.real_time)
+    if common.real_time and error_s > common.config.sync.network_time_error_s:
         return (
             f"the network sets clocks only to within {error_s:.1g} s; "
             "raise sync.network_time_error_s if the beacon is not found"
@@ -56,46 +56,56 @@ def set_clocks(
 
 
 def _set_on_pps(
-    ask: Ask, everyone: Collection[str], unset: Collection[str], rate_hz: float
+    ask: Ask, everyone: Collection[str], master: str, unset: Collection[str], rate_hz: float
 ) -> None:
-    """Set clocks on one edge, and verify them on the next. An unset UAV starts from zero."""
+    """Set clocks on one edge, and verify them on the next. An unset master starts from zero."""
     try:
         for _ in range(_ATTEMPTS):
-            edges = _set_on_edge(ask, everyone, unset, rate_hz)
-            if not (wrong := _apart(edges, unset, rate_hz, _TOLERANCE_S)):
+            edges = _set_on_edge(ask, everyone, master, unset, rate_hz)
+            if not (wrong := _apart(edges, master, unset, rate_hz, _TOLERANCE_S)):
                 # A steady PPS from another source passes that check. Only the network shows it.
                 began = time.monotonic()
-                readings = ask(dict.fromkeys(everyone, Clock("read")))
-                wrong = _apart(readings, unset, rate_hz, time.monotonic() - began + _READING_S)
+                readings = ask(dict.fromkeys(everyone, ClockRequest("read")))
+                wrong = _apart(
+                    readings, master, unset, rate_hz, time.monotonic() - began + _READING_S
+                )
                 break
     except RunError as error:
         raise ClockError(f"setting the clocks on the PPS failed: {error}") from None
     if wrong:
         raise ClockError(
-            f"set on one PPS edge, the clocks still differ from the UAV's: {wrong}; "
+            f"set on one PPS edge, the clocks still differ from that of {master}: {wrong}; "
             "check that every radio gets the same PPS"
         )
 
 
-def _set_from_network(ask: Ask, unset: Collection[str]) -> None:
-    """Set clocks to within a message's flight. The beacon gives each BS the rest."""
-    if UAV in unset:
-        ask(dict.fromkeys(unset, Clock("set", 0)))
-    else:
-        ask(dict.fromkeys(unset, Clock("set", ask({UAV: Clock("read")})[UAV])))
+def _set_from_network(ask: Ask, master: str, unset: Collection[str], rate_hz: float) -> float:
+    """Set clocks, and return how far out they may be. The beacon gives each BS the rest.
+
+    As in NTP, the master's reading is taken to be half a round trip old.
+    """
+    if master in unset:
+        ask({master: ClockRequest("set", 0)})
+    began = time.monotonic()
+    now = ask({master: ClockRequest("read")})[master]
+    now += round((time.monotonic() - began) / 2 * rate_hz)
+    ask({name: ClockRequest("set", now) for name in unset if name != master})
+    return (time.monotonic() - began) / 2
 
 
 def _set_on_edge(
-    ask: Ask, everyone: Collection[str], unset: Collection[str], rate_hz: float
+    ask: Ask, everyone: Collection[str], master: str, unset: Collection[str], rate_hz: float
 ) -> dict[str, int]:
     """Everyone waits for each edge, since virtual time moves on only while all radios wait."""
-    edges = ask(dict.fromkeys(everyone, Clock("await_pps")))
-    next_edge = 0 if UAV in unset else edges[UAV] + round(rate_hz)
-    ask(dict.fromkeys(unset, Clock("set_at_pps", next_edge)))
-    return ask(dict.fromkeys(everyone, Clock("await_pps")))
+    edges = ask(dict.fromkeys(everyone, ClockRequest("await_pps")))
+    next_edge = 0 if master in unset else edges[master] + round(rate_hz)
+    ask(dict.fromkeys(unset, ClockRequest("set_at_pps", next_edge)))
+    return ask(dict.fromkeys(everyone, ClockRequest("await_pps")))
 
 
-def _apart(times: Mapping[str, int], names: Collection[str], rate_hz: float, most_s: float) -> str:
-    """Name those whose time is too far from the UAV's."""
-    errors_s = {name: (times[name] - times[UAV]) / rate_hz for name in names if name in times}
+def _apart(
+    times: Mapping[str, int], master: str, names: Collection[str], rate_hz: float, most_s: float
+) -> str:
+    """Name those whose time is too far from the master's."""
+    errors_s = {name: (times[name] - times[master]) / rate_hz for name in names if name in times}
     return ", ".join(f"{name} by {s:+.6f} s" for name, s in errors_s.items() if abs(s) > most_s)

@@ -1,9 +1,8 @@
 """How long each node may take to answer a request, which tells a slow node from a dead one."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
-from configs.schema import UAV
 from nodes.wire.control import Beat, Failure, Reply, Request
 from nodes.wire.heartbeat import BEAT_S
 
@@ -13,9 +12,9 @@ _SLOW_FACTOR = 2
 
 
 class Deadlines:
-    """One request to some nodes, sent at `began`. Times are on the monotonic clock.
+    """One request to some nodes, awaited from `began`. Times are on the monotonic clock.
 
-    A node is dead once it has been silent for `timeout_s`. A BS, which a run can do without, is so
+    A node is dead once it has been silent for `timeout_s`. One that the run can `spare` is so
     after `straggle_s` if another node has answered. A node that beats is slow, and is waited for.
     """
 
@@ -24,10 +23,11 @@ class Deadlines:
         requests: Mapping[str, Request],
         began: float,
         timeout_s: float,
-        straggle_s: float | None,
+        straggle_s: float = math.inf,
+        spare: Collection[str] = (),
     ) -> None:
         self._requests, self._began, self._timeout_s = requests, began, timeout_s
-        self._straggle_s = math.inf if straggle_s is None else max(straggle_s, _SHORTEST_SILENCE_S)
+        self._straggle_s, self._spare = max(straggle_s, _SHORTEST_SILENCE_S), spare
         self._heard = dict.fromkeys(requests, began)
         self._first_answer = math.inf
 
@@ -41,7 +41,7 @@ class Deadlines:
         """Say why a node is given up, or return None while it is worth waiting for."""
         heard, waited_s = self._heard[name], now - self._began
         request = type(self._requests[name]).__name__.lower()
-        straggles = name != UAV and now - max(heard, self._first_answer) > self._straggle_s
+        straggles = name in self._spare and now - max(heard, self._first_answer) > self._straggle_s
         if straggles or now - heard > self._timeout_s:
             return f"no answer to its {request} within {waited_s:.1f} s"
         if waited_s > _SLOW_FACTOR * self._timeout_s:

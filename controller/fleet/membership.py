@@ -1,48 +1,69 @@
 """Which nodes take part: brings them in, notices their loss, and takes them back."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+import math
+import time
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 from configs.device import BUILT_IN_DRIVER, VIRTUAL_DRIVER
 from configs.errors import InputError, RunError
-from configs.schema import UAV, Config
+from configs.schema import Config
 from controller.fleet import clocks
 from controller.fleet.absences import Absences
 from controller.fleet.addresses import Addresses
 from controller.fleet.air_scene import air_scene
-from controller.fleet.node_client import NodeClient
-from controller.fleet.node_setup import CommonSetup, disagreements
+from controller.fleet.deadlines import Deadlines
+from controller.fleet.node_client import NodeClient, Pending
+from controller.fleet.node_setup import CommonSetup, disagreements, node_seed
 from controller.fleet.processes import Processes
 from controller.model import levels
 from controller.output.notes import NODES
-from controller.run.recorder import Recorder
+from nodes.lossy import LossyBackhaul
 from nodes.radio.interface import Readback
 from nodes.wire import control
-from nodes.wire.backhaul import HopMessage
+from nodes.wire.backhaul import CONTROLLER
 
 Reply = TypeVar("Reply", bound=control.Reply)
 
 _OPEN_S = 90.0
 """A USRP may load its FPGA image, and the virtual device may be compiled."""
+_JITTER, _TRANSIT_S = 1.1, 1e-3
+"""A round trip may take so many times as long as the one that was timed, and this much more."""
+
+
+class FleetLog(Protocol):
+    """Where a fleet says what the user should know."""
+
+    def warn(self, text: str, nodes: Collection[str] = ()) -> None:
+        """Warn of some nodes."""
+
+    def add_lost(self, names: Collection[str]) -> None:
+        """Keep the names of nodes that were lost."""
 
 
 class Fleet:
-    """The nodes of one run. `recorder` is told what the user should know.
+    """The nodes of one run: a UAV, which it cannot do without, and the BSs.
 
     Until the first members are in, any failure is a mistake in the set-up, and raises RunError.
     After that a BS that fails is left out, and called until it answers again.
     """
 
-    def __init__(self, config: Config, exits: ExitStack, recorder: Recorder, *, arm: bool) -> None:
-        self._config, self._recorder = config, recorder
+    def __init__(
+        self, config: Config, exits: ExitStack, log: FleetLog, uav: str, *, arm: bool
+    ) -> None:
+        self.timekeeper = uav
+        """The node whose clock all others are set to."""
+        self._config, self._log, self._uav = config, log, uav
         self.processes = Processes()
         exits.callback(self.processes.close)
         self._addresses = Addresses(config, self.processes, arm=arm)
         self.client = NodeClient(self._addresses.keys)
         exits.callback(self.client.close)
         exits.callback(self._release_all)
+        seed = node_seed(config, CONTROLLER)
+        self.backhaul = LossyBackhaul(config.backhaul, seed, self.client.stamp, self.client.deliver)
 
         self.common = CommonSetup(config, arm, real_time=config.sim.clock == "wall")
         self.members: dict[str, control.Ready] = {}
@@ -55,17 +76,23 @@ class Fleet:
         return self._absences.causes
 
     @property
+    def stations(self) -> list[str]:
+        """The members that are BSs."""
+        return [name for name in self.members if name != self._uav]
+
+    @property
     def can_spare_a_station(self) -> bool:
         """Whether the run would go on after the loss of one more BS."""
-        return self._config.run.on_node_loss == "continue" and len(self.members.keys() - {UAV}) > 1
+        return self._config.run.on_node_loss == "continue" and len(self.stations) > 1
 
     @property
     def radios(self) -> dict[str, Readback]:
         """What each member's radio says of itself."""
         return {name: ready.readback for name, ready in self.members.items()}
 
-    def enlist(self, names: Collection[str]) -> bool:
-        """Make these nodes the members, but for the lost. Return whether any is new."""
+    def enlist(self, stations: Collection[str]) -> bool:
+        """Make these the BSs among the members, but for the lost. Return whether any is new."""
+        names = [self._uav, *stations]
         for name in [name for name in self.members if name not in names]:
             self.client.tell(name, control.Release())
             del self.members[name]
@@ -77,33 +104,36 @@ class Fleet:
         self._under_way = True
         return bool(new)
 
-    def readmit(self) -> bool:
-        """Call the lost nodes, and take back those that answered the last call."""
-        back = []
+    def call_lost(self) -> list[str]:
+        """Call the lost nodes, without waiting. Return those that answered the last call."""
+        returned = []
         for name in self._absences.due():
             status = self.client.statuses.get(name)
             if self.processes.exit_cause(name):
                 self._dial(name)
             elif status and status.run is None:
-                back.append(name)
+                returned.append(name)
                 continue
             self.client.statuses.pop(name, None)
             self.client.tell(name, control.Release())
             self.client.tell(name, control.Query())
-        if back:
-            self._join(back)
-        back = [name for name in back if name in self.members]
+        return returned
+
+    def readmit(self, names: list[str]) -> bool:
+        """Take lost nodes back. Return whether any is a member again."""
+        self._join(names)
+        back = [name for name in names if name in self.members]
         self._absences.remove(back)
         if back:
-            self._recorder.warn(f"{NODES} came back", back)
+            self._log.warn(f"{NODES} came back", back)
         return bool(back)
 
     def check_gain(self, extra_gain_db: float) -> None:
         """Raise InputError if a member would refuse a TX gain so far above the configured one."""
-        for name, ready in self.members.items():
+        for name in self.stations:
             gain_db = levels.node_radio(self._config, name).tx_gain_db + extra_gain_db
-            limit_db = ready.max_tx_gain_db
-            if name != UAV and limit_db is not None and gain_db > limit_db:
+            limit_db = self.members[name].max_tx_gain_db
+            if limit_db is not None and gain_db > limit_db:
                 raise InputError(
                     f"that power needs a TX gain of {gain_db:g} dB, "
                     f"but the safety.max_tx_gain_db of {name} is {limit_db:g}"
@@ -114,30 +144,14 @@ class Fleet:
         self.common = replace(self.common, extra_gain_db=extra_gain_db)
         self._set_up()
 
-    def ask(
-        self, requests: Mapping[str, control.Request], kind: type[Reply], timeout_s: float
-    ) -> dict[str, Reply]:
-        """Return the replies of one kind. A node that gives none is lost."""
-        replies, causes = self.exchange(requests, kind, timeout_s)
-        self.lose(causes)
-        return replies
-
-    def exchange(
-        self,
-        requests: Mapping[str, control.Request],
-        kind: type[Reply],
-        timeout_s: float,
-        straggle_s: float | None = None,
-        on_letter: Callable[[str, HopMessage], None] = lambda _name, _letter: None,
+    def collect(
+        self, pending: Pending, kind: type[Reply], timeout_s: float, straggle_s: float = math.inf
     ) -> tuple[dict[str, Reply], dict[str, str]]:
         """Return the replies of one kind, and for `lose`, why each other node gave none."""
-        replies = self.client.ask(
-            requests,
-            timeout_s,
-            straggle_s=straggle_s,
-            exit_cause=self._exit_cause,
-            on_letter=on_letter,
+        deadlines = Deadlines(
+            pending.requests, time.monotonic(), timeout_s, straggle_s, self.stations
         )
+        replies = self.client.collect(pending, deadlines, self._exit_cause)
         failures = {
             name: reply if isinstance(reply, control.Failure) else control.Failure("bad reply")
             for name, reply in replies.items()
@@ -149,11 +163,16 @@ class Fleet:
             {name: failure.cause for name, failure in failures.items()},
         )
 
-    def clock(self, requests: Mapping[str, control.Clock]) -> dict[str, int]:
-        """Read or set members' clocks."""
-        present = {name: request for name, request in requests.items() if name in self.members}
-        replies = self.ask(present, control.Time, 5 + 3 * self._config.run.timeout_s)
-        return {name: reply.time for name, reply in replies.items()}
+    def read_time(self) -> tuple[int, float]:
+        """Return the timekeeper's time, and the round trip to allow for with any member."""
+        names, began = (
+            self.members if self.common.real_time else [self.timekeeper],
+            time.monotonic(),
+        )
+        now = self._clock(dict.fromkeys(names, control.ClockRequest("read")))[self.timekeeper]
+        if self.common.real_time:
+            return now, _JITTER * (time.monotonic() - began) + _TRANSIT_S
+        return now, 2 * self._config.backhaul.control_delay_s
 
     def lose(self, causes: Mapping[str, str]) -> None:
         """Leave nodes out, or raise RunError if the run cannot go on without them."""
@@ -163,8 +182,8 @@ class Fleet:
             raise RunError(_blame(causes))
         self.processes.check_air()
         if self._under_way:
-            self._recorder.add_lost(causes)
-        if not self._under_way or UAV in causes or self._config.run.on_node_loss == "stop":
+            self._log.add_lost(causes)
+        if not self._under_way or self._uav in causes or self._config.run.on_node_loss == "stop":
             raise RunError(_blame(causes))
         news = []
         for name, cause in causes.items():
@@ -175,8 +194,21 @@ class Fleet:
             self.client.connect(name, *self._addresses.entries[name])
             self.client.tell(name, control.Release())
         self._warn(news)
-        if self.members.keys() == {UAV}:
+        if not self.stations:
             raise RunError(f"lost every base station: {_blame(self.lost)}")
+
+    def _ask(
+        self, requests: Mapping[str, control.Request], kind: type[Reply], timeout_s: float
+    ) -> dict[str, Reply]:
+        """Return the replies of one kind. A node that gives none is lost."""
+        replies, causes = self.collect(self.client.send(requests), kind, timeout_s)
+        self.lose(causes)
+        return replies
+
+    def _clock(self, requests: Mapping[str, control.ClockRequest]) -> dict[str, int]:
+        present = {name: request for name, request in requests.items() if name in self.members}
+        replies = self._ask(present, control.Time, 5 + 3 * self._config.run.timeout_s)
+        return {name: reply.time for name, reply in replies.items()}
 
     def _exit_cause(self, name: str) -> str | None:
         self.processes.check_air()
@@ -194,18 +226,20 @@ class Fleet:
             self._dial(name)
         local = sum(map(self._addresses.is_local, names))
         timeout_s = 5 * self._config.run.timeout_s + (20 + local if local else 0)
-        statuses = self.ask(dict.fromkeys(names, control.Query()), control.Status, timeout_s)
+        statuses = self._ask(dict.fromkeys(names, control.Query()), control.Status, timeout_s)
         if self.processes.air is None and any(status.needs_air for status in statuses.values()):
             scene = air_scene(self._config, awaits_begin=True)
             self.processes.start_air(scene, timeout_s + 20)
             self.common = replace(self.common, air=self.processes.air_socket)
         if {status.driver for status in statuses.values()} - {BUILT_IN_DRIVER, VIRTUAL_DRIVER}:
             self.common = replace(self.common, real_time=True)
+        if self.common.real_time:
+            self.client.delays_s[self._uav] = self._config.backhaul.control_delay_s
 
     def _join(self, names: list[str]) -> None:
         """Open the newcomers' radios, introduce them to the members, and set their clocks."""
         self._set_up(names)
-        self.lose(disagreements(self.radios))
+        self.lose(disagreements(self.radios, self.radios[self._uav]))
         if not (new := [name for name in names if name in self.members]):
             return
         drivers = {name: self.client.statuses[name].driver for name in self.members}
@@ -213,24 +247,28 @@ class Fleet:
         self.common = replace(self.common, has_pps=has_pps)
         self._set_up()
         try:
-            if warning := clocks.set_clocks(self.clock, self.common, drivers, new):
-                self._recorder.warn(warning)
+            if warning := clocks.set_clocks(
+                self._clock, self.common, drivers, self.timekeeper, new
+            ):
+                self._log.warn(warning)
         except clocks.ClockError as error:
             if not self._under_way:
                 raise
             self.lose(dict.fromkeys(new, str(error)))
 
     def _set_up(self, opening: Collection[str] | None = None) -> None:
-        """Brief those that have yet to open their radios, or else all the members."""
+        """Set up those that have yet to open their radios, or else all the members."""
         names = [*self.members] if opening is None else opening
         entries, boots = self._addresses.entries, self.client.boots
         peers = {
             name: control.Peer(*entries[name], boots[name]) for name in {*self.members, *names}
         }
-        requests = {name: self.common.setup(name, peers) for name in names}
+        requests = {
+            name: self.common.setup(name, peers, is_station=name != self._uav) for name in names
+        }
         slow = any(self.client.statuses[name].driver != BUILT_IN_DRIVER for name in opening or ())
         timeout_s = _OPEN_S if slow else 5 + self._config.run.timeout_s
-        ready = self.ask(requests, control.Ready, timeout_s)
+        ready = self._ask(requests, control.Ready, timeout_s)
         self.members |= ready
         if opening:
             self._warn(
@@ -242,7 +280,7 @@ class Fleet:
     def _warn(self, warnings: Iterable[tuple[str, str]]) -> None:
         """Give each text once, for all the nodes that it is paired with."""
         for text, names in _by_text(warnings).items():
-            self._recorder.warn(text, names)
+            self._log.warn(text, names)
 
     def _release_all(self) -> None:
         for name in list(self.client.statuses):

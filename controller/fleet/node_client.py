@@ -1,13 +1,16 @@
-"""The controller's lines to the nodes: requests with deadlines, and the beat that holds them."""
+"""The controller's sockets to the nodes: requests with deadlines, and the beat that holds them."""
 
+import math
 import secrets
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from controller.fleet.deadlines import Deadlines
+from controller.fleet.delay_line import DelayLine
 from nodes.wire import control, sockets
 from nodes.wire.backhaul import CONTROLLER, HopMessage
 from nodes.wire.envelope import (
@@ -22,7 +25,8 @@ from nodes.wire.envelope import (
 from nodes.wire.heartbeat import Heartbeat
 from nodes.wire.keys import KeyPair
 
-_Heard = control.Reply | HopMessage | control.Beat
+OnHop = Callable[[str, int, HopMessage], None]
+ExitCause = Callable[[str], str | None]
 
 _POLL_S = 0.03
 _REFUSED = "it refused this controller's key; list it in its controllers"
@@ -34,11 +38,24 @@ _HANDSHAKE_FAULTS = {
 }
 
 
+@dataclass
+class Pending:
+    """Requests that have been sent under one number, and the replies so far."""
+
+    serial: int
+    requests: Mapping[str, control.Request]
+    on_hop: OnHop | None
+    replies: dict[str, control.Reply] = field(default_factory=dict)
+
+
 class NodeClient:
     """One socket for each node. A thread keeps beating while a script does other things."""
 
     def __init__(self, keys: KeyPair | None) -> None:
-        self.run = secrets.token_hex(4)
+        run = secrets.token_hex(4)
+        self.stamp = Envelope(run, CONTROLLER, run, 0, control.Beat())
+        self.delays_s: dict[str, float] = {}
+        """Simulated, each way, by node."""
         self.statuses: dict[str, control.Status] = {}
         """The latest from each node, whenever it came."""
         self.boots: dict[str, str] = {}
@@ -50,6 +67,8 @@ class NodeClient:
         """What went wrong with the latest on each TCP line."""
         self._poller = zmq.Poller()
         self._serial = 0
+        self._pending: dict[int, Pending] = {}
+        self._outgoing, self._incoming = DelayLine(self.delays_s), DelayLine(self.delays_s)
         self._heart = Heartbeat(self._beat)
         self._lock = self._heart.lock
 
@@ -69,80 +88,110 @@ class NodeClient:
             self._sockets[name] = sockets.connect(self._context, address, key, self._keys, watch)
             self._poller.register(self._sockets[name], zmq.POLLIN)
 
-    def tell(self, name: str, body: Body) -> int:
-        """Send a message under the number of the latest request. Return its size in bytes."""
-        data = encode(Envelope(self.run, CONTROLLER, self.run, self._serial, body))
+    def tell(self, name: str, body: Body, serial: int = 0) -> None:
+        """Send a message that gets no answer, or the request with a number."""
+        self.deliver(name, encode(self.stamp._replace(serial=serial, body=body)))
+
+    def deliver(self, name: str, data: bytes) -> None:
+        """Send a message's bytes."""
         with self._lock:
-            sockets.send(self._sockets[name], data)
-        return len(data)
+            if not self._outgoing.holds(name, data):
+                sockets.send(self._sockets[name], data)
+
+    def send(self, requests: Mapping[str, control.Request], on_hop: OnHop | None = None) -> Pending:
+        """Send each node its request. `on_hop` is given the scheme's messages that bear on it."""
+        self._serial += 1
+        pending = self._pending[self._serial] = Pending(self._serial, requests, on_hop)
+        for name, request in requests.items():
+            self.tell(name, request, pending.serial)
+        return pending
+
+    def collect(
+        self, pending: Pending, deadlines: Deadlines, exit_cause: ExitCause = lambda _: None
+    ) -> dict[str, control.Reply]:
+        """Return every node's reply. One that is overdue, or has exited, gets a Failure."""
+        replies, checked = pending.replies, time.monotonic()
+        for name, reply in replies.items():
+            deadlines.hear(name, reply, checked)
+        try:
+            while waiting := [name for name in pending.requests if name not in replies]:
+                now = time.monotonic()
+                heard = self._receive(pending)
+                for name, body in heard.items():
+                    deadlines.hear(name, body, time.monotonic())
+                if now - checked >= _POLL_S:
+                    # `now` is from before the sockets were read, so a pause is no node's fault.
+                    checked, quiet = (
+                        now,
+                        [n for n in waiting if n not in heard and n not in replies],
+                    )
+                    for name in quiet:
+                        replies |= self._give_up(
+                            name, exit_cause(name), deadlines.overdue(name, now)
+                        )
+        finally:
+            del self._pending[pending.serial]
+        return {name: replies[name] for name in pending.requests}
 
     def ask(
         self,
         requests: Mapping[str, control.Request],
         timeout_s: float,
-        *,
-        straggle_s: float | None = None,
-        exit_cause: Callable[[str], str | None] = lambda _: None,
-        on_letter: Callable[[str, HopMessage], None] = lambda _name, _letter: None,
+        exit_cause: ExitCause = lambda _: None,
     ) -> dict[str, control.Reply]:
-        """Send each node its request, and return every node's reply.
-
-        A node that misses its `Deadlines` gets a Failure, and so does one that has died, by
-        `exit_cause`.
-        """
-        self._serial += 1
-        for name, request in requests.items():
-            self.tell(name, request)
-        checked = time.monotonic()
-        deadlines = Deadlines(requests, checked, timeout_s, straggle_s)
-        replies: dict[str, control.Reply] = {}
-        while waiting := [name for name in requests if name not in replies]:
-            now = time.monotonic()
-            arrivals = self._receive(_POLL_S)
-            for name, body in arrivals.items():
-                if isinstance(body, HopMessage):
-                    on_letter(name, body)
-                elif name in waiting:
-                    deadlines.hear(name, body, time.monotonic())
-                    if not isinstance(body, control.Beat):
-                        replies[name] = body
-            if now - checked >= _POLL_S:
-                # `now` is from before the sockets were read, so a pause here is no node's fault.
-                checked, quiet = now, [name for name in waiting if name not in arrivals]
-                for name in quiet:
-                    replies |= self._give_up(name, exit_cause(name), deadlines.overdue(name, now))
-        return {name: replies[name] for name in requests}
+        """Send each node its request, and return every node's reply."""
+        deadlines = Deadlines(requests, time.monotonic(), timeout_s)
+        return self.collect(self.send(requests), deadlines, exit_cause)
 
     def close(self) -> None:
         """Hang up, after a moment for last words to leave."""
         self._heart.close()
+        self._flush(math.inf)
         for name in list(self._sockets):
             self._hang_up(name, linger_ms=None)
         self._context.term()
 
-    def _receive(self, timeout_s: float) -> dict[str, _Heard]:
-        """Return each node's next message, if it is for the latest request."""
+    def _receive(self, awaited: Pending) -> dict[str, control.Reply | control.Beat]:
+        """Read each node's next message. Return the signs of life that bear on one request."""
         with self._lock:
             self._heart.tick()
-            ready = dict(self._poller.poll(round(timeout_s * 1e3)))
-            heard = [(name, s.recv()) for name, s in self._sockets.items() if s in ready]
-        return {name: body for name, data in heard if (body := self._read(name, data))}
+            wait_s = min(_POLL_S, self._incoming.wait_s, self._outgoing.wait_s)
+            ready = dict(self._poller.poll(math.ceil(wait_s * 1e3)))
+            self._flush()
+            read = [(name, s.recv()) for name, s in self._sockets.items() if s in ready]
+        heard: dict[str, control.Reply | control.Beat] = {}
+        prompt = [each for each in read if not self._incoming.holds(*each)]
+        for name, data in (*self._incoming.take(), *prompt):
+            serial, body = self._read(name, data, awaited.serial)
+            pending = self._pending.get(serial)
+            if not pending or name not in pending.requests:
+                continue
+            if isinstance(body, HopMessage) and pending.on_hop:
+                pending.on_hop(name, serial, body)
+            elif isinstance(body, control.Reply):
+                pending.replies.setdefault(name, body)
+            if isinstance(body, control.Reply | control.Beat) and pending is awaited:
+                heard[name] = body
+        return heard
 
-    def _read(self, name: str, data: bytes) -> _Heard | None:
+    def _flush(self, within_s: float = 0.0) -> None:
+        for name, data in self._outgoing.take(within_s):
+            sockets.send(self._sockets[name], data)
+
+    def _read(self, name: str, data: bytes, awaited: int) -> tuple[int, Body | None]:
+        """Return a message and its request's number. A wrong sender fails the awaited request."""
         try:
             envelope = decode(data)
         except MalformedError:
-            return None
+            return awaited, None
         except VersionError as theirs:
             cause = f"it runs skynull {theirs} and this is {VERSION}; install the same on both"
-            return control.Failure(cause)
+            return awaited, control.Failure(cause)
         if envelope.sender != name:
-            return control.Failure(f"the daemon there is {envelope.sender!r}")
+            return awaited, control.Failure(f"the daemon there is {envelope.sender!r}")
         if isinstance(envelope.body, control.Status):
             self.statuses[name], self.boots[name] = envelope.body, envelope.boot
-        if envelope.serial == self._serial and isinstance(envelope.body, _Heard):
-            return envelope.body
-        return None
+        return envelope.serial, envelope.body
 
     def _give_up(
         self, name: str, death: str | None, overdue: str | None
@@ -161,6 +210,7 @@ class NodeClient:
             return self._handshakes.get(name)
 
     def _beat(self) -> None:
+        self._flush()
         # Only to those that have answered, lest beats fill the queue of one yet to start.
         for name in list(self.statuses):
             self.tell(name, control.Beat())

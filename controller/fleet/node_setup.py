@@ -6,12 +6,10 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from configs.schema import UAV, Config
+from configs.schema import Config
 from controller.model.levels import node_radio
-from controller.model.slots import slot_lengths
-from dsp.signal.layout import Lengths
 from nodes.radio.interface import Readback, Tuning
-from nodes.wire.control import Link, Peer, Setup
+from nodes.wire.control import Peer, Setup, SignalChain
 
 _RATE_TOLERANCE = 1e-7
 _CARRIER_TOLERANCE_HZ = 100.0
@@ -29,17 +27,12 @@ class CommonSetup:
     extra_gain_db: float = 0.0
     """Each BS's TX gain over the configured one."""
 
-    @property
-    def lengths(self) -> Lengths:
-        """The slots of a frame."""
-        return slot_lengths(self.config, real_time=self.real_time, has_pps=self.has_pps)
-
-    def setup(self, name: str, peers: dict[str, Peer]) -> Setup:
+    def setup(self, name: str, peers: dict[str, Peer], *, is_station: bool) -> Setup:
         """Return one node's Setup."""
         config = self.config
         return Setup(
             boot=peers[name].boot,
-            link=node_link(config, name, self.lengths, self.extra_gain_db),
+            chain=signal_chain(config, name, self.extra_gain_db * is_station),
             peers=peers,
             seed=node_seed(config, name),
             backhaul=config.backhaul,
@@ -51,13 +44,12 @@ class CommonSetup:
         )
 
 
-def node_link(config: Config, name: str, slots: Lengths, extra_gain_db: float = 0.0) -> Link:
+def signal_chain(config: Config, name: str, extra_gain_db: float = 0.0) -> SignalChain:
     """Return one node's slice of the configuration."""
     radio = node_radio(config, name)
     tuning = Tuning(**{key: getattr(radio, key) for key in Tuning.__struct_fields__})
-    if name != UAV:
-        tuning = replace(tuning, tx_gain_db=tuning.tx_gain_db + extra_gain_db)
-    return Link(tuning, radio.if_hz, slots, config.sync.calibration, config.sync.align)
+    tuning = replace(tuning, tx_gain_db=tuning.tx_gain_db + extra_gain_db)
+    return SignalChain(tuning, radio.if_hz, config.sync.calibration, config.sync.align)
 
 
 def node_seed(config: Config, name: str) -> str:
@@ -65,9 +57,9 @@ def node_seed(config: Config, name: str) -> str:
     return hashlib.sha256(f"{config.run.seed} {config.run.drop} {name}".encode()).hexdigest()
 
 
-def disagreements(radios: Mapping[str, Readback]) -> dict[str, str]:
+def disagreements(radios: Mapping[str, Readback], uav: Readback) -> dict[str, str]:
     """Say of each radio that has landed too far from the UAV's settings what is wrong."""
-    theirs, wrong = radios[UAV].tuning, {}
+    theirs, wrong = uav.tuning, {}
     for name, radio in radios.items():
         ours = radio.tuning
         if abs(ours.sample_rate_hz / theirs.sample_rate_hz - 1) > _RATE_TOLERANCE:

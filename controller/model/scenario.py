@@ -53,6 +53,8 @@ class Scenario:
     on a bench. `tiers` is (n, n): how many rings of cells lie between two stations.
     """
 
+    uav = UAV
+    """The node that the BSs serve."""
     names: tuple[str, ...]
     positions_m: Reals | None
     tiers: Integers

@@ -4,16 +4,24 @@ from configs.schema import Config
 from dsp.signal.layout import Lengths
 
 _VIRTUAL_GAP_S = 7e-3
-_REAL_GAP_S = 22e-3
-_REAL_IDLE_S = 15e-3
-"""With the default slots, these make frames of 20 ms and 50 ms."""
+FIRST_GAP_S = 22e-3
+"""In real time, until the hosts have been measured."""
+_IDLE_S = 15e-3
+"""With the default slots, these make frames of 20 ms in virtual time and 50 ms in real time."""
+LONGEST_STEADY_GAP_S = 27e-3
+"""Up to this, a chosen gap takes its time from the pause, so the frame rate stays as it is."""
 
 
-def slot_lengths(config: Config, *, real_time: bool, has_pps: bool) -> Lengths:
-    """Return the slots of a frame."""
+def slot_lengths(
+    config: Config, *, real_time: bool, has_pps: bool, chosen_gap_s: float = FIRST_GAP_S
+) -> Lengths:
+    """Return the slots of a frame. The chosen gap counts in real time, unless one is configured."""
     frame = config.frame
-    gap_s = frame.gap_s or (_REAL_GAP_S if real_time else _VIRTUAL_GAP_S)
-    time_error_s = 0.0 if has_pps else config.sync.network_time_error_s
+    gap_s, idle_s = frame.gap_s or _VIRTUAL_GAP_S, _IDLE_S if real_time else 0.0
+    if real_time and frame.gap_s is None:
+        # A host that needs a still longer gap needs a longer pause too.
+        both_s = (FIRST_GAP_S + _IDLE_S) * max(1.0, chosen_gap_s / LONGEST_STEADY_GAP_S)
+        gap_s, idle_s = chosen_gap_s, round(both_s - chosen_gap_s, 3)
     return Lengths(
         frame.beacon_s,
         frame.calibration_s,
@@ -21,12 +29,6 @@ def slot_lengths(config: Config, *, real_time: bool, has_pps: bool) -> Lengths:
         frame.downlink_s,
         frame.quiet_s,
         frame.guard_symbols,
-        time_error_s,
+        0.0 if has_pps else config.sync.network_time_error_s,
+        idle_s if frame.idle_s is None else frame.idle_s,
     )
-
-
-def default_idle_s(config: Config, *, real_time: bool) -> float:
-    """Return the pause between frames, in which results come in and the next orders go out."""
-    if config.frame.idle_s is not None:
-        return config.frame.idle_s
-    return _REAL_IDLE_S if real_time else 0.0

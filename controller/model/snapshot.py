@@ -4,7 +4,7 @@ import cmath
 import math
 import numbers
 import os
-from collections.abc import ItemsView, Mapping
+from collections.abc import Collection, ItemsView, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -49,12 +49,10 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
     def problem(self) -> Problem:
         """Return the magnitudes in units of the noise, in the order in which the BSs are listed."""
-        row = {name: index for index, name in enumerate(self.available)}
-        shares = np.zeros((len(self.available), len(self.occupied)), dtype=bool)
-        for column, name in enumerate(self.occupied):
-            shares[[row[holder] for holder in self.shares.get(name, ())], column] = True
-        available, occupied = self._channels()
-        return Problem(np.abs(available), np.abs(occupied), shares)
+        sizes = np.abs(np.concatenate(self._channels())).tolist()
+        shares = {name: self.shares.get(name, ()) for name in self.occupied}
+        named = dict(zip((*self.available, *self.occupied), sizes, strict=True))
+        return named_problem(named, self.available, shares)
 
     def weights(self, split: Split) -> Weights:
         """Return a split's complex weights by Proposition 1, leaving out those of zero."""
@@ -111,6 +109,16 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
 Source = Snapshot | Mapping[str, Any] | str | os.PathLike[str]
 """A snapshot, its JSON document, or the path of one."""
+
+
+def named_problem(
+    sizes: Mapping[str, float], available: Collection[str], shares: Mapping[str, Collection[str]]
+) -> Problem:
+    """Return the problem of some BSs' h and g. `shares` names every occupied one."""
+    holders = [set(names) for names in shares.values()]
+    mask = np.array([[name in each for each in holders] for name in available], bool)
+    h, g = (np.array([sizes[name] for name in names], float) for names in (available, shares))
+    return Problem(h, g, mask.reshape(len(available), len(shares)))
 
 
 def pairs(values: Mapping[str, complex]) -> dict[str, Pair]:

@@ -21,7 +21,7 @@ from configs.errors import InputError, RunError
 from configs.schema import UAV
 from controller.output.new_file import new_file
 from controller.record.reader import read_lines
-from controller.record.schema import FORMAT, Frame, Manifest
+from controller.record.schema import FORMAT, Frame, Manifest, frame_layout
 from dsp.signal.layout import Layout
 from dsp.signal.waveform import BLOCK_HZ, Burst, Waveform
 
@@ -74,11 +74,10 @@ class CaptureWriter:
         """Keep each node's windows of one frame."""
         radio = manifest.config.radio
         self._waveform = waveform = self._waveform or Waveform(radio.sample_rate_hz, radio.if_hz)
-        layout = Layout(waveform, manifest.lengths, frame.start, len(frame.turns))
+        layout = frame_layout(waveform, manifest, frame)
         try:
             for node, bursts in windows.items():
-                # A window shorter than a symbol only waits for the end of the frame.
-                for burst in (b for b in bursts if len(b.samples) >= waveform.symbol_size):
+                for burst in bursts:
                     index = self._indexes.get(node) or self._begin(manifest, node)
                     data = burst.samples.astype(_SAMPLE, copy=False).tobytes()
                     at = _append(index.with_suffix(_DATA), data) // _SAMPLE.itemsize

@@ -4,6 +4,7 @@ Every release opens the records of every earlier one. So a field here is never r
 and a new one has a default.
 """
 
+from dataclasses import replace
 from typing import Literal
 
 from msgspec import Struct
@@ -11,7 +12,8 @@ from msgspec import Struct
 from configs.schema import Config
 from controller.field.geodesy import Origin
 from controller.model.snapshot import Pair, Snapshot
-from dsp.signal.layout import Lengths
+from dsp.signal.layout import Layout, Lengths
+from dsp.signal.waveform import Waveform
 from nodes.radio.interface import Readback
 
 FORMAT = 1
@@ -34,7 +36,7 @@ class Manifest(Struct, frozen=True, kw_only=True):
     """Resolved: every key has its value, and the flight and sites are in local coordinates."""
     versions: dict[str, str]
     lengths: Lengths
-    """The slots as they were used."""
+    """The slots as they were last used. A gap that is chosen may differ in earlier frames."""
     sites_m: dict[str, Point] = {}
     """Every BS, active or not. Empty on a bench."""
     origin: Origin | None = None
@@ -118,6 +120,8 @@ class Station(Struct, frozen=True, kw_only=True):
     """The mean square of the samples sent, over P."""
     cues: Cues | None = None
     """Only in a run with captures."""
+    plan_age: int | None = 0
+    """Frames since the beacon that its amplitudes were agreed on. None without a complete plan."""
 
 
 class Traffic(Struct, frozen=True, kw_only=True):
@@ -185,3 +189,13 @@ class Frame(Struct, frozen=True, kw_only=True):
     fix: Fix | None = None
     moves: int = 0
     """How often a script or the timeline has put the UAV elsewhere, up to this frame."""
+    gap_s: float | None = None
+    """None stands for the manifest's."""
+    superseded: bool = False
+    """Whether it was ordered ahead, and then overtaken by a change. It counts as acquisition."""
+
+
+def frame_layout(waveform: Waveform, manifest: Manifest, frame: Frame) -> Layout:
+    """Return where a frame's slots lay."""
+    lengths = replace(manifest.lengths, gap_s=frame.gap_s or manifest.lengths.gap_s)
+    return Layout(waveform, lengths, frame.start, len(frame.turns))

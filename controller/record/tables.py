@@ -54,11 +54,12 @@ _FRAME_COLUMNS = (
     *_TRAFFIC.columns,
     *("reference", "x_m", "y_m", "z_m"),
     *_FIX.columns,
+    *("gap_s", "superseded"),
 )
 _STATION_COLUMNS = (
     *("station", "role", "lock", "power", "beacon_snr_db"),
     *(column for part in _LINKS.values() for column in part.columns),
-    *("estimate_re", "estimate_im", "truth_re", "truth_im"),
+    *("estimate_re", "estimate_im", "truth_re", "truth_im", "plan_age"),
 )
 
 
@@ -120,6 +121,8 @@ def _frame(manifest: Manifest, frame: Frame) -> Iterator[Row]:
         frame.reference or "",
         *(frame.position_m or (None,) * 3),
         *_FIX.cells(frame.fix),
+        frame.gap_s or manifest.lengths.gap_s,
+        frame.superseded,
     )
 
 
@@ -132,6 +135,7 @@ def _stations(frame: Frame) -> Iterator[Row]:
             *_parts(_LINKS, station),
             *estimates.get(name, (None, None)),
             *truth.get(name, (None, None)),
+            station.plan_age,
         )
 
 

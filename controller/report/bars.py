@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from configs.schema import UAV
 from controller.record.schema import Frame
+from dsp.schemes.phases import UAV_STREAM
 
 _LEAST_SHARE = 0.002
 _MOST_ROUNDS = 8
@@ -49,7 +49,7 @@ def names(groups: Iterable[list[Bar]]) -> list[str]:
 
 
 def _uav_first(name: str) -> tuple[bool, str]:
-    return name != UAV, name
+    return name != UAV_STREAM, name
 
 
 def _bar(label: str, shares: Mapping[str, float]) -> Bar:

@@ -10,7 +10,6 @@ import matplotlib.style
 import numpy as np
 
 from configs.errors import InputError
-from configs.schema import UAV
 from controller.output.new_file import new_file
 from controller.output.plotting import Style
 from controller.output.text import printable
@@ -23,6 +22,7 @@ from controller.report.aggregate import Aggregate
 from controller.report.map import draw_map
 from controller.run.timeline import flight_s
 from dsp.schemes.catalogue import BASELINE, cancels
+from dsp.schemes.phases import UAV_STREAM
 from dsp.units import db_or_none
 
 REPORT = "report.html"
@@ -70,7 +70,7 @@ def render_page(record: Record) -> str:
         schemes=schemes,
         styles=styles,
         best=_best(schemes, filter(cancels, schemes)),
-        colors=colors | {UAV: theme.OWN_SYMBOLS},
+        colors=colors | {UAV_STREAM: theme.OWN_SYMBOLS},
         has_truth=any(figures.ideal_rate_bps_hz is not None for figures in schemes.values()),
         has_dbm=has_dbm(manifest),
         power=lambda power_dbm: shown_power(manifest, power_dbm),
@@ -160,7 +160,9 @@ def _splits(aggregate: Aggregate, styles: Mapping[str, Style]) -> dict[str, Any]
 
 
 def _cancels(frame: Frame) -> bool:
-    return any(stream != UAV for station in frame.stations.values() for stream in station.weights)
+    return any(
+        stream != UAV_STREAM for station in frame.stations.values() for stream in station.weights
+    )
 
 
 def _best(schemes: Mapping[str, Figures], names: Iterable[str]) -> str | None:

@@ -1,23 +1,27 @@
-"""A testbed while it runs: makes changes, plays frames, and keeps what comes of them."""
+"""A testbed while it runs: makes changes and plays frames, on whichever nodes it still has."""
 
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import chain
 
 from configs.consistency import check_simulated
 from configs.device import BUILT_IN_DRIVER
 from configs.errors import InputError, RunError
-from configs.schema import UAV, Change, Node
+from configs.schema import Change, Node
 from configs.traces import trace_end
 from controller.field.localize import Localized
 from controller.fleet.membership import Fleet
 from controller.model.rules import Rules
 from controller.model.scenario import Scenario
 from controller.record.schema import Frame
-from controller.run.frame_loop import BRIEF_ACQUISITION, FrameLoop
+from controller.run.frame_loop import FrameLoop
+from controller.run.frame_planner import BRIEF_ACQUISITION, FramePlanner
 from controller.run.ground_truth import GroundTruth
 from controller.run.length import Cadence
 from controller.run.recorder import Recorder
 from controller.run.settings import Settings
+from controller.run.stragglers import Stragglers
 
 
 class Experiment:
@@ -28,6 +32,7 @@ class Experiment:
         local: Localized,
         scenario: Scenario,
         settings: Settings,
+        rules: Rules,
         recorder: Recorder,
         exits: ExitStack,
         *,
@@ -35,65 +40,78 @@ class Experiment:
     ) -> None:
         self._config = config = local.config
         self._scenario, self._settings, self._recorder = scenario, settings, recorder
-        self._trace_end = trace_end(config)
-        self._played = False
+        self._trace_end, self._stragglers = trace_end(config), Stragglers()
+        self._played = self._changed = self._fickle = False
         for text in local.notes:
             recorder.note(text)
         self._truth = GroundTruth(config, local.origin, exits)
         recorder.describe(origin=self._truth.origin)
-        self._fleet = fleet = Fleet(config, exits, recorder, arm=arm)
-        fleet.enlist([UAV, *settings.active])
-        self._describe_radios()
+        self._fleet = fleet = Fleet(config, exits, recorder, scenario.uav, arm=arm)
+        fleet.enlist(settings.active)
         if fleet.common.air:
             self._truth.attach(fleet.common.air)
-        self._loop = FrameLoop(config, scenario, fleet, self._truth)
-        self._loop.resume(config.run.acquisition_frames)
+        self._planner = FramePlanner(config, scenario, real_time=fleet.common.real_time)
+        self._loop = FrameLoop(config, self._planner, fleet, self._truth, rules, recorder)
+        self._resume(config.run.acquisition_frames)
 
     @property
     def time_s(self) -> float:
-        """When the next frame can begin, counted from the run's start."""
-        return self._loop.pacer.time_s
+        """When the script's next frame can begin, counted from the run's start."""
+        return self._loop.time_s
+
+    @property
+    def cadence(self) -> Cadence:
+        """The length of the coming frames."""
+        layout = self._planner.layout(0, len(self._fleet.stations))
+        return Cadence.of(layout, self._config.radio.sample_rate_hz)
 
     def wait_until(self, time_s: float) -> None:
         """Begin the next frame no sooner than a time."""
-        pacer = self._loop.pacer
-        pacer.hold(pacer.origin, time_s)
+        if time_s > self.time_s:
+            with self._staying_failed():
+                self._supersede()
+        self._loop.pacer.hold(self._loop.pacer.origin, time_s)
 
     def check_traces_cover(self, frames: int) -> None:
         """Raise InputError if a phase trace would end within so many more measured frames."""
-        acquisition = 0 if self._played else self._config.run.acquisition_frames
-        if shortfall := self._trace_shortfall(acquisition + frames):
+        frames += 0 if self._played else self._config.run.acquisition_frames
+        if shortfall := self._trace_end.shortfall(self.time_s + self.cadence.span_s(frames)):
             raise InputError(shortfall)
 
-    def play(self, scheme: str, rules: Rules) -> Frame:
-        """Play and keep one frame: of a scheme, unless it is needed for acquisition."""
+    def play(self, scheme: str, later: Iterator[str], until_s: float) -> Frame:
+        """Play and record one frame: of a scheme, unless it is needed for acquisition.
+
+        The schemes that will be wanted `later` may be ordered ahead, as far as `until_s`.
+        """
         with self._staying_failed():
-            if self._fleet.readmit():
-                self._describe_radios()
-                self._loop.resume(BRIEF_ACQUISITION)
-            if shortfall := self._trace_shortfall(1):
+            self._review_members(scheme)
+            frame_s = self.cadence.frame_s
+            if shortfall := self._trace_end.shortfall(self.time_s + frame_s):
                 raise RunError(shortfall)
-            played = self._loop.play(self._settings, scheme, rules)
-            self._played = True
-            self._recorder.add(played.frame, played.windows)
-            if played.ending:
-                raise played.ending
-        if played.rule_error:
-            raise played.rule_error
-        return played.frame
+            # A script that makes a change after every frame would waste all that is ordered ahead.
+            self._fickle &= self._changed
+            until_s = -math.inf if self._fickle else min(until_s, self._trace_end.time_s - frame_s)
+            self._loop.order(self._settings, chain([scheme], later), until_s)
+            self._played, self._changed = True, False
+            frame, rule_error = self._loop.collect()
+            self._stragglers.add(frame)
+        if rule_error:
+            raise rule_error
+        return frame
 
     def apply(self, change: Change) -> None:
         """Make a change, but for its schemes. If it raises InputError, nothing has changed."""
-        fleet, loop, recorder = self._fleet, self._loop, self._recorder
+        fleet, planner, recorder = self._fleet, self._planner, self._recorder
         settings = self._settings.changed(self._config, self._scenario, change)
         extra_gain_db = settings.extra_gain_db(self._config)
         fleet.check_gain(extra_gain_db)
         self._settings, everything = settings, self._config.run.acquisition_frames
 
         with self._staying_failed():
+            self._supersede()
             if change.position_m:
                 self._truth.hover(*change.position_m)
-                loop.acquire(BRIEF_ACQUISITION)
+                planner.acquire(BRIEF_ACQUISITION)
                 if not recorder.manifest.simulated:
                     recorder.warn("skynull does not fly a real UAV; the move is only recorded")
             if retune := extra_gain_db != fleet.common.extra_gain_db:
@@ -103,10 +121,9 @@ class Experiment:
                     f"the BSs' TX gain is {extra_gain_db:g} dB over the configured one"
                 )
             if retune or change.recalibrate:
-                loop.recalibrate(everything)
-            if fleet.enlist([UAV, *settings.active]):
-                self._describe_radios()
-                loop.resume(everything)
+                planner.recalibrate(everything)
+            if fleet.enlist(settings.active):
+                self._resume(everything)
 
     @contextmanager
     def _staying_failed(self) -> Iterator[None]:
@@ -118,12 +135,29 @@ class Experiment:
             self._recorder.failure = error
             raise
 
-    def _trace_shortfall(self, frames: int) -> str | None:
-        if not self._trace_end.source:
-            return None
-        common, turns = self._fleet.common, len(self._fleet.members) - 1
-        cadence = Cadence.of(self._config, common.lengths, turns, real_time=common.real_time)
-        return self._trace_end.shortfall(self.time_s + cadence.span_s(frames))
+    def _supersede(self) -> None:
+        self._fickle |= self._loop.supersede()
+        self._changed = True
+
+    def _review_members(self, scheme: str) -> None:
+        """Let stragglers go and take lost nodes back, once no frame is under way."""
+        fleet = self._fleet
+        stragglers, returned = self._stragglers.take(), fleet.call_lost()
+        if stragglers or returned or self._loop.is_outdated(scheme):
+            self._loop.supersede()
+        fleet.lose({name: cause for name, cause in stragglers.items() if name in fleet.members})
+        if returned and fleet.readmit(returned):
+            self._resume(BRIEF_ACQUISITION)
+
+    def _resume(self, frames: int) -> None:
+        """Look at the time again and acquire for so many frames, as nodes have joined."""
+        planner, pacer = self._planner, self._loop.pacer
+        planner.has_pps = self._fleet.common.has_pps
+        self._describe_radios()
+        now, pacer.round_trip_s = self._fleet.read_time()
+        pacer.resume(now, planner.lengths.time_error_s)
+        planner.frames_to_feedback = pacer.frames_to_feedback(planner.layout(0, 1))
+        planner.acquire(frames)
 
     def _describe_radios(self) -> None:
         """Record each radio as it first was, since a change of gain has a note of its own."""
@@ -135,5 +169,5 @@ class Experiment:
             radios=radios,
             radio="sim" if all(r.driver == BUILT_IN_DRIVER for r in radios.values()) else "soapy",
             simulated=all(radio.simulated for radio in radios.values()),
-            lengths=self._fleet.common.lengths,
+            lengths=self._planner.lengths,
         )

@@ -7,11 +7,11 @@ from functools import cached_property
 
 from msgspec.structs import replace
 
-from configs.schema import UAV
 from controller.model.snapshot import Snapshot, pairs
 from controller.run.settings import Settings
+from dsp.schemes.catalogue import CATALOGUE
+from dsp.signal.layout import Layout
 from dsp.units import watts_from_dbm
-from nodes.roles.schemes import protocol
 from nodes.wire.control import Order
 
 
@@ -19,8 +19,10 @@ from nodes.wire.control import Order
 class FramePlan:
     """`order` is the BSs' common order, whose `turns` are those present."""
 
+    scheme: str
     settings: Settings
     order: Order
+    layout: Layout
     beacon_level: float
     noise_w: float
 
@@ -40,25 +42,25 @@ class FramePlan:
         roles = self.settings.roles
         return {name: self._present(roles.shares[name]) for name in self._present(roles.occupied)}
 
+    @cached_property
     def orders(self) -> dict[str, Order]:
-        """Return each node's order. The UAV's comes first, as its beacon is due first."""
-        orders = {UAV: replace(self.order, role="uav", level=self.beacon_level)}
-        for name, neighbours in self.shares.items():
-            orders[name] = replace(self.order, role="occupied", neighbours=neighbours)
-        election = protocol(self.order.scheme, self.order.rounds).kind == "election"
-        for name in self.available:
-            rivals = tuple(other for other in self.available if other != name)
-            sources = tuple(source for source, holders in self.shares.items() if name in holders)
-            neighbours = rivals if election else sources
-            orders[name] = replace(self.order, role="available", neighbours=neighbours)
-        return orders
+        """Each node's order. The UAV's comes first, as its beacon is due first."""
+        order, common = self.order, self.order.assignment
+        uav = replace(common, role="uav", level=self.beacon_level)
+        occupied = replace(common, role="occupied")
+        return {common.uav: replace(order, assignment=uav)} | {
+            name: replace(
+                order, peers=peers, assignment=occupied if name in self.shares else common
+            )
+            for name, peers in self._peers().items()
+        }
 
     def snapshot(self, channels: Mapping[str, complex]) -> Snapshot:
         """Return a snapshot of those present. A channel that is not given is zero."""
         return Snapshot(
             power_w=self.power_w,
             noise_w=self.noise_w,
-            rounds=self.order.rounds,
+            rounds=self.settings.rounds,
             available=pairs({name: channels.get(name, 0j) for name in self.available}),
             occupied=pairs({name: channels.get(name, 0j) for name in self.shares}),
             shares=dict(self.shares),
@@ -66,8 +68,20 @@ class FramePlan:
 
     def estimates(self, gains: Mapping[str, complex]) -> Snapshot:
         """Return a snapshot of channels that are in the nodes' own units."""
-        unit = self.order.scale * math.sqrt(self.noise_w / self.power_w)
+        unit = self.order.feedback.scale * math.sqrt(self.noise_w / self.power_w)
         return self.snapshot({name: gain * unit for name, gain in gains.items()})
+
+    def _peers(self) -> dict[str, tuple[str, ...]]:
+        """Return whom each BS talks to. A user's rule decides that within the frame."""
+        scheme, available = CATALOGUE.get(self.scheme), self.available
+        sharing = scheme.sharing if scheme else "nobody"
+        peers = {
+            name: {"nobody": (), "neighbours": neighbours, "everybody": available}[sharing]
+            for name, neighbours in self.shares.items()
+        }
+        if scheme and scheme.protocol == "election":
+            return peers | {n: tuple(rival for rival in available if rival != n) for n in available}
+        return peers | {n: tuple(j for j in peers if n in peers[j]) for n in available}
 
     def _present(self, names: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(name for name in names if name in self.order.turns)

@@ -12,56 +12,62 @@ from dsp.schemes.problem import rate
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.receiver import Reception
 from dsp.units import db_from_power, db_or_none
-from nodes.roles.schemes import protocol
-from nodes.wire.control import Order, Report, StationResult, UavResult
+from nodes.roles.protocols import gap_hops, round_hops
+from nodes.roles.steps import PORTION_HOP
+from nodes.wire.control import NodeTraffic, Order, StationResult, UavResult
 
 
 def frame(
-    returns: FrameReports,
+    reports: FrameReports,
     rules: Rules,
     *,
+    superseded: bool,
     time_s: float,
-    controller_bytes: int,
+    controller: NodeTraffic,
     channels: Mapping[str, complex] | None,
     position_m: schema.Point | None,
     fix: schema.Fix | None,
     moves: int,
 ) -> schema.Frame:
     """Return a frame's record. `channels` are the true ones, which give the ideal figures."""
-    plan, heard = returns.plan, returns.reception
-    order, orders, served = plan.order, plan.orders(), bool(plan.available)
-    stations = {n: _station(orders[n], s, plan.power_w) for n, s in returns.stations.items()}
-    estimates = plan.estimates(returns.gains)
+    plan, heard = reports.plan, reports.reception
+    order, orders, served = plan.order, plan.orders, bool(plan.available)
+    stations = {n: _station(orders[n], s, plan.power_w) for n, s in reports.stations.items()}
+    estimates = plan.estimates(reports.gains)
     truth = None if channels is None else plan.snapshot(channels)
     # A lost node has no true channel, and a rule that has just failed would fail again.
-    whole = not any(fault.kind in ("lost", "rule") for fault in returns.faults)
-    ideal = rules.ideal_powers(order.scheme, truth) if truth and whole else None
-    predictable = not returns.faults and returns.explains_interference
-    hops = protocol(order.scheme, order.rounds).hops
+    whole = not any(fault.kind in ("lost", "rule") for fault in reports.faults)
+    whole &= {*order.turns} <= {*(channels or ())}
+    ideal = rules.ideal_powers(plan.scheme, truth) if truth and whole else None
+    predictable = not reports.faults and reports.explains_interference
+    hops = round_hops(order) + gap_hops(order) - PORTION_HOP
+    counted = not (order.acquiring or superseded)
     return schema.Frame(
         index=order.frame,
         time_s=time_s,
         start=order.start,
-        scheme=order.scheme,
-        status="acquisition" if order.acquiring else "measured" if heard else "lost",
+        scheme=plan.scheme,
+        status=("measured" if heard else "lost") if counted else "acquisition",
         power_dbm=plan.settings.power_dbm,
         cooperation_size=plan.settings.cooperation_size,
-        rounds=order.rounds,
+        rounds=plan.settings.rounds,
         measured=measured(heard, served=served),
         predicted=_predicted(estimates, stations) if predictable else None,
         ideal=_quality(*ideal) if ideal else None,
-        receiver=_receiver(returns.uav, served=served),
+        receiver=_receiver(reports.uav, served=served),
         turns=order.turns,
-        reference=order.reference,
+        reference=order.assignment.reference,
         stations=stations,
-        missing=returns.missing,
+        missing=reports.missing,
         estimates=estimates,
         truth=truth,
-        traffic=_traffic(returns.reports.values(), hops, controller_bytes),
-        faults=returns.faults,
+        traffic=_traffic([controller, *(r.traffic for r in reports.by_node.values())], hops),
+        faults=reports.faults,
         position_m=position_m,
         fix=fix,
         moves=moves,
+        gap_s=plan.layout.lengths.gap_s,
+        superseded=superseded and not order.acquiring,
     )
 
 
@@ -99,7 +105,9 @@ def _receiver(result: UavResult, *, served: bool) -> schema.Receiver | None:
 def _station(order: Order, result: StationResult, power_w: float) -> schema.Station:
     """Return one BS's part in a frame."""
     root_w = math.sqrt(power_w)
-    role: Literal["available", "occupied"] = "occupied" if order.role == "occupied" else "available"
+    role: Literal["available", "occupied"] = (
+        "occupied" if order.assignment.role == "occupied" else "available"
+    )
     return schema.Station(
         role=role,
         lock=result.lock,
@@ -109,19 +117,20 @@ def _station(order: Order, result: StationResult, power_w: float) -> schema.Stat
         downlink=link(result.downlink),
         weights={name: (re * root_w, im * root_w) for name, (re, im) in result.weights.items()},
         left_out=result.left_out,
-        ratios=tuple(dict(zip(order.neighbours, row, strict=False)) for row in result.ratios),
+        ratios=tuple(dict(zip(order.peers, row, strict=False)) for row in result.ratios),
         power=result.power,
-        cues=_cues(order) if order.capture else None,
+        cues=_cues(order) if order.assignment.capture else None,
+        plan_age=result.plan_age,
     )
 
 
 def _cues(order: Order) -> schema.Cues:
     return schema.Cues(
-        epoch=order.epoch,
-        turn_level=order.turn_level,
-        anchor_delay_s=order.anchor.delay_s,
-        anchor_frequency_hz=order.anchor.frequency_hz,
-        uav_latency_s=order.uav_latency_s,
+        epoch=order.assignment.epoch,
+        turn_level=order.assignment.turn_level,
+        anchor_delay_s=order.feedback.anchor.delay_s,
+        anchor_frequency_hz=order.feedback.anchor.frequency_hz,
+        uav_latency_s=order.feedback.uav_latency_s,
     )
 
 
@@ -146,11 +155,10 @@ def _predicted(estimates: Snapshot, stations: Mapping[str, schema.Station]) -> s
     return _quality(*estimates.powers(weights))
 
 
-def _traffic(reports: Collection[Report], hops: int, controller_bytes: int) -> schema.Traffic:
-    """Add up the nodes' counts."""
-    counts = [report.traffic for report in reports]
+def _traffic(counts: Collection[NodeTraffic], hops: int) -> schema.Traffic:
+    """Add up the counts of the nodes and the controller."""
     return schema.Traffic(
-        scheme_bytes=sum(count.scheme_bytes for count in counts) + controller_bytes,
+        scheme_bytes=sum(count.scheme_bytes for count in counts),
         calibration_bytes=sum(count.calibration_bytes for count in counts),
         hops=hops,
         lost=sum(count.lost for count in counts),

@@ -53,6 +53,11 @@ def _station_trouble(station: Station, reference: Station | None) -> tuple[str, 
             f"the beacon is weak, at an SNR under {WEAK_BEACON_DB:g} dB; "
             "raise its power or rx_gain_db"
         )
+    if station.calibration and station.plan_age is None:
+        return "no plan", (
+            "some frames had no complete plan, as its messages were lost or late; "
+            "lower protocol.rounds, or raise frame.idle_s"
+        )
     if station.calibration:
         return None
     theirs = reference and reference.beacon

@@ -27,7 +27,7 @@ class GroundTruth:
         self._air: AirControl | None = None
         self._pending: Uav | None = None
         self._flight, self._departure = flight(config.uav), 0
-        self._time_zero = 0
+        self._time_zero: int | None = None
         self._live = None
         self._last_fix: tuple[object, ...] = ()
         if config.uav.mavlink:
@@ -47,15 +47,16 @@ class GroundTruth:
         self._pending = Uav(x_m, y_m, altitude_m)
         self.moves += 1
 
-    def begin(self, origin: int) -> None:
-        """Start the configured flight, and the simulator's noise, at the run's time zero."""
-        self._time_zero = origin
-        if self._air:
-            self._air.begin(origin)
-        self._fly(self._config.uav, origin)
+    def prepare(self, origin: int, start: int) -> Fix | None:
+        """Bring the flight up to date for a frame. Return the live fix, if there is one.
 
-    def prepare(self, start: int) -> Fix | None:
-        """Bring the flight up to date for a frame. Return the live fix, if there is one."""
+        The configured flight, and the simulator's noise, count from `origin`, the run's time zero.
+        """
+        if self._time_zero is None:
+            self._time_zero = origin
+            if self._air:
+                self._air.begin(origin)
+            self._fly(self._config.uav, origin)
         fix = self._follow()
         if self._pending:
             self._fly(self._pending, start)
@@ -70,7 +71,7 @@ class GroundTruth:
         x_m, y_m, z_m = self._flight.position(np.array([time_s]))[0].tolist()
         return x_m, y_m, z_m
 
-    def truth(self, time: int) -> dict[str, complex] | None:
+    def channels(self, time: int) -> dict[str, complex] | None:
         """Return the true downlink channels, or None on hardware."""
         return self._air.truth(time, self._config.radio.if_hz) if self._air else None
 
@@ -78,7 +79,7 @@ class GroundTruth:
         config = self._config
         # A live position holds the real gusts, and a real UAV's are not known.
         uav = replace(uav, gust_mps=config.uav.gust_mps if self._air and not self._live else 0.0)
-        elapsed_s = (start - self._time_zero) / config.radio.sample_rate_hz
+        elapsed_s = (start - (self._time_zero or 0)) / config.radio.sample_rate_hz
         self._flight, self._departure = flight_in_wind(uav, config.run, elapsed_s), start
         if self._air:
             self._air.fly(uav, start)

@@ -9,11 +9,11 @@ from configs.device import BUILT_IN_DRIVER, parse_device
 from configs.schema import UAV, Config
 from controller.fleet.clocks import share_pps
 from controller.model import levels
-from controller.model.slots import default_idle_s, slot_lengths
-from controller.run.frame_loop import BRIEF_ACQUISITION
+from controller.model.slots import slot_lengths
+from controller.run.frame_planner import BRIEF_ACQUISITION
 from controller.run.settings import Settings
 from dsp.schemes.catalogue import BASELINE
-from dsp.signal.layout import Layout, Lengths
+from dsp.signal.layout import Layout
 from dsp.signal.waveform import Waveform
 
 _SURE_PAUSE_S = 0.5
@@ -28,12 +28,11 @@ class Cadence:
     pause_s: float
 
     @classmethod
-    def of(cls, config: Config, lengths: Lengths, turns: int, *, real_time: bool) -> Self:
-        """Return the cadence of frames with so many calibration turns."""
-        radio = config.radio
-        layout = Layout(Waveform(radio.sample_rate_hz, radio.if_hz), lengths, 0, turns)
-        pause_s = default_idle_s(config, real_time=real_time) + 2 * lengths.time_error_s
-        return cls(layout.end / radio.sample_rate_hz, pause_s)
+    def of(cls, layout: Layout, rate_hz: float) -> Self:
+        """Return the cadence of frames with a layout."""
+        return cls(
+            (layout.end - layout.start) / rate_hz, (layout.next_start - layout.end) / rate_hz
+        )
 
     @property
     def period_s(self) -> float:
@@ -81,6 +80,9 @@ def _expected_cadence(config: Config, settings: Settings) -> Cadence:
     built_in = set(drivers.values()) == {BUILT_IN_DRIVER}
     real_time = config.sim.clock == "wall"
     has_pps = not built_in or share_pps(config, drivers, {})
-    lengths = slot_lengths(config, real_time=real_time, has_pps=has_pps)
+    radio = config.radio
+    lengths = slot_lengths(config, real_time=real_time, has_pps=has_pps, chosen_gap_s=radio.lead_s)
     steady = all(change.occupied is None for change in config.timeline)
-    return Cadence.of(config, lengths, len(settings.active) if steady else 1, real_time=real_time)
+    waveform = Waveform(radio.sample_rate_hz, radio.if_hz)
+    layout = Layout(waveform, lengths, 0, len(settings.active) if steady else 1)
+    return Cadence.of(layout, radio.sample_rate_hz)

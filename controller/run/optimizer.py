@@ -1,47 +1,84 @@
-"""The controller's side of a scheme that it computes: estimates in, weights out."""
+"""The controller's side of a scheme that it computes, or of a user's own rule."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 from controller.model.rules import WeightRule
-from controller.model.snapshot import Snapshot, pairs
-from nodes.roles.central import WEIGHTS_HOP
-from nodes.wire.backhaul import Estimate, HopMessage, Weights
+from controller.model.snapshot import named_problem, pairs
+from controller.run.frame_plan import FramePlan
+from dsp.schemes.catalogue import split
+from dsp.schemes.problem import ratios
+from nodes.exchange import hop_s
+from nodes.lossy import LossyBackhaul
+from nodes.roles import central, rule
+from nodes.wire.backhaul import Gain, HopMessage, Magnitude, Payload, Ratios, RuleWeights
+from nodes.wire.control import NodeTraffic
 
 
 class Optimizer:
-    """One frame. `snapshot` names and scales the estimates, and `tell` sends a node a letter."""
+    """One frame. `last_gains` are the latest that were reported, for a magnitude that is lost."""
 
     def __init__(
         self,
-        stations: tuple[str, ...],
-        rule: WeightRule,
-        snapshot: Callable[[Mapping[str, complex]], Snapshot],
-        tell: Callable[[str, HopMessage], int],
+        plan: FramePlan,
+        weight_rule: WeightRule,
+        last_gains: Mapping[str, complex],
+        backhaul: LossyBackhaul,
     ) -> None:
-        self.bytes_sent = 0
+        self.traffic = NodeTraffic()
         self.error: Exception | None = None
-        """What the rule raised. The BSs then get no weights, so that the frame still ends."""
-        self._stations, self._rule, self._snapshot, self._tell = stations, rule, snapshot, tell
-        self._gains: dict[str, complex] = {}
+        """What a user's rule raised. The BSs then get no weights, so that the frame still ends."""
+        self._plan, self._rule, self._backhaul = plan, weight_rule, backhaul
+        self._last_gains = last_gains
+        self._inbox: dict[str, Payload] = {}
 
-    def hear(self, name: str, letter: HopMessage) -> None:
-        """Take in an estimate. With the last one, answer every BS."""
-        if isinstance(letter.payload, Estimate) and name in {*self._stations} - {*self._gains}:
-            self._gains[name] = complex(*letter.payload.gain)
-            if len(self._gains) == len(self._stations):
-                self._answer(self._snapshot(self._gains))
+    def hear(self, name: str, serial: int, message: HopMessage) -> None:
+        """Take in a BS's message. With the last one, answer."""
+        order = self._plan.order
+        if name not in order.turns or name in self._inbox:
+            return
+        self._inbox[name] = message.payload
+        if len(self._inbox) < len(order.turns):
+            return
+        self.traffic.count_undelivered(self._inbox.values())
+        hop = central.RATIOS_HOP if order.scheme else rule.WEIGHTS_HOP
+        for station, answer in (self._ratios() if order.scheme else self._weights()).items():
+            self.traffic.scheme_bytes += self._backhaul.send(
+                order.frame, station, serial, HopMessage(hop, answer), hop_s(order, hop)
+            )
 
-    def _answer(self, snapshot: Snapshot) -> None:
+    def _ratios(self) -> dict[str, Payload]:
+        plan, scale = self._plan, self._plan.order.feedback.scale
+        sizes = {
+            name: heard.value
+            if isinstance(heard, Magnitude)
+            else scale * abs(self._last_gains.get(name, 0))
+            for name, heard in self._inbox.items()
+        }
+        problem = named_problem(sizes, plan.available, plan.shares)
+        columns = ratios(problem, split(plan.scheme, problem, plan.settings.rounds)).T.tolist()
+        return {
+            name: Ratios({n: part for n, part in zip(plan.available, column, strict=True) if part})
+            for name, column in zip(plan.shares, columns, strict=True)
+        }
+
+    def _weights(self) -> dict[str, Payload]:
+        """A phase is soon stale, so the rule is called only if every BS's has come."""
+        plan = self._plan
+        gains = {
+            n: complex(*heard.gain) for n, heard in self._inbox.items() if isinstance(heard, Gain)
+        }
+        snapshot = plan.estimates(gains)
         try:
-            weights = self._rule(snapshot)
+            weights = self._rule(snapshot) if len(gains) == len(self._inbox) else {}
             snapshot.check_weights(weights)
         except Exception as error:
             weights, self.error = {}, error
-        root_w = math.sqrt(snapshot.power_w)
-        for name in self._stations:
-            own = {stream: w / root_w for stream, w in weights.get(name, {}).items() if w}
-            receivers = tuple(n for n, streams in weights.items() if streams.get(name))
-            self.bytes_sent += self._tell(
-                name, HopMessage(WEIGHTS_HOP, Weights(pairs(own), receivers))
+        root_w = math.sqrt(plan.power_w)
+        return {
+            name: RuleWeights(
+                pairs({stream: w / root_w for stream, w in weights.get(name, {}).items() if w}),
+                tuple(n for n, streams in weights.items() if streams.get(name)),
             )
+            for name in plan.order.turns
+        }

@@ -1,64 +1,86 @@
-"""Decides when each frame starts, on the UAV's clock."""
+"""Decides when each frame starts, and how far ahead of it its orders go out."""
 
 import math
 import time
 
+from dsp.signal.layout import Layout
+from nodes.radio_time import RadioTime
+
+RESERVE_S = 0.25
+"""In real time, orders are kept this far ahead, so that the controller may stall as long."""
 _FIRST_MARGIN_S = 5e-3
 """Covers the clocks' differences when radios have just joined."""
-_TRANSIT_S = 1e-3
-_RESTART_S = 5e-3
-"""A frame that has missed its place takes this much more, lest it be late as well."""
-_DRIFT = 1e-3
-"""More than the radio's clock can lose on this machine's."""
-_EARLY_S = 0.03
-"""In real time, orders go out no sooner than this before they must."""
+_RESTART_S = 15e-3
+"""A frame that has missed its place takes this much more, for its rounds."""
 
 
 class Pacer:
-    """Frames follow each other without a break, unless real time has already passed them by."""
+    """Frames follow each other without a break, unless their orders would come too late.
+
+    Times are samples on the run's common clock.
+    """
 
     def __init__(self, sample_rate_hz: float, lead_s: float, *, real_time: bool) -> None:
-        self._rate_hz, self._lead_s, self._real_time = sample_rate_hz, lead_s, real_time
+        self.round_trip_s = 0.0
+        """From the controller to the farthest node and back."""
+        self._rate_hz, self._real_time = sample_rate_hz, real_time
+        self._lead_s, self._reserve_s = (lead_s, RESERVE_S) if real_time else (0.0, 0.0)
+        self._time = RadioTime(sample_rate_hz)
         self._due = 0
-        self._reading = (-math.inf, 0.0)
         self._origin: int | None = None
 
     @property
     def origin(self) -> int:
         """The run's time zero: the soonest that a frame could begin when this was first asked."""
         if self._origin is None:
-            self._origin = self._next()
+            self._origin = self.next_start()
         return self._origin
 
-    @property
-    def time_s(self) -> float:
-        """When the next frame can begin, since time zero."""
+    def time_s(self, start: int | None = None) -> float:
+        """Return a time, or when the next frame can begin, counted from time zero."""
         origin = self.origin
-        return (self._next() - origin) / self._rate_hz
+        return ((self.next_start() if start is None else start) - origin) / self._rate_hz
 
-    def observe(self, now: int) -> None:
-        """Take in the UAV's time. A reading is always old, so the one that is furthest on wins."""
-        self._reading = max(now, self._now(1 - _DRIFT)), time.monotonic()
+    def next_start(self) -> int:
+        """Return when the next frame to be ordered can begin."""
+        if not self._real_time or self._time.until_s(self._due) >= self._notice_s:
+            return self._due
+        return math.ceil(self._time.now() + (self._notice_s + _RESTART_S) * self._rate_hz)
 
-    def hold(self, time: int, pause_s: float = _FIRST_MARGIN_S) -> None:
-        """Begin no frame until a pause after a radio time."""
+    def hold(self, time: int, pause_s: float = 0.0) -> None:
+        """Begin no frame until a pause after a time."""
         self._due = max(self._due, time + round(pause_s * self._rate_hz))
 
-    def begin(self) -> int:
-        """Return the next frame's start, once it is time to order it."""
-        start = self._next()
+    def resume(self, now: int, time_error_s: float) -> None:
+        """Go on from a reading of the clock, as radios have joined."""
+        self._time.observe(now)
+        self.hold(now + round(2 * time_error_s * self._rate_hz), _FIRST_MARGIN_S)
+
+    def reported(self, layout: Layout, now: int | None) -> None:
+        """Note that a frame's reports are in. An order sent now takes its time to arrive."""
+        self.hold(layout.end, self.round_trip_s)
+        if now and self._real_time:
+            self._time.observe(now)
+
+    def cannot_wait_for(self, awaited: Layout, *, acquiring: bool) -> bool:
+        """Whether the next frame must be ordered before an earlier one's reports are in.
+
+        Acquisition keeps no reserve, since it needs the UAV's feedback as fresh as it can be.
+        """
+        ahead_s = self._notice_s + (0.0 if acquiring else self._reserve_s)
+        return self._due < awaited.end + round(ahead_s * self._rate_hz)
+
+    def frames_to_feedback(self, layout: Layout) -> int:
+        """Return how many more frames begin before one that can act on a frame's reports."""
+        usable = layout.end + round(self._notice_s * self._rate_hz)
+        return max(0, math.ceil((usable - layout.next_start) / (layout.next_start - layout.start)))
+
+    def sleep_until_near(self) -> None:
+        """In real time, wait until the next frame is near enough to be ordered."""
         if self._real_time:
-            time.sleep(max(0.0, (start - self._now()) / self._rate_hz - self._lead_s - _EARLY_S))
-        return start
+            time.sleep(max(0.0, self._time.until_s(self._due) - self._notice_s - self._reserve_s))
 
-    def _next(self) -> int:
-        if not self._real_time:
-            return self._due
-        soonest = self._now() + (self._lead_s + _TRANSIT_S) * self._rate_hz
-        if self._due >= soonest:
-            return self._due
-        return math.ceil(soonest + _RESTART_S * self._rate_hz)
-
-    def _now(self, speed: float = 1.0) -> float:
-        now, read_at = self._reading
-        return now + (time.monotonic() - read_at) * speed * self._rate_hz
+    @property
+    def _notice_s(self) -> float:
+        """How long before its frame an order must leave, by a clock that was read from afar."""
+        return self.round_trip_s + self._lead_s

@@ -20,6 +20,7 @@ from controller.record.schema import Frame, Manifest, Outcome
 from controller.record.summary import Tally
 from controller.record.writer import RecordWriter
 from controller.run.frame_warnings import frame_warnings
+from dsp.signal.layout import Lengths
 from dsp.signal.waveform import Burst
 
 log = logging.getLogger("skynull")
@@ -55,6 +56,7 @@ class Recorder:
 
             self._captures = CaptureWriter(self.directory)
         self._notes = Notes()
+        self._chosen: Lengths | None = None
         self._logged: dict[str, str] = {}
         """The line that was logged for each kind of trouble in the frames."""
         self._interferers: set[str] = set()
@@ -81,6 +83,15 @@ class Recorder:
         if kind not in self._logged and kind in self._notes:
             self._logged[kind] = self._notes.line(kind)
             log.warning("%s", self._logged[kind])
+
+    def use_lengths(self, lengths: Lengths, time_s: float) -> None:
+        """Keep the slots that were chosen for the measured frames, and note each change."""
+        if lengths != self._chosen:
+            self._chosen, self.manifest = lengths, replace(self.manifest, lengths=lengths)
+            self.note(
+                f"from {time_s:.2f} s on the gap is {lengths.gap_s * 1e3:g} ms and the pause "
+                f"{lengths.idle_s * 1e3:g} ms, as chosen for these hosts; frame.gap_s fixes it"
+            )
 
     def add_lost(self, names: Collection[str]) -> None:
         """Keep the names of nodes that the run has lost, whether or not they come back."""

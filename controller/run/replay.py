@@ -11,20 +11,19 @@ from msgspec.structs import replace
 
 from configs.errors import InputError, RunError
 from configs.schema import UAV
-from controller.fleet.node_setup import node_link
+from controller.fleet.node_setup import signal_chain
 from controller.record import schema
 from controller.record.captures import open_recordings
 from controller.record.reader import Record
 from controller.record.summary import Tally
 from controller.run import frame_record
 from dsp.signal.channel import Channel, Observation, wrap
-from dsp.signal.layout import Layout
 from dsp.signal.waveform import Burst, Waveform
 from nodes.roles.sounding import Sounder, Sounding
 from nodes.roles.steps import Await, Listen, Send, Steps
-from nodes.roles.uav import Uav
+from nodes.roles.uav import UavRole
 from nodes.wire.backhaul import Payload
-from nodes.wire.control import Order
+from nodes.wire.control import Assignment, Feedback, Order
 
 TOLERANCE_DB = 0.01
 _FLOOR_DB = -200.0
@@ -98,34 +97,26 @@ class _Nodes:
     def __init__(self, manifest: schema.Manifest) -> None:
         config = manifest.config
         self._waveform = Waveform(config.radio.sample_rate_hz, config.radio.if_hz)
-        self._link = node_link(config, UAV, manifest.lengths)
-        self._uav = Uav(self._link, self._waveform)
+        self._manifest, self._chain = manifest, signal_chain(config, UAV)
+        self._uav = UavRole(UAV, self._chain, self._waveform)
         self._sounders: dict[str, Sounder] = {}
 
     def play(
         self, frame: schema.Frame, windows: Mapping[str, list[Burst]]
     ) -> tuple[schema.Quality | None, dict[str, Sounding]]:
         """Return what the UAV measures, and what each BS learns."""
-        layout = Layout(self._waveform, self._link.lengths, frame.start, len(frame.turns))
+        layout = schema.frame_layout(self._waveform, self._manifest, frame)
+        assignment = Assignment("uav", UAV, layout.lengths, 1.0, 1.0, reference=frame.reference)
+        acquiring = frame.status == "acquisition" and not frame.superseded
         order = Order(
-            frame=frame.index,
-            start=frame.start,
-            role="uav",
-            scheme=frame.scheme,
-            rounds=frame.rounds,
-            turns=frame.turns,
-            neighbours=(),
-            reference=frame.reference,
-            level=1.0,
-            turn_level=1.0,
-            acquiring=frame.status == "acquisition",
+            frame.index, frame.start, None, frame.turns, (), assignment, acquiring=acquiring
         )
         roles: dict[str, Steps[Any]] = {UAV: self._uav.play(order, layout)}
         before, self._sounders = self._sounders, {}
         for name, station in frame.stations.items():
             if (cues := station.cues) and name in frame.turns:
                 # A daemon starts afresh when it has been away.
-                sounder = before.get(name) or Sounder(name, self._link, self._waveform)
+                sounder = before.get(name) or Sounder(name, self._chain, self._waveform)
                 self._sounders[name] = sounder
                 roles[name] = sounder.sound(_cued(order, cues), layout)
 
@@ -138,12 +129,11 @@ class _Nodes:
 
 
 def _cued(order: Order, cues: schema.Cues) -> Order:
+    anchor = Channel(delay_s=cues.anchor_delay_s, frequency_hz=cues.anchor_frequency_hz)
     return replace(
         order,
-        epoch=cues.epoch,
-        turn_level=cues.turn_level,
-        anchor=Channel(delay_s=cues.anchor_delay_s, frequency_hz=cues.anchor_frequency_hz),
-        uav_latency_s=cues.uav_latency_s,
+        assignment=replace(order.assignment, epoch=cues.epoch, turn_level=cues.turn_level),
+        feedback=Feedback(anchor=anchor, uav_latency_s=cues.uav_latency_s),
     )
 
 
@@ -152,19 +142,19 @@ def _drive(roles: Mapping[str, Steps[Any]], windows: Mapping[str, list[Burst]]) 
 
     The role that awaits the earliest hop goes on first: by then, all have sent what is due in it.
     """
-    mail: dict[tuple[int, str], dict[str, Payload]] = defaultdict(dict)
+    sent: dict[tuple[int, str], dict[str, Payload]] = defaultdict(dict)
     awaited = dict.fromkeys(roles, -1)
     results = {}
     while awaited:
         name = min(awaited, key=awaited.__getitem__)
         hop = awaited.pop(name)
-        answer: object = None if hop < 0 else mail[hop, name]
+        answer: object = None if hop < 0 else sent[hop, name]
         try:
             while not isinstance(step := roles[name].send(answer), Await):
                 answer = _heard(windows.get(name, []), step) if isinstance(step, Listen) else None
                 if isinstance(step, Send):
                     for peer, message in step.messages.items():
-                        mail[step.hop, peer][name] = message
+                        sent[step.hop, peer][name] = message
             awaited[name] = step.hop
         except StopIteration as end:
             results[name] = end.value

@@ -1,6 +1,5 @@
 """Finds the BSs whose radios alone spoil frame after frame."""
 
-from configs.schema import UAV
 from controller.record.schema import Frame
 
 _TIMING_FAULTS = ("late", "overflow", "underflow")
@@ -19,7 +18,8 @@ class Stragglers:
         if frame.status == "acquisition":
             return
         faults = {f.node: f.cause for f in frame.faults if f.kind in _TIMING_FAULTS}
-        self._streaks = {} if UAV in faults else {n: self._streaks.get(n, 0) + 1 for n in faults}
+        only_stations = faults.keys() <= {*frame.turns}
+        self._streaks = {n: self._streaks.get(n, 0) + 1 for n in faults if only_stations}
         self._found = {
             name: f"it spoiled {streak} frames in a row: {faults[name]}"
             for name, streak in self._streaks.items()

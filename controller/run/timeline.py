@@ -30,9 +30,14 @@ class Timeline:
             )
         self.stops_s = _stops_s(config, times_s)
 
+    @property
+    def next_s(self) -> float:
+        """The time from which a frame has to wait for the next change."""
+        return self._due[0][0] - _ROUNDING_S if self._due else math.inf
+
     def due(self, time_s: float) -> Iterator[Change]:
         """Yield, once each, the changes that are due by a time."""
-        while self._due and self._due[0][0] <= time_s + _ROUNDING_S:
+        while self._due and self.next_s <= time_s:
             yield self._due.popleft()[1]
 
 

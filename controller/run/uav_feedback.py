@@ -37,13 +37,13 @@ class Anchor:
         # Every node would refuse an order that one BS's wild report had put out of range.
         return Channel(time_s) if impossible(anchor) else anchor
 
-    def learn(self, returns: FrameReports) -> None:
+    def learn(self, reports: FrameReports) -> None:
         """Correct the anchor that a frame used."""
-        used, uav, reception = returns.plan.order.anchor, returns.uav, returns.reception
+        used, uav, reception = reports.plan.order.feedback.anchor, reports.uav, reports.reception
         if uav.latency_s is not None:
             self.uav_latency_s = uav.latency_s
         links = [
-            (s.uplink, s.correction) for s in returns.stations.values() if s.uplink and s.correction
+            (s.uplink, s.correction) for s in reports.stations.values() if s.uplink and s.correction
         ]
         if not links:
             return
@@ -82,14 +82,14 @@ class Scale:
         """Give the next frame all the weight, as the nodes' units have changed."""
         self._received = self._expected = 0.0
 
-    def learn(self, returns: FrameReports) -> None:
+    def learn(self, reports: FrameReports) -> None:
         """Take in a frame of cooperative beamforming, and the magnitudes measured in it."""
-        reception, plan = returns.reception, returns.plan
+        reception, plan = reports.reception, reports.plan
         if not reception:
             return
-        available = [abs(returns.gains.get(name, 0)) for name in plan.available]
+        available = [abs(reports.gains.get(name, 0)) for name in plan.available]
         # An occupied BS sends whether it is calibrated or not.
-        links = (s.downlink or s.uplink for n, s in returns.stations.items() if n in plan.shares)
+        links = (s.downlink or s.uplink for n, s in reports.stations.items() if n in plan.shares)
         occupied = [link.amplitude for link in links if link]
         self._noises.append(reception.noise)
         # Not the mean: before the clocks agree, a downlink can spill into the quiet slot.

@@ -51,3 +51,9 @@ def sinr(problem: Problem, split: Split) -> Reals:
 def rate(sinr: Reals | float) -> Reals:
     """Return log2(1 + SINR), in bps/Hz."""
     return np.asarray(np.log1p(sinr) / np.log(2.0))
+
+
+def ratios(problem: Problem, split: Split) -> Reals:
+    """Return θ_jn = h_n v_nj / g_j, (..., N, K): the part of interferer j that BS n cancels."""
+    occupied = np.where(problem.occupied > 0, problem.occupied, np.inf)
+    return np.asarray(problem.available[..., None] * split.cancel / occupied[..., None, :])

@@ -1,6 +1,6 @@
 """Where each burst lies in a frame, and which pattern it carries.
 
-| beacon | calibration turns | gap | downlink | quiet |
+| beacon | calibration turns | gap | downlink | quiet | idle |
 """
 
 import math
@@ -36,6 +36,8 @@ class Lengths:
     guard_symbols: int = 1
     time_error_s: float = 0.0
     """How far a BS's clock may be from the UAV's before it has heard the beacon."""
+    idle_s: float = 0.0
+    """The pause after the frame."""
 
 
 class Layout:
@@ -46,7 +48,7 @@ class Layout:
     """
 
     def __init__(self, waveform: Waveform, lengths: Lengths, start: int, turns: int) -> None:
-        self.start = start
+        self.start, self.lengths = start, lengths
         self._waveform = waveform
         beacon, guard = _symbols(lengths.beacon_s), lengths.guard_symbols
         calibration = max(_symbols(lengths.calibration_s), turns * (_SHORTEST_TURN + guard))
@@ -69,6 +71,8 @@ class Layout:
         self.last = self._time(end - 1)
         """No window reaches past this."""
         self.end = self._time(end)
+        pause_s = lengths.idle_s + 2 * lengths.time_error_s
+        self.next_start = self.end + round(pause_s * waveform.sample_rate_hz)
 
     def _time(self, symbol: int) -> int:
         return self.start + symbol * self._waveform.symbol_size

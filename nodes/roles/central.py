@@ -1,32 +1,20 @@
-"""The schemes that the controller computes. Even here, x_j goes from peer to peer."""
+"""The schemes that the controller computes: magnitudes go to it, and ratios come back."""
 
-from nodes.roles.decision import Decision
-from nodes.roles.steps import FIRST_HOP, Send, Steps, receive
-from nodes.wire.backhaul import CONTROLLER, Estimate, Original, Portion, Weights
+from nodes.roles.plan import Forecast, Plan, equal_parts
+from nodes.roles.steps import FIRST_ROUND_HOP, Send, Steps, receive
+from nodes.wire.backhaul import CONTROLLER, Magnitude, Ratios
 
-ESTIMATE_HOP, WEIGHTS_HOP, ORIGINAL_HOP = range(FIRST_HOP, FIRST_HOP + 3)
-
-
-def occupied(original: Original) -> Steps[None]:
-    """Send x_j to the BSs that the controller names."""
-    answer = yield from _consult(original.channel.gain)
-    yield Send(
-        ORIGINAL_HOP, dict.fromkeys(answer.receivers, Portion(original.channel.amplitude, original))
-    )
+MAGNITUDE_HOP, RATIOS_HOP = FIRST_ROUND_HOP, FIRST_ROUND_HOP + 1
 
 
-def available(gain: complex, stations: tuple[str, ...]) -> Steps[Decision]:
-    """Take the controller's weights, and collect the x_j that they call for."""
-    answer = yield from _consult(gain)
-    sources = [name for name in stations if name in answer.streams]
-    portions = yield from receive(ORIGINAL_HOP, sources, Portion)
-    return Decision(
-        {stream: complex(*weight) for stream, weight in answer.streams.items()},
-        {name: portion.original for name, portion in portions.items() if portion.original},
-    )
+def available(own: Forecast) -> Steps[None]:
+    """Report this BS's magnitude."""
+    yield Send(MAGNITUDE_HOP, {CONTROLLER: Magnitude(own.magnitude)})
 
 
-def _consult(gain: complex) -> Steps[Weights]:
-    yield Send(ESTIMATE_HOP, {CONTROLLER: Estimate((gain.real, gain.imag))})
-    answers = yield from receive(WEIGHTS_HOP, [CONTROLLER], Weights)
-    return answers.get(CONTROLLER, Weights())
+def occupied(own: Forecast) -> Steps[Plan]:
+    """Report this BS's magnitude, and learn who is to cancel which part of it."""
+    yield from available(own)
+    if answers := (yield from receive(RATIOS_HOP, [CONTROLLER], Ratios)):
+        return Plan({name: answers[CONTROLLER].by_peer.get(name, 0.0) for name in own.peers})
+    return equal_parts(own.peers)._replace(complete=False)

@@ -1,22 +1,43 @@
-"""Turns a scheme's weights into those that an available BS sends, given what it knows."""
+"""Finds the weights that an available BS sends, from its portions and what it knows of them."""
 
 import cmath
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from configs.schema import UAV
+from dsp.schemes import divide, phases
+from dsp.schemes.phases import UAV_STREAM
 from dsp.schemes.shrinking import USELESS_VARIANCE, shrink
 from dsp.signal.channel import Channel
 from dsp.signal.revisions import correlation, difference_variance
 from dsp.signal.search import MAX_OFFSET_HZ
 from dsp.signal.waveform import SUBCARRIERS
-from nodes.roles.decision import Decision
-from nodes.wire.backhaul import Original
+from nodes.wire.backhaul import Original, Portion
 
 _FARTHEST_COPY_S = 0.02
 _FARTHEST_COPY_HZ = 2.5 * MAX_OFFSET_HZ
 """Two BSs may each be MAX_OFFSET_HZ from the UAV, to opposite sides."""
+
+
+class Decision(NamedTuple):
+    """An available BS's weights over √P, by stream, and the x_j that reached it."""
+
+    weights: dict[str, complex]
+    originals: dict[str, Original]
+
+
+def conquer(
+    gain: complex, portions: Mapping[str, Portion], ratios: Mapping[str, float]
+) -> Decision:
+    """Cancel the portions as well as the power allows, on the channel f_n of this very frame."""
+    originals = {name: portion.original for name, portion in portions.items() if portion.original}
+    sizes = [portions[name].value * ratios.get(name, 0.0) for name in originals]
+    split = divide.conquer(np.array([abs(gain)]), np.array([sizes]))
+    occupied = np.array([original.channel.gain for original in originals.values()], np.complex128)
+    weights = np.append(*phases.weights(split, np.array([gain]), occupied)).tolist()
+    streams = zip((UAV_STREAM, *originals), weights, strict=True)
+    return Decision({name: weight for name, weight in streams if weight}, originals)
 
 
 def fit_to_send(
@@ -39,7 +60,7 @@ def fit_to_send(
             left_out[name] = "over the power limit"
         elif not own.amplitude:
             left_out[name] = "no lock"
-        elif name == UAV:
+        elif name == UAV_STREAM:
             continue
         elif name not in variances:
             left_out[name] = "its symbols did not arrive"
@@ -53,11 +74,11 @@ def _shrunk(
     weights: Mapping[str, complex], variances: Mapping[str, float], own: Channel
 ) -> dict[str, complex]:
     """Return weights whose copies are weakened by their uncertainty, in favour of x_u."""
-    copies = {name: weight for name, weight in weights.items() if name != UAV}
+    copies = {name: weight for name, weight in weights.items() if name != UAV_STREAM}
     variance = np.array([variances[name] for name in copies])
-    uav, cancel = shrink(abs(weights.get(UAV, 0)), np.abs([*copies.values()]), variance)
-    sizes = {UAV: uav, **dict(zip(copies, cancel.tolist(), strict=True))}
-    directions = {UAV: own.gain.conjugate(), **weights}
+    uav, cancel = shrink(abs(weights.get(UAV_STREAM, 0)), np.abs([*copies.values()]), variance)
+    sizes = {UAV_STREAM: uav, **dict(zip(copies, cancel.tolist(), strict=True))}
+    directions = {UAV_STREAM: own.gain.conjugate(), **weights}
     return {n: cmath.rect(size, cmath.phase(directions[n])) for n, size in sizes.items() if size}
 
 

@@ -6,13 +6,15 @@ The uplink is tracked on the UAV's clock, and the correction on the reference's.
 the one clock to the other. An error in it is common to every BS, so it leaves the null alone.
 """
 
+import math
+import statistics
+from collections import deque
 from typing import NamedTuple
 
-from configs.schema import UAV
 from dsp.signal.calibration import Calibrator
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.downlink import DownlinkTracker
-from dsp.signal.layout import Layout, Slot, pilots
+from dsp.signal.layout import Layout, pilots
 from dsp.signal.listener import Listener
 from dsp.signal.revisions import Revisions
 from dsp.signal.search import NEARBY, Reach, can_lock
@@ -28,7 +30,7 @@ from nodes.roles.steps import (
     receive,
 )
 from nodes.wire.backhaul import Correction, Heard
-from nodes.wire.control import Link, Lock, Order
+from nodes.wire.control import Lock, Order, SignalChain
 
 _ON_SCHEDULE_S = (-10e-6, 70e-6)
 """While the beacon arrives within this of its slot, the guard symbols absorb the difference."""
@@ -40,6 +42,8 @@ _OFF_FREQUENCY = Reach(frequency_hz=400e3)
 """Too far to lock, but to hear the beacon there tells a wrong oscillator from a weak link."""
 _PATIENCE = 3
 """Frames without a beacon, after which its last estimate is given up."""
+_FORECASTS = 7
+"""How many of the last show how good the next will be."""
 
 
 class Sounding(NamedTuple):
@@ -47,6 +51,7 @@ class Sounding(NamedTuple):
 
     lock: Lock
     beacon: Observation | None
+    beacon_snr: float | None
     uplink: Channel | None
     correction: Channel | None
     downlink: Channel | None
@@ -56,9 +61,9 @@ class Sounding(NamedTuple):
 class Sounder:
     """One BS's estimates, carried from frame to frame."""
 
-    def __init__(self, name: str, link: Link, waveform: Waveform) -> None:
-        self._name, self._link, self._waveform = name, link, waveform
-        self._centre_hz = link.tuning.carrier_hz + link.if_hz
+    def __init__(self, name: str, chain: SignalChain, waveform: Waveform) -> None:
+        self._name, self._chain, self._waveform = name, chain, waveform
+        self._centre_hz = chain.tuning.carrier_hz + chain.if_hz
         self._listener = Listener(waveform)
         self._tracker = DownlinkTracker(self._centre_hz)
         self._revisions = Revisions()
@@ -68,13 +73,18 @@ class Sounder:
         self._epoch: int | None = None
         self._misses = _PATIENCE
         self._following = False
+        self._downlink_per_uplink = self._forecast = 0.0
+        self._forecast_errors = deque([0.0], _FORECASTS)
         self.offset = 0
         """Samples by which this BS runs its frames late, to stay in step with the beacon."""
 
-    @property
-    def beacon_snr(self) -> float | None:
-        """The SNR in the block at which the beacon was last heard."""
-        return self._listener.snr(UAV)
+    def forecast(self, order: Order, layout: Layout) -> tuple[float, float]:
+        """Return |f| for a coming frame, and the median error of ln |f| in such forecasts."""
+        uplink = self._tracker.uplink.predict(
+            layout.downlink.centre_s - order.feedback.uav_latency_s
+        )
+        self._forecast = uplink.amplitude * self._downlink_per_uplink if uplink else 0.0
+        return self._forecast, statistics.median(self._forecast_errors)
 
     def follow(self, layout: Layout) -> int:
         """Set and return the offset for a frame. It comes from the beacon alone, never a peer."""
@@ -89,20 +99,20 @@ class Sounder:
 
     def sound(self, order: Order, layout: Layout) -> Steps[Sounding]:
         """Play the first part of a frame."""
-        if order.epoch != self._epoch:
-            self._epoch, self._calibrator = order.epoch, Calibrator(self._centre_hz)
+        if order.assignment.epoch != self._epoch:
+            self._epoch, self._calibrator = order.assignment.epoch, Calibrator(self._centre_hz)
             self._tracker.recalibrate()
         self.follow(layout)
         window = yield from self._listen(order, layout)
         broke = self._misses >= _PATIENCE
-        beacon = self._hear_beacon(window, order, layout.beacon)
+        beacon = self._hear_beacon(window, order, layout)
         locking = None if self._misses else beacon
         if locking:
             broke |= self._tracker.uplink.update(locking)
         seen = None
-        if self._link.calibration == "over-the-air":
+        if self._chain.calibration == "over-the-air":
             seen = yield from self._ask_reference(order, self._hear_turns(window, order, layout))
-        elif self._link.calibration == "uav-feedback":
+        elif self._chain.calibration == "uav-feedback":
             seen = yield from self._ask_uav(order)
         broke |= self._tracker.update(locking, seen, _lag_s(order))
         return self._predict(order, layout.downlink.centre_s, beacon, broke)
@@ -112,20 +122,19 @@ class Sounder:
         """The offset, in seconds."""
         return self.offset / self._waveform.sample_rate_hz
 
-    @property
-    def _doubt_s(self) -> float:
-        """How far off this BS's schedule may be."""
-        return self._link.lengths.time_error_s if self._misses >= _PATIENCE else 0.0
+    def _doubt_s(self, layout: Layout) -> float:
+        """Return how far off this BS's schedule may be."""
+        return layout.lengths.time_error_s if self._misses >= _PATIENCE else 0.0
 
     def _listen(self, order: Order, layout: Layout) -> Steps[Burst | None]:
         """Send this BS's turn, and take in the beacon and the others' turns in one window."""
         waveform = self._waveform
         own = layout.turns[order.turns.index(self._name)]
         # A BS that is unsure of the time would talk over the others.
-        if self._link.calibration != "none" and not self._doubt_s:
-            stream = pilots(self._name, own.symbols), Channel(amplitude=order.turn_level)
+        if self._chain.calibration != "none" and not self._doubt_s(layout):
+            stream = pilots(self._name, own.symbols), Channel(amplitude=order.assignment.turn_level)
             yield Transmit(waveform.synthesize(own.first + self.offset, [stream]))
-        start = layout.start + self.offset - round(self._doubt_s * waveform.sample_rate_hz)
+        start = layout.start + self.offset - round(self._doubt_s(layout) * waveform.sample_rate_hz)
         window: Burst | None = yield Listen(start, layout.listen_end + self.offset)
         if window:
             # One antenna serves both ways, so what it heard during the own turn means nothing.
@@ -134,10 +143,14 @@ class Sounder:
             yield from check_level(window.samples[:begin], window.samples[end:])
         return window
 
-    def _hear_beacon(self, window: Burst | None, order: Order, slot: Slot) -> Observation | None:
+    def _hear_beacon(
+        self, window: Burst | None, order: Order, layout: Layout
+    ) -> Observation | None:
+        uav, slot = order.assignment.uav, layout.beacon
+
         def within(reach: Reach) -> Observation | None:
-            reach = reach._replace(time_s=max(reach.time_s, NEARBY.time_s + self._doubt_s))
-            return window and self._listener.hear(window, [UAV], [slot], self.offset_s, reach)[0]
+            reach = reach._replace(time_s=max(reach.time_s, NEARBY.time_s + self._doubt_s(layout)))
+            return window and self._listener.hear(window, [uav], [slot], self.offset_s, reach)[0]
 
         beacon = within(NEARBY)
         if not beacon and order.acquiring:
@@ -159,12 +172,13 @@ class Sounder:
         return Heard(self.offset_s, tuple(map(heard.get, order.turns)))
 
     def _ask_reference(self, order: Order, own: Heard) -> Steps[Observation | None]:
-        if order.reference is None or order.reference == self._name:
+        reference = order.assignment.reference
+        if reference is None or reference == self._name:
             yield from self._be_reference(order, own)
             return None
-        yield Send(HEARD_HOP, {order.reference: own})
-        answers = yield from receive(CORRECTION_HOP, [order.reference], Correction)
-        return answers[order.reference].seen if answers else None
+        yield Send(HEARD_HOP, {reference: own})
+        answers = yield from receive(CORRECTION_HOP, [reference], Correction)
+        return answers[reference].seen if answers else None
 
     def _be_reference(self, order: Order, own: Heard) -> Steps[None]:
         others = [name for name in order.turns if name != self._name]
@@ -182,12 +196,13 @@ class Sounder:
 
     def _ask_uav(self, order: Order) -> Steps[Observation | None]:
         """The UAV heard the downlink itself, so the correction is that over the uplink."""
-        answers = yield from receive(CORRECTION_HOP, [UAV], Correction)
-        seen = _as_sent(answers[UAV].seen, self.offset_s) if answers else None
+        uav = order.assignment.uav
+        answers = yield from receive(CORRECTION_HOP, [uav], Correction)
+        seen = _as_sent(answers[uav].seen, self.offset_s) if answers else None
         uplink = seen and self._tracker.uplink.predict(seen.time_s + seen.delay_s)
         if not (seen and uplink):
             return None
-        sent = uplink.then(Channel(amplitude=order.turn_level))
+        sent = uplink.then(Channel(amplitude=order.assignment.turn_level))
         return seen._replace(time_s=uplink.time_s).without(sent)
 
     def _predict(
@@ -195,22 +210,31 @@ class Sounder:
     ) -> Sounding:
         # The UAV stamps what it sends early and what it hears late, so the downlink of one time
         # stamp passes its antenna with the uplink of an earlier one. In flight, that is a degree.
-        sent_s = time_s - order.uav_latency_s
+        sent_s = time_s - order.feedback.uav_latency_s
         uplink, correction, downlink = self._tracker.predict(sent_s, _lag_s(order))
-        if self._link.calibration == "none" or order.reference == self._name:
+        if self._chain.calibration == "none" or order.assignment.reference == self._name:
             correction = Channel(phase_variance=self._calibrator.reference_variance)
             downlink = uplink and uplink.then(correction)
         if self._misses >= _PATIENCE:
             uplink = downlink = None
         self._revisions.update(downlink)
+        self._judge_forecast(uplink, downlink)
         lock: Lock = "none" if not downlink else "reacquired" if broke else "locked"
-        downlink = downlink and order.anchor.then(downlink)
-        return Sounding(lock, beacon, uplink, correction, downlink, self._revisions.recent)
+        downlink = downlink and order.feedback.anchor.then(downlink)
+        snr = self._listener.snr(order.assignment.uav) if beacon else None
+        return Sounding(lock, beacon, snr, uplink, correction, downlink, self._revisions.recent)
+
+    def _judge_forecast(self, uplink: Channel | None, downlink: Channel | None) -> None:
+        self._downlink_per_uplink = (
+            downlink.amplitude / uplink.amplitude if uplink and downlink else 0
+        )
+        if downlink and self._forecast:
+            self._forecast_errors.append(abs(math.log(downlink.amplitude / self._forecast)))
 
 
 def _lag_s(order: Order) -> float:
     """Return how much later a correction's time is, on the reference's clock, than an uplink's."""
-    return (order.uav_latency_s - order.anchor.delay_s) / 2
+    return (order.feedback.uav_latency_s - order.feedback.anchor.delay_s) / 2
 
 
 def _as_sent(seen: Observation | None, offset_s: float) -> Observation | None:

@@ -1,4 +1,4 @@
-"""A base station's frame: sound the channel, play the scheme, and transmit."""
+"""A base station's frame: agree on the amplitudes, sound the channel, and transmit."""
 
 import cmath
 import math
@@ -6,53 +6,66 @@ import math
 import numpy as np
 
 from dsp.arrays import Complexes
+from dsp.schemes.catalogue import cancels
 from dsp.signal.channel import Channel
 from dsp.signal.layout import Layout, uav_symbols
 from dsp.signal.waveform import Waveform, pattern, qpsk
-from nodes.roles import schemes
-from nodes.roles.copies import fit_to_send
-from nodes.roles.sounding import Sounder
-from nodes.roles.steps import Listen, Steps, Transmit
-from nodes.wire.backhaul import Original
-from nodes.wire.control import Link, Order, StationResult
+from nodes.roles import rule
+from nodes.roles.copies import Decision, conquer, fit_to_send
+from nodes.roles.plan import Forecast
+from nodes.roles.protocols import Planner
+from nodes.roles.sounding import Sounder, Sounding
+from nodes.roles.steps import PORTION_HOP, EndRounds, Send, Steps, Transmit, receive
+from nodes.wire.backhaul import Original, Portion
+from nodes.wire.control import Order, SignalChain, StationResult
 
-Stream = tuple[Complexes, Channel]
+_Stream = tuple[Complexes, Channel]
+import os
+
+_MARGIN = float(os.environ.get("MARGIN", 1))
+"""By so many of its forecasts' median errors, a BS plans for a magnitude that is worse."""
 
 
-class Station:
+class StationRole:
     """One BS, available or occupied as each order says. `seed` draws its own user's data."""
 
-    def __init__(self, name: str, link: Link, waveform: Waveform, seed: str) -> None:
-        self._name, self._link, self._waveform, self._seed = name, link, waveform, seed
-        self._sounder = Sounder(name, link, waveform)
+    def __init__(self, name: str, chain: SignalChain, waveform: Waveform, seed: str) -> None:
+        self._name, self._chain, self._waveform, self._seed = name, chain, waveform, seed
+        self._sounder, self._planner = Sounder(name, chain, waveform), Planner()
 
     def offset(self, layout: Layout) -> int:
         """Return the samples by which this BS will run a frame late, to follow the beacon."""
         return self._sounder.follow(layout)
 
+    def plan(self, order: Order, layout: Layout) -> Steps[None]:
+        """Play the rounds that come before a frame.
+
+        They load some BSs to their very limit, where any change for the worse leaves interference.
+        """
+        magnitude, deviation = self._sounder.forecast(order, layout)
+        worse = _MARGIN * deviation * (1 if order.assignment.role == "occupied" else -1)
+        magnitude *= order.feedback.scale * math.exp(worse)
+        own = Forecast(self._name, magnitude, order.peers, order.assignment.rounds)
+        yield from self._planner.agree(order, own)
+
     def play(self, order: Order, layout: Layout) -> Steps[StationResult]:
         """Play one frame."""
         sounding = yield from self._sounder.sound(order, layout)
-        channel = sounding.downlink or Channel(amplitude=0.0)
-        offset_s = self._sounder.offset_s
-        ratios: list[list[float]] = []
+        yield EndRounds()
+        channel, level = sounding.downlink or Channel(amplitude=0.0), order.assignment.level
         weights: dict[str, complex] = {}
         left_out: dict[str, str] = {}
-
-        if order.role == "occupied":
+        if order.assignment.role == "occupied":
             bits = pattern(f"{self._seed} {order.frame}", layout.downlink.symbols)
+            offset_s = self._sounder.offset_s
             arriving = channel._replace(delay_s=channel.delay_s + offset_s)
-            original = Original(arriving, bits, sounding.revisions)
-            ratios = yield from schemes.occupied(self._name, order, original)
-            streams = [(qpsk(bits), Channel(amplitude=order.level, delay_s=offset_s))]
+            yield from self._share(order, Original(arriving, bits, sounding.revisions))
+            streams = [(qpsk(bits), Channel(amplitude=level, delay_s=offset_s))]
         else:
-            decision = yield from schemes.available(self._name, order, channel.gain)
+            decision = yield from self._decide(order, channel.gain)
+            shrinking = order.assignment.shrink and order.scheme is not None
             weights, left_out = fit_to_send(
-                decision,
-                channel,
-                sounding.revisions,
-                layout.downlink.symbols,
-                shrinking=order.shrink,
+                decision, channel, sounding.revisions, layout.downlink.symbols, shrinking=shrinking
             )
             streams = [
                 self._stream(order, layout, channel, weight, decision.originals.get(name))
@@ -62,41 +75,68 @@ class Station:
         power = 0.0
         if streams:
             burst = self._waveform.synthesize(layout.downlink.first, streams)
-            energy = float(np.vdot(burst.samples, burst.samples).real)
-            power = energy / (layout.downlink.symbols * self._waveform.symbol_size) / order.level**2
             yield Transmit(burst)
-        # Only once the frame is over can the radio say whether its bursts left on time.
-        last = layout.last + self._sounder.offset
-        yield Listen(last - 8, last)
+            energy = float(np.vdot(burst.samples, burst.samples).real)
+            power = energy / (layout.downlink.symbols * self._waveform.symbol_size) / level**2
+        return self._result(order, sounding, weights, left_out, power)
+
+    def _share(self, order: Order, original: Original) -> Steps[None]:
+        """Give each peer its portion of this BS's interference, and x_j unless that is zero."""
+        if order.scheme is None:
+            yield from rule.occupied(original)
+            return
+        sizes = {n: original.channel.amplitude * r for n, r in self._planner.plan.ratios.items()}
+        yield Send(PORTION_HOP, {n: Portion(s, original if s else None) for n, s in sizes.items()})
+
+    def _decide(self, order: Order, gain: complex) -> Steps[Decision]:
+        """Collect the portions, and find this BS's weights."""
+        if order.scheme is None:
+            return (yield from rule.available(gain, order.turns))
+        sources = order.peers if cancels(order.scheme) else ()
+        portions = yield from receive(PORTION_HOP, sources, Portion)
+        plan = self._planner.plan
+        return conquer(gain, portions, plan.ratios) if plan.serves else Decision({}, {})
+
+    def _stream(
+        self, order: Order, layout: Layout, own: Channel, weight: complex, original: Original | None
+    ) -> _Stream:
+        """Shape a stream so that it lands on x_j's original, or for x_u on the slot itself."""
+        symbols = (
+            qpsk(original.bits) if original else uav_symbols(order.frame, layout.downlink.symbols)
+        )
+        amplitude, phase_rad = cmath.polar(order.assignment.level * weight)
+        if not self._chain.align:
+            return symbols, Channel(0.0, amplitude, phase_rad, self._sounder.offset_s)
+        target = original.channel if original else Channel()
+        frequency_hz = target.frequency_hz - own.frequency_hz
+        # The weight holds for the middle of the slot, and the original's middle arrives later.
+        return symbols, Channel(
+            amplitude=amplitude,
+            phase_rad=phase_rad + math.tau * frequency_hz * target.delay_s,
+            delay_s=target.delay_s - own.delay_s,
+            frequency_hz=frequency_hz,
+            rate_hz_per_s=target.rate_hz_per_s - own.rate_hz_per_s,
+        )
+
+    def _result(
+        self,
+        order: Order,
+        sounding: Sounding,
+        weights: dict[str, complex],
+        left_out: dict[str, str],
+        power: float,
+    ) -> StationResult:
+        divided = order.scheme is not None and cancels(order.scheme)
         return StationResult(
             sounding.lock,
             sounding.beacon,
-            self._sounder.beacon_snr if sounding.beacon else None,
+            sounding.beacon_snr,
             sounding.uplink,
             sounding.correction,
             sounding.downlink,
             {name: (weight.real, weight.imag) for name, weight in weights.items()},
             left_out,
-            tuple(map(tuple, ratios)),
+            tuple(map(tuple, self._planner.plan.history if divided else ())),
+            self._planner.age,
             power,
-        )
-
-    def _stream(
-        self, order: Order, layout: Layout, own: Channel, weight: complex, original: Original | None
-    ) -> Stream:
-        """Shape a stream so that it lands on x_j's original, or for x_u on the slot itself."""
-        symbols = (
-            qpsk(original.bits) if original else uav_symbols(order.frame, layout.downlink.symbols)
-        )
-        path = Channel(amplitude=order.level * abs(weight), phase_rad=cmath.phase(weight))
-        if not self._link.align:
-            return symbols, path._replace(delay_s=self._sounder.offset_s)
-        target = original.channel if original else Channel()
-        frequency_hz = target.frequency_hz - own.frequency_hz
-        # The weight holds for the middle of the slot, and the original's middle arrives later.
-        return symbols, path._replace(
-            phase_rad=path.phase_rad + math.tau * frequency_hz * target.delay_s,
-            delay_s=target.delay_s - own.delay_s,
-            frequency_hz=frequency_hz,
-            rate_hz_per_s=target.rate_hz_per_s - own.rate_hz_per_s,
         )

@@ -9,10 +9,10 @@ from dsp.arrays import Samples
 from dsp.signal.waveform import Burst
 from nodes.wire.backhaul import Payload
 
-HEARD_HOP = 0
-CORRECTION_HOP = 1
-FIRST_HOP = 2
-"""The scheme's hops count on from here."""
+HEARD_HOP, CORRECTION_HOP, PORTION_HOP = range(3)
+"""The hops of the gap. A user's own rule takes two more."""
+FIRST_ROUND_HOP = 8
+"""The hops of a scheme's rounds count on from here, though they come before the frame."""
 _FULL_SCALE = 0.998
 """A converter's last step lies just below 1."""
 
@@ -44,6 +44,10 @@ class Await(NamedTuple):
     senders: Sequence[str]
 
 
+class EndRounds(NamedTuple):
+    """End the scheme's rounds now, with the messages that have come."""
+
+
 class Spoil(NamedTuple):
     """Mark the frame as not fit to be measured."""
 
@@ -51,14 +55,14 @@ class Spoil(NamedTuple):
     cause: str
 
 
-Step = Transmit | Listen | Send | Await | Spoil
+Step = Transmit | Listen | Send | Await | EndRounds | Spoil
 T = TypeVar("T")
 Steps = Generator[Step, Any, T]
 
 
 def outward_hops(rounds: int) -> range:
     """Return the hops in which occupied BSs send. The answer to each is the hop after."""
-    return range(FIRST_HOP, FIRST_HOP + 2 * rounds, 2)
+    return range(FIRST_ROUND_HOP, FIRST_ROUND_HOP + 2 * rounds, 2)
 
 
 def receive(hop: int, senders: Sequence[str], kind: type[T]) -> Steps[dict[str, T]]:

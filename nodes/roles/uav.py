@@ -1,6 +1,5 @@
 """The UAV's frame: send the beacon, and measure the downlink."""
 
-from configs.schema import UAV
 from dsp.signal import receiver
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.layout import Layout, pilots
@@ -8,31 +7,38 @@ from dsp.signal.listener import Listener
 from dsp.signal.waveform import Burst, Waveform
 from nodes.roles.steps import CORRECTION_HOP, Listen, Send, Steps, Transmit, check_level
 from nodes.wire.backhaul import Correction
-from nodes.wire.control import Link, Order, UavResult
+from nodes.wire.control import Order, SignalChain, UavResult
 
 _CONSTELLATION_POINTS = 240
 
 
-class Uav:
+class UavRole:
     """A plain receiver, with a beacon."""
 
-    def __init__(self, link: Link, waveform: Waveform) -> None:
-        self._link, self._waveform = link, waveform
+    def __init__(self, name: str, chain: SignalChain, waveform: Waveform, _seed: str = "") -> None:
+        self._name, self._chain, self._waveform = name, chain, waveform
         self._listener = Listener(waveform)
 
     def offset(self, _layout: Layout) -> int:
         """Return 0, as frames are timed by the UAV's own clock."""
         return 0
 
+    def plan(self, _order: Order, _layout: Layout) -> Steps[None]:
+        """Take no part in a scheme's rounds."""
+        yield from ()
+
     def play(self, order: Order, layout: Layout) -> Steps[UavResult]:
         """Play one frame."""
         waveform = self._waveform
-        beacon = pilots(UAV, layout.beacon.symbols), Channel(amplitude=order.level)
+        beacon = (
+            pilots(self._name, layout.beacon.symbols),
+            Channel(amplitude=order.assignment.level),
+        )
         yield Transmit(waveform.synthesize(layout.beacon.first, [beacon]))
-        if self._link.calibration == "uav-feedback":
+        if self._chain.calibration == "uav-feedback":
             yield from self._feed_back(order, layout)
         latency_s = None
-        if self._link.calibration == "over-the-air" and order.acquiring:
+        if self._chain.calibration == "over-the-air" and order.acquiring:
             latency_s = yield from self._hear_self(layout)
 
         window: Burst | None = yield Listen(layout.downlink.first, layout.last)
@@ -55,7 +61,7 @@ class Uav:
     def _hear_self(self, layout: Layout) -> Steps[float | None]:
         """Time the beacon's leakage into the own receiver, since no driver reports the latency."""
         window: Burst | None = yield Listen(layout.start, layout.calibration_start)
-        echo = window and self._listener.hear(window, [UAV], [layout.beacon])[0]
+        echo = window and self._listener.hear(window, [self._name], [layout.beacon])[0]
         return echo.delay_s if echo else None
 
     def _feed_back(self, order: Order, layout: Layout) -> Steps[None]:

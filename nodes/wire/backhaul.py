@@ -1,4 +1,4 @@
-"""What nodes tell each other within a frame."""
+"""What nodes tell each other about a frame."""
 
 from typing import Literal
 
@@ -31,7 +31,7 @@ class Correction(_Payload, frozen=True):
 
 
 class Magnitude(_Payload, frozen=True):
-    """A portion |f_j| θ in an early round of Algorithm 1, or an available BS's own |f_n|."""
+    """A portion g_j θ in an early round of Algorithm 1, or a BS's own h_n or g_j."""
 
     value: float
 
@@ -52,28 +52,33 @@ class Original(_Payload, frozen=True):
 
 
 class Portion(_Payload, frozen=True):
-    """The last word of an occupied BS: the magnitude to cancel, and x_j unless that is zero."""
+    """From an occupied BS in the gap: the magnitude |f_j| θ to cancel, and x_j unless that is 0."""
 
     value: float
     original: Original | None
 
 
-class Rumour(_Payload, frozen=True):
-    """What a gossiping BS has newly learnt. An occupied BS adds x_j to its last one."""
+class Subgraph(_Payload, frozen=True):
+    """What a gossiping BS has newly learnt."""
 
     magnitudes: dict[str, float] = {}
     shares: dict[str, tuple[str, ...]] = {}
     """For each occupied BS, the available ones that may hold its symbols."""
-    original: Original | None = None
 
 
-class Estimate(_Payload, frozen=True):
-    """To the controller, for the schemes that it computes: f as this BS measured it."""
+class Ratios(_Payload, frozen=True):
+    """From the controller to an occupied BS: θ for each available one."""
+
+    by_peer: dict[str, float]
+
+
+class Gain(_Payload, frozen=True):
+    """To the controller, for a user's own rule: f as this BS measured it."""
 
     gain: Pair
 
 
-class Weights(_Payload, frozen=True):
+class RuleWeights(_Payload, frozen=True):
     """From the controller: an available BS's weights over √P, or who needs an occupied BS's x_j."""
 
     streams: dict[str, Pair] = {}
@@ -92,9 +97,10 @@ Payload = (
     | Magnitude
     | Capability
     | Portion
-    | Rumour
-    | Estimate
-    | Weights
+    | Subgraph
+    | Ratios
+    | Gain
+    | RuleWeights
     | Undelivered
 )
 

@@ -3,16 +3,17 @@
 Nothing here tells a node of positions, path gains or impairments.
 """
 
+from collections.abc import Iterable
 from typing import Literal
 
 from msgspec import Struct
 
-from configs.schema import Backhaul, Calibration
+from configs.schema import Backhaul, Calibration, Rounds, SchemeName
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.layout import Lengths
 from dsp.signal.receiver import Reception
 from nodes.radio.interface import Readback, Tuning
-from nodes.wire.backhaul import Pair
+from nodes.wire.backhaul import Pair, Payload, Undelivered
 
 Role = Literal["uav", "available", "occupied"]
 Lock = Literal["locked", "reacquired", "none"]
@@ -31,12 +32,11 @@ class Peer(Struct, frozen=True):
     boot: str
 
 
-class Link(Struct, frozen=True):
+class SignalChain(Struct, frozen=True):
     """The settings that turn samples into channels. A change voids every estimate."""
 
     tuning: Tuning
     if_hz: float
-    lengths: Lengths
     calibration: Calibration
     align: bool
 
@@ -58,7 +58,7 @@ class Setup(_Message, frozen=True):
 
     boot: str
     """The daemon that is meant, so that its successor ignores a Setup left in a queue."""
-    link: Link
+    chain: SignalChain
     peers: dict[str, Peer]
     seed: str
     """Draws this node's x_j and simulated backhaul faults. No other node has it."""
@@ -70,11 +70,42 @@ class Setup(_Message, frozen=True):
     timeout_s: float
 
 
-class Clock(_Message, frozen=True):
+class ClockRequest(_Message, frozen=True):
     """Reads or sets the radio's time. Answered by Time."""
 
     action: Literal["read", "await_pps", "set", "set_at_pps"]
     time: int = 0
+
+
+class Assignment(Struct, frozen=True, array_like=True):
+    """A node's part in the run. It lasts until the settings, the nodes or the slots change."""
+
+    role: Role
+    uav: str
+    """The node that sends the beacon, and that the downlink is for."""
+    lengths: Lengths
+    level: float
+    """The amplitude that stands for √P, or for the beacon, as a fraction of full scale."""
+    turn_level: float
+    rounds: Rounds = 1
+    reference: str | None = None
+    """The BS that fits the calibration."""
+    epoch: int = 0
+    """Calibration starts afresh whenever this changes."""
+    shrink: bool = False
+    """Whether a built-in scheme's copies are weakened by the uncertainty of their phases."""
+    capture: bool = False
+
+
+class Feedback(Struct, frozen=True, array_like=True):
+    """What follows from the UAV's latest report. It is the same for every BS."""
+
+    scale: float = 1.0
+    """Turns a measured |f| into the h or g of the formulas: √P |f| / σ."""
+    anchor: Channel = Channel()
+    """Takes the reference's clock and oscillator to the UAV's."""
+    uav_latency_s: float = 0.0
+    """Through the UAV's TX chain and back through its RX chain."""
 
 
 class Order(_Message, frozen=True):
@@ -82,31 +113,17 @@ class Order(_Message, frozen=True):
 
     frame: int
     start: int
-    """On the UAV's clock."""
-    role: Role
-    scheme: str
-    rounds: int
+    """On the run's common clock."""
+    scheme: SchemeName | None
+    """None stands for a user's own rule."""
     turns: tuple[str, ...]
     """Every BS of this frame, in the order of the calibration turns."""
-    neighbours: tuple[str, ...]
+    peers: tuple[str, ...]
     """Those that the scheme lets this node talk to."""
-    reference: str | None
-    level: float
-    """The amplitude that stands for √P, or for the beacon, as a fraction of full scale."""
-    turn_level: float
-    scale: float = 1.0
-    """Turns a measured |f| into the h or g of the optima: √P |f| / σ."""
-    anchor: Channel = Channel()
-    """Takes the reference's clock and oscillator to the UAV's. The same for every BS."""
-    uav_latency_s: float = 0.0
-    """Through the UAV's TX chain and back through its RX chain."""
-    epoch: int = 0
-    """Calibration starts afresh whenever this changes."""
-    shrink: bool = False
-    """Whether cancelling copies are weakened by the uncertainty of their phases."""
+    assignment: Assignment
+    feedback: Feedback = Feedback()
     acquiring: bool = False
     pictures: bool = False
-    capture: bool = False
 
 
 class Beat(_Message, frozen=True):
@@ -176,6 +193,7 @@ class StationResult(_Message, frozen=True):
     """Why each stream with a weight was not sent."""
     ratios: tuple[tuple[float, ...], ...]
     """An occupied BS's θ, by round and neighbour."""
+    plan_age: int | None
     power: float
     """The mean square of the downlink's samples, over P."""
 
@@ -190,7 +208,7 @@ class UavResult(_Message, frozen=True):
     spectrum: tuple[float, ...] = ()
 
 
-class Traffic(Struct):
+class NodeTraffic(Struct):
     """One node's backhaul in one frame."""
 
     scheme_bytes: int = 0
@@ -199,19 +217,27 @@ class Traffic(Struct):
     late: int = 0
     dropped: int = 0
 
+    def count_undelivered(self, payloads: Iterable[Payload]) -> None:
+        """Count those that only stand in for a message."""
+        causes = [note.cause for note in payloads if isinstance(note, Undelivered)]
+        self.lost += causes.count("lost")
+        self.late += causes.count("late")
+
 
 class Report(_Message, frozen=True):
     """The answer to an Order."""
 
     result: StationResult | UavResult
-    traffic: Traffic
+    traffic: NodeTraffic
     faults: tuple[tuple[str, str], ...]
     """The kind and cause of each thing that spoiled the frame."""
     now: int
-    """The UAV's time as it reports, by which frames are paced. A BS leaves it at zero."""
+    """In real time, the node's time as it reports."""
+    gap_used_s: float = 0.0
+    """In real time, how far into the gap a BS had its downlink ready."""
     capture: tuple[tuple[int, bytes], ...] = ()
     """Each window's start and complex64 samples."""
 
 
-Request = Query | Probe | Setup | Clock | Order | Beat | Release | Stop
+Request = Query | Probe | Setup | ClockRequest | Order | Beat | Release | Stop
 Reply = Status | Probed | Ready | Time | Failure | Report

@@ -9,7 +9,7 @@ from nodes.wire.backhaul import HopMessage
 from nodes.wire.control import Reply, Request
 from nodes.wire.ranges import impossible
 
-VERSION = f"{version('skynull')}/2"
+VERSION = f"{version('skynull')}/3"
 """The release and the wire format. Two processes must agree on both."""
 
 Body = Request | Reply | HopMessage
@@ -23,7 +23,7 @@ class Envelope(NamedTuple):
     boot: str
     """Drawn anew each time the sender starts."""
     serial: int
-    """The controller's number for a request. The reply, and an order's letters, repeat it."""
+    """The controller's number for a request. The reply, and an order's hops, repeat it."""
     body: Body
 
 

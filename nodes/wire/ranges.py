@@ -6,8 +6,10 @@ number that is not finite, the logarithm of zero, a weight of one over zero, or 
 
 import math
 from collections.abc import Sequence
+from dataclasses import fields
 
 from dsp.signal.channel import Channel, Observation
+from dsp.signal.layout import Lengths
 from nodes.wire import backhaul, control
 
 Range = tuple[float, float]
@@ -49,16 +51,14 @@ _RANGES: dict[type, dict[str, Range]] = {
     backhaul.Capability: {"value": (-1e30, 1e30)},
     backhaul.Original: {"channel": _NESTED, "revisions": _PHASE_RAD},
     backhaul.Portion: {"value": _SIZE, "original": _NESTED},
-    backhaul.Rumour: {"magnitudes": _SIZE, "original": _NESTED},
-    backhaul.Estimate: {"gain": (-1e15, 1e15)},
-    backhaul.Weights: {"streams": (-2.0, 2.0)},
-    control.Order: {
-        "level": _POSITIVE,
-        "turn_level": _POSITIVE,
-        "scale": (0.0, 1e100),
-        "anchor": _NESTED,
-        "uav_latency_s": (-1.0, 1.0),
-    },
+    backhaul.Subgraph: {"magnitudes": _SIZE},
+    backhaul.Ratios: {"by_peer": _SIZE},
+    backhaul.Gain: {"gain": (-1e15, 1e15)},
+    backhaul.RuleWeights: {"streams": (-2.0, 2.0)},
+    control.Order: {"assignment": _NESTED, "feedback": _NESTED},
+    control.Assignment: {"lengths": _NESTED, "level": _POSITIVE, "turn_level": _POSITIVE},
+    control.Feedback: {"scale": (0.0, 1e100), "anchor": _NESTED, "uav_latency_s": (-1.0, 1.0)},
+    Lengths: {field.name: (0.0, 10.0) for field in fields(Lengths)},
 }
 """For each kind that is checked, the range of the numbers in each of its fields."""
 

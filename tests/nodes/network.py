@@ -13,15 +13,15 @@ from controller.run.settings import Settings
 from dsp.signal.channel import Channel
 from dsp.signal.layout import pilots
 from nodes.hop_buffer import HopBuffer
-from nodes.lossy import LossyBackhaul, Posted
+from nodes.lossy import LossyBackhaul, Numbered
 from nodes.radio.interface import Tuning
-from nodes.roles.station import Station
+from nodes.roles.station import StationRole
 from nodes.roles.steps import Await, Listen, Send, Transmit
 from nodes.wire.backhaul import HopMessage
-from nodes.wire.control import Link, Order
+from nodes.wire.control import Order, SignalChain
 from tests.dsp.signal.bursts import LENGTHS, WAVEFORM, layout, window
 
-LINK = Link(Tuning(), WAVEFORM.if_hz, LENGTHS, calibration="none", align=True)
+LINK = SignalChain(Tuning(), WAVEFORM.if_hz, LENGTHS, calibration="none", align=True)
 LEVEL = 0.1
 
 
@@ -42,7 +42,7 @@ class Network:
         self.gains, self._turns = gains, calibration != "none"
         link = replace(LINK, calibration=calibration)
         self.roles = Roles(tuple(n for n in gains if n not in shares), tuple(shares), shares)
-        self.stations = {n: Station(n, link, WAVEFORM, f"secret {n}") for n in gains}
+        self.stations = {n: StationRole(n, link, WAVEFORM, f"secret {n}") for n in gains}
         self.buffers = {n: HopBuffer() for n in gains}
         self.backhaul = {n: LossyBackhaul(faults or Backhaul(), f"{seed} {n}") for n in gains}
         self.random = random.Random(seed)
@@ -64,8 +64,8 @@ class Network:
         running = {n: self._run(n, orders[n], played, in_flight, tamper) for n in self.gains}
         for _ in range(100_000):
             if in_flight and self.random.random() < 0.5:
-                sender, receiver, posted = in_flight.pop(self.random.randrange(len(in_flight)))
-                played.stale += not self.buffers[receiver].put(posted[0], sender, posted[1])
+                sender, receiver, numbered = in_flight.pop(self.random.randrange(len(in_flight)))
+                played.stale += not self.buffers[receiver].put(numbered[0], sender, numbered[1])
             elif running:
                 name = self.random.choice([*running])
                 if next(running[name], "done") == "done":
@@ -92,8 +92,8 @@ class Network:
                 case Send(hop, messages):
                     for receiver, payload in messages.items():
                         played.sent.append((name, receiver, hop, payload))
-                        posted = Posted(order.frame, HopMessage(hop, tamper(name, payload)))
-                        carried = self.backhaul[name].carry(order.frame, receiver, posted, 1e-3)
+                        numbered = Numbered(order.frame, HopMessage(hop, tamper(name, payload)))
+                        carried = self.backhaul[name].carry(order.frame, receiver, numbered, 1e-3)
                         in_flight += [(name, receiver, item) for item in carried]
                 case Await(hop, senders):
                     while buffer.missing(hop, senders):

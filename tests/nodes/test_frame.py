@@ -15,7 +15,7 @@ from nodes.lease import Lease
 from nodes.radio.interface import Readback
 from nodes.safety import UnsafeError
 from nodes.wire.backhaul import Correction, Heard, HopMessage
-from nodes.wire.control import Link, Order, Setup
+from nodes.wire.control import Order, Setup, SignalChain
 from tests.dsp.signal.bursts import LENGTHS, WAVEFORM, layout, window
 from tests.nodes.network import LINK
 
@@ -54,7 +54,7 @@ class Node:
     def __init__(self, late_s=0.0):
         self.radio, self._serial = Radio(late_s), 0
         self._links = SimpleNamespace(buffer=HopBuffer(), meet=len, send=lambda *_: 0)
-        link = Link(LINK.tuning, LINK.if_hz, LENGTHS, "over-the-air", align=True)
+        link = SignalChain(LINK.tuning, LINK.if_hz, LENGTHS, "over-the-air", align=True)
         setup = Setup("", link, {}, "", Backhaul(), None, True, False, 0.0, 1.0)
         file = NodeFile("a", "ipc://", "driver=test", safety=Safety(((1e9, 3e9),)))
         self._lease = Lease(file, True, self.radio, self._links, setup)
@@ -64,8 +64,8 @@ class Node:
         self._serial += 1
         self.radio.frame, self.radio.sent = layout(start, turns=2), []
         seen = Observation(start / RATE_HZ, 1.0, 0.0, delay_s, 0.0, 1e-4, 1.0, 1e-3)
-        for letter in (HopMessage(0, Heard(0.0, (None, None))), HopMessage(1, Correction(seen))):
-            self._links.buffer.put(self._serial, "b", letter)
+        for message in (HopMessage(0, Heard(0.0, (None, None))), HopMessage(1, Correction(seen))):
+            self._links.buffer.put(self._serial, "b", message)
         order = Order(0, start, "available", "cb", 1, ("a", "b"), (), reference, 0.1, 0.1)
         order = replace(order, acquiring=True, anchor=Channel(delay_s=anchor_s))
         return self._lease.play(self._serial, order, lambda _timeout_s: False)

@@ -10,15 +10,15 @@ from hypothesis import strategies as st
 from dsp.signal.channel import Channel, Observation
 from nodes.hop_buffer import HopBuffer
 from nodes.wire import control
-from nodes.wire.backhaul import Heard, HopMessage, Magnitude, Original, Portion, Rumour
+from nodes.wire.backhaul import Heard, HopMessage, Magnitude, Original, Portion, Subgraph
 from nodes.wire.envelope import VERSION, Envelope, MalformedError, VersionError, decode, encode
 
 BODIES = [
     HopMessage(4, Portion(0.5, Original(Channel(1.0, 0.1, 2.0), b"\x01\x02"))),
     HopMessage(0, Heard(0.0, (None, Observation(*[0.5] * 8)))),
-    HopMessage(2, Rumour({"bs01": 0.1}, {"bs01": ("bs02",)})),
+    HopMessage(2, Subgraph({"bs01": 0.1}, {"bs01": ("bs02",)})),
     control.Order(7, 10**12, "occupied", "gossip", 3, ("a", "b"), ("a",), "a", 0.1, 0.1),
-    control.Report(control.UavResult(None), control.Traffic(), (("late", "why"),), 5),
+    control.Report(control.UavResult(None), control.NodeTraffic(), (("late", "why"),), 5),
     control.Beat(),
 ]
 DOCUMENTS = st.recursive(
@@ -60,19 +60,19 @@ def test_deep_nesting_is_malformed_and_another_version_is_named():
 
 
 def test_the_mailbox_keeps_early_messages_and_refuses_stale_or_repeated_ones():
-    buffer, letter = HopBuffer(), HopMessage(2, Magnitude(1.0))
-    assert buffer.put(5, "a", letter)
-    assert buffer.put(4, "a", letter)
+    buffer, message = HopBuffer(), HopMessage(2, Magnitude(1.0))
+    assert buffer.put(5, "a", message)
+    assert buffer.put(4, "a", message)
     assert buffer.open(5) == 1
     assert not buffer.put(5, "a", HopMessage(2, Magnitude(2.0)))
-    assert not buffer.put(4, "b", letter)
+    assert not buffer.put(4, "b", message)
     assert buffer.missing(2, ["a", "b"]) == ["b"]
     assert buffer.collect(2, ["a", "b"]) == {"a": Magnitude(1.0)}
-    assert not buffer.put(5, "b", letter)
+    assert not buffer.put(5, "b", message)
 
 
 def test_one_peers_flood_leaves_room_for_the_others():
-    buffer, letter = HopBuffer(), HopMessage(2, Magnitude(1.0))
-    kept = sum(buffer.put(serial, "flood", letter) for serial in range(10, 20_000))
+    buffer, message = HopBuffer(), HopMessage(2, Magnitude(1.0))
+    kept = sum(buffer.put(serial, "flood", message) for serial in range(10, 20_000))
     assert kept < 1_000
-    assert buffer.put(1, "other", letter)
+    assert buffer.put(1, "other", message)

@@ -10,7 +10,7 @@ from configs.schema import Backhaul
 from controller.model.solve import solve
 from dsp.signal.layout import uav_symbols
 from dsp.signal.waveform import pattern, qpsk
-from nodes.wire.backhaul import Capability, Heard, Portion, Rumour
+from nodes.wire.backhaul import Capability, Heard, Portion, Subgraph
 from tests.dsp.signal.bursts import WAVEFORM
 from tests.nodes.network import LEVEL, Network, random_network
 
@@ -70,7 +70,7 @@ def test_the_closed_loop_falls_back_to_its_last_complete_round():
 
     def lose_the_second_answer(sender, payload):
         answers.append(sender) if isinstance(payload, Capability) else None
-        return Rumour() if sender == "weak" and answers.count("weak") == 2 else payload
+        return Subgraph() if sender == "weak" and answers.count("weak") == 2 else payload
 
     gains = {"strong": 0.04, "weak": 0.002j, "j": -0.05}
     whole = Network(gains, LOPSIDED[1]).play("closed_loop", 4).results["j"].ratios

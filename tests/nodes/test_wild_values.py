@@ -12,15 +12,15 @@ from nodes.wire import control
 from nodes.wire.backhaul import (
     Capability,
     Correction,
-    Estimate,
+    Gain,
     Heard,
     HopMessage,
     Magnitude,
     Original,
     Portion,
-    Rumour,
+    RuleWeights,
+    Subgraph,
     Undelivered,
-    Weights,
 )
 from nodes.wire.envelope import Envelope, ImpossibleError, decode, encode
 from nodes.wire.ranges import impossible
@@ -34,9 +34,9 @@ PAYLOADS = [
     Magnitude(0.0),
     Capability(-1.0),
     Portion(0.5, ORIGINAL),
-    Rumour({"bs01": 0.1}, {}, ORIGINAL),
-    Estimate((0.1, -0.1)),
-    Weights({"uav": (0.0, -1.0)}),
+    Subgraph({"bs01": 0.1}, {}, ORIGINAL),
+    Gain((0.1, -0.1)),
+    RuleWeights({"uav": (0.0, -1.0)}),
 ]
 ORDER = control.Order(7, 0, "occupied", "cb", 3, ("a",), (), "a", 0.1, 0.1)
 WILD = [0.0, 1e-300, 1e-15, 1e-6, 1.0, 30.0, 1e4, 1e9, 1e11, 1e15, 1e30, 1e300]

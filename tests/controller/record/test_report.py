@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from controller.output.plotting import STYLES
 from controller.record.schema import Fault
-from controller.report import bars, charts
+from controller.report import bars, charts, theme
 from controller.report.aggregate import MOST_STAGES, Aggregate
 from controller.report.map import draw_map
 from controller.report.page import render_page, write_report

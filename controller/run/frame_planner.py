@@ -1,0 +1,161 @@
+"""Plans frame after frame, and decides which are for acquisition. It touches no node."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from configs.schema import Config
+from controller.model import levels
+from controller.model.scenario import Scenario
+from controller.model.slots import FIRST_GAP_S, slot_lengths
+from controller.run.frame_plan import FramePlan
+from controller.run.frame_reports import FrameReports
+from controller.run.gap import GapChooser
+from controller.run.settings import Settings
+from controller.run.uav_feedback import Anchor, Scale
+from dsp.schemes.catalogue import BASELINE, CATALOGUE
+from dsp.signal.layout import Layout, Lengths, shuffled
+from dsp.signal.waveform import Waveform
+from dsp.units import amplitude_from_db, watts_from_dbm
+from nodes.wire.control import Assignment, Feedback, Order
+
+BRIEF_ACQUISITION = 4
+"""Frames to lock again, after a pause, a move or a node's return."""
+_AFTER_ELECTION = 2
+_PAUSE_S = 0.25
+"""After a longer break between frames, the trackers' phases are not trusted."""
+
+
+class FramePlanner:
+    """A frame may be planned before the reports of earlier ones are in."""
+
+    def __init__(self, config: Config, scenario: Scenario, *, real_time: bool) -> None:
+        self.has_pps = True
+        self.frames_to_feedback = 0
+        """How many frames pass before an order can answer a report."""
+        self.gap = GapChooser(config.radio.lead_s)
+        self._config, self._scenario, self._real_time = config, scenario, real_time
+        radio = config.radio
+        self._waveform = Waveform(radio.sample_rate_hz, radio.if_hz)
+        self._anchor, self._scale = Anchor(radio.carrier_hz + radio.if_hz), Scale()
+        self._reference: str | None = None
+        self._index = self._epoch = self._acquire = 0
+        self._unbroken_until: int | None = None
+        self._pictured: set[str] = set()
+
+    @property
+    def acquiring(self) -> bool:
+        """Whether the next frame is known to be for acquisition."""
+        return self._acquire > 0
+
+    @property
+    def lengths(self) -> Lengths:
+        """The slots of the next frame."""
+        return slot_lengths(
+            self._config,
+            real_time=self._real_time,
+            has_pps=self.has_pps,
+            chosen_gap_s=self.gap.gap_s,
+        )
+
+    def layout(self, start: int, turns: int) -> Layout:
+        """Return the next frame's layout."""
+        return Layout(self._waveform, self.lengths, start, turns)
+
+    def acquire(self, frames: int) -> None:
+        """Spend the next frames on acquisition: up to the configured number, on a quick link.
+
+        The anchor takes two steps to settle, and each waits for the UAV's report.
+        """
+        frames = min(frames, self._config.run.acquisition_frames) + 2 * self.frames_to_feedback
+        self._acquire = max(self._acquire, frames)
+
+    def recalibrate(self, frames: int) -> None:
+        """Have every BS forget its calibration."""
+        self._epoch += 1
+        self._scale.forget()
+        self.acquire(frames)
+
+    def plan(
+        self, settings: Settings, scheme: str, members: Collection[str], start: int
+    ) -> FramePlan:
+        """Return the next frame: of a scheme, unless it is needed for acquisition."""
+        config = self._config
+        stations = tuple(name for name in self._scenario.names if name in members)
+        self._elect(stations)
+        if start > (self._unbroken_until or start):
+            self.acquire(BRIEF_ACQUISITION)
+        if acquiring := self.acquiring:
+            scheme, self._acquire = BASELINE, self._acquire - 1
+            self._pictured.clear()
+        else:
+            # A user's rule adds two hops and its own time, which acquisition has not measured.
+            self.gap.settle(0.0 if scheme in CATALOGUE else FIRST_GAP_S)
+        layout = self.layout(start, len(stations))
+        order = Order(
+            frame=self._index,
+            start=start,
+            scheme=scheme if scheme in CATALOGUE else None,
+            turns=shuffled(stations, self._index),
+            peers=(),
+            assignment=self._assignment(settings),
+            feedback=Feedback(
+                self._scale.at(watts_from_dbm(settings.power_dbm)),
+                self._anchor.at(layout.downlink.centre_s),
+                self._anchor.uav_latency_s,
+            ),
+            acquiring=acquiring,
+            pictures=not acquiring and scheme not in self._pictured,
+        )
+        self._index += 1
+        pause = round(_PAUSE_S * config.radio.sample_rate_hz)
+        self._unbroken_until = None if acquiring else layout.next_start + pause
+        beacon = amplitude_from_db(config.uav.beacon_power_dbm - levels.uav_full_scale_dbm(config))
+        return FramePlan(scheme, settings, order, layout, beacon, levels.noise_w(config))
+
+    def take_back(self, plans: Sequence[FramePlan]) -> None:
+        """Forget the last frames that were planned, as no node was told of them."""
+        self._index -= len(plans)
+        self._acquire += sum(plan.order.acquiring for plan in plans)
+
+    def learn(self, reports: FrameReports) -> None:
+        """Carry forward what later frames must know of one that has been played."""
+        sync, plan = self._config.sync, reports.plan
+        if sync.calibration == "over-the-air" and sync.align:
+            self._anchor.learn(reports)
+        if plan.scheme == BASELINE:
+            self._scale.learn(reports)
+        if reports.reception and plan.order.pictures:
+            self._pictured.add(plan.scheme)
+        if self._reference in reports.missing:
+            self._reference = None
+        if self._real_time and (used_s := reports.gap_used_s):
+            before_s = self.lengths.gap_s
+            self.gap.add(used_s)
+            if plan.order.acquiring and reports.faults and self.lengths.gap_s > before_s:
+                self.acquire(BRIEF_ACQUISITION)
+
+    def _elect(self, stations: tuple[str, ...]) -> None:
+        """Keep the calibration reference while it lasts, and then take the most central BS."""
+        if self._config.sync.calibration != "over-the-air" or self._reference in stations:
+            return
+        rows = [self._scenario.names.index(name) for name in stations]
+        self._reference = stations[self._scenario.tiers[np.ix_(rows, rows)].sum(axis=1).argmin()]
+        self.recalibrate(_AFTER_ELECTION)
+
+    def _assignment(self, settings: Settings) -> Assignment:
+        config, turn_dbm = self._config, self._config.sync.turn_power_dbm
+        full_scale_dbm = levels.station_full_scale_dbm(config) + settings.extra_gain_db(config)
+        turn_dbm = settings.power_dbm if turn_dbm is None else turn_dbm
+        return Assignment(
+            role="available",
+            uav=self._scenario.uav,
+            lengths=self.lengths,
+            level=amplitude_from_db(settings.power_dbm - full_scale_dbm),
+            turn_level=amplitude_from_db(turn_dbm - full_scale_dbm),
+            rounds=settings.rounds,
+            reference=self._reference,
+            epoch=self._epoch,
+            shrink=config.sync.shrink,
+            capture=config.run.captures,
+        )

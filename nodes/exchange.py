@@ -1,0 +1,73 @@
+"""One order's messages at one node: those of the rounds before its frame, and those of its gap."""
+
+from contextlib import suppress
+
+from nodes.peer_links import PeerLinks
+from nodes.roles.protocols import gap_hops, round_hops
+from nodes.roles.steps import FIRST_ROUND_HOP, PORTION_HOP, Await, Send, Steps
+from nodes.wire.backhaul import HopMessage, Payload
+from nodes.wire.control import NodeTraffic, Order
+
+
+def hop_s(order: Order, hop: int) -> float:
+    """Return the time that a hop has, on a simulated backhaul.
+
+    The gap's hops share the gap. The rounds' hops share the time from one downlink to the next,
+    less the beacon and the turns, during which a BS attends to its radio.
+    """
+    lengths = order.assignment.lengths
+    if hop < FIRST_ROUND_HOP:
+        return lengths.gap_s / gap_hops(order)
+    return (lengths.downlink_s + lengths.quiet_s + lengths.idle_s + lengths.gap_s) / round_hops(
+        order
+    )
+
+
+class Exchange:
+    """The order numbered `serial`. Its `rounds` begin at once, and go on as messages come."""
+
+    def __init__(self, links: PeerLinks, serial: int, order: Order, rounds: Steps[None]) -> None:
+        self.serial, self.order = serial, order
+        self.traffic = NodeTraffic()
+        self.awaited: Await | None = None
+        """What the rounds wait for, until they have ended."""
+        self._links, self._rounds = links, rounds
+        self.resume()
+
+    def advance(self) -> None:
+        """Play the rounds on, for as long as no message is missing."""
+        while self.awaited and not self.missing(self.awaited):
+            self.resume()
+
+    def resume(self) -> None:
+        """Play the rounds on to their next wait, with whichever messages have come."""
+        answer, self.awaited = self.awaited and self.collect(self.awaited), None
+        with suppress(StopIteration):
+            while isinstance(step := self._rounds.send(answer), Send):
+                answer = None
+                self.send(step)
+            assert isinstance(step, Await), "the rounds have no use for a radio"
+            self.awaited = step
+
+    def send(self, step: Send) -> None:
+        """Send a hop's messages."""
+        frame, slot_s = self.order.frame, hop_s(self.order, step.hop)
+        size = sum(
+            self._links.backhaul.send(frame, name, self.serial, HopMessage(step.hop, body), slot_s)
+            for name, body in step.messages.items()
+        )
+        if step.hop < PORTION_HOP:
+            self.traffic.calibration_bytes += size
+        else:
+            self.traffic.scheme_bytes += size
+
+    def missing(self, step: Await) -> list[str]:
+        """Return those whose message for a hop has not come."""
+        return self._links.buffer.missing(self.serial, step.hop, step.senders)
+
+    def collect(self, step: Await) -> dict[str, Payload]:
+        """Take a hop's messages, and count the rest as lost or late."""
+        inbox = self._links.buffer.collect(self.serial, step.hop, step.senders)
+        self.traffic.count_undelivered(inbox.values())
+        self.traffic.late += len(step.senders) - len(inbox)
+        return inbox

@@ -1,0 +1,43 @@
+"""What a BS brings to a scheme's rounds, and what it takes from them.
+
+The rounds need only magnitudes, which change slowly, so they are played before their frame. They
+yield ratios: θ_jn is the part of interferer j that BS n is to cancel. Applied to the frame's own
+|f_j| and |f_n|, those still cancel exactly when the magnitudes have moved.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+
+class Forecast(NamedTuple):
+    """One BS before a frame."""
+
+    name: str
+    magnitude: float
+    """h_n or g_j, as it is expected in the frame's downlink."""
+    peers: Sequence[str]
+    rounds: int
+
+
+class Plan(NamedTuple):
+    """One BS's part in a frame."""
+
+    ratios: Mapping[str, float]
+    """θ, by peer. One end of each link decides it, and the other end has 1."""
+    complete: bool = True
+    """Whether every message came that it needs."""
+    serves: bool = True
+    """Whether an available BS transmits at all."""
+    history: Sequence[Sequence[float]] = ()
+    """An occupied BS's ratios after each round of Algorithm 1."""
+
+
+def equal_parts(peers: Sequence[str]) -> Plan:
+    """Return the open loop's plan of an occupied BS."""
+    ratios = {name: 1 / len(peers) for name in peers}
+    return Plan(ratios, history=[[*ratios.values()]])
+
+
+def left_to_peers(peers: Sequence[str]) -> Plan:
+    """Return the plan of a BS whose peers decide the ratios."""
+    return Plan(dict.fromkeys(peers, 1.0))
