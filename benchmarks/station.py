@@ -2,28 +2,27 @@
 
 from collections.abc import Iterator
 from itertools import count, cycle
+from typing import cast
 
 import numpy as np
-from msgspec.structs import replace
 
 from benchmarks.harness import Row, best_of, duration
 from configs.loader import load_config
 from configs.schema import UAV
-from controller.fleet.node_setup import node_link
+from controller.fleet.node_setup import signal_chain
 from controller.model.slots import slot_lengths
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.layout import Layout, pilots
 from dsp.signal.waveform import Burst, Waveform, pattern
 from nodes.roles.station import StationRole
-from nodes.roles.steps import CORRECTION_HOP, HEARD_HOP, Await, Listen, Step, outward_hops
+from nodes.roles.steps import CORRECTION_HOP, HEARD_HOP, PORTION_HOP, Await, Listen, Step, Steps, T
 from nodes.wire.backhaul import Correction, Heard, Magnitude, Original, Payload, Portion
-from nodes.wire.control import Order
+from nodes.wire.control import Assignment, Order
 
 _OCCUPIED = tuple(f"occupied {number}" for number in range(7))
 _TURNS = (*(f"available {number}" for number in range(7)), *_OCCUPIED)
 _REFERENCE = _TURNS[0]
 _ROUNDS, _FRAMES = 3, 50
-_ORDER = Order(0, 0, "available", "closed_loop", _ROUNDS, _TURNS, _OCCUPIED, _REFERENCE, 0.1, 0.1)
 _FADE = 1 + 0.3 * np.exp(2j * np.pi * np.arange(10) / 10)
 """The beacon's gain, frame by frame, under a ground reflection."""
 
@@ -38,7 +37,8 @@ def _row(work: str, name: str) -> Row:
     config = load_config("paper")
     lengths = slot_lengths(config, real_time=False, has_pps=True)
     waveform = Waveform(config.radio.sample_rate_hz, config.radio.if_hz)
-    station = StationRole(name, node_link(config, name, lengths), waveform, "seed")
+    station = StationRole(name, signal_chain(config, name), waveform, "seed")
+    assignment = Assignment("available", UAV, lengths, 0.1, 0.1, _ROUNDS, _REFERENCE, shrink=True)
     # 80 ms apart, the IF has turned a whole number of times, so a window can serve again.
     period = round(0.08 * waveform.sample_rate_hz)
     first = Layout(waveform, lengths, 0, len(_TURNS))
@@ -48,14 +48,10 @@ def _row(work: str, name: str) -> Row:
     def play() -> None:
         frame, window = next(frames), next(windows)
         layout = Layout(waveform, lengths, frame * period, len(_TURNS))
-        steps = station.play(replace(_ORDER, frame=frame, start=layout.start, shrink=True), layout)
-        answer = None
-        try:
-            while True:
-                answer = _answer(steps.send(answer), window, layout)
-        except StopIteration as end:
-            if len(end.value.weights) != 1 + len(_OCCUPIED):
-                raise RuntimeError(f"the frame sent only {[*end.value.weights]}") from None
+        order = Order(frame, layout.start, "closed_loop", _TURNS, _OCCUPIED, assignment)
+        _drive(station.plan(order, layout), window, layout)
+        if len(weights := _drive(station.play(order, layout), window, layout).weights) != 8:
+            raise RuntimeError(f"the frame sent only {[*weights]}")
 
     def play_many() -> None:
         for _ in range(_FRAMES):
@@ -75,6 +71,15 @@ def _window(waveform: Waveform, layout: Layout, fade: complex) -> Burst:
     return Burst(0, samples)
 
 
+def _drive(steps: Steps[T], window: Burst, layout: Layout) -> T:
+    answer = None
+    try:
+        while True:
+            answer = _answer(steps.send(answer), window, layout)
+    except StopIteration as end:
+        return cast(T, end.value)
+
+
 def _answer(step: Step, window: Burst, layout: Layout) -> Burst | dict[str, Payload] | None:
     if isinstance(step, Listen):
         return window._replace(start=step.start)
@@ -88,7 +93,7 @@ def _answer(step: Step, window: Burst, layout: Layout) -> Burst | dict[str, Payl
     if step.hop == CORRECTION_HOP:
         seen = Observation(layout.turns[1].centre_s, 1.0, 0.0, 0.0, 0.0, 1e-4, 100.0, 2e-4)
         return {_REFERENCE: Correction(seen)}
-    if step.hop < outward_hops(_ROUNDS)[-1]:
+    if step.hop != PORTION_HOP:
         return dict.fromkeys(_OCCUPIED, Magnitude(1e-3))
     bits = pattern("x_j", layout.downlink.symbols)
     original = Original(Channel(delay_s=9e-6), bits, (0.01,) * 8)

@@ -1,6 +1,5 @@
 """Chooses the real-time gap from how long the BSs take to have their downlinks ready."""
 
-import math
 import statistics
 from collections import deque
 
@@ -49,4 +48,4 @@ class GapChooser:
 
     def _gap_for(self, used_s: float) -> float:
         """Return the gap for a need, in whole milliseconds."""
-        return math.ceil((self._lead_s + _HEADROOM * used_s + _SPARE_S) * 1e3) / 1e3
+        return round((self._lead_s + _HEADROOM * used_s + _SPARE_S) * 1e3) / 1e3

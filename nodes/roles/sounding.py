@@ -6,9 +6,6 @@ The uplink is tracked on the UAV's clock, and the correction on the reference's.
 the one clock to the other. An error in it is common to every BS, so it leaves the null alone.
 """
 
-import math
-import statistics
-from collections import deque
 from typing import NamedTuple
 
 from dsp.signal.calibration import Calibrator
@@ -42,8 +39,6 @@ _OFF_FREQUENCY = Reach(frequency_hz=400e3)
 """Too far to lock, but to hear the beacon there tells a wrong oscillator from a weak link."""
 _PATIENCE = 3
 """Frames without a beacon, after which its last estimate is given up."""
-_FORECASTS = 7
-"""How many of the last show how good the next will be."""
 
 
 class Sounding(NamedTuple):
@@ -73,18 +68,14 @@ class Sounder:
         self._epoch: int | None = None
         self._misses = _PATIENCE
         self._following = False
-        self._downlink_per_uplink = self._forecast = 0.0
-        self._forecast_errors = deque([0.0], _FORECASTS)
+        self._correction_amplitude = 0.0
         self.offset = 0
         """Samples by which this BS runs its frames late, to stay in step with the beacon."""
 
-    def forecast(self, order: Order, layout: Layout) -> tuple[float, float]:
-        """Return |f| for a coming frame, and the median error of ln |f| in such forecasts."""
-        uplink = self._tracker.uplink.predict(
-            layout.downlink.centre_s - order.feedback.uav_latency_s
-        )
-        self._forecast = uplink.amplitude * self._downlink_per_uplink if uplink else 0.0
-        return self._forecast, statistics.median(self._forecast_errors)
+    def forecast(self, layout: Layout) -> float:
+        """Return |f| as it is expected in a coming frame, or 0 without a lock."""
+        uplink = self._tracker.uplink.predict(layout.downlink.centre_s)
+        return uplink.amplitude * self._correction_amplitude if uplink else 0.0
 
     def follow(self, layout: Layout) -> int:
         """Set and return the offset for a frame. It comes from the beacon alone, never a peer."""
@@ -218,18 +209,11 @@ class Sounder:
         if self._misses >= _PATIENCE:
             uplink = downlink = None
         self._revisions.update(downlink)
-        self._judge_forecast(uplink, downlink)
+        self._correction_amplitude = correction.amplitude if correction and downlink else 0.0
         lock: Lock = "none" if not downlink else "reacquired" if broke else "locked"
         downlink = downlink and order.feedback.anchor.then(downlink)
         snr = self._listener.snr(order.assignment.uav) if beacon else None
         return Sounding(lock, beacon, snr, uplink, correction, downlink, self._revisions.recent)
-
-    def _judge_forecast(self, uplink: Channel | None, downlink: Channel | None) -> None:
-        self._downlink_per_uplink = (
-            downlink.amplitude / uplink.amplitude if uplink and downlink else 0
-        )
-        if downlink and self._forecast:
-            self._forecast_errors.append(abs(math.log(downlink.amplitude / self._forecast)))
 
 
 def _lag_s(order: Order) -> float:

@@ -20,10 +20,6 @@ from nodes.wire.backhaul import Original, Portion
 from nodes.wire.control import Order, SignalChain, StationResult
 
 _Stream = tuple[Complexes, Channel]
-import os
-
-_MARGIN = float(os.environ.get("MARGIN", 1))
-"""By so many of its forecasts' median errors, a BS plans for a magnitude that is worse."""
 
 
 class StationRole:
@@ -38,13 +34,8 @@ class StationRole:
         return self._sounder.follow(layout)
 
     def plan(self, order: Order, layout: Layout) -> Steps[None]:
-        """Play the rounds that come before a frame.
-
-        They load some BSs to their very limit, where any change for the worse leaves interference.
-        """
-        magnitude, deviation = self._sounder.forecast(order, layout)
-        worse = _MARGIN * deviation * (1 if order.assignment.role == "occupied" else -1)
-        magnitude *= order.feedback.scale * math.exp(worse)
+        """Play the rounds that come before a frame."""
+        magnitude = order.feedback.scale * self._sounder.forecast(layout)
         own = Forecast(self._name, magnitude, order.peers, order.assignment.rounds)
         yield from self._planner.agree(order, own)
 

@@ -3,14 +3,15 @@
 from contextlib import closing, contextmanager
 
 import zmq
+from msgspec.structs import replace
 
 from controller.fleet.node_client import NodeClient
-from controller.fleet.node_setup import node_link
-from controller.model.slots import slot_lengths
+from controller.fleet.node_setup import signal_chain
 from nodes.wire import control, sockets
 from nodes.wire.backhaul import CONTROLLER
 from nodes.wire.envelope import Envelope, decode, encode
 from tests.hosts.labs import PATIENCE_S
+from tests.nodes.network import ASSIGNMENT
 
 
 @contextmanager
@@ -32,18 +33,18 @@ def client(lab, name, keys):
 @contextmanager
 def claimed(lab, name, peers):
     """Hold a node in a run with these peers."""
-    with closing(NodeClient(lab.keys["controller"])) as client:
-        client.connect(name, lab.addresses[name], lab.keys[name].public)
-        ask(client, name, control.Query())
+    with closing(NodeClient(lab.keys["controller"])) as controller:
+        controller.connect(name, lab.addresses[name], lab.keys[name].public)
+        ask(controller, name, control.Query())
         assert isinstance(
-            ask(client, name, setup(lab, name, client.boots[name], peers)), control.Ready
+            ask(controller, name, setup(lab, name, controller.boots[name], peers)), control.Ready
         )
-        yield client
-        client.tell(name, control.Release())
+        yield controller
+        controller.tell(name, control.Release())
 
 
-def ask(client, name, request):
-    return client.ask({name: request}, PATIENCE_S)[name]
+def ask(controller, name, request):
+    return controller.ask({name: request}, PATIENCE_S)[name]
 
 
 def answer(socket):
@@ -62,7 +63,7 @@ def setup(lab, name, boot, peers=None):
     config = lab.config()
     return control.Setup(
         boot=boot,
-        link=node_link(config, name, slot_lengths(config, real_time=True, has_pps=True)),
+        chain=signal_chain(config, name),
         peers=peers or {},
         seed="seed",
         backhaul=config.backhaul,
@@ -75,15 +76,5 @@ def setup(lab, name, boot, peers=None):
 
 
 def order(role, turns=(), reference=None, start=0):
-    return control.Order(
-        frame=0,
-        start=start,
-        role=role,
-        scheme="cb",
-        rounds=1,
-        turns=turns,
-        neighbours=(),
-        reference=reference,
-        level=0.1,
-        turn_level=0.1,
-    )
+    assignment = replace(ASSIGNMENT, role=role, reference=reference)
+    return control.Order(0, start, "cb", turns, (), assignment)

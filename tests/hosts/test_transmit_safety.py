@@ -103,6 +103,32 @@ def test_a_slow_bs_is_waited_for_past_the_time_that_a_silent_one_gets(armed):
     assert frame.time_s > 3
 
 
+def test_orders_go_out_ahead_and_end_soon_after_the_script_stops_taking_frames(armed):
+    settings = ALONE | {"run.acquisition_frames": 1, "frame.gap_s": 0.022}
+    with Testbed(armed.file, settings, record=False, arm=True) as testbed:
+        given = next(testbed.run(1000, ["cb"])).index + 1
+        until(lambda: armed.events("uav").count("transmit") >= given + 4)
+        testbed.set(power_dbm=-10)
+        assert armed.events("uav").count("transmit") <= given + 0.5 / 0.05
+
+
+def test_a_stop_overtakes_the_orders_that_wait_in_a_nodes_queue(armed):
+    slow = armed.folder / "uav.slow"
+    with client(armed, "uav", armed.keys["controller"]) as socket:
+        socket.send(message(control.Query()))
+        socket.send(message(setup(armed, "uav", decode(socket.recv()).boot)))
+        answer(socket)
+        slow.touch()
+        for serial in range(2, 12):
+            socket.send(message(order("uav"), serial=serial))
+        socket.send(message(control.Stop(), serial=12))
+        until(lambda: "transmit" in armed.events("uav") or "close" in armed.events("uav"))
+        slow.unlink()
+        while answer(socket).serial != 12:
+            pass
+    assert released(armed).count("transmit") <= 1
+
+
 def test_it_is_released_before_a_stop_is_confirmed(armed, controller):
     assert {host.state for host in hosts.stop(armed.config()).values()} == {"idle"}
     assert armed.events("uav")[-1] == "close"

@@ -1,33 +1,40 @@
-"""A whole network of base stations in one `for` loop, with no radio and no socket."""
+"""A whole network, with its controller, in one `for` loop, with no radio and no socket."""
 
 import cmath
 import random
 from dataclasses import dataclass, field
+from functools import partial
+from types import SimpleNamespace
 
 from msgspec.structs import replace
 
 from configs.schema import UAV, Backhaul
 from controller.model.scenario import Roles
 from controller.run.frame_plan import FramePlan
+from controller.run.optimizer import Optimizer
 from controller.run.settings import Settings
+from dsp.schemes.catalogue import CATALOGUE
 from dsp.signal.channel import Channel
 from dsp.signal.layout import pilots
+from nodes.exchange import Exchange
 from nodes.hop_buffer import HopBuffer
-from nodes.lossy import LossyBackhaul, Numbered
+from nodes.lossy import LossyBackhaul
 from nodes.radio.interface import Tuning
 from nodes.roles.station import StationRole
-from nodes.roles.steps import Await, Listen, Send, Transmit
-from nodes.wire.backhaul import HopMessage
-from nodes.wire.control import Order, SignalChain
+from nodes.roles.steps import Await, EndRounds, Listen, Send, Transmit
+from nodes.wire.backhaul import CONTROLLER, HopMessage, Undelivered
+from nodes.wire.control import Assignment, Beat, Feedback, Order, SignalChain
+from nodes.wire.envelope import Envelope, ImpossibleError, decode
 from tests.dsp.signal.bursts import LENGTHS, WAVEFORM, layout, window
 
-LINK = SignalChain(Tuning(), WAVEFORM.if_hz, LENGTHS, calibration="none", align=True)
+CHAIN = SignalChain(Tuning(), WAVEFORM.if_hz, calibration="none", align=True)
 LEVEL = 0.1
+ASSIGNMENT = Assignment("available", UAV, LENGTHS, LEVEL, LEVEL)
 
 
 @dataclass
 class Played:
-    layout: object
+    plan: FramePlan
     results: dict = field(default_factory=dict)
     bursts: dict = field(default_factory=dict)
     sent: list = field(default_factory=list)
@@ -36,48 +43,72 @@ class Played:
 
 
 class Network:
-    """Reciprocal channels `gains`, and `shares` as in a snapshot. `seed` draws the schedule."""
+    """Reciprocal channels `gains`, and `shares` as in a snapshot. `seed` draws the schedule.
+
+    It begins with a frame of acquisition, so that the next has magnitudes to plan with.
+    """
 
     def __init__(self, gains, shares, faults=None, seed=0, calibration="none"):
-        self.gains, self._turns = gains, calibration != "none"
-        link = replace(LINK, calibration=calibration)
+        self.gains, self._turns = dict(gains), calibration != "none"
+        chain = replace(CHAIN, calibration=calibration)
         self.roles = Roles(tuple(n for n in gains if n not in shares), tuple(shares), shares)
-        self.stations = {n: StationRole(n, link, WAVEFORM, f"secret {n}") for n in gains}
-        self.buffers = {n: HopBuffer() for n in gains}
-        self.backhaul = {n: LossyBackhaul(faults or Backhaul(), f"{seed} {n}") for n in gains}
-        self.random = random.Random(seed)
-        self.frames = 0
+        self.stations = {n: StationRole(n, chain, WAVEFORM, f"secret {n}") for n in gains}
+        self.random, self.frames, self._in_flight = random.Random(seed), 0, []
+        self._links = {n: self._link(n, faults or Backhaul(), seed) for n in (*gains, CONTROLLER)}
+        self.play("cb", 1)
 
-    def play(
-        self, scheme, rounds, scale=1.0, tamper=lambda _sender, payload: payload, *, shrink=False
-    ):
+    def play(self, scheme, rounds, scale=1.0, tamper=None, *, shrink=False, rule=None):
         """Play a frame. Nodes take steps, and messages arrive, in a random order."""
         self.frames += 1
-        played = Played(layout(self.frames * 38_400, len(self.gains)))
-        order = Order(
-            self.frames, played.layout.start, "available", scheme, rounds, (), (), None, 0, 0
-        )
-        order = replace(order, turns=tuple(self.gains), level=LEVEL, scale=scale)
-        order = replace(order, turn_level=LEVEL, reference=order.turns[0], shrink=shrink)
-        orders = FramePlan(Settings(30.0, 3, rounds, self.roles), order, LEVEL, 1.0).orders()
-        in_flight = []
-        running = {n: self._run(n, orders[n], played, in_flight, tamper) for n in self.gains}
+        slots, turns = layout(self.frames * 38_400, len(self.gains)), tuple(self.gains)
+        common = replace(ASSIGNMENT, rounds=rounds, reference=turns[0], shrink=shrink)
+        name = scheme if scheme in CATALOGUE else None
+        order = Order(self.frames, slots.start, name, turns, (), common, Feedback(scale))
+        plan = FramePlan(scheme, Settings(30.0, 3, rounds, self.roles), order, slots, LEVEL, 1.0)
+        self._played, self._tamper = Played(plan), tamper or (lambda _sender, payload: payload)
+        optimizer = Optimizer(plan, rule, self.gains, self._links[CONTROLLER].backhaul)
+        running = {name: self._run(name, plan.orders[name], self._played) for name in self.gains}
         for _ in range(100_000):
-            if in_flight and self.random.random() < 0.5:
-                sender, receiver, numbered = in_flight.pop(self.random.randrange(len(in_flight)))
-                played.stale += not self.buffers[receiver].put(numbered[0], sender, numbered[1])
+            if self._in_flight and self.random.random() < 0.5:
+                self._arrive(optimizer)
             elif running:
                 name = self.random.choice([*running])
                 if next(running[name], "done") == "done":
                     del running[name]
-            elif not in_flight:
-                return played
+            elif not self._in_flight:
+                return self._played
         raise AssertionError(f"{[*running]} wait for ever")
 
-    def _run(self, name, order, played, in_flight, tamper):
-        buffer, steps = self.buffers[name], self.stations[name].play(order, played.layout)
-        buffer.open(order.frame)
-        answer = None
+    def _link(self, name, faults, seed):
+        def deliver(receiver, data):
+            self._in_flight.append((receiver, data))
+
+        lossy = LossyBackhaul(faults, f"{seed} {name}", Envelope("", name, "", 0, Beat()), deliver)
+        backhaul = SimpleNamespace(send=partial(self._send, name, lossy))
+        return SimpleNamespace(buffer=HopBuffer(), backhaul=backhaul)
+
+    def _send(self, sender, lossy, frame, receiver, serial, message, hop_s):
+        self._played.sent.append((sender, receiver, message.hop, message.payload))
+        tampered = HopMessage(message.hop, self._tamper(sender, message.payload))
+        return lossy.send(frame, receiver, serial, tampered, hop_s)
+
+    def _arrive(self, optimizer):
+        receiver, data = self._in_flight.pop(self.random.randrange(len(self._in_flight)))
+        try:
+            _, sender, _, serial, message = decode(data)
+        except ImpossibleError as error:
+            _, sender, _, serial, message = error.envelope
+            message = HopMessage(message.hop, Undelivered("refused"))
+        if receiver != CONTROLLER:
+            self._played.stale += not self._links[receiver].buffer.put(serial, sender, message)
+        elif serial == self.frames:
+            optimizer.hear(sender, serial, message)
+
+    def _run(self, name, order, played):
+        station, slots = self.stations[name], played.plan.layout
+        self._links[name].buffer.open(order.frame)
+        exchange = Exchange(self._links[name], order.frame, order, station.plan(order, slots))
+        steps, answer = station.play(order, slots), None
         while True:
             try:
                 step, answer = steps.send(answer), None
@@ -86,19 +117,20 @@ class Network:
                 return
             match step:
                 case Listen(start, end):
-                    answer = window(start, end, self._on_air(name, played.layout))
+                    answer = window(start, end, self._on_air(name, slots))
                 case Transmit(burst):
                     played.bursts[name] = burst
-                case Send(hop, messages):
-                    for receiver, payload in messages.items():
-                        played.sent.append((name, receiver, hop, payload))
-                        numbered = Numbered(order.frame, HopMessage(hop, tamper(name, payload)))
-                        carried = self.backhaul[name].carry(order.frame, receiver, numbered, 1e-3)
-                        in_flight += [(name, receiver, item) for item in carried]
-                case Await(hop, senders):
-                    while buffer.missing(hop, senders):
+                case Send():
+                    exchange.send(step)
+                case EndRounds():
+                    while exchange.awaited:
                         yield "waiting"
-                    answer = buffer.collect(hop, senders)
+                        exchange.advance()
+                case Await():
+                    while exchange.missing(step):
+                        yield "waiting"
+                        exchange.advance()
+                    answer = exchange.collect(step)
 
     def _on_air(self, name, slots):
         """The beacon, and every turn. The radios are perfect, so each correction is 1."""

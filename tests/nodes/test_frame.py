@@ -15,9 +15,9 @@ from nodes.lease import Lease
 from nodes.radio.interface import Readback
 from nodes.safety import UnsafeError
 from nodes.wire.backhaul import Correction, Heard, HopMessage
-from nodes.wire.control import Order, Setup, SignalChain
-from tests.dsp.signal.bursts import LENGTHS, WAVEFORM, layout, window
-from tests.nodes.network import LINK
+from nodes.wire.control import Feedback, Order, Setup
+from tests.dsp.signal.bursts import WAVEFORM, layout, window
+from tests.nodes.network import ASSIGNMENT, CHAIN
 
 RATE_HZ = WAVEFORM.sample_rate_hz
 
@@ -53,9 +53,10 @@ class Node:
 
     def __init__(self, late_s=0.0):
         self.radio, self._serial = Radio(late_s), 0
-        self._links = SimpleNamespace(buffer=HopBuffer(), meet=len, send=lambda *_: 0)
-        link = SignalChain(LINK.tuning, LINK.if_hz, LENGTHS, "over-the-air", align=True)
-        setup = Setup("", link, {}, "", Backhaul(), None, True, False, 0.0, 1.0)
+        backhaul = SimpleNamespace(send=lambda *_: 0)
+        self._links = SimpleNamespace(buffer=HopBuffer(), meet=len, backhaul=backhaul)
+        chain = replace(CHAIN, calibration="over-the-air")
+        setup = Setup("", chain, {}, "", Backhaul(), None, True, False, 0.0, 1.0)
         file = NodeFile("a", "ipc://", "driver=test", safety=Safety(((1e9, 3e9),)))
         self._lease = Lease(file, True, self.radio, self._links, setup)
         self._lease.configure(setup)
@@ -66,8 +67,11 @@ class Node:
         seen = Observation(start / RATE_HZ, 1.0, 0.0, delay_s, 0.0, 1e-4, 1.0, 1e-3)
         for message in (HopMessage(0, Heard(0.0, (None, None))), HopMessage(1, Correction(seen))):
             self._links.buffer.put(self._serial, "b", message)
-        order = Order(0, start, "available", "cb", 1, ("a", "b"), (), reference, 0.1, 0.1)
-        order = replace(order, acquiring=True, anchor=Channel(delay_s=anchor_s))
+        assignment, feedback = (
+            replace(ASSIGNMENT, reference=reference),
+            Feedback(1.0, Channel(delay_s=anchor_s)),
+        )
+        order = Order(0, start, "cb", ("a", "b"), (), assignment, feedback, acquiring=True)
         return self._lease.play(self._serial, order, lambda _timeout_s: False)
 
 

@@ -1,4 +1,4 @@
-"""The wire format under fuzzing, and the mailbox."""
+"""The wire format under fuzzing, and the buffer of hops."""
 
 import contextlib
 
@@ -12,12 +12,13 @@ from nodes.hop_buffer import HopBuffer
 from nodes.wire import control
 from nodes.wire.backhaul import Heard, HopMessage, Magnitude, Original, Portion, Subgraph
 from nodes.wire.envelope import VERSION, Envelope, MalformedError, VersionError, decode, encode
+from tests.nodes.network import ASSIGNMENT
 
 BODIES = [
     HopMessage(4, Portion(0.5, Original(Channel(1.0, 0.1, 2.0), b"\x01\x02"))),
     HopMessage(0, Heard(0.0, (None, Observation(*[0.5] * 8)))),
     HopMessage(2, Subgraph({"bs01": 0.1}, {"bs01": ("bs02",)})),
-    control.Order(7, 10**12, "occupied", "gossip", 3, ("a", "b"), ("a",), "a", 0.1, 0.1),
+    control.Order(7, 10**12, "gossip", ("a", "b"), ("a",), ASSIGNMENT),
     control.Report(control.UavResult(None), control.NodeTraffic(), (("late", "why"),), 5),
     control.Beat(),
 ]
@@ -52,6 +53,11 @@ def test_a_body_of_any_other_shape_is_malformed(document):
         decode(msgspec.msgpack.encode((VERSION, ("run", "bs01", "boot", 9, document))))
 
 
+def test_an_order_for_a_scheme_that_is_not_in_the_table_is_malformed():
+    with pytest.raises(MalformedError, match="closed_lop"):
+        decode(encode(wrapped(control.Order(7, 0, "closed_lop", (), (), ASSIGNMENT))))
+
+
 def test_deep_nesting_is_malformed_and_another_version_is_named():
     with pytest.raises(MalformedError):
         decode(b"\x92\xa1v" + b"\x91" * 1_000_000)
@@ -59,15 +65,15 @@ def test_deep_nesting_is_malformed_and_another_version_is_named():
         decode(msgspec.msgpack.encode(("9.9/7", {"any": "shape"})))
 
 
-def test_the_mailbox_keeps_early_messages_and_refuses_stale_or_repeated_ones():
+def test_the_buffer_keeps_early_messages_and_refuses_stale_or_repeated_ones():
     buffer, message = HopBuffer(), HopMessage(2, Magnitude(1.0))
     assert buffer.put(5, "a", message)
     assert buffer.put(4, "a", message)
     assert buffer.open(5) == 1
     assert not buffer.put(5, "a", HopMessage(2, Magnitude(2.0)))
     assert not buffer.put(4, "b", message)
-    assert buffer.missing(2, ["a", "b"]) == ["b"]
-    assert buffer.collect(2, ["a", "b"]) == {"a": Magnitude(1.0)}
+    assert buffer.missing(5, 2, ["a", "b"]) == ["b"]
+    assert buffer.collect(5, 2, ["a", "b"]) == {"a": Magnitude(1.0)}
     assert not buffer.put(5, "b", message)
 
 

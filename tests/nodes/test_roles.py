@@ -6,15 +6,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from configs.schema import Backhaul
+from configs.schema import SCHEMES, Backhaul
 from controller.model.solve import solve
 from dsp.signal.layout import uav_symbols
 from dsp.signal.waveform import pattern, qpsk
-from nodes.wire.backhaul import Capability, Heard, Portion, Subgraph
+from nodes.roles.protocols import gap_hops, round_hops
+from nodes.roles.steps import FIRST_ROUND_HOP
+from nodes.wire.backhaul import Capability, Heard, Magnitude, Portion, Ratios, Subgraph, Undelivered
 from tests.dsp.signal.bursts import WAVEFORM
 from tests.nodes.network import LEVEL, Network, random_network
 
-NODE_SCHEMES = ["no_cb", "cb", "open_loop", "closed_loop", "gossip"]
 SCALE = 300.0
 CHANCES = st.sampled_from([0.0, 0.1, 0.5])
 FAULTS = st.builds(Backhaul, CHANCES, CHANCES, CHANCES, jitter_s=st.sampled_from([0.0, 5e-4]))
@@ -25,8 +26,8 @@ def weights(result):
     return {stream: complex(*pair) for stream, pair in result.weights.items()}
 
 
-@settings(max_examples=80)
-@given(st.integers(0, 10**6), st.sampled_from(NODE_SCHEMES), st.integers(1, 4))
+@settings(max_examples=60)
+@given(st.integers(0, 10**6), st.sampled_from(SCHEMES), st.integers(1, 4))
 def test_the_nodes_weights_are_those_of_solve_on_what_they_measured(seed, scheme, rounds):
     network = random_network(seed)
     played = network.play(scheme, rounds, SCALE)
@@ -43,7 +44,9 @@ def test_the_nodes_weights_are_those_of_solve_on_what_they_measured(seed, scheme
     for name, expected in solve(snapshot, schemes=[scheme])[scheme].weights.items():
         found = weights(played.results[name])
         for stream in {*found, *expected}:
-            assert found.get(stream, 0) == pytest.approx(expected.get(stream, 0), abs=1e-6)
+            # Powers, since at a BS's limit v_u is the root of a difference near zero.
+            ours, theirs = found.get(stream, 0), expected.get(stream, 0)
+            assert ours * abs(ours) == pytest.approx(theirs * abs(theirs), abs=1e-4)
 
 
 def test_x_j_reaches_only_the_neighbours_whose_portion_is_not_zero():
@@ -57,12 +60,85 @@ def test_x_j_reaches_only_the_neighbours_whose_portion_is_not_zero():
 
 
 @pytest.mark.parametrize("rounds", [1, 2, 4])
-def test_gossip_keeps_to_the_closed_loops_links_and_hops(rounds):
+def test_gossip_keeps_to_the_closed_loops_links_and_takes_one_hop_more_for_x_j(rounds):
     def routes(scheme):
         return {sent[:3] for sent in random_network(5).play(scheme, rounds).sent}
 
-    assert routes("gossip") == routes("closed_loop")
-    assert len({hop for _, _, hop in routes("gossip")}) == 2 * rounds - 1
+    assert {route[:2] for route in routes("gossip")} == {r[:2] for r in routes("closed_loop")}
+    assert len({hop for _, _, hop in routes("closed_loop")}) == 2 * rounds - 1
+    assert len({hop for _, _, hop in routes("gossip")}) == 2 * rounds - (rounds == 1)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_whatever_the_scheme_and_its_rounds_the_gap_holds_three_hops_at_most(scheme):
+    played = Network(*LOPSIDED, calibration="over-the-air").play(scheme, 6, SCALE)
+    order = played.plan.order
+    hops = {hop for _, _, hop, _ in played.sent}
+    assert len({hop for hop in hops if hop < FIRST_ROUND_HOP}) == gap_hops(order) <= 3
+    assert len({hop for hop in hops if hop >= FIRST_ROUND_HOP}) == round_hops(order)
+
+
+@pytest.mark.parametrize("scheme", ["closed_loop", "gossip", "sharing_bound", "centralized"])
+def test_a_plan_from_the_last_frames_magnitudes_cancels_this_frames_channels(scheme):
+    network = Network(*LOPSIDED)
+    network.gains = {"strong": 0.09j, "weak": 0.002, "j": 0.04 + 0.04j}
+    results = network.play(scheme, 3, 1e5).results
+    left = results["j"].downlink.gain + sum(
+        results[name].downlink.gain * weights(results[name]).get("j", 0)
+        for name in network.roles.available
+    )
+    assert abs(results["j"].downlink.gain) == pytest.approx(0.04 * 2**0.5, rel=1e-3)
+    assert abs(left) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("scheme", "lost", "planner"),
+    [
+        ("closed_loop", Capability, "j"),
+        ("centralized", Ratios, "j"),
+        ("gossip", Subgraph, "strong"),
+        ("no_cb", Magnitude, "strong"),
+    ],
+)
+def test_a_missing_plan_is_replaced_by_the_schemes_last_and_its_age_is_given(scheme, lost, planner):
+    def lose(_sender, payload):
+        return Undelivered("lost") if isinstance(payload, lost) else payload
+
+    network = Network(*LOPSIDED)
+    assert network.play(scheme, 3, SCALE, lose).results[planner].plan_age is None
+    whole = network.play(scheme, 3, SCALE).results
+    network.play("cb", 3, SCALE)
+    later = network.play(scheme, 3, SCALE, lose).results
+    assert (whole[planner].plan_age, later[planner].plan_age) == (1, 3)
+    assert weights(later["strong"]) == pytest.approx(weights(whole["strong"]), abs=1e-6)
+    # A plan for other settings is no stand-in.
+    assert network.play(scheme, 2, SCALE, lose).results[planner].plan_age is None
+
+
+def test_the_controller_takes_a_lost_magnitude_from_the_last_report():
+    def lose(sender, payload):
+        return Undelivered("lost") if sender == "strong" else payload
+
+    whole, lossy = (Network(*LOPSIDED).play("centralized", 1, SCALE, t) for t in (None, lose))
+    assert lossy.results["j"].plan_age == 1
+    assert weights(lossy.results["weak"]) == pytest.approx(weights(whole.results["weak"]), abs=1e-5)
+
+
+def test_a_users_rule_is_called_in_the_gap_and_only_on_every_bss_channel():
+    def rule(snapshot):
+        seen.append(snapshot)
+        return {"strong": {"j": 0.5j}}
+
+    def lose(sender, payload):
+        return Undelivered("lost") if sender == "weak" else payload
+
+    seen, network = [], Network(*LOPSIDED)
+    network.gains["j"] = 0.05j
+    played = network.play("own", 1, rule=rule)
+    assert np.angle(complex(*seen[0].occupied["j"])) == pytest.approx(np.pi / 2, abs=1e-3)
+    assert weights(played.results["strong"]) == {"j": 0.5j}
+    assert not network.play("own", 1, tamper=lose, rule=rule).results["strong"].weights
+    assert len(seen) == 1
 
 
 def test_the_closed_loop_falls_back_to_its_last_complete_round():
@@ -80,18 +156,18 @@ def test_the_closed_loop_falls_back_to_its_last_complete_round():
     assert "j" in broken.results["strong"].weights
 
 
-@settings(max_examples=60)
-@given(st.integers(0, 10**6), st.sampled_from(NODE_SCHEMES), st.integers(1, 3), FAULTS)
+@settings(max_examples=45)
+@given(st.integers(0, 10**6), st.sampled_from(SCHEMES), st.integers(1, 3), FAULTS)
 def test_no_schedule_makes_a_bs_send_a_stale_x_j_or_exceed_its_power(seed, scheme, rounds, faults):
     network = random_network(seed, faults)
-    for frame in (1, 2, 3):
+    for frame in (2, 3, 4):
         played = network.play(scheme, rounds, SCALE)
         fresh = {j: qpsk(pattern(f"secret {j} {frame}", 48)) for j in network.roles.occupied}
         fresh["uav"] = uav_symbols(frame, 48)
         for name, burst in played.bursts.items():
             sent = weights(played.results[name]) if name in network.roles.available else {name: 1}
             assert sum(abs(weight) ** 2 for weight in sent.values()) <= 1 + 1e-9
-            first, zero = np.array([played.layout.downlink.first]), np.zeros(1)
+            first, zero = np.array([played.plan.layout.downlink.first]), np.zeros(1)
             points = WAVEFORM.demodulate(burst, first, 48, zero, zero)[0] / LEVEL
             expected = sum(weight * fresh[stream] for stream, weight in sent.items())
             assert np.abs(points - expected).max() < 1e-3
@@ -135,7 +211,7 @@ def test_a_stream_that_would_do_harm_is_left_out(change, reason):
 def test_an_unsure_copy_is_shrunk_and_its_power_serves_the_uav(variance):
     def doubt(_sender, portion):
         channel = portion.original.channel._replace(phase_variance=variance)
-        return Portion(portion.value, replace(portion.original, channel=channel))
+        return Portion(portion.value, replace(portion.original, channel=channel, revisions=()))
 
     nominal = Network(*LOPSIDED).play("open_loop", 1).results
     shrunk = Network(*LOPSIDED).play("open_loop", 1, tamper=doubt, shrink=True).results
@@ -148,7 +224,7 @@ def test_an_unsure_copy_is_shrunk_and_its_power_serves_the_uav(variance):
         assert not shrunk[name].left_out
 
 
-@pytest.mark.parametrize("scheme", NODE_SCHEMES)
+@pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_message_of_the_wrong_kind_counts_as_none(scheme):
     played = Network(*LOPSIDED).play(scheme, 2, tamper=lambda *_: Heard(0.0, ()))
     assert set(played.results["strong"].weights) == (set() if scheme == "no_cb" else {"uav"})

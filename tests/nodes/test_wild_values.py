@@ -2,6 +2,7 @@
 
 import math
 import random
+from dataclasses import astuple, is_dataclass
 
 import pytest
 from msgspec import Struct
@@ -18,13 +19,13 @@ from nodes.wire.backhaul import (
     Magnitude,
     Original,
     Portion,
+    Ratios,
     RuleWeights,
     Subgraph,
-    Undelivered,
 )
 from nodes.wire.envelope import Envelope, ImpossibleError, decode, encode
 from nodes.wire.ranges import impossible
-from tests.nodes.network import Network
+from tests.nodes.network import ASSIGNMENT, Network
 
 SEEN = Observation(1.0, 0.1, 2.0, 1e-6, 30.0, 1e-4, 4.0, 1e-3)
 ORIGINAL = Original(Channel(), b"\x01", (0.0,))
@@ -34,11 +35,12 @@ PAYLOADS = [
     Magnitude(0.0),
     Capability(-1.0),
     Portion(0.5, ORIGINAL),
-    Subgraph({"bs01": 0.1}, {}, ORIGINAL),
+    Subgraph({"bs01": 0.1}, {}),
+    Ratios({"bs01": 0.5}),
     Gain((0.1, -0.1)),
     RuleWeights({"uav": (0.0, -1.0)}),
 ]
-ORDER = control.Order(7, 0, "occupied", "cb", 3, ("a",), (), "a", 0.1, 0.1)
+ORDER = control.Order(7, 0, "cb", ("a",), (), ASSIGNMENT)
 WILD = [0.0, 1e-300, 1e-15, 1e-6, 1.0, 30.0, 1e4, 1e9, 1e11, 1e15, 1e30, 1e300]
 
 
@@ -49,6 +51,8 @@ def changed(value, change):
     if isinstance(value, Struct):
         fields = value.__struct_fields__
         return replace(value, **{name: changed(getattr(value, name), change) for name in fields})
+    if is_dataclass(value):
+        return type(value)(*(changed(item, change) for item in astuple(value)))
     if isinstance(value, dict):
         return {key: changed(item, change) for key, item in value.items()}
     if isinstance(value, tuple):
@@ -99,17 +103,14 @@ def test_no_value_within_range_stops_a_bs_and_the_null_returns(seed):
         tries = (changed(payload, wild) for _ in range(20))
         return next((each for each in tries if not impossible(each)), payload)
 
-    def on_arrival(_sender, payload):
-        return Undelivered("refused") if impossible(payload) else payload
-
     draw = random.Random(seed)
     gains = {"a": 0.05, "b": 0.04j, "j": -0.03}
     network = Network(gains, {"j": ("a", "b")}, seed=seed, calibration="over-the-air")
     for _ in range(2):
         network.play("cb", 1)
-    for scheme in ("closed_loop", "gossip", "no_cb"):
-        network.play(scheme, 2, 300.0, lambda *sent: tamper(None, on_arrival(*sent)))
+    for scheme in ("closed_loop", "gossip", "no_cb", "sharing_bound"):
+        network.play(scheme, 2, 300.0, tamper)
     for _ in range(8):
-        results = network.play("open_loop", 1, tamper=on_arrival).results
+        results = network.play("open_loop", 1).results
     found = {name: result.downlink.gain for name, result in results.items()}
     assert found == pytest.approx(gains, rel=0.02)

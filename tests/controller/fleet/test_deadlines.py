@@ -10,7 +10,9 @@ NODES = ("uav", "bs01", "bs02")
 
 @pytest.fixture
 def deadlines():
-    return Deadlines(dict.fromkeys(NODES, Query()), 100.0, timeout_s=5.0, straggle_s=1.0)
+    return Deadlines(
+        dict.fromkeys(NODES, Query()), 100.0, timeout_s=5.0, straggle_s=1.0, spare=NODES[1:]
+    )
 
 
 def overdue(deadlines, now):
@@ -43,6 +45,8 @@ def test_but_not_for_ever(deadlines):
 
 
 def test_no_timeout_is_shorter_than_a_few_beats():
-    deadlines = Deadlines(dict.fromkeys(NODES, Query()), 0.0, timeout_s=1.2, straggle_s=0.025)
+    deadlines = Deadlines(
+        dict.fromkeys(NODES, Query()), 0.0, timeout_s=1.2, straggle_s=0.025, spare=NODES
+    )
     deadlines.hear("uav", Time(0), 0.0)
     assert deadlines.overdue("bs01", 0.5) is None

@@ -68,19 +68,19 @@ def test_the_same_messages_without_a_listed_key_do_nothing(armed, keys):
 def test_a_peer_can_neither_give_orders_nor_speak_under_another_name(armed):
     keys = {"bs02": KeyPair.new(), "bs03": KeyPair.new()}
     peers = {name: control.Peer(free_address(), pair.public, "boot") for name, pair in keys.items()}
-    letter = HopMessage(2, Magnitude(1.0))
-    with claimed(armed, "uav", peers) as client, client(armed, "uav", keys["bs02"]) as socket:
+    hop = HopMessage(2, Magnitude(1.0))
+    with claimed(armed, "uav", peers) as controller, client(armed, "uav", keys["bs02"]) as socket:
         before = armed.status()["uav"].dropped
-        socket.send(message(letter, client.run, "bs02"))
+        socket.send(message(hop, controller.stamp.run, "bs02"))
         flush(socket)
         assert armed.status()["uav"].dropped == before + 1
 
         forged = [
-            message(order("uav"), client.run),
-            message(order("uav"), client.run, "bs02"),
-            message(control.Stop(), client.run),
-            message(letter, client.run),
-            message(letter, client.run, "bs03"),
+            message(order("uav"), controller.stamp.run),
+            message(order("uav"), controller.stamp.run, "bs02"),
+            message(control.Stop(), controller.stamp.run),
+            message(hop, controller.stamp.run),
+            message(hop, controller.stamp.run, "bs03"),
         ]
         for data in forged:
             socket.send(data)
@@ -109,9 +109,9 @@ def test_malformed_and_oversized_messages_are_dropped_and_counted(armed):
 
 def test_a_daemon_ends_although_messages_wait_for_an_absent_peer(armed):
     absent = {"bs02": control.Peer(free_address(), KeyPair.new().public, "boot")}
-    with claimed(armed, "bs01", absent) as client:
+    with claimed(armed, "bs01", absent) as controller:
         request = order("available", turns=("bs01", "bs02"), reference="bs02")
-        report = client.ask({"bs01": request}, PATIENCE_S)["bs01"]
+        report = controller.ask({"bs01": request}, PATIENCE_S)["bs01"]
         assert report.traffic.calibration_bytes
         armed.daemons["bs01"].send_signal(signal.SIGTERM)
         assert armed.daemons["bs01"].wait(PATIENCE_S) == 0
@@ -120,12 +120,12 @@ def test_a_daemon_ends_although_messages_wait_for_an_absent_peer(armed):
 def test_an_impossible_correction_is_counted_and_neither_awaited_nor_used(armed):
     keys = KeyPair.new()
     peers = {"bs02": control.Peer(free_address(), keys.public, "boot")}
-    letter = HopMessage(1, Correction(Observation(1.0, 0.0, 0.0, 0.0, 0.0, 1e-4, 1.0, 1e-3)))
-    with claimed(armed, "bs01", peers) as client, client(armed, "bs01", keys) as socket:
+    hop = HopMessage(1, Correction(Observation(1.0, 0.0, 0.0, 0.0, 0.0, 1e-4, 1.0, 1e-3)))
+    with claimed(armed, "bs01", peers) as controller, client(armed, "bs01", keys) as socket:
         # A query, the set-up and then the order make three requests.
-        socket.send(message(letter, client.run, "bs02", serial=3))
+        socket.send(message(hop, controller.stamp.run, "bs02", serial=3))
         flush(socket)
-        report = ask(client, "bs01", order("available", ("bs01", "bs02"), reference="bs02"))
+        report = ask(controller, "bs01", order("available", ("bs01", "bs02"), reference="bs02"))
     assert report.traffic.dropped == 2  # with that of the flush
     assert report.result.correction is None
     assert "timeout" not in dict(report.faults)
@@ -148,10 +148,10 @@ def test_a_controller_cannot_point_a_node_at_a_unix_socket_or_a_peer_without_a_k
     armed, bystander
 ):
     key = KeyPair.new().public
-    with closing(NodeClient(armed.keys["controller"])) as client, closing(Processes()) as run:
-        client.connect("bs01", armed.addresses["bs01"], armed.keys["bs01"].public)
-        ask(client, "bs01", control.Query())
-        sound = setup(armed, "bs01", client.boots["bs01"])
+    with closing(NodeClient(armed.keys["controller"])) as controller, closing(Processes()) as run:
+        controller.connect("bs01", armed.addresses["bs01"], armed.keys["bs01"].public)
+        ask(controller, "bs01", control.Query())
+        sound = setup(armed, "bs01", controller.boots["bs01"])
         (run.directory / "air").symlink_to(bystander)
         for changes, cause in [
             ({"peers": {"x": control.Peer(free_address(), None, "")}}, "the key of peer 'x'"),
@@ -160,8 +160,10 @@ def test_a_controller_cannot_point_a_node_at_a_unix_socket_or_a_peer_without_a_k
             ({"air": str(bystander)}, "not the air of a run"),
             ({"air": run.air_socket}, "not the air of a run"),
         ]:
-            assert cause in ask(client, "bs01", replace(sound, **changes)).cause
-        probed = ask(client, "bs01", control.Probe(sound.link.tuning, str(bystander), arm=False))
+            assert cause in ask(controller, "bs01", replace(sound, **changes)).cause
+        probed = ask(
+            controller, "bs01", control.Probe(sound.chain.tuning, str(bystander), arm=False)
+        )
     assert "not the air of a run" in probed.failure[1]
     assert armed.events("bs01") == []
 

@@ -10,7 +10,7 @@ from configs.errors import InputError
 from configs.schema import SCHEMES
 from controller.model.solve import solve
 
-LINES = (Path(__file__).parents[1] / "data" / "snapshots.jsonl").read_text().splitlines()
+LINES = (Path(__file__).parents[2] / "data" / "snapshots.jsonl").read_text().splitlines()
 REFERENCE = [json.loads(line) for line in LINES]
 SMALL = {
     "power_w": 2.0,

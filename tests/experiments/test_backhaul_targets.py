@@ -1,0 +1,67 @@
+"""What the testbed must reach where messages take time."""
+
+from itertools import pairwise
+
+import pytest
+
+import skynull
+from tests.experiments.forms import LONG, QUICK, SEVEN_CELLS, SHARE_DRIFT, both_forms, pinned
+from tests.experiments.runs import play, share
+
+SCHEMES = ("closed_loop", "centralized")
+SLOW_LINK = {"backhaul.control_delay_s": 0.1}
+
+
+@both_forms
+@pytest.mark.parametrize(
+    ("keys", "reached"),
+    [
+        pytest.param({"backhaul.delay_s": 0.002}, ((0, 0), (0, 0)), id="backhaul"),
+        pytest.param(SLOW_LINK, ((0, 0), (0, 0)), id="control"),
+    ],
+)
+def test_a_flight_keeps_its_rate_with_20_ms_frames_back_to_back(keys, reached, seeds):
+    keys = keys | (SEVEN_CELLS if seeds == QUICK else {})
+    count = 10 if seeds == LONG else 5
+    played = [play("flight", keys | {"run.seed": seed}, count, SCHEMES) for seed in seeds]
+    runs = [skynull.summarize(frames).schemes for frames in played]
+    shares = [share(runs, scheme) for scheme in SCHEMES]
+    print(keys, dict(zip(SCHEMES, shares, strict=True)))
+    assert {b.start - a.start for frames in played for a, b in pairwise(frames)} == {38_400}
+    assert not any(frame.traffic.late for frames in played for frame in frames)
+    assert min(shares) >= 0.9
+    assert shares == [pinned(figures, seeds, SHARE_DRIFT) for figures in reached]
+
+
+def test_the_optima_meet_the_same_faults_as_the_rest():
+    frames = play("bench", {"backhaul.loss": 0.3, "sync.calibration": "none"}, 12, ["centralized"])
+    ages = {frame.stations["bs03"].plan_age for frame in frames if frame.scheme == "centralized"}
+    assert {1, 3} <= ages
+    # Each frame has three magnitudes, one plan and two portions to lose.
+    assert sum(frame.traffic.lost for frame in frames) == pytest.approx(0.3 * 6 * 12, abs=9)
+
+
+def test_rounds_that_do_not_fit_between_two_gaps_are_warned_of(caplog):
+    frame = play("bench", {"backhaul.delay_s": 0.002, "protocol.rounds": 5}, 1)[-1]
+    assert (frame.status, frame.stations["bs03"].plan_age) == ("measured", None)
+    assert "bs03: some frames had no complete plan" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "keys", [SLOW_LINK, {"sim.clock": "wall"}], ids=["slow link", "wall clock"]
+)
+def test_the_next_frame_that_a_script_is_given_has_its_change(skynull_testbed, keys):
+    testbed = skynull_testbed("paper", SEVEN_CELLS | keys | {"network.reuse_tiers": 1})
+    seen = []
+    for frame in testbed.run(4, ["closed_loop"]):
+        seen.append((frame.scheme, frame.rounds, frame.position_m[2]))
+        if len(seen) in (2, 3):
+            testbed.set(rounds=len(seen) - 1)
+        if len(seen) == 5:
+            testbed.move(150.0, 420.0, 100.0)
+    schemes, rounds, altitudes_m = zip(*seen, strict=True)
+    assert schemes == ("cb", "closed_loop") * 4
+    assert (rounds, altitudes_m) == ((3, 3, 1, 2, 2, 2, 2, 2), (200,) * 5 + (100,) * 3)
+    record = skynull.open_record(testbed.run_dir)
+    assert [figures.frames for figures in record.summary().schemes.values()] == [4, 4]
+    assert [frame.index for frame in record.frames()] == list(range(frame.index + 1))

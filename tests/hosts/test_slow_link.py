@@ -1,0 +1,44 @@
+"""A UAV behind a TCP link with a real delay of 0.1 s each way, on the wall clock."""
+
+from itertools import pairwise
+
+import pytest
+
+import skynull
+from tests.experiments.forms import SEVEN_CELLS
+from tests.experiments.runs import share
+from tests.hosts.labs import Lab
+from tests.hosts.proxy import delayed
+
+
+def play(folder, preset, overrides, frames):
+    with Lab(folder, ["uav"]) as lab, delayed(lab.addresses["uav"], 0.1) as address:
+        lab.start("uav")
+        overrides = overrides | {
+            "sim.clock": "wall",
+            "hosts.key_file": folder / "controller.key",
+            "nodes.uav": {"address": address, "key": lab.keys["uav"].public},
+        }
+        with skynull.Testbed(preset, overrides, record=False) as testbed:
+            return list(testbed.run(frames, ["closed_loop", "centralized"]))
+
+
+def steps_ms(frames):
+    return [round(1e3 * (later.time_s - earlier.time_s)) for earlier, later in pairwise(frames)]
+
+
+def test_frames_are_ordered_for_more_than_the_round_trip_ahead(tmp_path):
+    frames = play(tmp_path, "bench", {"frame.gap_s": 0.022}, 2)
+    assert [frame.scheme for frame in frames] == ["cb", "closed_loop", "centralized"] * 2
+    # These were all ordered together, so a slow computer cannot part them.
+    assert steps_ms(frames) == [50] * 5
+
+
+@pytest.mark.long
+def test_a_flight_keeps_its_rate_with_frames_back_to_back(tmp_path):
+    frames = play(tmp_path, "flight", SEVEN_CELLS, 100)
+    shares = [share([skynull.summarize(frames).schemes], s) for s in ("closed_loop", "centralized")]
+    late = sum(step_ms != 50 for step_ms in steps_ms(frames))
+    print(f"over TCP with 0.1 s of delay: {shares}, {late} of {len(frames)} begun late")
+    assert min(shares) >= 0.9
+    assert late < 0.01 * len(frames)
