@@ -1,11 +1,10 @@
-"""What a frame costs: in a base station, in virtual time, and on the wall clock."""
+"""What a run costs in virtual time, and how that grows with its length and its radios."""
 
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
-from itertools import pairwise
 from pathlib import Path
 
 import psutil
@@ -23,10 +22,9 @@ def rows() -> Iterator[Row]:
     yield Row("`skynull run`", duration(took_s), "15 s", f"{took_s / 15:.0%}", "at most 100%")
     took_s = _command_s(str(_TRIAL))
     yield Row("a ten-minute rehearsal", duration(took_s), "2 min", f"{took_s / 120:.0%}", "< 100%")
-    yield from _base_station()
+    yield _memory()
     yield from _length()
     yield from _width()
-    yield _wall_clock()
 
 
 def _command_s(config: str) -> float:
@@ -41,39 +39,12 @@ def _run(*arguments: str) -> None:
     subprocess.run(command, check=True, capture_output=True)
 
 
-def _daemon(name: str) -> psutil.Process:
-    wanted = f'{{"name":"{name}"'
-    children = psutil.Process().children()
-    return next(child for child in children if child.cmdline()[-1].startswith(wanted))
-
-
-def _base_station() -> Iterator[Row]:
-    """All the CPU time of the daemons of available BSs, sockets included, on `paper`."""
+def _memory() -> Row:
     with skynull.Testbed("paper", record=False) as testbed:
-        frame = list(testbed.run(1))[-1]
-        daemons = {name: _daemon(name) for name in frame.estimates.available}
-        for scheme in ("closed_loop", "gossip"):
-            spent_s, count = dict.fromkeys(daemons, 0.0), 0
-            before = {name: _cpu_s(daemon) for name, daemon in daemons.items()}
-            for frame in testbed.run(40, [scheme]):
-                now = {name: _cpu_s(daemon) for name, daemon in daemons.items()}
-                if frame.scheme == scheme:
-                    spent_s = {name: spent_s[name] + now[name] - before[name] for name in daemons}
-                    count += 1
-                before = now
-            worst_s = max(spent_s.values()) / count
-            work = f"all the CPU time of the busiest available BS on `paper`, `{scheme}`"
-            yield Row(work, duration(worst_s), "20 ms", f"{worst_s / _FRAME_S:.0%}", "")
-        megabytes = max(daemon.memory_info().rss for daemon in daemons.values()) / 1e6
-        yield Row(
-            "a daemon's memory", f"{megabytes:.0f} MB", "100 MB", f"{megabytes:.0f}%", "< 100%"
-        )
-
-
-def _cpu_s(process: psutil.Process) -> float:
-    """psutil's own times come in steps of 10 ms, and the scheduler's in nanoseconds."""
-    tasks = Path(f"/proc/{process.pid}/task").glob("*/schedstat")
-    return sum(int(task.read_text().split()[0]) for task in tasks) * 1e-9
+        list(testbed.run(5))
+        daemons = [child for child in psutil.Process().children() if "nodes" in child.cmdline()]
+        megabytes = max(daemon.memory_info().rss for daemon in daemons) / 1e6
+    return Row("a daemon's memory", f"{megabytes:.0f} MB", "100 MB", f"{megabytes:.0f}%", "< 100%")
 
 
 def _per_frame(overrides: Mapping[str, object], frames: int) -> tuple[float, float]:
@@ -113,19 +84,3 @@ def _width() -> Iterator[Row]:
         times_s[radios] = _per_frame(overrides, 10)[0]
         growth = f"{times_s[radios] / times_s[4]:.1f}× that of 4"
         yield Row(f"a frame with {radios} radios", duration(times_s[radios]), "", growth, "")
-
-
-def _wall_clock() -> Row:
-    """A frame is late if a node says so, or if it could not start on the 50 ms grid."""
-    with tempfile.TemporaryDirectory() as out:
-        _run("bench", "--set", "sim.clock=wall", "--set", "run.duration_s=60", "--out", out)
-        frames = [f for f in skynull.open_record(out).frames() if f.status != "acquisition"]
-    lost = {frame.index for frame in frames if frame.faults}
-    slipped = {b.index for a, b in pairwise(frames) if b.time_s - a.time_s > 0.0501}
-    return Row(
-        "`bench` on the wall clock, a minute of 50 ms frames",
-        f"{len(lost)} lost, {len(slipped)} begun late",
-        f"{len(frames)} frames",
-        f"{len(lost | slipped) / len(frames):.2%} late",
-        "under 1%",
-    )

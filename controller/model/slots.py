@@ -8,8 +8,6 @@ FIRST_GAP_S = 22e-3
 """In real time, until the hosts have been measured."""
 _IDLE_S = 15e-3
 """With the default slots, these make frames of 20 ms in virtual time and 50 ms in real time."""
-LONGEST_STEADY_GAP_S = 27e-3
-"""Up to this, a chosen gap takes its time from the pause, so the frame rate stays as it is."""
 
 
 def slot_lengths(
@@ -19,9 +17,10 @@ def slot_lengths(
     frame = config.frame
     gap_s, idle_s = frame.gap_s or _VIRTUAL_GAP_S, _IDLE_S if real_time else 0.0
     if real_time and frame.gap_s is None:
-        # A host that needs a still longer gap needs a longer pause too.
-        both_s = (FIRST_GAP_S + _IDLE_S) * max(1.0, chosen_gap_s / LONGEST_STEADY_GAP_S)
-        gap_s, idle_s = chosen_gap_s, round(both_s - chosen_gap_s, 3)
+        # A shorter gap leaves the frame rate as it is. A host that needs a longer one needs a
+        # longer pause too.
+        gap_s = chosen_gap_s
+        idle_s = round(max(FIRST_GAP_S + _IDLE_S - gap_s, _IDLE_S * gap_s / FIRST_GAP_S), 3)
     return Lengths(
         frame.beacon_s,
         frame.calibration_s,

@@ -63,7 +63,7 @@ def test_a_lost_reference_is_replaced_and_calibration_starts_afresh():
 
 
 @pytest.mark.parametrize(
-    ("used_s", "gap_ms", "period_ms"), [(2.5e-3, 10, 50), (12e-3, 24, 50), (32e-3, 54, 87)]
+    ("used_s", "gap_ms", "period_ms"), [(2.5e-3, 10, 50), (12e-3, 22, 50), (32e-3, 54, 104)]
 )
 def test_acquisition_chooses_the_real_time_gap_and_the_record_says_so(used_s, gap_ms, period_ms):
     run = Run(real_time=True)
@@ -99,4 +99,4 @@ def test_later_the_gap_grows_with_a_host_that_slows_down_and_never_shrinks():
 def test_one_pause_leaves_the_gap_alone_and_pauses_that_recur_never_lower_the_frame_rate():
     pause = [2e-3] * 9 + [0.08]
     assert gap_after(pause) == 0.009
-    assert gap_after(pause * 5) == 0.027
+    assert gap_after(pause * 5) == 0.022
