@@ -132,11 +132,13 @@ class FrameLoop:
 
     def _must_order(self, scheme: str, until_s: float) -> bool:
         """A user's rule may depend on what the script does next, so it is never ordered ahead."""
-        acquiring = self._planner.acquiring
+        awaited, acquiring = self._ordered[0].plan, self._planner.acquiring
         return (
             (acquiring or scheme in CATALOGUE)
             and len(self._ordered) < limits.FRAMES_AHEAD
-            and self.pacer.cannot_wait_for(self._ordered[0].plan.layout, acquiring=acquiring)
+            and self.pacer.cannot_wait_for(
+                awaited.layout, acquiring=acquiring or awaited.order.acquiring
+            )
             and self.pacer.time_s() < until_s
         )
 

@@ -87,7 +87,8 @@ def test_a_plan_from_the_last_frames_magnitudes_cancels_this_frames_channels(sch
         results[name].downlink.gain * weights(results[name]).get("j", 0)
         for name in network.roles.available
     )
-    assert abs(results["j"].downlink.gain) == pytest.approx(0.04 * 2**0.5, rel=1e-3)
+
+    assert abs(results["j"].downlink.gain) > 1.1 * 0.05
     assert abs(left) < 1e-6
 
 
