@@ -9,3 +9,5 @@ Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Samples = NDArray[np.complex64]
 """IQ samples. Full scale is ±1 on each of I and Q, and a mean square of 1 is 0 dBFS."""
+Pair = tuple[float, float]
+"""A complex number as JSON and messages hold it: [re, im]."""

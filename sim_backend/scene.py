@@ -31,11 +31,16 @@ class Scene(Struct, frozen=True):
 
 
 def propagation(config: Config) -> Propagation:
-    """Return the path loss and antenna model of a configuration."""
-    network = config.network
+    """Return the channel model of a configuration."""
+    network, channel = config.network, config.channel
     array = Antenna(network.antenna_elements, network.downtilt_deg)
+    antenna = array if network.antenna == "array" else None
     return Propagation(
-        config.channel.model, config.radio.carrier_hz, array if network.antenna == "array" else None
+        channel.model,
+        config.radio.carrier_hz,
+        antenna,
+        channel.rician_k_db,
+        channel.ground_reflection,
     )
 
 

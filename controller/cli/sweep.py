@@ -12,7 +12,7 @@ from controller.cli import options
 from controller.cli.progress import progress_bar
 from controller.cli.terminal import figure, note, out, print_json, say, table
 from controller.studies.plan import make_plan
-from controller.studies.rows import Row, describe, keys_without_effect
+from controller.studies.rows import SweepRow, describe, keys_without_effect
 from controller.studies.sweep import Resources, default_directory, run_plan
 from controller.studies.tally import RATE
 
@@ -101,7 +101,7 @@ def _parse_vary(arguments: Sequence[str]) -> dict[str, Sequence[object]]:
     return vary
 
 
-def _print_rows(rows: Sequence[Row]) -> None:
+def _print_rows(rows: Sequence[SweepRow]) -> None:
     for row in rows:
         say(f"{describe(row.vary)}{': ' if row.vary else ''}mean of {row.drops:,} drops")
         columns = {name: look for name, look in _COLUMNS.items() if name in row.figures}

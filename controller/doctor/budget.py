@@ -16,10 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from configs.schema import UAV
-from controller.doctor.bursts import Link
-from controller.doctor.exchange import Exchange
+from controller.doctor.bursts import HeardLink
 from controller.doctor.steadiness import Steadiness
 from controller.doctor.trial import SCHEME, Evidence
+from controller.doctor.turn_network import TurnNetwork
 from controller.model.solve import solve
 from controller.record.schema import Frame
 from dsp.schemes.catalogue import BASELINE
@@ -91,15 +91,15 @@ def budget(evidence: Evidence) -> Budget | None:
     distorted |= {name: (g[name] * errors[name]) ** 2 for name in g}
 
     beacons = {name: evidence.links.link(UAV, name) for name in (*h, *g)}
-    radio, exchange = evidence.manifest.config.radio, Exchange(evidence)
+    radio, network = evidence.manifest.config.radio, TurnNetwork(evidence)
     steadiness = Steadiness(beacons, radio.carrier_hz + radio.if_hz, evidence.age_s)
     slipped = estimation = untracked = cancelled = 0.0
     for name, sizes in copies.items():
         # A phase error between an interferer and its copies acts on the product of the two.
         power, weights = g[name] * sum(sizes.values()), {name: -1.0, **_shares(sizes)}
         noise = sum(w**2 * beacons[n].phase_noise for n, w in weights.items() if beacons[n])
-        estimation += power * (noise + exchange.tracked(weights, last))
-        untracked += power * exchange.one_frame(weights)
+        estimation += power * (noise + network.tracked(weights, last))
+        untracked += power * network.one_frame(weights)
         slipped += power * steadiness.unforeseen(weights)
         cancelled += power
     signal = float(np.mean([frame.predicted.signal for frame in nulled if frame.predicted]))
@@ -117,7 +117,7 @@ def budget(evidence: Evidence) -> Budget | None:
     )
 
 
-def _best_turn(evidence: Evidence, sender: str) -> Link | None:
+def _best_turn(evidence: Evidence, sender: str) -> HeardLink | None:
     links = (evidence.links.link(sender, name) for name in evidence.stations if name != sender)
     return max(filter(None, links), key=lambda link: link.snr, default=None)
 

@@ -30,7 +30,7 @@ class Hearing(NamedTuple):
     """Each received point over the one that was sent, less one. Shaped (symbols, 12)."""
 
 
-class Link(list[Hearing]):
+class HeardLink(list[Hearing]):
     """The bursts of one sender that one node heard, frame after frame."""
 
     @property
@@ -58,11 +58,11 @@ class Link(list[Hearing]):
         return repeated if repeated > _SIGNIFICANT * noise / math.sqrt(points) else 0.0
 
 
-class Links:
+class HeardLinks:
     """What every node heard, by receiver and then by sender."""
 
     def __init__(self, waveform: Waveform, manifest: Manifest) -> None:
-        self.heard: dict[str, dict[str, Link]] = defaultdict(lambda: defaultdict(Link))
+        self.heard: dict[str, dict[str, HeardLink]] = defaultdict(lambda: defaultdict(HeardLink))
         self._waveform, self._manifest = waveform, manifest
         self._listeners: dict[str, Listener] = defaultdict(lambda: Listener(waveform))
 
@@ -82,9 +82,9 @@ class Links:
             if window.start < layout.turns[0].first:
                 self._hear(UAV, frame.index, window, turns, 0.0, NEARBY)
 
-    def link(self, sender: str, receiver: str) -> Link:
+    def link(self, sender: str, receiver: str) -> HeardLink:
         """Return a link, which is empty if nothing was heard."""
-        return self.heard[receiver].get(sender, Link())
+        return self.heard[receiver].get(sender, HeardLink())
 
     def _hear(
         self,

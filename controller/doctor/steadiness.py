@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.doctor.bursts import Link
+from controller.doctor.bursts import HeardLink
 from dsp.arrays import Complexes
 from dsp.signal.tracking import Tracker
 from dsp.signal.waveform import SUBCARRIERS, SYMBOL_S, TONES_HZ, symbol_times_s, turn
@@ -19,7 +19,7 @@ from dsp.signal.waveform import SUBCARRIERS, SYMBOL_S, TONES_HZ, symbol_times_s,
 _SETTLING = 6
 """Beacons that a new tracker takes in before it is judged."""
 
-Weights = Mapping[str, float]
+PhaseWeights = Mapping[str, float]
 """By BS."""
 
 
@@ -40,16 +40,16 @@ class _Burst(NamedTuple):
 class Steadiness:
     """Each method gives an error's power, for links of unit power that have some weights."""
 
-    def __init__(self, beacons: Mapping[str, Link], centre_hz: float, age_s: float) -> None:
+    def __init__(self, beacons: Mapping[str, HeardLink], centre_hz: float, age_s: float) -> None:
         self._bursts = {name: _bursts(link, centre_hz, age_s) for name, link in beacons.items()}
 
-    def within_burst(self, weights: Weights) -> float:
+    def within_burst(self, weights: PhaseWeights) -> float:
         """Return what is left once a receiver has fitted the sum's gain and frequency."""
         frames = self._frames(weights)
         left = [np.var(sum(w * b.over_fit for w, b in f)) - _noise(f) for f in frames]
         return _mean(left) + _mean([_stretch(frame) for frame in frames])
 
-    def unforeseen(self, weights: Weights) -> float:
+    def unforeseen(self, weights: PhaseWeights) -> float:
         """Return the error of a prediction for the downlink, beyond that of one beacon's noise."""
         frames = self._frames(weights)
         within, offsets, claimed = [], [], np.full(2, 1e-30)
@@ -63,13 +63,13 @@ class Steadiness:
         nearer = float(claimed[0] / claimed[1])
         return _mean(within) + nearer * _mean(offsets) + _mean([_stretch(f) for f in frames])
 
-    def _frames(self, weights: Weights) -> list[list[tuple[float, _Burst]]]:
+    def _frames(self, weights: PhaseWeights) -> list[list[tuple[float, _Burst]]]:
         """Return the weighted beacons of each frame in which all were heard."""
         common = set.intersection(*(set(self._bursts[name]) for name in weights))
         return [[(w, self._bursts[name][index]) for name, w in weights.items()] for index in common]
 
 
-def _bursts(beacon: Link, centre_hz: float, age_s: float) -> dict[int, _Burst]:
+def _bursts(beacon: HeardLink, centre_hz: float, age_s: float) -> dict[int, _Burst]:
     tracker, bursts, last_s = Tracker(centre_hz), {}, 0.0
     for frame, seen, errors in beacon:
         downlink, expected = tracker.predict(last_s + age_s), tracker.predict(seen.time_s)

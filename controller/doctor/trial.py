@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from configs.schema import Config
-from controller.doctor.bursts import Links
+from controller.doctor.bursts import HeardLinks
 from controller.model.scenario import Scenario
 from controller.record.schema import Frame, Manifest, frame_layout
 from controller.run.recorder import Recorder
@@ -28,7 +28,7 @@ class Evidence:
 
     manifest: Manifest
     frames: list[Frame]
-    links: Links
+    links: HeardLinks
     age_s: float
     """From the beacon to the downlink, over which a phase must hold."""
 
@@ -69,7 +69,7 @@ class Trial(Testbed):
             frames = list(self.run(count))
         manifest, radio = self._keeper.manifest, self.config.radio
         waveform = Waveform(radio.sample_rate_hz, radio.if_hz)
-        links = Links(waveform, manifest)
+        links = HeardLinks(waveform, manifest)
         for frame, windows in self._keeper.kept:
             links.add(frame, windows)
         layout = frame_layout(waveform, manifest, frames[-1])

@@ -15,7 +15,7 @@ from controller.field.mission import (
     Mission,
     unroll,
 )
-from controller.field.positions import DEFAULT_SPEED_MPS, Point, Positions, Reading, checked
+from controller.field.positions import DEFAULT_SPEED_MPS, GeoPoint, Positions, Reading, checked
 from controller.field.vehicle import CLIMB_MPS, DESCENT_MPS, Vehicle
 
 _TAKEOFFS = (Command.TAKEOFF, Command.VTOL_TAKEOFF)
@@ -53,7 +53,7 @@ def _has_place(item: Item) -> bool:
 class _Autopilot:
     def __init__(self, mission: Mission, order: list[Item], reading: Reading) -> None:
         self._mission, self._reading = mission, reading
-        self.waypoints: list[Point] = []
+        self.waypoints: list[GeoPoint] = []
         self.arrivals_s: list[float] = []
         self._landed = self._ended = False
         self._commanded_mps: float | None = None
@@ -65,11 +65,11 @@ class _Autopilot:
         if mission.home:
             ground = checked(mission.home, "the home position")
         elif first:
-            ground = checked(Point(first.lat, first.lon), first.where)
+            ground = checked(GeoPoint(first.lat, first.lon), first.where)
             reading.assume(f"the plan has no home position, so home is under {first.where}")
         else:
             raise reading.nothing_usable("the plan has no waypoint")
-        self.home = Point(ground.lat, ground.lon, 0.0, amsl_m=self._takeoff_amsl_m)
+        self.home = GeoPoint(ground.lat, ground.lon, 0.0, amsl_m=self._takeoff_amsl_m)
         self.vehicle = Vehicle(self.home, DEFAULT_SPEED_MPS)
         opening = next((item for item in order if item.command in _MOVES), None)
         if first and opening and opening.command not in _TAKEOFFS:
@@ -94,7 +94,7 @@ class _Autopilot:
         if not (self._ended or self._landed):
             self._fly_to(self._target(item))
 
-    def mark(self, waypoint: Point) -> None:
+    def mark(self, waypoint: GeoPoint) -> None:
         """Count a waypoint as reached now."""
         self.waypoints.append(waypoint)
         self.arrivals_s.append(self.vehicle.time_s)
@@ -187,12 +187,12 @@ class _Autopilot:
     def _transition(self, item: Item) -> None:
         self.vehicle.on_wing = item.params[0] == 4  # MAV_VTOL_STATE_FW
 
-    def _reach(self, item: Item, target: Point) -> None:
+    def _reach(self, item: Item, target: GeoPoint) -> None:
         self._fly_to(target)
         if _has_place(item):
             self.mark(target)
 
-    def _fly_to(self, target: Point) -> None:
+    def _fly_to(self, target: GeoPoint) -> None:
         if (target.lat, target.lon) != (self.vehicle.here.lat, self.vehicle.here.lon):
             self.vehicle.speed_mps = self._speed_mps()
         self.vehicle.fly_to(target)
@@ -212,12 +212,12 @@ class _Autopilot:
                 return speed_mps
         return self._reading.default_speed_mps()
 
-    def _target(self, item: Item) -> Point:
+    def _target(self, item: Item) -> GeoPoint:
         """Return where an item leads. What it leaves open stays as it is now."""
         here = self.vehicle.here
         if _has_place(item) and item.frame not in SEA_LEVEL_FRAMES + HOME_FRAMES + TERRAIN_FRAMES:
             raise InputError(f"{item.where}: frame {item.frame} holds no latitude and longitude")
-        place = Point(item.lat, item.lon) if _has_place(item) else Point(here.lat, here.lon)
+        place = GeoPoint(item.lat, item.lon) if _has_place(item) else GeoPoint(here.lat, here.lon)
         if item.altitude_m is None or (item.altitude_m == 0 and self._mission.zero_keeps_height):
             if item.altitude_m == 0:
                 self._reading.assume("an altitude of 0 keeps the height, as in ArduPilot")

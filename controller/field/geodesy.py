@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Struct
 
 from controller.environment.extras import require
-from controller.field.positions import Point
+from controller.field.positions import GeoPoint
 from dsp.arrays import Reals
 
 
@@ -34,16 +34,16 @@ class Origin(Struct, frozen=True):
         return np.column_stack([self.x_m + offset.real, self.y_m + offset.imag])
 
 
-def offset_m(start: Point, end: Point) -> complex:
+def offset_m(start: GeoPoint, end: GeoPoint) -> complex:
     """Return the way over the ground from one point to another, as east + j north."""
     x_m, y_m, _ = Origin(start.lat, start.lon).to_local(end.lat, end.lon, 0.0)
     return complex(x_m, y_m)
 
 
-def moved(start: Point, by_m: complex) -> Point:
+def moved(start: GeoPoint, by_m: complex) -> GeoPoint:
     """Return the point that lies east + j north of another, at the same height."""
     lat, lon, _ = _pymap3d().enu2geodetic(by_m.real, by_m.imag, 0.0, start.lat, start.lon, 0.0)
-    return Point(float(lat), math.remainder(lon, 360), start.height_m)
+    return GeoPoint(float(lat), math.remainder(lon, 360), start.height_m)
 
 
 @cache

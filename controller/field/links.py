@@ -14,7 +14,7 @@ from pathlib import Path
 
 from configs.errors import InputError
 
-Link = socket.socket | FileIO
+MavlinkPort = socket.socket | FileIO
 
 _CONNECT_TIMEOUT_S = 3.0
 _NETWORK = re.compile(r"(udp|udpin|udpout|tcp):(?://)?([\w.-]{1,253}):(\d{1,5})", re.ASCII)
@@ -22,7 +22,7 @@ _SERIAL = re.compile(r"(/dev/[\w./:+-]+)(?:,(\d{1,8}))?", re.ASCII)
 _DEFAULT_BAUD = "57600"
 
 
-def open_link(address: str) -> Link:
+def open_link(address: str) -> MavlinkPort:
     """Return a link that does not block. Raise InputError for a bad address, else OSError."""
     if (network := _NETWORK.fullmatch(address)) and 0 < int(network[3]) < 2**16:
         return _open_socket(network[1], network[2], int(network[3]))

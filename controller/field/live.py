@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from configs.errors import InputError, RunError
 from controller.field import mavlink
-from controller.field.links import Link, open_link
+from controller.field.links import MavlinkPort, open_link
 
 _POLL_S = 0.1
 _RETRY_S = 1.0
@@ -22,7 +22,7 @@ _OWN_SYSTEM, _OWN_COMPONENT = 254, 25
 """Not a ground station's 255, whose heartbeats would hold off the vehicle's failsafe."""
 
 
-class Fix(Struct, frozen=True):
+class LiveFix(Struct, frozen=True):
     """Where the vehicle last said it was."""
 
     lat: float
@@ -50,7 +50,7 @@ class LivePosition:
             link = open_link(url)
         except OSError as error:
             raise RunError(f"uav.mavlink: cannot open {url}: {error.strerror or error}") from None
-        self._report: tuple[Fix, float] | None = None
+        self._report: tuple[LiveFix, float] | None = None
         self._vehicle: tuple[int, int] | None = None
         self._autopilot: tuple[int, int] | None = None
         self._peer: tuple[str, int] | None = None
@@ -64,14 +64,14 @@ class LivePosition:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def latest(self) -> Fix | None:
+    def latest(self) -> LiveFix | None:
         """Return the newest fix, if there has been one. It never blocks."""
         if (report := self._report) is None:
             return None
         fix, arrived_s = report
         return replace(fix, age_s=time.monotonic() - arrived_s)
 
-    def wait(self, timeout_s: float) -> Fix:
+    def wait(self, timeout_s: float) -> LiveFix:
         """Return the newest fix as soon as there is one, or raise RunError."""
         self._fixed.wait(timeout_s)
         if fix := self.latest():
@@ -84,14 +84,14 @@ class LivePosition:
         self._closed.set()
         self._thread.join()
 
-    def _run(self, first_link: Link) -> None:
+    def _run(self, first_link: MavlinkPort) -> None:
         with suppress(OSError), first_link:
             self._listen(first_link)
         while not self._closed.wait(_RETRY_S):
             with suppress(OSError, InputError), open_link(self.url) as link:
                 self._listen(link)
 
-    def _listen(self, link: Link) -> None:
+    def _listen(self, link: MavlinkPort) -> None:
         ask_at_s = 0.0
         while not self._closed.is_set():
             fix = self.latest()
@@ -103,7 +103,7 @@ class LivePosition:
                 for message in self._codec.parse_buffer(data) or ():
                     self._take(message)
 
-    def _receive(self, link: Link) -> bytes:
+    def _receive(self, link: MavlinkPort) -> bytes:
         if isinstance(link, socket.socket) and link.type == socket.SOCK_DGRAM:
             data, self._peer = link.recvfrom(2**16)
             return data
@@ -121,11 +121,11 @@ class LivePosition:
                 # MAVLink's axes are north, east and down, in cm/s.
                 velocity_mps = (message.vy / 100, message.vx / 100, -message.vz / 100)
                 lat, lon = message.lat / 1e7, message.lon / 1e7
-                fix = Fix(lat, lon, message.relative_alt / 1e3, velocity_mps, 0.0)
+                fix = LiveFix(lat, lon, message.relative_alt / 1e3, velocity_mps, 0.0)
                 self._report = fix, time.monotonic()
                 self._fixed.set()
 
-    def _ask(self, link: Link) -> None:
+    def _ask(self, link: MavlinkPort) -> None:
         """A UDP server answers only whom it has heard, and ArduPilot streams only on request."""
         dialect, codec = mavlink.dialect(), self._codec
         kind = dialect.MAV_TYPE_ONBOARD_CONTROLLER, dialect.MAV_AUTOPILOT_INVALID

@@ -14,7 +14,7 @@ from configs.schema import Config, Network, Node, Site, Uav
 from controller.field.geodesy import Origin
 from controller.field.masts import near_flight, usable_names
 from controller.field.phase_trace import playable, read_trace
-from controller.field.positions import Point, Positions, Reading
+from controller.field.positions import GeoPoint, Positions, Reading
 from controller.field.reader import read_positions
 from controller.field.waypoints import local_waypoints
 from dsp.arrays import Reals
@@ -115,13 +115,15 @@ def _read_path(uav: Uav, notes: list[str]) -> Positions | None:
     return path
 
 
-def _sites_on_earth(network: Network, ground_amsl_m: float | None, notes: list[str]) -> list[Point]:
+def _sites_on_earth(
+    network: Network, ground_amsl_m: float | None, notes: list[str]
+) -> list[GeoPoint]:
     """Return the masts, if they are given by latitude and longitude."""
     if isinstance(network.sites, str):
         listed = _read(network.sites, Reading("sites", ground_amsl_m), notes)
         if listed.kind != "sites":
             raise InputError(f"{network.sites}: network.sites needs masts, not a {listed.kind}")
-        masts: dict[tuple[float, float], Point] = {}
+        masts: dict[tuple[float, float], GeoPoint] = {}
         for point in listed.points:
             masts.setdefault((point.lat, point.lon), point)
         if merged := len(listed.points) - len(masts):
@@ -135,7 +137,7 @@ def _sites_on_earth(network: Network, ground_amsl_m: float | None, notes: list[s
         if _coordinates(site) != _coordinates(sites[0]):
             raise InputError(f"network.sites[{index}]: give every site in the same coordinates")
     return [
-        Point(site.lat, site.lon, site.height_m, name=site.name)
+        GeoPoint(site.lat, site.lon, site.height_m, name=site.name)
         for site in sites
         if site.lat is not None and site.lon is not None
     ]
@@ -146,7 +148,7 @@ def _coordinates(site: Site) -> list[str]:
 
 
 def _origin(
-    home: Point | None, masts: Sequence[Point], uav: Uav, notes: list[str]
+    home: GeoPoint | None, masts: Sequence[GeoPoint], uav: Uav, notes: list[str]
 ) -> Origin | None:
     if home and masts:
         notes.append(f"the origin is the flight's home, at {home.lat:.6f}, {home.lon:.6f}")
@@ -164,9 +166,13 @@ def _origin(
 
 
 def _local_sites(
-    network: Network, on_earth: Sequence[Point], origin: Origin | None, uav: Uav, notes: list[str]
+    network: Network,
+    on_earth: Sequence[GeoPoint],
+    origin: Origin | None,
+    uav: Uav,
+    notes: list[str],
 ) -> tuple[Site, ...]:
-    listed: Sequence[Point | Site]
+    listed: Sequence[GeoPoint | Site]
     if on_earth and origin:
         listed = on_earth
         masts_m = origin.project(*np.array([(p.lat, p.lon) for p in on_earth]).T).round(3)

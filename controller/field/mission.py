@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from configs import limits
 from configs.errors import InputError
-from controller.field.positions import Point, Reading
+from controller.field.positions import GeoPoint, Reading
 
 
 class Command(IntEnum):
@@ -83,7 +83,7 @@ class Mission(Struct, frozen=True):
     """The items of a plan, and what is known of the vehicle that flies them."""
 
     items: tuple[Item, ...]
-    home: Point | None = None
+    home: GeoPoint | None = None
     hover_speed_mps: float | None = None
     cruise_speed_mps: float | None = None
     winged: bool = False

@@ -7,14 +7,14 @@ from msgspec.structs import replace
 
 from configs.errors import InputError
 
-Kind = Literal["plan", "log", "sites"]
+FileKind = Literal["plan", "log", "sites"]
 
 DEFAULT_SPEED_MPS = 5.0
 """QGroundControl's, for a multicopter."""
 _HEIGHTS_M = (-1_000, 100_000)
 
 
-class Point(Struct, frozen=True, gc=False):
+class GeoPoint(Struct, frozen=True, gc=False):
     """A WGS84 position in degrees. What the file does not give is None."""
 
     lat: float
@@ -30,15 +30,15 @@ class Point(Struct, frozen=True, gc=False):
 class Positions(Struct, frozen=True):
     """A file, as it was read."""
 
-    kind: Kind
+    kind: FileKind
     format: str
-    points: tuple[Point, ...]
+    points: tuple[GeoPoint, ...]
     """The positions that the file names. A plan's are its waypoints, in the order flown."""
-    route: tuple[Point, ...] = ()
+    route: tuple[GeoPoint, ...] = ()
     """The timed path from time 0, with a plan's take-off, waits, circles and return."""
     arrivals_s: tuple[float, ...] = ()
     """When the route reaches each of `points`."""
-    home: Point | None = None
+    home: GeoPoint | None = None
     """The take-off point."""
     assumed: tuple[str, ...] = ()
     skipped: tuple[str, ...] = ()
@@ -49,7 +49,7 @@ class Reading:
 
     def __init__(
         self,
-        kind: Kind | None = None,
+        kind: FileKind | None = None,
         takeoff_amsl_m: float | None = None,
         speed_mps: float | None = None,
     ) -> None:
@@ -74,7 +74,7 @@ class Reading:
         self.assume(f"no speed is given, so it is {DEFAULT_SPEED_MPS:g} m/s; uav.speed_mps sets it")
         return DEFAULT_SPEED_MPS
 
-    def over_takeoff(self, point: Point, takeoff_amsl_m: float | None) -> Point:
+    def over_takeoff(self, point: GeoPoint, takeoff_amsl_m: float | None) -> GeoPoint:
         """Turn a height over sea level into one over the take-off point, if that is known."""
         if point.height_m is not None or point.amsl_m is None:
             return point
@@ -106,7 +106,7 @@ class Reading:
         return InputError(f"no usable position: {f'skipped {skipped}' if skipped else reason}")
 
 
-def checked(point: Point, where: str) -> Point:
+def checked(point: GeoPoint, where: str) -> GeoPoint:
     """Return a point, unless it is nowhere on Earth."""
     if not (abs(point.lat) <= 90 and abs(point.lon) <= 180):
         swapped = abs(point.lat) <= 180 and abs(point.lon) <= 90

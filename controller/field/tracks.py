@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from configs import limits
 from configs.errors import InputError
 from controller.field.mission import too_long
-from controller.field.positions import Kind, Point, Positions, Reading
+from controller.field.positions import FileKind, GeoPoint, Positions, Reading
 from controller.field.vehicle import Vehicle
 
 _LEAST_CLIMB_M = 3.0
@@ -15,7 +15,9 @@ _DRIFT_M = 10.0
 """How far under its start a log that began on the ground may seem to go."""
 
 
-def assemble(kind: Kind, file_format: str, points: Sequence[Point], reading: Reading) -> Positions:
+def assemble(
+    kind: FileKind, file_format: str, points: Sequence[GeoPoint], reading: Reading
+) -> Positions:
     """Refer the points' heights to the take-off point, and their times to the start."""
     if not points:
         raise reading.nothing_usable(f"the {file_format} file holds no points")
@@ -27,16 +29,16 @@ def assemble(kind: Kind, file_format: str, points: Sequence[Point], reading: Rea
     points = tuple(reading.over_takeoff(point, takeoff_amsl_m) for point in points)
     if kind == "sites":
         return Positions(kind, file_format, points)
-    home = Point(points[0].lat, points[0].lon, 0.0, amsl_m=takeoff_amsl_m)
+    home = GeoPoint(points[0].lat, points[0].lon, 0.0, amsl_m=takeoff_amsl_m)
     if timed:
         arrivals_s = tuple(point.time_s or 0.0 for point in points)
         return Positions(kind, file_format, points, points, arrivals_s, home)
     return Positions(kind, file_format, points, *_fly_through(points, reading), home)
 
 
-def _in_time(points: Sequence[Point], reading: Reading) -> list[Point]:
+def _in_time(points: Sequence[GeoPoint], reading: Reading) -> list[GeoPoint]:
     """Keep the points whose times rise, and count from the first."""
-    kept: list[Point] = []
+    kept: list[GeoPoint] = []
     start_s = next(point.time_s for point in points if point.time_s is not None)
     latest_s, earlier = -1.0, 0
     for number, point in enumerate(points, start=1):
@@ -56,7 +58,7 @@ def _in_time(points: Sequence[Point], reading: Reading) -> list[Point]:
     return kept
 
 
-def _takeoff_amsl_m(points: Sequence[Point], reading: Reading) -> float | None:
+def _takeoff_amsl_m(points: Sequence[GeoPoint], reading: Reading) -> float | None:
     """Return the take-off point's height over sea level, if the log shows it."""
     for point in points:
         if point.height_m is not None and point.amsl_m is not None:
@@ -71,8 +73,8 @@ def _takeoff_amsl_m(points: Sequence[Point], reading: Reading) -> float | None:
 
 
 def _fly_through(
-    points: Sequence[Point], reading: Reading
-) -> tuple[tuple[Point, ...], tuple[float, ...]]:
+    points: Sequence[GeoPoint], reading: Reading
+) -> tuple[tuple[GeoPoint, ...], tuple[float, ...]]:
     if len(points) > limits.PLAN_STEPS:
         raise too_long()
     vehicle = Vehicle(points[0], reading.speed_mps or reading.default_speed_mps())

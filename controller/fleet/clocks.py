@@ -20,6 +20,8 @@ _TOLERANCE_S = 50e-6
 """Clocks that share only the PPS may part by this much before the check."""
 _READING_S = 0.01
 """What two readings of one time may differ by, besides the round trip that asked for them."""
+_DRIFT_S = 2.5e-3
+"""Acquisition finds a beacon that is this far from its place."""
 
 
 class ClockError(RunError):
@@ -37,11 +39,16 @@ def set_clocks(
     ask: Ask, common: CommonSetup, drivers: Mapping[str, str], master: str, new: Collection[str]
 ) -> str | None:
     """Put the new nodes on the master's time. Return a warning if that was too coarse."""
-    if drivers[master] == BUILT_IN_DRIVER:
-        new = [name for name in new if drivers[name] != BUILT_IN_DRIVER]
+    rate_hz = common.config.radio.sample_rate_hz
+    built_in = {name for name in (master, *new) if drivers[name] == BUILT_IN_DRIVER}
+    if master in built_in:
+        # These start on one time, so only a latecomer that has drifted far is set.
+        drifted = _read_apart(ask, master, built_in, rate_hz, _DRIFT_S, real_time=common.real_time)
+        if drifted:
+            _set_from_network(ask, master, drifted, rate_hz * common.real_time)
+        new = [name for name in new if name not in built_in]
     if not new:
         return None
-    rate_hz = common.config.radio.sample_rate_hz
     if common.has_pps:
         _set_on_pps(ask, [*drivers], master, new, rate_hz)
         return None
@@ -64,17 +71,14 @@ def _set_on_pps(
             edges = _set_on_edge(ask, everyone, master, unset, rate_hz)
             if not (wrong := _apart(edges, master, unset, rate_hz, _TOLERANCE_S)):
                 # A steady PPS from another source passes that check. Only the network shows it.
-                began = time.monotonic()
-                readings = ask(dict.fromkeys(everyone, ClockRequest("read")))
-                wrong = _apart(
-                    readings, master, unset, rate_hz, time.monotonic() - began + _READING_S
-                )
+                wrong = _read_apart(ask, master, unset, rate_hz, _READING_S, real_time=True)
                 break
     except RunError as error:
         raise ClockError(f"setting the clocks on the PPS failed: {error}") from None
     if wrong:
+        offsets = ", ".join(f"{name} by {error_s:+.6f} s" for name, error_s in wrong.items())
         raise ClockError(
-            f"set on one PPS edge, the clocks still differ from that of {master}: {wrong}; "
+            f"set on one PPS edge, the clocks still differ from that of {master}: {offsets}; "
             "check that every radio gets the same PPS"
         )
 
@@ -103,9 +107,18 @@ def _set_on_edge(
     return ask(dict.fromkeys(everyone, ClockRequest("await_pps")))
 
 
+def _read_apart(
+    ask: Ask, master: str, names: Collection[str], rate_hz: float, most_s: float, *, real_time: bool
+) -> dict[str, float]:
+    """Return how far clocks are out, of those that the readings' round trip does not explain."""
+    began = time.monotonic()
+    times = ask(dict.fromkeys({master, *names}, ClockRequest("read")))
+    return _apart(times, master, names, rate_hz, most_s + (time.monotonic() - began) * real_time)
+
+
 def _apart(
     times: Mapping[str, int], master: str, names: Collection[str], rate_hz: float, most_s: float
-) -> str:
-    """Name those whose time is too far from the master's."""
+) -> dict[str, float]:
+    """Return how far clocks are from the master's, of those that are too far."""
     errors_s = {name: (times[name] - times[master]) / rate_hz for name in names if name in times}
-    return ", ".join(f"{name} by {s:+.6f} s" for name, s in errors_s.items() if abs(s) > most_s)
+    return {name: error_s for name, error_s in errors_s.items() if abs(error_s) > most_s}

@@ -10,7 +10,7 @@ from configs.errors import InputError, unknown
 from configs.schema import PAPER_OCCUPIED_COUNT, UAV, Config
 from dsp.arrays import Integers, Mask, Reals
 from dsp.network import reuse
-from dsp.network.draws import Draws
+from dsp.network.draws import IndexedDraws
 from dsp.network.grid import Grid
 
 _PAPER_CELLS = 37
@@ -32,7 +32,7 @@ class Drops:
     occupied: Integers
     available: Mask
     sight_draws: Reals
-    draws: Draws
+    draws: IndexedDraws
     """For whatever else a study draws once in each drop."""
 
 
@@ -75,7 +75,7 @@ class Scenario:
 
     def drops(self, indices: range) -> Drops:
         """Return the same drops as `drop` does, many at once."""
-        draws = Draws.of(self._config.run.seed, np.arange(indices.start, indices.stop))
+        draws = IndexedDraws.of(self._config.run.seed, np.arange(indices.start, indices.stop))
         listed = self._config.network.occupied
         if listed is None:
             occupied = reuse.place(self._near, self.occupied_count, draws.named("occupied"))

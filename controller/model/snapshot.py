@@ -16,14 +16,12 @@ from configs.documents import convert, parse_json
 from configs.errors import InputError, unknown
 from configs.schema import Name, Protocol, Rounds
 from configs.text import read_text
-from dsp.arrays import Complexes
+from dsp.arrays import Complexes, Pair
 from dsp.schemes import phases
 from dsp.schemes.phases import UAV_STREAM
 from dsp.schemes.problem import Problem, Split
 from dsp.units import amplitude_from_db
 
-Pair = tuple[float, float]
-"""A complex number as [re, im]."""
 Weights = dict[str, dict[str, complex]]
 """In √W, by available BS and then by stream: "uav", or the name of an occupied BS."""
 

@@ -18,7 +18,7 @@ from configs.errors import RunError
 from controller.output.new_file import new_directory, new_file
 from controller.output.spreadsheet import write_csv
 from controller.record.reader import Record
-from controller.record.tables import Row, Table, tables
+from controller.record.tables import Cells, ExportTable, tables
 
 MAT = "run.mat"
 
@@ -51,12 +51,12 @@ def _write(record: Record, directory: Path) -> None:
 class _Columns:
     """Gathers a table's columns, compactly, as its rows pass by."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: ExportTable) -> None:
         self._table = table
         self._numbers = {name: array("d") for name in table.columns}
         self._texts: dict[str, list[str]] = {name: [] for name in table.columns}
 
-    def keep(self) -> Iterator[Row]:
+    def keep(self) -> Iterator[Cells]:
         """Yield the rows."""
         stores = list(zip(self._numbers.values(), self._texts.values(), strict=True))
         for row in self._table.rows:

@@ -11,7 +11,8 @@ from msgspec import Struct
 
 from configs.schema import Config
 from controller.field.geodesy import Origin
-from controller.model.snapshot import Pair, Snapshot
+from controller.model.snapshot import Snapshot
+from dsp.arrays import Pair
 from dsp.signal.layout import Layout, Lengths
 from dsp.signal.waveform import Waveform
 from nodes.radio.interface import Readback

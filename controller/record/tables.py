@@ -15,15 +15,15 @@ from controller.record.reader import Record
 from controller.record.schema import Frame, Manifest
 from controller.record.summary import Figures, Tally
 
-Row = tuple[Cell, ...]
+Cells = tuple[Cell, ...]
 
 
-class Table(NamedTuple):
+class ExportTable(NamedTuple):
     """A column of text holds only text. In any other, None stands for a missing number."""
 
     name: str
     columns: tuple[str, ...]
-    rows: Iterable[Row]
+    rows: Iterable[Cells]
 
 
 class _Part:
@@ -34,7 +34,7 @@ class _Part:
         self.columns = tuple(prefix + name for name in fields)
         self._get = attrgetter(*fields)
 
-    def cells(self, value: Struct | None) -> Row:
+    def cells(self, value: Struct | None) -> Cells:
         return self._get(value) if value else (None,) * len(self.columns)
 
 
@@ -63,7 +63,7 @@ _STATION_COLUMNS = (
 )
 
 
-def tables(record: Record) -> Iterator[Table]:
+def tables(record: Record) -> Iterator[ExportTable]:
     """Yield each table. Its rows are read from the disk as they are asked for."""
     manifest, tally, count = record.manifest, Tally(), 0
     for frame in record.frames():
@@ -71,17 +71,17 @@ def tables(record: Record) -> Iterator[Table]:
         count += 1
 
     def by_frame(
-        name: str, columns: Iterable[str], rows: Callable[[Frame], Iterable[Row]]
-    ) -> Table:
+        name: str, columns: Iterable[str], rows: Callable[[Frame], Iterable[Cells]]
+    ) -> ExportTable:
         # Every table ends at the same frame, even if the run is still going.
         frames = islice(record.frames(), count)
-        return Table(
+        return ExportTable(
             name, ("frame", *columns), ((f.index, *row) for f in frames for row in rows(f))
         )
 
     schemes = tally.summary().schemes.items()
     summary = ((name, manifest.simulated, *_FIGURES.cells(figures)) for name, figures in schemes)
-    yield Table("summary", ("scheme", "simulated", *_FIGURES.columns), summary)
+    yield ExportTable("summary", ("scheme", "simulated", *_FIGURES.columns), summary)
     yield by_frame("frames", _FRAME_COLUMNS, partial(_frame, manifest))
     yield by_frame("stations", _STATION_COLUMNS, _stations)
     yield by_frame("weights", ("station", "stream", "weight_re", "weight_im"), _weights)
@@ -90,7 +90,7 @@ def tables(record: Record) -> Iterator[Table]:
     yield by_frame("spectrum", ("offset_hz", "power_dbfs"), partial(_spectrum, manifest))
     yield by_frame("faults", ("node", "kind", "cause"), troubles)
     sites = ((name, *position_m) for name, position_m in manifest.sites_m.items())
-    yield Table("sites", ("station", "x_m", "y_m", "z_m"), sites)
+    yield ExportTable("sites", ("station", "x_m", "y_m", "z_m"), sites)
 
 
 def troubles(frame: Frame) -> Iterator[tuple[str, str, str]]:
@@ -109,7 +109,7 @@ def spectrum_offsets_hz(manifest: Manifest, bins: int) -> list[float]:
     return [(index / bins - 0.5) * manifest.config.radio.sample_rate_hz for index in range(bins)]
 
 
-def _frame(manifest: Manifest, frame: Frame) -> Iterator[Row]:
+def _frame(manifest: Manifest, frame: Frame) -> Iterator[Cells]:
     yield (
         *(frame.time_s, frame.scheme, frame.status),
         frame.power_dbm if has_dbm(manifest) else None,
@@ -126,7 +126,7 @@ def _frame(manifest: Manifest, frame: Frame) -> Iterator[Row]:
     )
 
 
-def _stations(frame: Frame) -> Iterator[Row]:
+def _stations(frame: Frame) -> Iterator[Cells]:
     estimates = frame.estimates.available | frame.estimates.occupied
     truth = frame.truth.available | frame.truth.occupied if frame.truth else {}
     for name, station in sorted(frame.stations.items()):
@@ -139,24 +139,24 @@ def _stations(frame: Frame) -> Iterator[Row]:
         )
 
 
-def _weights(frame: Frame) -> Iterator[Row]:
+def _weights(frame: Frame) -> Iterator[Cells]:
     for name, station in sorted(frame.stations.items()):
         for stream, weight in station.weights.items():
             yield name, stream, *weight
 
 
-def _ratios(frame: Frame) -> Iterator[Row]:
+def _ratios(frame: Frame) -> Iterator[Cells]:
     for name, station in sorted(frame.stations.items()):
         for number, ratios in enumerate(station.ratios, start=1):
             for neighbour, ratio in ratios.items():
                 yield name, number, neighbour, ratio
 
 
-def _constellation(frame: Frame) -> Iterable[Row]:
+def _constellation(frame: Frame) -> Iterable[Cells]:
     return frame.receiver.constellation if frame.receiver else ()
 
 
-def _spectrum(manifest: Manifest, frame: Frame) -> Iterable[Row]:
+def _spectrum(manifest: Manifest, frame: Frame) -> Iterable[Cells]:
     powers_dbfs = frame.receiver.spectrum_dbfs if frame.receiver else ()
     return zip(spectrum_offsets_hz(manifest, len(powers_dbfs)), powers_dbfs, strict=True)
 

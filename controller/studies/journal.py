@@ -14,13 +14,13 @@ import msgspec
 from msgspec import Struct
 
 from configs.errors import InputError, RunError
-from controller.studies.plan import Batch, Plan
+from controller.studies.plan import Batch, SweepPlan
 from controller.studies.tally import Tallies
 
 JOURNAL = "journal.jsonl"
 
 
-class Settings(Struct, frozen=True):
+class JournalHeader(Struct, frozen=True):
     """The first line. A sweep resumes only where all of it is the same."""
 
     format: int
@@ -35,7 +35,7 @@ class Settings(Struct, frozen=True):
     """Of every row's configuration, and so of the files that they name."""
 
     @classmethod
-    def of(cls, plan: Plan) -> "Settings":
+    def of(cls, plan: SweepPlan) -> "JournalHeader":
         """Return a plan's settings, as they are when read back."""
         configs = [msgspec.json.encode(point.config) for point in plan.points]
         return cls(
@@ -64,7 +64,7 @@ class _Entry(Struct, frozen=True):
 class Journal:
     """An open journal. Replay it to its end before appending to it."""
 
-    def __init__(self, path: Path, file: BinaryIO, settings: Settings) -> None:
+    def __init__(self, path: Path, file: BinaryIO, settings: JournalHeader) -> None:
         self._path, self._file = path, file
         if not _lock(file):
             raise InputError(f"{path}: another sweep is writing it; choose another --out")
@@ -113,7 +113,7 @@ class Journal:
 
 
 @contextmanager
-def open_journal(directory: Path, settings: Settings) -> Iterator[Journal]:
+def open_journal(directory: Path, settings: JournalHeader) -> Iterator[Journal]:
     """Open or start a directory's journal, and keep other sweeps out of it."""
     path = directory / JOURNAL
     try:
@@ -142,9 +142,9 @@ def _lock(file: BinaryIO) -> bool:
     return True
 
 
-def _mismatch(line: bytes, settings: Settings) -> str:
+def _mismatch(line: bytes, settings: JournalHeader) -> str:
     try:
-        found = msgspec.json.decode(line, type=Settings)
+        found = msgspec.json.decode(line, type=JournalHeader)
     except (ValueError, RecursionError):
         return "not the journal of a sweep"
     theirs, ours = (dict(_leaves(msgspec.to_builtins(each))) for each in (found, settings))

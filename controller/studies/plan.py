@@ -16,14 +16,14 @@ from controller.model.scenario import Scenario
 from controller.studies.link.level import batch_drops
 from controller.studies.samples import check_runnable
 
-Level = Literal["link", "samples"]
+SweepLevel = Literal["link", "samples"]
 DEFAULT_DROPS = {"link": 200, "samples": 10}
 MOST_DROPS = 10**9
 MOST_POINTS = 10_000
 
 
 @dataclass(frozen=True)
-class Point:
+class SweepPoint:
     """One row of a sweep."""
 
     vary: dict[str, object]
@@ -41,12 +41,12 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     """All that a sweep's results depend on."""
 
-    points: tuple[Point, ...]
+    points: tuple[SweepPoint, ...]
     drops: int
-    level: Level
+    level: SweepLevel
     ground_users: bool
     notes: tuple[str, ...]
     """What was assumed, for the user to see."""
@@ -72,9 +72,9 @@ def make_plan(
     drops: int | None,
     level: str,
     ground_users: bool,
-) -> Plan:
+) -> SweepPlan:
     """Return the plan, or raise InputError for a fault in any of its points."""
-    levels: dict[str, Level] = {name: name for name in get_args(Level)}
+    levels: dict[str, SweepLevel] = {name: name for name in get_args(SweepLevel)}
     if level not in levels:
         raise unknown("level", level, levels)
     drops = DEFAULT_DROPS[level] if drops is None else drops
@@ -96,11 +96,11 @@ def make_plan(
         if ground_users and localized.config.bench:
             raise InputError("--ground-users needs cells to place them in, and a bench has none")
         shown = {key: _shown(key, value, localized.config) for key, value in values.items()}
-        points.append(Point(shown, localized.config, size if level == "link" else 1))
+        points.append(SweepPoint(shown, localized.config, size if level == "link" else 1))
     _check_rows_differ(vary, points)
     if len({point.config.run.schemes for point in points}) > 1:
         raise InputError("run.schemes cannot be varied; every row has the schemes of --scheme")
-    return Plan(tuple(points), drops, levels[level], ground_users, tuple(notes))
+    return SweepPlan(tuple(points), drops, levels[level], ground_users, tuple(notes))
 
 
 def _shown(key: str, value: object, config: Config) -> object:
@@ -119,7 +119,7 @@ def _has_text(value: object) -> bool:
     return any(map(_has_text, value)) if isinstance(value, list | tuple) else isinstance(value, str)
 
 
-def _check_rows_differ(vary: Mapping[str, Sequence[object]], points: Sequence[Point]) -> None:
+def _check_rows_differ(vary: Mapping[str, Sequence[object]], points: Sequence[SweepPoint]) -> None:
     for key, values in vary.items():
         if len({repr(point.vary[key]) for point in points}) < len(values):
             raise InputError(f"--vary {key}: a value is listed twice")

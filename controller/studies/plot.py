@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from controller.output.plotting import RATE_LABEL, STYLES, add_legend, new_figure, save
-from controller.studies.rows import Row, grouped, label
+from controller.studies.rows import SweepRow, grouped, label
 from controller.studies.samples import IDEAL_RATE
 from controller.studies.tally import RATE
 from dsp.arrays import Reals
@@ -22,10 +22,10 @@ _GROUP_WIDTH = 0.8
 
 def save_rates(
     path: Path,
-    rows: Sequence[Row],
+    rows: Sequence[SweepRow],
     title: str = "Mean rate",
     key_names: Mapping[str, str] | None = None,
-    measured: Sequence[Row] = (),
+    measured: Sequence[SweepRow] = (),
     *,
     bars: bool = False,
 ) -> None:
@@ -66,7 +66,7 @@ def save_rates(
 class _Panel:
     """Rows that differ in one key: curves against numbers, and otherwise groups of bars."""
 
-    def __init__(self, axes: Axes, rows: Sequence[Row], key: str, bars: bool) -> None:
+    def __init__(self, axes: Axes, rows: Sequence[SweepRow], key: str, bars: bool) -> None:
         self._axes, self._key = axes, key
         self._schemes = list(rows[0].mean_rate_bps_hz)
         numeric = len(rows) > 1 and all(type(row.vary[key]) in (int, float) for row in rows)
@@ -87,7 +87,7 @@ class _Panel:
             self._draw_ideal(self._rows, scheme, joined=self._curves)
         self._mark_axis()
 
-    def overlay(self, rows: Sequence[Row]) -> None:
+    def overlay(self, rows: Sequence[SweepRow]) -> None:
         for scheme in rows[0].mean_rate_bps_hz:
             style = STYLES[scheme]
             look = style.line(label=f"{style.label}, simulated radios (n = {rows[0].drops})")
@@ -95,7 +95,7 @@ class _Panel:
             self._axes.errorbar(self._places(rows, scheme), *_series(rows, scheme, RATE), **look)
             self._draw_ideal(rows, scheme, joined=False)
 
-    def _draw_ideal(self, rows: Sequence[Row], scheme: str, *, joined: bool) -> None:
+    def _draw_ideal(self, rows: Sequence[SweepRow], scheme: str, *, joined: bool) -> None:
         means, _ = _series(rows, scheme, IDEAL_RATE)
         if np.isfinite(means).any():
             self._axes.plot(
@@ -109,7 +109,7 @@ class _Panel:
                 zorder=4,
             )
 
-    def _places(self, rows: Sequence[Row], scheme: str) -> Reals:
+    def _places(self, rows: Sequence[SweepRow], scheme: str) -> Reals:
         if self._curves:
             return np.array([row.vary[self._key] for row in rows], float)
         order = [row.vary for row in self._rows]
@@ -129,7 +129,7 @@ class _Panel:
             self._axes.locator_params(axis="x", integer=True)
 
 
-def _series(rows: Sequence[Row], scheme: str, figure: str) -> tuple[Reals, Reals]:
+def _series(rows: Sequence[SweepRow], scheme: str, figure: str) -> tuple[Reals, Reals]:
     """Return a figure's means and standard errors along the rows, with NaN where it has none."""
     found = [row.figures.get(figure, {}).get(scheme) for row in rows]
     pairs = [(each.mean, each.standard_error) if each else (None, None) for each in found]

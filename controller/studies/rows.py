@@ -12,7 +12,7 @@ from controller.output.spreadsheet import Cell, write_csv
 from controller.studies.tally import RATE, Statistic, Tallies
 
 
-class Row(Struct, frozen=True):
+class SweepRow(Struct, frozen=True):
     """The means at one combination of the varied keys."""
 
     vary: dict[str, Any]
@@ -23,7 +23,7 @@ class Row(Struct, frozen=True):
     """By figure and scheme. The rate is among them."""
 
     @classmethod
-    def of(cls, vary: dict[str, Any], drops: int, tallies: Tallies) -> "Row":
+    def of(cls, vary: dict[str, Any], drops: int, tallies: Tallies) -> "SweepRow":
         """Return the row that a point's tallies give."""
         figures = {
             figure: {scheme: tally.statistic() for scheme, tally in schemes.items()}
@@ -44,16 +44,16 @@ def describe(vary: dict[str, Any]) -> str:
     return ", ".join(f"{key}={label(value)}" for key, value in vary.items())
 
 
-def grouped(rows: Sequence[Row], key: str) -> dict[str, list[Row]]:
+def grouped(rows: Sequence[SweepRow], key: str) -> dict[str, list[SweepRow]]:
     """Return the sets of rows that differ in `key` alone, by what the other keys are."""
-    groups: dict[str, list[Row]] = {}
+    groups: dict[str, list[SweepRow]] = {}
     for row in rows:
         others = {name: value for name, value in row.vary.items() if name != key}
         groups.setdefault(describe(others), []).append(row)
     return groups
 
 
-def keys_without_effect(rows: Sequence[Row]) -> Iterator[str]:
+def keys_without_effect(rows: Sequence[SweepRow]) -> Iterator[str]:
     """Yield the varied keys whose values all gave the same means."""
     for key in rows[0].vary:
         pairs = [(group[0], row) for group in grouped(rows, key).values() for row in group[1:]]
@@ -61,7 +61,7 @@ def keys_without_effect(rows: Sequence[Row]) -> Iterator[str]:
             yield key
 
 
-def _same_means(first: Row, second: Row) -> bool:
+def _same_means(first: SweepRow, second: SweepRow) -> bool:
     a, b = (
         [each.mean or 0.0 for schemes in row.figures.values() for each in schemes.values()]
         for row in (first, second)
@@ -69,7 +69,7 @@ def _same_means(first: Row, second: Row) -> bool:
     return len(a) == len(b) and all(map(math.isclose, a, b))
 
 
-def write_rows(path: Path, rows: Sequence[Row]) -> None:
+def write_rows(path: Path, rows: Sequence[SweepRow]) -> None:
     """Write a CSV line for each row and scheme, with each figure's mean and standard error."""
     figures = list(dict.fromkeys(figure for row in rows for figure in row.figures))
     header = [*rows[0].vary, "scheme", "drops"]
@@ -79,7 +79,7 @@ def write_rows(path: Path, rows: Sequence[Row]) -> None:
     write_csv(path, header, lines)
 
 
-def _line(row: Row, scheme: str, figures: Sequence[str]) -> list[Cell]:
+def _line(row: SweepRow, scheme: str, figures: Sequence[str]) -> list[Cell]:
     cells: list[Cell] = [
         value if isinstance(value, int | float) else label(value) for value in row.vary.values()
     ]

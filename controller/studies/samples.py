@@ -9,7 +9,7 @@ import numpy as np
 
 from configs.device import needs_air
 from configs.schema import Config
-from controller.studies.tally import RATE, Figures
+from controller.studies.tally import RATE, DropFigures
 
 log = logging.getLogger("skynull")
 
@@ -30,7 +30,7 @@ def check_runnable(config: Config) -> None:
     Testbed(config, record=False)
 
 
-def measure_drop(config: Config, index: int, arm: bool) -> tuple[Figures, list[str]]:
+def measure_drop(config: Config, index: int, arm: bool) -> tuple[DropFigures, list[str]]:
     """Run one drop. Return its figures as a batch of one, and the run's warnings."""
     from controller.testbed import Testbed
 
@@ -39,7 +39,7 @@ def measure_drop(config: Config, index: int, arm: bool) -> tuple[Figures, list[s
         for _ in testbed.run():
             pass
         schemes = testbed.summary().schemes
-    figures: Figures = {
+    figures: DropFigures = {
         figure: {
             scheme: np.array([getattr(schemes[scheme], field)], float)
             for scheme in config.run.schemes

@@ -11,9 +11,9 @@ from pathlib import Path
 from configs.errors import InputError
 from configs.schema import Config
 from controller.output.new_file import make_directory, new_directory, refuse_existing
-from controller.studies.journal import JOURNAL, Settings, is_idle, open_journal
-from controller.studies.plan import Batch, Level, Plan, make_plan
-from controller.studies.rows import Row, write_rows
+from controller.studies.journal import JOURNAL, JournalHeader, is_idle, open_journal
+from controller.studies.plan import Batch, SweepLevel, SweepPlan, make_plan
+from controller.studies.rows import SweepRow, write_rows
 from controller.studies.samples import log, runs_in_virtual_time
 from controller.studies.tally import Tallies, add_to
 from controller.studies.task import Outcome, Task
@@ -46,7 +46,7 @@ class Resources:
         if self.scheduler is not None:
             check_scheduler(self.scheduler)
 
-    def fitted_to(self, plan: Plan) -> "Resources":
+    def fitted_to(self, plan: SweepPlan) -> "Resources":
         """Settle the number of workers. Raises InputError if the plan must run by itself."""
         if plan.level == "samples" and not all(runs_in_virtual_time(p.config) for p in plan.points):
             if self.scheduler or (self.workers or 1) > 1:
@@ -69,13 +69,13 @@ def sweep(
     *,
     vary: Mapping[str, Sequence[object]] | None = None,
     drops: int | None = None,
-    level: Level = "link",
+    level: SweepLevel = "link",
     ground_users: bool = False,
     out: Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     arm: bool = False,
-) -> list[Row]:
+) -> list[SweepRow]:
     """Return the means over `drops` drops, for each combination of the values in `vary`.
 
     With `out`, the table and plot are written there, and an interrupted sweep resumes. Worker
@@ -85,18 +85,18 @@ def sweep(
     return run_plan(plan, Resources(workers, scheduler, arm), out)
 
 
-def default_directory(plan: Plan) -> Path:
+def default_directory(plan: SweepPlan) -> Path:
     """Return a new directory under `runs`, or the one where this same sweep was interrupted."""
-    name = Path("runs", f"sweep-{Settings.of(plan).fingerprint()}")
+    name = Path("runs", f"sweep-{JournalHeader.of(plan).fingerprint()}")
     return new_directory(name, reuse=lambda path: not (path / PLOT).exists() and is_idle(path))
 
 
 def run_plan(
-    plan: Plan,
+    plan: SweepPlan,
     resources: Resources,
     out: Path | None = None,
     advance: Callable[[int], object] = lambda drops: None,
-) -> list[Row]:
+) -> list[SweepRow]:
     """Return a plan's rows. `advance` is told of drops as they are done."""
     totals: list[Tallies] = [{} for _ in plan.points]
     compute = functools.partial(_compute, plan, resources.fitted_to(plan))
@@ -106,20 +106,24 @@ def run_plan(
             if outcome.warning:
                 log.warning(outcome.warning)
             advance(len(outcome.batch.drops))
-    rows = [Row.of(p.vary, plan.drops, total) for p, total in zip(plan.points, totals, strict=True)]
+    rows = [
+        SweepRow.of(p.vary, plan.drops, total) for p, total in zip(plan.points, totals, strict=True)
+    ]
     if out:
         _write_missing(out, rows)
     return rows
 
 
-def _journalled(plan: Plan, out: Path, compute: Callable[[Iterator[Batch]], Results]) -> Results:
+def _journalled(
+    plan: SweepPlan, out: Path, compute: Callable[[Iterator[Batch]], Results]
+) -> Results:
     """Yield the batches that `out` already holds, and then compute and record the others."""
     if not os.path.lexists(out / JOURNAL):
         refuse_existing(out / TABLE)
         refuse_existing(out / PLOT)
     make_directory(out)
     batches = plan.batches()
-    with open_journal(out, Settings.of(plan)) as journal:
+    with open_journal(out, JournalHeader.of(plan)) as journal:
         yield from (Outcome(*done) for done in journal.replay(batches))
         with closing(compute(batches)) as results:
             for outcome in results:
@@ -127,7 +131,7 @@ def _journalled(plan: Plan, out: Path, compute: Callable[[Iterator[Batch]], Resu
                 yield outcome
 
 
-def _write_missing(out: Path, rows: Sequence[Row]) -> None:
+def _write_missing(out: Path, rows: Sequence[SweepRow]) -> None:
     """Write the table and the plot, but for any that an earlier go at this sweep has written."""
     if not (out / TABLE).exists():
         write_rows(out / TABLE, rows)
@@ -137,6 +141,6 @@ def _write_missing(out: Path, rows: Sequence[Row]) -> None:
         save_rates(out / PLOT, rows)
 
 
-def _compute(plan: Plan, resources: Resources, batches: Iterator[Batch]) -> Results:
+def _compute(plan: SweepPlan, resources: Resources, batches: Iterator[Batch]) -> Results:
     tasks = (Task.of(plan, batch, resources.arm) for batch in batches)
     return results_in_order(Task.run, tasks, resources.workers or 1, resources.scheduler)

@@ -10,7 +10,7 @@ from dsp.arrays import Reals
 RATE = "rate_bps_hz"
 """The one figure that every sweep has."""
 
-Figures = dict[str, dict[str, Reals]]
+DropFigures = dict[str, dict[str, Reals]]
 """By figure and scheme, a value for each drop of a batch. It is NaN in a drop that has none."""
 
 
@@ -24,7 +24,7 @@ class Statistic(Struct, frozen=True):
     drops: int
 
 
-class Tally(Struct, frozen=True, array_like=True):
+class Moments(Struct, frozen=True, array_like=True):
     """What is kept of some values. `spread` is the sum of their squared deviations."""
 
     count: int = 0
@@ -34,7 +34,7 @@ class Tally(Struct, frozen=True, array_like=True):
     highest: float = 0.0
 
     @classmethod
-    def of(cls, values: Reals) -> "Tally":
+    def of(cls, values: Reals) -> "Moments":
         """Tally the finite values."""
         values = values[np.isfinite(values)]
         if not len(values):
@@ -42,12 +42,12 @@ class Tally(Struct, frozen=True, array_like=True):
         spread = values.var() * len(values)
         return cls(len(values), *map(float, (values.mean(), spread, values.min(), values.max())))
 
-    def merged(self, other: "Tally") -> "Tally":
+    def merged(self, other: "Moments") -> "Moments":
         """Return the tally of both, by the pairwise update of Chan, Golub and LeVeque."""
         if not self.count or not other.count:
             return self if self.count else other
         count, step = self.count + other.count, other.mean - self.mean
-        return Tally(
+        return Moments(
             count,
             self.mean + step * other.count / count,
             self.spread + other.spread + step**2 * self.count * other.count / count,
@@ -63,14 +63,14 @@ class Tally(Struct, frozen=True, array_like=True):
         return Statistic(self.mean, error, self.lowest, self.highest, self.count)
 
 
-Tallies = dict[str, dict[str, Tally]]
+Tallies = dict[str, dict[str, Moments]]
 """By figure and scheme."""
 
 
-def tallied(figures: Figures) -> Tallies:
+def tallied(figures: DropFigures) -> Tallies:
     """Reduce a batch's values to their tallies."""
     return {
-        figure: {scheme: Tally.of(values) for scheme, values in schemes.items()}
+        figure: {scheme: Moments.of(values) for scheme, values in schemes.items()}
         for figure, schemes in figures.items()
     }
 
@@ -80,4 +80,4 @@ def add_to(totals: Tallies, batch: Tallies) -> None:
     for figure, schemes in batch.items():
         total = totals.setdefault(figure, {})
         for scheme, tally in schemes.items():
-            total[scheme] = total.get(scheme, Tally()).merged(tally)
+            total[scheme] = total.get(scheme, Moments()).merged(tally)

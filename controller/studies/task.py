@@ -8,7 +8,7 @@ import msgspec
 from configs.errors import RunError
 from configs.schema import Config
 from controller.studies.link.level import LinkLevel
-from controller.studies.plan import Batch, Level, Plan
+from controller.studies.plan import Batch, SweepLevel, SweepPlan
 from controller.studies.rows import describe
 from controller.studies.samples import measure_drop
 from controller.studies.tally import Tallies, tallied
@@ -29,13 +29,13 @@ class Task:
 
     batch: Batch
     config: bytes
-    level: Level
+    level: SweepLevel
     ground_users: bool
     arm: bool
     row_name: str
 
     @classmethod
-    def of(cls, plan: Plan, batch: Batch, arm: bool) -> "Task":
+    def of(cls, plan: SweepPlan, batch: Batch, arm: bool) -> "Task":
         """Return the task for a batch of a plan."""
         point = plan.points[batch.point]
         config = msgspec.json.encode(point.config)

@@ -18,23 +18,23 @@ _STEP = np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass(frozen=True)
-class Draws:
+class IndexedDraws:
     """An array of independent random sequences. Asking twice gives the same numbers."""
 
     states: _Words
 
     @classmethod
-    def of(cls, seed: int, indices: ArrayLike) -> "Draws":
+    def of(cls, seed: int, indices: ArrayLike) -> "IndexedDraws":
         """Return one sequence for each of a one-dimensional array of indices."""
         return cls(_mix(_mix(np.array([seed], np.uint64), 0), indices))
 
-    def named(self, purpose: str) -> "Draws":
+    def named(self, purpose: str) -> "IndexedDraws":
         """Return other sequences, for one purpose, so that no two purposes share a number."""
-        return Draws(_mix(self.states, zlib.crc32(purpose.encode())))
+        return IndexedDraws(_mix(self.states, zlib.crc32(purpose.encode())))
 
-    def branches(self, indices: ArrayLike) -> "Draws":
+    def branches(self, indices: ArrayLike) -> "IndexedDraws":
         """Return, along a new last axis, a sequence of its own for each index."""
-        return Draws(_mix(self.states[..., None], indices))
+        return IndexedDraws(_mix(self.states[..., None], indices))
 
     def uniform(self, count: int) -> Reals:
         """Return (..., count) numbers in [0, 1)."""

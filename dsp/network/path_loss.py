@@ -20,7 +20,7 @@ _SHORTEST_FREE_M = 1.0
 _LIGHT_M_PER_NS = 0.3
 """The speed of light, rounded as the standard rounds it."""
 
-Pair = tuple[Reals, Reals]
+BothStates = tuple[Reals, Reals]
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Geometry:
         )
 
 
-class Model(Protocol):
+class PathLossModel(Protocol):
     """One kind of surroundings."""
 
     correlation_m: tuple[float, float]
@@ -57,10 +57,10 @@ class Model(Protocol):
     def sight_probability(self, link: Geometry) -> Reals:
         """Return the probability of line of sight."""
 
-    def loss_db(self, link: Geometry, f: float) -> Pair:
+    def loss_db(self, link: Geometry, f: float) -> BothStates:
         """Return the path loss, without antenna gains."""
 
-    def shadowing_db(self, link: Geometry, f: float) -> Pair:
+    def shadowing_db(self, link: Geometry, f: float) -> BothStates:
         """Return the standard deviation of the shadowing."""
 
 
@@ -95,7 +95,7 @@ class UrbanMacro:
         ground = np.minimum(_falling(d, 18, 63) * (1 + boost), 1)
         return np.where(h > 100, 1.0, np.where(h > self._AERIAL_M, aerial, ground))
 
-    def loss_db(self, link: Geometry, f: float) -> Pair:
+    def loss_db(self, link: Geometry, f: float) -> BothStates:
         h, lg_slant = link.h, lg(link.slant)
         clear = 28 + 22 * lg_slant + 20 * lg(f)
         blocked = -17.5 + (46 - 7 * lg(np.minimum(h, 100))) * lg_slant + _free_space_db(1, f)
@@ -104,7 +104,7 @@ class UrbanMacro:
         aerial = h > self._AERIAL_M
         return np.where(aerial, clear, low_clear), np.where(aerial, blocked, low_blocked)
 
-    def shadowing_db(self, link: Geometry, f: float) -> Pair:
+    def shadowing_db(self, link: Geometry, f: float) -> BothStates:
         clear = np.where(link.h > self._AERIAL_M, 4.64 * np.exp(-0.0066 * link.h), 4.0)
         return clear, np.full_like(clear, 6.0)
 
@@ -120,7 +120,7 @@ class UrbanMicro:
         aerial = _falling(link.d, np.maximum(294.05 * lg_h - 432.94, 18), 233.98 * lg_h - 0.95)
         return np.where(link.h > self._AERIAL_M, aerial, _falling(link.d, 18, 36))
 
-    def loss_db(self, link: Geometry, f: float) -> Pair:
+    def loss_db(self, link: Geometry, f: float) -> BothStates:
         h, lg_slant = link.h, lg(link.slant)
         clear = np.maximum(
             _free_space_db(link.slant, f), 30.9 + (22.25 - 0.5 * lg(h)) * lg_slant + 20 * lg(f)
@@ -132,7 +132,7 @@ class UrbanMicro:
         clear = np.where(aerial, clear, low_clear)
         return clear, np.maximum(clear, np.where(aerial, blocked, low_blocked))
 
-    def shadowing_db(self, link: Geometry, f: float) -> Pair:
+    def shadowing_db(self, link: Geometry, f: float) -> BothStates:
         aerial = link.h > self._AERIAL_M
         clear = np.maximum(5 * np.exp(-0.01 * link.h), 2)
         return np.where(aerial, clear, 4.0), np.where(aerial, 8.0, 7.82)
@@ -154,7 +154,7 @@ class RuralMacro:
         ground = np.exp(-np.maximum(d - 10, 0) / 1000)
         return np.where(h > 40, 1.0, np.where(h > self._AERIAL_M, aerial, ground))
 
-    def loss_db(self, link: Geometry, f: float) -> Pair:
+    def loss_db(self, link: Geometry, f: float) -> BothStates:
         lg_h, lg_slant = lg(link.h), lg(link.slant)
         clear = np.maximum(23.9 - 1.8 * lg_h, 20) * lg_slant + _free_space_db(1, f)
         blocked = -12 + (35 - 5.3 * lg_h) * lg_slant + _free_space_db(1, f)
@@ -162,7 +162,7 @@ class RuralMacro:
         clear = np.where(aerial, clear, self._low_clear_db(link, f))
         return clear, np.maximum(clear, np.where(aerial, blocked, self._low_blocked_db(link, f)))
 
-    def shadowing_db(self, link: Geometry, f: float) -> Pair:
+    def shadowing_db(self, link: Geometry, f: float) -> BothStates:
         aerial = link.h > self._AERIAL_M
         low_clear = np.where(link.d <= self._breakpoint_m(link, f), 4.0, 6.0)
         return np.where(aerial, 4.2 * np.exp(-0.0046 * link.h), low_clear), np.where(aerial, 6, 8.0)
@@ -199,15 +199,15 @@ class FreeSpace:
     def sight_probability(self, link: Geometry) -> Reals:
         return np.ones_like(link.slant)
 
-    def loss_db(self, link: Geometry, f: float) -> Pair:
+    def loss_db(self, link: Geometry, f: float) -> BothStates:
         loss_db = _free_space_db(np.maximum(link.true_slant, _SHORTEST_FREE_M), f)
         return loss_db, loss_db
 
-    def shadowing_db(self, link: Geometry, f: float) -> Pair:
+    def shadowing_db(self, link: Geometry, f: float) -> BothStates:
         return np.zeros_like(link.slant), np.zeros_like(link.slant)
 
 
-MODELS: dict[str, Model] = {
+MODELS: dict[str, PathLossModel] = {
     "uma": UrbanMacro(),
     "umi": UrbanMicro(),
     "rma": RuralMacro(),

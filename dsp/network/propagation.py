@@ -1,16 +1,34 @@
-"""The gain of a link: a path loss model together with the base station's antenna.
+"""A link's gain and rays: path loss, the base station's antenna, shadowing and fading.
 
 Positions are (..., 3) arrays of east, north and height above ground. All arguments broadcast.
 """
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Mask, Reals
+from dsp.arrays import Complexes, Mask, Reals
 from dsp.network.antenna import Antenna
 from dsp.network.path_loss import MODELS, Geometry
-from dsp.units import power_from_db
+from dsp.units import SPEED_OF_LIGHT_MPS, amplitude_from_db, power_from_db
+
+MIRROR = (1, 1, -1)
+"""Takes a point to its image under flat ground."""
+
+
+class Ray(NamedTuple):
+    """One path of some links. Its response at a frequency f is gain · exp(−2πj f delay)."""
+
+    gain: Complexes
+    delay_s: Reals
+
+
+def delay_s(a_m: Reals, b_m: Reals) -> Reals:
+    """Return the time of flight between points."""
+    between_m = a_m - b_m
+    return np.asarray(np.sqrt(np.vecdot(between_m, between_m)) / SPEED_OF_LIGHT_MPS)
 
 
 @dataclass(frozen=True)
@@ -20,6 +38,8 @@ class Propagation:
     model: str
     carrier_hz: float
     antenna: Antenna | None
+    rician_k_db: float | None = None
+    ground_reflection: float = 0.0
 
     def in_sight(self, masts_m: Reals, uav_m: Reals, sight_draw: Reals | float) -> Mask:
         """Return where line of sight is likelier than the link's own uniform draw.
@@ -36,6 +56,29 @@ class Propagation:
         antenna_gain = self._antenna_gain(elevation_rad)
         clear, blocked = (antenna_gain * power_from_db(-loss) for loss in self._loss_db(link))
         return np.where(in_sight, clear, blocked)
+
+    def amplitude(
+        self, masts_m: Reals, uav_m: Reals, in_sight: Mask, shadowing: Reals | None
+    ) -> Reals:
+        """Return the amplitude gain. `shadowing` is a standard normal for each link, if any."""
+        amplitude = np.sqrt(self.gain(masts_m, uav_m, in_sight))
+        if shadowing is not None:
+            amplitude *= amplitude_from_db(self.shadowing_db(masts_m, uav_m, in_sight) * shadowing)
+        return amplitude
+
+    def rays(
+        self, masts_m: Reals, uav_m: Reals, amplitude: Reals, scatter: Complexes | None
+    ) -> list[Ray]:
+        """Return the direct ray, with any `scatter` of unit power on it, and the ground's ray."""
+        gain = amplitude.astype(np.complex128)
+        rays = [Ray(gain, delay_s(masts_m, uav_m))]
+        if self.ground_reflection:
+            # The ray comes from the mast's image, and the ground turns its sign.
+            rays.append(Ray(-self.ground_reflection * gain, delay_s(masts_m * MIRROR, uav_m)))
+        if self.rician_k_db is not None and scatter is not None:
+            k = power_from_db(self.rician_k_db)
+            gain *= (math.sqrt(k) + scatter) / math.sqrt(k + 1)
+        return rays
 
     def shadowing_db(self, masts_m: Reals, uav_m: Reals, in_sight: Mask | bool) -> Reals:
         """Return the standard deviation of the log-normal shadowing."""

@@ -6,7 +6,7 @@
 import numpy as np
 
 from dsp.arrays import Integers, Mask
-from dsp.network.draws import Draws
+from dsp.network.draws import IndexedDraws
 
 _PASS_CELLS = 2**18
 """Tries times cells in one pass: enough to hide the cost of numpy's calls."""
@@ -32,13 +32,13 @@ def most_placed(near: Mask, count: int) -> int:
     best = tried = 0
     while best < count and tried < limit:
         tries = np.arange(tried, min(2 * tried + 8, tried + _PASS_CELLS // cells, limit))
-        _, placed = _try(near, count, Draws.of(0, tries))
+        _, placed = _try(near, count, IndexedDraws.of(0, tries))
         best = max(best, int(placed.max()))
         tried += len(tries)
     return best
 
 
-def place(near: Mask, count: int, draws: Draws) -> Integers:
+def place(near: Mask, count: int, draws: IndexedDraws) -> Integers:
     """Return (drops, count) occupied cells, in rising order. `most_placed` must reach `count`.
 
     Cells are drawn one at a time, uniformly among those not near one already drawn. A drop that
@@ -49,7 +49,7 @@ def place(near: Mask, count: int, draws: Draws) -> Integers:
     tried = 0
     while len(waiting):
         tries = max(1, min(tried, _PASS_CELLS // (len(waiting) * len(near))))
-        branches = Draws(draws.states[waiting]).branches(tried + np.arange(tries))
+        branches = IndexedDraws(draws.states[waiting]).branches(tried + np.arange(tries))
         cells, placed = _try(near, count, branches)
         succeeded = placed == count
         done = succeeded.any(axis=1)
@@ -59,7 +59,7 @@ def place(near: Mask, count: int, draws: Draws) -> Integers:
     return np.sort(occupied, axis=1)
 
 
-def _try(near: Mask, count: int, draws: Draws) -> tuple[Integers, Integers]:
+def _try(near: Mask, count: int, draws: IndexedDraws) -> tuple[Integers, Integers]:
     """Return each try's cells, and how many of them were placed before it got stuck.
 
     Taking the free cell of the highest random priority is a uniform choice among the free ones.

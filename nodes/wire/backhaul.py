@@ -4,12 +4,11 @@ from typing import Literal
 
 from msgspec import Struct
 
+from dsp.arrays import Pair
 from dsp.signal.channel import Channel, Observation
 
 CONTROLLER = ""
 """Stands for the controller where a peer is named. No node can have this name."""
-
-Pair = tuple[float, float]
 
 
 class _Payload(Struct, frozen=True, array_like=True, tag=True):

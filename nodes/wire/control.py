@@ -9,11 +9,12 @@ from typing import Literal
 from msgspec import Struct
 
 from configs.schema import Backhaul, Calibration, Rounds, SchemeName
+from dsp.arrays import Pair
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.layout import Lengths
 from dsp.signal.receiver import Reception
 from nodes.radio.interface import Readback, Tuning
-from nodes.wire.backhaul import Pair, Payload, Undelivered
+from nodes.wire.backhaul import Payload, Undelivered
 
 Role = Literal["uav", "available", "occupied"]
 Lock = Literal["locked", "reacquired", "none"]

@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 from functools import cache, lru_cache
 from itertools import combinations
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from configs.schema import UAV, Bench, Uav
 from dsp.arrays import Complexes, Integers, Reals
-from dsp.units import SPEED_OF_LIGHT_MPS, amplitude_from_db, power_from_db
+from dsp.network.propagation import MIRROR, Ray, delay_s
+from dsp.units import SPEED_OF_LIGHT_MPS, amplitude_from_db
 from sim_backend.physics.draws import Draws
 from sim_backend.physics.scattering import NarrowScatter, Scatter, Shadowing
 from sim_backend.scene import Scene, flight_in_wind, propagation
@@ -18,13 +19,6 @@ from sim_backend.scene import Scene, flight_in_wind, propagation
 _BENCH_DELAY_S = (2e-9, 10e-9)
 _TRAVEL_M = 2_000.0
 """More than a UAV covers in one second and one window."""
-
-
-class Ray(NamedTuple):
-    """One path at several instants. Its response at a frequency f is gain · exp(−2πj f delay)."""
-
-    gain: Complexes
-    delay_s: Reals
 
 
 class Links(Protocol):
@@ -110,13 +104,13 @@ class FieldLinks:
             uav_m = self.position_m(time_s) + self._rx_antennas_m[receiver]
             return self._aerial_rays(senders, self._masts_m[senders], uav_m, carrier_hz)
         antenna_m = self._masts_m[receiver] + self._rx_antennas_m[receiver]
-        delay_s = _delay_s(self._masts_m[senders], antenna_m)
-        rays = [Ray(self._mast_gains(receiver)[senders], delay_s)]
+        between_s = delay_s(self._masts_m[senders], antenna_m)
+        rays = [Ray(self._mast_gains(receiver)[senders], between_s)]
         aerial = np.flatnonzero(senders == self._uav)
         if not len(aerial):
             return rays
         if self._channel.ground_reflection:
-            rays.append(Ray(np.zeros(len(senders), np.complex128), delay_s.copy()))
+            rays.append(Ray(np.zeros(len(senders), np.complex128), between_s.copy()))
         masts, masts_m = np.full(len(aerial), receiver), np.tile(antenna_m, (len(aerial), 1))
         parts = self._aerial_rays(masts, masts_m, self.position_m(time_s[aerial]), carrier_hz)
         for ray, part in zip(rays, parts, strict=True):
@@ -133,35 +127,18 @@ class FieldLinks:
         self, masts: Integers, masts_m: Reals, uav_m: Reals, carrier_hz: float
     ) -> list[Ray]:
         in_sight = self._model.in_sight(masts_m, uav_m, self._sight_draws[masts])
-        amplitude = np.sqrt(self._model.gain(masts_m, uav_m, in_sight))
+        shadowing = scatter = None
         if self._channel.shadowing:
-            field = self._shadowing.at(masts, uav_m, self._model.correlation_m(in_sight))
-            sigma_db = self._model.shadowing_db(masts_m, uav_m, in_sight)
-            amplitude *= amplitude_from_db(sigma_db * field)
-        delay_s = _delay_s(masts_m, uav_m)
-        gain = amplitude.astype(np.complex128)
+            shadowing = self._shadowing.at(masts, uav_m, self._model.correlation_m(in_sight))
         if self._channel.rician_k_db is not None:
-            k = power_from_db(self._channel.rician_k_db)
             scatter = self._scatter.at(masts, uav_m, SPEED_OF_LIGHT_MPS / carrier_hz)
             # Scattered rays have their own Doppler, so the direct ray's phase must not reach them.
-            scatter *= np.exp(2j * np.pi * carrier_hz * delay_s)
-            gain *= (math.sqrt(k) + scatter) / math.sqrt(k + 1)
-        rays = [Ray(gain, delay_s)]
-        if self._channel.ground_reflection:
-            # The ray comes from the mast's image under flat ground, which turns its sign.
-            bounced_s = _delay_s(masts_m * (1, 1, -1), uav_m)
-            bounced = -self._channel.ground_reflection * amplitude
-            rays.append(Ray(bounced.astype(np.complex128), bounced_s))
-        return rays
+            scatter *= np.exp(2j * np.pi * carrier_hz * delay_s(masts_m, uav_m))
+        amplitude = self._model.amplitude(masts_m, uav_m, in_sight, shadowing)
+        return self._model.rays(masts_m, uav_m, amplitude, scatter)
 
     def _reach_in_second(self, second: int) -> float:
         masts_m = np.delete(self._masts_m, self._uav, axis=0)
         uav_m = self.position_m(np.array([second], np.float64))
-        corners_m = np.concatenate([masts_m, masts_m * (1, 1, -1), uav_m])
+        corners_m = np.concatenate([masts_m, masts_m * MIRROR, uav_m])
         return (math.hypot(*np.ptp(corners_m, axis=0)) + _TRAVEL_M) / SPEED_OF_LIGHT_MPS
-
-
-def _delay_s(a_m: Reals, b_m: Reals) -> Reals:
-    between_m = a_m - b_m
-    delay_s: Reals = np.sqrt(np.vecdot(between_m, between_m)) / SPEED_OF_LIGHT_MPS
-    return delay_s

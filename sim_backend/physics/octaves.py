@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from dsp.arrays import Reals
-from dsp.network.draws import Draws as IndexedDraws
+from dsp.network.draws import IndexedDraws
 from sim_backend.physics.draws import Draws
 from sim_backend.physics.noise import GRID_S
 

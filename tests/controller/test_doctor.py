@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from configs.loader import load_config
-from controller.doctor.bursts import Links
+from controller.doctor.bursts import HeardLinks
 from controller.doctor.diagnosis import diagnose, examine
 from controller.doctor.findings import CHECKS
 from controller.doctor.trial import Trial
@@ -104,8 +104,8 @@ def test_a_radio_that_misses_its_sample_fails_the_loopback(monkeypatch):
         start, samples = windows["bs01"][0]
         add(self, frame, {"bs01": [Burst(start, np.roll(samples, frame.index % 8))]})
 
-    add = Links.add
-    monkeypatch.setattr(Links, "add", add_sloppily)
+    add = HeardLinks.add
+    monkeypatch.setattr(HeardLinks, "add", add_sloppily)
     findings, _ = on_air(ALONE)
     assert "do not leave on their sample" in troubles(findings)["loopback", "bs01"].remedy
 

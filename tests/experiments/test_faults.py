@@ -63,6 +63,19 @@ def test_the_rest_carry_on_without_a_killed_node_and_it_rejoins(skynull_testbed,
     assert null_db(rejoined) > 35
 
 
+def test_a_node_rejoins_after_its_clock_has_drifted_past_what_acquisition_searches(skynull_testbed):
+    testbed = skynull_testbed("bench", FIVE | {"sim.oscillator_ppm": 2.0})
+    list(testbed.run(1))
+    testbed.wait_until(3000.0)
+    drift_s = list(testbed.run(1))[-1].stations["bs02"].beacon.delay_s
+    assert abs(drift_s) > 4e-3
+    children()["bs02"].kill()
+    until_back(testbed)
+    rejoined = list(testbed.run(3))
+    assert "bs03" in rejoined[-1].stations["bs02"].weights
+    assert null_db(rejoined) > 30
+
+
 def test_a_frozen_node_is_left_behind_and_rejoins_when_it_thaws(skynull_testbed):
     testbed = skynull_testbed("bench", FIVE)
     list(testbed.run(1))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from configs.errors import InputError
 from configs.tables import parse_number
-from controller.field.positions import Point, Reading
+from controller.field.positions import GeoPoint, Reading
 
 
 def _spellings(table: Mapping[str, float]) -> dict[str, float]:
@@ -127,11 +127,11 @@ class Columns:
 
     def point(
         self, lat: float, lon: float, cells: Sequence[str], decimal_mark: str, reading: Reading
-    ) -> Point:
+    ) -> GeoPoint:
         """Return a position with its row's heights and name."""
         height, amsl = ("takeoff", "height", "altitude"), ("amsl", "gps height")
         self._explain(self.get(*height) or self.get(*amsl), reading)
-        return Point(
+        return GeoPoint(
             lat,
             lon,
             height_m=self.value(cells, decimal_mark, *height),

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from configs.errors import InputError
 from controller.field.formats.columns import Columns
-from controller.field.positions import Point, Positions, Reading, checked
+from controller.field.positions import GeoPoint, Positions, Reading, checked
 from controller.field.tracks import assemble
 
 _WGS84 = re.compile(r"CRS:?84|\b(4326|4979)\b")
@@ -55,7 +55,7 @@ def read(document: object, reading: Reading) -> Positions:
     return assemble("sites", "GeoJSON", sites, reading)
 
 
-def _sites(feature: _Object, where: str, reading: Reading) -> Iterator[Point]:
+def _sites(feature: _Object, where: str, reading: Reading) -> Iterator[GeoPoint]:
     properties = feature.properties or {}
     columns = Columns(list(properties))
     cells = ["" if value is None else str(value).strip() for value in properties.values()]

@@ -5,8 +5,8 @@ from xml.etree.ElementTree import Element
 from configs.errors import InputError
 from configs.tables import parse_number
 from controller.field.formats.markup import child_text
-from controller.field.formats.times import Clock
-from controller.field.positions import Kind, Point, Positions, Reading, checked
+from controller.field.formats.times import TimeReader
+from controller.field.positions import FileKind, GeoPoint, Positions, Reading, checked
 from controller.field.tracks import assemble
 
 _GROUPS = {"trkpt": "trk", "rtept": "rte", "wpt": "gpx"}
@@ -20,7 +20,7 @@ def read(root: Element, reading: Reading) -> Positions:
         reading.skip(f"points beside those of <{tag}>", f"every <{other}>")
     if (count := len(list(root.iter(_GROUPS[tag])))) > 1:
         reading.assume(f"the {count} <{_GROUPS[tag]}> elements are one flight, in the file's order")
-    clock, points = Clock(reading), []
+    clock, points = TimeReader(reading), []
     for number, element in enumerate(root.iter(tag), start=1):
         where = f"<{tag}> {number}"
         try:
@@ -31,17 +31,17 @@ def read(root: Element, reading: Reading) -> Positions:
             points.append(checked(point, where))
         else:
             reading.skip("points with no fix", where)
-    kind: Kind = "log" if tag == "trkpt" else "plan"
+    kind: FileKind = "log" if tag == "trkpt" else "plan"
     return assemble(
         "sites" if (tag, reading.kind) == ("wpt", "sites") else kind, "GPX", points, reading
     )
 
 
-def _point(element: Element, clock: Clock) -> Point | None:
+def _point(element: Element, clock: TimeReader) -> GeoPoint | None:
     lat, lon = (parse_number(element.get(key, "").strip()) for key in ("lat", "lon"))
     if lat is None or lon is None or lat == lon == 0 or child_text(element, "fix") == "none":
         return None
-    return Point(
+    return GeoPoint(
         lat,
         lon,
         time_s=clock.seconds(child_text(element, "time")),

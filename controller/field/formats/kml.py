@@ -9,8 +9,8 @@ from msgspec.structs import replace
 from configs.errors import InputError
 from configs.tables import parse_number
 from controller.field.formats.markup import child_text
-from controller.field.formats.times import Clock
-from controller.field.positions import Point, Positions, Reading, checked
+from controller.field.formats.times import TimeReader
+from controller.field.positions import GeoPoint, Positions, Reading, checked
 from controller.field.tracks import assemble
 
 
@@ -38,8 +38,8 @@ def read(root: Element, reading: Reading) -> Positions:
     return assemble("log" if timed else "plan", "KML", points, reading)
 
 
-def _tracks(root: Element, reading: Reading) -> Iterator[Point]:
-    clock = Clock(reading)
+def _tracks(root: Element, reading: Reading) -> Iterator[GeoPoint]:
+    clock = TimeReader(reading)
     shared_modes = {
         track: child_text(group, "altitudemode")
         for group in root.iter("multitrack")
@@ -56,8 +56,8 @@ def _tracks(root: Element, reading: Reading) -> Iterator[Point]:
                 yield replace(point, time_s=clock.seconds((when.text or "").strip()))
 
 
-def _placemarks(marks: list[Element], reading: Reading) -> Iterator[Point]:
-    clock = Clock(reading)
+def _placemarks(marks: list[Element], reading: Reading) -> Iterator[GeoPoint]:
+    clock = TimeReader(reading)
     for mark in marks:
         time_s = clock.seconds(child_text(mark, "timestamp/when"))
         for geometry in mark.iter("point"):
@@ -65,7 +65,7 @@ def _placemarks(marks: list[Element], reading: Reading) -> Iterator[Point]:
                 yield replace(point, time_s=time_s, name=child_text(mark, "name") or None)
 
 
-def _geometry(element: Element, reading: Reading) -> Iterator[Point]:
+def _geometry(element: Element, reading: Reading) -> Iterator[GeoPoint]:
     # The standard allows no space inside a tuple, but Google Earth does, so files have it.
     tuples = re.sub(" ?, ?", ",", " ".join(child_text(element, "coordinates").split())).split()
     mode = child_text(element, "altitudemode")
@@ -74,7 +74,7 @@ def _geometry(element: Element, reading: Reading) -> Iterator[Point]:
             yield point
 
 
-def _point(values: list[str], mode: str, where: str, reading: Reading) -> Point | None:
+def _point(values: list[str], mode: str, where: str, reading: Reading) -> GeoPoint | None:
     if len(values) not in (0, 2, 3):
         raise InputError(
             f"{where}: expected longitude, latitude and altitude, found {values!s:.60}"
@@ -87,13 +87,13 @@ def _point(values: list[str], mode: str, where: str, reading: Reading) -> Point 
         reading.skip("points with no fix", where)
         return None
     if mode.lower() == "absolute":
-        return checked(Point(lat, lon, amsl_m=altitude_m), where)
+        return checked(GeoPoint(lat, lon, amsl_m=altitude_m), where)
     if mode.lower() in ("relativetoground", "relativetoseafloor"):
         reading.assume("heights over terrain are over the take-off point: flat ground")
-        return checked(Point(lat, lon, altitude_m), where)
+        return checked(GeoPoint(lat, lon, altitude_m), where)
     if altitude_m:
         reading.assume(
             "altitudes are ignored, as KML does without an <altitudeMode> of absolute or "
             "relativeToGround"
         )
-    return checked(Point(lat, lon), where)
+    return checked(GeoPoint(lat, lon), where)

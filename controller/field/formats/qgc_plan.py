@@ -9,7 +9,7 @@ from msgspec import Struct, field
 from configs.errors import InputError
 from controller.field.autopilot import fly
 from controller.field.mission import HOME_FRAMES, SEA_LEVEL_FRAMES, Command, Item, Mission
-from controller.field.positions import Point, Positions, Reading
+from controller.field.positions import GeoPoint, Positions, Reading
 
 _FIXED_WING = 1
 _PX4 = 12
@@ -73,7 +73,7 @@ def read(document: object, reading: Reading) -> Positions:
             for number, entry in enumerate(plan.items, start=1)
             for item in _expand(entry, f"item {number}", reading)
         ),
-        home=Point(lat or 0.0, lon or 0.0, amsl_m=amsl_m) if lat or lon else None,
+        home=GeoPoint(lat or 0.0, lon or 0.0, amsl_m=amsl_m) if lat or lon else None,
         hover_speed_mps=plan.hover_speed,
         cruise_speed_mps=plan.cruise_speed,
         winged=plan.vehicle_type == _FIXED_WING,

@@ -9,8 +9,8 @@ from msgspec.structs import replace
 from configs.errors import InputError
 from configs.tables import Row, Table, find_table
 from controller.field.formats.columns import Columns, are_units, is_header_or_total, with_units
-from controller.field.formats.times import TIME_OF_DAY, Clock
-from controller.field.positions import Kind, Point, Positions, Reading, checked
+from controller.field.formats.times import TIME_OF_DAY, TimeReader
+from controller.field.positions import FileKind, GeoPoint, Positions, Reading, checked
 from controller.field.tracks import assemble
 
 _OPENCELLID = (
@@ -37,7 +37,7 @@ def read(text: str, reading: Reading) -> Positions:
     file_format, columns, rows = _layout(table, reading)
     kind = _kind(columns, reading)
     time = columns.get("time") if kind == "log" else None
-    clock = Clock(reading, time.scale if time else None, table.decimal_mark)
+    clock = TimeReader(reading, time.scale if time else None, table.decimal_mark)
     points = []
     for row in rows:
         where = f"line {row.line}"
@@ -100,7 +100,7 @@ def _layout(table: Table, reading: Reading) -> tuple[str, Columns, Iterator[Row]
     return file_format, columns, chain([second] if second else [], rows)
 
 
-def _kind(columns: Columns, reading: Reading) -> Kind:
+def _kind(columns: Columns, reading: Reading) -> FileKind:
     if columns.of_cells:
         return "sites"
     named = columns.get("name", "mast", "id")
@@ -116,7 +116,9 @@ def _kind(columns: Columns, reading: Reading) -> Kind:
     return "plan" if flown else "sites"
 
 
-def _point(cells: list[str], columns: Columns, decimal_mark: str, reading: Reading) -> Point | None:
+def _point(
+    cells: list[str], columns: Columns, decimal_mark: str, reading: Reading
+) -> GeoPoint | None:
     columns.check_width(cells)
     lat, lon = (columns.value(cells, decimal_mark, role) for role in ("lat", "lon"))
     if lat is None or lon is None or lat == lon == 0 or lat == lon == _NO_FIX:
@@ -132,7 +134,7 @@ def _fixed(cells: list[str], columns: Columns) -> bool:
     return fix not in _WITHOUT_FIX
 
 
-def _refuse_spreadsheet_days(points: Sequence[Point]) -> None:
+def _refuse_spreadsheet_days(points: Sequence[GeoPoint]) -> None:
     times = [point.time_s for point in points if point.time_s is not None]
     first, last = _SPREADSHEET_DAYS
     if times and first < times[0] < last and 0 < abs(times[-1] - times[0]) < 0.5:

@@ -13,7 +13,7 @@ _EPOCH_UNITS = ((1e17, 1e-9, "nano"), (1e14, 1e-6, "micro"), (1e11, 1e-3, "milli
 """A count since 1970 shows its unit by its size."""
 
 
-class Clock:
+class TimeReader:
     """Reads one log's times in order. Only their differences mean anything."""
 
     def __init__(

@@ -9,7 +9,7 @@ from typing import Any
 from configs import limits
 from configs.errors import InputError
 from controller.field import mavlink
-from controller.field.positions import Point, Positions, Reading, checked
+from controller.field.positions import GeoPoint, Positions, Reading, checked
 from controller.field.tracks import assemble
 
 _STAMP_BYTES = 8
@@ -30,12 +30,14 @@ def read(data: bytes, reading: Reading) -> Positions:
         if any(b < a for a, b in pairwise(times_s)) or times_s[0] == times_s[-1]:
             times_s = [stamp_s for stamp_s, _ in reports]
         points = [
-            Point(m.lat / 1e7, m.lon / 1e7, m.relative_alt / 1e3, time_s, m.alt / 1e3)
+            GeoPoint(m.lat / 1e7, m.lon / 1e7, m.relative_alt / 1e3, time_s, m.alt / 1e3)
             for time_s, (_, m) in zip(times_s, reports, strict=True)
         ]
     elif reports := _reports(data, _GPS_RAW_INT, reading):
         reading.assume("with no GLOBAL_POSITION_INT, the positions are the GPS receiver's own")
-        points = [Point(m.lat / 1e7, m.lon / 1e7, None, at_s, m.alt / 1e3) for at_s, m in reports]
+        points = [
+            GeoPoint(m.lat / 1e7, m.lon / 1e7, None, at_s, m.alt / 1e3) for at_s, m in reports
+        ]
     else:
         raise reading.nothing_usable("the log has no GLOBAL_POSITION_INT or GPS_RAW_INT message")
     points = [checked(point, f"position {n}") for n, point in enumerate(points, start=1)]

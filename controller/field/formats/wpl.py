@@ -7,7 +7,7 @@ from configs.errors import InputError
 from configs.tables import Row, Table, find_table, parse_number
 from controller.field.autopilot import fly
 from controller.field.mission import SEA_LEVEL_FRAMES, Command, Item, Mission, too_long
-from controller.field.positions import Point, Positions, Reading
+from controller.field.positions import GeoPoint, Positions, Reading
 
 _HEADING = re.compile(r'^[ \t"]*QGC[ \t]+WPL[ \t]+(\d{1,9}).*', re.IGNORECASE | re.MULTILINE)
 _COLUMNS = "index, current, frame, command, 4 parameters, latitude, longitude, altitude"
@@ -33,7 +33,7 @@ def read(text: str, reading: Reading) -> Positions:
         del items[0]
         if first.lat or first.lon:
             amsl_m = first.altitude_m if first.frame in SEA_LEVEL_FRAMES else None
-            home = Point(first.lat, first.lon, amsl_m=amsl_m)
+            home = GeoPoint(first.lat, first.lon, amsl_m=amsl_m)
     return fly(Mission(tuple(items), home), f"QGC WPL {version}", reading)
 
 

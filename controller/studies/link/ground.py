@@ -14,11 +14,11 @@ from configs.schema import Config
 from controller.model.scenario import Drops, Scenario
 from controller.studies.link.channels import snr_at_unit_gain
 from dsp.arrays import Complexes, Integers, Reals
-from dsp.network.draws import Draws
+from dsp.network.draws import IndexedDraws
 from dsp.network.grid import inscribed_radii_m, points_in_cell
 from dsp.schemes.beamforming import all_in_phase
 from dsp.schemes.problem import Problem, Split, rate
-from dsp.units import db_from_power, power_from_db
+from dsp.units import db_from_power
 from sim_backend.scene import propagation
 
 _USER_HEIGHT_M = 1.5
@@ -83,13 +83,11 @@ class GroundUsers:
             all_in_phase(problem),
         )
 
-    def _channels(self, users_m: Reals, stations: Integers, users: Draws) -> Complexes:
+    def _channels(self, users_m: Reals, stations: Integers, users: IndexedDraws) -> Complexes:
         draws = users.named("links").branches(stations[:, None, :])
         sight_draws, turns = np.moveaxis(draws.uniform(2), -1, 0)
         ends_m = self._masts_m[stations][:, None], users_m[:, :, None]
         in_sight = self._propagation.in_sight(*ends_m, sight_draws)
-        gain = self._propagation.gain(*ends_m, in_sight)
-        if self._shadowing:
-            sigma_db = self._propagation.shadowing_db(*ends_m, in_sight)
-            gain *= power_from_db(sigma_db * draws.normal(1)[..., 0])
-        return np.asarray(np.sqrt(self._snr * gain) * np.exp(2j * np.pi * turns))
+        shadowing = draws.normal(1)[..., 0] if self._shadowing else None
+        amplitude = self._propagation.amplitude(*ends_m, in_sight, shadowing)
+        return np.asarray(np.sqrt(self._snr) * amplitude * np.exp(2j * np.pi * turns))

@@ -6,7 +6,7 @@ from configs.schema import Config
 from controller.model.scenario import Drops, Scenario
 from controller.studies.link.channels import UavChannels
 from controller.studies.link.ground import GroundUsers
-from controller.studies.tally import RATE, Figures
+from controller.studies.tally import RATE, DropFigures
 from dsp.arrays import Integers
 from dsp.schemes.catalogue import split
 from dsp.schemes.problem import Problem, rate, sinr
@@ -31,12 +31,12 @@ class LinkLevel:
         self._channels = UavChannels(config, self._scenario)
         self._ground_users = GroundUsers(config, self._scenario) if ground_users else None
 
-    def figures(self, indices: range) -> Figures:
+    def figures(self, indices: range) -> DropFigures:
         """Return each scheme's rate in each drop, and the ground users' figures if asked for."""
         drops = self._scenario.drops(indices)
         problem, serving = self.problem(drops)
         ground = self._ground_users and self._ground_users.place(drops, serving, problem)
-        figures: Figures = {RATE: {}}
+        figures: DropFigures = {RATE: {}}
         for scheme in self._config.run.schemes:
             chosen = split(scheme, problem, self._config.protocol.rounds)
             figures[RATE][scheme] = rate(sinr(problem, chosen))

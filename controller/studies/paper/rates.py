@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from controller.studies.plan import Plan, make_plan
+from controller.studies.plan import SweepPlan, make_plan
 from controller.studies.plot import save_rates
-from controller.studies.rows import Row, write_rows
+from controller.studies.rows import SweepRow, write_rows
 
 _L, _M = "protocol.rounds", "protocol.cooperation_size"
 _P, _K, _ALTITUDE = "network.power_dbm", "network.occupied_count", "uav.altitude_m"
@@ -37,18 +37,20 @@ class RateFigure:
     """The few at which to run the daemons, as a drop then takes seconds."""
     sizes: Sequence[int] = (2, 3, 4)
 
-    def plan(self, overrides: Mapping[str, object], drops: int) -> Plan:
+    def plan(self, overrides: Mapping[str, object], drops: int) -> SweepPlan:
         """Return the sweep of the formulas."""
         vary = {self.key: self.values, _M: self.sizes}
         return make_plan("paper", {_P: self.power_dbm, **overrides}, vary, drops, "link", False)
 
-    def measured_plan(self, overrides: Mapping[str, object], drops: int) -> Plan:
+    def measured_plan(self, overrides: Mapping[str, object], drops: int) -> SweepPlan:
         """Return the sweep of the points that are measured from samples."""
         vary = {self.key: self.measured_values, _M: (_MEASURED_SIZE,)}
         overrides = {_P: self.power_dbm, **_MEASURED, **overrides}
         return make_plan("paper", overrides, vary, drops, "samples", False)
 
-    def write(self, directory: Path, rows: Sequence[Row], measured: Sequence[Row]) -> None:
+    def write(
+        self, directory: Path, rows: Sequence[SweepRow], measured: Sequence[SweepRow]
+    ) -> None:
         """Write the figure, its table, and the table of any measured points."""
         write_rows(directory / f"{self.name}.csv", rows)
         if measured:

@@ -7,8 +7,8 @@ from pathlib import Path
 from controller.output.new_file import make_directory, new_directory, refuse_existing
 from controller.studies.paper.examples import EXAMPLES
 from controller.studies.paper.rates import RATE_FIGURES
-from controller.studies.plan import Plan
-from controller.studies.rows import Row
+from controller.studies.plan import SweepPlan
+from controller.studies.rows import SweepRow
 from controller.studies.sweep import Resources, run_plan
 
 NAMES = (*(example.name for example in EXAMPLES), *(figure.name for figure in RATE_FIGURES))
@@ -37,12 +37,14 @@ def reproduce(
             refuse_existing(directory / f"{name}{ending}")
     make_directory(directory)
 
-    def run(label: str, plans: Sequence[Plan], outs: Sequence[Path | None]) -> list[list[Row]]:
+    def run(
+        label: str, plans: Sequence[SweepPlan], outs: Sequence[Path | None]
+    ) -> list[list[SweepRow]]:
         with progress_bar(label, sum(plan.total_drops for plan in plans)) as advance:
             return [run_plan(p, resources, o, advance) for p, o in zip(plans, outs, strict=True)]
 
     computed = run("drops", plans, [None] * len(plans))
-    measured: list[list[Row]] = [[] for _ in plans]
+    measured: list[list[SweepRow]] = [[] for _ in plans]
     if measured_drops:
         measured = run(
             "drops from samples",

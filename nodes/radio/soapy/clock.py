@@ -15,7 +15,7 @@ PPS_POLL_TOLERANCE_S = 0.1
 """For an edge that set the clock, whose old time is known only from the poll before it."""
 
 
-class Clock:
+class DeviceClock:
     """The clock of a device, from one setting of its rate to the next."""
 
     def __init__(self, device: Device, driver: Driver, rate_hz: float, time_source: str) -> None:

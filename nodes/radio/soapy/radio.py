@@ -9,21 +9,21 @@ from configs.errors import InputError
 from dsp.arrays import Samples
 from nodes.radio.interface import RadioError, Readback, StreamError, Tuning
 from nodes.radio.soapy.binding import CHANNEL, DRIVER_ERRORS, RX, open_device
-from nodes.radio.soapy.clock import Clock
+from nodes.radio.soapy.clock import DeviceClock
 from nodes.radio.soapy.drivers import DRIVERS, Driver, driver_for, require_timed_bursts
-from nodes.radio.soapy.receiver import Receiver
-from nodes.radio.soapy.settings import Settings
+from nodes.radio.soapy.receiver import RxStream
+from nodes.radio.soapy.settings import FrontEnd
 from nodes.radio.soapy.sources import Sources
-from nodes.radio.soapy.transmitter import Transmitter
+from nodes.radio.soapy.transmitter import TxStream
 
 _timing = operator.attrgetter("clock_source", "time_source", "master_clock_hz", "sample_rate_hz")
 """The settings that cannot change under running streams."""
 
 
 class _Streams(NamedTuple):
-    clock: Clock
-    transmitter: Transmitter
-    receiver: Receiver
+    clock: DeviceClock
+    transmitter: TxStream
+    receiver: RxStream
 
 
 class SoapyRadio:
@@ -40,7 +40,7 @@ class SoapyRadio:
         self._device = open_device({**self._driver.device_arguments, **arguments})
         self._closed = False
         self._sources = Sources(self._device, self._driver)
-        self._settings = Settings(self._device, self._driver)
+        self._settings = FrontEnd(self._device, self._driver)
         self._open_streams = contextlib.ExitStack()
         self._streams: _Streams | None = None
         self._tuned: tuple[Tuning, Readback] | None = None
@@ -138,14 +138,14 @@ class SoapyRadio:
 
     def _set_up_streams(self, tuning: Tuning) -> _Streams:
         parts = self._device, self._driver
-        receiver = self._open_streams.enter_context(contextlib.closing(Receiver(*parts)))
-        transmitter = self._open_streams.enter_context(contextlib.closing(Transmitter(*parts)))
+        receiver = self._open_streams.enter_context(contextlib.closing(RxStream(*parts)))
+        transmitter = self._open_streams.enter_context(contextlib.closing(TxStream(*parts)))
         # Setting up a stream can move a B2xx's master clock, so the rate is read only now.
         found_hz = self._device.getSampleRate(RX, CHANNEL) or tuning.sample_rate_hz
         rate_hz = tuning.sample_rate_hz if self._driver.stamps_at_asked_rate else found_hz
-        return _Streams(Clock(*parts, rate_hz, tuning.time_source), transmitter, receiver)
+        return _Streams(DeviceClock(*parts, rate_hz, tuning.time_source), transmitter, receiver)
 
-    def _read_back(self, asked: Tuning, clock: Clock) -> Readback:
+    def _read_back(self, asked: Tuning, clock: DeviceClock) -> Readback:
         found = self._settings.read_back(asked)
         warnings = [*self._sources.warnings(asked), *self._settings.warnings(asked, found)]
         if self._driver.name not in DRIVERS:

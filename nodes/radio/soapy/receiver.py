@@ -12,7 +12,7 @@ from dsp.arrays import Samples
 from nodes.radio.interface import RadioError, StreamError
 from nodes.radio.soapy import binding
 from nodes.radio.soapy.binding import END_ABRUPT, END_BURST, HAS_TIME, Device
-from nodes.radio.soapy.clock import Clock
+from nodes.radio.soapy.clock import DeviceClock
 from nodes.radio.soapy.drivers import Driver
 from nodes.radio.soapy.interpolation import REACH, interpolate
 
@@ -27,7 +27,7 @@ DRAIN_QUIET_S = 2e-3
 DRAIN_SAMPLES = 1 << 16
 
 
-class Receiver:
+class RxStream:
     """The RX stream of a device."""
 
     def __init__(self, device: Device, driver: Driver) -> None:
@@ -42,7 +42,7 @@ class Receiver:
         if self._driver.clock_needs_rx:
             self._activate(flags=0, time_ns=0, count=0)
 
-    def window(self, clock: Clock, start: int, count: int) -> Samples:
+    def window(self, clock: DeviceClock, start: int, count: int) -> Samples:
         """Wait for `count` samples from `start` on. They are placed by their stamps."""
         ahead_s = (start - LEAD_SAMPLES - clock.now()) / clock.rate_hz
         if ahead_s < 0:
@@ -82,7 +82,7 @@ class Receiver:
         if code := self._device.activateStream(self._stream, flags, time_ns, count):
             raise RadioError(f"the RX stream won't start: {binding.describe(code)}")
 
-    def _take(self, clock: Clock, samples: Samples, due_s: float) -> Fraction:
+    def _take(self, clock: DeviceClock, samples: Samples, due_s: float) -> Fraction:
         """Fill `samples` with an unbroken run of them, and return the time of the first."""
         began = Fraction()
         for filled, result in self._fill(samples, due_s):

@@ -8,7 +8,7 @@ from dsp.arrays import Samples
 from nodes.radio.interface import FaultKind, RadioError, StreamError
 from nodes.radio.soapy import binding
 from nodes.radio.soapy.binding import END_BURST, HAS_TIME, Device
-from nodes.radio.soapy.clock import Clock
+from nodes.radio.soapy.clock import DeviceClock
 from nodes.radio.soapy.drivers import Driver
 
 STALL_S = 1.0
@@ -29,7 +29,7 @@ FAULTS: dict[int, tuple[FaultKind, str]] = {
 }
 
 
-class Transmitter:
+class TxStream:
     """The TX stream of a device."""
 
     def __init__(self, device: Device, driver: Driver) -> None:
@@ -49,7 +49,7 @@ class Transmitter:
             raise self._error(code)
         self._active = True
 
-    def send(self, clock: Clock, start: int, samples: Samples, pad: int) -> None:
+    def send(self, clock: DeviceClock, start: int, samples: Samples, pad: int) -> None:
         """Queue a burst between two runs of `pad` zeros."""
         # A burst that follows another closely gets fewer zeros before it.
         first = start - pad if self._busy_until is None else max(start - pad, self._busy_until)
@@ -111,7 +111,7 @@ class Transmitter:
                 "lower radio.level_dbfs",
             )
 
-    def _time_ahead_s(self, clock: Clock, first: int) -> float:
+    def _time_ahead_s(self, clock: DeviceClock, first: int) -> float:
         ahead_s = (first - clock.now()) / clock.rate_hz
         if ahead_s < 0:
             raise StreamError(

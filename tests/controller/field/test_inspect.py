@@ -2,7 +2,7 @@
 
 import json
 
-from controller.field.positions import Point
+from controller.field.positions import GeoPoint
 from tests.controller.field.files import item, metres, plan
 
 PLAN = plan(item(22, height=25), item(16, at=(100, 0), height=25), item(206, frame=2), item(20))
@@ -20,7 +20,7 @@ def test_json_is_one_document_with_null_for_what_the_file_does_not_give(cli, sav
     document = json.loads(cli("inspect", save(PLAN), "--json").stdout)
     assert document["kind"] == "plan"
     (point,) = document["points"]
-    assert (metres(Point(**point)), point["time_s"]) == ((100, 0, 25), None)
+    assert (metres(GeoPoint(**point)), point["time_s"]) == ((100, 0, 25), None)
     assert [point["height_m"] for point in document["route"]] == [0, 25, 25, 25, 0]
 
 

@@ -5,10 +5,10 @@ import gzip
 import pytest
 
 from configs.errors import InputError
-from controller.field.positions import Point
+from controller.field.positions import GeoPoint
 from tests.controller.field.files import geojson
 
-SITES = (Point(47.5, 8.25, 30.48, name="Zürich"), Point(-33.5, 151.25, None, name="b"))
+SITES = (GeoPoint(47.5, 8.25, 30.48, name="Zürich"), GeoPoint(-33.5, 151.25, None, name="b"))
 CELLS = "LTE,262,2,801,86355,,13.25,52.5,37,7,1,1282569574,1300175362,\n"
 CELLS_HEADER = (
     "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,averageSignal\n"
@@ -40,7 +40,7 @@ def test_site_lists_in_any_dialect_give_the_same_sites(read, content):
 @pytest.mark.parametrize("text", [CELLS_HEADER + CELLS, CELLS], ids=["header", "no header"])
 def test_an_opencellid_export_has_longitude_first(read, text):
     listed = read(gzip.compress(text.encode()))
-    assert listed.points == (Point(52.5, 13.25, name="LTE-262-2-801-86355"),)
+    assert listed.points == (GeoPoint(52.5, 13.25, name="LTE-262-2-801-86355"),)
 
 
 @pytest.mark.parametrize(
@@ -106,7 +106,7 @@ def test_aerpaw_logs_have_longitude_first_and_skip_rows_with_no_fix(read, header
             for n, (place, fix) in enumerate(rows)
         )
     )
-    assert log.points == (Point(35.5, -78.5, 0.5, 0), Point(35.75, -78.5, 20, 2))
+    assert log.points == (GeoPoint(35.5, -78.5, 0.5, 0), GeoPoint(35.75, -78.5, 20, 2))
     assert "rows with no fix" in log.skipped[0]
 
 

@@ -7,25 +7,27 @@ import pytest
 from scipy import stats
 
 from dsp.network import reuse
-from dsp.network.draws import Draws
+from dsp.network.draws import IndexedDraws
 from dsp.network.grid import Grid
 
 
 def test_sequences_are_those_of_splitmix64():
     # The first outputs of the published generator from a state of zero.
     expected = [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4, 0x06C45D188009454F]
-    assert Draws(np.zeros(1, np.uint64)).branches(range(3)).states[0].tolist() == expected
+    assert IndexedDraws(np.zeros(1, np.uint64)).branches(range(3)).states[0].tolist() == expected
 
 
 def test_numbers_have_their_distributions():
-    draws = Draws.of(2**63 - 1, range(2000))
+    draws = IndexedDraws.of(2**63 - 1, range(2000))
     assert stats.kstest(draws.uniform(10).ravel(), "uniform").pvalue > 1e-3
     assert stats.kstest(draws.normal(10).ravel(), "norm").pvalue > 1e-3
     assert stats.kstest(abs(draws.complex_normal(10).ravel()) ** 2, "expon").pvalue > 1e-3
 
 
 def test_seeds_indices_and_purposes_share_no_numbers():
-    sequences = [Draws.of(seed, range(50)).named(name) for seed in (0, 1, 2) for name in "ab"]
+    sequences = [
+        IndexedDraws.of(seed, range(50)).named(name) for seed in (0, 1, 2) for name in "ab"
+    ]
     numbers = np.array([draws.uniform(20) for draws in sequences])
     assert len(np.unique(numbers)) == numbers.size
 
@@ -45,7 +47,7 @@ def test_cells_are_drawn_one_at_a_time_and_a_stuck_drop_starts_again():
     near = abs(np.arange(6) - np.arange(6)[:, None]) <= 1
     expected = chances(near, 3)
     assert expected.total() < 1
-    drawn = Counter(map(tuple, reuse.place(near, 3, Draws.of(1, range(20_000))).tolist()))
+    drawn = Counter(map(tuple, reuse.place(near, 3, IndexedDraws.of(1, range(20_000))).tolist()))
     assert set(drawn) == set(expected)
     counts = [(drawn[cells], 20_000 * p / expected.total()) for cells, p in expected.items()]
     assert stats.chisquare(*np.transpose(counts)).pvalue > 1e-3
@@ -55,7 +57,7 @@ def test_cells_are_drawn_one_at_a_time_and_a_stuck_drop_starts_again():
 def test_crowded_drops_leave_no_cell_available_as_often_as_they_should(count, share):
     # The shares are exact: sums over every set of free cells that a try can pass through.
     near = Grid(3, 800).tiers() <= 1
-    occupied = reuse.place(near, count, Draws.of(1, range(4000)))
+    occupied = reuse.place(near, count, IndexedDraws.of(1, range(4000)))
     assert (near[occupied[:, :, None], occupied[:, None]].sum(axis=(1, 2)) == count).all()
     empty = ~reuse.available(near, occupied).any(axis=1)
     assert empty.mean() == pytest.approx(share, abs=4 * (share * (1 - share) / 4000) ** 0.5)

@@ -12,7 +12,7 @@ from controller.record.schema import Frame
 from dsp.arrays import Reals
 
 
-class Exchange:
+class TurnNetwork:
     """The turns as a network. Variances add along it as resistances do."""
 
     def __init__(self, evidence: Evidence) -> None:
