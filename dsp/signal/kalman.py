@@ -2,7 +2,7 @@
 
 Each filter assumes other noises. Its covariance does not depend on the data, so several tracks can
 share one filter, each with a state of its own. A track's score is the log-likelihood of what it
-has lately been shown.
+has lately been shown. The filters are every array's last axis, as numpy is quick along a long one.
 """
 
 import math
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Mask, Reals
+from dsp.arrays import Integers, Mask, Reals
 
 ANGLE, FREQUENCY, RATE = range(3)
 GATE = 25.0
@@ -41,7 +41,7 @@ class Model(NamedTuple):
 
 
 class _Transition(NamedTuple):
-    """A step's matrices, to multiply from the right. Covariances are flattened to 9 numbers."""
+    """A step's matrices. Covariances are flattened to 9 numbers."""
 
     state: Reals
     covariance: Reals
@@ -49,37 +49,50 @@ class _Transition(NamedTuple):
     """What a unit of walk, of drift and of agility each add to the covariance."""
 
 
+def _transition_terms() -> tuple[Reals, Integers]:
+    """Return the factor of each entry of a step's matrices, and its power of the step."""
+    c = math.tau
+    forward = np.array([[1, c, c / 2], [0, 1, 1], [0, 0, 1]])
+    walk = [[1, 0, 0], [0, 0, 0], [0, 0, 0]]
+    drift = [[c**2 / 3, c / 2, 0], [c / 2, 1, 0], [0, 0, 0]]
+    agility = [[c**2 / 20, c / 8, c / 6], [c / 8, 1 / 3, 1 / 2], [c / 6, 1 / 2, 1]]
+    factors = np.hstack([np.kron(forward, forward), np.reshape([walk, drift, agility], (3, 9)).T])
+    # Time is integrated once for each order of derivative between a column and its row.
+    orders = np.add.outer(range(3), range(3)).ravel()
+    return factors, np.maximum(np.append(orders, [0, 2, 4]) - orders[:, None], 0)
+
+
+_FACTORS, _POWERS = _transition_terms()
+
+
 @lru_cache(maxsize=8)
 def _transition(step_s: float) -> _Transition:
-    t, c = step_s, math.tau
-    forward = np.array([[1, 0, 0], [c * t, 1, 0], [c * t**2 / 2, t, 1]])
-    walk = [[1, 0, 0], [0, 0, 0], [0, 0, 0]]
-    drift = [[c**2 * t**2 / 3, c * t / 2, 0], [c * t / 2, 1, 0], [0, 0, 0]]
-    agility = [
-        [c**2 * t**4 / 20, c * t**3 / 8, c * t**2 / 6],
-        [c * t**3 / 8, t**2 / 3, t / 2],
-        [c * t**2 / 6, t / 2, 1],
-    ]
-    both_sides = (forward[:, None, :, None] * forward[None, :, None, :]).reshape(9, 9)
-    return _Transition(forward, both_sides, abs(t) * np.array([walk, drift, agility]).reshape(3, 9))
+    terms = _FACTORS * step_s**_POWERS
+    return _Transition(terms[6:, 6:9], terms[:, :9], abs(step_s) * terms[:, 9:])
 
 
 class Bank:
-    """For F filters of T tracks: `state` (F, T, 3), `score` (F, T) and `covariance` (F, 3, 3)."""
+    """For T tracks of F filters: `state` (3, T, F), `score` (T, F) and `covariance` (3, 3, F).
 
-    def __init__(self, models: Sequence[Model], tracks: int = 1) -> None:
+    The filters may be several `groups` of one size, which each follow an angle of their own.
+    """
+
+    def __init__(self, models: Sequence[Model], tracks: int = 1, groups: int = 1) -> None:
         start_hz, start_rate, walk_deg, drift_hz, agility, flutter_deg, swing = np.transpose(models)
         self.walk: Reals = np.radians(walk_deg) ** 2 / 0.02
         """In rad²/s."""
         self.flutter: Reals = np.radians(flutter_deg) ** 2
         self.moving: Mask = start_hz > 0
-        self._noises = np.column_stack([self.walk, drift_hz**2, agility**2])
-        start = np.column_stack([np.full(len(models), _ANY_ANGLE_RAD), start_hz, start_rate])
-        self._start = np.eye(3) * start[:, None, :] ** 2
-        self._swing = swing[:, None] * (start > 0)
-        self.state = np.zeros((len(models), tracks, 3))
-        self.score = np.zeros((len(models), tracks))
+        self._noises = np.array([self.walk, drift_hz**2, agility**2])
+        start = np.array([np.full(len(models), _ANY_ANGLE_RAD), start_hz, start_rate])
+        self._start = np.eye(3)[:, :, None] * start**2
+        self._swing = swing * (start > 0)
+        self._grouped = (tracks, groups, -1)
+        self.state = np.zeros((3, tracks, len(models)))
+        self.score = np.zeros((tracks, len(models)))
+        self.score[1:] = -np.inf
         self.covariance = self._start.copy()
+        self.weigh()
 
     def state_after(self, step_s: float, swing: Reals | None = None) -> Reals:
         """Return the states some time on.
@@ -87,16 +100,18 @@ class Bank:
         `swing` (2, 3) is the state of a foreseen part of the angle, now and then.
         """
         forward = _transition(step_s).state
-        state = (self.state.reshape(-1, 3) @ forward).reshape(self.state.shape)
+        state = forward.dot(self.state.reshape(3, -1)).reshape(self.state.shape)
         if swing is not None:
-            state += (self._swing * swing[1] - self._swing * swing[0] @ forward)[:, None]
-        return state
+            swung = self._swing * swing[:, :, None]
+            state += (swung[1] - forward.dot(swung[0]))[:, None]
+        return np.asarray(state)
 
     def covariance_after(self, step_s: float) -> Reals:
         """Return the covariances some time on."""
         forward = _transition(step_s)
-        carried = self.covariance.reshape(-1, 9) @ forward.covariance
-        return np.reshape(carried + self._noises @ forward.noise, (-1, 3, 3))
+        carried: Reals = forward.covariance.dot(self.covariance.reshape(9, -1))
+        carried += forward.noise.dot(self._noises)
+        return carried.reshape(3, 3, -1)
 
     def advance(self, step_s: float, swing: Reals | None = None) -> None:
         """Move on to the next observation."""
@@ -105,25 +120,27 @@ class Bank:
 
     def judge(self, row: int, error: Reals, noise: Reals) -> Mask:
         """Score each track's error. Return the filters whose first track it breaks with."""
-        variance = (self.covariance[:, row, row] + noise)[:, None]
-        surprise = error**2 / variance
+        variance = self.covariance[row, row] + noise
+        surprise = error * error / variance
         self.score -= (np.minimum(surprise, GATE) + np.log(variance)) / 2
-        return np.asarray(surprise[:, 0] > GATE)
+        return np.asarray(surprise[0] > GATE)
 
     def forget(self, filters: Mask, *rows: int) -> None:
         """Have some filters take the next measurement of some rows as it comes."""
-        for row in rows if filters.any() else ():
-            self.covariance[filters, row] = self._start[filters, row]
-            self.covariance[filters, :, row] = self._start[filters, row]
+        for row in rows if np.count_nonzero(filters) else ():
+            np.copyto(self.covariance[row], self._start[row], where=filters)
+            np.copyto(self.covariance[:, row], self._start[row], where=filters)
 
     def correct(self, row: int, error: Reals, noise: Reals) -> None:
         """Take in a measurement, by each track's error and each filter's variance of noise."""
-        column = self.covariance[:, :, row]
-        gain = column / (column[:, row] * (1 + _ROUNDING) + noise)[:, None]
-        self.state += gain[:, None, :] * error[:, :, None]
-        self.covariance -= gain[:, :, None] * column[:, None, :]
+        column = self.covariance[:, row]
+        gain = (column / (column[row] * (1 + _ROUNDING) + noise))[:, None]
+        self.state += gain * error
+        self.covariance -= gain * column
 
-    def probabilities(self) -> Reals:
-        """Return how likely each track is to be the right one."""
-        likelihood = np.exp(self.score - self.score.max())
-        return np.asarray(likelihood / likelihood.sum())
+    def weigh(self) -> None:
+        """Set `probabilities` (T, F): how likely each track is to be its group's right one."""
+        score = self.score.reshape(self._grouped)
+        likelihood = np.exp(score - score.max(axis=(0, 2), keepdims=True))
+        likelihood /= likelihood.sum(axis=(0, 2), keepdims=True)
+        self.probabilities: Reals = likelihood.reshape(self.score.shape)

@@ -1,6 +1,6 @@
-"""Follows a quantity that does not wrap: the logarithm of a link's amplitude, or its delay.
+"""Follows what does not wrap: the logarithm of a link's amplitude, and its delay.
 
-Either is given in the unit in which noise moves it as much as it moves the phase in radians.
+Each is given in the unit in which noise moves it as much as it moves the phase in radians.
 """
 
 import numpy as np
@@ -27,22 +27,29 @@ class LevelFilter:
     """From a constant to a deep fade. Its filters are averaged by how well each has lately done."""
 
     def __init__(self) -> None:
-        self._bank = Bank(_MODELS)
-        self._last, self._probabilities = 0.0, self._bank.probabilities()
+        # A reflection's swing is foreseen for the amplitude alone.
+        self._bank = Bank([*_MODELS, *(model._replace(swing=0) for model in _MODELS)], groups=2)
+        self._last = (0.0, 0.0)
 
-    def update(self, value: float, variance: float, step_s: float, swing: Reals | None) -> None:
-        """Take in a measurement, a step after the last. A sudden change is taken as it comes."""
-        bank = self._bank
+    def update(
+        self, values: tuple[float, float], variance: float, step_s: float, swing: Reals | None
+    ) -> None:
+        """Take in both, a step after the last. A sudden change is taken as it comes."""
+        bank, self._last = self._bank, values
         bank.advance(step_s, swing)
-        error, noise = value - bank.state[:, :, ANGLE], variance + bank.flutter
+        error = np.array(values).repeat(len(_MODELS)) - bank.state[ANGLE]
+        noise = variance + bank.flutter
         bank.forget(bank.judge(ANGLE, error, noise), ANGLE)
         bank.correct(ANGLE, error, noise)
-        self._last, self._probabilities = value, bank.probabilities()
+        bank.weigh()
 
-    def predict(self, step_s: float, swing: Reals | None = None) -> float:
-        """Return the value, a step after the last measurement."""
+    def predict(self, step_s: float, swing: Reals | None) -> list[float]:
+        """Return both, a step after the last measurement."""
         if step_s > _FARTHEST_S:
             step_s, swing = _FARTHEST_S, None
-        state = self._bank.state_after(step_s, swing)
-        change = float(np.vdot(self._probabilities, state[:, :, ANGLE])) - self._last
-        return self._last + min(max(change, -_LARGEST_CHANGE), _LARGEST_CHANGE)
+        values = self._bank.state_after(step_s, swing)[ANGLE].reshape(2, -1)
+        means = np.vecdot(self._bank.probabilities.reshape(2, -1), values).tolist()
+        return [
+            min(max(mean, last - _LARGEST_CHANGE), last + _LARGEST_CHANGE)
+            for mean, last in zip(means, self._last, strict=True)
+        ]

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import Mask, Reals
-from dsp.signal.channel import Observation, wrap
+from dsp.signal.channel import Observation
 from dsp.signal.kalman import ANGLE, FREQUENCY, GATE, RATE, Bank, Model
 
 _ANY_HZ = 2e4
@@ -48,7 +48,10 @@ _MODELS = (
     ),
 )
 _TRACKS = 5
-_TURNS_RAD = math.tau * np.arange(-2, 3)
+_TURNS = np.arange(-2.0, 3.0)[:, None, None]
+_NEAREST_ONLY = np.where(_TURNS == 0, 0.0, np.inf)
+_FILTERS = np.arange(len(_MODELS))
+_NEGLIGIBLE = 1e-18
 _LOST = math.tau**2
 """With more variance than this, the tracks cannot cover the turns that the phase may have made."""
 
@@ -67,69 +70,70 @@ class PhaseFilter:
 
     def __init__(self) -> None:
         self._bank = Bank(_MODELS, _TRACKS)
-        self._bank.score[:, 1:] = -np.inf
-        self._probabilities = self._bank.probabilities()
-        self._filters = np.arange(len(_MODELS))[:, None]
+        self.frequency_hz = 0.0
+        """At the last observation."""
 
     def update(self, seen: Observation, step_s: float, swing: Reals | None) -> bool:
         """Take in an observation, a step after the last. Return whether it was a surprise."""
-        trusted = self._probabilities.sum(axis=1)
-        self._bank.advance(step_s, swing)
+        bank, trusted = self._bank, self._bank.probabilities
+        bank.advance(step_s, swing)
         broken = self._take_frequency(seen) | self._take_phase(seen)
-        self._probabilities = self._bank.probabilities()
-        return float(trusted @ broken) > 0.5
-
-    @property
-    def frequency_hz(self) -> float:
-        """At the last observation."""
-        return float(np.vdot(self._probabilities, self._bank.state[:, :, FREQUENCY]))
+        bank.weigh()
+        self.frequency_hz = float(np.vdot(bank.probabilities, bank.state[FREQUENCY]))
+        return bool(sum(trusted.dot(broken).tolist()) > 0.5)
 
     def predict(self, step_s: float, swing: Reals | None = None) -> Phase:
         """Return the phase, a step after the last observation."""
-        bank, probabilities = self._bank, self._probabilities
+        bank = self._bank
         state = bank.state_after(step_s, swing)
-        coherence = np.exp(-(bank.covariance_after(step_s)[:, ANGLE, ANGLE] + bank.flutter) / 2)
-        mean = complex(coherence @ np.vecdot(probabilities, np.exp(1j * state[:, :, ANGLE])))
-        _, frequency_hz, rate = (probabilities.ravel() @ state.reshape(-1, 3)).tolist()
+        spread = bank.covariance_after(step_s)[ANGLE, ANGLE] + bank.flutter
+        weights = bank.probabilities * np.exp(-0.5 * spread)
+        # Most tracks weigh less than the sum's rounding, and their sines would take the most time.
+        likely = weights > _NEGLIGIBLE * weights.max()
+        mean = complex(weights[likely].dot(np.exp(1j * state[ANGLE][likely])))
+        _, frequency_hz, rate = state.reshape(3, -1).dot(bank.probabilities.ravel()).tolist()
         variance = -2 * math.log(min(max(abs(mean), 1e-9), 1.0))
         return Phase(cmath.phase(mean), frequency_hz, rate, variance)
 
     def _take_frequency(self, seen: Observation) -> Mask:
         bank = self._bank
         # A phase that walks or flutters tilts the burst, which looks like frequency.
-        tilt = 1.2 * bank.walk * seen.span_s + 6 * bank.flutter
+        tilt = 1.2 * seen.span_s * bank.walk + 6 * bank.flutter
         noise = seen.frequency_variance + tilt / (math.tau * seen.span_s) ** 2
-        error = seen.frequency_hz - bank.state[:, :, FREQUENCY]
+        error = seen.frequency_hz - bank.state[FREQUENCY]
         broken = bank.judge(FREQUENCY, error, noise)
-        # A break costs little, as a filter may start afresh after it. One that is still cannot.
-        bank.score[broken & ~bank.moving] -= GATE
-        broken &= bank.moving
-        if broken.any():
+        if np.count_nonzero(broken):
+            # A break costs little, as a filter may start afresh after it. One that is still cannot.
+            bank.score -= GATE * (broken & ~bank.moving)
+            broken &= bank.moving
             bank.forget(broken, ANGLE, FREQUENCY, RATE)
-            bank.state[broken, :, RATE] = 0.0
-            bank.score[broken, 1:] = -np.inf
+            np.copyto(bank.state[RATE], 0.0, where=broken)
+            np.copyto(bank.score[1:], -np.inf, where=broken)
         bank.correct(FREQUENCY, error, noise)
         return broken
 
     def _take_phase(self, seen: Observation) -> Mask:
         """Try each track with each count of turns, and keep the likeliest."""
         bank = self._bank
-        noise = seen.phase_variance + bank.flutter + bank.walk * seen.span_s / 12
-        variance = bank.covariance[:, ANGLE, ANGLE] + noise
-        nearest = wrap(seen.phase_rad - bank.state[:, :, ANGLE])
-        errors = nearest[:, :, None] + _TURNS_RAD
-        costs = errors**2 / variance[:, None, None] + np.log(variance)[:, None, None]
+        noise = seen.phase_variance + bank.flutter + seen.span_s / 12 * bank.walk
+        variance = bank.covariance[ANGLE, ANGLE] + noise
+        turns = (seen.phase_rad - bank.state[ANGLE]) / math.tau
+        errors = math.tau * (turns - np.rint(turns) + _TURNS)
+        surprise = errors * errors / variance
 
         # A phase that has jumped, or could be anywhere, is taken as it comes.
-        broken: Mask = nearest[:, 0] ** 2 > GATE * variance
+        broken: Mask = surprise[len(_TURNS) // 2, 0] > GATE
         free = broken | (variance > _LOST)
-        flat_cost = np.where(broken, GATE + np.log(variance), math.log(math.tau))
-        costs[free] = np.where(_TURNS_RAD == 0, flat_cost[free, None, None], np.inf)
-        bank.forget(free, ANGLE)
+        costs = np.log(variance)
+        if np.count_nonzero(free):
+            np.copyto(surprise, _NEAREST_ONLY, where=free)
+            np.copyto(costs, np.where(broken, GATE + costs, math.log(math.tau)), where=free)
+            bank.forget(free, ANGLE)
 
-        scores = (bank.score[:, :, None] - costs / 2).reshape(len(costs), -1)
-        kept = self._filters, np.argsort(-scores, axis=1)[:, :_TRACKS]
-        bank.score = scores[kept]
-        bank.state = bank.state[self._filters, kept[1] // len(_TURNS_RAD)]
-        bank.correct(ANGLE, errors.reshape(len(costs), -1)[kept], noise)
+        doubts = (surprise / 2 + (costs / 2 - bank.score)).reshape(-1, len(_MODELS))
+        kept = doubts.argsort(axis=0)[:_TRACKS] * len(_MODELS) + _FILTERS
+        bank.score = -doubts.take(kept)
+        # Wrapping leaves out the count of turns, which is the first axis.
+        bank.state = bank.state.reshape(3, -1).take(kept, axis=1, mode="wrap")
+        bank.correct(ANGLE, errors.take(kept), noise)
         return broken

@@ -21,8 +21,7 @@ class Tracker:
 
     _time_s: float
     _phase: PhaseFilter
-    _level: LevelFilter
-    _delay: LevelFilter
+    _levels: LevelFilter
     reflection: Reflection
     last_swing: Reals | None
     """The swing in phase that was foreseen for the last observation."""
@@ -43,12 +42,12 @@ class Tracker:
         level_swing, self.last_swing = self.reflection.swings(step_s)
         before_hz = self._phase.frequency_hz
         broken = self._phase.update(seen, step_s, self.last_swing)
-        self._level.update(math.log(seen.amplitude), seen.phase_variance, step_s, level_swing)
         self.reflection.update(seen)
 
         self._carried_s += self._drift_s((before_hz + self._phase.frequency_hz) / 2, step_s)
         delay_rad = (seen.delay_s - self._carried_s) / _DELAY_S_PER_RAD
-        self._delay.update(delay_rad, seen.phase_variance, step_s, None)
+        levels = math.log(seen.amplitude), delay_rad
+        self._levels.update(levels, seen.phase_variance, step_s, level_swing)
         return broken and self.observations > 1
 
     def predict(self, time_s: float) -> Channel | None:
@@ -59,11 +58,12 @@ class Tracker:
         level_swing, phase_swing = self.reflection.swings(step_s)
         phase = self._phase.predict(step_s, phase_swing)
         carried_s = self._carried_s + self._drift_s(self._phase.frequency_hz, step_s)
+        level, delay_rad = self._levels.predict(step_s, level_swing)
         return Channel(
             time_s,
-            math.exp(self._level.predict(step_s, level_swing)),
+            math.exp(level),
             phase.phase_rad,
-            carried_s + self._delay.predict(step_s) * _DELAY_S_PER_RAD,
+            carried_s + delay_rad * _DELAY_S_PER_RAD,
             phase.frequency_hz,
             phase.rate_hz_per_s,
             phase.variance,
@@ -71,8 +71,7 @@ class Tracker:
 
     def _restart(self, time_s: float) -> None:
         self._time_s, self.observations, self.last_swing = time_s, 0, None
-        self._phase, self.reflection = PhaseFilter(), Reflection()
-        self._level, self._delay = LevelFilter(), LevelFilter()
+        self._phase, self._levels, self.reflection = PhaseFilter(), LevelFilter(), Reflection()
         self._carried_s = 0.0
         """The delay as the frequency alone has carried it. The delay's filter follows the rest."""
 
