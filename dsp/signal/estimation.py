@@ -5,13 +5,14 @@ g · exp(j2π (F t_m − D f_k)). A periodogram finds it to within a bin, and Ga
 The periodogram repeats every 67 µs and 12 kHz, so it needs a hint, such as `search` gives.
 """
 
+import cmath
 import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Complexes, Integers, Mask, Reals
+from dsp.arrays import Complexes, Integers, Reals, Samples
 from dsp.signal.channel import Observation
 from dsp.signal.layout import Slot
 from dsp.signal.waveform import (
@@ -24,7 +25,6 @@ from dsp.signal.waveform import (
     turn,
 )
 
-_SPREAD_HZ2 = float(np.var(TONES_HZ))
 _FALSE_ALARM = 1e-9
 """The chance that noise passes for a burst in one cell of a search."""
 _PHASE_FLOOR_RAD = math.radians(0.1)
@@ -32,109 +32,110 @@ _PHASE_FLOOR_RAD = math.radians(0.1)
 
 
 class Fit(NamedTuple):
-    """B bursts as they arrived. Each field has shape (B,)."""
+    """A burst as it arrived."""
 
-    gain: Complexes
-    delay_s: Reals
-    frequency_hz: Reals
-    noise: Reals
-    """The power in the block that the fit leaves unexplained."""
-    found: Mask
+    gain: complex
+    delay_s: float
+    frequency_hz: float
+    snr: float
+    """Signal over all that the fit leaves unexplained, per resource element."""
+    found: bool
 
-    @property
-    def snr(self) -> Reals:
-        """Signal over all the rest, per resource element."""
-        return np.asarray(np.abs(self.gain) ** 2 / self.noise)
+    def observation(self, slot: Slot) -> Observation:
+        """Give the burst its Cramér–Rao variances."""
+        count, span_s = slot.symbols * len(TONES_HZ), slot.symbols * SYMBOL_S
+        variance = 1 / (2 * count * max(self.snr, 1e-9)) + _PHASE_FLOOR_RAD**2
+        spread_s2 = (span_s**2 - SYMBOL_S**2) / 12
+        link = *cmath.polar(self.gain), self.delay_s, self.frequency_hz
+        return Observation(
+            slot.centre_s, *link, variance, variance / math.tau**2 / spread_s2, span_s
+        )
 
 
 def refine(
-    waveform: Waveform,
-    window: Burst,
-    first: Integers,
-    patterns: Complexes,
-    delay_s: Reals,
-    frequency_hz: Reals,
-) -> Fit:
-    """Fit bursts that lie within about 30 µs and 5 kHz of a hint. `patterns` is (B, S, 12)."""
-    symbols = patterns.shape[1]
+    waveform: Waveform, window: Burst, first: Integers, patterns: Complexes, hints: Reals
+) -> list[Fit]:
+    """Fit B bursts that lie within about 30 µs and 5 kHz of a hint.
+
+    `patterns` is (B, S, 12), and `hints` is (B, 2): a delay and a frequency.
+    """
     for _ in range(3):
-        wave = waveform.demodulate(window, first, symbols, delay_s, frequency_hz) * patterns.conj()
-        step = _fit_wave(wave)
-        delay_s, frequency_hz = delay_s + step.delay_s, frequency_hz + step.frequency_hz
-        # A hint this far off let symbols or subcarriers leak into each other, so look again.
-        leak = (math.pi * step.frequency_hz / SPACING_HZ) ** 2 / 3
-        if not np.any(step.found & ((np.abs(step.delay_s) > 2e-6) | (leak * step.snr > 0.1))):
+        points = waveform.demodulate(window, first, patterns.shape[1], hints[:, 0], hints[:, 1])
+        steps = _fit_waves(points * patterns.conj())
+        fits = [_moved(step, *hint) for step, hint in zip(steps, hints.tolist(), strict=True)]
+        if not any(map(_leaked, steps)):
             break
+        hints = np.array([(fit.delay_s, fit.frequency_hz) for fit in fits])
+    return fits
+
+
+def _leaked(step: Fit) -> bool:
+    """Whether the hint was so far off that symbols or subcarriers leaked into each other."""
+    leak = (math.pi * step.frequency_hz / SPACING_HZ) ** 2 / 3
+    return step.found and (abs(step.delay_s) > 2e-6 or leak * step.snr > 0.1)
+
+
+def _moved(step: Fit, delay_s: float, frequency_hz: float) -> Fit:
+    """Return a fit that is a step away from a hint."""
+    frequency_hz += step.frequency_hz
     # The phase was taken where the hint put the burst's middle.
-    gain = step.gain * turn(frequency_hz * step.delay_s)
-    return step._replace(gain=gain, delay_s=delay_s, frequency_hz=frequency_hz)
+    gain = step.gain * cmath.rect(1.0, math.tau * frequency_hz * step.delay_s)
+    return Fit(gain, delay_s + step.delay_s, frequency_hz, step.snr, step.found)
 
 
-def observations(fit: Fit, slots: list[Slot]) -> list[Observation | None]:
-    """Give each burst that was found its Cramér–Rao variances. The slots are of one length."""
-    symbols = slots[0].symbols
-    variance = 1 / (2 * symbols * len(TONES_HZ) * np.maximum(fit.snr, 1e-9)) + _PHASE_FLOOR_RAD**2
-    frequency_variance = variance / (math.tau**2 * _spread_s2(symbols))
-    columns = (np.abs(fit.gain), np.angle(fit.gain), fit.delay_s, fit.frequency_hz, variance)
-    rows = np.column_stack([*columns, frequency_variance]).tolist()
-    return [
-        Observation._make([slot.centre_s, *row, symbols * SYMBOL_S]) if found else None
-        for slot, row, found in zip(slots, rows, fit.found, strict=True)
-    ]
-
-
-def _fit_wave(wave: Complexes) -> Fit:
-    _, symbols, tones = wave.shape
-    times_s = symbol_times_s(symbols)
-    spread_s2 = _spread_s2(symbols)
-    delay_s, frequency_hz = _peak(wave)
+def _fit_waves(waves: Complexes) -> list[Fit]:
+    bursts, symbols, tones = waves.shape
+    grid, count = _grid(symbols), symbols * tones
+    heights = np.abs(grid.over_symbols @ waves.astype(np.complex64) @ grid.over_tones)
+    places = grid.cells[heights.reshape(bursts, -1).argmax(axis=1)]
     for remaining in (2, 1, 0):
-        over_symbols = turn(frequency_hz[:, None] * -times_s)
-        over_tones = turn(delay_s[:, None] * TONES_HZ)
-        by_symbol = (wave @ over_tones[:, :, None])[:, :, 0] * over_symbols
-        total = by_symbol.sum(axis=1)
+        undo = np.exp(places.dot(grid.slopes))
+        flat = (waves * undo[:, :symbols, None] * undo[:, None, symbols:]).reshape(bursts, -1)
+        moments = flat.dot(grid.moments)
         if remaining:
-            by_tone = (over_symbols[:, None, :] @ wave)[:, 0] * over_tones
-            inverse = 1 / (math.tau * total + 1e-30)
-            frequency_hz = frequency_hz + (by_symbol @ times_s * inverse).imag / spread_s2
-            delay_s = delay_s - (by_tone @ TONES_HZ * inverse).imag / _SPREAD_HZ2
-    count = symbols * tones
-    gain, power = total / count, _power(wave)
-    unexplained = np.maximum(power - np.abs(gain) ** 2, 1e-15 * power)
+            places += (moments[:, 1:] / (moments[:, :1] + 1e-30)).imag
+
     # On noise alone, the share of the power left unexplained is Beta(count − 1, 1).
-    found = unexplained < power * _FALSE_ALARM ** (1 / (count - 1))
-    return Fit(gain, delay_s, frequency_hz, unexplained * count / (count - 2) + 1e-30, found)
+    threshold = _FALSE_ALARM ** (1 / (count - 1))
+    fits, powers = [], (np.vecdot(flat, flat).real / count).tolist()
+    for gain, place, power in zip(moments[:, 0].tolist(), places.tolist(), powers, strict=True):
+        signal = abs(gain) ** 2
+        unexplained = max(power - signal, 1e-15 * power)
+        snr = signal / (unexplained * count / (count - 2) + 1e-30)
+        fits.append(Fit(gain, place[0], place[1], snr, unexplained < power * threshold))
+    return fits
 
 
-def _peak(wave: Complexes) -> tuple[Reals, Reals]:
-    """Return the delay and frequency of each periodogram's highest cell."""
-    delays_s, over_tones, frequencies_hz, over_symbols = _grids(wave.shape[1])
-    heights = np.abs(over_symbols @ wave.astype(np.complex64) @ over_tones).reshape(len(wave), -1)
-    row, column = np.divmod(heights.argmax(axis=1), len(delays_s))
-    return delays_s[column], frequencies_hz[row]
+class _Grid(NamedTuple):
+    """What serves all bursts of one length. A place is a delay and a frequency."""
+
+    cells: Reals
+    """The periodogram's places, at three to a bin."""
+    over_symbols: Samples
+    over_tones: Samples
+    """Its two DFT matrices."""
+    slopes: Complexes
+    """Takes a place to the exponents that undo it: each symbol's, then each subcarrier's."""
+    moments: Complexes
+    """Takes a wave to its mean, and to that times j times the place that is left in it."""
 
 
 @cache
-def _grids(symbols: int) -> tuple[Reals, Complexes, Reals, Complexes]:
-    """Delays and frequencies at three points a bin, each with its DFT matrix."""
-    delays_s = np.asarray(np.fft.fftfreq(3 * len(TONES_HZ), SPACING_HZ), np.float64)
-    frequencies_hz = np.asarray(np.fft.fftfreq(3 * symbols, SYMBOL_S), np.float64)
-    over_tones = turn(np.outer(TONES_HZ, delays_s))
-    over_symbols = turn(-np.outer(frequencies_hz, symbol_times_s(symbols)))
-    return (
-        delays_s,
-        over_tones.astype(np.complex64),
-        frequencies_hz,
-        over_symbols.astype(np.complex64),
+def _grid(symbols: int) -> _Grid:
+    times_s, tones = symbol_times_s(symbols), len(TONES_HZ)
+    delays_s = np.fft.fftfreq(3 * tones, SPACING_HZ)
+    frequencies_hz = np.fft.fftfreq(3 * symbols, SYMBOL_S)
+    slopes = np.zeros((2, symbols + tones), np.complex128)
+    slopes[0, symbols:], slopes[1, :symbols] = 1j * math.tau * TONES_HZ, -1j * math.tau * times_s
+    across = [axis.ravel() for axis in np.meshgrid(-TONES_HZ, times_s)]
+    moments = [
+        np.full(symbols * tones, 1 / symbols / tones),
+        *(x / (math.tau * x @ x) for x in across),
+    ]
+    return _Grid(
+        np.stack(np.meshgrid(delays_s, frequencies_hz), axis=-1).reshape(-1, 2),
+        turn(-np.outer(frequencies_hz, times_s)).astype(np.complex64),
+        turn(np.outer(TONES_HZ, delays_s)).astype(np.complex64),
+        slopes,
+        np.stack(moments, axis=1, dtype=np.complex128),
     )
-
-
-def _spread_s2(symbols: int) -> float:
-    """Return the variance of a burst's symbol times."""
-    return (symbols**2 - 1) * SYMBOL_S**2 / 12
-
-
-def _power(wave: Complexes) -> Reals:
-    flat = wave.reshape(len(wave), -1)
-    power: Reals = np.vecdot(flat, flat).real / flat.shape[1]
-    return power

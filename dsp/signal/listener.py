@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.signal.channel import Observation
-from dsp.signal.estimation import observations, refine
+from dsp.signal.estimation import refine
 from dsp.signal.layout import Slot, pilots
 from dsp.signal.search import NEARBY, Reach, search
 from dsp.signal.waveform import Burst, Waveform
@@ -24,7 +24,7 @@ class Listener:
 
     def snr(self, sender: str) -> float | None:
         """Return the SNR in the block at which a sender was last heard."""
-        return float(self._last[sender][2]) if sender in self._last else None
+        return self._last[sender][2] if sender in self._last else None
 
     def hear(
         self,
@@ -38,21 +38,26 @@ class Listener:
         if not senders:
             return []
         first = np.array([slot.first for slot in slots])
-        patterns = np.stack([pilots(sender, slots[0].symbols) for sender in senders])
-        hints = np.array([self._last.get(sender, (0.0, 0.0, np.inf)) for sender in senders])
-        delay_s, frequency_hz, last_snr = hints[:, 0] + expected_s, hints[:, 1], hints[:, 2]
+        patterns = np.array([pilots(sender, slots[0].symbols) for sender in senders])
+        last = [self._last.get(sender, (0.0, 0.0, np.inf)) for sender in senders]
+        hints = np.array(
+            [(delay_s + expected_s, frequency_hz) for delay_s, frequency_hz, _ in last]
+        )
 
-        fit = refine(self._waveform, window, first, patterns, delay_s, frequency_hz)
-        moved = False
-        for index in np.flatnonzero(~fit.found | (fit.snr < _FADE * last_snr)).tolist():
-            start = slots[index].first
-            if hint := search(self._waveform, window, start, patterns[index], expected_s, reach):
-                (delay_s[index], frequency_hz[index]), moved = hint, True
+        fits, moved = refine(self._waveform, window, first, patterns, hints), False
+        for index, (fit, slot, (_, _, snr)) in enumerate(zip(fits, slots, last, strict=True)):
+            if fit.found and fit.snr >= _FADE * snr:
+                continue
+            if hint := search(
+                self._waveform, window, slot.first, patterns[index], expected_s, reach
+            ):
+                hints[index], moved = hint, True
         if moved:
-            fit = refine(self._waveform, window, first, patterns, delay_s, frequency_hz)
+            fits = refine(self._waveform, window, first, patterns, hints)
 
-        heard = observations(fit, slots)
-        for sender, seen, snr in zip(senders, heard, fit.snr, strict=True):
-            if seen:
-                self._last[sender] = (seen.delay_s - expected_s, seen.frequency_hz, snr)
-        return heard
+        for sender, fit in zip(senders, fits, strict=True):
+            if fit.found:
+                self._last[sender] = (fit.delay_s - expected_s, fit.frequency_hz, fit.snr)
+        return [
+            f.observation(slot) if f.found else None for f, slot in zip(fits, slots, strict=True)
+        ]

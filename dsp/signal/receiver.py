@@ -7,13 +7,12 @@ noise. Powers are mean squares of the samples, so 1 is full scale.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.arrays import Complexes, Reals
 from dsp.signal.estimation import refine
 from dsp.signal.layout import Layout, uav_symbols
 from dsp.signal.search import Reach, search
-from dsp.signal.waveform import Burst, Waveform
+from dsp.signal.waveform import Burst, Waveform, sliding
 
 _SPECTRUM_BINS = 128
 _SIDE_PEAK = 0.5
@@ -46,16 +45,16 @@ def receive(
     # Interferers arrive early or late, so the edge symbols would hold too little of them.
     sent = uav_symbols(frame, layout.downlink.symbols)[1:-1]
     first, zero = np.array([layout.downlink.first + waveform.symbol_size]), np.zeros(1)
-    fit = refine(waveform, window, first, sent[None], zero, zero)
-    astray = acquiring and fit.snr[0] < _SIDE_PEAK
+    (fit,) = refine(waveform, window, first, sent[None], np.zeros((1, 2)))
+    astray = acquiring and fit.snr < _SIDE_PEAK
     if astray and (hint := search(waveform, window, int(first[0]), sent, 0.0, _UNANCHORED)):
-        fit = refine(waveform, window, first, sent[None], zero + hint[0], zero + hint[1])
+        (fit,) = refine(waveform, window, first, sent[None], np.array([hint]))
     # The best cell of a search that found nothing is noise, and would flatter the signal.
-    delay_s, frequency_hz = (fit.delay_s, fit.frequency_hz) if fit.found[0] else (zero, zero)
+    delay_s, frequency_hz = (fit.delay_s, fit.frequency_hz) if fit.found else (0.0, 0.0)
 
-    points = waveform.demodulate(window, first, len(sent), delay_s, frequency_hz)[0]
+    points = waveform.demodulate(window, first, len(sent), zero + delay_s, zero + frequency_hz)[0]
     gain = complex(np.vdot(sent, points)) / sent.size
-    disturbance = float(np.sum(np.abs(points - gain * sent) ** 2)) / (sent.size - 1)
+    disturbance = _energy(points - gain * sent) / (sent.size - 1)
     quiet = layout.quiet
     silence = waveform.demodulate(window, np.array([quiet.first]), quiet.symbols, zero, zero)
     equalized = points / (gain or 1.0)
@@ -64,20 +63,24 @@ def receive(
         # The fitted gain's own error adds disturbance / size to its square.
         signal=max(0.0, abs(gain) ** 2 - disturbance / sent.size),
         disturbance=disturbance,
-        noise=float(np.mean(np.abs(silence) ** 2)),
-        found=bool(fit.found[0]),
-        delay_s=float(delay_s[0]),
-        frequency_hz=float(frequency_hz[0]),
+        noise=_energy(silence) / silence.size,
+        found=fit.found,
+        delay_s=delay_s,
+        frequency_hz=frequency_hz,
         bits=wrong.size,
-        bit_errors=int(wrong.sum()),
+        bit_errors=int(np.count_nonzero(wrong)),
     )
     return reception, equalized
+
+
+def _energy(points: Complexes) -> float:
+    return float(np.vdot(points, points).real)
 
 
 def spectrum(window: Burst, start: int, end: int) -> Reals:
     """Return the power in each of 128 bins between two radio times, from −fs/2 up."""
     samples = window.samples[start - window.start : end - window.start]
-    rows = sliding_window_view(samples, _SPECTRUM_BINS)[:: _SPECTRUM_BINS // 4]
+    rows = sliding(samples, _SPECTRUM_BINS)[:: _SPECTRUM_BINS // 4]
     taper = np.blackman(_SPECTRUM_BINS)
     power = np.mean(np.abs(np.fft.fft(rows * taper)) ** 2, axis=0) / (taper @ taper)
     return np.asarray(np.fft.fftshift(power) / _SPECTRUM_BINS, np.float64)

@@ -10,11 +10,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.arrays import Complexes, Integers, Reals, Samples
 from dsp.signal.channel import Channel
-from dsp.signal.waveform import BLOCK_HZ, SUBCARRIERS, SYMBOL_S, Burst, Waveform
+from dsp.signal.waveform import BLOCK_HZ, SUBCARRIERS, SYMBOL_S, Burst, Waveform, sliding
 
 MAX_OFFSET_HZ = 60e3
 """How far apart two radios' carriers may be. A third of one's block then misses the other's."""
@@ -64,7 +63,7 @@ def search(
     length = len(template)
     heard = _narrow(waveform, _stretch(window, begin, size), kept)
     stride = max(1, math.floor(_DELAY_STEP_S * narrow_hz))
-    rows = sliding_window_view(heard, length)[: math.ceil(2 * margin * kept / size) : stride]
+    rows = sliding(heard, length)[: math.ceil(2 * margin * kept / size) : stride]
 
     bins = _fast_length(math.ceil(_CELLS_A_BIN * length))
     heights, peaks = _ridge(rows, template, bins)

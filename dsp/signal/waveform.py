@@ -15,7 +15,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from dsp.arrays import Complexes, Integers, Reals, Samples
 from dsp.signal.channel import Channel
@@ -57,6 +57,13 @@ def turn(cycles: Reals) -> Complexes:
     return np.asarray(np.exp(1j * math.tau * cycles))
 
 
+def sliding(samples: Samples, length: int) -> Samples:
+    """Return a view of every run of `length` samples, as `sliding_window_view` does more slowly."""
+    samples = np.ascontiguousarray(samples)
+    shape = len(samples) - length + 1, length
+    return np.ndarray(shape, samples.dtype, samples, 0, 2 * samples.strides)
+
+
 class Waveform:
     """The block at one sample rate and IF. `first` is the radio time at which symbol 0 is due."""
 
@@ -66,22 +73,56 @@ class Waveform:
         self.fft_size = round(sample_rate_hz / SPACING_HZ)
         self.symbol_size = round(sample_rate_hz * SYMBOL_S)
         self._taper_size = self.fft_size / 8
-        self._if_step = Fraction(if_hz) / Fraction(sample_rate_hz)
-        self._ramp_s = np.arange(math.ceil(self.symbol_size + self._taper_size)) / sample_rate_hz
-        self._tones = turn(np.outer(TONES_HZ, self._ramp_s)).astype(np.complex64)
-        self._bins = np.ascontiguousarray(self._tones[:, : self.fft_size].conj().T)
+        self._tapered_size = math.ceil(self.symbol_size + self._taper_size)
+        self._if_step = (Fraction(if_hz) / Fraction(sample_rate_hz)).as_integer_ratio()
+        self._ramp_s = np.arange(self.symbol_size + self._tapered_size) / sample_rate_hz
+        tones = turn(np.outer(TONES_HZ + if_hz, self._ramp_s)) / math.sqrt(SUBCARRIERS)
+        self._tones = tones.astype(np.complex64)
+        bins = tones[:, : self.fft_size].conj().T * (SUBCARRIERS / self.fft_size)
+        self._bins = np.ascontiguousarray(bins, np.complex64)
 
     def synthesize(self, first: int, streams: Sequence[tuple[Complexes, Channel]]) -> Burst:
-        """Sum streams of symbols, each through its channel, whose phase is that at mid-burst."""
-        begins, pieces = self._pieces(first, *zip(*streams, strict=True))
-        size, count, earliest = self.symbol_size, pieces.shape[1], min(begins)
-        overlap = len(self._ramp_s) - size
-        total = np.zeros(max(begins) - earliest + (count + 1) * size, np.complex64)
-        for begin, piece in zip(begins, pieces, strict=True):
-            rows = total[begin - earliest :][: (count + 1) * size].reshape(count + 1, size)
-            rows[:-1] += piece[:, :size]
-            rows[1:, :overlap] += piece[:, size:]
-        return Burst(first + earliest, total[: len(total) - size + overlap])
+        """Sum streams of symbols, each through its channel, whose phase is that at mid-burst.
+
+        The burst is cut into rows a symbol apart. One product gives every row's samples, from the
+        symbols that begin in it and from each stream's tapered tones.
+        """
+        rate, size, count = self.sample_rate_hz, self.symbol_size, len(streams[0][0])
+        begins = [
+            math.ceil(channel.delay_s * rate - self._taper_size / 2) for _, channel in streams
+        ]
+        earliest, latest = min(begins), max(begins)
+        rows, columns = zip(*(divmod(begin - earliest, size) for begin in begins), strict=True)
+        table = []
+        for (_, channel), row in zip(streams, rows, strict=True):
+            begin = earliest + row * size
+            early_s = (begin - size / 2) / rate - channel.delay_s
+            cycles = self._if_cycles(first + begin) + channel.phase_rad / math.tau
+            cycles += channel.frequency_hz * early_s + self.if_hz * SYMBOL_S * (count - 1) / 2
+            table.append(
+                (early_s, cycles, channel.amplitude, channel.frequency_hz, channel.rate_hz_per_s)
+            )
+        early_s, cycles, amplitude, frequency_hz, rate_hz_per_s = np.array(table).T[:, :, None]
+
+        times_s = symbol_times_s(count)
+        per_symbol = turn(
+            cycles + (self.if_hz + frequency_hz + rate_hz_per_s / 2 * times_s) * times_s
+        )
+        points = np.zeros((max(rows) + count, len(streams), SUBCARRIERS), np.complex64)
+        for index, ((symbols, _), row) in enumerate(zip(streams, rows, strict=True)):
+            points[row : row + count, index] = symbols * per_symbol[index, :, None]
+
+        width = max(columns) + self._tapered_size
+        mixer = self._mixer(frequency_hz, width) * self._taper(early_s + self._ramp_s[:width])
+        points *= (amplitude * turn(early_s * TONES_HZ)).astype(np.complex64)
+        tones = self._tones[:, :width] * mixer[:, None]
+        pieces = points.reshape(len(points), -1).dot(tones.reshape(-1, width))
+        total = np.zeros((len(pieces) + 2, size), np.complex64)
+        for row, column in enumerate(range(0, width, size)):
+            part = pieces[:, column : column + size]
+            total[row : row + len(part), : part.shape[1]] += part
+        length = latest - earliest + (count - 1) * size + self._tapered_size
+        return Burst(first + earliest, total.ravel()[:length])
 
     def demodulate(
         self, window: Burst, first: Integers, symbols: int, delay_s: Reals, frequency_hz: Reals
@@ -91,49 +132,37 @@ class Waveform:
         A burst that came through just that delay and frequency gives its symbols times its
         channel's gain. Symbols that fall outside the window are zero.
         """
-        rate = self.sample_rate_hz
-        centre = first - window.start + self.symbol_size / 2 + delay_s * rate
-        begin = np.rint(centre - (self.fft_size - 1) / 2).astype(np.int64)
-        begins = begin[:, None] + self.symbol_size * np.arange(symbols)
-        slices = sliding_window_view(window.samples, self.fft_size)
+        rate, size, frequency_hz = self.sample_rate_hz, self.symbol_size, frequency_hz[:, None]
+        centre = (first - window.start + size / 2 + delay_s * rate)[:, None]
+        begin = np.rint(centre - (self.fft_size - 1) / 2)
+        begins = begin.astype(np.int64) + np.arange(0, symbols * size, size)
+        slices = sliding(window.samples, self.fft_size)
         inside = (begins >= 0) & (begins < len(slices))
-        mixer = turn(-np.outer(self.if_hz + frequency_hz, self._ramp_s[: self.fft_size]))
-        bins = slices[begins * inside] @ (mixer.astype(np.complex64)[:, :, None] * self._bins)
+        mixed = slices[begins * inside] * self._mixer(-frequency_hz, self.fft_size)[:, None]
+        bins = mixed.reshape(-1, self.fft_size).dot(self._bins).reshape(len(first), symbols, -1)
 
-        early_s = ((begin - centre) / rate)[:, None]
-        cycles = self._if_cycles(window.start) + begins * (self.if_hz / rate)
-        cycles += frequency_hz[:, None] * (symbol_times_s(symbols) + early_s)
-        per_symbol = turn(-cycles) * inside * (math.sqrt(SUBCARRIERS) / self.fft_size)
-        points: Complexes = bins * per_symbol[:, :, None] * turn(-early_s * TONES_HZ)[:, None, :]
+        late_s = (centre - begin) / rate
+        cycles = frequency_hz * (late_s - symbol_times_s(symbols)) - begins * (self.if_hz / rate)
+        per_symbol = turn(cycles - self._if_cycles(window.start)) * inside
+        points: Complexes = bins * per_symbol[:, :, None] * turn(late_s * TONES_HZ)[:, None]
         return points
 
-    def _pieces(
-        self, first: int, symbols: Sequence[Complexes], channels: Sequence[Channel]
-    ) -> tuple[list[int], Samples]:
-        """Return each stream's first sample after `first`, and its symbols' tapered samples."""
-        rate, size = self.sample_rate_hz, self.symbol_size
-        columns = [(c.delay_s, c.frequency_hz, c.rate_hz_per_s) for c in channels]
-        delay_s, frequency_hz, rate_hz_per_s = np.transpose(columns)[:, :, None]
-        centre = size / 2 + delay_s * rate
-        begin = np.ceil(centre - (size + self._taper_size) / 2)
-        begins, early_s = [int(b) for b in begin.ravel().tolist()], (begin - centre) / rate
+    def _mixer(self, frequency_hz: Reals, length: int) -> Samples:
+        """Return a row of samples for each of a column of frequencies."""
+        # numpy vectorizes the sine in single precision only.
+        angle = (math.tau * frequency_hz * self._ramp_s[:length]).astype(np.float32)
+        mixer = np.empty(angle.shape, np.complex64)
+        mixer.real, mixer.imag = np.cos(angle), np.sin(angle)
+        return mixer
 
-        times_s = symbol_times_s(len(symbols[0]))
-        cycles = np.array([[self._if_cycles(first + b)] for b in begins])
-        cycles = cycles + (times_s - times_s[0]) * self.if_hz
-        cycles += frequency_hz * (times_s + early_s) + rate_hz_per_s / 2 * times_s**2
-        gain = np.array([[channel.gain] for channel in channels]) / math.sqrt(SUBCARRIERS)
-        points = symbols * ((gain * turn(cycles))[:, :, None] * turn(early_s * TONES_HZ)[:, None])
-        shape = self._taper((early_s + self._ramp_s) * rate)
-        mixer = (shape * turn((self.if_hz + frequency_hz) * self._ramp_s)).astype(np.complex64)
-        return begins, points.astype(np.complex64) @ (self._tones * mixer[:, None])
-
-    def _taper(self, from_centre: Reals) -> Reals:
+    def _taper(self, from_centre_s: Reals) -> NDArray[np.float32]:
         """The Vorbis window: neighbouring symbols' powers sum to one where they overlap."""
-        rise = np.clip((self.symbol_size / 2 - np.abs(from_centre)) / self._taper_size + 0.5, 0, 1)
+        taper_s = self._taper_size / self.sample_rate_hz
+        inside_s = (self.symbol_size / self.sample_rate_hz + taper_s) / 2 - np.abs(from_centre_s)
+        rise = np.minimum(np.maximum(inside_s / taper_s, 0), 1, dtype=np.float32)
         return np.asarray(np.sin(math.pi / 2 * np.sin(math.pi / 2 * rise) ** 2))
 
     def _if_cycles(self, time: int) -> float:
         """The IF's phase at a radio time, in exact arithmetic since that time has no bound."""
-        step = self._if_step
-        return time * step.numerator % step.denominator / step.denominator
+        cycles, samples = self._if_step
+        return time * cycles % samples / samples
