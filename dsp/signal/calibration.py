@@ -14,14 +14,15 @@ and the change in the second line gives f without that doubt.
 
 import math
 from collections.abc import Sequence
-from itertools import chain, compress
+from itertools import chain
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Integers, Mask, Reals
+from dsp.arrays import Reals
 from dsp.signal.channel import Observation, wrap
-from dsp.signal.phase_fit import Equations, Estimate, decorrelated, misfit, solve, stack, unwrap
+from dsp.signal.phase_fit import Equations, Estimate, Information, misfit, stack, unwrap
 
 _TIME, _AMPLITUDE, _PHASE, _DELAY, _FREQUENCY, _VARIANCE, _FREQUENCY_VARIANCE, _SPAN = range(8)
 _DRIFT_HZ2_PER_S = 20.0
@@ -35,6 +36,18 @@ Turns = Sequence[Sequence[Observation | None]]
 """`[b][a]` is BS a's turn as b observed it, timed by a's clock."""
 
 
+_Ends = tuple[str, str]
+
+
+class _Link(NamedTuple):
+    """Two BSs that heard each other: `there` is the first one's turn, and `back` the second's."""
+
+    variance: float
+    ends: _Ends
+    there: Observation
+    back: Observation
+
+
 class _Frequencies(NamedTuple):
     """Some corrections' frequencies at a time. Their errors are joint, as they share links."""
 
@@ -42,29 +55,41 @@ class _Frequencies(NamedTuple):
     estimate: Estimate = Estimate(np.zeros(0), np.zeros((0, 0)))
     time_s: float = 0.0
 
-    def equations(self, stations: Sequence[str]) -> Equations:
-        """Return what they say of some BSs' frequencies."""
-        same = _same(self.stations, stations)
-        known = same.sum(axis=1) > 0
-        return decorrelated(same[known], self.estimate.part(known))
+    def information(self, unknowns: Sequence[str | None]) -> Information:
+        """Return what they say of an x that holds some BSs' frequencies, and None for the rest."""
+        known = [index for index, name in enumerate(self.stations) if name in unknowns]
+        places = [unknowns.index(self.stations[index]) for index in known]
+        return self.estimate.part(known).information(np.eye(len(unknowns)).take(places, 0))
 
-    def borne_out(self, now: "_Frequencies") -> "_Frequencies":
-        """Return them as they may have drifted since, less any that `now` contradicts."""
+    def marginals(self) -> dict[str, tuple[float, float]]:
+        """Return each BS's frequency and its variance."""
+        value, covariance = self.estimate
+        both = zip(value.tolist(), covariance.diagonal().tolist(), strict=True)
+        return dict(zip(self.stations, both, strict=True))
+
+    def drifted(self, time_s: float) -> "_Frequencies":
+        """Return them as they may have drifted by a time."""
         value, covariance = self.estimate
         # Half of the drift is the reference's, which is in every correction.
-        drift_hz2 = _DRIFT_HZ2_PER_S * abs(now.time_s - self.time_s)
+        drift_hz2 = _DRIFT_HZ2_PER_S * abs(time_s - self.time_s)
         covariance = covariance + drift_hz2 / 2 * (np.eye(len(value)) + 1)
-        same = _same(self.stations, now.stations)
-        doubt = same @ np.diagonal(now.estimate.covariance) + np.diagonal(covariance)
-        kept = (same @ now.estimate.value - value * same.sum(axis=1)) ** 2 < _OUTDATED * doubt
-        stations = [*compress(self.stations, kept)]
-        return _Frequencies(stations, Estimate(value, covariance).part(kept), now.time_s)
+        return _Frequencies(self.stations, Estimate(value, covariance), time_s)
+
+    def borne_out(self, now: "_Frequencies") -> "_Frequencies":
+        """Return them less any that `now` contradicts."""
+        found, kept = now.marginals(), []
+        for index, (name, (earlier_hz, variance)) in enumerate(self.marginals().items()):
+            now_hz, now_variance = found.get(name, (earlier_hz, 0.0))
+            if (now_hz - earlier_hz) ** 2 < _OUTDATED * (variance + now_variance):
+                kept.append(index)
+        stations = [self.stations[index] for index in kept]
+        return _Frequencies(stations, self.estimate.part(kept), self.time_s)
 
     def joined(self, other: "_Frequencies") -> "_Frequencies":
         """Return what two independent sets of one time give together."""
         stations = sorted({*self.stations, *other.stations})
-        both = stack(self.equations(stations), other.equations(stations))
-        return _Frequencies(stations, solve(both), self.time_s)
+        both = self.information(stations).plus(other.information(stations))
+        return _Frequencies(stations, both.solve(), self.time_s)
 
 
 class Calibrator:
@@ -74,7 +99,7 @@ class Calibrator:
         self._centre_hz = centre_hz
         self.reference_variance = 0.0
         """The reference needs no correction, but noise in its turns sets it apart from the rest."""
-        self._round_trips: dict[tuple[str, str], Sequence[float]] = {}
+        self._round_trips: dict[_Ends, Sequence[float]] = {}
         self._earlier = _Frequencies()
 
     def fit(self, names: Sequence[str], heard: Turns, reference: str) -> dict[str, Observation]:
@@ -83,8 +108,8 @@ class Calibrator:
         A BS that no chain of two-way links joins to the reference has none.
         """
         try:
-            pairs = _Pairs.joined_to(reference, names, heard)
-            return self._fit(pairs) if pairs else {}
+            links, tree, stations = _joined(_links(names, heard), reference)
+            return self._fit(_Pairs(links, tree, stations)) if stations else {}
         except np.linalg.LinAlgError:
             # Some BS claims a certainty beside which the others' rounds to none.
             self._round_trips, self._earlier = {}, _Frequencies()
@@ -92,20 +117,25 @@ class Calibrator:
 
     def _fit(self, pairs: "_Pairs") -> dict[str, Observation]:
         bursts, ratios, trips = pairs.frequencies(), pairs.ratios(), pairs.round_trips()
-        within_turns = pairs.per_station(_FREQUENCY, _FREQUENCY_VARIANCE)
-        earlier = self._earlier.borne_out(_Frequencies(pairs.stations, within_turns, pairs.time_s))
+        earlier, count = self._earlier.drifted(pairs.time_s), len(pairs.stations)
+        unknowns = [*[None] * count, *pairs.stations]
+        within_turns = _Frequencies(pairs.stations, pairs.within_turns())
         # The pairs of a tree have no loop that could close on a wrong number of turns.
         plain = stack(bursts, ratios.rows(pairs.tree))
         phases = stack(ratios.rows(~pairs.tree), self._changes(pairs, trips))
-        equations = stack(plain, unwrap(stack(plain, pairs.given(earlier)), phases))
-        equations = equations._replace(variance=misfit(equations) * equations.variance)
+        known = plain.information()
+        phases = unwrap(known.plus(earlier.borne_out(within_turns).information(unknowns)), phases)
+        known = known.plus(phases.information())
+        value, covariance = known.solve()
+        widening = misfit(stack(plain, phases), value)
+        known = Information(known.matrix / widening, known.vector / widening)
 
         # Earlier frequencies help to bring the pairs' phases to one instant. But the BSs are told
         # this frame's frequencies alone, as their trackers take each for a new measurement.
-        fresh = solve(equations).part(np.repeat([False, True], len(pairs.stations)))
+        fresh = Estimate(value[count:], widening * covariance[count:, count:])
         now = _Frequencies(pairs.stations, fresh, pairs.time_s)
-        earlier = self._earlier.borne_out(now)
-        fitted = solve(stack(equations, pairs.given(earlier)))
+        earlier = earlier.borne_out(now)
+        fitted = known.plus(earlier.information(unknowns)).solve()
 
         self._earlier, self.reference_variance = earlier.joined(now), pairs.reference_variance
         self._round_trips.update(zip(pairs.names, trips.tolist(), strict=True))
@@ -125,50 +155,38 @@ class Calibrator:
 class _Pairs:
     """One frame's two-way links, as equations in x = (φ, f) of every BS but the reference."""
 
-    def __init__(
-        self, names: Sequence[str], heard: Turns, ends: Integers, tree: Mask, joined: list[int]
-    ) -> None:
-        pairs = ends.tolist()
-        self.names = [(names[a], names[b]) for a, b in pairs]
-        self.stations, self.tree = [names[index] for index in joined], tree
-        there = _table([heard[b][a] for a, b in pairs])
-        back = _table([heard[a][b] for a, b in pairs])
-        self._incidence = (ends[:, :1] == joined).astype(np.float64) - (ends[:, 1:] == joined)
+    def __init__(self, links: Sequence[_Link], tree: set[_Ends], stations: list[str]) -> None:
+        self.names, self.stations = [link.ends for link in links], stations
+        self.tree = np.array([ends in tree for ends in self.names])
+        there, back = _table([link.there for link in links]), _table([link.back for link in links])
+        # The reference has no column.
+        columns = {name: column for column, name in enumerate(stations)}
+        ends = [columns.get(name, -1) for name in chain.from_iterable(self.names)]
+        rows = np.eye(len(stations) + 1, len(stations)).take(ends, 0)
+        self._incidence = rows[::2] - rows[1::2]
         self._ratio, self._total = there - back, there + back
         self._ratio[:, _AMPLITUDE] = np.log(there[:, _AMPLITUDE] / back[:, _AMPLITUDE])
+        weighted = self._incidence.T / self._total[:, _VARIANCE]
+        self._per_station = np.linalg.inv(weighted.dot(self._incidence)).dot(weighted)
+        """Fits each BS's part in a field of the ratios."""
         # A pair's instant is the mean of its four time stamps, less the two clocks' offsets.
         pair_s = self._total[:, _TIME] / 2 + self._total[:, _DELAY] / 4
-        pair_s += np.abs(self._incidence) @ self.per_station(_DELAY).value / 4
-        self.time_s = float(pair_s.mean())
+        pair_s += np.abs(self._incidence).dot(self._per_station.dot(self._ratio[:, _DELAY])) / 4
+        self.time_s = float(pair_s.sum()) / len(links)
         self._since_s = pair_s - self.time_s
         at_reference = self._incidence.sum(axis=1) != 0
-        self.reference_variance = 1 / float(np.sum(1 / self._total[at_reference, _VARIANCE]))
+        self.reference_variance = 1 / float(at_reference.dot(1 / self._total[:, _VARIANCE]))
         self._span_s = float(np.abs(self._ratio[:, _TIME]).max() + there[0, _SPAN])
-
-    @classmethod
-    def joined_to(cls, reference: str, names: Sequence[str], heard: Turns) -> "_Pairs | None":
-        """Return the pairs that a chain of two-way links joins to the reference, if any."""
-        links = [
-            (a, b, there.phase_variance + back.phase_variance)
-            for a in range(len(names))
-            for b in range(len(names))
-            if names[a] < names[b] and (there := heard[b][a]) and (back := heard[a][b])
-        ]
-        if not links:
-            return None
-        ends, cost = np.array([link[:2] for link in links]), np.array([link[2] for link in links])
-        tree, joined = _spanning_tree(ends, cost, names.index(reference))
-        used = np.isin(ends, joined).any(axis=1)
-        return cls(names, heard, ends[used], tree[used], joined) if joined else None
 
     def design(self, per_rad: float, per_hz: Reals | float) -> Reals:
         """Return rows that weigh each pair's difference in phase, and in frequency."""
-        return np.hstack([per_rad * self._incidence, np.reshape(per_hz, (-1, 1)) * self._incidence])
+        columns = self._incidence.T
+        return np.concatenate([per_rad * columns, per_hz * columns]).T
 
-    def given(self, known: _Frequencies) -> Equations:
-        """Return frequencies that are known from elsewhere."""
-        design, *rest = known.equations(self.stations)
-        return Equations(np.hstack([np.zeros_like(design), design]), *rest)
+    def within_turns(self) -> Estimate:
+        """Return each BS's frequency as the turns themselves show it."""
+        seen, variance = self._ratio[:, _FREQUENCY], self._total[:, _FREQUENCY_VARIANCE]
+        return Equations(self._incidence, seen, variance).information().solve()
 
     def frequencies(self) -> Equations:
         """Return the frequencies within the turns."""
@@ -184,36 +202,29 @@ class _Pairs:
         """Return H(a→b) H(b→a)'s phase and its variance, t_a − t_b, and the frame's time."""
         apart_s = self._ratio[:, _TIME] + self._ratio[:, _DELAY] / 2
         columns = self._total[:, _PHASE], self._total[:, _VARIANCE], apart_s
-        return np.column_stack([*columns, np.full(len(apart_s), self.time_s)])
-
-    def per_station(
-        self, field: int, variance: int = _VARIANCE, plus: Reals | float = 0
-    ) -> Estimate:
-        """Fit each BS's part in a field of the ratios."""
-        seen = self._ratio[:, field] + plus
-        return solve(Equations(self._incidence, seen, self._total[:, variance]))
+        return np.array([*columns, np.full(len(apart_s), self.time_s)]).T
 
     def corrections(
         self, fitted: Estimate, fresh: Estimate, centre_hz: float
     ) -> dict[str, Observation]:
         """Return each BS's fit and its `fresh` frequency, at the instant when the two err apart."""
-        phase_rad, frequency_hz = np.split(fitted.value, 2)
-        phase_variance, frequency_variance = np.split(np.diagonal(fitted.covariance), 2)
-        cross = np.diagonal(fitted.covariance, len(phase_rad))
+        phase_rad, frequency_hz = fitted.value.reshape(2, -1)
+        phase_variance, frequency_variance = fitted.covariance.diagonal().reshape(2, -1)
+        cross = fitted.covariance.diagonal(len(phase_rad))
         shift_s = -cross / frequency_variance / math.tau
         drift = frequency_hz / centre_hz
-        delay_s = self.per_station(_DELAY, plus=self._incidence @ drift * self._since_s).value
+        delays_s = self._ratio[:, _DELAY] + self._incidence.dot(drift) * self._since_s
         columns = (
             self.time_s + shift_s,
-            np.exp(self.per_station(_AMPLITUDE).value),
+            np.exp(self._per_station.dot(self._ratio[:, _AMPLITUDE])),
             wrap(phase_rad + math.tau * frequency_hz * shift_s),
-            delay_s - drift * shift_s,
+            self._per_station.dot(delays_s) - drift * shift_s,
             fresh.value,
             phase_variance - cross**2 / frequency_variance,
-            np.diagonal(fresh.covariance),
+            fresh.covariance.diagonal(),
             np.full(len(shift_s), self._span_s),
         )
-        rows = map(Observation._make, np.column_stack(columns).tolist())
+        rows = map(Observation._make, np.array(columns).T.tolist())
         return dict(zip(self.stations, rows, strict=True))
 
 
@@ -222,21 +233,22 @@ def _table(rows: Sequence[Any]) -> Reals:
     return np.fromiter(chain.from_iterable(rows), np.float64).reshape(len(rows), -1)
 
 
-def _same(rows: Sequence[str], columns: Sequence[str]) -> Reals:
-    """Return 1 where two names are equal, and 0 elsewhere."""
-    return np.equal.outer(np.array(rows, np.str_), np.array(columns, np.str_)).astype(np.float64)
+def _links(names: Sequence[str], heard: Turns) -> list[_Link]:
+    """Return the two-way links, the surest first."""
+    links = [
+        _Link(there.phase_variance + back.phase_variance, (one, other), there, back)
+        for a, one in enumerate(names)
+        for b, other in enumerate(names)
+        if one < other and (there := heard[b][a]) and (back := heard[a][b])
+    ]
+    return sorted(links, key=itemgetter(0))
 
 
-def _spanning_tree(ends: Integers, cost: Reals, root: int) -> tuple[Mask, list[int]]:
-    """Grow Prim's tree from `root`. Return which pairs are in it, and the BSs that it reaches."""
-    inside = np.zeros(max(ends.max(), root) + 1, np.bool_)
-    inside[root] = True
-    tree = np.zeros(len(ends), np.bool_)
-    joined: list[int] = []
-    while (crossing := inside[ends[:, 0]] != inside[ends[:, 1]]).any():
-        cheapest = np.where(crossing, cost, np.inf).argmin()
-        tree[cheapest] = True
-        a, b = ends[cheapest].tolist()
-        joined.append(b if inside[a] else a)
-        inside[joined[-1]] = True
-    return tree, joined
+def _joined(links: list[_Link], root: str) -> tuple[list[_Link], set[_Ends], list[str]]:
+    """Grow Prim's tree from `root`. Return the links in reach, the tree's own, and their BSs."""
+    pairs, inside, tree, stations = [link.ends for link in links], {root}, set(), []
+    while ends := next(((a, b) for a, b in pairs if (a in inside) != (b in inside)), None):
+        tree.add(ends)
+        stations.append(ends[ends[0] in inside])
+        inside.update(ends)
+    return [link for link in links if link.ends[0] in inside], tree, stations

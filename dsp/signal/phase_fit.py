@@ -22,6 +22,38 @@ _MEDIAN_SQUARE = 0.455
 _PASSES = 6
 
 
+class Estimate(NamedTuple):
+    """x, and its covariance."""
+
+    value: Reals
+    covariance: Reals
+
+    def part(self, chosen: list[int]) -> "Estimate":
+        """Return some of x."""
+        return Estimate(self.value.take(chosen), self.covariance.take(chosen, 0).take(chosen, 1))
+
+    def information(self, design: Reals) -> "Information":
+        """Return what this says of another x, if it is an estimate of design @ x."""
+        weighted = design.T.dot(np.linalg.inv(self.covariance))
+        return Information(weighted.dot(design), weighted.dot(self.value))
+
+
+class Information(NamedTuple):
+    """The normal equations, matrix @ x = vector. Those of independent measurements add up."""
+
+    matrix: Reals
+    vector: Reals
+
+    def plus(self, other: "Information") -> "Information":
+        """Return what both say together."""
+        return Information(self.matrix + other.matrix, self.vector + other.vector)
+
+    def solve(self) -> Estimate:
+        """Return the best x. Raises LinAlgError if it is left open."""
+        covariance = np.asarray(np.linalg.inv(self.matrix), np.float64)
+        return Estimate(covariance.dot(self.vector), covariance)
+
+
 class Equations(NamedTuple):
     """design @ x = seen, with each row's variance."""
 
@@ -31,18 +63,12 @@ class Equations(NamedTuple):
 
     def rows(self, chosen: Mask) -> "Equations":
         """Return some of the equations."""
-        return Equations(self.design[chosen], self.seen[chosen], self.variance[chosen])
+        return Equations(self.design.compress(chosen, 0), self.seen[chosen], self.variance[chosen])
 
-
-class Estimate(NamedTuple):
-    """x, and its covariance."""
-
-    value: Reals
-    covariance: Reals
-
-    def part(self, chosen: Mask) -> "Estimate":
-        """Return some of x."""
-        return Estimate(self.value[chosen], self.covariance[np.ix_(chosen, chosen)])
+    def information(self) -> Information:
+        """Return what they say of x."""
+        weighted = self.design.T / self.variance
+        return Information(weighted.dot(self.design), weighted.dot(self.seen))
 
 
 def stack(*parts: Equations) -> Equations:
@@ -50,48 +76,41 @@ def stack(*parts: Equations) -> Equations:
     return Equations(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def decorrelated(design: Reals, known: Estimate) -> Equations:
-    """Return what is known of design @ x, as equations whose errors are independent."""
-    variance, axes = np.linalg.eigh(known.covariance)
-    return Equations(axes.T @ design, axes.T @ known.value, variance)
-
-
-def solve(equations: Equations) -> Estimate:
-    """Fit plain linear equations. Raises LinAlgError if they leave x open."""
-    weighted = equations.design.T / equations.variance
-    covariance = np.asarray(np.linalg.inv(weighted @ equations.design), np.float64)
-    return Estimate(covariance @ (weighted @ equations.seen), covariance)
-
-
-def misfit(equations: Equations) -> float:
-    """Return the factor, at least 1, by which the residuals show the variances to be too small."""
-    value = solve(equations).value
-    residuals = equations.seen - equations.design @ value
+def misfit(equations: Equations, value: Reals) -> float:
+    """Return the factor, at least 1, by which a fit's residuals show variances to be too small."""
+    residuals = equations.seen - equations.design.dot(value)
     freedom = len(residuals) - len(value)
-    squares = float(residuals**2 @ (1 / equations.variance))
+    squares = float(residuals.dot(residuals / equations.variance))
     return max(1.0, squares / (freedom + math.sqrt(2 * freedom) + 1))
 
 
-def unwrap(plain: Equations, phases: Equations) -> Equations:
+def unwrap(known: Information, phases: Equations) -> Equations:
     """Return the phases whose whole turns are sure, with those turns added, less any outliers.
 
-    `plain` must fix x by itself, however poorly.
+    What is `known` must fix x by itself, however poorly.
     """
-    taken = np.zeros(len(phases.seen), np.bool_)
+    left, together = np.ones(len(phases.seen), np.bool_), known
     for _ in range(_PASSES):
-        value, covariance = solve(stack(plain, phases.rows(taken)))
-        predicted = phases.design @ value
+        value, covariance = together.solve()
+        predicted = phases.design.dot(value)
         errors = wrap(phases.seen - predicted)
-        variance = np.vecdot(phases.design @ covariance, phases.design) + phases.variance
+        variance = np.vecdot(phases.design.dot(covariance), phases.design) + phases.variance
         phases = phases._replace(seen=predicted + errors)
         clear = variance < _CLEAR
-        if not (clear & ~taken).any():
+        if not np.count_nonzero(clear & left):
             break
         # A walking oscillator makes all errors larger than noise does. A jump makes a few so.
-        surprise = errors**2 / variance
-        usual = max(1.0, float(np.median(surprise[clear])) / _MEDIAN_SQUARE)
-        new = (usual * variance < _CLEAR) & (surprise < _OUTLIER * usual) & ~taken
-        taken |= new
-        if not new.any() or taken.all():
+        surprise = errors * errors / variance
+        usual = max(1.0, _median(surprise[clear]) / _MEDIAN_SQUARE)
+        new = (usual * variance < _CLEAR) & (surprise < _OUTLIER * usual) & left
+        left ^= new
+        if not (np.count_nonzero(new) and np.count_nonzero(left)):
             break
-    return phases.rows(taken)
+        together = known.plus(phases.rows(~left).information())
+    return phases.rows(~left)
+
+
+def _median(values: Reals) -> float:
+    """`np.median` takes ten times as long over so few."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
