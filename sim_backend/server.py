@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-import selectors
+import select
 import socket
 import stat
 import time
@@ -64,36 +64,36 @@ class _Server:
         self._service: Service[_Connection] = Service(scene, time.monotonic())
         self._listener = listener
         # Unlike epoll, poll accepts any file as the lifeline.
-        self._selector = selectors.PollSelector()
-        self._selector.register(listener, selectors.EVENT_READ)
+        self._poll = select.poll()
+        self._poll.register(listener, select.POLLIN)
+        self._connections: dict[int, _Connection] = {}
 
     def run(self, lifeline: int | None) -> None:
         if lifeline is not None:
-            self._selector.register(lifeline, selectors.EVENT_READ)
+            self._poll.register(lifeline, select.POLLIN)
         while True:
-            sleep_s = min(self._service.wake_s() - time.monotonic(), _LONGEST_SLEEP_S)
-            events = self._selector.select(sleep_s)
+            sleep_s = min(max(self._service.wake_s() - time.monotonic(), 0), _LONGEST_SLEEP_S)
+            events = self._poll.poll(1000 * sleep_s)
             wall_s = time.monotonic()
-            for key, _ in events:
-                if key.data:
-                    self._attend(key.data)
-                elif key.fd != lifeline:
+            for descriptor, _ in events:
+                if connection := self._connections.get(descriptor):
+                    self._attend(connection)
+                elif descriptor != lifeline:
                     self._accept()
-                elif not os.read(key.fd, 4096):
+                elif not os.read(descriptor, 4096):
                     return
             for connection, reply in self._service.advance(wall_s):
                 self._send(connection, reply)
 
     def close(self) -> None:
-        for key in self._selector.get_map().values():
-            if key.data:
-                key.data.socket.close()
-        self._selector.close()
+        for connection in self._connections.values():
+            connection.socket.close()
 
     def _accept(self) -> None:
         with contextlib.suppress(OSError):
             connection = _Connection(self._listener.accept()[0])
-            self._selector.register(connection.socket, selectors.EVENT_READ, connection)
+            self._connections[connection.socket.fileno()] = connection
+            self._poll.register(connection.socket, select.POLLIN)
 
     def _attend(self, connection: _Connection) -> None:
         if connection.unsent:
@@ -123,12 +123,11 @@ class _Server:
             self._drop(connection)
             return
         # A client is not listened to until it has read its reply, so replies cannot pile up.
-        events = selectors.EVENT_WRITE if connection.unsent else selectors.EVENT_READ
-        self._selector.modify(connection.socket, events, connection)
+        self._poll.modify(connection.socket, select.POLLOUT if connection.unsent else select.POLLIN)
 
     def _drop(self, connection: _Connection) -> None:
-        if connection.socket.fileno() >= 0:
-            self._selector.unregister(connection.socket)
+        if self._connections.pop(connection.socket.fileno(), None):
+            self._poll.unregister(connection.socket)
             connection.socket.close()
             self._service.leave(connection, time.monotonic())
 

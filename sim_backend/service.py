@@ -25,6 +25,7 @@ Client = TypeVar("Client", bound=Hashable)
 _LAST_S = 1e8
 """Three years. Far beyond it, a float no longer resolves a fraction of a sample."""
 _MAX_SHIFT = 2**62
+_USUAL_QUEUED = 2**16
 _MAX_QUEUED = 8 * wire.MAX_SAMPLES
 _CEILINGS = Settings(1e11, 1e9, 200.0, 200.0, 200.0)
 _FLOORS = Settings(1e3, 1e3, -200.0, -200.0, -math.inf)
@@ -161,7 +162,9 @@ class Service(Generic[Client]):
         start = self._start(seat, request, wall_s)
         if start is None:
             return Kind.LATE
-        self._forget(wall_s)
+        # Each window lets the air forget, but a radio may send with nobody listening.
+        if self._medium.queued(seat.radio) + len(samples) > _USUAL_QUEUED:
+            self._forget(wall_s)
         if self._medium.queued(seat.radio) + len(samples) > _MAX_QUEUED:
             raise InputError(f"a radio can queue at most {_MAX_QUEUED} samples")
         self._medium.transmit(seat.radio, start, samples)

@@ -11,6 +11,7 @@ are counted from the air's start, whatever a radio has since been told to call t
 import math
 from bisect import insort
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -96,11 +97,15 @@ class Medium:
 
     def receive(self, radio: Transceiver, start: int, count: int, fraction: float = 0.0) -> Samples:
         """Return a window of the bursts queued so far, each sample a `fraction` of one late."""
-        if heard := self._heard(radio.rx, start, count):
+        begin_s, end_s = radio.rx.true_s(start), radio.rx.true_s(start + count)
+        reach_s = self._reach_s(begin_s)
+        if heard := self._heard(radio.rx, begin_s - reach_s, end_s):
             # Pieces lie on a fixed grid, so that it does not matter where a window is cut.
             first, skipped = divmod(start, self._piece)
             pieces = math.ceil((skipped + count) / self._piece)
-            samples = self._sum(heard, radio.rx, first, pieces, fraction)[skipped:][:count]
+            spans = self._spans(heard, radio.rx, first, pieces, reach_s)
+            paths = self._paths(heard, spans, radio.rx, first * self._piece + fraction)
+            samples = superpose(spans, paths, pieces, self._piece)[skipped : skipped + count]
         else:
             samples = np.zeros(count, np.complex64)
         radio.digitize(start, samples)
@@ -134,9 +139,7 @@ class Medium:
     def _reach_s(self, time_s: float) -> float:
         return self.links.reach_s(time_s) + 2 * self._config.sim.latency_s
 
-    def _heard(self, rx: Port, start: int, count: int) -> list[Burst]:
-        begin_s, end_s = rx.true_s(start), rx.true_s(start + count)
-        begin_s -= self._reach_s(begin_s)
+    def _heard(self, rx: Port, begin_s: float, end_s: float) -> list[Burst]:
         return [
             burst
             for burst in self._bursts
@@ -151,30 +154,30 @@ class Medium:
             and abs(tx.sample_rate_hz / rx.sample_rate_hz - 1) < _RATE_TOLERANCE
         )
 
-    def _sum(
-        self, bursts: list[Burst], rx: Port, first: int, pieces: int, fraction: float
-    ) -> Samples:
-        """Return what reaches `rx` in `pieces` pieces, from number `first` on."""
-        reach_s = self._reach_s(rx.true_s(first * self._piece))
-        pieces_per_s = rx.sample_rate_hz / self._piece
+    def _spans(
+        self, bursts: list[Burst], rx: Port, first: int, pieces: int, reach_s: float
+    ) -> list[Span]:
+        """Return which of `pieces` pieces, from number `first` on, each burst may reach."""
+        time_s = np.array([t for burst in bursts for t in (burst.begin_s, burst.end_s + reach_s)])
+        places = (time_s + rx.oscillator.ahead_s(time_s)) * (rx.sample_rate_hz / self._piece)
+        rows = [min(max(math.floor(place) - first, 0), pieces - 1) for place in places.tolist()]
+        return [
+            Span(burst.tape, low, max(high - low, 0) + 1)
+            for burst, low, high in zip(bursts, rows[::2], rows[1::2], strict=True)
+        ]
 
-        def row(time_s: float) -> int:
-            return math.floor((time_s + rx.oscillator.ahead_s(time_s)) * pieces_per_s) - first
-
-        spans = []
-        for burst in bursts:
-            low = min(max(row(burst.begin_s), 0), pieces - 1)
-            high = max(min(row(burst.end_s + reach_s), pieces - 1), low)
-            spans.append(Span(burst.tape, low, high + 1 - low))
+    def _paths(self, bursts: list[Burst], spans: list[Span], rx: Port, start: float) -> list[Path]:
+        """Return the bursts' paths over their spans, in pieces that count from sample `start`."""
         counts = [span.pieces + 1 for span in spans]
-        edges = np.concatenate([np.arange(s.first, s.first + s.pieces + 1) for s in spans])
-        samples = (edges + first) * float(self._piece) + fraction
-        rates_hz = np.repeat([burst.port.sample_rate_hz for burst in bursts], counts)
-        starts = np.repeat([burst.start for burst in bursts], counts)
+        table = [
+            (span.first - before, burst.port.sample_rate_hz, burst.start)
+            for burst, span, before in zip(bursts, spans, accumulate([0, *counts]), strict=False)
+        ]
+        edges, rates_hz, starts = np.array(table).T.repeat(counts, 1)
+        samples = (edges + np.arange(len(edges))) * self._piece + start
         aligned = samples * (rates_hz / rx.sample_rate_hz) - starts
         arrivals = self._arrivals([burst.port for burst in bursts], counts, rx, samples)
-        paths = [Path(aligned - lag_s * rates_hz, gain, cycles) for lag_s, gain, cycles in arrivals]
-        return superpose(spans, paths, pieces, self._piece)
+        return [Path(aligned - lag_s * rates_hz, gain, cycles) for lag_s, gain, cycles in arrivals]
 
     def _arrivals(
         self, ports: Sequence[Port], counts: Sequence[int], rx: Port, samples: Reals
@@ -184,7 +187,7 @@ class Medium:
             (p.radio, p.carrier_hz, p.chain.latency_s, p.oscillator.error, p.oscillator.offset_s)
             for p in ports
         ]
-        radios, carrier_hz, latency_s, error, offset_s = np.repeat(np.transpose(table), counts, 1)
+        radios, carrier_hz, latency_s, error, offset_s = np.array(table).T.repeat(counts, 1)
         senders: Integers = radios.astype(np.int64)
         own = senders == rx.radio
         taken_s = rx.true_s(samples)
@@ -202,20 +205,15 @@ class Medium:
             + wander_rad / math.tau
         )
         leakage = self._by_index[rx.radio].leakage
-        chains = np.repeat([_chain_gain(port, rx, leakage) for port in ports], counts)
-        rx_ahead_s = rx.oscillator.ahead_s(taken_s)
+        chains = np.array([_chain_gain(port, rx, leakage) for port in ports]).repeat(counts)
+        behind_s = rx.oscillator.ahead_s(taken_s) + rx.chain.latency_s + latency_s * (1 + error)
         arrivals = []
         for index, ray in enumerate(rays):
             delay_s = np.where(own, 0.0, ray.delay_s)
-            ahead_s = error * (arrived_s - delay_s) + offset_s
-            lag_s = rx_ahead_s - ahead_s + rx.chain.latency_s + delay_s
-            arrivals.append(
-                _Arrival(
-                    lag_s + latency_s * (1 + error),
-                    chains * np.where(own, index == 0, ray.gain),
-                    mixed + carrier_hz * (ahead_s - delay_s),
-                )
-            )
+            # What the sender's clock showed as the sample left, less the true time of arrival.
+            sent_s = error * (arrived_s - delay_s) + offset_s - delay_s
+            gain = chains * np.where(own, float(index == 0), ray.gain)
+            arrivals.append(_Arrival(behind_s - sent_s, gain, mixed + carrier_hz * sent_s))
         return arrivals
 
 
@@ -223,13 +221,8 @@ def _each(
     functions: Sequence[Callable[[Reals], Reals]], counts: Sequence[int], time_s: Reals
 ) -> Reals:
     """Return each function's values at `counts` of the times, in turn."""
-    values = np.empty(len(time_s))
-    edge = 0
-    for function, count in zip(functions, counts, strict=True):
-        part = slice(edge, edge + count)
-        values[part] = function(time_s[part])
-        edge += count
-    return values
+    parts = zip(functions, counts, accumulate(counts), strict=True)
+    return np.concatenate([function(time_s[end - count : end]) for function, count, end in parts])
 
 
 def _chain_gain(tx: Port, rx: Port, leakage: float) -> complex:
