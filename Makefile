@@ -57,8 +57,9 @@ soapy:
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-# Even an editable install holds a copy of the pytest plugin.
-INSTALLED_FROM := pyproject.toml constraints.txt skynull/_pytest_plugin.py
+# Even an editable install holds a copy of the pytest plugin, and compiles the air's kernels.
+INSTALLED_FROM := pyproject.toml constraints.txt skynull/_pytest_plugin.py \
+	hatch_build.py sim_backend/physics/kernels.c
 
 .venv/run-installed: $(INSTALLED_FROM) | $(BIN)/python
 	$(PIP) --editable .

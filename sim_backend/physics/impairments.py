@@ -4,11 +4,15 @@ import numpy as np
 
 from dsp.arrays import Samples
 from dsp.units import power_from_db
+from sim_backend.physics import kernels
 
 
 def quantize(samples: Samples, bits: int) -> None:
     """Round I and Q to `bits` bits in two's complement, which clips them to [−1, 1)."""
-    steps = np.float32(2 ** (bits - 1))
+    steps = 2.0 ** (bits - 1)
+    if kernels.compiled:
+        kernels.compiled.quantize(samples, len(samples), steps)
+        return
     parts = samples.view(np.float32)
     parts *= steps
     np.rint(parts, out=parts)
@@ -16,15 +20,12 @@ def quantize(samples: Samples, bits: int) -> None:
     parts *= 1 / steps
 
 
-def add_image(samples: Samples, image: complex) -> None:
-    """Unbalance I and Q: y = x + image · x*."""
-    mirrored = samples.conj()
-    mirrored *= image
-    samples += mirrored
-
-
-def add_dc(samples: Samples, dc: complex) -> None:
-    """Leak the oscillator, relative to the signal: y = x + dc · rms(x)."""
+def mix(samples: Samples, image: complex, dc: complex) -> None:
+    """Unbalance I and Q, y = x + image · x*, and then leak the oscillator, z = y + dc · rms(y)."""
+    if kernels.compiled:
+        kernels.compiled.mix(samples, len(samples), image.real, image.imag, dc.real, dc.imag)
+        return
+    samples += image * samples.conj()
     parts = samples.view(np.float32)
     samples += dc * (float(parts @ parts) / len(samples)) ** 0.5
 

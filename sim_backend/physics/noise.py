@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from dsp.arrays import Reals, Samples
+from sim_backend.physics import kernels
 from sim_backend.physics.draws import Draws
 
 GRID_S = 1e-3
@@ -26,23 +27,19 @@ class ThermalNoise:
         self._bits = draws.bits()
         self._position = 0
 
-    def samples(self, start: int, count: int, power: float) -> Samples:
-        """Return noise by Box–Muller, which takes exactly one 64-bit word a sample."""
+    def add(self, samples: Samples, start: int, power: float) -> None:
+        """Add noise in place, by Box–Muller, which takes exactly one 64-bit word a sample."""
         self._bits.advance((start - self._position) % 2**128)
-        self._position = start + count
-        words = self._bits.random_raw(count).view(np.int32)
-        radius, angle = words[::2].astype(np.float32), words[1::2].astype(np.float32)
-        np.abs(radius, out=radius)
-        radius += 0.5
-        radius *= 2**-31
-        np.log(radius, out=radius)
-        radius *= -power
-        np.sqrt(radius, out=radius)
-        angle *= np.pi * 2**-31
-        noise = np.empty(count, np.complex64)
-        np.multiply(radius, np.cos(angle), out=noise.real)
-        np.multiply(radius, np.sin(angle), out=noise.imag)
-        return noise
+        self._position = start + len(samples)
+        words = self._bits.random_raw(len(samples)).view(np.int32)
+        if kernels.compiled:
+            kernels.compiled.add_noise(samples, len(samples), words, power)
+            return
+        uniform = (np.abs(words[::2].astype(np.float32)) + 0.5) * 2**-31
+        radius = np.sqrt(np.log(uniform) * -power)
+        angle = words[1::2].astype(np.float32) * (np.pi * 2**-31)
+        samples.real += radius * np.cos(angle)
+        samples.imag += radius * np.sin(angle)
 
 
 class PhaseNoise:
@@ -60,10 +57,10 @@ class PhaseNoise:
         self._unit_walk = lru_cache(maxsize=2 * _TOP_LEVEL)(self._draw_walk)
 
     def at(self, time_s: Reals) -> Reals:
-        """Return the phase in radians."""
+        """Return the phase in radians. It stands still until EARLIEST_S."""
         times_s = time_s.tolist()  # There are few, and numpy is slow to start on them.
-        first = int((min(times_s) - EARLIEST_S) / GRID_S) // _CHUNK
-        last = int((max(times_s) - EARLIEST_S) / GRID_S + 1) // _CHUNK
+        first = max(int((min(times_s) - EARLIEST_S) / GRID_S), 0) // _CHUNK
+        last = max(int((max(times_s) - EARLIEST_S) / GRID_S + 1), 0) // _CHUNK
         return np.interp(time_s, *self._grid(first, last))
 
     def _draw_grid(self, first: int, last: int) -> tuple[Reals, Reals]:

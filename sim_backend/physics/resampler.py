@@ -1,8 +1,9 @@
 """Delays and rotates bursts, and adds them up: the air's inner loop.
 
 The receiver's time is cut into pieces. Within one, a path has a constant delay, and a gain whose
-logarithm is linear. The delay is a windowed sinc. So that BLAS does the work, a piece is held as a
-matrix with a block of samples in each column, and the sinc as a real Toeplitz matrix before it.
+logarithm is linear. The delay is a windowed sinc. Where `kernels.c` is not compiled, BLAS does the
+work: a piece is held as a matrix with a block of samples in each column, and the sinc as a real
+Toeplitz matrix before it.
 """
 
 from collections.abc import Iterable, Sequence
@@ -13,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from dsp.arrays import Complexes, Integers, Reals, Samples
+from sim_backend.physics import kernels
 
 TAPS = 16
 _BLOCK = 16
@@ -27,16 +29,16 @@ _SILENCE = 1e-12
 """Keeps the logarithm of a gain finite, far below the finest converter's step."""
 
 
-def _delay_matrices() -> NDArray[np.float32]:
-    """Matrix p gives a block from _BLOCK + TAPS inputs, starting p / _PHASES past input 7."""
+def _sincs() -> NDArray[np.float32]:
+    """Row p takes TAPS inputs to their value p / _PHASES past input 7."""
     offsets = np.arange(TAPS) - (TAPS // 2 - 1) - np.arange(_PHASES)[:, None] / _PHASES
     grid = np.linspace(-TAPS / 2, TAPS / 2, 2049)
     taps = np.sinc(offsets) * np.interp(offsets, grid, np.kaiser(len(grid), _KAISER_BETA))
-    padded = np.pad(taps.astype(np.float32), ((0, 0), (_BLOCK - 1, _BLOCK)))
-    return sliding_window_view(padded, _BLOCK + TAPS, axis=1)[:, ::-1]
+    return np.asarray(taps, np.float32)
 
 
-_MATRICES = _delay_matrices()
+_SINCS = _sincs()
+_MATRICES = sliding_window_view(np.pad(_SINCS, ((0, 0), (_BLOCK - 1, _BLOCK))), _BLOCK + TAPS, 1)
 
 
 def piece_length(drift: float) -> int:
@@ -53,14 +55,15 @@ class Tape:
     def __init__(self, samples: Samples, piece: int) -> None:
         self._margin = piece + TAPS
         self.length = len(samples) + 2 * self._margin
-        padded = np.zeros(self.length, np.complex64)
-        self.samples = padded[self._margin : -self._margin]
+        self._padded = np.zeros(self.length, np.complex64)
+        self.address = self._padded.ctypes.data
+        self.samples = self._padded[self._margin : -self._margin]
         self.samples[:] = samples
-        self._cuts = _view(padded, (self.length - self._margin + 1, self._margin), (1, 1))
 
     def columns(self, firsts: Integers) -> Samples:
         """Return a piece from each of `firsts` on, with the inputs of one block in each column."""
-        cuts = self._cuts[np.minimum(np.maximum(firsts + self._margin, 0), len(self._cuts) - 1)]
+        cuts = _view(self._padded, (self.length - self._margin + 1, self._margin), (1, 1))
+        cuts = cuts[np.minimum(np.maximum(firsts + self._margin, 0), len(cuts) - 1)]
         shape = (len(cuts), _BLOCK + TAPS, (self._margin - TAPS) // _BLOCK)
         return _view(cuts, shape, (self._margin, 1, _BLOCK)).copy()
 
@@ -86,6 +89,18 @@ class Path(NamedTuple):
 
 def superpose(spans: Sequence[Span], paths: Iterable[Path], pieces: int, piece: int) -> Samples:
     """Return the sum over all spans and paths, in a window of `pieces` · `piece` samples."""
+    if not kernels.compiled:
+        return _superpose_by_blas(spans, paths, pieces, piece)
+    window = np.zeros(pieces * piece, np.complex64)
+    table = np.array([(tape.address, tape.length, *rows) for tape, *rows in spans], np.int64)
+    for path in paths:
+        kernels.compiled.superpose(window, piece, table, len(spans), *path, _SINCS)
+    return window
+
+
+def _superpose_by_blas(
+    spans: Sequence[Span], paths: Iterable[Path], pieces: int, piece: int
+) -> Samples:
     window = np.zeros((pieces, _BLOCK, piece // _BLOCK), np.complex64)
     left = np.repeat(np.arange(len(spans)), [span.pieces for span in spans])
     left += np.arange(len(left))
@@ -97,7 +112,7 @@ def superpose(spans: Sequence[Span], paths: Iterable[Path], pieces: int, piece: 
         for span in spans:
             rows = slice(row, row + span.pieces)
             columns = span.tape.columns(firsts[rows]).view(np.float32)
-            delayed = (_MATRICES[phases[rows]] @ columns).view(np.complex64)
+            delayed = (_MATRICES[phases[rows], ::-1] @ columns).view(np.complex64)
             delayed *= (down[rows] @ across[rows]).view(np.complex64)
             window[span.first : span.first + span.pieces] += delayed
             row += span.pieces

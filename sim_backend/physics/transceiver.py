@@ -4,14 +4,12 @@ import cmath
 import math
 from typing import Literal, NamedTuple
 
-import numpy as np
-
 from configs.schema import Config, Sim
 from dsp.arrays import Reals, Samples
 from dsp.units import Level, amplitude_from_db, power_from_db, watts_from_dbm
 from sim_backend.physics import impairments
 from sim_backend.physics.draws import Draws
-from sim_backend.physics.noise import EARLIEST_S, PhaseNoise, ThermalNoise
+from sim_backend.physics.noise import PhaseNoise, ThermalNoise
 from sim_backend.physics.oscillator import Oscillator
 from sim_backend.wire import BUILT_IN_LEAKAGE_DB
 
@@ -61,7 +59,7 @@ class Chain:
 
     def wander_rad(self, time_s: Reals) -> Reals:
         """Return the phase's jitter, walk and jumps."""
-        time_s = np.maximum(time_s - self.origin_s, EARLIEST_S)
+        time_s = time_s - self.origin_s
         phase = self._noise.at(time_s)
         for jump_s, step_rad in self._jumps:
             phase += step_rad * (time_s >= jump_s)
@@ -141,8 +139,7 @@ class Transceiver:
         """Pass a burst through the DAC, the mixer and the amplifier, in place."""
         self._used = True
         impairments.quantize(samples, self._sim.converter_bits)
-        impairments.add_image(samples, self.tx.chain.image)
-        impairments.add_dc(samples, self.tx.chain.dc)
+        impairments.mix(samples, self.tx.chain.image, self.tx.chain.dc)
         if self._sim.compression_dbfs is not None:
             impairments.compress(samples, power_from_db(self._sim.compression_dbfs))
 
@@ -150,7 +147,6 @@ class Transceiver:
         """Add thermal noise to a window, and pass it through the mixer and the ADC, in place."""
         self._used = True
         power = self._noise_w_per_hz * self.rx.sample_rate_hz / self.rx.full_scale**2
-        samples += self._noise.samples(start - self._origin, len(samples), power)
-        impairments.add_image(samples, self.rx.chain.image)
-        impairments.add_dc(samples, self.rx.chain.dc)
+        self._noise.add(samples, start - self._origin, power)
+        impairments.mix(samples, self.rx.chain.image, self.rx.chain.dc)
         impairments.quantize(samples, self._sim.converter_bits)
