@@ -26,6 +26,9 @@ BLOCK_HZ = SUBCARRIERS * SPACING_HZ
 SYMBOL_S = 1.25 / SPACING_HZ
 """A quarter more than the FFT. Half of that is taper, and half lets the FFT be ±4 µs off."""
 TONES_HZ: Reals = (np.arange(SUBCARRIERS) - (SUBCARRIERS - 1) / 2) * SPACING_HZ
+_BITS = np.unpackbits(np.arange(256, dtype=np.uint8)).reshape(256, 8)
+_POINTS: Complexes = ((1.0 - 2.0 * _BITS) * math.sqrt(0.5)).view(np.complex128)
+"""The four QPSK points of each byte."""
 
 
 class Burst(NamedTuple):
@@ -42,8 +45,7 @@ def pattern(key: str, symbols: int) -> bytes:
 
 def qpsk(bits: bytes) -> Complexes:
     """Map bits to points of unit power, of shape (symbols, 12)."""
-    signs = 1.0 - 2.0 * np.unpackbits(np.frombuffer(bits, np.uint8))
-    return (signs * math.sqrt(0.5)).view(np.complex128).reshape(-1, SUBCARRIERS)
+    return _POINTS.take(np.frombuffer(bits, np.uint8), axis=0).reshape(-1, SUBCARRIERS)
 
 
 @cache
