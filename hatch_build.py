@@ -4,27 +4,33 @@ import os
 import shlex
 import subprocess
 import sysconfig
+import tempfile
+import zlib
 from pathlib import Path
 from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-SOURCE = "sim_backend/physics/kernels.c"
-LIBRARY = "sim_backend/physics/libkernels.so"
+SOURCE = Path("sim_backend/physics/kernels.c")
 # No flag names a CPU, so a wheel runs on any of its platform.
 FLAGS = "-O3 -shared -fPIC -fopenmp-simd -fno-math-errno -fno-trapping-math"
 
 
 class KernelHook(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        Path(self.root, LIBRARY).unlink(missing_ok=True)
+        source = self.root / SOURCE
+        name = f"kernels-{zlib.crc32(source.read_bytes()):08x}.so"
+        self._scratch = tempfile.TemporaryDirectory()
+        library = Path(source.parent if version == "editable" else self._scratch.name, name)
         compiler = shlex.split(os.environ.get("CC", "")) or ["cc"]
-        command = [*compiler, *FLAGS.split(), SOURCE, "-o", LIBRARY, "-lm"]
+        command = [*compiler, *FLAGS.split(), source, "-o", library, "-lm"]
         try:
-            subprocess.run(command, cwd=self.root, check=True, timeout=120)
+            subprocess.run(command, check=True, timeout=120)
         except (OSError, subprocess.SubprocessError) as error:
             self.app.display_warning(f"the air will run on numpy alone, more slowly: {error}")
             return
+        if version == "editable":
+            return
         platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
         build_data.update(pure_python=False, tag=f"py3-none-{platform}")
-        build_data["artifacts"].append(LIBRARY)
+        build_data["force_include"][str(library)] = str(SOURCE.with_name(name))

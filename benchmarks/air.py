@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks.harness import Row, best_of
 from configs.loader import load_config
 from configs.schema import UAV
+from sim_backend.physics import kernels
 from sim_backend.physics.medium import Medium
 from sim_backend.scene import Scene
 
@@ -55,10 +56,10 @@ def _gnu_radio_s() -> float:
 
 def rows() -> Iterator[Row]:
     """Compare samples a second. The air uses one core, and GNU Radio all that there are."""
-    work, target = f"the air: {LINKS} links into one receiver", "2× the samples a second"
+    work, target = f"the air: {LINKS} links into one receiver", "3× the samples a second"
     megasamples = WINDOWS * WINDOW / 1e6
     ours_s = _ours_s()
-    ours = f"{megasamples / ours_s:.1f} MS/s"
+    ours = f"{megasamples / ours_s:.1f} MS/s" + ("" if kernels.compiled else " without its kernels")
     if not _has_gnu_radio():
         yield Row(work, ours, "GNU Radio is not installed", "skipped", target)
         return

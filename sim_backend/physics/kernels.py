@@ -1,26 +1,31 @@
 """Loads `kernels.c`, if a compiler was at hand when skynull was installed. If not, numpy serves."""
 
 import ctypes
+import zlib
 from ctypes import c_char, c_float, c_int
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
 
-class _Array:
-    """An argument that C reads or writes in place. Raises TypeError unless it is contiguous."""
+class _Array(NamedTuple):
+    """The type of an argument that C uses in place. numpy's `ndpointer` is slower than a kernel."""
 
-    @staticmethod
-    def from_param(array: NDArray[Any]) -> object:
+    dtype: str
+
+    def from_param(self, array: NDArray[Any]) -> object:
+        if array.dtype != self.dtype:
+            raise TypeError(f"expected an array of {self.dtype}, found {array.dtype}")
         return ctypes.byref(c_char.from_buffer(array.data))
 
 
+_SAMPLES, _REALS, _COMPLEXES = _Array("complex64"), _Array("float64"), _Array("complex128")
 _ARGUMENTS: dict[str, list[Any]] = {
-    "superpose": [_Array, c_int, _Array, c_int, _Array, _Array, _Array, _Array],
-    "quantize": [_Array, c_int, c_float],
-    "mix": [_Array, c_int, c_float, c_float, c_float, c_float],
-    "add_noise": [_Array, c_int, _Array, c_float],
+    "superpose": [_SAMPLES, c_int, _Array("int64"), c_int, _REALS, _COMPLEXES, _REALS, _Array("f")],
+    "quantize": [_SAMPLES, c_int, c_float],
+    "mix": [_SAMPLES, c_int, c_float, c_float, c_float, c_float],
+    "add_noise": [_SAMPLES, c_int, _Array("int32"), c_float],
 }
 
 
@@ -36,4 +41,6 @@ def load(path: Path) -> ctypes.CDLL | None:
     return library
 
 
-compiled = load(Path(__file__).with_name("libkernels.so"))
+# The name holds its source's checksum, so an editable install never runs an outdated library.
+_SOURCE = Path(__file__).with_suffix(".c")
+compiled = load(_SOURCE.with_name(f"kernels-{zlib.crc32(_SOURCE.read_bytes()):08x}.so"))

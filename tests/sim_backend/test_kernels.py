@@ -1,5 +1,7 @@
 """The compiled kernels against their twins in numpy."""
 
+import ctypes
+
 import numpy as np
 import pytest
 
@@ -66,8 +68,14 @@ def test_sums_agree_within_bursts_and_beyond_their_ends(both_ways, piece):
     assert np.abs(compiled - plain).max() < 1e-5
 
 
+@pytest.mark.parametrize("samples", [signal(8)[::2], signal(8).astype(complex)])
+def test_a_kernel_refuses_an_array_that_it_would_misread(both_ways, samples):
+    with pytest.raises(ctypes.ArgumentError, match=r"contiguous|expected an array of complex64"):
+        both_ways(lambda: impairments.quantize(samples, 12))
+
+
 @pytest.mark.parametrize("content", [None, b"built for another machine"])
 def test_kernels_that_cannot_be_loaded_are_left_out(tmp_path, content):
     if content:
-        (tmp_path / "libkernels.so").write_bytes(content)
-    assert kernels.load(tmp_path / "libkernels.so") is None
+        (tmp_path / "kernels.so").write_bytes(content)
+    assert kernels.load(tmp_path / "kernels.so") is None
