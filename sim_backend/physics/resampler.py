@@ -1,19 +1,19 @@
 """Delays and rotates bursts, and adds them up: the air's inner loop.
 
 The receiver's time is cut into pieces. Within one, a path has a constant delay, and a gain whose
-logarithm is linear. The delay is a windowed sinc. Where `kernels.c` is not compiled, BLAS does the
-work: a piece is held as a matrix with a block of samples in each column, and the sinc as a real
-Toeplitz matrix before it.
+logarithm is linear. The delay is a windowed sinc.
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from dsp.arrays import Complexes, Integers, Reals, Samples
+from dsp.arrays import Complexes, Reals, Samples
+from dsp.signal.waveform import sliding
 from sim_backend.physics import kernels
 
 TAPS = 16
@@ -38,7 +38,7 @@ def _sincs() -> NDArray[np.float32]:
 
 
 _SINCS = _sincs()
-_MATRICES = sliding_window_view(np.pad(_SINCS, ((0, 0), (_BLOCK - 1, _BLOCK))), _BLOCK + TAPS, 1)
+_TOEPLITZ = sliding_window_view(np.pad(_SINCS, ((0, 0), (_BLOCK - 1, _BLOCK))), _BLOCK + TAPS, 1)
 
 
 def piece_length(drift: float) -> int:
@@ -53,19 +53,12 @@ class Tape:
     """A burst between stretches of silence, from which pieces are cut."""
 
     def __init__(self, samples: Samples, piece: int) -> None:
-        self._margin = piece + TAPS
-        self.length = len(samples) + 2 * self._margin
-        self._padded = np.zeros(self.length, np.complex64)
-        self.address = self._padded.ctypes.data
-        self.samples = self._padded[self._margin : -self._margin]
+        margin = piece + TAPS
+        self.length = len(samples) + 2 * margin
+        self.padded = np.zeros(self.length, np.complex64)
+        self.address = self.padded.ctypes.data
+        self.samples = self.padded[margin:-margin]
         self.samples[:] = samples
-
-    def columns(self, firsts: Integers) -> Samples:
-        """Return a piece from each of `firsts` on, with the inputs of one block in each column."""
-        cuts = _view(self._padded, (self.length - self._margin + 1, self._margin), (1, 1))
-        cuts = cuts[np.minimum(np.maximum(firsts + self._margin, 0), len(cuts) - 1)]
-        shape = (len(cuts), _BLOCK + TAPS, (self._margin - TAPS) // _BLOCK)
-        return _view(cuts, shape, (self._margin, 1, _BLOCK)).copy()
 
 
 class Span(NamedTuple):
@@ -89,67 +82,32 @@ class Path(NamedTuple):
 
 def superpose(spans: Sequence[Span], paths: Iterable[Path], pieces: int, piece: int) -> Samples:
     """Return the sum over all spans and paths, in a window of `pieces` · `piece` samples."""
-    if not kernels.compiled:
-        return _superpose_by_blas(spans, paths, pieces, piece)
-    window = np.zeros(pieces * piece, np.complex64)
+    window = np.zeros((pieces, piece), np.complex64)
     table = np.array([(tape.address, tape.length, *rows) for tape, *rows in spans], np.int64)
     for path in paths:
-        kernels.compiled.superpose(window, piece, table, len(spans), *path, _SINCS)
-    return window
+        if kernels.compiled:
+            kernels.compiled.superpose(window, piece, table, len(spans), *path, _SINCS)
+        else:
+            _add_path(window, spans, path)
+    return window.ravel()
 
 
-def _superpose_by_blas(
-    spans: Sequence[Span], paths: Iterable[Path], pieces: int, piece: int
-) -> Samples:
-    window = np.zeros((pieces, _BLOCK, piece // _BLOCK), np.complex64)
-    left = np.repeat(np.arange(len(spans)), [span.pieces for span in spans])
-    left += np.arange(len(left))
-    for path in paths:
-        centred = (path.position[left] + path.position[left + 1] - piece) / 2 - (TAPS // 2 - 1)
-        firsts, phases = np.divmod(np.rint(centred * _PHASES).astype(np.int64), _PHASES)
-        down, across = _ramps(path, left, piece)
-        row = 0
-        for span in spans:
-            rows = slice(row, row + span.pieces)
-            columns = span.tape.columns(firsts[rows]).view(np.float32)
-            delayed = (_MATRICES[phases[rows], ::-1] @ columns).view(np.complex64)
-            delayed *= (down[rows] @ across[rows]).view(np.complex64)
-            window[span.first : span.first + span.pieces] += delayed
-            row += span.pieces
-    return window.transpose(0, 2, 1).flatten()
-
-
-def _ramps(
-    path: Path, left: Integers, piece: int
-) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    """Return two real matrices for each piece, whose product is its gain at every sample.
-
-    The gain is the outer product of a factor down the block and one across the blocks. BLAS takes
-    that three times as fast as numpy, in the form (a + jb) z = [a b] [z; jz].
-    """
+def _add_path(window: Samples, spans: Sequence[Span], path: Path) -> None:
+    """Add one path in numpy. So that BLAS does the work, the sinc filters a block at a time."""
+    piece, counts = window.shape[1], [span.pieces for span in spans]
+    left = np.repeat(np.arange(len(spans)), counts) + np.arange(sum(counts))
+    centred = (path.position[left] + path.position[left + 1] - piece) / 2 - (TAPS // 2 - 1)
+    firsts, phases = np.divmod(np.rint(centred * _PHASES).astype(np.int64), _PHASES)
     gain = path.gain + _SILENCE
-    turn = 2j * np.pi * (path.cycles[left + 1] - path.cycles[left])
-    slope = (np.log(gain[left + 1] / gain[left]) + turn) / piece
+    slope = (np.log(gain[left + 1] / gain[left]) + 2j * np.pi * np.diff(path.cycles)[left]) / piece
     begin = gain[left] * np.exp(2j * np.pi * (path.cycles[left] % 1.0))
-    down = _powers(slope, _BLOCK)
-    across = _powers(slope * _BLOCK, piece // _BLOCK) * begin.astype(np.complex64)[:, None]
-    return (
-        down[:, :, None].view(np.float32),
-        np.stack([across, across * 1j], axis=1).view(np.float32),
-    )
-
-
-def _powers(slope: Complexes, count: int) -> Samples:
-    """Return exp(slope · n) for n < count, from float32 functions, which numpy vectorizes."""
-    steps = np.arange(count, dtype=np.float32)
-    size = np.exp(slope.real.astype(np.float32)[:, None] * steps)
-    angle = slope.imag.astype(np.float32)[:, None] * steps
-    powers = np.empty(angle.shape, np.complex64)
-    powers.real, powers.imag = size * np.cos(angle), size * np.sin(angle)
-    return powers
-
-
-def _view(samples: Samples, shape: tuple[int, ...], steps: tuple[int, ...]) -> Samples:
-    """Like numpy's `as_strided`, but with its bounds checked, and several times as quick."""
-    strides = [step * samples.itemsize for step in steps]
-    return np.ndarray(shape, samples.dtype, samples, 0, strides)
+    blocks = np.arange(0, piece, _BLOCK)
+    at_block = (begin[:, None] * np.exp(np.outer(slope, blocks))).astype(np.complex64)
+    in_block = np.exp(np.outer(slope, np.arange(_BLOCK))).astype(np.complex64)
+    for (tape, first, count), end in zip(spans, accumulate(counts), strict=True):
+        rows, inputs = slice(end - count, end), sliding(tape.padded, _BLOCK + TAPS)
+        starts = np.minimum(
+            np.maximum(firsts[rows, None] + piece + TAPS + blocks, 0), len(inputs) - 1
+        )
+        delayed = inputs[starts] @ (_TOEPLITZ[phases[rows], ::-1] * in_block[rows, :, None]).mT
+        window[first : first + count] += (delayed * at_block[rows, :, None]).reshape(count, piece)
