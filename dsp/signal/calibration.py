@@ -13,8 +13,8 @@ and the change in the second line gives f without that doubt.
 """
 
 import math
-from collections.abc import Sequence
-from itertools import chain
+from collections.abc import Container, Sequence
+from itertools import chain, compress
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -57,9 +57,17 @@ class _Frequencies(NamedTuple):
 
     def information(self, unknowns: Sequence[str | None]) -> Information:
         """Return what they say of an x that holds some BSs' frequencies, and None for the rest."""
-        known = [index for index, name in enumerate(self.stations) if name in unknowns]
-        places = [unknowns.index(self.stations[index]) for index in known]
-        return self.estimate.part(known).information(np.eye(len(unknowns)).take(places, 0))
+        places = [unknowns.index(name) for name in self.stations]
+        return self.estimate.information(np.eye(len(unknowns)).take(places, 0))
+
+    def only(self, stations: Container[str]) -> "_Frequencies":
+        """Return those of some BSs."""
+        kept = [name in stations for name in self.stations]
+        if all(kept):
+            return self
+        return _Frequencies(
+            [*compress(self.stations, kept)], self.estimate.part(np.array(kept)), self.time_s
+        )
 
     def marginals(self) -> dict[str, tuple[float, float]]:
         """Return each BS's frequency and its variance."""
@@ -77,19 +85,12 @@ class _Frequencies(NamedTuple):
 
     def borne_out(self, now: "_Frequencies") -> "_Frequencies":
         """Return them less any that `now` contradicts."""
-        found, kept = now.marginals(), []
-        for index, (name, (earlier_hz, variance)) in enumerate(self.marginals().items()):
+        found, kept = now.marginals(), set()
+        for name, (earlier_hz, variance) in self.marginals().items():
             now_hz, now_variance = found.get(name, (earlier_hz, 0.0))
             if (now_hz - earlier_hz) ** 2 < _OUTDATED * (variance + now_variance):
-                kept.append(index)
-        stations = [self.stations[index] for index in kept]
-        return _Frequencies(stations, self.estimate.part(kept), self.time_s)
-
-    def joined(self, other: "_Frequencies") -> "_Frequencies":
-        """Return what two independent sets of one time give together."""
-        stations = sorted({*self.stations, *other.stations})
-        both = self.information(stations).plus(other.information(stations))
-        return _Frequencies(stations, both.solve(), self.time_s)
+                kept.add(name)
+        return self.only(kept)
 
 
 class Calibrator:
@@ -124,7 +125,8 @@ class Calibrator:
         plain = stack(bursts, ratios.rows(pairs.tree))
         phases = stack(ratios.rows(~pairs.tree), self._changes(pairs, trips))
         known = plain.information()
-        phases = unwrap(known.plus(earlier.borne_out(within_turns).information(unknowns)), phases)
+        given = earlier.borne_out(within_turns).only(pairs.stations)
+        phases = unwrap(known.plus(given.information(unknowns)), phases)
         known = known.plus(phases.information())
         value, covariance = known.solve()
         widening = misfit(stack(plain, phases), value)
@@ -133,13 +135,16 @@ class Calibrator:
         # Earlier frequencies help to bring the pairs' phases to one instant. But the BSs are told
         # this frame's frequencies alone, as their trackers take each for a new measurement.
         fresh = Estimate(value[count:], widening * covariance[count:, count:])
-        now = _Frequencies(pairs.stations, fresh, pairs.time_s)
-        earlier = earlier.borne_out(now)
-        fitted = known.plus(earlier.information(unknowns)).solve()
+        earlier = earlier.borne_out(_Frequencies(pairs.stations, fresh))
+        # Those of absent BSs are fitted too, to keep them for when they return.
+        absent = [name for name in earlier.stations if name not in pairs.stations]
+        fitted = earlier.information([*unknowns, *absent]).plus(known).solve()
 
-        self._earlier, self.reference_variance = earlier.joined(now), pairs.reference_variance
+        frequencies = fitted.part(slice(count, None))
+        self._earlier = _Frequencies([*pairs.stations, *absent], frequencies, pairs.time_s)
+        self.reference_variance = pairs.reference_variance
         self._round_trips.update(zip(pairs.names, trips.tolist(), strict=True))
-        return pairs.corrections(fitted, fresh, self._centre_hz)
+        return pairs.corrections(fitted.part(slice(2 * count)), fresh, self._centre_hz)
 
     def _changes(self, pairs: "_Pairs", trips: Reals) -> Equations:
         """Return how the round trips have changed since each was last heard."""

@@ -28,9 +28,9 @@ class Estimate(NamedTuple):
     value: Reals
     covariance: Reals
 
-    def part(self, chosen: list[int]) -> "Estimate":
+    def part(self, chosen: Mask | slice) -> "Estimate":
         """Return some of x."""
-        return Estimate(self.value.take(chosen), self.covariance.take(chosen, 0).take(chosen, 1))
+        return Estimate(self.value[chosen], self.covariance[chosen][:, chosen])
 
     def information(self, design: Reals) -> "Information":
         """Return what this says of another x, if it is an estimate of design @ x."""
@@ -45,8 +45,11 @@ class Information(NamedTuple):
     vector: Reals
 
     def plus(self, other: "Information") -> "Information":
-        """Return what both say together."""
-        return Information(self.matrix + other.matrix, self.vector + other.vector)
+        """Return what both say together. The other may be of the first part of x alone."""
+        matrix, vector, size = self.matrix.copy(), self.vector.copy(), len(other.vector)
+        matrix[:size, :size] += other.matrix
+        vector[:size] += other.vector
+        return Information(matrix, vector)
 
     def solve(self) -> Estimate:
         """Return the best x. Raises LinAlgError if it is left open."""
