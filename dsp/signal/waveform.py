@@ -90,40 +90,22 @@ class Waveform:
         symbols that begin in it and from each stream's tapered tones.
         """
         rate, size, count = self.sample_rate_hz, self.symbol_size, len(streams[0][0])
-        begins = [
-            math.ceil(channel.delay_s * rate - self._taper_size / 2) for _, channel in streams
-        ]
-        earliest, latest = min(begins), max(begins)
+        begins = [math.ceil(path.delay_s * rate - self._taper_size / 2) for _, path in streams]
+        earliest, spread = min(begins), max(begins) - min(begins)
         rows, columns = zip(*(divmod(begin - earliest, size) for begin in begins), strict=True)
-        table = []
-        for (_, channel), row in zip(streams, rows, strict=True):
-            begin = earliest + row * size
-            early_s = (begin - size / 2) / rate - channel.delay_s
-            cycles = self._if_cycles(first + begin) + channel.phase_rad / math.tau
-            cycles += channel.frequency_hz * early_s + self.if_hz * SYMBOL_S * (count - 1) / 2
-            table.append(
-                (early_s, cycles, channel.amplitude, channel.frequency_hz, channel.rate_hz_per_s)
-            )
-        early_s, cycles, amplitude, frequency_hz, rate_hz_per_s = np.array(table).T[:, :, None]
+        width = max(columns) + self._tapered_size
+        starts = [earliest + row * size for row in rows]
+        gains, tones = self._factors(first, starts, [path for _, path in streams], count, width)
 
-        times_s = symbol_times_s(count)
-        per_symbol = turn(
-            cycles + (self.if_hz + frequency_hz + rate_hz_per_s / 2 * times_s) * times_s
-        )
         points = np.zeros((max(rows) + count, len(streams), SUBCARRIERS), np.complex64)
         for index, ((symbols, _), row) in enumerate(zip(streams, rows, strict=True)):
-            points[row : row + count, index] = symbols * per_symbol[index, :, None]
-
-        width = max(columns) + self._tapered_size
-        mixer = self._mixer(frequency_hz, width) * self._taper(early_s + self._ramp_s[:width])
-        points *= (amplitude * turn(early_s * TONES_HZ)).astype(np.complex64)
-        tones = self._tones[:, :width] * mixer[:, None]
+            points[row : row + count, index] = symbols * gains[index]
         pieces = points.reshape(len(points), -1).dot(tones.reshape(-1, width))
         total = np.zeros((len(pieces) + 2, size), np.complex64)
         for row, column in enumerate(range(0, width, size)):
             part = pieces[:, column : column + size]
             total[row : row + len(part), : part.shape[1]] += part
-        length = latest - earliest + (count - 1) * size + self._tapered_size
+        length = spread + (count - 1) * size + self._tapered_size
         return Burst(first + earliest, total.ravel()[:length])
 
     def demodulate(
@@ -148,6 +130,26 @@ class Waveform:
         per_symbol = turn(cycles - self._if_cycles(window.start)) * inside
         points: Complexes = bins * per_symbol[:, :, None] * turn(late_s * TONES_HZ)[:, None]
         return points
+
+    def _factors(
+        self, first: int, starts: list[int], paths: list[Channel], count: int, width: int
+    ) -> tuple[Complexes, Samples]:
+        """Return the gains (N, count, 12) of N streams' points, and their tones (N, 12, width).
+
+        A stream's first row is `starts` samples after `first`.
+        """
+        table = [
+            (start, self._if_cycles(first + start), p.delay_s, p.frequency_hz, p.rate_hz_per_s)
+            for start, p in zip(starts, paths, strict=True)
+        ]
+        start, cycles, delay_s, frequency_hz, rate_hz_per_s = np.array(table).T[:, :, None]
+        early_s = (start - self.symbol_size / 2) / self.sample_rate_hz - delay_s
+        times_s = symbol_times_s(count)
+        cycles = cycles + self.if_hz * (times_s - times_s[0]) + frequency_hz * (times_s + early_s)
+        per_symbol = turn(cycles + rate_hz_per_s / 2 * times_s**2)
+        per_tone = np.array([[path.gain] for path in paths]) * turn(early_s * TONES_HZ)
+        mixer = self._mixer(frequency_hz, width) * self._taper(early_s + self._ramp_s[:width])
+        return per_symbol[:, :, None] * per_tone[:, None], self._tones[:, :width] * mixer[:, None]
 
     def _mixer(self, frequency_hz: Reals, length: int) -> Samples:
         """Return a row of samples for each of a column of frequencies."""
