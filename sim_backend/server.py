@@ -51,11 +51,6 @@ class _Connection:
         self._payload, self._missing = None, memoryview(self._header)
         return request
 
-    def flush(self) -> None:
-        """Send as much as the socket takes at once."""
-        with contextlib.suppress(BlockingIOError):
-            self.unsent = self.unsent[self.socket.send(self.unsent) :]
-
 
 class _Server:
     """The loop between the sockets and the service."""
@@ -117,8 +112,11 @@ class _Server:
             self._drop(connection)
 
     def _flush(self, connection: _Connection) -> None:
+        """Send as much as the socket takes at once."""
         try:
-            connection.flush()
+            connection.unsent = connection.unsent[connection.socket.send(connection.unsent) :]
+        except BlockingIOError:
+            pass
         except OSError:
             self._drop(connection)
             return

@@ -6,26 +6,33 @@ from ctypes import c_char, c_float, c_int
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
+
+
+def address(array: NDArray[Any]) -> int:
+    """Return where an array's data begin. Raises TypeError unless they are contiguous."""
+    return ctypes.addressof(c_char.from_buffer(array.data))
 
 
 class _Array(NamedTuple):
     """The type of an argument that C uses in place. numpy's `ndpointer` is slower than a kernel."""
 
-    dtype: str
+    kind: type[np.generic]
 
     def from_param(self, array: NDArray[Any]) -> object:
-        if array.dtype != self.dtype:
-            raise TypeError(f"expected an array of {self.dtype}, found {array.dtype}")
-        return ctypes.byref(c_char.from_buffer(array.data))
+        if array.dtype.type is not self.kind:
+            raise TypeError(f"expected an array of {self.kind.__name__}, found {array.dtype}")
+        return ctypes.c_void_p(address(array))
 
 
-_SAMPLES, _REALS, _COMPLEXES = _Array("complex64"), _Array("float64"), _Array("complex128")
+_SAMPLES, _REALS, _GAINS = _Array(np.complex64), _Array(np.float64), _Array(np.complex128)
+_SPANS, _SINCS, _WORDS = _Array(np.int64), _Array(np.float32), _Array(np.int32)
 _ARGUMENTS: dict[str, list[Any]] = {
-    "superpose": [_SAMPLES, c_int, _Array("int64"), c_int, _REALS, _COMPLEXES, _REALS, _Array("f")],
+    "superpose": [_SAMPLES, c_int, _SPANS, c_int, _REALS, _GAINS, _REALS, _SINCS],
     "quantize": [_SAMPLES, c_int, c_float],
     "mix": [_SAMPLES, c_int, c_float, c_float, c_float, c_float],
-    "add_noise": [_SAMPLES, c_int, _Array("int32"), c_float],
+    "add_noise": [_SAMPLES, c_int, _WORDS, c_float],
 }
 
 

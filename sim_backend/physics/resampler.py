@@ -56,7 +56,7 @@ class Tape:
         margin = piece + TAPS
         self.length = len(samples) + 2 * margin
         self.padded = np.zeros(self.length, np.complex64)
-        self.address = self.padded.ctypes.data
+        self.address = kernels.address(self.padded)
         self.samples = self.padded[margin:-margin]
         self.samples[:] = samples
 
