@@ -18,7 +18,7 @@ _MODELS = (
     *(Model(walk_deg=0.3, flutter_deg=flutter) for flutter in (1.0, 3.0, 9.0, 25.0)),
     *(Model(0.5, drift_hz=0.5, flutter_deg=flutter) for flutter in (1.0, 3.0)),
 )
-_FARTHEST_S = 0.06
+_FARTHEST_S = 0.12
 """A fade turns, so its trend is carried no further than this."""
 _LARGEST_CHANGE = 1.0
 
