@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 
+from dsp.signal.layout import Layout
 from nodes.peer_links import PeerLinks
 from nodes.roles.protocols import gap_hops, round_hops
 from nodes.roles.steps import FIRST_ROUND_HOP, PORTION_HOP, Await, Send, Steps
@@ -26,8 +27,10 @@ def hop_s(order: Order, hop: int) -> float:
 class Exchange:
     """The order numbered `serial`. Its `rounds` begin at once, and go on as messages come."""
 
-    def __init__(self, links: PeerLinks, serial: int, order: Order, rounds: Steps[None]) -> None:
-        self.serial, self.order = serial, order
+    def __init__(
+        self, links: PeerLinks, serial: int, order: Order, layout: Layout, rounds: Steps[None]
+    ) -> None:
+        self.serial, self.order, self.layout = serial, order, layout
         self.traffic = NodeTraffic()
         self.awaited: Await | None = None
         """What the rounds wait for, until they have ended."""

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from dsp.signal.layout import Layout
 from dsp.signal.waveform import Burst
 from nodes.exchange import Exchange
 from nodes.radio.interface import Radio, StreamError
@@ -45,11 +44,10 @@ class FrameRunner:
         clock: RadioTime,
         wait: Callable[[float], bool],
         exchange: Exchange,
-        layout: Layout,
         offset: int,
     ) -> None:
         self._setup, self._radio, self._clock, self._wait = setup, radio, clock, wait
-        self._exchange, self._layout, self._offset = exchange, layout, offset
+        self._exchange, self._layout, self._offset = exchange, exchange.layout, offset
         self._rate_hz = setup.chain.tuning.sample_rate_hz
         self._faults: list[tuple[str, str]] = []
         self._capture: list[tuple[int, bytes]] = []

@@ -65,17 +65,12 @@ class Lease:
     ) -> Report:
         """Play a frame. `upcoming` returns the next order, if that has come."""
         dropped = self.links.buffer.open(serial)
-        exchange, role, layout = (
-            self._exchange(serial, order),
-            self._role(order),
-            self._layout(order),
-        )
+        exchange, role = self._exchange(serial, order), self._role(order)
+        offset = role.offset(exchange.layout)
         exchange.traffic.dropped += dropped
-        runner = FrameRunner(
-            self._setup, self._radio, self._time, wait, exchange, layout, role.offset(layout)
-        )
+        runner = FrameRunner(self._setup, self._radio, self._time, wait, exchange, offset)
         return runner.run(
-            role.play(order, layout),
+            role.play(order, exchange.layout),
             lambda: self._exchange(*then) if (then := upcoming()) else None,
         )
 
@@ -87,8 +82,9 @@ class Lease:
     def _exchange(self, serial: int, order: Order) -> Exchange:
         """Return an order's exchange. The first call begins its rounds."""
         if self._latest is None or self._latest.serial != serial:
-            rounds = self._role(order).plan(order, self._layout(order))
-            self._latest = Exchange(self.links, serial, order, rounds)
+            layout = Layout(self._waveform, order.assignment.lengths, order.start, len(order.turns))
+            rounds = self._role(order).plan(order, layout)
+            self._latest = Exchange(self.links, serial, order, layout, rounds)
         return self._latest
 
     def _role(self, order: Order) -> UavRole | StationRole:
@@ -98,9 +94,6 @@ class Lease:
                 self._node.name, self._setup.chain, self._waveform, self._setup.seed
             )
         return self._playing
-
-    def _layout(self, order: Order) -> Layout:
-        return Layout(self._waveform, order.assignment.lengths, order.start, len(order.turns))
 
     def _tune(self, setup: Setup) -> Ready:
         chain, safety = setup.chain, self._node.safety

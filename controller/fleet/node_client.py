@@ -64,7 +64,7 @@ class NodeClient:
         self._sockets: dict[str, sockets.Socket] = {}
         self._monitors: dict[str, sockets.Socket] = {}
         self._handshakes: dict[str, str | None] = {}
-        """What went wrong with the latest on each TCP line."""
+        """What went wrong with the latest on each TCP connection."""
         self._poller = zmq.Poller()
         self._serial = 0
         self._pending: dict[int, Pending] = {}
@@ -73,7 +73,7 @@ class NodeClient:
         self._lock = self._heart.lock
 
     def connect(self, name: str, address: str, key: str | None) -> None:
-        """Open a line. One that was open is replaced, and what was queued on it is dropped."""
+        """Connect to a node. A connection that was open is replaced, and its queue dropped."""
 
         def watch(socket: sockets.Socket) -> None:
             if key:
@@ -214,7 +214,7 @@ class NodeClient:
         # Only to those that have answered, lest beats fill the queue of one yet to start.
         for name in list(self.statuses):
             self.tell(name, control.Beat())
-        # A monitor that nobody reads would in the end block every line.
+        # A monitor that nobody reads would in the end block every socket.
         for name in self._monitors:
             self._handshake(name)
 

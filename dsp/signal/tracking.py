@@ -69,6 +69,13 @@ class Tracker:
             phase.variance,
         )
 
+    def amplitude(self, time_s: float) -> float:
+        """Return the amplitude alone, or 0 if it is not known."""
+        step_s = time_s - self._time_s
+        if abs(step_s) > _STALE_S:
+            return 0.0
+        return math.exp(self._levels.predict(step_s, self.reflection.swings(step_s)[0])[0])
+
     def _restart(self, time_s: float) -> None:
         self._time_s, self.observations, self.last_swing = time_s, 0, None
         self._phase, self._levels, self.reflection = PhaseFilter(), LevelFilter(), Reflection()

@@ -74,8 +74,7 @@ class Sounder:
 
     def forecast(self, layout: Layout) -> float:
         """Return |f| as it is expected in a coming frame, or 0 without a lock."""
-        uplink = self._tracker.uplink.predict(layout.downlink.centre_s)
-        return uplink.amplitude * self._correction_amplitude if uplink else 0.0
+        return self._tracker.uplink.amplitude(layout.downlink.centre_s) * self._correction_amplitude
 
     def follow(self, layout: Layout) -> int:
         """Set and return the offset for a frame. It comes from the beacon alone, never a peer."""

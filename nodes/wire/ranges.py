@@ -7,6 +7,8 @@ number that is not finite, the logarithm of zero, a weight of one over zero, or 
 import math
 from collections.abc import Sequence
 from dataclasses import fields
+from operator import le
+from typing import Any
 
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.layout import Lengths
@@ -61,12 +63,18 @@ _RANGES: dict[type, dict[str, Range]] = {
     Lengths: {field.name: (0.0, 10.0) for field in fields(Lengths)},
 }
 """For each kind that is checked, the range of the numbers in each of its fields."""
+_BOUNDS = {
+    kind: tuple(zip(*(_RANGES[kind][field] for field in kind._fields), strict=True))
+    for kind in (Observation, Channel)
+}
+"""The lows and the highs of the kinds that come by the hundred, so that one pass checks each."""
 
 
 def impossible(message: object) -> str | None:
     """Name the first number in a message that is out of its range, or return None."""
     for field, (low, high) in _RANGES.get(type(message), {}).items():
-        for value in _values(getattr(message, field)):
+        content = getattr(message, field)
+        for value in (content,) if type(content) is float else _suspects(content):
             if not isinstance(value, float):
                 if cause := impossible(value):
                     return cause
@@ -75,10 +83,13 @@ def impossible(message: object) -> str | None:
     return None
 
 
-def _values(content: object) -> Sequence[object]:
-    """Return what a field holds, out of its plain tuples and dictionaries."""
-    if type(content) is dict:
-        content = tuple(content.values())
-    if type(content) is tuple:
-        return [value for item in content for value in _values(item)]
+def _suspects(content: Any) -> Sequence[object]:
+    """Return what a field holds, out of its plain tuples and dictionaries, less sound links."""
+    kind = type(content)
+    if kind in _BOUNDS:
+        lows, highs = _BOUNDS[kind]
+        return () if all(map(le, lows, content)) and all(map(le, content, highs)) else (content,)
+    if kind is dict or kind is tuple:
+        items = content.values() if kind is dict else content
+        return [value for item in items for value in _suspects(item)]
     return (content,)

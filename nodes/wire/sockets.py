@@ -1,5 +1,6 @@
 """ZeroMQ sockets that never block and never linger. TCP always means CURVE."""
 
+import math
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import NamedTuple
@@ -19,7 +20,7 @@ _LINGER_MS = 100
 
 
 class Arrival(NamedTuple):
-    """One message at a node's door."""
+    """One message, as a node receives it."""
 
     route: bytes
     key: str | None
@@ -35,6 +36,8 @@ class NodeServer:
         """The public keys that may connect."""
         _require_curve(address, has_keys=keys is not None)
         self._socket = _open(context, zmq.ROUTER)
+        self._poller = zmq.Poller()
+        self._poller.register(self._socket, zmq.POLLIN)
         self._guard = None
         if keys:
             # This brings asyncio with it, which daemons on ipc can do without.
@@ -64,18 +67,19 @@ class NodeServer:
 
     def receive(self, timeout_s: float) -> Arrival | None:
         """Return the next message, or None. One too long, or of several parts, comes back empty."""
-        if not self._socket.poll(max(0, round(timeout_s * 1e3))):
+        if not self._poller.poll(math.ceil(max(0.0, timeout_s) * 1e3)):
             return None
         route, frame = self._socket.recv(), self._socket.recv(copy=False)
-        whole = not frame.more and len(frame) <= limits.MESSAGE_BYTES
-        while self._socket.rcvmore:
-            self._socket.recv()
+        whole, rest = not frame.more and len(frame) <= limits.MESSAGE_BYTES, frame
+        while rest.more:
+            rest = self._socket.recv(copy=False)
         key = str(frame.get("User-Id")) if self._guard else None
         return Arrival(route, key, frame.bytes if whole else b"")
 
     def reply(self, route: bytes, data: bytes) -> None:
         """Answer a message. The answer is dropped if its reader has gone."""
-        self._socket.send_multipart([route, data])
+        self._socket.send(route, zmq.SNDMORE)
+        self._socket.send(data)
 
     def close(self) -> None:
         """Stop listening."""
@@ -91,7 +95,7 @@ def connect(
     keys: KeyPair | None,
     watch: Callable[[Socket], None] = lambda _socket: None,
 ) -> Socket:
-    """Return a socket to a node's door, which need not be open yet.
+    """Return a socket to a node, which need not listen yet.
 
     `watch` gets the socket before it connects, so that a monitor misses no handshake.
     """
@@ -126,6 +130,6 @@ def _require_curve(address: str, *, has_keys: bool) -> None:
 def _open(context: Context, kind: int) -> Socket:
     socket = context.socket(kind)
     socket.linger = _LINGER_MS
-    # Past this, ZeroMQ cuts the connection and tells nobody. Up to it, a door can keep count.
+    # Past this, ZeroMQ cuts the connection and tells nobody. Up to it, a node can keep count.
     socket.maxmsgsize = 2 * limits.MESSAGE_BYTES
     return socket

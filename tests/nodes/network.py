@@ -107,7 +107,9 @@ class Network:
     def _run(self, name, order, played):
         station, slots = self.stations[name], played.plan.layout
         self._links[name].buffer.open(order.frame)
-        exchange = Exchange(self._links[name], order.frame, order, station.plan(order, slots))
+        exchange = Exchange(
+            self._links[name], order.frame, order, slots, station.plan(order, slots)
+        )
         steps, answer = station.play(order, slots), None
         while True:
             try:
