@@ -7,7 +7,7 @@ from itertools import pairwise
 from configs.address import parse_address, parse_host
 from configs.device import needs_air, parse_device
 from configs.errors import InputError, unknown
-from configs.schema import UAV, Config, Node, Safety
+from configs.schema import UAV, Config, NodeConfig, SafetyConfig
 
 _SAMPLE_RATE_STEP_HZ = 60e3
 _BLOCK_REACH_HZ = 120e3
@@ -42,14 +42,14 @@ def check_cooperation_size(config: Config, size: int) -> None:
         )
 
 
-def check_bands(safety: Safety) -> None:
+def check_bands(safety: SafetyConfig) -> None:
     """Refuse a band whose edges are the wrong way round."""
     for low_hz, high_hz in safety.bands_hz:
         if low_hz >= high_hz:
             raise InputError(f"safety.bands_hz: {low_hz:g} is not below {high_hz:g}")
 
 
-def check_simulated(name: str, node: Node, *, simulated: bool) -> None:
+def check_simulated(name: str, node: NodeConfig, *, simulated: bool) -> None:
     """Refuse the simulator's keys for a real radio."""
     if node.simulator_key and not simulated:
         raise InputError(

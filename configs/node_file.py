@@ -11,7 +11,7 @@ from configs.device import parse_device
 from configs.documents import convert, read_toml
 from configs.errors import InputError
 from configs.loader import anchored
-from configs.schema import Name, Safety, Section
+from configs.schema import Name, SafetyConfig, Section
 
 
 class NodeFile(Section, frozen=True):
@@ -25,7 +25,7 @@ class NodeFile(Section, frozen=True):
     """The public keys of those who may command it."""
     air: str | None = None
     """The socket of a simulator started by hand. Without it, the controller starts one."""
-    safety: Safety = Safety()
+    safety: SafetyConfig = SafetyConfig()
     format: Literal[1] = 1
 
 

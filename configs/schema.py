@@ -41,7 +41,7 @@ class Section(Struct, frozen=True, forbid_unknown_fields=True):
     """A table of a TOML file."""
 
 
-class Run(Section, frozen=True):
+class RunConfig(Section, frozen=True):
     """What is measured, and for how long."""
 
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
@@ -67,7 +67,7 @@ class Site(Section, frozen=True):
     height_m: HeightM | None = None
 
 
-class Network(Section, frozen=True):
+class NetworkConfig(Section, frozen=True):
     """The base stations: where they stand, and which serve ground users."""
 
     power_dbm: PowerDbm = 30.0
@@ -86,7 +86,7 @@ class Network(Section, frozen=True):
     downtilt_deg: Annotated[float, Meta(ge=-90, le=90)] = 10.0
 
 
-class Bench(Section, frozen=True):
+class BenchConfig(Section, frozen=True):
     """Radios on a table. It replaces the geometry: every BS neighbours every other."""
 
     stations: Annotated[tuple[Name, ...], Meta(min_length=1, max_length=limits.RADIOS)]
@@ -94,7 +94,7 @@ class Bench(Section, frozen=True):
     default_loss_db: LossDb = 60.0
 
 
-class Channel(Section, frozen=True):
+class ChannelConfig(Section, frozen=True):
     """Propagation and noise, for the simulator and the formulas."""
 
     model: Literal["uma", "rma", "umi", "free-space"] = "uma"
@@ -106,7 +106,7 @@ class Channel(Section, frozen=True):
     scatter_spread_deg: Annotated[float, Meta(ge=0, le=30)] | None = None
 
 
-class Protocol(Section, frozen=True):
+class ProtocolConfig(Section, frozen=True):
     """The paper's M and L."""
 
     cooperation_size: CooperationSize = 3
@@ -122,7 +122,7 @@ class Waypoint(Section, frozen=True):
     altitude_m: AltitudeM | None = None
 
 
-class Uav(Section, frozen=True):
+class UavConfig(Section, frozen=True):
     """Where the UAV flies. `path`, `waypoints` and `orbit_radius_m` exclude one another."""
 
     x_m: CoordinateM = 150.0
@@ -140,7 +140,7 @@ class Uav(Section, frozen=True):
     gust_mps: Annotated[float, Meta(ge=0, le=20)] = 0.0
 
 
-class Sync(Section, frozen=True):
+class SyncConfig(Section, frozen=True):
     """What turns an uplink measurement into a downlink weight."""
 
     calibration: Calibration = "over-the-air"
@@ -150,7 +150,7 @@ class Sync(Section, frozen=True):
     shrink: bool = True
 
 
-class Frame(Section, frozen=True):
+class FrameConfig(Section, frozen=True):
     """The slots of a frame. `gap_s` and `idle_s` default by the kind of clock."""
 
     beacon_s: Annotated[float, Meta(ge=1e-3, le=0.02)] = 4e-3
@@ -162,7 +162,7 @@ class Frame(Section, frozen=True):
     guard_symbols: Annotated[int, Meta(ge=1, le=3)] = 1
 
 
-class Radio(Section, frozen=True):
+class RadioConfig(Section, frozen=True):
     """The settings of every radio, unless its entry under `nodes` says otherwise."""
 
     device: str = "driver=sim"
@@ -182,7 +182,7 @@ class Radio(Section, frozen=True):
     pad_s: Annotated[float, Meta(ge=0, le=1e-3)] = 25e-6
 
 
-class Safety(Section, frozen=True):
+class SafetyConfig(Section, frozen=True):
     """What a node may transmit on hardware. With no band listed it may transmit nothing."""
 
     bands_hz: tuple[tuple[FrequencyHz, FrequencyHz], ...] = ()
@@ -197,7 +197,7 @@ class PhaseTrace(Section, frozen=True):
     file: str | None = None
 
 
-class Node(Section, frozen=True):
+class NodeConfig(Section, frozen=True):
     """One node's own settings. With an `address` it is a daemon that already runs elsewhere."""
 
     address: str | None = None
@@ -220,7 +220,7 @@ class Node(Section, frozen=True):
         return next((key for key in keys if getattr(self, key) is not None), None)
 
 
-class Hosts(Section, frozen=True):
+class HostsConfig(Section, frozen=True):
     """How the controller presents itself to nodes on other machines."""
 
     key_file: str | None = None
@@ -236,7 +236,7 @@ class PhaseJump(Section, frozen=True):
     chain: Literal["tx", "rx", "oscillator"] = "tx"
 
 
-class Sim(Section, frozen=True):
+class SimConfig(Section, frozen=True):
     """The simulated radios' imperfections. Each radio draws its own within these bounds."""
 
     clock: Literal["virtual", "wall"] = "virtual"
@@ -255,7 +255,7 @@ class Sim(Section, frozen=True):
     oscillator: OscillatorClass = "shared"
 
 
-class Backhaul(Section, frozen=True):
+class BackhaulConfig(Section, frozen=True):
     """Simulated faults on the messages of calibration and the schemes, and on the UAV's link."""
 
     loss: Probability = 0.0
@@ -284,20 +284,20 @@ class Config(Section, frozen=True):
     """One experiment."""
 
     format: Literal[1] = 1
-    run: Run = Run()
-    network: Network = Network()
-    bench: Bench | None = None
-    channel: Channel = Channel()
-    protocol: Protocol = Protocol()
-    uav: Uav = Uav()
-    sync: Sync = Sync()
-    frame: Frame = Frame()
-    radio: Radio = Radio()
-    safety: Safety = Safety()
-    nodes: dict[Name, Node] = field(default_factory=dict)
-    hosts: Hosts = Hosts()
-    sim: Sim = Sim()
-    backhaul: Backhaul = Backhaul()
+    run: RunConfig = RunConfig()
+    network: NetworkConfig = NetworkConfig()
+    bench: BenchConfig | None = None
+    channel: ChannelConfig = ChannelConfig()
+    protocol: ProtocolConfig = ProtocolConfig()
+    uav: UavConfig = UavConfig()
+    sync: SyncConfig = SyncConfig()
+    frame: FrameConfig = FrameConfig()
+    radio: RadioConfig = RadioConfig()
+    safety: SafetyConfig = SafetyConfig()
+    nodes: dict[Name, NodeConfig] = field(default_factory=dict)
+    hosts: HostsConfig = HostsConfig()
+    sim: SimConfig = SimConfig()
+    backhaul: BackhaulConfig = BackhaulConfig()
     timeline: tuple[Change, ...] = ()
 
     @property

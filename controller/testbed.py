@@ -10,9 +10,9 @@ from types import TracebackType
 from typing import Any, Self
 
 from configs.documents import convert
-from configs.errors import InputError, RunError, unknown
+from configs.errors import InputError, RunError
 from configs.loader import load_config, plain
-from configs.schema import UAV, Change, Config, Run
+from configs.schema import Change, Config, RunConfig
 from configs.traces import trace_end
 from controller.field.localize import localize
 from controller.fleet.addresses import controller_keys
@@ -117,7 +117,9 @@ class Testbed:
 
         Frames may be ordered ahead. A change supersedes those, so it holds for the next one given.
         """
-        count = None if frames is None else convert({"frames": plain(frames)}, Run, "run").frames
+        count = (
+            None if frames is None else convert({"frames": plain(frames)}, RunConfig, "run").frames
+        )
         if count:
             chosen = self._schemes if schemes is None else self._rules.choose(schemes)
             self._experiment.check_traces_cover(count * fewest_schemes(self._config, chosen))
@@ -251,8 +253,7 @@ class Testbed:
         for change in config.timeline:
             self._first_settings.changed(config, self._scenario, change)
         for name in (*config.nodes, *(jump.node for jump in config.sim.phase_jumps)):
-            if name not in (UAV, *self.stations):
-                raise unknown("node", name, (UAV, *self.stations))
+            self._scenario.check_node(name)
         controller_keys(config)
         needed_s = configured_s(config, self._first_settings, self._timeline.stops_s)
         if shortfall := trace_end(config).shortfall(needed_s):

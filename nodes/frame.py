@@ -51,7 +51,7 @@ class FrameRunner:
         self._rate_hz = setup.chain.tuning.sample_rate_hz
         self._faults: list[tuple[str, str]] = []
         self._capture: list[tuple[int, bytes]] = []
-        self._heard_until = layout.start + offset
+        self._heard_until = self._layout.start + offset
         self._gap_used_s = 0.0
         self._waiting_since: float | None = None
 

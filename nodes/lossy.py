@@ -7,7 +7,7 @@ says so, which spares the receiver a real wait and keeps runs repeatable.
 import random
 from collections.abc import Callable
 
-from configs.schema import Backhaul
+from configs.schema import BackhaulConfig
 from nodes.wire.backhaul import HopMessage, Undelivered
 from nodes.wire.envelope import Envelope, encode
 
@@ -16,10 +16,14 @@ class LossyBackhaul:
     """The messages of one node, or of the controller, in the name that `stamp` bears."""
 
     def __init__(
-        self, faults: Backhaul, seed: str, stamp: Envelope, deliver: Callable[[str, bytes], None]
+        self,
+        faults: BackhaulConfig,
+        seed: str,
+        stamp: Envelope,
+        deliver: Callable[[str, bytes], None],
     ) -> None:
         self._faults, self._seed, self._stamp, self._deliver = faults, seed, stamp, deliver
-        self._perfect = faults == Backhaul(control_delay_s=faults.control_delay_s)
+        self._perfect = faults == BackhaulConfig(control_delay_s=faults.control_delay_s)
         self._overtaken: dict[str, bytes] = {}
 
     def send(

@@ -2,7 +2,7 @@
 
 from configs.device import parse_device
 from configs.errors import RunError
-from configs.schema import Safety
+from configs.schema import SafetyConfig
 from nodes.radio.interface import Tuning
 
 HORIZON_S = 0.9
@@ -23,9 +23,9 @@ def check_armed(node_armed: bool, run_armed: bool) -> None:
         )
 
 
-def has_limits(safety: Safety, *, simulated: bool) -> bool:
+def has_limits(safety: SafetyConfig, *, simulated: bool) -> bool:
     """A simulated radio obeys limits too where it is given any, so that they can be rehearsed."""
-    return not simulated or safety != Safety()
+    return not simulated or safety != SafetyConfig()
 
 
 def is_silent_between_bursts(device: str) -> bool:
@@ -37,7 +37,7 @@ def is_silent_between_bursts(device: str) -> bool:
     return arguments["driver"] == "uhd" and arguments.get("type") == "b200"
 
 
-def check_limits(safety: Safety, tuning: Tuning) -> None:
+def check_limits(safety: SafetyConfig, tuning: Tuning) -> None:
     """Refuse a gain above the limit, or a band outside those allowed.
 
     The band is all that the sample rate spans, since LO leakage and the IQ image radiate too.

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import msgspec
 
-from configs.schema import Uav
+from configs.schema import UavConfig
 from sim_backend import wire
 from sim_backend.client import AirClient
 from sim_backend.questions import Begin, Fly, Question, Truth
@@ -12,7 +12,7 @@ from sim_backend.wire import Kind, Message
 
 
 class AirControl:
-    """Times are sample counts on the UAV's clock. A failure raises RunError."""
+    """Times are sample counts on the run's common clock. A failure raises RunError."""
 
     def __init__(self, socket_path: str | Path, timeout_s: float) -> None:
         self._client = AirClient(str(socket_path), timeout_s)
@@ -28,7 +28,7 @@ class AirControl:
         pairs = msgspec.json.decode(answer, type=dict[str, tuple[float, float]])
         return {name: complex(*pair) for name, pair in pairs.items()}
 
-    def fly(self, uav: Uav, start: int) -> None:
+    def fly(self, uav: UavConfig, start: int) -> None:
         """Replace the flight, before `start` too, by one whose time 0 is `start`."""
         self._ask(Fly(uav, int(start)))
 

@@ -1,12 +1,12 @@
-"""What the controller may ask the air, as JSON in an ASK. Times are on the UAV's clock."""
+"""What the controller may ask the air, as JSON in an ASK. Times are the timekeeper's."""
 
 from msgspec import Struct
 
-from configs.schema import Uav
+from configs.schema import UavConfig
 
 
 class Truth(Struct, frozen=True, tag=True):
-    """Answered with each attached station's downlink channel, as [re, im] by name."""
+    """Answered with each attached station's downlink channel, at a time of the UAV's, by name."""
 
     time: int
     offset_hz: float
@@ -15,7 +15,7 @@ class Truth(Struct, frozen=True, tag=True):
 class Fly(Struct, frozen=True, tag=True):
     """Answered with null."""
 
-    uav: Uav
+    uav: UavConfig
     time: int
 
 

@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from configs.schema import Config, Run, Uav
+from configs.schema import UAV, Config, RunConfig, UavConfig
 from dsp.flight import Flight, Line, Orbit, Route
 from dsp.gusts import Gusty
 from dsp.network.antenna import Antenna
@@ -28,6 +28,10 @@ class Scene(Struct, frozen=True):
     """For every radio, the UAV's too: the power of 0 dBFS at a TX gain of 0 dB."""
     awaits_begin: bool = False
     """Whether a controller will say when the run starts. Until then no trace can run out."""
+    uav: str = UAV
+    """The radio that flies, and that the true channels lead to."""
+    timekeeper: str = UAV
+    """The radio whose clock all others are set to."""
 
 
 def propagation(config: Config) -> Propagation:
@@ -44,7 +48,7 @@ def propagation(config: Config) -> Propagation:
     )
 
 
-def flight_in_wind(uav: Uav, run: Run, elapsed_s: float) -> Flight:
+def flight_in_wind(uav: UavConfig, run: RunConfig, elapsed_s: float) -> Flight:
     """Return where the UAV truly is, on a path that begins `elapsed_s` into the run."""
     if not uav.gust_mps:
         return flight(uav)
@@ -52,7 +56,7 @@ def flight_in_wind(uav: Uav, run: Run, elapsed_s: float) -> Flight:
     return Gusty(flight(uav), uav.gust_mps, generator, elapsed_s)
 
 
-def flight(uav: Uav) -> Flight:
+def flight(uav: UavConfig) -> Flight:
     """Return the path that the UAV is to fly."""
     if uav.waypoints:
         return Route(

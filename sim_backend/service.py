@@ -9,12 +9,11 @@ import msgspec
 import numpy as np
 
 from configs.errors import InputError, unknown
-from configs.schema import UAV
 from configs.traces import trace_end
 from sim_backend import wire
 from sim_backend.physics.links import FieldLinks
 from sim_backend.physics.medium import Medium
-from sim_backend.physics.transceiver import Settings
+from sim_backend.physics.transceiver import RadioState
 from sim_backend.questions import Begin, Question, Truth
 from sim_backend.scene import Scene
 from sim_backend.schedule import BACKLOG_S, Schedule, Seat, VirtualTime, WallClock, Window
@@ -27,8 +26,8 @@ _LAST_S = 1e8
 _MAX_SHIFT = 2**62
 _USUAL_QUEUED = 2**16
 _MAX_QUEUED = 8 * wire.MAX_SAMPLES
-_CEILINGS = Settings(1e11, 1e9, 200.0, 200.0, 200.0)
-_FLOORS = Settings(1e3, 1e3, -200.0, -200.0, -math.inf)
+_CEILINGS = RadioState(1e11, 1e9, 200.0, 200.0, 200.0)
+_FLOORS = RadioState(1e3, 1e3, -200.0, -200.0, -math.inf)
 
 
 class Service(Generic[Client]):
@@ -42,7 +41,9 @@ class Service(Generic[Client]):
         )
         self._seats: dict[Client, Seat] = {}
         self._displaced: list[Client] = []
-        self._uav_shift = 0
+        self._uav, self._timekeeper = scene.uav, scene.timekeeper
+        self._shifts = dict.fromkeys(self._medium.radios, 0)
+        """Each radio's last, which outlasts its seat."""
         self._trace_end = trace_end(scene.config)
         self._origin_s = math.inf if scene.awaits_begin else 0.0
 
@@ -141,9 +142,7 @@ class Service(Generic[Client]):
     def _set_shift(self, seat: Seat, shift: int) -> None:
         if abs(shift) > _MAX_SHIFT:
             raise InputError("the clock cannot be set that far")
-        seat.shift = shift
-        if seat.radio.name == UAV:
-            self._uav_shift = shift
+        seat.shift = self._shifts[seat.radio.name] = shift
 
     def _start(self, seat: Seat, request: Message, wall_s: float) -> int | None:
         """Return where a burst or window starts, from the air's start, or None if it is late."""
@@ -192,8 +191,9 @@ class Service(Generic[Client]):
         return self._reply(Kind.DONE, seat, wall_s)._replace(payload=samples.view(np.uint8).data)
 
     def _ask(self, question: Question) -> object:
-        rx, links = self._medium.radios[UAV].rx, self._medium.links
-        sample = question.time - self._uav_shift
+        clock = self._uav if isinstance(question, Truth) else self._timekeeper
+        rx, links = self._medium.radios[clock].rx, self._medium.links
+        sample = question.time - self._shifts[clock]
         if abs(sample) > _LAST_S * rx.sample_rate_hz or (sample < 0 and type(question) is Truth):
             raise InputError(f"time {question.time} lies outside the air's own")
         if isinstance(question, Truth):
@@ -205,16 +205,16 @@ class Service(Generic[Client]):
         return None
 
     def _truth(self, sample: int, offset_hz: float) -> dict[str, tuple[float, float]]:
-        seats = [seat for seat in self._seats.values() if seat.radio.name != UAV]
+        seats = [seat for seat in self._seats.values() if seat.radio.name != self._uav]
         seats.sort(key=lambda seat: seat.radio.name)
         channels = (
             self._medium.downlink([s.radio for s in seats], sample, offset_hz) if seats else ()
         )
-        cycles_per_sample = offset_hz / self._medium.radios[UAV].rx.sample_rate_hz
+        cycles_per_sample = offset_hz / self._medium.radios[self._uav].rx.sample_rate_hz
         truth = {}
         for seat, channel in zip(seats, channels, strict=True):
             # A tone's phase goes by the time that each radio believes it is.
-            cycles = cycles_per_sample * (seat.shift - self._uav_shift)
+            cycles = cycles_per_sample * (seat.shift - self._shifts[self._uav])
             value = complex(channel) * cmath.exp(2j * math.pi * cycles)
             truth[seat.radio.name] = (value.real, value.imag)
         return truth
@@ -234,11 +234,11 @@ def _read_fraction(payload: bytes) -> float:
     return fraction
 
 
-def _read_tune(payload: bytes) -> tuple[str, Settings]:
+def _read_tune(payload: bytes) -> tuple[str, RadioState]:
     if len(payload) <= wire.SETTINGS.size:
         raise InputError(f"a TUNE of {len(payload)} bytes is too short for settings and a name")
-    settings = Settings(*wire.SETTINGS.unpack_from(payload))
-    for key, value, low, high in zip(Settings._fields, settings, _FLOORS, _CEILINGS, strict=True):
+    settings = RadioState(*wire.SETTINGS.unpack_from(payload))
+    for key, value, low, high in zip(RadioState._fields, settings, _FLOORS, _CEILINGS, strict=True):
         if not low <= value <= high:
             raise InputError(f"{key} must lie between {low:g} and {high:g}, found {value:g}")
     return payload[wire.SETTINGS.size :].decode(), settings

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from configs.consistency import check_station_names
 from configs.errors import InputError
-from configs.schema import Config, Network, Node, Site, Uav
+from configs.schema import Config, NetworkConfig, NodeConfig, Site, UavConfig
 from controller.field.geodesy import Origin
 from controller.field.masts import near_flight, usable_names
 from controller.field.phase_trace import playable, read_trace
@@ -81,7 +81,7 @@ def _remarks(file: str, read: Positions | Reading) -> list[str]:
     return [f"{Path(file).name}: {remark}" for remark in remarks]
 
 
-def _with_trace(name: str, node: Node, carrier_hz: float, notes: list[str]) -> Node:
+def _with_trace(name: str, node: NodeConfig, carrier_hz: float, notes: list[str]) -> NodeConfig:
     given, measured_hz = node.phase_trace, node.phase_trace_hz or carrier_hz
     if given is None:
         return node
@@ -100,7 +100,7 @@ def _with_trace(name: str, node: Node, carrier_hz: float, notes: list[str]) -> N
     return replace(node, phase_trace=trace)
 
 
-def _read_path(uav: Uav, notes: list[str]) -> Positions | None:
+def _read_path(uav: UavConfig, notes: list[str]) -> Positions | None:
     if uav.path is None:
         return None
     path = _read(uav.path, Reading("plan", uav.takeoff_amsl_m, uav.speed_mps), notes)
@@ -116,7 +116,7 @@ def _read_path(uav: Uav, notes: list[str]) -> Positions | None:
 
 
 def _sites_on_earth(
-    network: Network, ground_amsl_m: float | None, notes: list[str]
+    network: NetworkConfig, ground_amsl_m: float | None, notes: list[str]
 ) -> list[GeoPoint]:
     """Return the masts, if they are given by latitude and longitude."""
     if isinstance(network.sites, str):
@@ -148,7 +148,7 @@ def _coordinates(site: Site) -> list[str]:
 
 
 def _origin(
-    home: GeoPoint | None, masts: Sequence[GeoPoint], uav: Uav, notes: list[str]
+    home: GeoPoint | None, masts: Sequence[GeoPoint], uav: UavConfig, notes: list[str]
 ) -> Origin | None:
     if home and masts:
         notes.append(f"the origin is the flight's home, at {home.lat:.6f}, {home.lon:.6f}")
@@ -166,10 +166,10 @@ def _origin(
 
 
 def _local_sites(
-    network: Network,
+    network: NetworkConfig,
     on_earth: Sequence[GeoPoint],
     origin: Origin | None,
-    uav: Uav,
+    uav: UavConfig,
     notes: list[str],
 ) -> tuple[Site, ...]:
     listed: Sequence[GeoPoint | Site]
@@ -195,5 +195,5 @@ def _local_sites(
     return tuple(sites)
 
 
-def _ground_track_m(uav: Uav) -> Reals:
+def _ground_track_m(uav: UavConfig) -> Reals:
     return np.array([(point.x_m, point.y_m) for point in uav.waypoints] or [(uav.x_m, uav.y_m)])

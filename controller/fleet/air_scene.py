@@ -1,6 +1,6 @@
 """Cuts a configuration down to what the simulator is told."""
 
-from configs.schema import UAV, Config
+from configs.schema import Config
 from controller.field.localize import localize
 from controller.model.levels import node_radio, station_full_scale_dbm, uav_full_scale_dbm
 from controller.model.scenario import Scenario
@@ -19,6 +19,8 @@ def air_scene(config: Config, *, awaits_begin: bool = False) -> Scene:
         ):
             masts[name] = Mast((x, y, z), draw)
     tops_dbm = dict.fromkeys(scenario.names, station_full_scale_dbm(config))
-    tops_dbm[UAV] = uav_full_scale_dbm(config)
+    tops_dbm[scenario.uav] = uav_full_scale_dbm(config)
     scales = {name: dbm - node_radio(config, name).tx_gain_db for name, dbm in tops_dbm.items()}
-    return Scene(config, masts, scales, awaits_begin)
+    return Scene(
+        config, masts, scales, awaits_begin, uav=scenario.uav, timekeeper=scenario.timekeeper
+    )

@@ -40,7 +40,7 @@ class Deadlines:
     def overdue(self, name: str, now: float) -> str | None:
         """Say why a node is given up, or return None while it is worth waiting for."""
         heard, waited_s = self._heard[name], now - self._began
-        request = type(self._requests[name]).__name__.lower()
+        request = type(self._requests[name]).__name__.removesuffix("Request").lower()
         straggles = name in self._spare and now - max(heard, self._first_answer) > self._straggle_s
         if straggles or now - heard > self._timeout_s:
             return f"no answer to its {request} within {waited_s:.1f} s"

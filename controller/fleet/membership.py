@@ -19,13 +19,14 @@ from controller.fleet.node_client import NodeClient, Pending
 from controller.fleet.node_setup import CommonSetup, disagreements, node_seed
 from controller.fleet.processes import Processes
 from controller.model import levels
+from controller.model.scenario import Scenario
 from controller.output.notes import NODES
 from nodes.lossy import LossyBackhaul
 from nodes.radio.interface import Readback
 from nodes.wire import control
 from nodes.wire.backhaul import CONTROLLER
 
-Reply = TypeVar("Reply", bound=control.Reply)
+R = TypeVar("R", bound=control.Reply)
 
 _OPEN_S = 90.0
 """A USRP may load its FPGA image, and the virtual device may be compiled."""
@@ -51,11 +52,10 @@ class Fleet:
     """
 
     def __init__(
-        self, config: Config, exits: ExitStack, log: FleetLog, uav: str, *, arm: bool
+        self, config: Config, exits: ExitStack, log: FleetLog, scenario: Scenario, *, arm: bool
     ) -> None:
-        self.timekeeper = uav
-        """The node whose clock all others are set to."""
-        self._config, self._log, self._uav = config, log, uav
+        self.timekeeper = scenario.timekeeper
+        self._config, self._log, self._uav = config, log, scenario.uav
         self.processes = Processes()
         exits.callback(self.processes.close)
         self._addresses = Addresses(config, self.processes, arm=arm)
@@ -145,8 +145,8 @@ class Fleet:
         self._set_up()
 
     def collect(
-        self, pending: Pending, kind: type[Reply], timeout_s: float, straggle_s: float = math.inf
-    ) -> tuple[dict[str, Reply], dict[str, str]]:
+        self, pending: Pending, kind: type[R], timeout_s: float, straggle_s: float = math.inf
+    ) -> tuple[dict[str, R], dict[str, str]]:
         """Return the replies of one kind, and for `lose`, why each other node gave none."""
         deadlines = Deadlines(
             pending.requests, time.monotonic(), timeout_s, straggle_s, self.stations
@@ -198,8 +198,8 @@ class Fleet:
             raise RunError(f"lost every base station: {_blame(self.lost)}")
 
     def _ask(
-        self, requests: Mapping[str, control.Request], kind: type[Reply], timeout_s: float
-    ) -> dict[str, Reply]:
+        self, requests: Mapping[str, control.Request], kind: type[R], timeout_s: float
+    ) -> dict[str, R]:
         """Return the replies of one kind. A node that gives none is lost."""
         replies, causes = self.collect(self.client.send(requests), kind, timeout_s)
         self.lose(causes)

@@ -2,15 +2,15 @@
 
 from msgspec.structs import asdict, replace
 
-from configs.schema import Config, Node, Radio
+from configs.schema import Config, NodeConfig, RadioConfig
 from dsp.signal.waveform import BLOCK_HZ
 from dsp.units import watts_from_dbm
 
 
-def node_radio(config: Config, name: str) -> Radio:
+def node_radio(config: Config, name: str) -> RadioConfig:
     """Return the radio settings of one node: the common ones, under its own."""
-    own = asdict(config.nodes.get(name, Node()))
-    fields = Radio.__struct_fields__
+    own = asdict(config.nodes.get(name, NodeConfig()))
+    fields = RadioConfig.__struct_fields__
     return replace(config.radio, **{k: v for k, v in own.items() if k in fields and v is not None})
 
 

@@ -55,6 +55,8 @@ class Scenario:
 
     uav = UAV
     """The node that the BSs serve."""
+    timekeeper = uav
+    """The node whose clock all others are set to."""
     names: tuple[str, ...]
     positions_m: Reals | None
     tiers: Integers
@@ -63,10 +65,15 @@ class Scenario:
         self._config = config
         self.names, self.positions_m, self.tiers = _stations(config)
         for name, node in config.nodes.items():
-            if node.simulator_key and name not in (UAV, *self.names):
-                raise unknown("node", name, (UAV, *self.names))
+            if node.simulator_key:
+                self.check_node(name)
         self._reuse_tiers = 0 if config.bench else config.network.reuse_tiers
         self._near = self.tiers <= self._reuse_tiers
+
+    def check_node(self, name: str) -> None:
+        """Raise InputError unless a name is that of the UAV or of a BS."""
+        if name not in (self.uav, *self.names):
+            raise unknown("node", name, (self.uav, *self.names))
 
     def drop(self, index: int) -> Drop:
         """Return a drop, which depends on `run.seed` and `index` alone."""

@@ -14,7 +14,7 @@ import numpy as np
 from configs import limits
 from configs.documents import convert, parse_json
 from configs.errors import InputError, unknown
-from configs.schema import Name, Protocol, Rounds
+from configs.schema import Name, ProtocolConfig, Rounds
 from configs.text import read_text
 from dsp.arrays import Complexes, Pair
 from dsp.schemes import phases
@@ -39,7 +39,7 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
     power_w: float
     noise_w: float
-    rounds: Rounds = Protocol().rounds
+    rounds: Rounds = ProtocolConfig().rounds
     available: dict[Name, Pair]
     occupied: dict[Name, Pair]
     shares: dict[Name, tuple[Name, ...]] = {}

@@ -8,7 +8,7 @@ from itertools import chain
 from configs.consistency import check_simulated
 from configs.device import BUILT_IN_DRIVER
 from configs.errors import InputError, RunError
-from configs.schema import Change, Node
+from configs.schema import Change, NodeConfig
 from configs.traces import trace_end
 from controller.field.localize import Localized
 from controller.fleet.membership import Fleet
@@ -46,7 +46,7 @@ class Experiment:
             recorder.note(text)
         self._truth = GroundTruth(config, local.origin, exits)
         recorder.describe(origin=self._truth.origin)
-        self._fleet = fleet = Fleet(config, exits, recorder, scenario.uav, arm=arm)
+        self._fleet = fleet = Fleet(config, exits, recorder, scenario, arm=arm)
         fleet.enlist(settings.active)
         if fleet.common.air:
             self._truth.attach(fleet.common.air)
@@ -164,7 +164,9 @@ class Experiment:
         radios = self._fleet.radios | self._recorder.manifest.radios
         for name, radio in radios.items():
             # Only now is it known what a node on another host has.
-            check_simulated(name, self._config.nodes.get(name, Node()), simulated=radio.simulated)
+            check_simulated(
+                name, self._config.nodes.get(name, NodeConfig()), simulated=radio.simulated
+            )
         self._recorder.describe(
             radios=radios,
             radio="sim" if all(r.driver == BUILT_IN_DRIVER for r in radios.values()) else "soapy",

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import numpy as np
 from msgspec.structs import replace
 
-from configs.schema import Config, Uav, Waypoint
+from configs.schema import Config, UavConfig, Waypoint
 from controller.field.geodesy import Origin
 from controller.record.schema import Fix, Point
 from sim_backend.control import AirControl
@@ -25,7 +25,7 @@ class GroundTruth:
         """How often the UAV has been put elsewhere."""
         self._config, self._exits = config, exits
         self._air: AirControl | None = None
-        self._pending: Uav | None = None
+        self._pending: UavConfig | None = None
         self._flight, self._departure = flight(config.uav), 0
         self._time_zero: int | None = None
         self._live = None
@@ -44,7 +44,7 @@ class GroundTruth:
 
     def hover(self, x_m: float, y_m: float, altitude_m: float) -> None:
         """Put the UAV somewhere, from the next frame on. A real one is only taken to be there."""
-        self._pending = Uav(x_m, y_m, altitude_m)
+        self._pending = UavConfig(x_m, y_m, altitude_m)
         self.moves += 1
 
     def prepare(self, origin: int, start: int) -> Fix | None:
@@ -75,7 +75,7 @@ class GroundTruth:
         """Return the true downlink channels, or None on hardware."""
         return self._air.truth(time, self._config.radio.if_hz) if self._air else None
 
-    def _fly(self, uav: Uav, start: int) -> None:
+    def _fly(self, uav: UavConfig, start: int) -> None:
         config = self._config
         # A live position holds the real gusts, and a real UAV's are not known.
         uav = replace(uav, gust_mps=config.uav.gust_mps if self._air and not self._live else 0.0)
@@ -93,7 +93,7 @@ class GroundTruth:
             here_m = np.array(self.origin.to_local(fix.lat, fix.lon, fix.height_m))
             there_m = here_m + np.array(fix.velocity_mps) * _COAST_S
             ends = _waypoint(0.0, *here_m.tolist()), _waypoint(_COAST_S, *there_m.tolist())
-            self._pending = Uav(waypoints=ends)
+            self._pending = UavConfig(waypoints=ends)
         return Fix(lat=fix.lat, lon=fix.lon, height_m=fix.height_m, age_s=fix.age_s)
 
 

@@ -16,10 +16,10 @@ from controller.studies.plan import Batch, SweepLevel, SweepPlan, make_plan
 from controller.studies.rows import SweepRow, write_rows
 from controller.studies.samples import log, runs_in_virtual_time
 from controller.studies.tally import Tallies, add_to
-from controller.studies.task import Outcome, Task
+from controller.studies.task import BatchResult, Task
 from controller.studies.workers import check_scheduler, core_count, results_in_order
 
-Results = Generator[Outcome, None, None]
+Results = Generator[BatchResult, None, None]
 
 TABLE, PLOT = "sweep.csv", "sweep.png"
 MOST_WORKERS = 1_024
@@ -124,7 +124,7 @@ def _journalled(
     make_directory(out)
     batches = plan.batches()
     with open_journal(out, JournalHeader.of(plan)) as journal:
-        yield from (Outcome(*done) for done in journal.replay(batches))
+        yield from (BatchResult(*done) for done in journal.replay(batches))
         with closing(compute(batches)) as results:
             for outcome in results:
                 journal.append(outcome.batch, outcome.tallies)

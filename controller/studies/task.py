@@ -15,7 +15,7 @@ from controller.studies.tally import Tallies, tallied
 
 
 @dataclass(frozen=True)
-class Outcome:
+class BatchResult:
     """A finished batch. `warning` sums up those of its run in one line."""
 
     batch: Batch
@@ -41,12 +41,12 @@ class Task:
         config = msgspec.json.encode(point.config)
         return cls(batch, config, plan.level, plan.ground_users, arm, describe(point.vary))
 
-    def run(self) -> Outcome:
+    def run(self) -> BatchResult:
         """Compute the batch."""
         drops = self.batch.drops
         if self.level == "link":
             figures = _link_level(self.config, self.ground_users).figures(drops)
-            return Outcome(self.batch, tallied(figures))
+            return BatchResult(self.batch, tallied(figures))
         config = msgspec.json.decode(self.config, type=Config)
         where = f"{self.row_name}{', ' if self.row_name else ''}run.drop={drops.start}"
         try:
@@ -55,7 +55,7 @@ class Task:
             raise RunError(f"{where}: {error}") from error
         more = f" (and {len(warnings) - 1} more)" if len(warnings) > 1 else ""
         warning = f"{where}: {warnings[0]}{more}" if warnings else None
-        return Outcome(self.batch, tallied(figures), warning)
+        return BatchResult(self.batch, tallied(figures), warning)
 
 
 @lru_cache(maxsize=1)

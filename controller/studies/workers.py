@@ -12,7 +12,7 @@ from configs.errors import InputError, RunError
 from controller.environment.extras import require
 from controller.studies.pool import Submit, process_pool
 
-Task = TypeVar("Task")
+T = TypeVar("T")
 Result = TypeVar("Result")
 
 _CONNECT_S = 10
@@ -34,7 +34,7 @@ def check_scheduler(address: str) -> None:
 
 
 def results_in_order(
-    work: Callable[[Task], Result], tasks: Iterable[Task], workers: int, scheduler: str | None
+    work: Callable[[T], Result], tasks: Iterable[T], workers: int, scheduler: str | None
 ) -> Generator[Result, None, None]:
     """Yield `work(task)` for each task: on the cluster if there is one, or else on `workers`."""
     if scheduler is None and workers <= 1:

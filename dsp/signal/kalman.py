@@ -23,7 +23,7 @@ _ANY_ANGLE_RAD = 100.0
 _ROUNDING = 1e-12
 
 
-class Model(NamedTuple):
+class NoiseModel(NamedTuple):
     """One filter's standard deviations. What has none at the start, and no noise, stays at zero."""
 
     start_hz: float = 0.0
@@ -77,7 +77,7 @@ class Bank:
     The filters may be several `groups` of one size, which each follow an angle of their own.
     """
 
-    def __init__(self, models: Sequence[Model], tracks: int = 1, groups: int = 1) -> None:
+    def __init__(self, models: Sequence[NoiseModel], tracks: int = 1, groups: int = 1) -> None:
         start_hz, start_rate, walk_deg, drift_hz, agility, flutter_deg, swing = np.transpose(models)
         self.walk: Reals = np.radians(walk_deg) ** 2 / 0.02
         """In rad²/s."""

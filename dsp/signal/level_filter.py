@@ -6,17 +6,17 @@ Each is given in the unit in which noise moves it as much as it moves the phase 
 import numpy as np
 
 from dsp.arrays import Reals
-from dsp.signal.kalman import ANGLE, Bank, Model
+from dsp.signal.kalman import ANGLE, Bank, NoiseModel
 
 _MODELS = (
-    *(Model(walk_deg=walk) for walk in (0.003, 0.3, 3.0)),
-    Model(0.01, drift_hz=0.003),
-    *(Model(drift, drift_hz=drift) for drift in (0.02, 0.1, 0.5, 2.0)),
-    *(Model(a / 10, a / 2, agility_hz_per_s=a) for a in (0.3, 1.5, 8.0, 40.0)),
-    *(Model(walk_deg=walk, swing=1) for walk in (0.3, 1.0, 3.0)),
-    *(Model(1.0, drift_hz=drift, swing=1) for drift in (0.02, 0.1, 0.5)),
-    *(Model(walk_deg=0.3, flutter_deg=flutter) for flutter in (1.0, 3.0, 9.0, 25.0)),
-    *(Model(0.5, drift_hz=0.5, flutter_deg=flutter) for flutter in (1.0, 3.0)),
+    *(NoiseModel(walk_deg=walk) for walk in (0.003, 0.3, 3.0)),
+    NoiseModel(0.01, drift_hz=0.003),
+    *(NoiseModel(drift, drift_hz=drift) for drift in (0.02, 0.1, 0.5, 2.0)),
+    *(NoiseModel(a / 10, a / 2, agility_hz_per_s=a) for a in (0.3, 1.5, 8.0, 40.0)),
+    *(NoiseModel(walk_deg=walk, swing=1) for walk in (0.3, 1.0, 3.0)),
+    *(NoiseModel(1.0, drift_hz=drift, swing=1) for drift in (0.02, 0.1, 0.5)),
+    *(NoiseModel(walk_deg=0.3, flutter_deg=flutter) for flutter in (1.0, 3.0, 9.0, 25.0)),
+    *(NoiseModel(0.5, drift_hz=0.5, flutter_deg=flutter) for flutter in (1.0, 3.0)),
 )
 _FARTHEST_S = 0.12
 """A fade turns, so its trend is carried no further than this."""

@@ -16,7 +16,7 @@ import numpy as np
 
 from dsp.arrays import Mask, Reals
 from dsp.signal.channel import Observation
-from dsp.signal.kalman import ANGLE, FREQUENCY, GATE, RATE, Bank, Model
+from dsp.signal.kalman import ANGLE, FREQUENCY, GATE, RATE, Bank, NoiseModel
 
 _ANY_HZ = 2e4
 _WALKS_DEG = (0.03, 0.3, 0.8, 2.0, 5.0, 12.0, 36.0)
@@ -26,22 +26,22 @@ _MOTIONS = ((0.0, 0.0), (20.0, 2.0), (20.0, 25.0), (100.0, 300.0))
 """The rate at the start and the agility, from a steady frequency to a deep fade."""
 _FLUTTERS_DEG = (0.7, 2.5, 8.0, 20.0)
 _MODELS = (
-    *(Model(walk_deg=walk) for walk in _WALKS_DEG),
+    *(NoiseModel(walk_deg=walk) for walk in _WALKS_DEG),
     *(
-        Model(_ANY_HZ, rate, walk, drift * walk, agility)
+        NoiseModel(_ANY_HZ, rate, walk, drift * walk, agility)
         for walk in _WALKS_DEG
         for drift in (0.0, _FLICKER_HZ_PER_DEG)
         for rate, agility in _MOTIONS
     ),
     *(
-        Model(start_hz, rate, walk, 0.0, agility, flutter)
+        NoiseModel(start_hz, rate, walk, 0.0, agility, flutter)
         for walk in (0.03, 1.2)
         for start_hz, rate, agility in ((0, 0, 0), (_ANY_HZ, 20, 2), (_ANY_HZ, 20, 30))
         for flutter in _FLUTTERS_DEG
     ),
     # A reflection's fade swings the phase one way or the other, as its path grows or shrinks.
     *(
-        Model(_ANY_HZ, 40.0, walk, _FLICKER_HZ_PER_DEG * walk, agility, swing=sign)
+        NoiseModel(_ANY_HZ, 40.0, walk, _FLICKER_HZ_PER_DEG * walk, agility, swing=sign)
         for walk in (0.03, 1.2)
         for agility in (3.0, 30.0)
         for sign in (-1, 1)

@@ -8,7 +8,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from configs.schema import Backhaul, Calibration, Rounds, SchemeName
+from configs.schema import BackhaulConfig, Calibration, Rounds, SchemeName
 from dsp.arrays import Pair
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.layout import Lengths
@@ -63,7 +63,7 @@ class Setup(_Message, frozen=True):
     peers: dict[str, Peer]
     seed: str
     """Draws this node's x_j and simulated backhaul faults. No other node has it."""
-    backhaul: Backhaul
+    backhaul: BackhaulConfig
     air: str | None
     arm: bool
     real_time: bool

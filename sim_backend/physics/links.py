@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from configs.schema import UAV, Bench, Uav
+from configs.schema import BenchConfig, UavConfig
 from dsp.arrays import Complexes, Integers, Reals
 from dsp.network.propagation import MIRROR, Ray, delay_s
 from dsp.units import SPEED_OF_LIGHT_MPS, amplitude_from_db
@@ -35,26 +35,28 @@ class BenchLinks:
     """Fixed losses, each with a phase and a few nanoseconds of its own."""
 
     def __init__(
-        self, bench: Bench, names: Sequence[str], separation_m: float, draws: Draws
+        self, scene: Scene, bench: BenchConfig, names: Sequence[str], draws: Draws
     ) -> None:
+        separation_m = scene.config.sim.antenna_separation_m
         self._gain = np.zeros((len(names), len(names)), np.complex128)
         self._delay_s = np.zeros((len(names), len(names)))
         for (a, one), (b, other) in combinations(enumerate(names), 2):
             generator = draws.of(one, other).generator()
             phase, *bearings = generator.uniform(0, math.tau, 3)
             loss_db = bench.default_loss_db
-            if UAV in (one, other):
-                loss_db = bench.path_loss_db.get(other if one == UAV else one, loss_db)
+            if scene.uav in (one, other):
+                loss_db = bench.path_loss_db.get(other if one == scene.uav else one, loss_db)
             self._gain[[a, b], [b, a]] = amplitude_from_db(-loss_db) * np.exp(1j * phase)
             # A separate RX antenna stands at some bearing from the line between the two radios.
             detours_s = separation_m * (1 + np.cos(bearings)) / SPEED_OF_LIGHT_MPS
             self._delay_s[[a, b], [b, a]] = generator.uniform(*_BENCH_DELAY_S) + detours_s
+        self._reach_s = float(self._delay_s.max())
 
     def rays(self, senders: Integers, receiver: int, time_s: Reals, carrier_hz: float) -> list[Ray]:
         return [Ray(self._gain[senders, receiver], self._delay_s[senders, receiver])]
 
     def reach_s(self, time_s: float) -> float:
-        return float(self._delay_s.max())
+        return self._reach_s
 
 
 class FieldLinks:
@@ -66,7 +68,7 @@ class FieldLinks:
         self.origin_s = 0.0
         """The time from which gusts count, for the flights that follow."""
         self._model = propagation(config)
-        self._uav = names.index(UAV)
+        self._uav = names.index(scene.uav)
         masts = [scene.masts.get(name) for name in names]
         self._masts_m = np.array([mast.position_m if mast else (0.0, 0.0, 0.0) for mast in masts])
         self._sight_draws = np.array([mast.sight_draw if mast else 0.0 for mast in masts])
@@ -86,7 +88,7 @@ class FieldLinks:
         self._mast_gains = cache(self._gains_to_mast)
         self.fly(config.uav, 0.0)
 
-    def fly(self, uav: Uav, start_s: float) -> None:
+    def fly(self, uav: UavConfig, start_s: float) -> None:
         """Replace the flight, at all times, by one whose time 0 is `start_s`."""
         self._flight = flight_in_wind(uav, self._run, start_s - self.origin_s)
         self._start_s = start_s

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from configs.schema import UAV, Config
+from configs.schema import Config
 from dsp.arrays import Complexes, Integers, Reals, Samples
 from sim_backend.physics.draws import Draws
 from sim_backend.physics.links import BenchLinks, FieldLinks, Links
@@ -32,7 +32,7 @@ _NARROW_SPREAD_DEG = 5.0
 """Rays within this spread turn slowly enough for the longest piece."""
 
 
-class Burst(NamedTuple):
+class QueuedBurst(NamedTuple):
     """Samples on their way out of a port, with the true times at which they begin and end."""
 
     port: Port
@@ -66,19 +66,20 @@ class Medium:
             for index, name in enumerate(names)
         }
         self.links: Links = (
-            BenchLinks(config.bench, names, config.sim.antenna_separation_m, draws.of("bench"))
+            BenchLinks(scene, config.bench, names, draws.of("bench"))
             if config.bench
             else FieldLinks(scene, names, draws.of("field"))
         )
         self._by_index = list(self.radios.values())
-        self._uav = names.index(UAV)
+        self._uav = names.index(scene.uav)
+        self._timekeeper = self.radios[scene.timekeeper]
         self._piece = _piece_length(config, max(r.oscillator.largest_error for r in self._by_index))
         self._wandering = any(radio.oscillator.wanders for radio in self._by_index)
-        self._bursts: list[Burst] = []
+        self._bursts: list[QueuedBurst] = []
 
     def begin(self, sample: int) -> float:
-        """Start the run at a sample of the UAV's clock, and return the true time of that."""
-        rx = self.radios[UAV].rx
+        """Start the run at a sample of the timekeeper, and return the true time of that."""
+        rx = self._timekeeper.rx
         time_s = rx.oscillator.steady_true_s(sample / rx.sample_rate_hz)
         for radio in self._by_index:
             radio.begin(sample, time_s)
@@ -93,7 +94,9 @@ class Medium:
         port = radio.tx
         begin_s, end_s = port.true_s(start - TAPS), port.true_s(start + len(samples) + TAPS)
         # Sums are rounded alike only if they are taken in one order, whoever came first.
-        insort(self._bursts, Burst(port, start, tape, begin_s, end_s), key=lambda b: b.port.radio)
+        insort(
+            self._bursts, QueuedBurst(port, start, tape, begin_s, end_s), key=lambda b: b.port.radio
+        )
 
     def receive(self, radio: Transceiver, start: int, count: int, fraction: float = 0.0) -> Samples:
         """Return a window of the bursts queued so far, each sample a `fraction` of one late."""
@@ -113,7 +116,7 @@ class Medium:
 
     def downlink(self, stations: Sequence[Transceiver], sample: int, offset_hz: float) -> Complexes:
         """Return each station's channel to the UAV at its `sample`, `offset_hz` off the carrier."""
-        rx = self.radios[UAV].rx
+        rx = self._by_index[self._uav].rx
         ports = [station.tx for station in stations]
         samples = np.full(len(ports), sample, np.float64)
         channels = np.zeros(len(ports), np.complex128)
@@ -139,7 +142,7 @@ class Medium:
     def _reach_s(self, time_s: float) -> float:
         return self.links.reach_s(time_s) + 2 * self._config.sim.latency_s
 
-    def _heard(self, rx: Port, begin_s: float, end_s: float) -> list[Burst]:
+    def _heard(self, rx: Port, begin_s: float, end_s: float) -> list[QueuedBurst]:
         return [
             burst
             for burst in self._bursts
@@ -155,7 +158,7 @@ class Medium:
         )
 
     def _spans(
-        self, bursts: list[Burst], rx: Port, first: int, pieces: int, reach_s: float
+        self, bursts: list[QueuedBurst], rx: Port, first: int, pieces: int, reach_s: float
     ) -> list[Span]:
         """Return which of `pieces` pieces, from number `first` on, each burst may reach."""
         time_s = np.array([t for burst in bursts for t in (burst.begin_s, burst.end_s + reach_s)])
@@ -166,7 +169,9 @@ class Medium:
             for burst, low, high in zip(bursts, rows[::2], rows[1::2], strict=True)
         ]
 
-    def _paths(self, bursts: list[Burst], spans: list[Span], rx: Port, start: float) -> list[Path]:
+    def _paths(
+        self, bursts: list[QueuedBurst], spans: list[Span], rx: Port, start: float
+    ) -> list[Path]:
         """Return the bursts' paths over their spans, in pieces that count from sample `start`."""
         counts = [span.pieces + 1 for span in spans]
         table = [

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from configs.schema import Config, Node, PhaseTrace
+from configs.schema import Config, NodeConfig, PhaseTrace
 from dsp.arrays import Reals
 from dsp.units import Level
 from sim_backend.physics.draws import Draws
@@ -36,7 +36,7 @@ class Oscillator:
     """
 
     def __init__(self, config: Config, name: str, draws: Draws) -> None:
-        sim, node = config.sim, config.nodes.get(name, Node())
+        sim, node = config.sim, config.nodes.get(name, NodeConfig())
         kind = node.oscillator or sim.oscillator
         figures = CLASSES[kind]
         error, offset, class_error = draws.generator().random(3).tolist()

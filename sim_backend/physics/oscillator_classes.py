@@ -11,7 +11,7 @@ from sim_backend.physics.octaves import fit_octaves
 _STATED_AT_HZ = 2e9
 
 
-class Figures(NamedTuple):
+class OscillatorSpec(NamedTuple):
     """What a class adds to a radio."""
 
     offset_ppm: float
@@ -20,12 +20,12 @@ class Figures(NamedTuple):
     """For each τ in seconds, the RMS of φ(t + τ) − 2φ(t) + φ(t − τ) between two radios at 2 GHz."""
 
 
-CLASSES: dict[OscillatorClass, Figures] = {
-    "shared": Figures(0.0, ()),
+CLASSES: dict[OscillatorClass, OscillatorSpec] = {
+    "shared": OscillatorSpec(0.0, ()),
     # Measured at 1 s. The Allan deviation is assumed flat, until GPS bounds the error at 1000 s.
-    "gpsdo-ocxo": Figures(0.0, ((1e-3, 0.0125), (1.0, 12.5), (1e3, 12.5e3))),
+    "gpsdo-ocxo": OscillatorSpec(0.0, ((1e-3, 0.0125), (1.0, 12.5), (1e3, 12.5e3))),
     # Measured from 10 ms to 20 s, and assumed flat on either side, with the same bound.
-    "gpsdo-tcxo": Figures(
+    "gpsdo-tcxo": OscillatorSpec(
         0.0,
         (
             *((1e-3, 0.11), (0.01, 1.1), (0.02, 1.9), (0.05, 4.6), (0.1, 8.5), (0.2, 10.6)),
@@ -35,7 +35,7 @@ CLASSES: dict[OscillatorClass, Figures] = {
     ),
     # Measured at 10 and 20 ms. Assumed: a walk of phase below, a flat Allan deviation up to 1 s,
     # and then a walk of frequency, which is the drift.
-    "free-running": Figures(
+    "free-running": OscillatorSpec(
         2.0, ((1e-3, 3.2), (0.01, 10.0), (0.02, 18.0), (1.0, 900.0), (1e3, 2.8e7))
     ),
 }

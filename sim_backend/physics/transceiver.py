@@ -4,7 +4,7 @@ import cmath
 import math
 from typing import Literal, NamedTuple
 
-from configs.schema import Config, Sim
+from configs.schema import Config, SimConfig
 from dsp.arrays import Reals, Samples
 from dsp.units import Level, amplitude_from_db, power_from_db, watts_from_dbm
 from sim_backend.physics import impairments
@@ -17,7 +17,7 @@ RX_FULL_SCALE_DBM = -10.0
 """The input that reaches 0 dBFS at an RX gain of 0 dB."""
 
 
-class Settings(NamedTuple):
+class RadioState(NamedTuple):
     """What a radio is tuned to."""
 
     carrier_hz: float
@@ -31,7 +31,7 @@ class Settings(NamedTuple):
 class Chain:
     """The way from the samples to the antenna, or back."""
 
-    def __init__(self, sim: Sim, name: str, side: Literal["tx", "rx"], radio: Draws) -> None:
+    def __init__(self, sim: SimConfig, name: str, side: Literal["tx", "rx"], radio: Draws) -> None:
         self._draws = radio.of(side)
         gain, latency, dc_turn, image_turn = self._draws.generator().random(4).tolist()
         self.gain: float = amplitude_from_db(sim.chain_gain_db * (2 * gain - 1))
@@ -104,10 +104,10 @@ class Transceiver:
         self._epoch, self._used, self._origin = 0, False, 0
         radio = config.radio
         self.tune(
-            Settings(radio.carrier_hz, radio.sample_rate_hz, radio.tx_gain_db, radio.rx_gain_db)
+            RadioState(radio.carrier_hz, radio.sample_rate_hz, radio.tx_gain_db, radio.rx_gain_db)
         )
 
-    def tune(self, settings: Settings) -> None:
+    def tune(self, settings: RadioState) -> None:
         """Apply the settings, and draw new phases unless the last ones were never used."""
         self._epoch += self._used
         self._used = False

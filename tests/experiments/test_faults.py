@@ -12,7 +12,7 @@ import pytest
 from msgspec.structs import replace
 
 import skynull
-from configs.schema import Safety
+from configs.schema import SafetyConfig
 from controller.fleet.processes import Processes
 from tests.experiments.runs import children, figures, play
 
@@ -126,7 +126,7 @@ def test_a_node_that_comes_back_broken_is_left_out_and_the_run_goes_on(
     skynull_testbed, monkeypatch, caplog
 ):
     def start_narrowed(self, node, *, arm):
-        start(self, replace(node, safety=Safety(max_tx_gain_db=1.0)), arm=arm)
+        start(self, replace(node, safety=SafetyConfig(max_tx_gain_db=1.0)), arm=arm)
 
     testbed, start = skynull_testbed("bench", FIVE), Processes.start_node
     list(testbed.run(1))

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 from msgspec.structs import replace
 
-from configs.schema import UAV, Backhaul
+from configs.schema import UAV, BackhaulConfig
 from controller.model.scenario import Roles
 from controller.run.frame_plan import FramePlan
 from controller.run.optimizer import Optimizer
@@ -54,7 +54,9 @@ class Network:
         self.roles = Roles(tuple(n for n in gains if n not in shares), tuple(shares), shares)
         self.stations = {n: StationRole(n, chain, WAVEFORM, f"secret {n}") for n in gains}
         self.random, self.frames, self._in_flight = random.Random(seed), 0, []
-        self._links = {n: self._link(n, faults or Backhaul(), seed) for n in (*gains, CONTROLLER)}
+        self._links = {
+            n: self._link(n, faults or BackhaulConfig(), seed) for n in (*gains, CONTROLLER)
+        }
         self.play("cb", 1)
 
     def play(self, scheme, rounds, scale=1.0, tamper=None, *, shrink=False, rule=None):

@@ -7,7 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from configs.node_file import NodeFile
-from configs.schema import Backhaul, Safety
+from configs.schema import BackhaulConfig, SafetyConfig
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.layout import pilots
 from nodes.hop_buffer import HopBuffer
@@ -56,8 +56,8 @@ class Node:
         backhaul = SimpleNamespace(send=lambda *_: 0)
         self._links = SimpleNamespace(buffer=HopBuffer(), meet=len, backhaul=backhaul)
         chain = replace(CHAIN, calibration="over-the-air")
-        setup = Setup("", chain, {}, "", Backhaul(), None, True, False, 0.0, 1.0)
-        file = NodeFile("a", "ipc://", "driver=test", safety=Safety(((1e9, 3e9),)))
+        setup = Setup("", chain, {}, "", BackhaulConfig(), None, True, False, 0.0, 1.0)
+        file = NodeFile("a", "ipc://", "driver=test", safety=SafetyConfig(((1e9, 3e9),)))
         self._lease = Lease(file, True, self.radio, self._links, setup)
         self._lease.configure(setup)
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from configs.schema import SCHEMES, Backhaul
+from configs.schema import SCHEMES, BackhaulConfig
 from controller.model.solve import solve
 from dsp.signal.layout import uav_symbols
 from dsp.signal.waveform import pattern, qpsk
@@ -18,7 +18,7 @@ from tests.nodes.network import LEVEL, Network, random_network
 
 SCALE = 300.0
 CHANCES = st.sampled_from([0.0, 0.1, 0.5])
-FAULTS = st.builds(Backhaul, CHANCES, CHANCES, CHANCES, jitter_s=st.sampled_from([0.0, 5e-4]))
+FAULTS = st.builds(BackhaulConfig, CHANCES, CHANCES, CHANCES, jitter_s=st.sampled_from([0.0, 5e-4]))
 LOPSIDED = {"strong": 0.1, "weak": 0.002j, "j": -0.05}, {"j": ("strong", "weak")}
 
 
@@ -175,7 +175,7 @@ def test_no_schedule_makes_a_bs_send_a_stale_x_j_or_exceed_its_power(seed, schem
 
 
 def test_late_and_repeated_messages_do_arrive_and_are_dropped():
-    network = Network(*LOPSIDED, Backhaul(repeat=0.5, reorder=0.3))
+    network = Network(*LOPSIDED, BackhaulConfig(repeat=0.5, reorder=0.3))
     played = [network.play("closed_loop", 3) for _ in range(10)]
     assert sum(frame.stale for frame in played) > 20
     assert {"j" in frame.results["strong"].weights for frame in played} == {True, False}

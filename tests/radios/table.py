@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from configs.schema import Bench, Config, Network, Sim
+from configs.schema import BenchConfig, Config, NetworkConfig, SimConfig
 from nodes.radio.interface import Tuning
 
 RATE = 1_920_000
@@ -16,12 +16,14 @@ POSES = ["uhd", "bladerf", "lime", "iris", "remote,remote:driver=uhd", "unlisted
 
 
 def table(*, flawless=True, clock="virtual"):
-    sim = Sim(clock=clock)
+    sim = SimConfig(clock=clock)
     if flawless:
         none = {"chain_gain_db": 0, "latency_s": 0, "clock_offset_s": 0, "phase_jitter_deg": 0}
-        sim = Sim(clock=clock, converter_bits=16, dc_dbc=-200, image_db=-200, **none)
+        sim = SimConfig(clock=clock, converter_bits=16, dc_dbc=-200, image_db=-200, **none)
     return Config(
-        bench=Bench(stations=("bs01", "bs02")), network=Network(occupied=("bs02",)), sim=sim
+        bench=BenchConfig(stations=("bs01", "bs02")),
+        network=NetworkConfig(occupied=("bs02",)),
+        sim=sim,
     )
 
 

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 from configs.errors import InputError, RunError
 from configs.loader import load_config
-from configs.schema import Uav
+from configs.schema import UavConfig
 from nodes.radio.interface import RadioError, StreamError, Tuning
 from nodes.radio.registry import open_radio
 from sim_backend import wire
@@ -159,11 +159,11 @@ def test_a_new_flight_starts_when_it_is_told_to(attach):
     with running_air(load_config("flight")) as path:
         attach("bs02", path)
         control = AirControl(path, 30)
-        control.fly(Uav(x_m=0.0, y_m=0.0, speed_mps=10.0, heading_deg=0.0), second)
+        control.fly(UavConfig(x_m=0.0, y_m=0.0, speed_mps=10.0, heading_deg=0.0), second)
         flown = abs(control.truth(3 * second, IF_HZ)["bs02"])
-        control.fly(Uav(x_m=0.0, y_m=20.0), 0)
+        control.fly(UavConfig(x_m=0.0, y_m=20.0), 0)
         assert abs(control.truth(3 * second, IF_HZ)["bs02"]) == pytest.approx(flown)
-        control.fly(Uav(x_m=0.0, y_m=300.0), 0)
+        control.fly(UavConfig(x_m=0.0, y_m=300.0), 0)
         assert abs(control.truth(3 * second, IF_HZ)["bs02"]) != pytest.approx(flown, rel=0.01)
         control.close()
 

@@ -5,7 +5,7 @@ import pytest
 
 from sim_backend.physics.draws import Draws
 from sim_backend.physics.noise import PhaseNoise
-from sim_backend.physics.transceiver import Settings
+from sim_backend.physics.transceiver import RadioState
 from tests.sim_backend.tones import (
     ACCURACY,
     AMPLITUDE,
@@ -144,7 +144,7 @@ def test_a_phase_jump_turns_the_chain_that_it_names(chain, sent_deg, heard_deg):
 
 def test_a_retune_changes_the_phases_and_nothing_else():
     medium = bench(sim__chain_gain_db=2.0, sim__latency_s=10e-6)
-    radio, settings = medium.radios["bs01"], Settings(CARRIER_HZ, RATE_HZ, 40.0, 30.0)
+    radio, settings = medium.radios["bs01"], RadioState(CARRIER_HZ, RATE_HZ, 40.0, 30.0)
     before, before_s = response(medium, "bs01", "uav").mean(), delay_s(medium, "bs01", "uav")
     turns = []
     for _ in range(30):
@@ -158,7 +158,7 @@ def test_a_retune_changes_the_phases_and_nothing_else():
 def test_settings_given_one_by_one_draw_the_same_phases_as_all_at_once():
     stepwise = bench()
     for gain_db in (0.0, 20.0, 40.0):
-        stepwise.radios["bs01"].tune(Settings(CARRIER_HZ, RATE_HZ, gain_db, 30.0))
+        stepwise.radios["bs01"].tune(RadioState(CARRIER_HZ, RATE_HZ, gain_db, 30.0))
     assert np.array_equal(hear(stepwise, "bs01", "uav"), hear(bench(), "bs01", "uav"))
 
 
@@ -180,7 +180,7 @@ def test_a_receiver_clips_at_full_scale():
 def offset_link(**keys):
     """A link whose receiver is tuned 15 kHz low, which parts the two radios' spurs."""
     medium = bench(**keys)
-    medium.radios["uav"].tune(Settings(CARRIER_HZ - 15e3, RATE_HZ, 40.0, 30.0))
+    medium.radios["uav"].tune(RadioState(CARRIER_HZ - 15e3, RATE_HZ, 40.0, 30.0))
     return medium
 
 
@@ -216,7 +216,7 @@ def test_radios_on_nearby_carriers_see_the_offset():
 @pytest.mark.parametrize(("carrier_hz", "rate_hz"), [(2.01e9, RATE_HZ), (CARRIER_HZ, 2e6)])
 def test_radios_on_another_carrier_or_rate_hear_nothing(carrier_hz, rate_hz):
     medium = bench()
-    medium.radios["uav"].tune(Settings(carrier_hz, rate_hz, 40.0, 30.0))
+    medium.radios["uav"].tune(RadioState(carrier_hz, rate_hz, 40.0, 30.0))
     assert level_db(hear(medium, "bs01", "uav")) < -110
 
 

@@ -11,10 +11,10 @@ from nodes.radio.interface import RadioError, Readback, StreamError, Tuning
 from nodes.radio.soapy.binding import CHANNEL, DRIVER_ERRORS, RX, open_device
 from nodes.radio.soapy.clock import DeviceClock
 from nodes.radio.soapy.drivers import DRIVERS, Driver, driver_for, require_timed_bursts
-from nodes.radio.soapy.receiver import RxStream
-from nodes.radio.soapy.settings import FrontEnd
+from nodes.radio.soapy.receiver import WindowReceiver
+from nodes.radio.soapy.settings import DeviceSettings
 from nodes.radio.soapy.sources import Sources
-from nodes.radio.soapy.transmitter import TxStream
+from nodes.radio.soapy.transmitter import BurstTransmitter
 
 _timing = operator.attrgetter("clock_source", "time_source", "master_clock_hz", "sample_rate_hz")
 """The settings that cannot change under running streams."""
@@ -22,8 +22,8 @@ _timing = operator.attrgetter("clock_source", "time_source", "master_clock_hz", 
 
 class _Streams(NamedTuple):
     clock: DeviceClock
-    transmitter: TxStream
-    receiver: RxStream
+    transmitter: BurstTransmitter
+    receiver: WindowReceiver
 
 
 class SoapyRadio:
@@ -40,7 +40,7 @@ class SoapyRadio:
         self._device = open_device({**self._driver.device_arguments, **arguments})
         self._closed = False
         self._sources = Sources(self._device, self._driver)
-        self._settings = FrontEnd(self._device, self._driver)
+        self._settings = DeviceSettings(self._device, self._driver)
         self._open_streams = contextlib.ExitStack()
         self._streams: _Streams | None = None
         self._tuned: tuple[Tuning, Readback] | None = None
@@ -138,8 +138,8 @@ class SoapyRadio:
 
     def _set_up_streams(self, tuning: Tuning) -> _Streams:
         parts = self._device, self._driver
-        receiver = self._open_streams.enter_context(contextlib.closing(RxStream(*parts)))
-        transmitter = self._open_streams.enter_context(contextlib.closing(TxStream(*parts)))
+        receiver = self._open_streams.enter_context(contextlib.closing(WindowReceiver(*parts)))
+        transmitter = self._open_streams.enter_context(contextlib.closing(BurstTransmitter(*parts)))
         # Setting up a stream can move a B2xx's master clock, so the rate is read only now.
         found_hz = self._device.getSampleRate(RX, CHANNEL) or tuning.sample_rate_hz
         rate_hz = tuning.sample_rate_hz if self._driver.stamps_at_asked_rate else found_hz

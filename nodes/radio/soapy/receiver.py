@@ -27,7 +27,7 @@ DRAIN_QUIET_S = 2e-3
 DRAIN_SAMPLES = 1 << 16
 
 
-class RxStream:
+class WindowReceiver:
     """The RX stream of a device."""
 
     def __init__(self, device: Device, driver: Driver) -> None:

@@ -21,7 +21,7 @@ X310_CLOCK_HZ = 184.32e6
 SIDES = {TX: "tx", RX: "rx"}
 
 
-class FrontEnd:
+class DeviceSettings:
     """The front end of a device."""
 
     def __init__(self, device: Device, driver: Driver) -> None:

@@ -29,7 +29,7 @@ FAULTS: dict[int, tuple[FaultKind, str]] = {
 }
 
 
-class TxStream:
+class BurstTransmitter:
     """The TX stream of a device."""
 
     def __init__(self, device: Device, driver: Driver) -> None:
