@@ -1,39 +1,69 @@
-"""An available BS's computing in one frame of the closed loop, with no radio and no socket."""
+"""A BS's computing in one frame of the closed loop, with no radio and no socket."""
 
+import time
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import count, cycle
+from itertools import cycle
 from typing import cast
 
 import numpy as np
 
-from benchmarks.harness import Row, best_of, duration
+from benchmarks.harness import Row, duration
 from configs.loader import load_config
 from configs.schema import UAV
 from controller.fleet.node_setup import signal_chain
 from controller.model.slots import slot_lengths
+from controller.run.gap import GapChooser
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.layout import Layout, pilots
 from dsp.signal.waveform import Burst, Waveform, pattern
 from nodes.roles.station import StationRole
-from nodes.roles.steps import CORRECTION_HOP, HEARD_HOP, PORTION_HOP, Await, Listen, Step, Steps, T
+from nodes.roles.steps import (
+    CORRECTION_HOP,
+    HEARD_HOP,
+    PORTION_HOP,
+    Await,
+    Listen,
+    Send,
+    Step,
+    Steps,
+    T,
+)
 from nodes.wire.backhaul import Correction, Heard, Magnitude, Original, Payload, Portion
 from nodes.wire.control import Assignment, Order
 
 _OCCUPIED = tuple(f"occupied {number}" for number in range(7))
 _TURNS = (*(f"available {number}" for number in range(7)), *_OCCUPIED)
 _REFERENCE = _TURNS[0]
-_ROUNDS, _FRAMES = 3, 50
+_ROUNDS, _BATCHES, _FRAMES = 3, 6, 50
+_LAN_HOP_S = 3e-4
+"""Assumed, with the sockets at both ends."""
 _FADE = 1 + 0.3 * np.exp(2j * np.pi * np.arange(10) / 10)
 """The beacon's gain, frame by frame, under a ground reflection."""
 
 
 def rows() -> Iterator[Row]:
-    """Hear the beacon and 13 turns, track, play three rounds, and synthesize eight streams."""
-    yield _row("an available BS's computing in a frame, K = 7", _TURNS[1])
-    yield _row("the same as the reference, which fits 14 BSs", _REFERENCE)
+    """Play three rounds, hear the beacon and 13 turns, track, and synthesize eight streams."""
+    other, reference = _fastest(_TURNS[1]), _fastest(_REFERENCE)
+    for work, times_s in (
+        ("an available BS's computing in a frame, K = 7", other),
+        ("the same as the reference, which fits 14 BSs", reference),
+    ):
+        frame_s = sum(times_s.values())
+        yield Row(work, duration(frame_s), "20 ms", f"{frame_s / 0.02:.0%}", "at most 25%")
+    # Hear, fit, track and synthesize, each on the computer that the one before has sent to.
+    chain_s = (
+        reference["window"] + reference[HEARD_HOP] + other[CORRECTION_HOP] + other[PORTION_HOP]
+    )
+    chooser = GapChooser(load_config("paper").radio.lead_s)
+    for _ in range(_FRAMES):
+        chooser.add(chain_s + 3 * _LAN_HOP_S)
+    work = "the gap's chain of computing, with a computer for each of them"
+    yield Row(work, duration(chain_s), "", f"a gap of {duration(chooser.gap_s)}", "10 ms")
 
 
-def _row(work: str, name: str) -> Row:
+def _fastest(name: str) -> dict[object, float]:
+    """Return a frame's time, by the window or hop that each part follows. Load only adds to it."""
     config = load_config("paper")
     lengths = slot_lengths(config, real_time=False, has_pps=True)
     waveform = Waveform(config.radio.sample_rate_hz, config.radio.if_hz)
@@ -43,22 +73,18 @@ def _row(work: str, name: str) -> Row:
     period = round(0.08 * waveform.sample_rate_hz)
     first = Layout(waveform, lengths, 0, len(_TURNS))
     windows = cycle([_window(waveform, first, gain) for gain in _FADE.tolist()])
-    frames = count(1)
-
-    def play() -> None:
-        frame, window = next(frames), next(windows)
-        layout = Layout(waveform, lengths, frame * period, len(_TURNS))
+    batches: list[dict[object, float]] = [defaultdict(float) for _ in range(_BATCHES)]
+    for frame, window in zip(range(_BATCHES * _FRAMES), windows, strict=False):
+        layout, times_s = (
+            Layout(waveform, lengths, frame * period, len(_TURNS)),
+            batches[frame // _FRAMES],
+        )
         order = Order(frame, layout.start, "closed_loop", _TURNS, _OCCUPIED, assignment)
-        _drive(station.plan(order, layout), window, layout)
-        if len(weights := _drive(station.play(order, layout), window, layout).weights) != 8:
+        _drive(station.plan(order, layout), window, layout, times_s)
+        weights = _drive(station.play(order, layout), window, layout, times_s).weights
+        if len(weights) != 1 + len(_OCCUPIED):
             raise RuntimeError(f"the frame sent only {[*weights]}")
-
-    def play_many() -> None:
-        for _ in range(_FRAMES):
-            play()
-
-    frame_s = best_of(play_many, 5) / _FRAMES
-    return Row(work, duration(frame_s), "20 ms", f"{frame_s / 0.02:.0%}", "at most 25%")
+    return min(batches, key=lambda times_s: sum(times_s.values()))
 
 
 def _window(waveform: Waveform, layout: Layout, fade: complex) -> Burst:
@@ -71,13 +97,21 @@ def _window(waveform: Waveform, layout: Layout, fade: complex) -> Burst:
     return Burst(0, samples)
 
 
-def _drive(steps: Steps[T], window: Burst, layout: Layout) -> T:
-    answer = None
-    try:
-        while True:
-            answer = _answer(steps.send(answer), window, layout)
-    except StopIteration as end:
-        return cast(T, end.value)
+def _drive(steps: Steps[T], window: Burst, layout: Layout, times_s: dict[object, float]) -> T:
+    answer, part = None, cast(object, "before")
+    while True:
+        began = time.perf_counter()
+        try:
+            step = steps.send(answer)
+        except StopIteration as end:
+            return cast(T, end.value)
+        finally:
+            times_s[part] += (time.perf_counter() - began) / _FRAMES
+        answer = _answer(step, window, layout)
+        if isinstance(step, Listen | Await):
+            part = step.hop if isinstance(step, Await) else "window"
+        elif isinstance(step, Send) and step.hop == CORRECTION_HOP:
+            part = CORRECTION_HOP
 
 
 def _answer(step: Step, window: Burst, layout: Layout) -> Burst | dict[str, Payload] | None:

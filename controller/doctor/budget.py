@@ -23,6 +23,7 @@ from controller.doctor.turn_network import TurnNetwork
 from controller.model.solve import solve
 from controller.record.schema import Frame
 from dsp.schemes.catalogue import BASELINE
+from dsp.schemes.phases import UAV_STREAM
 from dsp.units import db_or_none
 
 _FEWEST_FRAMES = 8
@@ -103,7 +104,7 @@ def budget(evidence: Evidence) -> Budget | None:
         slipped += power * steadiness.unforeseen(weights)
         cancelled += power
     signal = float(np.mean([frame.predicted.signal for frame in nulled if frame.predicted]))
-    serving = _shares(_sizes(last, h, UAV))
+    serving = _shares(_sizes(last, h, UAV_STREAM))
     within_burst = signal * steadiness.within_burst(serving) if serving else 0.0
     formula = float(np.mean([_unshrunk(frame) for frame in nulled]))
     return Budget(

@@ -94,14 +94,20 @@ class Sounder:
             self._tracker.recalibrate()
         self.follow(layout)
         window = yield from self._listen(order, layout)
+        # The turns go first, so that the beacon is worked on while their messages travel.
+        turns = None
+        if self._chain.calibration == "over-the-air":
+            turns = self._hear_turns(window, order, layout)
+            if reference := self._other_reference(order):
+                yield Send(HEARD_HOP, {reference: turns})
         broke = self._misses >= _PATIENCE
         beacon = self._hear_beacon(window, order, layout)
         locking = None if self._misses else beacon
         if locking:
             broke |= self._tracker.uplink.update(locking)
         seen = None
-        if self._chain.calibration == "over-the-air":
-            seen = yield from self._ask_reference(order, self._hear_turns(window, order, layout))
+        if turns:
+            seen = yield from self._calibrate(order, turns)
         elif self._chain.calibration == "uav-feedback":
             seen = yield from self._ask_uav(order)
         broke |= self._tracker.update(locking, seen, _lag_s(order))
@@ -161,12 +167,14 @@ class Sounder:
             heard = dict(zip(slots, turns, strict=True))
         return Heard(self.offset_s, tuple(map(heard.get, order.turns)))
 
-    def _ask_reference(self, order: Order, own: Heard) -> Steps[Observation | None]:
+    def _other_reference(self, order: Order) -> str | None:
         reference = order.assignment.reference
-        if reference is None or reference == self._name:
+        return None if reference == self._name else reference
+
+    def _calibrate(self, order: Order, own: Heard) -> Steps[Observation | None]:
+        if not (reference := self._other_reference(order)):
             yield from self._be_reference(order, own)
             return None
-        yield Send(HEARD_HOP, {reference: own})
         answers = yield from receive(CORRECTION_HOP, [reference], Correction)
         return answers[reference].seen if answers else None
 
@@ -177,10 +185,9 @@ class Sounder:
         silent = Heard(0.0, (None,) * len(order.turns))
         rows = [inbox.get(name, silent) for name in order.turns]
         rows = [row if len(row.turns) == len(rows) else silent for row in rows]
-        heard = [
-            [_as_sent(seen, sender.offset_s) for seen, sender in zip(row.turns, rows, strict=True)]
-            for row in rows
-        ]
+        heard, offsets_s = [row.turns for row in rows], [row.offset_s for row in rows]
+        if any(offsets_s):
+            heard = [tuple(map(_as_sent, turns, offsets_s)) for turns in heard]
         fitted = self._calibrator.fit(order.turns, heard, self._name)
         yield Send(CORRECTION_HOP, {name: Correction(fitted.get(name)) for name in others})
 

@@ -103,7 +103,7 @@ def test_the_record_has_the_position_in_wind_that_the_air_used(skynull_testbed):
 
 def test_a_planned_position_on_hardware_has_no_gusts():
     world = GroundTruth(load_config("field"), None, ExitStack())
-    world.begin(0)
+    world.prepare(0, 0)
     assert world.position_m(1_920_000) == pytest.approx((170, 420, 200))
 
 

@@ -91,9 +91,11 @@ def gap_after(needs_s):
     return run.take("cb").gap_s
 
 
-def test_later_the_gap_grows_with_a_host_that_slows_down_and_never_shrinks():
-    assert gap_after([2e-3] * 20) == 0.009
-    assert gap_after([0.03] * 10 + [2e-3] * 20) == 0.051
+def test_later_the_gap_grows_with_a_host_that_slows_down_and_the_frame_rate_returns():
+    quick, slow = [2e-3] * 20, [0.03] * 20
+    assert gap_after(quick) == 0.009
+    assert gap_after(quick + slow + quick) == 0.051
+    assert gap_after(slow + quick * 5) == 0.022
 
 
 def test_one_pause_leaves_the_gap_alone_and_pauses_that_recur_never_lower_the_frame_rate():
