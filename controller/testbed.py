@@ -165,7 +165,7 @@ class Testbed:
 
     def summary(self) -> Summary:
         """Return each scheme's figures over all its frames so far."""
-        return self._recorder.tally.summary()
+        return self._logbook.tally.summary()
 
     @property
     def _experiment(self) -> Experiment:
@@ -174,13 +174,13 @@ class Testbed:
         return self._running
 
     @property
-    def _recorder(self) -> Recorder:
+    def _logbook(self) -> Recorder:  # The list of released names holds this one.
         if self._opened is None:
             raise RunError("this Testbed has not run; use it in a `with` statement")
         return self._opened
 
     def _warn_once(self, kind: str, text: str) -> None:
-        self._recorder.warn_once(kind, text)
+        self._logbook.warn_once(kind, text)
 
     def _open_recorder(self) -> Recorder:
         return Recorder(self._config, self._scenario, self._out)
@@ -196,7 +196,7 @@ class Testbed:
                 self._experiment.wait_until(stop_s)
                 yield from self._rotations(run.frames, changes_until_s=stop_s)
             if not self._config.timeline and self.time_s < (end_s := flight_s(self._config)):
-                self._recorder.note(
+                self._logbook.note(
                     f"this run covered {self.time_s:.1f} s of a flight of {end_s:.0f} s; "
                     "set run.sample_every_s to measure all along it"
                 )
@@ -219,7 +219,7 @@ class Testbed:
             self._experiment.wait_until(stop_s)
             yield from self._rotations(self._config.run.frames)
         if skipped:
-            self._recorder.warn(
+            self._logbook.warn(
                 f"{skipped} stops were skipped, as each takes longer than {every_s:g} s; "
                 "raise run.sample_every_s, or ask for fewer frames or schemes"
             )

@@ -11,8 +11,7 @@ from configs.loader import load_config, presets
 from configs.node_file import load_node_file
 from controller.cli import init_files
 from controller.fleet.addresses import controller_keys
-from controller.fleet.node_setup import node_link
-from controller.model.slots import slot_lengths
+from controller.fleet.node_setup import signal_chain
 from nodes import safety
 from nodes.wire.keys import read_key_file
 
@@ -60,8 +59,7 @@ def test_a_labs_files_agree_with_each_other(lab):
         assert (node.name, node.controllers) == (name, (controller_keys(config).public,))
         assert read_key_file(lab / node.key_file).public == entry.key
         assert node.listen.rpartition(":")[2] == entry.address.rpartition(":")[2]
-        slots = slot_lengths(config, real_time=True, has_pps=True)
-        safety.check_limits(node.safety, node_link(config, name, slots).tuning)
+        safety.check_limits(node.safety, signal_chain(config, name).tuning)
 
 
 def test_a_b210_reaches_the_labs_rate_and_carrier_exactly(lab):

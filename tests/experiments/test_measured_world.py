@@ -7,7 +7,7 @@ import pytest
 
 import skynull
 from configs.loader import load_config
-from controller.model.levels import scene
+from controller.fleet.air_scene import air_scene
 from controller.run.ground_truth import GroundTruth
 from dsp.flight import Line
 from dsp.gusts import Gusty
@@ -65,7 +65,7 @@ def test_a_script_learns_where_the_trace_ends_and_the_record_holds_it(skynull_te
 
 @pytest.mark.parametrize(("awaits_begin", "fails"), [(False, True), (True, False)])
 def test_an_air_without_a_controller_refuses_windows_past_the_trace(awaits_begin, fails):
-    service = Service(scene(load_config("bench", ramp(1.0)), awaits_begin=awaits_begin), 0.0)
+    service = Service(air_scene(load_config("bench", ramp(1.0)), awaits_begin=awaits_begin), 0.0)
     settings = wire.SETTINGS.pack(2e9, 1.92e6, 40, 30, -20)
     service.handle("radio", Message(Kind.TUNE, 0, wire.VERSION, settings + b"uav"), 0.0)
     reply = service.handle("radio", Message(Kind.RECEIVE, 1_920_000, 100), 0.0)

@@ -8,7 +8,7 @@ import pytest
 from configs.errors import InputError
 from configs.loader import load_config
 from controller.field.localize import localize
-from controller.model.levels import scene
+from controller.fleet.air_scene import air_scene
 
 PLAIN = "time_s,phase_deg\n0,10\n0.5,150.5\n0.75,290\n2,400\n"
 
@@ -87,7 +87,7 @@ def test_an_error_names_the_key_the_file_and_the_cause(read, content, cause):
 def test_a_path_is_relative_to_its_configuration(tmp_path):
     (tmp_path / "t.csv").write_text(PLAIN)
     (tmp_path / "lab.toml").write_text('[nodes.uav]\nphase_trace = "t.csv"')
-    trace = scene(load_config(tmp_path / "lab.toml")).config.nodes["uav"].phase_trace
+    trace = air_scene(load_config(tmp_path / "lab.toml")).config.nodes["uav"].phase_trace
     assert (trace.file, trace.time_s[-1]) == (str(tmp_path / "t.csv"), 2)
 
 
@@ -104,7 +104,7 @@ def test_a_path_is_relative_to_its_configuration(tmp_path):
 )
 def test_keys_that_cannot_be_followed_are_refused(keys, cause):
     with pytest.raises(InputError, match=cause):
-        scene(load_config("bench", keys))
+        air_scene(load_config("bench", keys))
 
 
 def test_the_measured_pair_is_read_whole(read, samples):

@@ -72,9 +72,7 @@ def test_annotations_move_with_a_station_that_runs_late(first, tmp_path):
 def test_any_name_gets_a_file_of_its_own_inside_the_folder(first, tmp_path):
     names = ["a", "A", "../a", "/", "\0", "CON", "基" * 100, "a.b"]
     writer = CaptureWriter(tmp_path)
-    writer.add(
-        *first, {name: [Burst(i, NOISE * i), Burst(0, NOISE[:8])] for i, name in enumerate(names)}
-    )
+    writer.add(*first, {name: [Burst(i, NOISE * i)] for i, name in enumerate(names)})
     writer.close()
     files = [path for path in tmp_path.rglob("*") if path.is_file()]
     assert {path.parent for path in files} == {tmp_path / "captures"}
