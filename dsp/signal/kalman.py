@@ -38,6 +38,8 @@ class NoiseModel(NamedTuple):
     """Of what is new in every burst, as fast fading is."""
     swing: float = 0.0
     """Not a deviation: the filter follows the angle less this many times a foreseen swing."""
+    odds: float = 1.0
+    """Nor this: how much likelier than another the model is, before any observation."""
 
 
 class _Transition(NamedTuple):
@@ -78,7 +80,9 @@ class Bank:
     """
 
     def __init__(self, models: Sequence[NoiseModel], tracks: int = 1, groups: int = 1) -> None:
-        start_hz, start_rate, walk_deg, drift_hz, agility, flutter_deg, swing = np.transpose(models)
+        columns = np.transpose(models)
+        start_hz, start_rate, walk_deg, drift_hz, agility, flutter_deg, swing, odds = columns
+        self._prior = np.log(odds)
         self.walk: Reals = np.radians(walk_deg) ** 2 / 0.02
         """In rad²/s."""
         self.flutter: Reals = np.radians(flutter_deg) ** 2
@@ -140,7 +144,7 @@ class Bank:
 
     def weigh(self) -> None:
         """Set `probabilities` (T, F): how likely each track is to be its group's right one."""
-        score = self.score.reshape(self._grouped)
+        score = (self.score + self._prior).reshape(self._grouped)
         likelihood = np.exp(score - score.max(axis=(0, 2), keepdims=True))
         likelihood /= likelihood.sum(axis=(0, 2), keepdims=True)
         self.probabilities: Reals = likelihood.reshape(self.score.shape)

@@ -9,8 +9,10 @@ from dsp.arrays import Reals
 from dsp.signal.kalman import ANGLE, Bank, NoiseModel
 
 _MODELS = (
-    *(NoiseModel(walk_deg=walk) for walk in (0.003, 0.3, 3.0)),
-    NoiseModel(0.01, drift_hz=0.003),
+    # Where noise hides the difference, the many models that move would outvote these two.
+    NoiseModel(walk_deg=0.003, odds=100),
+    NoiseModel(0.01, drift_hz=0.003, odds=10),
+    *(NoiseModel(walk_deg=walk) for walk in (0.3, 3.0)),
     *(NoiseModel(drift, drift_hz=drift) for drift in (0.02, 0.1, 0.5, 2.0)),
     *(NoiseModel(a / 10, a / 2, agility_hz_per_s=a) for a in (0.3, 1.5, 8.0, 40.0)),
     *(NoiseModel(walk_deg=walk, swing=1) for walk in (0.3, 1.0, 3.0)),
