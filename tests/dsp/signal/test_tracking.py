@@ -45,6 +45,17 @@ def test_a_still_link_is_averaged_well_below_one_observations_error():
     assert not lost.any()
 
 
+def test_a_steady_amplitude_is_known_almost_as_well_as_the_mean_of_all_bursts_knows_it():
+    rng, errors, frames = np.random.default_rng(0), [], 20
+    for _ in range(30):
+        tracker = Tracker(CENTRE_HZ)
+        for frame, level in enumerate(rng.normal(0, SIGMA_RAD, frames)):
+            link = math.exp(level), 0.0, 0.0, 0.0
+            tracker.update(Observation(frame * FRAME_S, *link, SIGMA_RAD**2, SIGMA_HZ**2, 4e-3))
+        errors.append(math.log(tracker.amplitude(frames * FRAME_S)))
+    assert np.mean(np.square(errors)) < 1.6 * SIGMA_RAD**2 / frames
+
+
 @pytest.mark.parametrize(
     "phase",
     [
