@@ -104,13 +104,13 @@ class Testbed:
 
     @property
     def time_s(self) -> float:
-        """When the next frame can begin, counted from the run's start."""
+        """When the next frame that `run` yields can begin, counted from the run's start."""
         return self._experiment.time_s
 
     def run(
         self, frames: int | None = None, schemes: Sequence[str] | None = None
     ) -> Iterator[Frame]:
-        """Yield each measured or lost frame as it ends. The schemes take turns, `cb` among them.
+        """Yield each measured or lost frame in turn. The schemes take turns, `cb` among them.
 
         With `frames`, each scheme gets that many from now on. Without, the run is the configured
         one. `schemes` lasts, as with `set`. Acquisition frames are recorded, but not yielded.
@@ -208,6 +208,7 @@ class Testbed:
                 max(0, math.ceil((duration_s - self.time_s) / rotation_s) - 1)
             )
             if self.time_s >= duration_s:
+                self._experiment.supersede()
                 return
 
     def _sampled(self, every_s: float) -> Iterator[Frame]:

@@ -34,6 +34,7 @@ log = logging.getLogger("skynull.node")
 
 _TICK_S = 0.05
 """The longest that the daemon waits without looking at its lease."""
+_GRACE_S = 2 * _TICK_S
 
 
 class _Command(NamedTuple):
@@ -66,6 +67,7 @@ class Daemon:
         """The runs that have lately asked after this node. A stop ends those too."""
         self._stopped_runs: set[str | None] = set()
         self._last_heard = self._last_listened = 0.0
+        self._in_grace = False
         self._dropped = self._dropped_reported = 0
         self._at_work: tuple[_Command, float] | None = None
         """The request in hand, and since when."""
@@ -95,9 +97,13 @@ class Daemon:
             self._heart.tick()
             arrival = self._server.receive(min(timeout_s, _TICK_S))
         now = time.monotonic()
-        if now - self._last_listened > 2 * _TICK_S and self._lease:
-            # This thread was kept away, so beats may be waiting behind other messages.
-            self._last_heard = max(self._last_heard, now - self._lease.patience_s + 2 * _TICK_S)
+        if now - self._last_listened > _GRACE_S and self._lease and not self._in_grace:
+            # This thread was kept away, so beats may be waiting. They get one more moment.
+            since = now - self._lease.patience_s + _GRACE_S
+            self._in_grace, self._last_heard = (
+                since > self._last_heard,
+                max(self._last_heard, since),
+            )
         self._last_listened = now
         if arrival and not self._sort(arrival):
             self._dropped += 1
@@ -127,7 +133,7 @@ class Daemon:
         lease = self._lease if envelope.run == self._run else None
         if envelope.sender == CONTROLLER and arrival.key in (None, *self._node.controllers):
             if lease:
-                self._last_heard = time.monotonic()
+                self._last_heard, self._in_grace = time.monotonic(), False
             if not isinstance(envelope.body, HopMessage):
                 return self._accept(_Command(arrival.route, envelope))
         elif not (lease and lease.links.is_from_peer(envelope, arrival.key)):
@@ -220,7 +226,7 @@ class Daemon:
             )
             self._lease = Lease(node, self._armed, radio, links, setup)
             self._run, self._dropped_reported = run, self._dropped
-            self._last_heard = time.monotonic()
+            self._last_heard, self._in_grace = time.monotonic(), False
         self._route = command.route
         self._server.allowed = {*node.controllers, *(p.key for p in setup.peers.values() if p.key)}
         return self._lease.configure(setup)

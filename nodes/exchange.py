@@ -35,15 +35,15 @@ class Exchange:
         self.awaited: Await | None = None
         """What the rounds wait for, until they have ended."""
         self._links, self._rounds = links, rounds
-        self.resume()
+        self.end_wait()
 
     def advance(self) -> None:
         """Play the rounds on, for as long as no message is missing."""
         while self.awaited and not self.missing(self.awaited):
-            self.resume()
+            self.end_wait()
 
-    def resume(self) -> None:
-        """Play the rounds on to their next wait, with whichever messages have come."""
+    def end_wait(self) -> None:
+        """Give the rounds whichever awaited messages have come, and play on to their next wait."""
         answer, self.awaited = self.awaited and self.collect(self.awaited), None
         with suppress(StopIteration):
             while isinstance(step := self._rounds.send(answer), Send):
@@ -69,7 +69,7 @@ class Exchange:
         return self._links.buffer.missing(self.serial, step.hop, step.senders)
 
     def collect(self, step: Await) -> dict[str, Payload]:
-        """Take a hop's messages, and count the rest as lost or late."""
+        """Take a hop's messages. Those that have not come count as late."""
         inbox = self._links.buffer.collect(self.serial, step.hop, step.senders)
         self.traffic.count_undelivered(inbox.values())
         self.traffic.late += len(step.senders) - len(inbox)

@@ -20,7 +20,7 @@ from nodes.roles.steps import (
     Steps,
     Transmit,
 )
-from nodes.safety import HORIZON_S, check_horizon
+from nodes.safety import check_horizon
 from nodes.wire.control import Report, Setup, StationResult, UavResult
 
 _VIRTUAL_STAGGER = 0.25
@@ -28,6 +28,8 @@ _REAL_STAGGER = 0.05
 """The share of a wait over which its hops' deadlines are spread. Real time has little to spare."""
 _EARLY_S = 0.03
 """In real time, a node turns to its radio no sooner than this before it must."""
+_LONGEST_WAIT_S = 5.0
+"""No controller orders so far ahead, unless the clocks disagree."""
 _LAST_WINDOW = 8
 
 
@@ -79,32 +81,26 @@ class FrameRunner:
         )
 
     def _begin(self) -> None:
-        """Attend to messages until the frame is near. A stop is heard before each frame."""
+        """Take in messages until the frame is near. A stop is heard before each frame."""
         exchange, start = self._exchange, self._layout.start + self._offset
         if self._setup.real_time:
             self._clock.observe(self._radio.now())
-            if self._clock.until_s(start) < HORIZON_S:
-                self._attend(self._before(start, self._setup.lead_s + _EARLY_S), lambda: False)
+            if self._clock.until_s(start) < _LONGEST_WAIT_S:
+                self._take_messages(self._before(start, self._setup.lead_s + _EARLY_S))
         else:
             # Virtual time stands still meanwhile, so the rounds can be played to their end.
             while exchange.awaited:
                 self._wait_for(exchange.awaited)
-                exchange.resume()
+                exchange.end_wait()
             self._waiting_since = None
         if not self._radio.simulated:
             check_horizon((self._layout.end + self._offset - self._radio.now()) / self._rate_hz)
 
     def _end(self, following: Callable[[], Exchange | None]) -> None:
         """Wait for the end of the frame. In real time, the next one's rounds fill that wait."""
-
-        def play_ahead() -> bool:
-            if exchange := following():
-                exchange.advance()
-            return False
-
         last = self._layout.last + self._offset
         if self._setup.real_time:
-            self._attend(self._before(last, 0.0), play_ahead)
+            self._take_messages(self._before(last, 0.0), rounds=following)
         elif self._heard_until < last:
             self._perform(Listen(last - _LAST_WINDOW, last))
 
@@ -123,7 +119,7 @@ class FrameRunner:
                     return exchange.collect(step)
                 case EndRounds():
                     while exchange.awaited:
-                        exchange.resume()
+                        exchange.end_wait()
                 case Spoil(kind, cause):
                     self._faults.append((kind, cause))
         except StreamError as error:
@@ -148,7 +144,9 @@ class FrameRunner:
         exchange = self._exchange
         if exchange.awaited:
             # No message is read while the radio listens, so the rounds get all the time before.
-            self._attend(self._before(start, self._setup.lead_s), lambda: not exchange.awaited)
+            self._take_messages(
+                self._before(start, self._setup.lead_s), lambda: not exchange.awaited
+            )
         self._heard_until = end
         samples = self._radio.receive(start, end - start)
         if exchange.order.assignment.capture and len(samples) > _LAST_WINDOW:
@@ -157,19 +155,27 @@ class FrameRunner:
 
     def _wait_for(self, step: Await) -> None:
         exchange = self._exchange
-        self._attend(self._deadline(step.hop), lambda: not exchange.missing(step))
+        self._take_messages(self._deadline(step.hop), lambda: not exchange.missing(step))
         if missing := exchange.missing(step):
             names = ", ".join(name or "the controller" for name in missing)
             self._faults.append(("timeout", f"no message from {names} in time"))
 
-    def _attend(self, deadline: float, done: Callable[[], bool]) -> None:
-        """Take in messages until `done`, or until none is left at a monotonic deadline."""
-        while not done():
+    def _take_messages(
+        self,
+        deadline: float,
+        done: Callable[[], bool] = lambda: False,
+        rounds: Callable[[], Exchange | None] | None = None,
+    ) -> None:
+        """Take in messages until `done`, or until none is left at a monotonic deadline.
+
+        In real time they drive some `rounds` on, by default this frame's own.
+        """
+        while True:
+            if self._setup.real_time and (exchange := rounds() if rounds else self._exchange):
+                exchange.advance()
             left_s = deadline - time.monotonic()
-            if not self._wait(max(left_s, 0.0)) and left_s <= 0:
+            if done() or (not self._wait(max(left_s, 0.0)) and left_s <= 0):
                 return
-            if self._setup.real_time:
-                self._exchange.advance()
 
     def _before(self, sample: int, margin_s: float) -> float:
         """Return the monotonic time that lies a margin before a radio time."""

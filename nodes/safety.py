@@ -6,7 +6,7 @@ from configs.schema import SafetyConfig
 from nodes.radio.interface import Tuning
 
 HORIZON_S = 0.9
-"""No frame may end later than this, so nothing stays queued for a second after a stop."""
+"""No frame is begun that ends later than this, so no burst waits in a radio for a second."""
 
 
 class UnsafeError(RunError):

@@ -38,7 +38,7 @@ class Evidence:
         return tuple(sorted(self.frames[0].turns))
 
 
-class _Keeper(Recorder):
+class _WindowRecorder(Recorder):
     """Holds on to the measured frames' windows."""
 
     def __init__(self, config: Config, scenario: Scenario) -> None:
@@ -56,7 +56,7 @@ class Trial(Testbed):
 
     def __init__(self, config: Config, *, arm: bool) -> None:
         super().__init__(config, _OVERRIDES, record=False, arm=arm)
-        self._keeper = _Keeper(self.config, self._scenario)
+        self._windows = _WindowRecorder(self.config, self._scenario)
 
     @property
     def active_stations(self) -> tuple[str, ...]:
@@ -67,13 +67,13 @@ class Trial(Testbed):
         """Run, and only then work on the samples, lest that make a frame late."""
         with self:
             frames = list(self.run(count))
-        manifest, radio = self._keeper.manifest, self.config.radio
+        manifest, radio = self._windows.manifest, self.config.radio
         waveform = Waveform(radio.sample_rate_hz, radio.if_hz)
         links = HeardLinks(waveform, manifest)
-        for frame, windows in self._keeper.kept:
+        for frame, windows in self._windows.kept:
             links.add(frame, windows)
         layout = frame_layout(waveform, manifest, frames[-1])
         return Evidence(manifest, frames, links, layout.downlink.centre_s - layout.beacon.centre_s)
 
     def _open_recorder(self) -> Recorder:
-        return self._keeper
+        return self._windows

@@ -8,8 +8,8 @@ _FIRST_WAIT_S = 1.0
 _LONGEST_WAIT_S = 60.0
 """Taking a node back holds the run up, so one that keeps failing is tried less and less often."""
 _CALL_S = 0.2
-_FORGIVEN_S = 5.0
-"""A node that has lasted this long since its return starts with a clean slate."""
+_STABLE_S = 5.0
+"""A node that has lasted this long since its return has its failures forgotten."""
 
 
 class Absences:
@@ -24,7 +24,7 @@ class Absences:
     def add(self, name: str, cause: str) -> bool:
         """Note a loss, or a failed return. Return whether the cause is news."""
         now = time.monotonic()
-        if now - self._returned.pop(name, now) > _FORGIVEN_S:
+        if now - self._returned.pop(name, now) > _STABLE_S:
             self._failures[name] = 0
         wait_s = min(_FIRST_WAIT_S * 2 ** min(self._failures[name], 10), _LONGEST_WAIT_S)
         self._failures[name] += 1

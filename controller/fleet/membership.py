@@ -1,6 +1,7 @@
 """Which nodes take part: brings them in, notices their loss, and takes them back."""
 
 import math
+import statistics
 import time
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import ExitStack
@@ -30,8 +31,9 @@ R = TypeVar("R", bound=control.Reply)
 
 _OPEN_S = 90.0
 """A USRP may load its FPGA image, and the virtual device may be compiled."""
+_TIMED_TRIPS = 3
 _JITTER, _TRANSIT_S = 1.1, 1e-3
-"""A round trip may take so many times as long as the one that was timed, and this much more."""
+"""A round trip may take so many times as long as those that were timed, and this much more."""
 
 
 class FleetLog(Protocol):
@@ -64,6 +66,7 @@ class Fleet:
         exits.callback(self._release_all)
         seed = node_seed(config, CONTROLLER)
         self.backhaul = LossyBackhaul(config.backhaul, seed, self.client.stamp, self.client.deliver)
+        """Sends the controller's part of a scheme."""
 
         self.common = CommonSetup(config, arm, real_time=config.sim.clock == "wall")
         self.members: dict[str, control.Ready] = {}
@@ -165,14 +168,15 @@ class Fleet:
 
     def read_time(self) -> tuple[int, float]:
         """Return the timekeeper's time, and the round trip to allow for with any member."""
-        names, began = (
-            self.members if self.common.real_time else [self.timekeeper],
-            time.monotonic(),
-        )
-        now = self._clock(dict.fromkeys(names, control.ClockRequest("read")))[self.timekeeper]
-        if self.common.real_time:
-            return now, _JITTER * (time.monotonic() - began) + _TRANSIT_S
-        return now, 2 * self._config.backhaul.control_delay_s
+        read, master = control.ClockRequest("read"), self.timekeeper
+        if not self.common.real_time:
+            return self._clock({master: read})[master], 2 * self._config.backhaul.control_delay_s
+        trips_s = []
+        for _ in range(_TIMED_TRIPS):
+            began = time.monotonic()
+            now = self._clock(dict.fromkeys(self.members, read))[master]
+            trips_s.append(time.monotonic() - began)
+        return now, _JITTER * statistics.median(trips_s) + _TRANSIT_S
 
     def lose(self, causes: Mapping[str, str]) -> None:
         """Leave nodes out, or raise RunError if the run cannot go on without them."""

@@ -3,7 +3,7 @@
 import math
 import secrets
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 
 import zmq
@@ -46,6 +46,10 @@ class Pending:
     requests: Mapping[str, control.Request]
     on_hop: OnHop | None
     replies: dict[str, control.Reply] = field(default_factory=dict)
+
+    def forget(self, names: Container[str]) -> None:
+        """Await no reply from some nodes."""
+        self.requests = {name: each for name, each in self.requests.items() if name not in names}
 
 
 class NodeClient:
@@ -121,14 +125,10 @@ class NodeClient:
                     deadlines.hear(name, body, time.monotonic())
                 if now - checked >= _POLL_S:
                     # `now` is from before the sockets were read, so a pause is no node's fault.
-                    checked, quiet = (
-                        now,
-                        [n for n in waiting if n not in heard and n not in replies],
-                    )
-                    for name in quiet:
-                        replies |= self._give_up(
-                            name, exit_cause(name), deadlines.overdue(name, now)
-                        )
+                    checked = now
+                    for name in {*waiting} - heard.keys() - replies.keys():
+                        overdue = deadlines.overdue(name, now)
+                        replies |= self._give_up(name, exit_cause(name), overdue)
         finally:
             del self._pending[pending.serial]
         return {name: replies[name] for name in pending.requests}
@@ -144,7 +144,7 @@ class NodeClient:
         return self.collect(self.send(requests), deadlines, exit_cause)
 
     def close(self) -> None:
-        """Hang up, after a moment for last words to leave."""
+        """Hang up, after a moment for the last messages to leave."""
         self._heart.close()
         self._flush(math.inf)
         for name in list(self._sockets):

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from itertools import chain
+from itertools import islice
 
+from configs import limits
 from configs.consistency import check_simulated
 from configs.device import BUILT_IN_DRIVER
 from configs.errors import InputError, RunError
@@ -19,6 +20,7 @@ from controller.run.frame_loop import FrameLoop
 from controller.run.frame_planner import BRIEF_ACQUISITION, FramePlanner
 from controller.run.ground_truth import GroundTruth
 from controller.run.length import Cadence
+from controller.run.lookahead import Lookahead
 from controller.run.recorder import Recorder
 from controller.run.settings import Settings
 from controller.run.stragglers import Stragglers
@@ -41,7 +43,8 @@ class Experiment:
         self._config = config = local.config
         self._scenario, self._settings, self._recorder = scenario, settings, recorder
         self._trace_end, self._stragglers = trace_end(config), Stragglers()
-        self._played = self._changed = self._fickle = False
+        self._lookahead = Lookahead()
+        self._played = self._given = False
         for text in local.notes:
             recorder.note(text)
         self._truth = GroundTruth(config, local.origin, exits)
@@ -68,9 +71,14 @@ class Experiment:
     def wait_until(self, time_s: float) -> None:
         """Begin the next frame no sooner than a time."""
         if time_s > self.time_s:
-            with self._staying_failed():
-                self._supersede()
+            self.supersede()
         self._loop.pacer.hold(self._loop.pacer.origin, time_s)
+
+    def supersede(self) -> None:
+        """See that the script is given none of the frames that are ordered."""
+        self._lookahead.change_made()
+        with self._staying_failed():
+            self._loop.supersede()
 
     def check_traces_cover(self, frames: int) -> None:
         """Raise InputError if a phase trace would end within so many more measured frames."""
@@ -83,18 +91,22 @@ class Experiment:
 
         The schemes that will be wanted `later` may be ordered ahead, as far as `until_s`.
         """
+        lookahead, cadence = self._lookahead, self.cadence
+        lookahead.frame_wanted(cadence.period_s if self._fleet.common.real_time else math.inf)
+        wanted = [scheme, *islice(later, limits.FRAMES_AHEAD)]
         with self._staying_failed():
-            self._review_members(scheme)
-            frame_s = self.cadence.frame_s
-            if shortfall := self._trace_end.shortfall(self.time_s + frame_s):
+            if self._loop.is_outdated(scheme) or (self._given and not lookahead.allowed):
+                self._loop.supersede()
+            self._review_members()
+            if shortfall := self._trace_end.shortfall(self.time_s + cadence.frame_s):
                 raise RunError(shortfall)
-            # A script that makes a change after every frame would waste all that is ordered ahead.
-            self._fickle &= self._changed
-            until_s = -math.inf if self._fickle else min(until_s, self._trace_end.time_s - frame_s)
-            self._loop.order(self._settings, chain([scheme], later), until_s)
-            self._played, self._changed = True, False
+            until_s = min(until_s, self._trace_end.time_s - cadence.frame_s)
+            self._loop.order(self._settings, wanted if lookahead.allowed else [scheme], until_s)
             frame, rule_error = self._loop.collect()
             self._stragglers.add(frame)
+        self._played, self._given = True, frame.status != "acquisition"
+        if self._given:
+            lookahead.frame_given(more_wanted=len(wanted) > 1)
         if rule_error:
             raise rule_error
         return frame
@@ -107,8 +119,8 @@ class Experiment:
         fleet.check_gain(extra_gain_db)
         self._settings, everything = settings, self._config.run.acquisition_frames
 
+        self.supersede()
         with self._staying_failed():
-            self._supersede()
             if change.position_m:
                 self._truth.hover(*change.position_m)
                 planner.acquire(BRIEF_ACQUISITION)
@@ -135,29 +147,19 @@ class Experiment:
             self._recorder.failure = error
             raise
 
-    def _supersede(self) -> None:
-        self._fickle |= self._loop.supersede()
-        self._changed = True
-
-    def _review_members(self, scheme: str) -> None:
-        """Let stragglers go and take lost nodes back, once no frame is under way."""
+    def _review_members(self) -> None:
+        """Let stragglers go and take lost nodes back. Either supersedes the frames ahead."""
         fleet = self._fleet
         stragglers, returned = self._stragglers.take(), fleet.call_lost()
-        if stragglers or returned or self._loop.is_outdated(scheme):
+        if stragglers or returned:
             self._loop.supersede()
         fleet.lose({name: cause for name, cause in stragglers.items() if name in fleet.members})
         if returned and fleet.readmit(returned):
             self._resume(BRIEF_ACQUISITION)
 
-    def _resume(self, frames: int) -> None:
-        """Look at the time again and acquire for so many frames, as nodes have joined."""
-        planner, pacer = self._planner, self._loop.pacer
-        planner.has_pps = self._fleet.common.has_pps
+    def _resume(self, acquisition_frames: int) -> None:
+        self._loop.resume(acquisition_frames)
         self._describe_radios()
-        now, pacer.round_trip_s = self._fleet.read_time()
-        pacer.resume(now, planner.lengths.time_error_s)
-        planner.frames_to_feedback = pacer.frames_to_feedback(planner.layout(0, 1))
-        planner.acquire(frames)
 
     def _describe_radios(self) -> None:
         """Record each radio as it first was, since a change of gain has a note of its own."""

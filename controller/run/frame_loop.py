@@ -38,8 +38,8 @@ class _Ordered:
 class FrameLoop:
     """The frames that have been ordered and not yet collected.
 
-    In real time their orders leave at once. Virtual time stands still between two frames, so
-    there each order is held until its frame is awaited. It is as old as if it had travelled.
+    In real time their orders leave at once. In virtual time an order is made just as early, but
+    sent only when its frame is awaited, so that no node waits for a script.
     """
 
     def __init__(
@@ -61,21 +61,33 @@ class FrameLoop:
 
     @property
     def time_s(self) -> float:
-        """When the next frame to be collected begins, counted from the run's start."""
-        return self.pacer.time_s(self._ordered[0].plan.layout.start if self._ordered else None)
+        """When the next frame to be measured begins, counted from the run's start."""
+        first = self._ordered[0].plan.layout if self._ordered else None
+        return self.pacer.time_s(first.start if first and not self.pacer.is_stale(first) else None)
+
+    def resume(self, acquisition_frames: int) -> None:
+        """Read the clock, time the links and acquire, as nodes have joined."""
+        planner, pacer = self._planner, self.pacer
+        now, round_trip_s = self._fleet.read_time()
+        planner.use_clocks(has_pps=self._fleet.common.has_pps)
+        pacer.resume(now, round_trip_s, planner.lengths.time_error_s)
+        planner.use_link(round_trip_s, pacer.frames_to_feedback(planner.layout(0, 1)))
+        planner.acquire(acquisition_frames)
 
     def is_outdated(self, scheme: str) -> bool:
-        """Whether the next frame was ordered for another scheme, or with a node that is gone."""
+        """Whether the next frame is of another scheme, has lost a node, or ended long ago."""
         plan = self._ordered[0].plan if self._ordered else None
         return plan is not None and (
             not (plan.order.acquiring or plan.scheme == scheme)
             or not plan.orders.keys() <= self._fleet.members.keys()
+            or self.pacer.is_stale(plan.layout)
         )
 
     def order(self, settings: Settings, schemes: Iterable[str], until_s: float) -> None:
-        """Order a frame if none is, and those after it that cannot wait and begin before a time.
+        """Order the next frame if it is not, and as many more as must be to leave no break.
 
-        `schemes` are those that the script will take, from the next on, unless it changes its mind.
+        `schemes` are those that the script will take, from the next on. No frame is ordered ahead
+        that would begin at `until_s` or later.
         """
         ordered, planner, pacer = self._ordered, self._planner, self.pacer
         wanted = islice(schemes, sum(not each.plan.order.acquiring for each in ordered), None)
@@ -101,7 +113,7 @@ class FrameLoop:
         reports, channels, ending = self._gather(ordered, middle)
         timekeeper = reports.by_node.get(self._fleet.timekeeper)
         self.pacer.reported(plan.layout, timekeeper.now if timekeeper else None)
-        self._planner.learn(reports)
+        self._planner.learn(reports, superseded=superseded)
         self._gains = reports.gains
         frame = frame_record.frame(
             reports,
@@ -121,22 +133,21 @@ class FrameLoop:
             raise ending
         return frame, optimizer.error
 
-    def supersede(self) -> bool:
-        """Be done with every frame that is ordered, and measure none. Return if there was any."""
-        any_ordered = bool(self._ordered)
+    def supersede(self) -> None:
+        """Record the frames that the nodes have orders for as superseded, and drop the others."""
         while self._ordered and self._ordered[0].sent:
             self.collect(superseded=True)
         self._planner.take_back([each.plan for each in self._ordered])
         self._ordered.clear()
-        return any_ordered
 
     def _must_order(self, scheme: str, until_s: float) -> bool:
-        """A user's rule may depend on what the script does next, so it is never ordered ahead."""
+        """Whether one more frame is to be ordered before the first that is ordered is collected."""
         awaited, acquiring = self._ordered[0].plan, self._planner.acquiring
         return (
+            # A user's rule may depend on what the script does next.
             (acquiring or scheme in CATALOGUE)
             and len(self._ordered) < limits.FRAMES_AHEAD
-            and self.pacer.cannot_wait_for(
+            and self.pacer.must_order_before(
                 awaited.layout, acquiring=acquiring or awaited.order.acquiring
             )
             and self.pacer.time_s() < until_s
@@ -156,7 +167,7 @@ class FrameLoop:
         channels = ending = None
         try:
             pending = ordered.sent or self._send(ordered)
-            pending.requests = {n: r for n, r in pending.requests.items() if n in fleet.members}
+            pending.forget(fleet.lost)
             reports, losses = fleet.collect(pending, Report, *self._waits_s(plan))
             # This comes first so that an air that has frozen is named, and not its radios.
             channels = self._truth.channels(middle)

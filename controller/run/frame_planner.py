@@ -30,9 +30,7 @@ class FramePlanner:
     """A frame may be planned before the reports of earlier ones are in."""
 
     def __init__(self, config: Config, scenario: Scenario, *, real_time: bool) -> None:
-        self.has_pps = True
-        self.frames_to_feedback = 0
-        """How many frames pass before an order can answer a report."""
+        self._has_pps, self._round_trip_s, self._frames_to_feedback = True, 0.0, 0
         self.gap = GapChooser(config.radio.lead_s)
         self._config, self._scenario, self._real_time = config, scenario, real_time
         radio = config.radio
@@ -40,8 +38,9 @@ class FramePlanner:
         self._anchor, self._scale = Anchor(radio.carrier_hz + radio.if_hz), Scale()
         self._reference: str | None = None
         self._index = self._epoch = self._acquire = 0
-        self._unbroken_until: int | None = None
-        self._pictured: set[str] = set()
+        self._due: int | None = None
+        """Where the next frame would follow a measured one without a break."""
+        self._constellations: set[str] = set()
 
     @property
     def acquiring(self) -> bool:
@@ -54,7 +53,7 @@ class FramePlanner:
         return slot_lengths(
             self._config,
             real_time=self._real_time,
-            has_pps=self.has_pps,
+            has_pps=self._has_pps,
             chosen_gap_s=self.gap.gap_s,
         )
 
@@ -62,12 +61,20 @@ class FramePlanner:
         """Return the next frame's layout."""
         return Layout(self._waveform, self.lengths, start, turns)
 
-    def acquire(self, frames: int) -> None:
-        """Spend the next frames on acquisition: up to the configured number, on a quick link.
+    def use_clocks(self, *, has_pps: bool) -> None:
+        """Leave room in the frames for clocks that share no PPS, or none."""
+        self._has_pps = has_pps
 
-        The anchor takes two steps to settle, and each waits for the UAV's report.
+    def use_link(self, round_trip_s: float, frames_to_feedback: int) -> None:
+        """Allow for the slowest link, and the frames that pass before an order answers a report."""
+        self._round_trip_s, self._frames_to_feedback = round_trip_s, frames_to_feedback
+
+    def acquire(self, frames: int) -> None:
+        """Spend so many frames on acquisition, or the configured number if that is less.
+
+        A slow link adds to them, as the anchor needs two answers from the UAV.
         """
-        frames = min(frames, self._config.run.acquisition_frames) + 2 * self.frames_to_feedback
+        frames = min(frames, self._config.run.acquisition_frames) + 2 * self._frames_to_feedback
         self._acquire = max(self._acquire, frames)
 
     def recalibrate(self, frames: int) -> None:
@@ -83,14 +90,16 @@ class FramePlanner:
         config = self._config
         stations = tuple(name for name in self._scenario.names if name in members)
         self._elect(stations)
-        if start > (self._unbroken_until or start):
+        pause_s = (start - (self._due or start)) / config.radio.sample_rate_hz
+        # Any change costs a round trip, and acquisition could not make up for that.
+        if pause_s > _PAUSE_S + self._round_trip_s:
             self.acquire(BRIEF_ACQUISITION)
         if acquiring := self.acquiring:
             scheme, self._acquire = BASELINE, self._acquire - 1
-            self._pictured.clear()
+            self._constellations.clear()
         else:
             # A user's rule adds two hops and its own time, which acquisition has not measured.
-            self.gap.settle(0.0 if scheme in CATALOGUE else FIRST_GAP_S)
+            self.gap.end_acquisition(0.0 if scheme in CATALOGUE else FIRST_GAP_S)
         layout = self.layout(start, len(stations))
         order = Order(
             frame=self._index,
@@ -105,28 +114,28 @@ class FramePlanner:
                 self._anchor.uav_latency_s,
             ),
             acquiring=acquiring,
-            pictures=not acquiring and scheme not in self._pictured,
+            constellation=not acquiring and scheme not in self._constellations,
         )
         self._index += 1
-        pause = round(_PAUSE_S * config.radio.sample_rate_hz)
-        self._unbroken_until = None if acquiring else layout.next_start + pause
+        self._due = None if acquiring else layout.next_start
         beacon = amplitude_from_db(config.uav.beacon_power_dbm - levels.uav_full_scale_dbm(config))
         return FramePlan(scheme, settings, order, layout, beacon, levels.noise_w(config))
 
     def take_back(self, plans: Sequence[FramePlan]) -> None:
         """Forget the last frames that were planned, as no node was told of them."""
         self._index -= len(plans)
+        self._due = plans[0].layout.start if plans else self._due
         self._acquire += sum(plan.order.acquiring for plan in plans)
 
-    def learn(self, reports: FrameReports) -> None:
+    def learn(self, reports: FrameReports, *, superseded: bool) -> None:
         """Carry forward what later frames must know of one that has been played."""
         sync, plan = self._config.sync, reports.plan
         if sync.calibration == "over-the-air" and sync.align:
             self._anchor.learn(reports)
         if plan.scheme == BASELINE:
             self._scale.learn(reports)
-        if reports.reception and plan.order.pictures:
-            self._pictured.add(plan.scheme)
+        if reports.reception and plan.order.constellation and not superseded:
+            self._constellations.add(plan.scheme)
         if self._reference in reports.missing:
             self._reference = None
         if self._real_time and (used_s := reports.gap_used_s):

@@ -16,7 +16,7 @@ from nodes.wire.control import NodeTraffic
 
 
 class Optimizer:
-    """One frame. `last_gains` are the latest that were reported, for a magnitude that is lost."""
+    """One frame. `last_gains` are the latest that were reported, for a message that is lost."""
 
     def __init__(
         self,
@@ -63,14 +63,11 @@ class Optimizer:
         }
 
     def _weights(self) -> dict[str, Payload]:
-        """A phase is soon stale, so the rule is called only if every BS's has come."""
-        plan = self._plan
-        gains = {
-            n: complex(*heard.gain) for n, heard in self._inbox.items() if isinstance(heard, Gain)
-        }
-        snapshot = plan.estimates(gains)
+        plan, inbox = self._plan, self._inbox.items()
+        fresh = {name: complex(*heard.gain) for name, heard in inbox if isinstance(heard, Gain)}
+        snapshot = plan.estimates({**self._last_gains, **fresh})
         try:
-            weights = self._rule(snapshot) if len(gains) == len(self._inbox) else {}
+            weights = self._rule(snapshot)
             snapshot.check_weights(weights)
         except Exception as error:
             weights, self.error = {}, error

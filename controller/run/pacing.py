@@ -43,16 +43,17 @@ class Pacer:
 
     def next_start(self) -> int:
         """Return when the next frame to be ordered can begin."""
-        if not self._real_time or self._time.until_s(self._due) >= self._notice_s:
+        if not self._real_time or self._time.until_s(self._due) >= self._order_lead_s:
             return self._due
-        return math.ceil(self._time.now() + (self._notice_s + _RESTART_S) * self._rate_hz)
+        return math.ceil(self._time.now() + (self._order_lead_s + _RESTART_S) * self._rate_hz)
 
     def hold(self, time: int, pause_s: float = 0.0) -> None:
         """Begin no frame until a pause after a time."""
         self._due = max(self._due, time + round(pause_s * self._rate_hz))
 
-    def resume(self, now: int, time_error_s: float) -> None:
+    def resume(self, now: int, round_trip_s: float, time_error_s: float) -> None:
         """Go on from a reading of the clock, as radios have joined."""
+        self.round_trip_s = round_trip_s
         self._time.observe(now)
         self.hold(now + round(2 * time_error_s * self._rate_hz), _FIRST_MARGIN_S)
 
@@ -62,25 +63,31 @@ class Pacer:
         if now and self._real_time:
             self._time.observe(now)
 
-    def cannot_wait_for(self, awaited: Layout, *, acquiring: bool) -> bool:
+    def must_order_before(self, awaited: Layout, *, acquiring: bool) -> bool:
         """Whether the next frame must be ordered before an earlier one's reports are in.
 
         Acquisition keeps no reserve, since it needs the UAV's feedback as fresh as it can be.
         """
-        ahead_s = self._notice_s + (0.0 if acquiring else self._reserve_s)
+        ahead_s = self._order_lead_s + (0.0 if acquiring else self._reserve_s)
         return self._due < awaited.end + round(ahead_s * self._rate_hz)
+
+    def is_stale(self, layout: Layout) -> bool:
+        """Whether a frame ended longer ago than a stall may last."""
+        return self._real_time and self._time.until_s(layout.end) < -RESERVE_S
 
     def frames_to_feedback(self, layout: Layout) -> int:
         """Return how many more frames begin before one that can act on a frame's reports."""
-        usable = layout.end + round(self._notice_s * self._rate_hz)
+        usable = layout.end + round(self._order_lead_s * self._rate_hz)
         return max(0, math.ceil((usable - layout.next_start) / (layout.next_start - layout.start)))
 
     def sleep_until_near(self) -> None:
         """In real time, wait until the next frame is near enough to be ordered."""
         if self._real_time:
-            time.sleep(max(0.0, self._time.until_s(self._due) - self._notice_s - self._reserve_s))
+            time.sleep(
+                max(0.0, self._time.until_s(self._due) - self._order_lead_s - self._reserve_s)
+            )
 
     @property
-    def _notice_s(self) -> float:
-        """How long before its frame an order must leave, by a clock that was read from afar."""
+    def _order_lead_s(self) -> float:
+        """How long before its frame an order must leave. The clock's reading took half the trip."""
         return self.round_trip_s + self._lead_s

@@ -12,6 +12,6 @@ def available(own: Forecast) -> Steps[Plan]:
     beaten = any(
         (-rival.value, name) < (-own.magnitude, own.name) for name, rival in rivals.items()
     )
-    # An unheard rival may be stronger, and two senders would be beamforming.
+    # An unheard rival may be stronger, so this BS has then neither won nor lost.
     won = not beaten and len(rivals) == len(own.peers)
     return Plan({}, complete=won or beaten, serves=won)

@@ -23,7 +23,7 @@ class Plan(NamedTuple):
     """One BS's part in a frame."""
 
     ratios: Mapping[str, float]
-    """θ, by peer. One end of each link decides it, and the other end has 1."""
+    """θ, by peer. Both ends' ratios scale a portion, so the end with no say holds 1."""
     complete: bool = True
     """Whether every message came that it needs."""
     serves: bool = True

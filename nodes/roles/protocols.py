@@ -17,7 +17,7 @@ def _nothing(_own: Forecast) -> Steps[None]:
 
 
 class _Sides(NamedTuple):
-    """Each role's steps, and how many hops they take for L rounds. None stands for no plan."""
+    """Each role's steps, and their hops for L rounds. Steps that return None need no plan."""
 
     occupied: _Side
     available: _Side
@@ -49,7 +49,7 @@ def _sides(order: Order) -> _Sides:
     return _PROTOCOLS[CATALOGUE[order.scheme].protocol if order.scheme else "none"]
 
 
-class Planner:
+class PlanStore:
     """One BS's plans. Where the rounds come to no complete one, the scheme's last stands in."""
 
     plan: Plan

@@ -1,4 +1,4 @@
-"""A base station's frame: agree on the amplitudes, sound the channel, and transmit."""
+"""A base station: it agrees on a plan before each frame, then sounds its channel and transmits."""
 
 import cmath
 import math
@@ -13,7 +13,7 @@ from dsp.signal.waveform import Waveform, pattern, qpsk
 from nodes.roles import rule
 from nodes.roles.copies import Decision, conquer, fit_to_send
 from nodes.roles.plan import Forecast
-from nodes.roles.protocols import Planner
+from nodes.roles.protocols import PlanStore
 from nodes.roles.sounding import Sounder, Sounding
 from nodes.roles.steps import PORTION_HOP, EndRounds, Send, Steps, Transmit, receive
 from nodes.wire.backhaul import Original, Portion
@@ -27,7 +27,7 @@ class StationRole:
 
     def __init__(self, name: str, chain: SignalChain, waveform: Waveform, seed: str) -> None:
         self._name, self._chain, self._waveform, self._seed = name, chain, waveform, seed
-        self._sounder, self._planner = Sounder(name, chain, waveform), Planner()
+        self._sounder, self._plans = Sounder(name, chain, waveform), PlanStore()
 
     def offset(self, layout: Layout) -> int:
         """Return the samples by which this BS will run a frame late, to follow the beacon."""
@@ -37,7 +37,7 @@ class StationRole:
         """Play the rounds that come before a frame."""
         magnitude = order.feedback.scale * self._sounder.forecast(layout)
         own = Forecast(self._name, magnitude, order.peers, order.assignment.rounds)
-        yield from self._planner.agree(order, own)
+        yield from self._plans.agree(order, own)
 
     def play(self, order: Order, layout: Layout) -> Steps[StationResult]:
         """Play one frame."""
@@ -74,9 +74,9 @@ class StationRole:
     def _share(self, order: Order, original: Original) -> Steps[None]:
         """Give each peer its portion of this BS's interference, and x_j unless that is zero."""
         if order.scheme is None:
-            yield from rule.occupied(original)
+            yield from rule.occupied(original, [n for n in order.turns if n != self._name])
             return
-        sizes = {n: original.channel.amplitude * r for n, r in self._planner.plan.ratios.items()}
+        sizes = {n: original.channel.amplitude * r for n, r in self._plans.plan.ratios.items()}
         yield Send(PORTION_HOP, {n: Portion(s, original if s else None) for n, s in sizes.items()})
 
     def _decide(self, order: Order, gain: complex) -> Steps[Decision]:
@@ -85,7 +85,7 @@ class StationRole:
             return (yield from rule.available(gain, order.turns))
         sources = order.peers if cancels(order.scheme) else ()
         portions = yield from receive(PORTION_HOP, sources, Portion)
-        plan = self._planner.plan
+        plan = self._plans.plan
         return conquer(gain, portions, plan.ratios) if plan.serves else Decision({}, {})
 
     def _stream(
@@ -127,7 +127,7 @@ class StationRole:
             sounding.downlink,
             {name: (weight.real, weight.imag) for name, weight in weights.items()},
             left_out,
-            tuple(map(tuple, self._planner.plan.history if divided else ())),
-            self._planner.age,
+            tuple(map(tuple, self._plans.plan.history if divided else ())),
+            self._plans.age,
             power,
         )

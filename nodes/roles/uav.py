@@ -48,7 +48,7 @@ class UavRole:
         reception, points = receiver.receive(
             waveform, window, layout, order.frame, acquiring=order.acquiring
         )
-        if not order.pictures:
+        if not order.constellation:
             return UavResult(reception, latency_s)
         end = layout.downlink.first + layout.downlink.symbols * waveform.symbol_size
         return UavResult(

@@ -124,7 +124,8 @@ class Order(_Message, frozen=True):
     assignment: Assignment
     feedback: Feedback = Feedback()
     acquiring: bool = False
-    pictures: bool = False
+    constellation: bool = False
+    """Whether the UAV is to report its constellation and spectrum."""
 
 
 class Beat(_Message, frozen=True):

@@ -16,7 +16,7 @@ Socket = zmq.Socket[bytes]
 Context = zmq.Context[Socket]
 
 _LINGER_MS = 100
-"""Long enough for a last word to leave, and no longer, as an absent peer would hang the exit."""
+"""Long enough for a last message to leave, and no longer, as an absent peer would hang the exit."""
 
 
 class Arrival(NamedTuple):

@@ -7,6 +7,7 @@ import pytest
 import skynull
 from tests.experiments.forms import LONG, QUICK, SEVEN_CELLS, SHARE_DRIFT, both_forms, pinned
 from tests.experiments.runs import play, share
+from tests.hosts.labs import until
 
 SCHEMES = ("closed_loop", "centralized")
 SLOW_LINK = {"backhaul.control_delay_s": 0.1}
@@ -16,8 +17,8 @@ SLOW_LINK = {"backhaul.control_delay_s": 0.1}
 @pytest.mark.parametrize(
     ("keys", "reached"),
     [
-        pytest.param({"backhaul.delay_s": 0.002}, ((0, 0), (0, 0)), id="backhaul"),
-        pytest.param(SLOW_LINK, ((0, 0), (0, 0)), id="control"),
+        pytest.param({"backhaul.delay_s": 0.002}, ((0.987, 0.982), (0.0, 0.964)), id="backhaul"),
+        pytest.param(SLOW_LINK, ((0.989, 0.984), (0.0, 0.964)), id="control"),
     ],
 )
 def test_a_flight_keeps_its_rate_with_20_ms_frames_back_to_back(keys, reached, seeds):
@@ -65,3 +66,19 @@ def test_the_next_frame_that_a_script_is_given_has_its_change(skynull_testbed, k
     record = skynull.open_record(testbed.run_dir)
     assert [figures.frames for figures in record.summary().schemes.values()] == [4, 4]
     assert [frame.index for frame in record.frames()] == list(range(frame.index + 1))
+
+
+def test_on_the_wall_clock_a_slow_script_is_given_frames_from_after_it_asked(skynull_testbed):
+    testbed = skynull_testbed("bench", {"sim.clock": "wall", "frame.gap_s": 0.022})
+    asked_s = 0.0
+    for frame in testbed.run(3, ["cb"]):
+        assert frame.time_s >= asked_s
+        asked_s = frame.time_s + 0.5
+        until(lambda due_s=asked_s: testbed.time_s > due_s)
+
+
+def test_a_run_of_a_set_duration_leaves_no_frame_ordered(skynull_testbed):
+    testbed = skynull_testbed("bench", SLOW_LINK | {"run.duration_s": 1.0, "run.schemes": ["cb"]})
+    *_, last = testbed.run()
+    assert last.time_s < 1.0 <= testbed.time_s
+    assert next(testbed.run(1)).time_s == pytest.approx(last.time_s + 0.22)

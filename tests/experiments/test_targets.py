@@ -75,10 +75,10 @@ def test_on_paper_every_scheme_reaches_95_percent_of_its_ideal_rate(seeds):
         "no_cb": (1.005, 1.029),
         "cb": (1.029, 1.022),
         "open_loop": (0.980, 1.008),
-        "closed_loop": (0.982, 0.989),
-        "gossip": (0.989, 0.99),
-        "sharing_bound": (0.988, 0.992),
-        "centralized": (0.987, 0.98),
+        "closed_loop": (0.982, 0.992),
+        "gossip": (0.989, 0.992),
+        "sharing_bound": (0.988, 0.994),
+        "centralized": (0.987, 0.985),
     }
     assert shares == {name: pinned(pair, seeds, SHARE_DRIFT) for name, pair in reached.items()}
 

@@ -24,10 +24,18 @@ def install(folder):
     return {"PYTHONPATH": os.pathsep.join([str(folder), str(ROOT)])}
 
 
+def _hold_s(file):
+    try:
+        return float(file.read_text() or "inf")
+    except FileNotFoundError:
+        return 0.0
+
+
 class StandIn:
     """Keeps the wall clock's time and hears noise.
 
-    It breaks while FILE.broken exists, and holds its windows back while FILE.slow does.
+    It breaks while FILE.broken exists, and holds its windows back while FILE.slow does, for at
+    most the seconds that it gives.
     """
 
     simulated = False
@@ -55,7 +63,8 @@ class StandIn:
     def receive(self, start, count):
         if self._log.with_suffix(".broken").exists():
             raise RadioError("the stand-in broke")
-        while self._log.with_suffix(".slow").exists():
+        slow, began = self._log.with_suffix(".slow"), time.monotonic()
+        while time.monotonic() - began < _hold_s(slow):
             time.sleep(0.01)
         time.sleep(max(0.0, (start + count - self.now()) / self._rate_hz))
         return (1e-3 * self._noise.standard_normal(2 * count, np.float32)).view(np.complex64)

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+from contextlib import contextmanager
 
 import pytest
 
@@ -112,21 +113,32 @@ def test_orders_go_out_ahead_and_end_soon_after_the_script_stops_taking_frames(a
         assert armed.events("uav").count("transmit") <= given + 0.5 / 0.05
 
 
-def test_a_stop_overtakes_the_orders_that_wait_in_a_nodes_queue(armed):
-    slow = armed.folder / "uav.slow"
-    with client(armed, "uav", armed.keys["controller"]) as socket:
-        socket.send(message(control.Query()))
-        socket.send(message(setup(armed, "uav", decode(socket.recv()).boot)))
+@contextmanager
+def queue_of_orders(lab, run, window_s):
+    """Yield a socket that has given the UAV 20 orders, whose windows each take so long."""
+    slow = lab.folder / "uav.slow"
+    with client(lab, "uav", lab.keys["controller"]) as socket:
+        socket.send(message(control.Query(), run))
+        socket.send(message(setup(lab, "uav", decode(socket.recv()).boot), run))
         answer(socket)
-        slow.touch()
-        for serial in range(2, 12):
-            socket.send(message(order("uav"), serial=serial))
-        socket.send(message(control.Stop(), serial=12))
-        until(lambda: "transmit" in armed.events("uav") or "close" in armed.events("uav"))
-        slow.unlink()
-        while answer(socket).serial != 12:
+        slow.write_text(str(window_s))
+        for serial in range(2, 22):
+            socket.send(message(order("uav"), run, serial=serial))
+        yield socket
+    slow.unlink()
+
+
+def test_a_stop_overtakes_the_orders_that_wait_in_a_nodes_queue(armed):
+    with queue_of_orders(armed, "stopped", 0.5) as socket:
+        socket.send(message(control.Stop(), "stopped", serial=22))
+        while answer(socket).serial != 22:
             pass
     assert released(armed).count("transmit") <= 1
+
+
+def test_a_node_that_is_slow_over_its_queued_orders_still_notices_a_silent_controller(armed):
+    with queue_of_orders(armed, "deserted", 0.3):
+        assert released(armed).count("transmit") <= 4
 
 
 def test_it_is_released_before_a_stop_is_confirmed(armed, controller):

@@ -12,7 +12,17 @@ from dsp.signal.layout import uav_symbols
 from dsp.signal.waveform import pattern, qpsk
 from nodes.roles.protocols import gap_hops, round_hops
 from nodes.roles.steps import FIRST_ROUND_HOP
-from nodes.wire.backhaul import Capability, Heard, Magnitude, Portion, Ratios, Subgraph, Undelivered
+from nodes.wire.backhaul import (
+    Capability,
+    Gain,
+    Heard,
+    Magnitude,
+    Portion,
+    Ratios,
+    RuleWeights,
+    Subgraph,
+    Undelivered,
+)
 from tests.dsp.signal.bursts import WAVEFORM
 from tests.nodes.network import LEVEL, Network, random_network
 
@@ -125,21 +135,21 @@ def test_the_controller_takes_a_lost_magnitude_from_the_last_report():
     assert weights(lossy.results["weak"]) == pytest.approx(weights(whole.results["weak"]), abs=1e-5)
 
 
-def test_a_users_rule_is_called_in_the_gap_and_only_on_every_bss_channel():
+@pytest.mark.parametrize("lost", [None, Gain, RuleWeights])
+def test_a_users_rule_is_called_in_the_gap_and_nobody_waits_for_what_is_lost(lost):
     def rule(snapshot):
         seen.append(snapshot)
         return {"strong": {"j": 0.5j}}
 
     def lose(sender, payload):
-        return Undelivered("lost") if sender == "weak" else payload
+        ours = sender == "j" or getattr(payload, "receivers", None)
+        return Undelivered("lost") if type(payload) is lost and ours else payload
 
     seen, network = [], Network(*LOPSIDED)
     network.gains["j"] = 0.05j
-    played = network.play("own", 1, rule=rule)
+    strong = network.play("own", 1, tamper=lose, rule=rule).results["strong"]
     assert np.angle(complex(*seen[0].occupied["j"])) == pytest.approx(np.pi / 2, abs=1e-3)
-    assert weights(played.results["strong"]) == {"j": 0.5j}
-    assert not network.play("own", 1, tamper=lose, rule=rule).results["strong"].weights
-    assert len(seen) == 1
+    assert weights(strong) == ({} if lost is RuleWeights else {"j": 0.5j})
 
 
 def test_the_closed_loop_falls_back_to_its_last_complete_round():

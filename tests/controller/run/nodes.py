@@ -28,7 +28,7 @@ class Fleet:
     timekeeper, backhaul, can_spare_a_station = "uav", None, True
 
     def __init__(self, real_time):
-        self.common, self.client = SimpleNamespace(real_time=real_time), self
+        self.common, self.client = SimpleNamespace(real_time=real_time, has_pps=True), self
         self.members, self.lost = dict.fromkeys(("uav", "bs01", "bs02", "bs03")), {}
         self.sent, self.failing, self.faults = [], {}, {}
         self.gap_used_s, self.delay_s = 2e-3, 0.0
@@ -68,11 +68,8 @@ class Run:
         )
         truth = GroundTruth(config, None, ExitStack())
         self.loop = FrameLoop(config, self.planner, self.fleet, truth, self.rules, self.recorder)
-        pacer = self.loop.pacer
-        pacer.round_trip_s = round_trip_s
-        pacer.resume(0, 0.0)
-        self.planner.frames_to_feedback = pacer.frames_to_feedback(self.planner.layout(0, 3))
-        self.planner.acquire(config.run.acquisition_frames)
+        self.fleet.read_time = lambda: (0, round_trip_s)
+        self.loop.resume(config.run.acquisition_frames)
 
     def take(self, *schemes, until_s=float("inf")):
         """Return the first scheme's frame, saying that the others will be wanted next."""

@@ -20,7 +20,7 @@ def test_on_a_quick_link_in_virtual_time_each_frame_is_ordered_when_the_last_is_
     run = Run()
     frame = run.take(*SCHEMES)
     assert frame.index == len(run.fleet.sent) - 1 == 10
-    assert not run.loop.supersede()
+    assert run.loop.time_s == pytest.approx(frame.time_s + 0.02)
 
 
 @pytest.mark.parametrize("real_time", [False, True])
@@ -68,11 +68,34 @@ def test_superseded_frames_are_recorded_but_not_counted():
     first = run.take(*SCHEMES)
     assert not run.loop.is_outdated("closed_loop")
     assert run.loop.is_outdated("gossip")
-    assert run.loop.supersede()
+    run.loop.supersede()
     superseded = run.recorded[first.index + 1 :]
     assert {(frame.status, frame.superseded) for frame in superseded} == {("acquisition", True)}
     assert run.take("gossip").index == first.index + len(superseded) + 1
     assert run.recorder.tally.summary().schemes.keys() == {"cb", "gossip"}
+    run.take("centralized")
+    assert run.fleet.sent[-1]["uav"].constellation
+
+
+def test_frames_that_ended_long_ago_are_outdated_and_the_time_goes_on(clock):
+    run = Run(real_time=True)
+    ended_s = run.take(*SCHEMES).start / RATE_HZ + 0.05 + 0.025
+    clock.now_s = ended_s + 0.2
+    assert not run.loop.is_outdated(SCHEMES[1])
+    clock.now_s = ended_s + 2.0
+    assert run.loop.is_outdated(SCHEMES[1])
+    assert run.loop.time_s == pytest.approx(run.loop.pacer.time_s(clock.now_s * RATE_HZ), abs=0.03)
+
+
+@pytest.mark.parametrize(("wait_s", "acquisition"), [(0.0, False), (0.3, True)])
+def test_on_a_slow_link_only_a_break_beyond_the_round_trip_calls_for_acquisition(
+    wait_s, acquisition
+):
+    run = Run(round_trip_s=0.6)
+    first = run.take(*SCHEMES, *SCHEMES)
+    run.loop.supersede()
+    run.loop.pacer.hold(run.loop.pacer.next_start(), wait_s)
+    assert (run.take("cb").index > first.index + 1) == acquisition
 
 
 def test_in_virtual_time_a_change_costs_the_round_trip_and_no_frame_number():

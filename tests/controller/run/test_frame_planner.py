@@ -96,6 +96,7 @@ def test_later_the_gap_grows_with_a_host_that_slows_down_and_the_frame_rate_retu
     assert gap_after(quick) == 0.009
     assert gap_after(quick + slow + quick) == 0.051
     assert gap_after(slow + quick * 5) == 0.022
+    assert gap_after([0.3] * 20 + [0.016] * 100) == 0.03
 
 
 def test_one_pause_leaves_the_gap_alone_and_pauses_that_recur_never_lower_the_frame_rate():
