@@ -83,18 +83,19 @@ class Aggregate:
         """Time, phase and its error, by BS."""
         self.lost_s = Series(1)
         self.path_m = Series(3)
-        self._channels = Series(3)
+        self._channels: dict[str, Series] = defaultdict(lambda: Series(3))
         self._last: Frame | None = None
         self._baseline: Frame | None = None
         for frame in frames:
             self._add(frame)
 
-    def optimum(self) -> Reals:
-        """Return time, signal and disturbance under the best weights, (3, frames).
+    def optimum(self, scheme: str | None = None) -> Reals:
+        """Return time, signal and disturbance under the best weights, in all frames or a scheme's.
 
         The channels are the true ones where the record has them, and otherwise the estimates.
         """
-        time_s, available, occupied = self._channels.columns()
+        columns = np.hstack([s.columns() for n, s in self._channels.items() if scheme in (None, n)])
+        time_s, available, occupied = columns[:, columns[0].argsort()]
         shares = np.ones((len(time_s), 1, 1), np.bool_)
         problem = Problem(available[:, None], occupied[:, None], shares)
         return np.stack([time_s, *powers(problem, optimum.centralized(problem))])
@@ -116,7 +117,7 @@ class Aggregate:
             return
         self._add_example(frame)
         self.sinr[frame.scheme].add(frame.time_s, frame.measured.signal, frame.measured.disturbance)
-        self._channels.add(frame.time_s, *_pooled(frame.truth or frame.estimates))
+        self._channels[frame.scheme].add(frame.time_s, *_pooled(frame.truth or frame.estimates))
         for name, station in frame.stations.items():
             if link := station.calibration:
                 self.calibration[name].add(frame.time_s, link.phase_deg, link.phase_error_deg)

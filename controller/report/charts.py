@@ -40,7 +40,9 @@ class Picture(NamedTuple):
 
 
 def comparison(
-    schemes: Mapping[str, Figures], styles: Mapping[str, Style], optimum_db: float | None
+    schemes: Mapping[str, Figures],
+    styles: Mapping[str, Style],
+    optimum_db: Mapping[str, float | None],
 ) -> Figure:
     """Draw each scheme's measured SINR beside the predicted and the ideal one."""
     height_in = max(4.1, 0.3 * len(styles))
@@ -52,8 +54,8 @@ def comparison(
         axes.plot([x for x, _ in known], [row] * len(known), color=style.color, alpha=0.35)
         for sinr_db, mark in known:
             axes.plot(sinr_db, row, color=style.color, **mark)
-    if optimum_db is not None:
-        axes.axvline(optimum_db, color=theme.INK, linestyle=_DASHED, linewidth=1, zorder=1)
+        if (best_db := optimum_db.get(name)) is not None:
+            axes.vlines(best_db, row - 0.5, row + 0.5, theme.INK, _DASHED, linewidth=1, zorder=1)
     axes.set_yticks(range(len(styles)), [theme.label(name) for name in styles])
     axes.set(xlabel="SINR (dB)", ylim=(len(styles) - 0.4, -0.6))
     axes.margins(x=0.07)

@@ -82,9 +82,10 @@ def _sinr(
     aggregate: Aggregate, schemes: Mapping[str, Figures], styles: Mapping[str, Style]
 ) -> dict[str, Any]:
     if not any(figures.measured_sinr_db is not None for figures in schemes.values()):
-        return {"comparison": None, "optimum_db": None}
-    _, signal, disturbance = aggregate.optimum().sum(axis=1)
-    optimum_db = db_or_none(signal / disturbance)
+        return {"comparison": None, "optimum_db": {}}
+    # In a fade one frame can outweigh all others, so each scheme is set against its own frames.
+    sums = {name: aggregate.optimum(name).sum(axis=1) for name in aggregate.sinr}
+    optimum_db = {name: db_or_none(signal / rest) for name, (_, signal, rest) in sums.items()}
     return {
         "optimum_db": optimum_db,
         "comparison": theme.image(charts.comparison(schemes, styles, optimum_db)),

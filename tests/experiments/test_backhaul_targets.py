@@ -17,8 +17,8 @@ SLOW_LINK = {"backhaul.control_delay_s": 0.1}
 @pytest.mark.parametrize(
     ("keys", "reached"),
     [
-        pytest.param({"backhaul.delay_s": 0.002}, ((0.987, 0.982), (0.0, 0.964)), id="backhaul"),
-        pytest.param(SLOW_LINK, ((0.989, 0.984), (0.0, 0.964)), id="control"),
+        pytest.param({"backhaul.delay_s": 0.002}, ((0.987, 0.982), (0.982, 0.964)), id="backhaul"),
+        pytest.param(SLOW_LINK, ((0.989, 0.984), (0.992, 0.964)), id="control"),
     ],
 )
 def test_a_flight_keeps_its_rate_with_20_ms_frames_back_to_back(keys, reached, seeds):

@@ -158,6 +158,13 @@ def test_a_full_disk_keeps_the_earlier_page(flown):
     assert (path.read_bytes(), sorted(flown.iterdir())) == before
 
 
+def test_a_scheme_is_set_against_the_optimum_of_its_own_frames(flown_run):
+    frames = [frame for frame in open_record(flown_run).frames() if frame.status == "measured"]
+    own = [frame for frame in frames if frame.scheme == "cb"]
+    np.testing.assert_array_equal(Aggregate(frames).optimum("cb"), Aggregate(own).optimum())
+    assert 0 < len(own) < len(frames)
+
+
 def test_the_optimum_is_that_of_the_solver(flown_run):
     frames = measured(flown_run)
     _, signal, disturbance = Aggregate(frames).optimum()
