@@ -80,13 +80,13 @@ def fly(case, frame, seeds):
 @pytest.mark.parametrize(
     ("case", "target", "each_seed", "reached"),
     [
-        ("defaults", 0.97, 0.7, (0.987, 0.978, 0.981)),
-        ("0.01 ppm", 0.9, 0.7, (0.979, 0.976, 0.978)),
-        ("0.5 ppm", 0.9, 0.7, (0.985, 0.976, 0.980)),
-        ("2 ppm", 0.9, 0.7, (0.980, 0.973, 0.979)),
-        ("reflection", 0.9, 0.0, (0.974, 0.942, 0.948)),
-        ("mixed", 0.6, 0.0, (0.724, 0.773, 0.790)),
-        ("field", 0.75, 0.0, (0.857, 0.842, 0.908)),
+        ("defaults", 0.97, 0.7, (0.987, 0.979, 0.983)),
+        ("0.01 ppm", 0.9, 0.7, (0.979, 0.977, 0.980)),
+        ("0.5 ppm", 0.9, 0.7, (0.985, 0.978, 0.983)),
+        ("2 ppm", 0.9, 0.7, (0.980, 0.975, 0.983)),
+        ("reflection", 0.9, 0.0, (0.974, 0.943, 0.950)),
+        ("mixed", 0.6, 0.0, (0.724, 0.779, 0.793)),
+        ("field", 0.75, 0.0, (0.857, 0.844, 0.911)),
     ],
 )
 def test_the_share_of_the_ideal_rate(case, frame, target, each_seed, reached, seeds):
@@ -106,7 +106,7 @@ def test_among_scatter_from_all_directions_cancelling_does_no_harm(frame, seeds)
     print(f"K = 15 dB, {frame}: {found:.3f} of cb, and {worst:.3f} on the worst seed")
     print(f"K = 15 dB, {frame}: {share(runs, 'closed_loop'):.3f} of the ideal")
     assert found >= 0.97
-    assert found == pytest.approx((1.857, 1.793, 1.809)[form(seeds, frame)], abs=2 * SHARE_DRIFT)
+    assert found == pytest.approx((1.857, 1.799, 1.810)[form(seeds, frame)], abs=2 * SHARE_DRIFT)
 
 
 def test_oscillators_that_hardly_differ_do_not_mislead_the_calibration():

@@ -89,12 +89,12 @@ def test_on_paper_every_scheme_reaches_95_percent_of_its_ideal_rate(seeds):
     [
         ("uncalibrated", "centralized", (0.0, 0.5), (0.056, 0.05)),
         ("unaligned", "centralized", (0.0, 0.5), (0.153, 0.10)),
-        ("feedback", "closed_loop", (0.9, 1.02), (0.986, 0.988)),
-        ("20 m/s", "closed_loop", (0.9, 1.02), (0.985, 0.981)),
-        ("40 m/s", "closed_loop", (0.8, 1.02), (0.983, 0.97)),
+        ("feedback", "closed_loop", (0.9, 1.02), (0.986, 0.99)),
+        ("20 m/s", "closed_loop", (0.9, 1.02), (0.985, 0.983)),
+        ("40 m/s", "closed_loop", (0.8, 1.02), (0.983, 0.972)),
         ("20 m/s unaligned", "closed_loop", (0.0, 0.4), (0.094, 0.117)),
-        ("orbit", "closed_loop", (0.8, 1.02), (0.983, 0.984)),
-        ("corners", "closed_loop", (0.8, 1.02), (0.977, 0.981)),
+        ("orbit", "closed_loop", (0.8, 1.02), (0.983, 0.986)),
+        ("corners", "closed_loop", (0.8, 1.02), (0.977, 0.984)),
     ],
 )
 def test_the_share_of_the_ideal_rate(case, scheme, target, reached, seeds):

@@ -19,7 +19,7 @@ def play(folder, preset, overrides, frames):
             "hosts.key_file": folder / "controller.key",
             "nodes.uav": {"address": address, "key": lab.keys["uav"].public},
         }
-        with skynull.Testbed(preset, overrides, record=False) as testbed:
+        with skynull.Testbed(preset, overrides, out=folder / "runs") as testbed:
             return list(testbed.run(frames, ["closed_loop", "centralized"]))
 
 
@@ -30,8 +30,10 @@ def steps_ms(frames):
 def test_frames_are_ordered_for_more_than_the_round_trip_ahead(tmp_path):
     frames = play(tmp_path, "bench", {"frame.gap_s": 0.022}, 2)
     assert [frame.scheme for frame in frames] == ["cb", "closed_loop", "centralized"] * 2
-    # These were all ordered together, so a slow computer cannot part them.
-    assert steps_ms(frames) == [50] * 5
+    # The first were all ordered together, even if a slow computer then superseded some.
+    recorded = skynull.open_record(tmp_path / "runs").frames()
+    first = [frame for frame in recorded if frame.superseded or frame.status != "acquisition"]
+    assert steps_ms(first[:6]) == [50] * 5
 
 
 @pytest.mark.long

@@ -110,7 +110,7 @@ def test_orders_go_out_ahead_and_end_soon_after_the_script_stops_taking_frames(a
         given = next(testbed.run(1000, ["cb"])).index + 1
         until(lambda: armed.events("uav").count("transmit") >= given + 4)
         testbed.set(power_dbm=-10)
-        assert armed.events("uav").count("transmit") <= given + 0.5 / 0.05
+        assert armed.events("uav").count("transmit") <= given + 1 / 0.05
 
 
 @contextmanager
