@@ -100,10 +100,8 @@ class Daemon:
         if now - self._last_listened > _GRACE_S and self._lease and not self._in_grace:
             # This thread was kept away, so beats may be waiting. They get one more moment.
             since = now - self._lease.patience_s + _GRACE_S
-            self._in_grace, self._last_heard = (
-                since > self._last_heard,
-                max(self._last_heard, since),
-            )
+            if since > self._last_heard:
+                self._last_heard, self._in_grace = since, True
         self._last_listened = now
         if arrival and not self._sort(arrival):
             self._dropped += 1

@@ -19,9 +19,8 @@ def hop_s(order: Order, hop: int) -> float:
     lengths = order.assignment.lengths
     if hop < FIRST_ROUND_HOP:
         return lengths.gap_s / gap_hops(order)
-    return (lengths.downlink_s + lengths.quiet_s + lengths.idle_s + lengths.gap_s) / round_hops(
-        order
-    )
+    between_s = lengths.downlink_s + lengths.quiet_s + lengths.idle_s + lengths.gap_s
+    return between_s / round_hops(order)
 
 
 class Exchange:

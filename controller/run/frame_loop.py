@@ -20,7 +20,7 @@ from controller.run.frame_planner import FramePlanner
 from controller.run.frame_reports import FrameReports
 from controller.run.ground_truth import GroundTruth
 from controller.run.optimizer import Optimizer
-from controller.run.pacing import RESERVE_S, Pacer
+from controller.run.pacing import Pacer
 from controller.run.recorder import Recorder
 from controller.run.settings import Settings
 from dsp.schemes.catalogue import CATALOGUE
@@ -191,7 +191,7 @@ class FrameLoop:
         frame_s += self.pacer.round_trip_s
         # To give a BS up early saves time only if the run then goes on.
         share = 1 / 8 if self._fleet.can_spare_a_station else 1
-        return 4 * RESERVE_S + frame_s + timeout_s, frame_s + share * timeout_s
+        return 1 + frame_s + timeout_s, frame_s + share * timeout_s
 
 
 def _windows(report: Report) -> list[Burst]:

@@ -65,7 +65,8 @@ class PlanStore:
         if order.acquiring or order.assignment != self._assignment:
             self._assignment, self._complete = order.assignment, {}
         occupied, key = order.assignment.role == "occupied", (order.scheme, order.peers)
-        plan = yield from (_sides(order).occupied if occupied else _sides(order).available)(own)
+        sides = _sides(order)
+        plan = yield from (sides.occupied if occupied else sides.available)(own)
         if plan is None:
             self.plan, self.age = (equal_parts if occupied else left_to_peers)(own.peers), 0
             return
