@@ -33,6 +33,7 @@ TimeS = Annotated[float, Meta(ge=0, le=1e6)]
 Probability = Annotated[float, Meta(ge=0, le=1)]
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
+TiltDeg = Annotated[float, Meta(ge=-90, le=90)]
 CooperationSize = Annotated[int, Meta(ge=1, le=100)]
 Rounds = Annotated[int, Meta(ge=1, le=limits.ROUNDS)]
 
@@ -65,6 +66,7 @@ class Site(Section, frozen=True):
     lat: Latitude | None = None
     lon: Longitude | None = None
     height_m: HeightM | None = None
+    downtilt_deg: TiltDeg | None = None
 
 
 class NetworkConfig(Section, frozen=True):
@@ -83,7 +85,7 @@ class NetworkConfig(Section, frozen=True):
     site_radius_m: Annotated[float, Meta(gt=0, le=1e5)] | None = None
     antenna: Literal["array", "isotropic"] = "array"
     antenna_elements: Annotated[int, Meta(ge=1, le=256)] = 10
-    downtilt_deg: Annotated[float, Meta(ge=-90, le=90)] = 10.0
+    downtilt_deg: TiltDeg = 10.0
 
 
 class BenchConfig(Section, frozen=True):

@@ -16,6 +16,7 @@ class Mast(Struct, frozen=True):
     position_m: tuple[float, float, float]
     sight_draw: float
     """Uniform in [0, 1). The UAV is in line of sight where that is likelier than this."""
+    downtilt_deg: float
 
 
 class Scene(Struct, frozen=True):

@@ -186,12 +186,15 @@ def _local_sites(
     heights_m = [listed[index].height_m for index in kept]
     if missing := heights_m.count(None):
         notes.append(f"{missing} masts take network.mast_height_m, {network.mast_height_m:g} m")
+    tilts_deg = [getattr(listed[index], "downtilt_deg", None) for index in kept]
     sites = []
-    for name, (x_m, y_m), height_m in zip(names, masts_m[kept].tolist(), heights_m, strict=True):
+    for name, (x_m, y_m), height_m, tilt_deg in zip(
+        names, masts_m[kept].tolist(), heights_m, tilts_deg, strict=True
+    ):
         height_m = network.mast_height_m if height_m is None else height_m
         if on_earth and abs(height_m) > _HIGHEST_MAST_M:
             raise InputError(f"{name} is {height_m:g} m high; is that over sea level, or in feet?")
-        sites.append(Site(name, x_m, y_m, height_m=height_m))
+        sites.append(Site(name, x_m, y_m, height_m=height_m, downtilt_deg=tilt_deg))
     return tuple(sites)
 
 

@@ -14,10 +14,10 @@ def air_scene(config: Config, *, awaits_begin: bool = False) -> Scene:
     masts = {}
     if scenario.positions_m is not None:
         draws = scenario.drop(config.run.drop).sight_draws.tolist()
-        for name, (x, y, z), draw in zip(
-            scenario.names, scenario.positions_m.tolist(), draws, strict=True
-        ):
-            masts[name] = Mast((x, y, z), draw)
+        places_m, tilts_deg = scenario.positions_m.tolist(), scenario.downtilts_deg.tolist()
+        masts = dict(
+            zip(scenario.names, map(Mast, map(tuple, places_m), draws, tilts_deg), strict=True)
+        )
     tops_dbm = dict.fromkeys(scenario.names, station_full_scale_dbm(config))
     tops_dbm[scenario.uav] = uav_full_scale_dbm(config)
     scales = {name: dbm - node_radio(config, name).tx_gain_db for name, dbm in tops_dbm.items()}

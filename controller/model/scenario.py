@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from configs.errors import InputError, unknown
-from configs.schema import PAPER_OCCUPIED_COUNT, UAV, Config
+from configs.schema import PAPER_OCCUPIED_COUNT, UAV, Config, NetworkConfig
 from dsp.arrays import Integers, Mask, Reals
 from dsp.network import reuse
 from dsp.network.draws import IndexedDraws
@@ -64,6 +64,7 @@ class Scenario:
     def __init__(self, config: Config) -> None:
         self._config = config
         self.names, self.positions_m, self.tiers = _stations(config)
+        self.downtilts_deg = _downtilts_deg(config.network, len(self.names))
         for name, node in config.nodes.items():
             if node.simulator_key:
                 self.check_node(name)
@@ -154,3 +155,10 @@ def _stations(config: Config) -> tuple[tuple[str, ...], Reals | None, Integers]:
     assert not isinstance(network.sites, str), "the configuration must be localized"
     positions_m = np.array([(site.x_m, site.y_m, site.height_m) for site in network.sites], float)
     return tuple(site.name for site in network.sites), positions_m, site_tiers(positions_m[:, :2])
+
+
+def _downtilts_deg(network: NetworkConfig, count: int) -> Reals:
+    """Return each station's own tilt, or else the network's."""
+    sites = network.sites if isinstance(network.sites, tuple) else ()
+    own = [site.downtilt_deg for site in sites] or [None] * count
+    return np.array([network.downtilt_deg if tilt is None else tilt for tilt in own], float)

@@ -14,7 +14,8 @@ class Antenna:
     """`elements` dipoles, half a wavelength apart. The gain is the same in every azimuth."""
 
     elements: int
-    downtilt_deg: float
+    downtilt_deg: Reals | float
+    """Of one mast, or of each of many."""
 
     def gain(self, elevation_rad: Reals | float) -> Reals:
         """Return the power gain 1.64 (cos(π/2 sin e) / cos e)² |AF|² / elements.

@@ -4,8 +4,8 @@ Positions are (..., 3) arrays of east, north and height above ground. All argume
 """
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -40,6 +40,11 @@ class Propagation:
     antenna: Antenna | None
     rician_k_db: float | None = None
     ground_reflection: float = 0.0
+
+    def tilted(self, downtilt_deg: Reals | float) -> Self:
+        """Return the model for masts with tilts of their own, which broadcast as the masts do."""
+        antenna = self.antenna and Antenna(self.antenna.elements, downtilt_deg)
+        return replace(self, antenna=antenna)
 
     def in_sight(self, masts_m: Reals, uav_m: Reals, sight_draw: Reals | float) -> Mask:
         """Return where line of sight is likelier than the link's own uniform draw.
@@ -89,7 +94,7 @@ class Propagation:
         """Return the distance flown over which shadowing decorrelates to 1/e."""
         return np.where(in_sight, *MODELS[self.model].correlation_m)
 
-    def mast_gain(self, a_m: Reals, b_m: Reals) -> Reals:
+    def mast_gain(self, a_m: Reals, b_m: Reals, b_downtilt_deg: Reals | float) -> Reals:
         """Return the power gain between masts: in line of sight, each antenna at the horizon.
 
         The taller mast takes the UAV's place in the formula, so both directions are the same.
@@ -97,7 +102,8 @@ class Propagation:
         a_is_taller = a_m[..., 2:] > b_m[..., 2:]
         link = Geometry.between(np.where(a_is_taller, b_m, a_m), np.where(a_is_taller, a_m, b_m))
         clear_db, _ = self._loss_db(link)
-        return self._antenna_gain(0.0) ** 2 * power_from_db(-clear_db)
+        antennas = self._antenna_gain(0.0) * self.tilted(b_downtilt_deg)._antenna_gain(0.0)
+        return antennas * power_from_db(-clear_db)
 
     def _loss_db(self, link: Geometry) -> tuple[Reals, Reals]:
         return MODELS[self.model].loss_db(link, self.carrier_hz / 1e9)

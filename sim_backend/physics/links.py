@@ -72,6 +72,7 @@ class FieldLinks:
         masts = [scene.masts.get(name) for name in names]
         self._masts_m = np.array([mast.position_m if mast else (0.0, 0.0, 0.0) for mast in masts])
         self._sight_draws = np.array([mast.sight_draw if mast else 0.0 for mast in masts])
+        self._tilts_deg = np.array([mast.downtilt_deg if mast else 0.0 for mast in masts])
         self._shadowing = Shadowing([draws.of("shadowing", name) for name in names])
         scatter = [draws.of("scatter", name) for name in names]
         spread_deg = config.channel.scatter_spread_deg
@@ -122,7 +123,10 @@ class FieldLinks:
     def _gains_to_mast(self, mast: int) -> Complexes:
         others = np.delete(np.arange(len(self._masts_m)), [mast, self._uav])
         gains = np.zeros(len(self._masts_m), np.complex128)
-        gains[others] = np.sqrt(self._model.mast_gain(self._masts_m[others], self._masts_m[mast]))
+        model, places_m = self._model.tilted(self._tilts_deg[others]), self._masts_m
+        gains[others] = np.sqrt(
+            model.mast_gain(places_m[others], places_m[mast], self._tilts_deg[mast])
+        )
         return gains
 
     def _aerial_rays(
@@ -136,8 +140,10 @@ class FieldLinks:
             scatter = self._scatter.at(masts, uav_m, SPEED_OF_LIGHT_MPS / carrier_hz)
             # Scattered rays have their own Doppler, so the direct ray's phase must not reach them.
             scatter *= np.exp(2j * np.pi * carrier_hz * delay_s(masts_m, uav_m))
-        amplitude = self._model.amplitude(masts_m, uav_m, in_sight, shadowing)
-        return self._model.rays(masts_m, uav_m, amplitude, scatter)
+        model = self._model.tilted(self._tilts_deg[masts])
+        return model.rays(
+            masts_m, uav_m, model.amplitude(masts_m, uav_m, in_sight, shadowing), scatter
+        )
 
     def _reach_in_second(self, second: int) -> float:
         masts_m = np.delete(self._masts_m, self._uav, axis=0)

@@ -19,7 +19,10 @@ def plain_scene(config, full_scale_dbm=-30.0):
     masts = {}
     if scenario.positions_m is not None:
         places = zip(scenario.names, scenario.positions_m.tolist(), strict=True)
-        masts = {name: Mast(tuple(position_m), 0.0) for name, position_m in places}
+        masts = {
+            name: Mast(tuple(position_m), 0.0, config.network.downtilt_deg)
+            for name, position_m in places
+        }
     return Scene(config, masts, dict.fromkeys([*scenario.names, UAV], full_scale_dbm))
 
 

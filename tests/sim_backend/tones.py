@@ -34,7 +34,7 @@ def bench(flawless=True, **keys):
 def field(flawless=True, **keys):
     """Two isotropic masts and the UAV in free space. 0 dBFS leaves as 40 dBm."""
     keys = {"channel__model": "free-space", "network__antenna": "isotropic", **keys}
-    masts = {name: Mast(position_m, 0.0) for name, position_m in MASTS_M.items()}
+    masts = {name: Mast(position_m, 0.0, 10.0) for name, position_m in MASTS_M.items()}
     config = load_config("paper", _overrides(flawless, keys))
     return Medium(Scene(config, masts, dict.fromkeys([*masts, UAV], 0.0)))
 

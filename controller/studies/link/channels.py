@@ -25,7 +25,7 @@ class UavChannels:
     def __init__(self, config: Config, scenario: Scenario) -> None:
         self._config = config
         self._masts_m = scenario.positions_m
-        self._propagation = propagation(config)
+        self._propagation = propagation(config).tilted(scenario.downtilts_deg)
         self._flight = flight(config.uav)
 
     def magnitudes(self, drops: Drops) -> Reals:

@@ -65,7 +65,7 @@ class GroundUsers:
 
     def __init__(self, config: Config, scenario: Scenario) -> None:
         assert scenario.positions_m is not None, "a bench has no cells"
-        self._masts_m = scenario.positions_m
+        self._masts_m, self._tilts_deg = scenario.positions_m, scenario.downtilts_deg
         self._radii_m = inscribed_radii_m(self._masts_m[:, :2], config.network.cell_radius_m)
         self._propagation = propagation(config)
         self._shadowing = config.channel.shadowing
@@ -89,5 +89,7 @@ class GroundUsers:
         ends_m = self._masts_m[stations][:, None], users_m[:, :, None]
         in_sight = self._propagation.in_sight(*ends_m, sight_draws)
         shadowing = draws.normal(1)[..., 0] if self._shadowing else None
-        amplitude = self._propagation.amplitude(*ends_m, in_sight, shadowing)
+        amplitude = self._propagation.tilted(self._tilts_deg[stations][:, None]).amplitude(
+            *ends_m, in_sight, shadowing
+        )
         return np.asarray(np.sqrt(self._snr) * amplitude * np.exp(2j * np.pi * turns))

@@ -8,12 +8,16 @@ import pytest
 from scipy import stats
 
 from configs.loader import load_config
+from controller.field.localize import localize
+from controller.fleet.air_scene import air_scene
 from controller.model.scenario import Scenario
 from controller.model.snapshot import Snapshot
 from controller.model.solve import solve
 from controller.studies.link.channels import UavChannels
 from controller.studies.link.level import LinkLevel
 from controller.studies.sweep import sweep
+from dsp.network.antenna import Antenna
+from sim_backend.physics.medium import Medium
 from sim_backend.scene import propagation
 
 NOISE_W = 10 ** (-16.4 - 3) * 180e3
@@ -121,3 +125,18 @@ def test_drops_are_spread_evenly_along_a_route():
     centre = UavChannels(config, scenario).magnitudes(scenario.drops(range(500)))[:, 0]
     east_m = np.sqrt((0.15 / (4 * np.pi) / centre) ** 2 / NOISE_W - 175**2)
     assert stats.kstest(east_m, stats.uniform(100, 900).cdf).pvalue > 1e-3
+
+
+def test_a_site_has_its_own_tilt_in_the_formulas_and_in_the_air():
+    sites = [
+        {"name": "own", "x_m": -900, "y_m": 0, "downtilt_deg": -8},
+        {"name": "plain", "x_m": 900, "y_m": 0},
+    ]
+    overrides = {"network.sites": sites, "uav.x_m": 0, "uav.y_m": 0, "sim.chain_gain_db": 0}
+    config = localize(load_config("paper", overrides | {"network.occupied_count": 1})).config
+    scenario, elevation = Scenario(config), np.arctan2(175, 900)
+    expected = Antenna(10, -8).gain(elevation) / Antenna(10, 10).gain(elevation)
+    own, plain = UavChannels(config, scenario).magnitudes(scenario.drops(range(1)))[0]
+    medium = Medium(air_scene(config))
+    on_air = abs(medium.downlink([medium.radios["own"], medium.radios["plain"]], 0, 0.0))
+    assert [own / plain, on_air[0] / on_air[1]] == pytest.approx([expected**0.5] * 2)

@@ -100,5 +100,5 @@ def test_masts_hear_each_other_equally_with_the_gain_at_the_horizon(name):
     antenna, (low, high) = Antenna(10, 10), ends(8, 40, 900)
     model = Propagation(name, 2e9, antenna)
     expected = Propagation(name, 2e9, None).gain(low, high, True) * antenna.gain(0.0) ** 2
-    assert model.mast_gain(low, high) == model.mast_gain(high, low)
-    assert model.mast_gain(low, high) / expected == pytest.approx(1)
+    assert model.mast_gain(low, high, 10) / expected == pytest.approx(1)
+    assert model.mast_gain(low, high, 3) == model.tilted(3).mast_gain(high, low, 10)
