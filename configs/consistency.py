@@ -17,6 +17,7 @@ _BLOCK_REACH_HZ = 120e3
 def check_consistency(config: Config) -> None:
     """Raise InputError for the first contradiction in a configuration."""
     _check_network(config)
+    _check_ground(config)
     _check_channel(config)
     _check_flight(config)
     _check_radio(config)
@@ -35,7 +36,7 @@ def check_station_names(names: Iterable[str], key: str) -> None:
 
 def check_cooperation_size(config: Config, size: int) -> None:
     """Refuse an M that leaves every occupied BS without a neighbour."""
-    if not config.bench and size <= (tiers := config.network.reuse_tiers):
+    if not (config.bench or config.has_budget) and size <= (tiers := config.network.reuse_tiers):
         raise InputError(
             f"protocol.cooperation_size (M = {size}) must exceed network.reuse_tiers "
             f"(q = {tiers}), since no available BS lies within q tiers of an occupied one"
@@ -73,6 +74,20 @@ def _check_network(config: Config) -> None:
     sizes = [config.protocol.cooperation_size, *(c.cooperation_size for c in config.timeline)]
     for size in filter(None, sizes):
         check_cooperation_size(config, size)
+
+
+def _check_ground(config: Config) -> None:
+    for cell, user in config.ground.users.items():
+        key = f"ground.users.{cell}"
+        if (user.x_m is None) != (user.y_m is None):
+            raise InputError(f"{key} needs both x_m and y_m, or neither")
+        if config.bench and user.x_m is not None:
+            raise InputError(f"{key}: a bench has no geometry; give path_loss_db for x_m and y_m")
+        if user.path_loss_db and not config.bench:
+            raise InputError(f"{key}.path_loss_db is for a bench; elsewhere give x_m and y_m")
+        for name in user.path_loss_db:
+            if config.bench and name not in config.bench.stations:
+                raise unknown(f"station in {key}.path_loss_db:", name, config.bench.stations)
 
 
 def _check_channel(config: Config) -> None:
@@ -113,7 +128,8 @@ def _check_radio(config: Config) -> None:
     check_bands(config.safety)
     parse_device(radio.device)
     if radio.full_scale_dbm is not None:
-        highest_dbm = max(config.highest_power_dbm, config.uav.beacon_power_dbm)
+        others_dbm = config.uav.beacon_power_dbm, config.sounding_power_dbm
+        highest_dbm = max(config.highest_power_dbm, *others_dbm)
         if highest_dbm > radio.full_scale_dbm + radio.level_dbfs:
             raise InputError(
                 f"a power of {highest_dbm:g} dBm leaves no room for peaks: radio.full_scale_dbm "

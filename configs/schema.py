@@ -33,6 +33,7 @@ TimeS = Annotated[float, Meta(ge=0, le=1e6)]
 Probability = Annotated[float, Meta(ge=0, le=1)]
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
+BudgetDb = Annotated[float, Meta(ge=0.001, le=60)]
 TiltDeg = Annotated[float, Meta(ge=-90, le=90)]
 CooperationSize = Annotated[int, Meta(ge=1, le=100)]
 Rounds = Annotated[int, Meta(ge=1, le=limits.ROUNDS)]
@@ -86,6 +87,7 @@ class NetworkConfig(Section, frozen=True):
     antenna: Literal["array", "isotropic"] = "array"
     antenna_elements: Annotated[int, Meta(ge=1, le=256)] = 10
     downtilt_deg: TiltDeg = 10.0
+    ground_loss_db: BudgetDb | None = None
 
 
 class BenchConfig(Section, frozen=True):
@@ -94,6 +96,23 @@ class BenchConfig(Section, frozen=True):
     stations: Annotated[tuple[Name, ...], Meta(min_length=1, max_length=limits.RADIOS)]
     path_loss_db: dict[Name, LossDb] = field(default_factory=dict)
     default_loss_db: LossDb = 60.0
+    user_loss_db: LossDb = 120.0
+
+
+class UserConfig(Section, frozen=True):
+    """One cell's ground user: where it stands, or on a bench its losses from the BSs."""
+
+    x_m: CoordinateM | None = None
+    y_m: CoordinateM | None = None
+    path_loss_db: dict[Name, LossDb] = field(default_factory=dict)
+
+
+class GroundConfig(Section, frozen=True):
+    """The users of the occupied cells. `users` goes by the name of each one's BS."""
+
+    radios: bool = False
+    sounding_power_dbm: PowerDbm | None = None
+    users: dict[Name, UserConfig] = field(default_factory=dict)
 
 
 class ChannelConfig(Section, frozen=True):
@@ -162,6 +181,7 @@ class FrameConfig(Section, frozen=True):
     quiet_s: Annotated[float, Meta(ge=1e-3, le=0.02)] = 1e-3
     idle_s: Annotated[float, Meta(ge=0, le=10)] | None = None
     guard_symbols: Annotated[int, Meta(ge=1, le=3)] = 1
+    sounding_s: Annotated[float, Meta(ge=2e-3, le=0.02)] = 4e-3
 
 
 class RadioConfig(Section, frozen=True):
@@ -301,6 +321,23 @@ class Config(Section, frozen=True):
     sim: SimConfig = SimConfig()
     backhaul: BackhaulConfig = BackhaulConfig()
     timeline: tuple[Change, ...] = ()
+    ground: GroundConfig = field(default_factory=GroundConfig)
+
+    @property
+    def has_budget(self) -> bool:
+        """Whether a budget protects the ground users, in place of the q-tier rule."""
+        return self.network.ground_loss_db is not None
+
+    @property
+    def has_ground_radios(self) -> bool:
+        """Whether each ground user is a node."""
+        return self.ground.radios or self.has_budget or bool(self.ground.users)
+
+    @property
+    def sounding_power_dbm(self) -> float:
+        """What a ground user sends."""
+        own_dbm = self.ground.sounding_power_dbm
+        return self.uav.beacon_power_dbm if own_dbm is None else own_dbm
 
     @property
     def highest_power_dbm(self) -> float:

@@ -31,9 +31,10 @@ def command(
     if as_json:
         print_json({"schemes": {name: _document(found) for name, found in solutions.items()}})
         return
+    budget = f", δ = {snapshot.ground.loss_db:g} dB" if snapshot.ground else ""
     say(
         f"{len(snapshot.available)} available and {len(snapshot.occupied)} occupied BSs, "
-        f"L = {snapshot.rounds}\n"
+        f"L = {snapshot.rounds}{budget}\n"
     )
     out.print(_figures(snapshot, solutions))
     if not schemes:
@@ -49,13 +50,18 @@ def _document(solution: Solution) -> dict[str, object]:
         "sinr_db": solution.sinr_db,
         "rate_bps_hz": solution.rate_bps_hz,
         "weights": {name: pairs(streams) for name, streams in solution.weights.items()},
+        "ground_loss_db": solution.ground_loss_db,
     }
 
 
 def _figures(snapshot: Snapshot, solutions: dict[str, Solution]) -> Table:
     result = table("scheme", "SINR dB", "rate bps/Hz", "S/N dB", "(I+N)/N dB")
+    if snapshot.ground:
+        result.add_column("worst user's loss dB", justify="right")
     for name, solution in solutions.items():
         levels = [figure(db_or_none(power)) for power in snapshot.powers(solution.weights)]
+        if snapshot.ground:
+            levels.append(figure(max(solution.ground_loss_db.values(), default=None)))
         result.add_row(name, figure(solution.sinr_db), figure(solution.rate_bps_hz), *levels)
     return result
 

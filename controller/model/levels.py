@@ -24,6 +24,11 @@ def uav_full_scale_dbm(config: Config) -> float:
     return _full_scale_dbm(config, config.uav.beacon_power_dbm)
 
 
+def user_full_scale_dbm(config: Config) -> float:
+    """Return the power of 0 dBFS at a ground user's configured gain."""
+    return _full_scale_dbm(config, config.sounding_power_dbm)
+
+
 def _full_scale_dbm(config: Config, highest_dbm: float) -> float:
     """Without a calibration, the highest power is by definition `radio.level_dbfs`."""
     calibrated_dbm = config.radio.full_scale_dbm

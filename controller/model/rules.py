@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from configs.errors import InputError, unknown
 from configs.schema import SCHEMES
 from controller.environment.forked import ForkedError, call_forked
+from controller.model import budget
 from controller.model.snapshot import Snapshot
 from dsp.schemes import catalogue
 from dsp.schemes.catalogue import BASELINE
@@ -38,6 +39,7 @@ class Rules:
         A user's rule may have a memory, in itself, a closure or a global. So only a copy of this
         process sees the truth, and the rule that steers the radios never does.
         """
+        truth = budget.within(truth, budget.allowances(truth))
 
         def powers() -> tuple[float, float]:
             weights = self._rules[name](truth)

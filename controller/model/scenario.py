@@ -1,7 +1,7 @@
 """A configuration's base stations: where they stand, and which role each has in a drop."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -44,6 +44,15 @@ class Roles:
     occupied: tuple[str, ...]
     shares: dict[str, tuple[str, ...]]
     """For each occupied station, the available ones that may hold its symbols."""
+    users: dict[str, str] = field(default_factory=dict)
+    """For each occupied station, the node of its ground user, if those have radios."""
+    near: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """Under a budget, the occupied stations for which the q-tier rule would silence each other."""
+
+
+def user_node(cell: str) -> str:
+    """Return the name of the node of a station's ground user."""
+    return f"{cell}-user"
 
 
 class Scenario:
@@ -65,16 +74,31 @@ class Scenario:
         self._config = config
         self.names, self.positions_m, self.tiers = _stations(config)
         self.downtilts_deg = _downtilts_deg(config.network, len(self.names))
+        self._check_users()
         for name, node in config.nodes.items():
             if node.simulator_key:
                 self.check_node(name)
         self._reuse_tiers = 0 if config.bench else config.network.reuse_tiers
         self._near = self.tiers <= self._reuse_tiers
+        self._barred = self.tiers == 0 if config.has_budget else self._near
+        """The stations that an occupied one keeps from serving the UAV, itself among them."""
 
     def check_node(self, name: str) -> None:
-        """Raise InputError unless a name is that of the UAV or of a BS."""
-        if name not in (self.uav, *self.names):
-            raise unknown("node", name, (self.uav, *self.names))
+        """Raise InputError unless a name is that of the UAV, a BS or a ground user's radio."""
+        known, users = (self.uav, *self.names), [*map(user_node, self.names)]
+        if name not in (*known, *users):
+            raise unknown("node", name, (*known, *users) if "user" in name else known)
+        if name not in known and not self._config.has_ground_radios:
+            raise InputError(f"{name} is a ground user's radio; set ground.radios = true")
+
+    @cached_property
+    def user_cells(self) -> tuple[str, ...]:
+        """The stations whose user has a radio: those occupied at the start, and those listed."""
+        config = self._config
+        if not config.has_ground_radios:
+            return ()
+        cells = {*self.drop(config.run.drop).occupied, *config.ground.users}
+        return tuple(n for n in self.names if n in cells or user_node(n) in config.nodes)
 
     def drop(self, index: int) -> Drop:
         """Return a drop, which depends on `run.seed` and `index` alone."""
@@ -90,19 +114,32 @@ class Scenario:
         else:
             occupied = np.tile(self._indices(listed), (len(indices), 1))
         sight_draws = draws.named("sight").uniform(len(self.names))
-        return Drops(occupied, reuse.available(self._near, occupied), sight_draws, draws)
+        return Drops(occupied, reuse.available(self._barred, occupied), sight_draws, draws)
 
     def roles(self, occupied: Sequence[str], cooperation_size: int) -> Roles:
-        """Return the roles that follow from the occupied stations, by the q-tier rule and M."""
+        """Return the roles that follow from the occupied stations, by the rule in force and M."""
         indices = self._indices(occupied)
-        available = reuse.available(self._near, indices)
+        available = reuse.available(self._barred, indices)
         shares = {
             self.names[j]: self._named(
                 np.flatnonzero(available & (self.tiers[j] <= cooperation_size))
             )
             for j in indices
         }
-        return Roles(self._named(np.flatnonzero(available)), self._named(indices), shares)
+        serving = np.flatnonzero(available)
+        # With no tier at all, to fall back would be to take the budget for unlimited.
+        near = self.tiers[:, indices] <= max(self._config.network.reuse_tiers, 1)
+        return Roles(
+            self._named(serving),
+            self._named(indices),
+            shares,
+            self._users(self._named(indices)),
+            {
+                self.names[n]: self._named(indices[near[n]])
+                for n in serving
+                if self._config.has_budget
+            },
+        )
 
     @cached_property
     def occupied_count(self) -> int:
@@ -120,6 +157,27 @@ class Scenario:
                 f"random placement reaches at most {most}"
             )
         return count
+
+    def _check_users(self) -> None:
+        for cell in self._config.ground.users:
+            if cell not in self.names:
+                raise unknown("base station in ground.users:", cell, self.names)
+        taken = {*self.names} & {*map(user_node, self.names)}
+        if taken and self._config.has_ground_radios:
+            raise InputError(
+                f"{min(taken)!r} names a ground user's radio; rename that base station"
+            )
+
+    def _users(self, occupied: Sequence[str]) -> dict[str, str]:
+        if not self._config.has_ground_radios:
+            return {}
+        for cell in occupied:
+            if cell not in self.user_cells:
+                raise InputError(
+                    f"cannot occupy {cell}, as its ground user has no radio; "
+                    f"add the table [ground.users.{cell}] to give it one"
+                )
+        return {cell: user_node(cell) for cell in occupied}
 
     def _default_count(self) -> int:
         """Return the paper's K on a grid, and elsewhere the paper's share of the stations."""

@@ -14,13 +14,13 @@ import numpy as np
 from configs import limits
 from configs.documents import convert, parse_json
 from configs.errors import InputError, unknown
-from configs.schema import Name, ProtocolConfig, Rounds
+from configs.schema import BudgetDb, Name, ProtocolConfig, Rounds
 from configs.text import read_text
 from dsp.arrays import Complexes, Pair
 from dsp.schemes import phases
 from dsp.schemes.phases import UAV_STREAM
 from dsp.schemes.problem import Problem, Split
-from dsp.units import amplitude_from_db
+from dsp.units import amplitude_from_db, power_from_db
 
 Weights = dict[str, dict[str, complex]]
 """In √W, by available BS and then by stream: "uav", or the name of an occupied BS."""
@@ -34,6 +34,22 @@ _POWER_TOLERANCE = 1e-6
 """Lets through weights that were scaled to the limit in single precision."""
 
 
+class GroundUser(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """What one ground user hears."""
+
+    floor_w: float
+    """I_k: noise plus the other occupied BSs."""
+    gains: dict[Name, float]
+    """β_nk: the power gain |f|² from each available BS. One that is left out is zero."""
+
+
+class GroundBudget(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """δ, and the users that it holds for, each by the name of its occupied BS."""
+
+    loss_db: BudgetDb
+    users: dict[Name, GroundUser]
+
+
 class Snapshot(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Downlink channels f by BS name. Where two available BSs tie, the one listed first wins."""
 
@@ -44,6 +60,8 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     occupied: dict[Name, Pair]
     shares: dict[Name, tuple[Name, ...]] = {}
     """For each occupied BS, the available ones that may hold its symbols."""
+    ground: GroundBudget | None = None
+    """`solve` keeps to it. The methods here do not."""
 
     def problem(self) -> Problem:
         """Return the magnitudes in units of the noise, in the order in which the BSs are listed."""
@@ -134,8 +152,7 @@ def as_snapshot(source: Source) -> Snapshot:
     """Return a checked snapshot. In a mapping, a channel may also be a complex number."""
     if isinstance(source, str | os.PathLike):
         return read_snapshot(source)
-    document = msgspec.structs.asdict(source) if isinstance(source, Snapshot) else source
-    return _from_document(_plain(document), "snapshot")
+    return _from_document(_plain(source), "snapshot")
 
 
 def _pair(value: complex) -> Pair:
@@ -154,6 +171,8 @@ def _plain(value: object, depth: int = 0) -> object:
         return value
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, msgspec.Struct):
+        value = msgspec.structs.asdict(value)
     if isinstance(value, Mapping):
         return {key: _plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -172,6 +191,7 @@ def _from_document(document: object, source: object) -> Snapshot:
     try:
         _check_names(snapshot)
         _check_levels(snapshot)
+        _check_ground(snapshot)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     return snapshot
@@ -193,13 +213,8 @@ def _check_names(snapshot: Snapshot) -> None:
 
 
 def _check_levels(snapshot: Snapshot) -> None:
-    lowest, highest = _POWER_RANGE_W
-    for key, watts in (("power_w", snapshot.power_w), ("noise_w", snapshot.noise_w)):
-        if not lowest <= watts <= highest:
-            raise InputError(
-                f"{key}: expected a positive power in watts, from {lowest:g} to {highest:g}; "
-                f"found {watts:g}"
-            )
+    _check_power("power_w", snapshot.power_w)
+    _check_power("noise_w", snapshot.noise_w)
     strongest = amplitude_from_db(_HIGHEST_SNR_DB) * math.sqrt(snapshot.noise_w / snapshot.power_w)
     for role, channels in (("available", snapshot.available), ("occupied", snapshot.occupied)):
         for name, pair in channels.items():
@@ -208,6 +223,34 @@ def _check_levels(snapshot: Snapshot) -> None:
                     f"{role}.{name}: {list(pair)} arrives more than {_HIGHEST_SNR_DB:g} dB over "
                     "the noise; expected a linear amplitude, with power_w and noise_w in watts"
                 )
+
+
+def _check_ground(snapshot: Snapshot) -> None:
+    for cell, user in snapshot.ground.users.items() if snapshot.ground else ():
+        key = f"ground.users.{cell}"
+        if cell not in snapshot.occupied:
+            raise InputError(f"ground.users: {_not_among('occupied', cell, snapshot.occupied)}")
+        _check_power(f"{key}.floor_w", user.floor_w)
+        strongest = power_from_db(_HIGHEST_SNR_DB) * user.floor_w / snapshot.power_w
+        for name, gain in user.gains.items():
+            if name not in snapshot.available:
+                raise InputError(
+                    f"{key}.gains: {_not_among('available', name, snapshot.available)}"
+                )
+            if not 0 <= gain <= strongest:
+                raise InputError(
+                    f"{key}.gains.{name}: expected a linear power gain, from 0 to what arrives "
+                    f"{_HIGHEST_SNR_DB:g} dB over floor_w; found {gain:g}"
+                )
+
+
+def _check_power(key: str, watts: float) -> None:
+    lowest, highest = _POWER_RANGE_W
+    if not lowest <= watts <= highest:
+        raise InputError(
+            f"{key}: expected a positive power in watts, from {lowest:g} to {highest:g}; "
+            f"found {watts:g}"
+        )
 
 
 def _not_among(role: str, name: str, known: Mapping[str, object]) -> str:

@@ -1,9 +1,10 @@
-"""The paper's second-order cone program in cvxpy: the independent check, and the one to extend."""
+"""The cone programs in cvxpy: the independent check, and the ones to extend."""
 
 import cvxpy as cp
 import numpy as np
 
 from configs.errors import RunError
+from dsp.arrays import Reals
 from dsp.schemes.problem import Problem, Split
 
 
@@ -37,6 +38,20 @@ def solve_socp(problem: Problem) -> Split:
     # The solver meets the power limit only to its tolerance.
     found /= np.maximum(np.linalg.norm(found, axis=1, keepdims=True), 1.0)
     return Split(found[:, 0], found[:, 1:])
+
+
+def solve_budget(available: Reals, coupling: Reals) -> Reals:
+    """Return the allowances (N,) that give the most Σ h_n a_n within every ground user's budget."""
+    if not available.any():
+        return np.zeros(len(available))
+    # Each variable is a_n over what BS n could send alone, which keeps it near 1.
+    alone = (available > 0) / np.sqrt(coupling.max(axis=1, initial=1.0))
+    parts, worth = cp.Variable(len(available), nonneg=True), available * alone
+    budgets = [cp.norm(cp.multiply(np.sqrt(column) * alone, parts)) <= 1 for column in coupling.T]
+    _run(cp.Problem(cp.Maximize(worth / worth.sum() @ parts), [parts <= 1, *budgets]))
+    found = alone * np.minimum(parts.value, 1.0)
+    # The solver meets the budgets only to its tolerance.
+    return np.asarray(found / np.sqrt((found**2 @ coupling).max(initial=1.0)))
 
 
 def _least_disturbance(problem: Problem) -> float:

@@ -9,7 +9,8 @@ import numpy as np
 
 from configs.errors import unknown
 from configs.schema import SCHEMES
-from controller.model.snapshot import Source, Weights, as_snapshot
+from controller.model import budget
+from controller.model.snapshot import Snapshot, Source, Weights, as_snapshot
 from dsp.schemes.catalogue import CATALOGUE
 from dsp.schemes.problem import Problem, Split, rate, sinr
 from dsp.units import db_or_none
@@ -25,6 +26,8 @@ class Solution(msgspec.Struct, frozen=True):
     """None where no signal reaches the UAV."""
     rate_bps_hz: float
     weights: Weights
+    ground_loss_db: dict[str, float] = {}
+    """Under a budget, what each ground user loses on average over the phases, by its BS."""
 
 
 def solve(
@@ -33,18 +36,29 @@ def solve(
     """Solve a snapshot, given as a `Snapshot`, a mapping or the path of a JSON file.
 
     `solver` finds `sharing_bound` and `centralized`: "exact" by the price method and the closed
-    form, "cvxpy" by the paper's cone program.
+    form, "cvxpy" by the paper's cone program. It also finds the allowances under a budget.
     """
     if solver not in SOLVERS:
         raise unknown("solver", solver, SOLVERS)
     snapshot = as_snapshot(source)
-    problem = snapshot.problem()
-    solutions = {}
+    allowed = _allowances(snapshot, solver)
+    scaled = budget.within(snapshot, allowed)
+    problem, solutions = scaled.problem(), {}
     for scheme in schemes:
         split = _split(scheme, problem, snapshot.rounds, solver)
         ratio = float(sinr(problem, split))
-        solutions[scheme] = Solution(db_or_none(ratio), float(rate(ratio)), snapshot.weights(split))
+        weights = budget.as_sent(scaled.weights(split), allowed)
+        losses_db = budget.losses_db(snapshot, weights)
+        solutions[scheme] = Solution(db_or_none(ratio), float(rate(ratio)), weights, losses_db)
     return solutions
+
+
+def _allowances(snapshot: Snapshot, solver: str) -> dict[str, float]:
+    if solver == "exact" or not snapshot.ground:
+        return budget.allowances(snapshot)
+    from controller.model.socp import solve_budget
+
+    return budget.allowances(snapshot, solve_budget)
 
 
 def _split(scheme: str, problem: Problem, rounds: int, solver: str) -> Split:

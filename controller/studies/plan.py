@@ -80,8 +80,8 @@ def make_plan(
     drops = DEFAULT_DROPS[level] if drops is None else drops
     if not 1 <= drops <= MOST_DROPS:
         raise InputError(f"--drops must be 1 to {MOST_DROPS:,}, found {drops}")
-    if ground_users and level != "link":
-        raise InputError("--ground-users needs --level link: the ground users have no radios")
+    if ground_users and level == "samples":
+        overrides = {**overrides, "ground.radios": True}
 
     points, notes = [], dict[str, None]()
     for values in _combinations(vary):
@@ -93,8 +93,6 @@ def make_plan(
         else:
             check_runnable(localized.config)
         size = batch_drops(Scenario(localized.config))
-        if ground_users and localized.config.bench:
-            raise InputError("--ground-users needs cells to place them in, and a bench has none")
         shown = {key: _shown(key, value, localized.config) for key, value in values.items()}
         points.append(SweepPoint(shown, localized.config, size if level == "link" else 1))
     _check_rows_differ(vary, points)

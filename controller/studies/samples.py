@@ -21,6 +21,7 @@ _FIELDS = {
     "backhaul_bytes": "backhaul_bytes",
 }
 """For each figure of a sweep, the field of a run's summary that it is taken from."""
+_GROUND_FIELDS = {"ground_loss_db": "measured_ground_loss_db"}
 
 
 def check_runnable(config: Config) -> None:
@@ -39,12 +40,13 @@ def measure_drop(config: Config, index: int, arm: bool) -> tuple[DropFigures, li
         for _ in testbed.run():
             pass
         schemes = testbed.summary().schemes
+    fields = _FIELDS | (_GROUND_FIELDS if config.has_ground_radios else {})
     figures: DropFigures = {
         figure: {
             scheme: np.array([getattr(schemes[scheme], field)], float)
             for scheme in config.run.schemes
         }
-        for figure, field in _FIELDS.items()
+        for figure, field in fields.items()
     }
     return figures, warnings
 

@@ -6,22 +6,15 @@ all the others interfere. The weights' phases suit the UAV, so here they only ad
 own phases, which are uniformly random.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from configs.schema import Config
-from controller.model.scenario import Drops, Scenario
-from controller.studies.link.channels import snr_at_unit_gain
-from dsp.arrays import Complexes, Integers, Reals
-from dsp.network.draws import IndexedDraws
-from dsp.network.grid import inscribed_radii_m, points_in_cell
-from dsp.schemes.beamforming import all_in_phase
-from dsp.schemes.problem import Problem, Split, rate
+from dsp.arrays import Complexes, Reals
+from dsp.schemes.budget import allowed_rise
+from dsp.schemes.problem import Split, rate
 from dsp.units import db_from_power
-from sim_backend.scene import propagation
-
-_USER_HEIGHT_M = 1.5
 
 
 @dataclass(frozen=True)
@@ -32,7 +25,16 @@ class Listeners:
     """(drops, K users, N)."""
     from_occupied: Complexes
     """(drops, K users, K stations)."""
-    without_itc: Split
+
+    def coupling(self, loss_db: float) -> Reals:
+        """Return the budget's B_nk, as (drops, N, K)."""
+        floors = 1 + _from_other_cells(np.abs(self.from_occupied) ** 2)
+        gains = np.abs(self.from_available.swapaxes(1, 2), order="C") ** 2
+        return np.asarray(gains / (allowed_rise(loss_db) * floors[:, None]))
+
+    def within(self, allowances: Reals) -> Self:
+        """Return the users as they hear available stations that send only (drops, N) of √P."""
+        return replace(self, from_available=self.from_available * allowances[:, None])
 
     def sinr(self, split: Split | None) -> Reals:
         """Return (drops, K) SINRs under a split, or with the available stations silent."""
@@ -41,10 +43,10 @@ class Listeners:
             streams = streams + self.from_available @ split.cancel
             disturbance += np.abs(self.from_available @ split.uav[..., None])[..., 0] ** 2
         powers = np.abs(streams) ** 2
-        disturbance += (powers * (1 - np.eye(powers.shape[-1]))).sum(axis=-1)
+        disturbance += _from_other_cells(powers)
         return np.asarray(powers.diagonal(axis1=1, axis2=2) / disturbance)
 
-    def figures(self, split: Split) -> dict[str, Reals]:
+    def figures(self, split: Split, without_itc: Split) -> dict[str, Reals]:
         """Return each drop's figures, over its users. A drop with no user has none."""
         sinr = self.sinr(split)
         if not sinr.size:
@@ -56,40 +58,9 @@ class Listeners:
             "ground_sinr_db": sinr_db.mean(axis=1),
             "ground_loss_db": loss_db.mean(axis=1),
             "ground_worst_loss_db": loss_db.max(axis=1),
-            "ground_itc_loss_db": (db_from_power(self.sinr(self.without_itc)) - sinr_db).mean(1),
+            "ground_itc_loss_db": (db_from_power(self.sinr(without_itc)) - sinr_db).mean(1),
         }
 
 
-class GroundUsers:
-    """Places one user in each occupied cell, and finds its channel from every station."""
-
-    def __init__(self, config: Config, scenario: Scenario) -> None:
-        assert scenario.positions_m is not None, "a bench has no cells"
-        self._masts_m, self._tilts_deg = scenario.positions_m, scenario.downtilts_deg
-        self._radii_m = inscribed_radii_m(self._masts_m[:, :2], config.network.cell_radius_m)
-        self._propagation = propagation(config)
-        self._shadowing = config.channel.shadowing
-        self._snr = snr_at_unit_gain(config)
-
-    def place(self, drops: Drops, serving: Integers, problem: Problem) -> Listeners:
-        """Return the users of a batch, whose available stations are `serving`."""
-        # Drawn by cell and station, so that a user stays the same when other cells change.
-        draws = drops.draws.named("ground users").branches(drops.occupied)
-        offsets_m = self._radii_m[drops.occupied, None] * points_in_cell(draws.uniform(3))
-        users_m = np.insert(self._masts_m[drops.occupied, :2] + offsets_m, 2, _USER_HEIGHT_M, -1)
-        return Listeners(
-            self._channels(users_m, serving, draws),
-            self._channels(users_m, drops.occupied, draws),
-            all_in_phase(problem),
-        )
-
-    def _channels(self, users_m: Reals, stations: Integers, users: IndexedDraws) -> Complexes:
-        draws = users.named("links").branches(stations[:, None, :])
-        sight_draws, turns = np.moveaxis(draws.uniform(2), -1, 0)
-        ends_m = self._masts_m[stations][:, None], users_m[:, :, None]
-        in_sight = self._propagation.in_sight(*ends_m, sight_draws)
-        shadowing = draws.normal(1)[..., 0] if self._shadowing else None
-        amplitude = self._propagation.tilted(self._tilts_deg[stations][:, None]).amplitude(
-            *ends_m, in_sight, shadowing
-        )
-        return np.asarray(np.sqrt(self._snr) * amplitude * np.exp(2j * np.pi * turns))
+def _from_other_cells(powers: Reals) -> Reals:
+    return np.asarray((powers * (1 - np.eye(powers.shape[-1]))).sum(axis=-1))

@@ -1,13 +1,19 @@
 """Evaluates every scheme's formulas on a whole batch of drops at once."""
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 
 from configs.schema import Config
+from controller.model.ground_users import GroundUsers
 from controller.model.scenario import Drops, Scenario
-from controller.studies.link.channels import UavChannels
-from controller.studies.link.ground import GroundUsers
+from controller.studies.link.channels import UavChannels, snr_at_unit_gain
+from controller.studies.link.ground import Listeners
 from controller.studies.tally import RATE, DropFigures
 from dsp.arrays import Integers
+from dsp.schemes.beamforming import all_in_phase
+from dsp.schemes.budget import best_allowances
 from dsp.schemes.catalogue import split
 from dsp.schemes.problem import Problem, rate, sinr
 
@@ -29,18 +35,25 @@ class LinkLevel:
         self._config = config
         self._scenario = Scenario(config)
         self._channels = UavChannels(config, self._scenario)
-        self._ground_users = GroundUsers(config, self._scenario) if ground_users else None
+        self._ground_figures = ground_users
 
     def figures(self, indices: range) -> DropFigures:
         """Return each scheme's rate in each drop, and the ground users' figures if asked for."""
         drops = self._scenario.drops(indices)
         problem, serving = self.problem(drops)
-        ground = self._ground_users and self._ground_users.place(drops, serving, problem)
+        loss_db, users = self._config.network.ground_loss_db, None
+        if loss_db:
+            users = self.listeners(drops, serving)
+            allowances = best_allowances(problem.available, users.coupling(loss_db))
+            problem = replace(problem, available=problem.available * allowances)
+            users = users.within(allowances)
+        ground = self._ground_figures and (users or self.listeners(drops, serving))
         figures: DropFigures = {RATE: {}}
         for scheme in self._config.run.schemes:
             chosen = split(scheme, problem, self._config.protocol.rounds)
             figures[RATE][scheme] = rate(sinr(problem, chosen))
-            for name, values in (ground.figures(chosen) if ground else {}).items():
+            costs = ground.figures(chosen, all_in_phase(problem)) if ground else {}
+            for name, values in costs.items():
                 figures.setdefault(name, {})[scheme] = values
         return figures
 
@@ -60,3 +73,16 @@ class LinkLevel:
             (tiers <= self._config.protocol.cooperation_size) & present[:, :, None],
         )
         return problem, serving
+
+    def listeners(self, drops: Drops, serving: Integers) -> Listeners:
+        """Return the ground users of some drops, whose available stations are `serving`."""
+        scale = np.sqrt(snr_at_unit_gain(self._config))
+        available, occupied = (
+            scale * self._users.channels(drops.draws, drops.occupied, stations)
+            for stations in (serving, drops.occupied)
+        )
+        return Listeners(available, occupied)
+
+    @cached_property
+    def _users(self) -> GroundUsers:
+        return GroundUsers(self._config, self._scenario)

@@ -1,0 +1,54 @@
+"""The ground users' budget, applied to a snapshot."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from msgspec.structs import replace
+
+from controller.model.snapshot import Snapshot, Weights
+from dsp.arrays import Reals
+from dsp.schemes.budget import allowed_rise, best_allowances
+from dsp.units import db_from_power
+
+
+def allowances(
+    snapshot: Snapshot, solver: Callable[[Reals, Reals], Reals] = best_allowances
+) -> dict[str, float]:
+    """Return each available BS's a_n, which is 1 where the snapshot has no budget."""
+    if not (ground := snapshot.ground):
+        return dict.fromkeys(snapshot.available, 1.0)
+    coupling = snapshot.power_w * _rises_per_w(snapshot) / allowed_rise(ground.loss_db)
+    found = solver(snapshot.problem().available, coupling)
+    return dict(zip(snapshot.available, found.tolist(), strict=True))
+
+
+def within(snapshot: Snapshot, allowed: Mapping[str, float]) -> Snapshot:
+    """Return the channels f_n a_n, on which any scheme may use all of P."""
+    available = {
+        n: (re * allowed[n], im * allowed[n]) for n, (re, im) in snapshot.available.items()
+    }
+    return replace(snapshot, available=available, ground=None)
+
+
+def as_sent(weights: Weights, allowed: Mapping[str, float]) -> Weights:
+    """Return the weights on the true f_n, of those that were found on f_n a_n."""
+    return {
+        name: {stream: weight * allowed[name] for stream, weight in streams.items()}
+        for name, streams in weights.items()
+    }
+
+
+def losses_db(snapshot: Snapshot, weights: Weights) -> dict[str, float]:
+    """Return how far some weights raise each user's floor, on average over the phases."""
+    if not (ground := snapshot.ground):
+        return {}
+    sent_w = [sum(abs(w) ** 2 for w in weights[name].values()) for name in snapshot.available]
+    losses = db_from_power(1 + np.array(sent_w) @ _rises_per_w(snapshot))
+    return dict(zip(ground.users, losses.tolist(), strict=True))
+
+
+def _rises_per_w(snapshot: Snapshot) -> Reals:
+    """Return β_nk / I_k, (N, K)."""
+    users = snapshot.ground.users.values() if snapshot.ground else ()
+    table = [[user.gains.get(n, 0.0) / user.floor_w for user in users] for n in snapshot.available]
+    return np.array(table).reshape(len(snapshot.available), len(users))
