@@ -5,7 +5,7 @@ from contextlib import suppress
 from dsp.signal.layout import Layout
 from nodes.peer_links import PeerLinks
 from nodes.roles.protocols import gap_hops, round_hops
-from nodes.roles.steps import FIRST_ROUND_HOP, PORTION_HOP, Await, Send, Steps
+from nodes.roles.steps import BUDGET_HOPS, FIRST_ROUND_HOP, PORTION_HOP, Await, Send, Steps
 from nodes.wire.backhaul import HopMessage, Payload
 from nodes.wire.control import NodeTraffic, Order
 
@@ -14,12 +14,16 @@ def hop_s(order: Order, hop: int) -> float:
     """Return the time that a hop has, on a simulated backhaul.
 
     The gap's hops share the gap. The rounds' hops share the time from one downlink to the next,
-    less the beacon and the turns, during which a BS attends to its radio.
+    less the beacon and the turns, during which a BS attends to its radio. The budget's two
+    share that time as well, beside the rounds.
     """
     lengths = order.assignment.lengths
+    sending_s = lengths.downlink_s * (1 + lengths.unserved)
+    between_s = sending_s + lengths.quiet_s + lengths.idle_s + lengths.gap_s
+    if hop in BUDGET_HOPS:
+        return between_s / len(BUDGET_HOPS)
     if hop < FIRST_ROUND_HOP:
         return lengths.gap_s / gap_hops(order)
-    between_s = lengths.downlink_s + lengths.quiet_s + lengths.idle_s + lengths.gap_s
     return between_s / round_hops(order)
 
 
@@ -60,6 +64,8 @@ class Exchange:
         )
         if step.hop < PORTION_HOP:
             self.traffic.calibration_bytes += size
+        elif step.hop in BUDGET_HOPS:
+            self.traffic.budget_bytes += size
         else:
             self.traffic.scheme_bytes += size
 

@@ -10,6 +10,7 @@ from nodes.radio.interface import Radio, StreamError
 from nodes.radio_time import RadioTime
 from nodes.roles.protocols import gap_hops, round_hops
 from nodes.roles.steps import (
+    BUDGET_HOPS,
     FIRST_ROUND_HOP,
     Await,
     EndRounds,
@@ -21,7 +22,7 @@ from nodes.roles.steps import (
     Transmit,
 )
 from nodes.safety import check_horizon
-from nodes.wire.control import Report, Setup, StationResult, UavResult
+from nodes.wire.control import Report, Result, Setup
 
 _VIRTUAL_STAGGER = 0.25
 _REAL_STAGGER = 0.05
@@ -57,9 +58,7 @@ class FrameRunner:
         self._gap_used_s = 0.0
         self._waiting_since: float | None = None
 
-    def run(
-        self, steps: Steps[StationResult | UavResult], following: Callable[[], Exchange | None]
-    ) -> Report:
+    def run(self, steps: Steps[Result], following: Callable[[], Exchange | None]) -> Report:
         """Drive a role through its frame. `following` begins the next order's rounds, if it can."""
         self._begin()
         answer = None
@@ -155,6 +154,11 @@ class FrameRunner:
 
     def _wait_for(self, step: Await) -> None:
         exchange = self._exchange
+        if step.hop in BUDGET_HOPS:
+            # The last prices stand in for those that are missing, so the frame is not spoiled.
+            budget_s = 0.0 if self._setup.real_time else self._setup.timeout_s
+            self._take_messages(time.monotonic() + budget_s, lambda: not exchange.missing(step))
+            return
         self._take_messages(self._deadline(step.hop), lambda: not exchange.missing(step))
         if missing := exchange.missing(step):
             names = ", ".join(name or "the controller" for name in missing)

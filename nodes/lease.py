@@ -14,10 +14,13 @@ from nodes.radio.interface import Radio
 from nodes.radio_time import RadioTime
 from nodes.roles.station import StationRole
 from nodes.roles.uav import UavRole
+from nodes.roles.user import UserRole
 from nodes.safety import check_armed, check_limits, has_limits
 from nodes.wire.control import ClockRequest, Order, Ready, Report, Setup, SignalChain, Time
 
 _HARDWARE_PATIENCE_S = 0.8
+_Role = UavRole | UserRole | StationRole
+_ROLES: dict[str, type[_Role]] = {"uav": UavRole, "user": UserRole}
 
 
 class Lease:
@@ -29,7 +32,7 @@ class Lease:
         self.links = links
         self._node, self._armed, self._radio, self._setup = node, armed, radio, setup
         self._ready: Ready | None = None
-        self._playing: UavRole | StationRole | None = None
+        self._playing: _Role | None = None
         self._latest: Exchange | None = None
 
     @property
@@ -87,9 +90,9 @@ class Lease:
             self._latest = Exchange(self.links, serial, order, layout, rounds)
         return self._latest
 
-    def _role(self, order: Order) -> UavRole | StationRole:
-        kind = UavRole if order.assignment.role == "uav" else StationRole
-        if not isinstance(self._playing, kind):
+    def _role(self, order: Order) -> _Role:
+        kind = _ROLES.get(order.assignment.role, StationRole)
+        if self._playing is None or not isinstance(self._playing, kind):
             self._playing = kind(
                 self._node.name, self._setup.chain, self._waveform, self._setup.seed
             )

@@ -7,7 +7,7 @@ import msgspec
 from configs.schema import UavConfig
 from sim_backend import wire
 from sim_backend.client import AirClient
-from sim_backend.questions import Begin, Fly, Question, Truth
+from sim_backend.questions import Begin, Fly, Question, Truth, UserGains
 from sim_backend.wire import Kind, Message
 
 
@@ -27,6 +27,10 @@ class AirControl:
         answer = self._ask(Truth(int(time), float(offset_hz)))
         pairs = msgspec.json.decode(answer, type=dict[str, tuple[float, float]])
         return {name: complex(*pair) for name, pair in pairs.items()}
+
+    def user_gains(self) -> dict[str, dict[str, float]]:
+        """Return |f|² to each ground user from each attached station, with the chains."""
+        return msgspec.json.decode(self._ask(UserGains()), type=dict[str, dict[str, float]])
 
     def fly(self, uav: UavConfig, start: int) -> None:
         """Replace the flight, before `start` too, by one whose time 0 is `start`."""

@@ -12,6 +12,10 @@ class Truth(Struct, frozen=True, tag=True):
     offset_hz: float
 
 
+class UserGains(Struct, frozen=True, tag=True):
+    """Answered with each ground user's power gain from each attached station, by both names."""
+
+
 class Fly(Struct, frozen=True, tag=True):
     """Answered with null."""
 
@@ -25,4 +29,4 @@ class Begin(Struct, frozen=True, tag=True):
     time: int
 
 
-Question = Truth | Fly | Begin
+Question = Truth | UserGains | Fly | Begin

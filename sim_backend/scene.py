@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from configs.schema import UAV, Config, RunConfig, UavConfig
+from dsp.arrays import Pair
 from dsp.flight import Flight, Line, Orbit, Route
 from dsp.gusts import Gusty
 from dsp.network.antenna import Antenna
@@ -19,6 +20,15 @@ class Mast(Struct, frozen=True):
     downtilt_deg: float
 
 
+class GroundRadio(Struct, frozen=True):
+    """A ground user's antenna. It stands still, so its links are given outright."""
+
+    position_m: tuple[float, float, float] | None
+    """None on a bench."""
+    channels: dict[str, Pair]
+    """To each BS, but for the delay."""
+
+
 class Scene(Struct, frozen=True):
     """One drop of one experiment. `config` is in local coordinates, and names no files."""
 
@@ -33,6 +43,7 @@ class Scene(Struct, frozen=True):
     """The radio that flies, and that the true channels lead to."""
     timekeeper: str = UAV
     """The radio whose clock all others are set to."""
+    users: dict[str, GroundRadio] = {}
 
 
 def propagation(config: Config) -> Propagation:

@@ -14,7 +14,7 @@ from sim_backend import wire
 from sim_backend.physics.links import FieldLinks
 from sim_backend.physics.medium import Medium
 from sim_backend.physics.transceiver import RadioState
-from sim_backend.questions import Begin, Question, Truth
+from sim_backend.questions import Begin, Question, Truth, UserGains
 from sim_backend.scene import Scene
 from sim_backend.schedule import BACKLOG_S, Schedule, Seat, VirtualTime, WallClock, Window
 from sim_backend.wire import Kind, Message
@@ -42,6 +42,7 @@ class Service(Generic[Client]):
         self._seats: dict[Client, Seat] = {}
         self._displaced: list[Client] = []
         self._uav, self._timekeeper = scene.uav, scene.timekeeper
+        self._users = scene.users.keys()
         self._shifts = dict.fromkeys(self._medium.radios, 0)
         """Each radio's last, which outlasts its seat."""
         self._trace_end = trace_end(scene.config)
@@ -191,6 +192,8 @@ class Service(Generic[Client]):
         return self._reply(Kind.DONE, seat, wall_s)._replace(payload=samples.view(np.uint8).data)
 
     def _ask(self, question: Question) -> object:
+        if isinstance(question, UserGains):
+            return self._user_gains()
         clock = self._uav if isinstance(question, Truth) else self._timekeeper
         rx, links = self._medium.radios[clock].rx, self._medium.links
         sample = question.time - self._shifts[clock]
@@ -204,9 +207,21 @@ class Service(Generic[Client]):
             links.fly(question.uav, rx.true_s(sample))
         return None
 
+    def _stations(self) -> list[Seat]:
+        others = {self._uav, *self._users}
+        seats = [seat for seat in self._seats.values() if seat.radio.name not in others]
+        return sorted(seats, key=lambda seat: seat.radio.name)
+
+    def _user_gains(self) -> dict[str, dict[str, float]]:
+        radios = [seat.radio for seat in self._stations()]
+        names = [radio.name for radio in radios]
+        return {
+            user: dict(zip(names, self._medium.power_gains(radios, user).tolist(), strict=True))
+            for user in self._users
+        }
+
     def _truth(self, sample: int, offset_hz: float) -> dict[str, tuple[float, float]]:
-        seats = [seat for seat in self._seats.values() if seat.radio.name != self._uav]
-        seats.sort(key=lambda seat: seat.radio.name)
+        seats = self._stations()
         channels = (
             self._medium.downlink([s.radio for s in seats], sample, offset_hz) if seats else ()
         )

@@ -86,12 +86,15 @@ def _print_table(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
     power = shown_power(manifest, config.network.power_dbm)
     if any(change.power_dbm is not None for change in config.timeline):
         power += " at first"
+    if config.has_budget:
+        power += f", δ = {config.network.ground_loss_db:g} dB"
     radios = "Simulated" if manifest.simulated else "Real"
     say(f"{radios} radios, seed {manifest.seed}, P = {power}")
+    ground = config.has_ground_radios
     results = table(
         "\nscheme",
         *("SINR dB\nmeasured", "\npredicted", "\nideal", "bps/Hz\nmeasured", "\nideal"),
-        *("null\ndB", "lost\nframes"),
+        *("null\ndB", *["ground\ndB"] * ground, "lost\nframes"),
     )
     results.collapse_padding = True
     for name, figures in schemes.items():
@@ -102,6 +105,7 @@ def _print_table(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
             figure(figures.measured_rate_bps_hz),
             figure(figures.ideal_rate_bps_hz),
             figure(figures.suppression_db, "z.1f"),
+            *[figure(figures.measured_ground_loss_db, "z.2f")] * ground,
             f"{figures.lost_frames}/{figures.frames}",
         )
     out.print(results)
@@ -110,6 +114,8 @@ def _print_table(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
 def _print_remarks(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
     config = manifest.config
     say("null: how far interference plus noise lies below that of cb")
+    if config.has_ground_radios:
+        say("ground: the mean SINR that the ground users measured as lost to the UAV's service")
     if any(f.suppression_db is None and f.lost_frames < f.frames for f in schemes.values()):
         say(f"A null needs an interferer, and a comparable frame of cb within {NEAR_S:g} s.")
     deepest_db = max(figures.suppression_db or 0.0 for figures in schemes.values())

@@ -1,10 +1,14 @@
 """Cuts a configuration down to what the simulator is told."""
 
+import numpy as np
+
 from configs.schema import Config
 from controller.field.localize import localize
-from controller.model.levels import node_radio, station_full_scale_dbm, uav_full_scale_dbm
-from controller.model.scenario import Scenario
-from sim_backend.scene import Mast, Scene
+from controller.model import levels
+from controller.model.ground_users import GroundUsers
+from controller.model.scenario import Scenario, user_node
+from controller.model.snapshot import pairs
+from sim_backend.scene import GroundRadio, Mast, Scene
 
 
 def air_scene(config: Config, *, awaits_begin: bool = False) -> Scene:
@@ -18,9 +22,25 @@ def air_scene(config: Config, *, awaits_begin: bool = False) -> Scene:
         masts = dict(
             zip(scenario.names, map(Mast, map(tuple, places_m), draws, tilts_deg), strict=True)
         )
-    tops_dbm = dict.fromkeys(scenario.names, station_full_scale_dbm(config))
-    tops_dbm[scenario.uav] = uav_full_scale_dbm(config)
-    scales = {name: dbm - node_radio(config, name).tx_gain_db for name, dbm in tops_dbm.items()}
-    return Scene(
-        config, masts, scales, awaits_begin, uav=scenario.uav, timekeeper=scenario.timekeeper
-    )
+    users = {user_node(cell): radio for cell, radio in ground_radios(config, scenario).items()}
+    tops_dbm = dict.fromkeys(scenario.names, levels.station_full_scale_dbm(config))
+    tops_dbm |= dict.fromkeys(users, levels.user_full_scale_dbm(config))
+    tops_dbm[scenario.uav] = levels.uav_full_scale_dbm(config)
+    scales = {n: dbm - levels.node_radio(config, n).tx_gain_db for n, dbm in tops_dbm.items()}
+    return Scene(config, masts, scales, awaits_begin, scenario.uav, scenario.timekeeper, users)
+
+
+def ground_radios(config: Config, scenario: Scenario) -> dict[str, GroundRadio]:
+    """Return the run's simulated ground users, by their cells."""
+    if not (names := scenario.user_cells):
+        return {}
+    users, drop = GroundUsers(config, scenario), config.run.drop
+    draws, cells = scenario.drops(range(drop, drop + 1)).draws, scenario.indices(names)[None]
+    channels = users.channels(draws, cells, np.arange(len(scenario.names))[None])[0].tolist()
+    places_m = [None] * len(names) if config.bench else users.places_m(draws, cells)[0].tolist()
+    return {
+        name: GroundRadio(
+            place_m and tuple(place_m), pairs(dict(zip(scenario.names, row, strict=True)))
+        )
+        for name, place_m, row in zip(names, places_m, channels, strict=True)
+    }

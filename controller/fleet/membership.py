@@ -47,10 +47,10 @@ class FleetLog(Protocol):
 
 
 class Fleet:
-    """The nodes of one run: a UAV, which it cannot do without, and the BSs.
+    """The nodes of one run: a UAV, which it cannot do without, the BSs and any ground users.
 
     Until the first members are in, any failure is a mistake in the set-up, and raises RunError.
-    After that a BS that fails is left out, and called until it answers again.
+    After that a node that fails is left out, and called until it answers again.
     """
 
     def __init__(
@@ -58,6 +58,7 @@ class Fleet:
     ) -> None:
         self.timekeeper = scenario.timekeeper
         self._config, self._log, self._uav = config, log, scenario.uav
+        self._scenario = scenario
         self.processes = Processes()
         exits.callback(self.processes.close)
         self._addresses = Addresses(config, self.processes, arm=arm)
@@ -81,7 +82,7 @@ class Fleet:
     @property
     def stations(self) -> list[str]:
         """The members that are BSs."""
-        return [name for name in self.members if name != self._uav]
+        return [name for name in self.members if name in self._scenario.names]
 
     @property
     def can_spare_a_station(self) -> bool:
@@ -93,9 +94,9 @@ class Fleet:
         """What each member's radio says of itself."""
         return {name: ready.readback for name, ready in self.members.items()}
 
-    def enlist(self, stations: Collection[str]) -> bool:
-        """Make these the BSs among the members, but for the lost. Return whether any is new."""
-        names = [self._uav, *stations]
+    def enlist(self, nodes: Collection[str]) -> bool:
+        """Make these and the UAV the members, but for the lost. Return whether any is new."""
+        names = [self._uav, *nodes]
         for name in [name for name in self.members if name not in names]:
             self.client.tell(name, control.Release())
             del self.members[name]
@@ -147,13 +148,17 @@ class Fleet:
         self.common = replace(self.common, extra_gain_db=extra_gain_db)
         self._set_up()
 
+    def back_off(self, backoff_db: Mapping[str, float]) -> None:
+        """Set some ground users' RX gain so far under the configured one."""
+        self.common = replace(self.common, backoff_db={**self.common.backoff_db, **backoff_db})
+        self._set_up()
+
     def collect(
         self, pending: Pending, kind: type[R], timeout_s: float, straggle_s: float = math.inf
     ) -> tuple[dict[str, R], dict[str, str]]:
         """Return the replies of one kind, and for `lose`, why each other node gave none."""
-        deadlines = Deadlines(
-            pending.requests, time.monotonic(), timeout_s, straggle_s, self.stations
-        )
+        spare = self.members.keys() - {self._uav}
+        deadlines = Deadlines(pending.requests, time.monotonic(), timeout_s, straggle_s, spare)
         replies = self.client.collect(pending, deadlines, self._exit_cause)
         failures = {
             name: reply if isinstance(reply, control.Failure) else control.Failure("bad reply")
@@ -267,9 +272,7 @@ class Fleet:
         peers = {
             name: control.Peer(*entries[name], boots[name]) for name in {*self.members, *names}
         }
-        requests = {
-            name: self.common.setup(name, peers, is_station=name != self._uav) for name in names
-        }
+        requests = {name: self.common.setup(name, peers, self._scenario) for name in names}
         slow = any(self.client.statuses[name].driver != BUILT_IN_DRIVER for name in opening or ())
         timeout_s = _OPEN_S if slow else 5 + self._config.run.timeout_s
         ready = self._ask(requests, control.Ready, timeout_s)

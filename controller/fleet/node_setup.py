@@ -2,12 +2,13 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
 from configs.schema import Config
 from controller.model.levels import node_radio
+from controller.model.scenario import Scenario
 from nodes.radio.interface import Readback, Tuning
 from nodes.wire.control import Peer, Setup, SignalChain
 
@@ -26,15 +27,17 @@ class CommonSetup:
     air: str | None = None
     extra_gain_db: float = 0.0
     """Each BS's TX gain over the configured one."""
+    backoff_db: Mapping[str, float] = field(default_factory=dict)
+    """How far some ground users' RX gain lies under the configured one."""
 
-    def setup(self, name: str, peers: dict[str, Peer], *, is_station: bool) -> Setup:
+    def setup(self, name: str, peers: dict[str, Peer], scenario: Scenario) -> Setup:
         """Return one node's Setup."""
-        config = self.config
+        config, extra_gain_db = self.config, self.extra_gain_db * (name in scenario.names)
         return Setup(
             boot=peers[name].boot,
-            chain=signal_chain(config, name, self.extra_gain_db * is_station),
+            chain=signal_chain(config, name, extra_gain_db, self.backoff_db.get(name, 0.0)),
             peers=peers,
-            seed=node_seed(config, name),
+            seed=node_seed(config, scenario.cells_by_user.get(name, name)),
             backhaul=config.backhaul,
             air=self.air,
             arm=self.arm,
@@ -44,11 +47,17 @@ class CommonSetup:
         )
 
 
-def signal_chain(config: Config, name: str, extra_gain_db: float = 0.0) -> SignalChain:
+def signal_chain(
+    config: Config, name: str, extra_gain_db: float = 0.0, backoff_db: float = 0.0
+) -> SignalChain:
     """Return one node's slice of the configuration."""
     radio = node_radio(config, name)
     tuning = Tuning(**{key: getattr(radio, key) for key in Tuning.__struct_fields__})
-    tuning = replace(tuning, tx_gain_db=tuning.tx_gain_db + extra_gain_db)
+    tuning = replace(
+        tuning,
+        tx_gain_db=tuning.tx_gain_db + extra_gain_db,
+        rx_gain_db=tuning.rx_gain_db - backoff_db,
+    )
     return SignalChain(tuning, radio.if_hz, config.sync.calibration, config.sync.align)
 
 

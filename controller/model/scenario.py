@@ -100,6 +100,11 @@ class Scenario:
         cells = {*self.drop(config.run.drop).occupied, *config.ground.users}
         return tuple(n for n in self.names if n in cells or user_node(n) in config.nodes)
 
+    @cached_property
+    def cells_by_user(self) -> dict[str, str]:
+        """The station of each ground user's node."""
+        return {user_node(cell): cell for cell in self.user_cells}
+
     def drop(self, index: int) -> Drop:
         """Return a drop, which depends on `run.seed` and `index` alone."""
         drops = self.drops(range(index, index + 1))
@@ -112,13 +117,13 @@ class Scenario:
         if listed is None:
             occupied = reuse.place(self._near, self.occupied_count, draws.named("occupied"))
         else:
-            occupied = np.tile(self._indices(listed), (len(indices), 1))
+            occupied = np.tile(self.indices(listed), (len(indices), 1))
         sight_draws = draws.named("sight").uniform(len(self.names))
         return Drops(occupied, reuse.available(self._barred, occupied), sight_draws, draws)
 
     def roles(self, occupied: Sequence[str], cooperation_size: int) -> Roles:
         """Return the roles that follow from the occupied stations, by the rule in force and M."""
-        indices = self._indices(occupied)
+        indices = self.indices(occupied)
         available = reuse.available(self._barred, indices)
         shares = {
             self.names[j]: self._named(
@@ -146,7 +151,7 @@ class Scenario:
         """K. Raises InputError unless every drop can have that many."""
         network = self._config.network
         if network.occupied is not None:
-            return len(self._indices(network.occupied))
+            return len(self.indices(network.occupied))
         count = self._default_count() if network.occupied_count is None else network.occupied_count
         most = reuse.most_placed(self._near, count)
         if most < count:
@@ -185,7 +190,8 @@ class Scenario:
             return max(1, len(self.names) * PAPER_OCCUPIED_COUNT // _PAPER_CELLS)
         return PAPER_OCCUPIED_COUNT
 
-    def _indices(self, names: Sequence[str]) -> Integers:
+    def indices(self, names: Sequence[str]) -> Integers:
+        """Return the places of some occupied stations in `names`, in rising order."""
         known = {name: index for index, name in enumerate(self.names)}
         for name in names:
             if name not in known:

@@ -30,4 +30,6 @@ def slot_lengths(
         frame.guard_symbols,
         0.0 if has_pps else config.sync.network_time_error_s,
         idle_s if frame.idle_s is None else frame.idle_s,
+        frame.sounding_s if config.has_budget else 0.0,
+        config.has_ground_radios,
     )

@@ -53,6 +53,8 @@ class Manifest(Struct, frozen=True, kw_only=True):
     """Those of the notes that are warnings, with one line for each kind."""
     lost_nodes: tuple[str, ...] = ()
     """Those that were lost at any time."""
+    users_m: dict[str, Point] = {}
+    """The ground users whose place is known, by their BS."""
 
 
 class Quality(Struct, frozen=True, kw_only=True):
@@ -123,6 +125,10 @@ class Station(Struct, frozen=True, kw_only=True):
     """Only in a run with captures."""
     plan_age: int | None = 0
     """Frames since the beacon that its amplitudes were agreed on. None without a complete plan."""
+    allowance: float = 1.0
+    """a_n: the fraction of √P that the ground users' budget left it."""
+    fallback: tuple[str, ...] = ()
+    """The cells whose user it had no fresh price or sounding for. The q-tier rule held for them."""
 
 
 class Traffic(Struct, frozen=True, kw_only=True):
@@ -135,6 +141,7 @@ class Traffic(Struct, frozen=True, kw_only=True):
     late: int = 0
     dropped: int = 0
     """Messages that came, but were stale, repeated, malformed or under a false name."""
+    budget_bytes: int = 0
 
 
 class Fault(Struct, frozen=True, kw_only=True):
@@ -144,6 +151,19 @@ class Fault(Struct, frozen=True, kw_only=True):
     kind: str
     """late, overflow, underflow or clipped of a radio; timeout; refused; lost; or rule."""
     cause: str
+
+
+class User(Struct, frozen=True, kw_only=True):
+    """What one ground user measured in a frame. A figure that it lacks is None."""
+
+    sinr_db: float | None = None
+    """In the downlink."""
+    loss_db: float | None = None
+    """How far that lay under its SINR in the slot where nobody served the UAV."""
+    markup_db: float | None = None
+    """By how much its measured loss had tightened its budget. None if it had no price."""
+    faults: tuple[Fault, ...] = ()
+    """Those of a radio; lost; or unheard. They do not spoil the frame."""
 
 
 class Fix(Struct, frozen=True, kw_only=True):
@@ -194,6 +214,8 @@ class Frame(Struct, frozen=True, kw_only=True):
     """None stands for the manifest's."""
     superseded: bool = False
     """Whether it was ordered ahead, and then overtaken by a change. It counts as acquisition."""
+    users: dict[str, User] = {}
+    """The ground users that have radios, by their BS."""
 
 
 def frame_layout(waveform: Waveform, manifest: Manifest, frame: Frame) -> Layout:

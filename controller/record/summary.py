@@ -29,6 +29,8 @@ class Figures(Struct, frozen=True):
     """The scheme's own messages in a mean frame, without those of calibration."""
     frames: int
     lost_frames: int
+    measured_ground_loss_db: float | None = None
+    """The SINR that the ground users lost: the mean in dB over them and the frames."""
 
 
 class Summary(Struct, frozen=True):
@@ -57,6 +59,10 @@ class Tally:
         if frame.measured and frame.receiver:
             counts.update(bits=frame.receiver.bits, errors=frame.receiver.bit_errors)
         self._suppression.add(frame)
+        for user in frame.users.values():
+            if user.loss_db is not None:
+                counts["users"] += 1
+                sums["ground loss"] += user.loss_db
         kinds = {"measured": frame.measured, "predicted": frame.predicted, "ideal": frame.ideal}
         for kind, quality in kinds.items():
             if quality:
@@ -87,6 +93,9 @@ class Tally:
             backhaul_bytes=round(counts["bytes"] / counts["frames"]),
             frames=counts["frames"],
             lost_frames=counts["frames"] - counts["measured"],
+            measured_ground_loss_db=sums["ground loss"] / users
+            if (users := counts["users"])
+            else None,
         )
 
 

@@ -1,7 +1,7 @@
 """A testbed while it runs: makes changes and plays frames, on whichever nodes it still has."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from itertools import islice
 
@@ -12,10 +12,11 @@ from configs.errors import InputError, RunError
 from configs.schema import Change, NodeConfig
 from configs.traces import trace_end
 from controller.field.localize import Localized
+from controller.fleet.air_scene import ground_radios
 from controller.fleet.membership import Fleet
 from controller.model.rules import Rules
-from controller.model.scenario import Scenario
-from controller.record.schema import Frame
+from controller.model.scenario import Scenario, user_node
+from controller.record.schema import Frame, Point
 from controller.run.frame_loop import FrameLoop
 from controller.run.frame_planner import BRIEF_ACQUISITION, FramePlanner
 from controller.run.ground_truth import GroundTruth
@@ -24,6 +25,8 @@ from controller.run.lookahead import Lookahead
 from controller.run.recorder import Recorder
 from controller.run.settings import Settings
 from controller.run.stragglers import Stragglers
+from controller.run.user_gain import UserGains
+from nodes.radio.interface import Readback
 
 
 class Experiment:
@@ -43,14 +46,14 @@ class Experiment:
         self._config = config = local.config
         self._scenario, self._settings, self._recorder = scenario, settings, recorder
         self._trace_end, self._stragglers = trace_end(config), Stragglers()
-        self._lookahead = Lookahead()
+        self._lookahead, self._user_gains = Lookahead(), UserGains(config)
         self._played = self._given = False
         for text in local.notes:
             recorder.note(text)
         self._truth = GroundTruth(config, local.origin, exits)
         recorder.describe(origin=self._truth.origin)
         self._fleet = fleet = Fleet(config, exits, recorder, scenario, arm=arm)
-        fleet.enlist(settings.active)
+        fleet.enlist(settings.nodes)
         if fleet.common.air:
             self._truth.attach(fleet.common.air)
         self._planner = FramePlanner(config, scenario, real_time=fleet.common.real_time)
@@ -98,12 +101,14 @@ class Experiment:
             if self._loop.is_outdated(scheme) or (self._given and not lookahead.allowed):
                 self._loop.supersede()
             self._review_members()
+            self._review_gains()
             if shortfall := self._trace_end.shortfall(self.time_s + cadence.frame_s):
                 raise RunError(shortfall)
             until_s = min(until_s, self._trace_end.time_s - cadence.frame_s)
             self._loop.order(self._settings, wanted if lookahead.allowed else [scheme], until_s)
             frame, rule_error = self._loop.collect()
             self._stragglers.add(frame)
+            self._user_gains.add(frame)
         self._played, self._given = True, frame.status != "acquisition"
         if self._given:
             lookahead.frame_given(more_wanted=len(wanted) > 1)
@@ -117,7 +122,8 @@ class Experiment:
         settings = self._settings.changed(self._config, self._scenario, change)
         extra_gain_db = settings.extra_gain_db(self._config)
         fleet.check_gain(extra_gain_db)
-        self._settings, everything = settings, self._config.run.acquisition_frames
+        before, self._settings = self._settings, settings
+        everything = self._config.run.acquisition_frames
 
         self.supersede()
         with self._staying_failed():
@@ -134,8 +140,10 @@ class Experiment:
                 )
             if retune or change.recalibrate:
                 planner.recalibrate(everything)
-            if fleet.enlist(settings.active):
+            if fleet.enlist(settings.nodes):
                 self._resume(everything)
+            if self._config.has_budget and not settings.has_prices_of(before):
+                planner.acquire(BRIEF_ACQUISITION)
 
     @contextmanager
     def _staying_failed(self) -> Iterator[None]:
@@ -157,6 +165,16 @@ class Experiment:
         if returned and fleet.readmit(returned):
             self._resume(BRIEF_ACQUISITION)
 
+    def _review_gains(self) -> None:
+        if backoff_db := self._user_gains.take():
+            self._loop.supersede()
+            self._fleet.back_off(backoff_db)
+            for name, each_db in backoff_db.items():
+                self._recorder.note(
+                    f"{name} clipped, so from {self.time_s:.2f} s on its RX gain is "
+                    f"{each_db:g} dB under the configured one"
+                )
+
     def _resume(self, acquisition_frames: int) -> None:
         self._loop.resume(acquisition_frames)
         self._describe_radios()
@@ -174,4 +192,15 @@ class Experiment:
             radio="sim" if all(r.driver == BUILT_IN_DRIVER for r in radios.values()) else "soapy",
             simulated=all(radio.simulated for radio in radios.values()),
             lengths=self._planner.lengths,
+            users_m=self._users_m(radios),
         )
+
+    def _users_m(self, radios: Mapping[str, Readback]) -> dict[str, Point]:
+        """Return where the ground users stand. A real one's place is known only if it is listed."""
+        listed = {cell for cell, user in self._config.ground.users.items() if user.x_m is not None}
+        simulated = {name for name, radio in radios.items() if radio.simulated}
+        return {
+            cell: radio.position_m
+            for cell, radio in ground_radios(self._config, self._scenario).items()
+            if radio.position_m and (cell in listed or user_node(cell) in simulated)
+        }

@@ -18,7 +18,7 @@ from controller.run import frame_record
 from controller.run.frame_plan import FramePlan
 from controller.run.frame_planner import FramePlanner
 from controller.run.frame_reports import FrameReports
-from controller.run.ground_truth import GroundTruth
+from controller.run.ground_truth import GroundTruth, TrueChannels
 from controller.run.optimizer import Optimizer
 from controller.run.pacing import Pacer
 from controller.run.recorder import Recorder
@@ -110,18 +110,19 @@ class FrameLoop:
         plan, optimizer = ordered.plan, ordered.optimizer
         middle = round(plan.layout.downlink.centre_s * self._config.radio.sample_rate_hz)
         fix = self._truth.prepare(self.pacer.origin, plan.layout.start)
-        reports, channels, ending = self._gather(ordered, middle)
+        reports, truth, ending = self._gather(ordered, middle)
         timekeeper = reports.by_node.get(self._fleet.timekeeper)
         self.pacer.reported(plan.layout, timekeeper.now if timekeeper else None)
         self._planner.learn(reports, superseded=superseded)
-        self._gains = reports.gains
+        self._gains = reports.usable_gains
         frame = frame_record.frame(
             reports,
             self._rules,
+            self._config.network.ground_loss_db,
             superseded=superseded,
             time_s=self.pacer.time_s(plan.layout.start),
             controller=optimizer.traffic,
-            channels=channels,
+            truth=truth,
             position_m=self._truth.position_m(middle),
             fix=fix,
             moves=self._truth.moves,
@@ -159,7 +160,7 @@ class FrameLoop:
 
     def _gather(
         self, ordered: _Ordered, middle: int
-    ) -> tuple[FrameReports, dict[str, complex] | None, RunError | None]:
+    ) -> tuple[FrameReports, TrueChannels | None, RunError | None]:
         """Return a frame's reports, the true channels, and why the run cannot go on, if so."""
         fleet, plan = self._fleet, ordered.plan
         reports: dict[str, Report] = {}

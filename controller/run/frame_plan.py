@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from msgspec.structs import replace
 
-from controller.model.snapshot import Snapshot, pairs
+from controller.model.snapshot import GroundBudget, Snapshot, pairs
 from controller.run.settings import Settings
 from dsp.schemes.catalogue import CATALOGUE
 from dsp.signal.layout import Layout
 from dsp.units import watts_from_dbm
-from nodes.wire.control import Order
+from nodes.wire.control import BudgetOrder, Order
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,11 @@ class FramePlan:
     layout: Layout
     beacon_level: float
     noise_w: float
+    users: Mapping[str, str] = field(default_factory=dict)
+    """The node of each ground user that is present, by its cell."""
+    tone_level: float = 1.0
+    budgets: Mapping[str, BudgetOrder] = field(default_factory=dict)
+    """By node. Empty under the q-tier rule."""
 
     @property
     def power_w(self) -> float:
@@ -48,14 +53,21 @@ class FramePlan:
         order, common = self.order, self.order.assignment
         uav = replace(common, role="uav", level=self.beacon_level)
         occupied = replace(common, role="occupied")
-        return {common.uav: replace(order, assignment=uav)} | {
+        user = replace(common, role="user", level=self.tone_level)
+        peers = self._peers()
+        assignments = {common.uav: uav} | {
+            n: occupied if n in self.shares else common for n in peers
+        }
+        return {
             name: replace(
-                order, peers=peers, assignment=occupied if name in self.shares else common
+                order, peers=peers.get(name, ()), assignment=each, budget=self.budgets.get(name)
             )
-            for name, peers in self._peers().items()
+            for name, each in (assignments | dict.fromkeys(self.users.values(), user)).items()
         }
 
-    def snapshot(self, channels: Mapping[str, complex]) -> Snapshot:
+    def snapshot(
+        self, channels: Mapping[str, complex], ground: GroundBudget | None = None
+    ) -> Snapshot:
         """Return a snapshot of those present. A channel that is not given is zero."""
         return Snapshot(
             power_w=self.power_w,
@@ -64,12 +76,15 @@ class FramePlan:
             available=pairs({name: channels.get(name, 0j) for name in self.available}),
             occupied=pairs({name: channels.get(name, 0j) for name in self.shares}),
             shares=dict(self.shares),
+            ground=ground,
         )
 
-    def estimates(self, gains: Mapping[str, complex]) -> Snapshot:
+    def estimates(
+        self, gains: Mapping[str, complex], ground: GroundBudget | None = None
+    ) -> Snapshot:
         """Return a snapshot of channels that are in the nodes' own units."""
         unit = self.order.feedback.scale * math.sqrt(self.noise_w / self.power_w)
-        return self.snapshot({name: gain * unit for name, gain in gains.items()})
+        return self.snapshot({name: gain * unit for name, gain in gains.items()}, ground)
 
     def _peers(self) -> dict[str, tuple[str, ...]]:
         """Return whom each BS talks to. A user's rule decides that within the frame."""

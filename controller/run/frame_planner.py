@@ -8,6 +8,7 @@ from configs.schema import Config
 from controller.model import levels
 from controller.model.scenario import Scenario
 from controller.model.slots import FIRST_GAP_S, slot_lengths
+from controller.run.budget_orders import SETTLING_FRAMES, budget_orders
 from controller.run.frame_plan import FramePlan
 from controller.run.frame_reports import FrameReports
 from controller.run.gap import GapChooser
@@ -72,10 +73,10 @@ class FramePlanner:
     def acquire(self, frames: int) -> None:
         """Spend so many frames on acquisition, or the configured number if that is less.
 
-        A slow link adds to them, as the anchor needs two answers from the UAV.
+        A slow link adds to them, as the anchor needs two answers from the UAV. So does a budget.
         """
         frames = min(frames, self._config.run.acquisition_frames) + 2 * self._frames_to_feedback
-        self._acquire = max(self._acquire, frames)
+        self._acquire = max(self._acquire, frames + SETTLING_FRAMES * self._config.has_budget)
 
     def recalibrate(self, frames: int) -> None:
         """Have every BS forget its calibration."""
@@ -119,7 +120,18 @@ class FramePlanner:
         self._index += 1
         self._due = None if acquiring else layout.next_start
         beacon = amplitude_from_db(config.uav.beacon_power_dbm - levels.uav_full_scale_dbm(config))
-        return FramePlan(scheme, settings, order, layout, beacon, levels.noise_w(config))
+        roles, loss_db = settings.roles, config.network.ground_loss_db
+        return FramePlan(
+            scheme,
+            settings,
+            order,
+            layout,
+            beacon,
+            levels.noise_w(config),
+            {cell: name for cell, name in roles.users.items() if name in members},
+            amplitude_from_db(config.sounding_power_dbm - levels.user_full_scale_dbm(config)),
+            budget_orders(roles, members, loss_db) if loss_db else {},
+        )
 
     def take_back(self, plans: Sequence[FramePlan]) -> None:
         """Forget the last frames that were planned, as no node was told of them."""

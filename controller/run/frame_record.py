@@ -7,7 +7,9 @@ from typing import Literal
 from controller.model.rules import Rules
 from controller.model.snapshot import Snapshot
 from controller.record import schema
+from controller.run import user_record
 from controller.run.frame_reports import FrameReports
+from controller.run.ground_truth import TrueChannels
 from dsp.schemes.problem import rate
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.receiver import Reception
@@ -20,25 +22,30 @@ from nodes.wire.control import NodeTraffic, Order, StationResult, UavResult
 def frame(
     reports: FrameReports,
     rules: Rules,
+    loss_db: float | None,
     *,
     superseded: bool,
     time_s: float,
     controller: NodeTraffic,
-    channels: Mapping[str, complex] | None,
+    truth: TrueChannels | None,
     position_m: schema.Point | None,
     fix: schema.Fix | None,
     moves: int,
 ) -> schema.Frame:
-    """Return a frame's record. `channels` are the true ones, which give the ideal figures."""
+    """Return a frame's record. `loss_db` is δ, and the `truth` gives the ideal figures."""
     plan, heard = reports.plan, reports.reception
-    order, orders, served = plan.order, plan.orders, bool(plan.available)
+    order, orders = plan.order, plan.orders
     stations = {n: _station(orders[n], s, plan.power_w) for n, s in reports.stations.items()}
-    estimates = plan.estimates(reports.gains)
-    truth = None if channels is None else plan.snapshot(channels)
+    served = is_served(plan.available, stations)
+    ground = user_record.estimated_budget(reports, loss_db) if loss_db else None
+    estimates, snapshot = plan.estimates(reports.gains, ground), None
+    if truth:
+        ground = user_record.true_budget(plan, truth.to_users, loss_db) if loss_db else None
+        snapshot = plan.snapshot(truth.to_uav, ground)
     # A lost node has no true channel, and a rule that has just failed would fail again.
     whole = not any(fault.kind in ("lost", "rule") for fault in reports.faults)
-    whole &= {*order.turns} <= {*(channels or ())}
-    ideal = rules.ideal_powers(plan.scheme, truth) if truth and whole else None
+    whole &= {*order.turns} <= {*(truth.to_uav if truth else ())}
+    ideal = rules.ideal_powers(plan.scheme, snapshot) if snapshot and whole else None
     predictable = not reports.faults and reports.explains_interference
     hops = round_hops(order) + gap_hops(order) - PORTION_HOP
     counted = not (order.acquiring or superseded)
@@ -60,7 +67,7 @@ def frame(
         stations=stations,
         missing=reports.missing,
         estimates=estimates,
-        truth=truth,
+        truth=snapshot,
         traffic=_traffic([controller, *(r.traffic for r in reports.by_node.values())], hops),
         faults=reports.faults,
         position_m=position_m,
@@ -68,7 +75,13 @@ def frame(
         moves=moves,
         gap_s=plan.layout.lengths.gap_s,
         superseded=superseded and not order.acquiring,
+        users=user_record.users(reports),
     )
+
+
+def is_served(available: Collection[str], stations: Mapping[str, schema.Station]) -> bool:
+    """Whether any BS was free to send x_u."""
+    return any(name not in stations or stations[name].allowance for name in available)
 
 
 def measured(reception: Reception | None, *, served: bool) -> schema.Quality | None:
@@ -121,6 +134,8 @@ def _station(order: Order, result: StationResult, power_w: float) -> schema.Stat
         power=result.power,
         cues=_cues(order) if order.assignment.capture else None,
         plan_age=result.plan_age,
+        allowance=result.allowance,
+        fallback=result.fallback,
     )
 
 
@@ -164,4 +179,5 @@ def _traffic(counts: Collection[NodeTraffic], hops: int) -> schema.Traffic:
         lost=sum(count.lost for count in counts),
         late=sum(count.late for count in counts),
         dropped=sum(count.dropped for count in counts),
+        budget_bytes=sum(count.budget_bytes for count in counts),
     )

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from controller.record.schema import Fault
 from controller.run.frame_plan import FramePlan
-from nodes.wire.control import Report, StationResult, UavResult
+from nodes.wire.control import Report, StationResult, UavResult, UserResult
 
 
 class FrameReports:
@@ -22,17 +22,24 @@ class FrameReports:
     ) -> None:
         self.plan, self.by_node = plan, reports
         uav = plan.order.assignment.uav
-        self.missing = tuple(name for name in lost if name != uav)
+        users = plan.settings.roles.users.values()
+        self.missing = tuple(name for name in lost if name != uav and name not in users)
         results = {name: report.result for name, report in reports.items()}
         self.uav = result if isinstance(result := results.get(uav), UavResult) else UavResult(None)
         self.stations = {n: r for n, r in results.items() if isinstance(r, StationResult)}
         self.gains = {n: r.downlink.gain for n, r in self.stations.items() if r.downlink}
         """The downlink channel of each BS that knows its own."""
+        self.usable_gains = {n: gain * self.stations[n].allowance for n, gain in self.gains.items()}
+        """The same, as the schemes see it: f_n a_n."""
+        self.users = {n: r.sinr for n, r in results.items() if isinstance(r, UserResult)}
 
         # The nodes lost in this frame come first, as the other faults may follow from that.
-        found = [(name, "lost", lost[name]) for name in (uav, *plan.order.turns) if name in lost]
+        found = [(n, "lost", lost[n]) for n in (uav, *plan.order.turns, *users) if n in lost]
         found += [(name, *fault) for name, report in reports.items() for fault in report.faults]
-        self.faults = (*(Fault(node=n, kind=kind, cause=why) for n, kind, why in found), *others)
+        faults = [Fault(node=name, kind=kind, cause=why) for name, kind, why in found]
+        self.faults = (*(fault for fault in faults if fault.node not in users), *others)
+        self.user_faults = [fault for fault in faults if fault.node in users]
+        """These spoil nothing at the UAV."""
         self.reception = None if self.faults else self.uav.reception
         """What the UAV measured, if nothing spoiled the frame."""
 

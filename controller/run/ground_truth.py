@@ -1,6 +1,7 @@
 """Where the UAV is and, in simulation, what the channels truly are. None of it steers a node."""
 
 from contextlib import ExitStack
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -14,6 +15,14 @@ from sim_backend.scene import flight, flight_in_wind
 _FIRST_FIX_S = 30.0
 _COAST_S = 60.0
 """How long a simulated UAV keeps a live fix's velocity, should no other fix follow."""
+
+
+class TrueChannels(NamedTuple):
+    """Those of the BSs that are attached to the air."""
+
+    to_uav: dict[str, complex]
+    to_users: dict[str, dict[str, float]]
+    """Under a budget: |f|², by the ground user's node and then by BS."""
 
 
 class GroundTruth:
@@ -71,9 +80,12 @@ class GroundTruth:
         x_m, y_m, z_m = self._flight.position(np.array([time_s]))[0].tolist()
         return x_m, y_m, z_m
 
-    def channels(self, time: int) -> dict[str, complex] | None:
+    def channels(self, time: int) -> TrueChannels | None:
         """Return the true downlink channels, or None on hardware."""
-        return self._air.truth(time, self._config.radio.if_hz) if self._air else None
+        if not (air := self._air):
+            return None
+        to_uav = air.truth(time, self._config.radio.if_hz)
+        return TrueChannels(to_uav, air.user_gains() if self._config.has_budget else {})
 
     def _fly(self, uav: UavConfig, start: int) -> None:
         config = self._config

@@ -75,7 +75,7 @@ def _expected_cadence(config: Config, settings: Settings) -> Cadence:
     """Return the shortest cadence that the radios may turn out to have."""
     drivers = {
         name: parse_device(levels.node_radio(config, name).device)["driver"]
-        for name in (UAV, *settings.active)
+        for name in (UAV, *settings.nodes)
     }
     built_in = set(drivers.values()) == {BUILT_IN_DRIVER}
     real_time = config.sim.clock == "wall"

@@ -121,8 +121,8 @@ class _Nodes:
                 roles[name] = sounder.sound(_cued(order, cues), layout)
 
         results = _drive(roles, windows)
-        reception, served = results.pop(UAV).reception, bool(frame.estimates.available)
-        quality = frame_record.measured(reception, served=served)
+        served = frame_record.is_served(frame.estimates.available, frame.stations)
+        quality = frame_record.measured(results.pop(UAV).reception, served=served)
         # One BS's samples bear on every other's calibration, so it takes them all to compare any.
         whole = all(windows.get(name) for name, bs in frame.stations.items() if bs.beacon)
         return quality, results if whole else {}

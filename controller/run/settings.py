@@ -50,6 +50,15 @@ class Settings:
         """The BSs that have a role."""
         return (*self.roles.available, *self.roles.occupied)
 
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        """Those BSs, and their ground users' radios."""
+        return (*self.active, *self.roles.users.values())
+
+    def has_prices_of(self, other: "Settings") -> bool:
+        """Whether the ground users' prices under other settings hold under these."""
+        return (self.power_dbm, self.roles.occupied) == (other.power_dbm, other.roles.occupied)
+
     def extra_gain_db(self, config: Config) -> float:
         """Return how much more than the configured TX gain this power needs."""
         level_dbfs = self.power_dbm - levels.station_full_scale_dbm(config)
@@ -58,7 +67,7 @@ class Settings:
 
 
 def _checked(roles: Roles) -> Roles:
-    if (count := len(roles.available) + len(roles.occupied) + 1) > limits.RADIOS:
+    if (count := len(roles.available) + len(roles.occupied) + len(roles.users) + 1) > limits.RADIOS:
         raise InputError(
             f"this needs {count} radios, over the limit of {limits.RADIOS}; use fewer sites, "
             "or `skynull sweep`, which needs none"

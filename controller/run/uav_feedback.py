@@ -87,7 +87,7 @@ class Scale:
         reception, plan = reports.reception, reports.plan
         if not reception:
             return
-        available = [abs(reports.gains.get(name, 0)) for name in plan.available]
+        available = [abs(reports.usable_gains.get(name, 0)) for name in plan.available]
         # An occupied BS sends whether it is calibrated or not.
         links = (s.downlink or s.uplink for n, s in reports.stations.items() if n in plan.shares)
         occupied = [link.amplitude for link in links if link]

@@ -61,6 +61,10 @@ class Observation(NamedTuple):
     span_s: float
     """How long the burst lasted."""
 
+    def delay_at(self, time_s: float, centre_hz: float) -> float:
+        """Return the delay at another time. Each cycle of the carrier shifts it by one period."""
+        return self.delay_s - self.frequency_hz / centre_hz * (time_s - self.time_s)
+
     def without(self, link: Channel) -> "Observation":
         """Return what is left once a link, given for the same instant, is divided out."""
         return self._replace(

@@ -1,6 +1,8 @@
 """Where each burst lies in a frame, and which pattern it carries.
 
-| beacon | calibration turns | gap | downlink | quiet | idle |
+| soundings | beacon | calibration turns | gap | downlink | unserved | quiet | idle |
+
+The soundings and the unserved slot are for ground users' radios. A frame without those has neither.
 """
 
 import math
@@ -14,6 +16,8 @@ from dsp.signal.waveform import SYMBOL_S, Waveform, pattern, qpsk
 
 _SHORTEST_TURN = 2
 """Symbols. One would give no frequency."""
+_GUARD = 2
+"""Symbols after the soundings, and before the unserved slot."""
 
 
 class Slot(NamedTuple):
@@ -22,6 +26,10 @@ class Slot(NamedTuple):
     first: int
     symbols: int
     centre_s: float
+
+    def later(self, samples: int) -> "Slot":
+        """Return the slot at a node that runs its frames so many samples late."""
+        return self._replace(first=self.first + samples)
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,9 @@ class Lengths:
     """How far a BS's clock may be from the UAV's before it has heard the beacon."""
     idle_s: float = 0.0
     """The pause after the frame."""
+    sounding_s: float = 0.0
+    unserved: bool = False
+    """Whether the occupied BSs send a second downlink, while nobody serves the UAV."""
 
 
 class Layout:
@@ -50,20 +61,24 @@ class Layout:
     def __init__(self, waveform: Waveform, lengths: Lengths, start: int, turns: int) -> None:
         self.start, self.lengths = start, lengths
         self._waveform = waveform
-        beacon, guard = _symbols(lengths.beacon_s), lengths.guard_symbols
+        soundings, guard = _symbols(lengths.sounding_s), lengths.guard_symbols
+        beacon = soundings + _symbols(lengths.beacon_s)
         calibration = max(_symbols(lengths.calibration_s), turns * (_SHORTEST_TURN + guard))
         step = calibration // max(turns, 1)
         heard = beacon + max(calibration, math.ceil(lengths.time_error_s / SYMBOL_S))
         downlink = heard + _symbols(lengths.gap_s)
-        quiet = downlink + _symbols(lengths.downlink_s)
+        served = downlink + _symbols(lengths.downlink_s)
+        quiet = served + lengths.unserved * (_GUARD + served - downlink)
         end = quiet + _symbols(lengths.quiet_s)
 
-        self.beacon = self._slot(1, beacon)
+        self.sounding = self._slot(1, soundings - _GUARD) if soundings else None
+        self.beacon = self._slot(soundings + 1, beacon)
         self.turns = [
             self._slot(beacon + index * step + guard, beacon + (index + 1) * step)
             for index in range(turns)
         ]
-        self.downlink = self._slot(downlink, quiet)
+        self.downlink = self._slot(downlink, served)
+        self.unserved = self._slot(served + _GUARD, quiet) if lengths.unserved else None
         self.quiet = self._slot(quiet + 2, end - 1)
         """Begins once the latest echo of the downlink is over."""
         self.calibration_start = self._time(beacon)
@@ -96,6 +111,11 @@ def shuffled(stations: Sequence[str], frame: int) -> tuple[str, ...]:
 def uav_symbols(frame: int, symbols: int) -> Complexes:
     """Return x_u, the test pattern that every node can work out for a frame."""
     return qpsk(pattern(f"downlink {frame}", symbols))
+
+
+def user_bits(seed: str, frame: int, symbols: int) -> tuple[bytes, bytes]:
+    """Return a ground user's data in a frame: x_j, and that of the unserved slot."""
+    return pattern(f"{seed} {frame}", symbols), pattern(f"{seed} {frame} unserved", symbols)
 
 
 def _symbols(length_s: float) -> int:

@@ -51,6 +51,8 @@ class Sounding(NamedTuple):
     correction: Channel | None
     downlink: Channel | None
     revisions: tuple[float, ...]
+    window: Burst | None = None
+    """All that it heard, the ground users' tones too."""
 
 
 class Sounder:
@@ -80,8 +82,7 @@ class Sounder:
         """Set and return the offset for a frame. It comes from the beacon alone, never a peer."""
         if not (last := self._beacon):
             return self.offset
-        since_s = layout.beacon.centre_s - last.time_s
-        delay_s = last.delay_s - last.frequency_hz / self._centre_hz * since_s
+        delay_s = last.delay_at(layout.beacon.centre_s, self._centre_hz)
         self._following |= not _ON_SCHEDULE_S[0] <= delay_s <= _ON_SCHEDULE_S[1]
         if self._following:
             self.offset = round(delay_s * self._waveform.sample_rate_hz)
@@ -111,7 +112,7 @@ class Sounder:
         elif self._chain.calibration == "uav-feedback":
             seen = yield from self._ask_uav(order)
         broke |= self._tracker.update(locking, seen, _lag_s(order))
-        return self._predict(order, layout.downlink.centre_s, beacon, broke)
+        return self._predict(order, layout.downlink.centre_s, beacon, broke)._replace(window=window)
 
     @property
     def offset_s(self) -> float:
@@ -136,7 +137,9 @@ class Sounder:
             # One antenna serves both ways, so what it heard during the own turn means nothing.
             begin = own.first + self.offset - start - waveform.symbol_size
             end = begin + (own.symbols + 2) * waveform.symbol_size
-            yield from check_level(window.samples[:begin], window.samples[end:])
+            # A ground user next to its own mast may clip it, and that spoils nothing.
+            tones = layout.beacon.first + self.offset - start if layout.sounding else 0
+            yield from check_level(window.samples[tones:begin], window.samples[end:])
         return window
 
     def _hear_beacon(

@@ -8,9 +8,10 @@ import numpy as np
 from dsp.arrays import Complexes
 from dsp.schemes.catalogue import cancels
 from dsp.signal.channel import Channel
-from dsp.signal.layout import Layout, uav_symbols
-from dsp.signal.waveform import Waveform, pattern, qpsk
+from dsp.signal.layout import Layout, uav_symbols, user_bits
+from dsp.signal.waveform import SUBCARRIERS, Waveform, qpsk
 from nodes.roles import rule
+from nodes.roles.budget import BudgetKeeper
 from nodes.roles.copies import Decision, conquer, fit_to_send
 from nodes.roles.plan import Forecast
 from nodes.roles.protocols import PlanStore
@@ -28,6 +29,7 @@ class StationRole:
     def __init__(self, name: str, chain: SignalChain, waveform: Waveform, seed: str) -> None:
         self._name, self._chain, self._waveform, self._seed = name, chain, waveform, seed
         self._sounder, self._plans = Sounder(name, chain, waveform), PlanStore()
+        self._budget = BudgetKeeper(waveform)
 
     def offset(self, layout: Layout) -> int:
         """Return the samples by which this BS will run a frame late, to follow the beacon."""
@@ -35,41 +37,61 @@ class StationRole:
 
     def plan(self, order: Order, layout: Layout) -> Steps[None]:
         """Play the rounds that come before a frame."""
-        magnitude = order.feedback.scale * self._sounder.forecast(layout)
+        forecast = self._sounder.forecast(layout)
+        yield from self._budget.bid(order, forecast)
+        magnitude = order.feedback.scale * forecast * self._budget.allowance
         own = Forecast(self._name, magnitude, order.peers, order.assignment.rounds)
         yield from self._plans.agree(order, own)
+        yield from self._budget.answer(order, forecast)
 
     def play(self, order: Order, layout: Layout) -> Steps[StationResult]:
         """Play one frame."""
         sounding = yield from self._sounder.sound(order, layout)
         yield EndRounds()
-        channel, level = sounding.downlink or Channel(amplitude=0.0), order.assignment.level
+        channel = sounding.downlink or Channel(amplitude=0.0)
         weights: dict[str, complex] = {}
         left_out: dict[str, str] = {}
         if order.assignment.role == "occupied":
-            bits = pattern(f"{self._seed} {order.frame}", layout.downlink.symbols)
-            offset_s = self._sounder.offset_s
-            arriving = channel._replace(delay_s=channel.delay_s + offset_s)
+            bits, more = user_bits(self._seed, order.frame, layout.downlink.symbols)
+            arriving = channel._replace(delay_s=channel.delay_s + self._sounder.offset_s)
             yield from self._share(order, Original(arriving, bits, sounding.revisions))
-            streams = [(qpsk(bits), Channel(amplitude=level, delay_s=offset_s))]
+            streams = [self._own_stream(order, layout, bits, more)]
         else:
-            decision = yield from self._decide(order, channel.gain)
+            # Every scheme runs on the channel f_n a_n, and so on no more than a_n √P.
+            allowance = self._budget.allowance
+            decision = yield from self._decide(order, channel.gain * allowance)
             shrinking = order.assignment.shrink and order.scheme is not None
             weights, left_out = fit_to_send(
                 decision, channel, sounding.revisions, layout.downlink.symbols, shrinking=shrinking
             )
+            weights = {name: weight * allowance for name, weight in weights.items() if allowance}
             streams = [
                 self._stream(order, layout, channel, weight, decision.originals.get(name))
                 for name, weight in weights.items()
             ]
 
-        power = 0.0
-        if streams:
-            burst = self._waveform.synthesize(layout.downlink.first, streams)
-            yield Transmit(burst)
-            energy = float(np.vdot(burst.samples, burst.samples).real)
-            power = energy / (layout.downlink.symbols * self._waveform.symbol_size) / level**2
+        power = yield from self._transmit(order, layout, streams)
+        yield from self._budget.close(order, layout, sounding, self._sounder.offset, power)
         return self._result(order, sounding, weights, left_out, power)
+
+    def _transmit(self, order: Order, layout: Layout, streams: list[_Stream]) -> Steps[float]:
+        """Queue the sum of some streams, and return its mean power over P."""
+        if not streams:
+            return 0.0
+        burst = self._waveform.synthesize(layout.downlink.first, streams)
+        yield Transmit(burst)
+        energy = float(np.vdot(burst.samples, burst.samples).real)
+        symbols = int(np.count_nonzero(streams[0][0][:, 0]))
+        return energy / (symbols * self._waveform.symbol_size) / order.assignment.level**2
+
+    def _own_stream(self, order: Order, layout: Layout, bits: bytes, more: bytes) -> _Stream:
+        """Return x_j. Any unserved slot goes in the same burst, as radios need time between two."""
+        symbols = qpsk(bits)
+        if layout.unserved:
+            apart = (layout.unserved.first - layout.downlink.first) // self._waveform.symbol_size
+            guard = np.zeros((apart - len(symbols), SUBCARRIERS))
+            symbols = np.concatenate([symbols, guard, qpsk(more)])
+        return symbols, Channel(amplitude=order.assignment.level, delay_s=self._sounder.offset_s)
 
     def _share(self, order: Order, original: Original) -> Steps[None]:
         """Give each peer its portion of this BS's interference, and x_j unless that is zero."""
@@ -130,4 +152,7 @@ class StationRole:
             tuple(map(tuple, self._plans.plan.history if divided else ())),
             self._plans.age,
             power,
+            self._budget.allowance,
+            self._budget.fallback,
+            self._budget.pricing,
         )

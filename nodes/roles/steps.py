@@ -11,8 +11,11 @@ from nodes.wire.backhaul import Payload
 
 HEARD_HOP, CORRECTION_HOP, PORTION_HOP = range(3)
 """The hops of the gap. A user's own rule takes two more."""
+BID_HOP, PRICE_HOP = BUDGET_HOPS = 6, 7
+"""The ground users' budget has a round in each frame, which never waits for it."""
 FIRST_ROUND_HOP = 8
 """The hops of a scheme's rounds count on from here, though they come before the frame."""
+_FRESH_FRAMES = 6
 _FULL_SCALE = 0.998
 """A converter's last step lies just below 1."""
 
@@ -71,7 +74,17 @@ def receive(hop: int, senders: Sequence[str], kind: type[T]) -> Steps[dict[str, 
     return {sender: message for sender, message in inbox.items() if isinstance(message, kind)}
 
 
+def is_fresh(then: int | None, frame: int) -> bool:
+    """Whether what was learnt of a ground user in one frame, if ever, still holds in another."""
+    return then is not None and frame - then <= _FRESH_FRAMES
+
+
+def clips(samples: Samples) -> bool:
+    """Whether some samples reach the converter's full scale."""
+    return bool(np.abs(samples.view(np.float32)).max(initial=0) >= _FULL_SCALE)
+
+
 def check_level(*stretches: Samples) -> Steps[None]:
     """Spoil the frame if the receiver clipped."""
-    if any(np.abs(part.view(np.float32)).max(initial=0) >= _FULL_SCALE for part in stretches):
+    if any(map(clips, stretches)):
         yield Spoil("clipped", "the receiver clipped; lower rx_gain_db or add attenuation")

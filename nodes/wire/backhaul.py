@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from dsp.arrays import Pair
 from dsp.signal.channel import Channel, Observation
+from dsp.signal.user_receiver import UserSinr
 
 CONTROLLER = ""
 """Stands for the controller where a peer is named. No node can have this name."""
@@ -84,6 +85,42 @@ class RuleWeights(_Payload, frozen=True):
     receivers: tuple[str, ...] = ()
 
 
+class Bid(_Payload, frozen=True):
+    """From an idle BS to each occupied one: the a_n that it would send at the last prices."""
+
+    amplitude: float
+    magnitude: float
+    """|f_n|, in the nodes' own units."""
+    gain: float | None
+    """How strongly it hears that BS's user, or None without a fresh sounding and price."""
+    sent: float | None
+    """The part of P that it sent in the last frame."""
+
+
+class Price(_Payload, frozen=True):
+    """From an occupied BS to an idle one, in answer to the bids."""
+
+    sounded_in: int | None
+    """The last frame in which it heard its own user's tone."""
+    price: float | None
+    """λ_k B_nk for a gain of 1, or None if it knows too little of its user."""
+    allowance: float | None
+    """What its user's budget leaves of this BS's bid, or None if that was not counted."""
+
+
+class Measured(_Payload, frozen=True):
+    """From a ground user to its BS: its SINRs in the last frame."""
+
+    frame: int
+    sinr: UserSinr | None
+
+
+class Centre(_Payload, frozen=True):
+    """From a BS to its ground user: how far off its own carrier the tones' block is to lie."""
+
+    frequency_hz: float | None
+
+
 class Undelivered(_Payload, frozen=True):
     """Takes the place of a message that was held back or refused, so that nobody waits for it."""
 
@@ -100,6 +137,10 @@ Payload = (
     | Ratios
     | Gain
     | RuleWeights
+    | Bid
+    | Price
+    | Measured
+    | Centre
     | Undelivered
 )
 

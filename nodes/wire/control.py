@@ -13,10 +13,11 @@ from dsp.arrays import Pair
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.layout import Lengths
 from dsp.signal.receiver import Reception
+from dsp.signal.user_receiver import UserSinr
 from nodes.radio.interface import Readback, Tuning
 from nodes.wire.backhaul import Payload, Undelivered
 
-Role = Literal["uav", "available", "occupied"]
+Role = Literal["uav", "available", "occupied", "user"]
 Lock = Literal["locked", "reacquired", "none"]
 ProbeStep = Literal["library", "drivers", "devices", "safety", "locks"]
 
@@ -62,7 +63,7 @@ class Setup(_Message, frozen=True):
     chain: SignalChain
     peers: dict[str, Peer]
     seed: str
-    """Draws this node's x_j and simulated backhaul faults. No other node has it."""
+    """Draws this node's x_j and simulated backhaul faults. Only its ground user has it too."""
     backhaul: BackhaulConfig
     air: str | None
     arm: bool
@@ -86,7 +87,7 @@ class Assignment(Struct, frozen=True, array_like=True):
     """The node that sends the beacon, and that the downlink is for."""
     lengths: Lengths
     level: float
-    """The amplitude that stands for √P, or for the beacon, as a fraction of full scale."""
+    """The amplitude that stands for √P, or for the beacon or a tone, over full scale."""
     turn_level: float
     rounds: Rounds = 1
     reference: str | None = None
@@ -109,6 +110,23 @@ class Feedback(Struct, frozen=True, array_like=True):
     """Through the UAV's TX chain and back through its RX chain."""
 
 
+class BudgetOrder(Struct, frozen=True, array_like=True):
+    """A node's part in the ground users' budget."""
+
+    rise: float
+    """10^(δ/10) − 1."""
+    cells: tuple[str, ...]
+    """Every occupied BS, in the order of their users' tones. A lost one stays among them."""
+    peers: tuple[str, ...]
+    """The BSs that it trades bids and prices with. For a ground user, its own."""
+    own: int = 0
+    """The place in `cells` of an occupied BS or its user."""
+    user: str | None = None
+    """An occupied BS's user, unless that is lost."""
+    near: tuple[str, ...] = ()
+    """The cells for which the q-tier rule would silence an idle BS."""
+
+
 class Order(_Message, frozen=True):
     """One frame. It stands alone, so a node that missed the last needs nothing more."""
 
@@ -126,6 +144,7 @@ class Order(_Message, frozen=True):
     acquiring: bool = False
     constellation: bool = False
     """Whether the UAV is to report its constellation and spectrum."""
+    budget: BudgetOrder | None = None
 
 
 class Beat(_Message, frozen=True):
@@ -180,6 +199,15 @@ class Failure(_Message, frozen=True):
     stopped: bool = False
 
 
+class Pricing(Struct, frozen=True, array_like=True):
+    """What an occupied BS knows of its ground user."""
+
+    rises: dict[str, float]
+    """β_nk / I_k, by idle BS."""
+    markup: float
+    """By how much the user's measured loss has raised them all."""
+
+
 class StationResult(_Message, frozen=True):
     """What a BS learnt and sent in one frame."""
 
@@ -198,6 +226,9 @@ class StationResult(_Message, frozen=True):
     plan_age: int | None
     power: float
     """The mean square of the downlink's samples, over P."""
+    allowance: float = 1.0
+    fallback: tuple[str, ...] = ()
+    pricing: Pricing | None = None
 
 
 class UavResult(_Message, frozen=True):
@@ -210,6 +241,15 @@ class UavResult(_Message, frozen=True):
     spectrum: tuple[float, ...] = ()
 
 
+class UserResult(_Message, frozen=True):
+    """What a ground user measured in one frame."""
+
+    sinr: UserSinr | None
+
+
+Result = StationResult | UavResult | UserResult
+
+
 class NodeTraffic(Struct):
     """One node's backhaul in one frame."""
 
@@ -218,6 +258,7 @@ class NodeTraffic(Struct):
     lost: int = 0
     late: int = 0
     dropped: int = 0
+    budget_bytes: int = 0
 
     def count_undelivered(self, payloads: Iterable[Payload]) -> None:
         """Count those that only stand in for a message."""
@@ -229,7 +270,7 @@ class NodeTraffic(Struct):
 class Report(_Message, frozen=True):
     """The answer to an Order."""
 
-    result: StationResult | UavResult
+    result: Result
     traffic: NodeTraffic
     faults: tuple[tuple[str, str], ...]
     """The kind and cause of each thing that spoiled the frame."""

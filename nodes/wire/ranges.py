@@ -12,6 +12,8 @@ from typing import Any
 
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.layout import Lengths
+from dsp.signal.search import MAX_OFFSET_HZ
+from dsp.signal.user_receiver import UserSinr
 from nodes.wire import backhaul, control
 
 Range = tuple[float, float]
@@ -57,7 +59,13 @@ _RANGES: dict[type, dict[str, Range]] = {
     backhaul.Ratios: {"by_peer": _SIZE},
     backhaul.Gain: {"gain": (-1e15, 1e15)},
     backhaul.RuleWeights: {"streams": (-2.0, 2.0)},
-    control.Order: {"assignment": _NESTED, "feedback": _NESTED},
+    backhaul.Bid: {"amplitude": (0.0, 1.0), "magnitude": _SIZE, "gain": _SIZE, "sent": (0.0, 2.0)},
+    backhaul.Price: {"price": (0.0, 1e100), "allowance": (0.0, 1.0)},
+    backhaul.Measured: {"sinr": _NESTED},
+    backhaul.Centre: {"frequency_hz": (-MAX_OFFSET_HZ * 3, MAX_OFFSET_HZ * 3)},
+    UserSinr: {"served": _POSITIVE, "unserved": _POSITIVE, "variance": _POSITIVE},
+    control.Order: {"assignment": _NESTED, "feedback": _NESTED, "budget": _NESTED},
+    control.BudgetOrder: {"rise": _POSITIVE},
     control.Assignment: {"lengths": _NESTED, "level": _POSITIVE, "turn_level": _POSITIVE},
     control.Feedback: {"scale": (0.0, 1e100), "anchor": _NESTED, "uav_latency_s": (-1.0, 1.0)},
     Lengths: {field.name: (0.0, 10.0) for field in fields(Lengths)},

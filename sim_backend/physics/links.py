@@ -50,6 +50,8 @@ class BenchLinks:
             # A separate RX antenna stands at some bearing from the line between the two radios.
             detours_s = separation_m * (1 + np.cos(bearings)) / SPEED_OF_LIGHT_MPS
             self._delay_s[[a, b], [b, a]] = generator.uniform(*_BENCH_DELAY_S) + detours_s
+        for (a, b), gain in _user_channels(scene, names).items():
+            self._gain[a, b] = gain
         self._reach_s = float(self._delay_s.max())
 
     def rays(self, senders: Integers, receiver: int, time_s: Reals, carrier_hz: float) -> list[Ray]:
@@ -60,7 +62,7 @@ class BenchLinks:
 
 
 class FieldLinks:
-    """Masts and a flying UAV. Delay, loss and antenna gain follow from where the UAV is."""
+    """Masts, ground users and a flying UAV, whose links follow from where it is."""
 
     def __init__(self, scene: Scene, names: Sequence[str], draws: Draws) -> None:
         config = scene.config
@@ -70,7 +72,10 @@ class FieldLinks:
         self._model = propagation(config)
         self._uav = names.index(scene.uav)
         masts = [scene.masts.get(name) for name in names]
-        self._masts_m = np.array([mast.position_m if mast else (0.0, 0.0, 0.0) for mast in masts])
+        places_m = {n: each.position_m for n, each in (scene.masts | scene.users).items()}
+        self._masts_m = np.array([places_m.get(name) or (0.0, 0.0, 0.0) for name in names])
+        """Every antenna that stands still, the ground users' too."""
+        self._masts, self._users = np.flatnonzero([*map(bool, masts)]), _user_channels(scene, names)
         self._sight_draws = np.array([mast.sight_draw if mast else 0.0 for mast in masts])
         self._tilts_deg = np.array([mast.downtilt_deg if mast else 0.0 for mast in masts])
         self._shadowing = Shadowing([draws.of("shadowing", name) for name in names])
@@ -121,8 +126,11 @@ class FieldLinks:
         return rays
 
     def _gains_to_mast(self, mast: int) -> Complexes:
-        others = np.delete(np.arange(len(self._masts_m)), [mast, self._uav])
-        gains = np.zeros(len(self._masts_m), np.complex128)
+        links = ((sender, mast) for sender in range(len(self._masts_m)))
+        gains = np.array([self._users.get(link, 0) for link in links], np.complex128)
+        if mast not in self._masts:
+            return gains
+        others = self._masts[self._masts != mast]
         model, places_m = self._model.tilted(self._tilts_deg[others]), self._masts_m
         gains[others] = np.sqrt(
             model.mast_gain(places_m[others], places_m[mast], self._tilts_deg[mast])
@@ -150,3 +158,14 @@ class FieldLinks:
         uav_m = self.position_m(np.array([second], np.float64))
         corners_m = np.concatenate([masts_m, masts_m * MIRROR, uav_m])
         return (math.hypot(*np.ptp(corners_m, axis=0)) + _TRAVEL_M) / SPEED_OF_LIGHT_MPS
+
+
+def _user_channels(scene: Scene, names: Sequence[str]) -> dict[tuple[int, int], complex]:
+    """Return the gains between the ground users and the BSs, both ways, by the radios' places."""
+    place = {name: index for index, name in enumerate(names)}
+    one_way = {
+        (place[user], place[station]): complex(*channel)
+        for user, radio in scene.users.items()
+        for station, channel in radio.channels.items()
+    }
+    return one_way | {(b, a): gain for (a, b), gain in one_way.items()}

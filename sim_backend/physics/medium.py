@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from configs.schema import Config
-from dsp.arrays import Complexes, Integers, Reals, Samples
+from dsp.arrays import Complexes, Integers, Mask, Reals, Samples
 from sim_backend.physics.draws import Draws
 from sim_backend.physics.links import BenchLinks, FieldLinks, Links
 from sim_backend.physics.resampler import TAPS, Path, Span, Tape, piece_length, superpose
@@ -72,6 +72,7 @@ class Medium:
         )
         self._by_index = list(self.radios.values())
         self._uav = names.index(scene.uav)
+        self._deaf = _deaf_pairs(scene, names)
         self._timekeeper = self.radios[scene.timekeeper]
         self._piece = _piece_length(config, max(r.oscillator.largest_error for r in self._by_index))
         self._wandering = any(radio.oscillator.wanders for radio in self._by_index)
@@ -124,6 +125,12 @@ class Medium:
             channels += gain * np.exp(2j * np.pi * (cycles - offset_hz * lag_s))
         return channels * [rx.full_scale / port.full_scale for port in ports]
 
+    def power_gains(self, stations: Sequence[Transceiver], user: str) -> Reals:
+        """Return |f|² from each station to a ground user."""
+        rx, senders = self.radios[user].rx, np.array([s.index for s in stations], np.int64)
+        (ray,) = self.links.rays(senders, rx.radio, np.zeros(len(senders)), rx.carrier_hz)
+        return np.asarray(np.abs(ray.gain * rx.response * [s.tx.response for s in stations]) ** 2)
+
     def silence(self, radio: Transceiver, start: int) -> None:
         """Cancel what a radio was to send from `start` on."""
         for burst in self._bursts:
@@ -150,9 +157,8 @@ class Medium:
         ]
 
     def _audible(self, tx: Port, rx: Port) -> bool:
-        between_masts = tx.radio != rx.radio and self._uav not in (tx.radio, rx.radio)
         return (
-            (self._config.channel.masts_hear_each_other or not between_masts)
+            not self._deaf[tx.radio, rx.radio]
             and abs(tx.carrier_hz - rx.carrier_hz) < rx.sample_rate_hz / 2
             and abs(tx.sample_rate_hz / rx.sample_rate_hz - 1) < _RATE_TOLERANCE
         )
@@ -220,6 +226,19 @@ class Medium:
             gain = chains * np.where(own, float(index == 0), ray.gain)
             arrivals.append(_Arrival(behind_s - sent_s, gain, mixed + carrier_hz * sent_s))
         return arrivals
+
+
+def _deaf_pairs(scene: Scene, names: Sequence[str]) -> Mask:
+    """Return the pairs of radios with no path between them.
+
+    Outdoors a ground user has paths to the masts alone. No other radio listens while it sends, or
+    sends while it listens.
+    """
+    stations = np.array([name != scene.uav and name not in scene.users for name in names])
+    deaf = np.outer(stations, stations) & (not scene.config.channel.masts_hear_each_other)
+    if not scene.config.bench:
+        deaf |= np.outer(~stations, ~stations)
+    return np.asarray(deaf & ~np.eye(len(names), dtype=np.bool_))
 
 
 def _each(

@@ -1,0 +1,23 @@
+"""What each node is told of the ground users' budget in one frame."""
+
+from collections.abc import Collection
+
+from controller.model.scenario import Roles
+from dsp.schemes.budget import allowed_rise
+from nodes.wire.control import BudgetOrder
+
+SETTLING_FRAMES = 10
+"""Added to each acquisition. The first price takes four frames, and each round one more."""
+
+
+def budget_orders(roles: Roles, members: Collection[str], loss_db: float) -> dict[str, BudgetOrder]:
+    """Return every member's part. A user is priced only while both it and its BS are there."""
+    cells, rise = roles.occupied, allowed_rise(loss_db)
+    idle = tuple(name for name in roles.available if name in members)
+    priced = tuple(cell for cell in cells if cell in members and roles.users[cell] in members)
+    orders = {name: BudgetOrder(rise, cells, priced, near=roles.near[name]) for name in idle}
+    for own, cell in enumerate(cells):
+        user, whole = roles.users[cell], cell in priced
+        orders[cell] = BudgetOrder(rise, cells, idle, own, user if whole else None)
+        orders[user] = BudgetOrder(rise, cells, (cell,) if whole else (), own)
+    return orders

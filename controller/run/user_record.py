@@ -1,0 +1,71 @@
+"""Turns what is reported of the ground users, and their true gains, into what the record keeps."""
+
+from collections.abc import Mapping
+
+from controller.model.snapshot import GroundBudget, GroundUser
+from controller.record.schema import Fault, User
+from controller.run.frame_plan import FramePlan
+from controller.run.frame_reports import FrameReports
+from dsp.units import db_from_power
+
+_UNHEARD = (
+    "it does not hear its own BS; raise its rx_gain_db, "
+    "and see that the radios agree on time and frequency"
+)
+
+
+def users(reports: FrameReports) -> dict[str, User]:
+    """Return each occupied cell's user. One that is lost is there too, with that fault."""
+    return {
+        cell: _user(reports, cell, name) for cell, name in reports.plan.settings.roles.users.items()
+    }
+
+
+def _user(reports: FrameReports, cell: str, name: str) -> User:
+    faults = tuple(fault for fault in reports.user_faults if fault.node == name)
+    station, sinr = reports.stations.get(cell), reports.users.get(name)
+    markup_db = (
+        float(db_from_power(station.pricing.markup)) if station and station.pricing else None
+    )
+    if station and not (sinr or faults or reports.faults):
+        faults = (Fault(node=name, kind="unheard", cause=_UNHEARD),)
+    # In a spoiled frame some BS may have sent nothing, which would flatter the loss.
+    if not sinr or reports.faults:
+        return User(markup_db=markup_db, faults=faults)
+    return User(
+        sinr_db=float(db_from_power(sinr.served)),
+        loss_db=float(db_from_power(sinr.unserved / sinr.served)),
+        markup_db=markup_db,
+        faults=faults,
+    )
+
+
+def estimated_budget(reports: FrameReports, loss_db: float) -> GroundBudget:
+    """Return the users that were priced. Only β / I is measured, so each floor is the noise."""
+    plan = reports.plan
+    unit = plan.noise_w / plan.power_w
+    return GroundBudget(
+        loss_db=loss_db,
+        users={
+            cell: GroundUser(
+                floor_w=plan.noise_w, gains={n: rise * unit for n, rise in pricing.rises.items()}
+            )
+            for cell, station in reports.stations.items()
+            if (pricing := station.pricing)
+        },
+    )
+
+
+def true_budget(
+    plan: FramePlan, gains: Mapping[str, Mapping[str, float]], loss_db: float
+) -> GroundBudget:
+    """Return the users of the BSs that are present, from the air's `gains`."""
+    found = {}
+    for cell in plan.shares:
+        heard = gains[plan.settings.roles.users[cell]]
+        others = sum(heard.get(name, 0.0) for name in plan.shares if name != cell)
+        found[cell] = GroundUser(
+            floor_w=plan.noise_w + plan.power_w * others,
+            gains={name: heard.get(name, 0.0) for name in plan.available},
+        )
+    return GroundBudget(loss_db=loss_db, users=found)

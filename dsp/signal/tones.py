@@ -1,0 +1,69 @@
+"""The ground users' soundings: one tone each, all at once, spread over the resource block.
+
+Only a link's power is wanted, down to 30 dB under the noise. A tone needs no search in delay, so
+its power can be averaged over frames without ever being detected. Each frame moves every user to
+the next tone, so that the average covers the block.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import Integers, Reals, Samples
+from dsp.signal.layout import Slot
+from dsp.signal.waveform import BLOCK_HZ, SUBCARRIERS, Burst, Waveform
+
+_SETTLING_SYMBOLS = 2
+"""A tone may begin this late at a BS, by its flight time and the radios' latency."""
+
+
+class TonePowers(NamedTuple):
+    """What one BS heard. Powers are mean squares of the samples."""
+
+    powers: Reals
+    """Of each user's tone, less the noise. So a weak one may be negative."""
+    noise: float
+    """In one tone's bin."""
+
+
+class Tones:
+    """The tones of so many users in one frame, whose sounding `slot` lies at a node's own time."""
+
+    def __init__(self, waveform: Waveform, slot: Slot, users: int, frame: int) -> None:
+        self._waveform, self._slot = waveform, slot
+        self._size = (slot.symbols - _SETTLING_SYMBOLS) * waveform.symbol_size
+        self._bin_hz = waveform.sample_rate_hz / self._size
+        self._reach = int(BLOCK_HZ / 2 / self._bin_hz)
+        count = max(users, SUBCARRIERS)
+        places = (np.arange(users) + frame) % count
+        self._bins: Integers = np.rint(((2 * places + 1) / count - 1) * self._reach).astype(int)
+
+    def burst(self, user: int, amplitude: float, centre_hz: float) -> Burst:
+        """Return a user's tone, in a block that lies `centre_hz` off the IF."""
+        size = self._waveform.symbol_size
+        steps = np.arange(self._slot.symbols * size)
+        ramp = np.sin(math.pi / 2 * np.minimum(np.minimum(steps, steps[::-1]) / size, 1)) ** 2
+        tone = self._carrier(centre_hz + self._bins[user] * self._bin_hz, len(steps))
+        return Burst(self._slot.first, (amplitude * ramp * tone).astype(np.complex64))
+
+    def samples(self, window: Burst) -> Samples:
+        """Return the part of a window in which every tone is steady."""
+        begin = self._slot.first + _SETTLING_SYMBOLS * self._waveform.symbol_size - window.start
+        return window.samples[begin : begin + self._size]
+
+    def hear(self, window: Burst, centre_hz: float) -> TonePowers:
+        """Measure every user's tone, in a block that lies `centre_hz` off the IF."""
+        taper = np.hanning(self._size + 1)[:-1]
+        mixed = self.samples(window) * self._carrier(centre_hz, self._size).conj()
+        spectrum = np.abs(np.fft.fft(mixed * (taper / taper.sum()))) ** 2
+        # The taper spreads each tone over three bins.
+        free = np.setdiff1d(np.arange(-self._reach, self._reach), self._bins[:, None] + (-1, 0, 1))
+        noise = float(np.median(spectrum[free])) / math.log(2)
+        return TonePowers(spectrum[self._bins] - noise, noise)
+
+    def _carrier(self, offset_hz: float, size: int) -> Samples:
+        step = (self._waveform.if_hz + offset_hz) / self._waveform.sample_rate_hz
+        # numpy vectorizes the sine in single precision only.
+        angle = (math.tau * (step * np.arange(size) % 1)).astype(np.float32)
+        return np.asarray(np.cos(angle) + 1j * np.sin(angle), np.complex64)

@@ -1,0 +1,100 @@
+"""An idle BS's side of the ground users' budget: it hears their tones, and bids at their prices.
+
+A round takes one frame. The bids go out before it, and the answers are collected after its
+downlink is queued, so no frame waits for either. What they allow holds for the next frame.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dsp.schemes import budget as rule
+from dsp.signal.tones import TonePowers
+from nodes.roles.steps import BID_HOP, PRICE_HOP, Send, Steps, is_fresh, receive
+from nodes.wire.backhaul import Bid, Price
+from nodes.wire.control import BudgetOrder, Order
+
+_SOUNDINGS = 32
+"""How many are averaged. Noise then hides a tone 42 dB under the noise in the block."""
+_JUMP = 4.0
+"""Standard deviations over the average, from which a new sounding is believed by itself."""
+_FAINTEST = 2.0**-11
+"""Of full scale: one step of a 12-bit converter. A BS that may send no more stays silent."""
+
+
+@dataclass
+class _User:
+    """What an idle BS knows of one ground user."""
+
+    soundings: deque[tuple[float, float]] = field(default_factory=lambda: deque(maxlen=_SOUNDINGS))
+    """The tone's power and the noise's, each made good for this BS's own chains."""
+    gain: float = 0.0
+    price: float = 0.0
+    granted: float = 0.0
+    sounded_in: int | None = None
+    priced_in: int | None = None
+    granted_in: int | None = None
+
+    def add_sounding(self, frame: int, power: float, noise: float) -> None:
+        self.sounded_in = frame
+        self.soundings.append((power, noise))
+        mean, mean_noise = np.mean(self.soundings, axis=0).tolist()
+        # A gain that the noise hides is taken to be as high as it could well be, and never zero.
+        self.gain = max(mean, mean_noise / math.sqrt(len(self.soundings)))
+        if power > self.gain + _JUMP * math.sqrt(noise * (noise + 2 * self.gain)) + 2 * noise:
+            self.gain = power
+
+    def is_priced(self, frame: int) -> bool:
+        return is_fresh(self.sounded_in, frame) and is_fresh(self.priced_in, frame)
+
+
+class Bidder:
+    """Finds its BS's allowance a_n, frame after frame."""
+
+    def __init__(self, cells: tuple[str, ...]) -> None:
+        self.allowance = 1.0
+        self.fallback: tuple[str, ...] = ()
+        """The cells for whose users it has nothing fresh, and keeps to the q-tier rule."""
+        self._users = {cell: _User() for cell in cells}
+        self._heard: dict[int, TonePowers] = {}
+        self._sent: float | None = None
+
+    def open_round(self, order: Order, budget: BudgetOrder, magnitude: float) -> Steps[None]:
+        """Settle a frame's allowance, and bid for the next one's."""
+        users, frame = self._users, order.frame
+        priced = [cell for cell in budget.peers if users[cell].is_priced(frame)]
+        granted = [cell for cell in priced if is_fresh(users[cell].granted_in, frame)]
+        self.fallback = tuple(cell for cell in users if cell not in granted)
+        # The last price of a user who has dropped out still counts, so a loss frees no budget.
+        gains, prices = np.array([(u.gain, u.price) for u in users.values()]).reshape(-1, 2).T
+        bid = float(rule.bid(np.array([magnitude]), gains[None], prices)[0])
+        bid *= all(cell in priced for cell in budget.near)
+
+        allowance = min((users[cell].granted for cell in granted), default=bid)
+        audible = allowance == 1 or allowance * order.assignment.level >= _FAINTEST
+        self.allowance = allowance * (audible and all(cell in granted for cell in budget.near))
+        bids = {
+            cell: Bid(bid, magnitude, users[cell].gain if cell in priced else None, self._sent)
+            for cell in budget.peers
+        }
+        yield Send(BID_HOP, bids)
+
+    def close_round(
+        self, order: Order, budget: BudgetOrder, tones: TonePowers | None, sent: float
+    ) -> Steps[None]:
+        """Take in a frame's tones, the part of P that was sent in it, and the answers."""
+        frame, self._sent = order.frame, sent
+        self._heard = {f: each for f, each in self._heard.items() if is_fresh(f, frame)}
+        if tones:
+            self._heard[frame] = tones
+        for cell, answer in (yield from receive(PRICE_HOP, budget.peers, Price)).items():
+            user, sounded_in = self._users[cell], answer.sounded_in
+            # Silence could be a user who did not sound. So a tone counts once its BS has heard it.
+            if sounded_in in self._heard and sounded_in != user.sounded_in:
+                powers, noise = self._heard[sounded_in]
+                user.add_sounding(sounded_in, float(powers[budget.cells.index(cell)]), noise)
+            user.priced_in = None if answer.price is None else frame
+            user.granted_in = None if answer.allowance is None else frame
+            user.price, user.granted = answer.price or user.price, answer.allowance or 0.0
