@@ -50,6 +50,8 @@ def _print_tables(result: Replay) -> None:
         stations.add_row(printable(name), str(station.frames), *cells, str(station.unpaired))
     _print(stations)
 
+    if result.users:
+        say(f"The ground users' losses differ by at most {max(result.users.values()):.3f} dB.")
     if result.undelivered_messages:
         say(
             f"The run missed {result.undelivered_messages} backhaul messages. A replay delivers "

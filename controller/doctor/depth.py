@@ -5,9 +5,9 @@ import statistics
 from collections.abc import Iterator
 
 from configs.schema import UAV
-from controller.doctor import budget as budgets
-from controller.doctor.budget import Budget
+from controller.doctor import residuals
 from controller.doctor.findings import GOOD_NULL_DB, USEFUL_NULL_DB, Finding, Null, Verdict, graded
+from controller.doctor.residuals import Residuals
 from controller.doctor.timing import spoiled
 from controller.doctor.trial import SCHEME, Evidence
 from controller.record.summary import summarize
@@ -26,21 +26,21 @@ _ONE_ANTENNA = (
 )
 
 
-def null(evidence: Evidence, budget: Budget) -> Null:
+def null(evidence: Evidence, left: Residuals) -> Null:
     """Return the depths, predicted and measured."""
     causes = {
-        "levels": budget.levels,
-        "distortion": sum(budget.distortion.values()),
-        "phase": budget.phase,
+        "levels": left.levels,
+        "distortion": sum(left.distortion.values()),
+        "phase": left.phase,
     }
     return Null(
-        {cause: budget.depth_db(residual) for cause, residual in causes.items()},
-        budget.depth_db(budget.residual),
+        {cause: left.depth_db(residual) for cause, residual in causes.items()},
+        left.depth_db(left.residual),
         summarize(evidence.frames).schemes[SCHEME].suppression_db,
     )
 
 
-def levels(evidence: Evidence, budget: Budget | None) -> Iterator[Finding]:
+def levels(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
     """Nothing may clip, and each BS must hear the beacon and be heard for its calibration."""
     yield from spoiled(evidence, clipped=True)
     whole = [frame for frame in evidence.frames if frame.measured]
@@ -60,15 +60,15 @@ def levels(evidence: Evidence, budget: Budget | None) -> Iterator[Finding]:
             yield Finding("levels", "failed", (name,), "its calibration turn is not heard", remedy)
         else:
             yield Finding("levels", "ok", (name,), found)
-    if budget:
-        yield _interference(budget, on_bench=evidence.manifest.config.bench is not None)
+    if left:
+        yield _interference(left, on_bench=evidence.manifest.config.bench is not None)
 
 
-def _interference(budget: Budget, *, on_bench: bool) -> Finding:
+def _interference(left: Residuals, *, on_bench: bool) -> Finding:
     """In the field, a shallow null may be all that the power allows. That is the experiment."""
-    over_db, depth_db = db_from_power(budget.baseline), budget.depth_db(budget.levels)
+    over_db, depth_db = db_from_power(left.baseline), left.depth_db(left.levels)
     found = f"the interference is {over_db:.0f} dB over the noise"
-    if budget.formula > 2 * (1 + budget.estimation):
+    if left.formula > 2 * (1 + left.estimation):
         found += f", and the available BSs have the power to take {depth_db:z.0f} dB off it"
         if on_bench and (depth_db or 0.0) < GOOD_NULL_DB:
             return Finding("levels", "warning", (UAV,), found, "attenuate the occupied BS")
@@ -76,31 +76,31 @@ def _interference(budget: Budget, *, on_bench: bool) -> Finding:
     return graded("levels", (UAV,), depth_db, found + _allows(depth_db), _LOUDER)
 
 
-def distortion(evidence: Evidence, budget: Budget | None) -> Iterator[Finding]:
+def distortion(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
     """An amplifier's distortion is not part of x_j, so no phase can cancel it."""
     for name in evidence.stations:
-        ratio = budgets.distortion(evidence, name)
+        ratio = residuals.distortion(evidence, name)
         if ratio == 0:
             yield Finding("distortion", "ok", (name,), "too low to measure")
         elif ratio:
             ratio_db = db_from_power(ratio)
-            depth_db = budget.depth_db(budget.distortion[name]) if budget else -ratio_db
+            depth_db = left.depth_db(left.distortion[name]) if left else -ratio_db
             found = f"{ratio_db:.0f} dB of its signal{_allows(depth_db)}"
             remedy = "lower radio.level_dbfs or tx_gain_db; if that changes nothing, it is echoes"
-            matters = not budget or sum(budget.distortion.values()) > budget.levels
+            matters = not left or sum(left.distortion.values()) > left.levels
             yield graded("distortion", (name,), depth_db if matters else None, found, remedy)
 
 
-def phase(budget: Budget) -> Finding:
+def phase(left: Residuals) -> Finding:
     """A null is only as deep as the phase holds from beacon to downlink."""
-    depth_db = budget.depth_db(budget.phase)
-    found = f"holds to {math.degrees(budget.phase_error_rad):.1f}° between the BSs"
+    depth_db = left.depth_db(left.phase)
+    found = f"holds to {math.degrees(left.phase_error_rad):.1f}° between the BSs"
     remedy = "share one clean 10 MHz, fix the cables, let the radios warm up, shorten frame.gap_s"
-    matters = budget.phase > budget.levels
+    matters = left.phase > left.levels
     return graded("phase", (), depth_db if matters else None, found + _allows(depth_db), remedy)
 
 
-def antenna(evidence: Evidence, budget: Budget | None) -> Iterator[Finding]:
+def antenna(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
     """Ports are read back, but only the null can show that a link is the same both ways."""
     for name, radio in evidence.manifest.radios.items():
         tx, rx = radio.tuning.tx_antenna, radio.tuning.rx_antenna
@@ -111,13 +111,13 @@ def antenna(evidence: Evidence, budget: Budget | None) -> Iterator[Finding]:
         elif tx:
             yield Finding("antenna", "ok", (name,), f"sends and listens on {tx}")
     sync = evidence.manifest.config.sync
-    if budget and sync.calibration == "over-the-air" and sync.align:
-        yield _reciprocity(evidence, budget)
+    if left and sync.calibration == "over-the-air" and sync.align:
+        yield _reciprocity(evidence, left)
 
 
-def _reciprocity(evidence: Evidence, budget: Budget) -> Finding:
+def _reciprocity(evidence: Evidence, left: Residuals) -> Finding:
     """Noise spoils some frames more than others. Unequal paths spoil even the best one."""
-    least_db = budget.depth_db(budget.residual + budget.untracked) or 0.0
+    least_db = left.depth_db(left.residual + left.untracked) or 0.0
     if least_db < USEFUL_NULL_DB:
         found = "the null is too shallow to show whether uplink and downlink differ"
         return Finding("antenna", "skipped", (), found)

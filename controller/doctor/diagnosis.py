@@ -6,9 +6,9 @@ from msgspec.structs import replace
 
 from configs.errors import RunError
 from configs.schema import UAV, Config
-from controller.doctor import depth, timing
-from controller.doctor.budget import budget
+from controller.doctor import depth, timing, users
 from controller.doctor.findings import CHECKS, Diagnosis, Finding, Null, trouble
+from controller.doctor.residuals import residuals
 from controller.doctor.survey import survey
 from controller.doctor.trial import Evidence, Trial
 from controller.fleet.clocks import ClockError
@@ -17,7 +17,7 @@ from controller.fleet.clocks import ClockError
 def diagnose(config: Config, *, arm: bool = False) -> Diagnosis:
     """Examine the radios of a configuration. Real ones transmit only with `arm`."""
     trial = Trial(config, arm=arm)
-    findings, radios = survey(trial.config, (UAV, *trial.active_stations), arm=arm)
+    findings, radios = survey(trial.config, (UAV, *trial.nodes), arm=arm)
     simulated = all(radios.values()) if radios else None
     depths, unmade, remedy = None, "needs what failed above", None
     if not _failed(findings) and not (simulated or arm):
@@ -44,11 +44,12 @@ def examine(evidence: Evidence) -> tuple[list[Finding], Null | None]:
     if _failed(findings):
         # Bursts then run into each other, and would pass for distortion.
         return findings, None
-    causes = budget(evidence)
+    causes = residuals(evidence)
     depths = depth.null(evidence, causes) if causes else None
     findings += [
         *timing.loopback(evidence),
         *depth.levels(evidence, causes),
+        *users.levels(evidence),
         *depth.distortion(evidence, causes),
         *depth.antenna(evidence, causes),
     ]

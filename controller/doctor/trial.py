@@ -59,9 +59,10 @@ class Trial(Testbed):
         self._windows = _WindowRecorder(self.config, self._scenario)
 
     @property
-    def active_stations(self) -> tuple[str, ...]:
-        """The BSs that have a role."""
-        return tuple(name for name in self.stations if name in self._first_settings.active)
+    def nodes(self) -> tuple[str, ...]:
+        """The BSs that have a role, and their ground users' radios."""
+        settings = self._first_settings
+        return (*(n for n in self.stations if n in settings.active), *settings.roles.users.values())
 
     def gather(self, count: int = _FRAMES) -> Evidence:
         """Run, and only then work on the samples, lest that make a frame late."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from msgspec.structs import replace
 
-from controller.model.snapshot import Snapshot, Weights
+from controller.model.snapshot import Snapshot, Weights, pairs
 from dsp.arrays import Reals
 from dsp.schemes.budget import allowed_rise, best_allowances
 from dsp.units import db_from_power
@@ -24,10 +24,8 @@ def allowances(
 
 def within(snapshot: Snapshot, allowed: Mapping[str, float]) -> Snapshot:
     """Return the channels f_n a_n, on which any scheme may use all of P."""
-    available = {
-        n: (re * allowed[n], im * allowed[n]) for n, (re, im) in snapshot.available.items()
-    }
-    return replace(snapshot, available=available, ground=None)
+    usable = {n: complex(*pair) * allowed.get(n, 0.0) for n, pair in snapshot.available.items()}
+    return replace(snapshot, available=pairs(usable), ground=None)
 
 
 def as_sent(weights: Weights, allowed: Mapping[str, float]) -> Weights:

@@ -223,18 +223,19 @@ def _slots(
     manifest: Manifest, frame: Frame, layout: Layout, symbol_size: int, node: str, window: Burst
 ) -> Iterator[tuple[str, int, int, str]]:
     """Yield the label, first sample, length and sender of each slot that a window holds."""
-    slots = [("beacon", layout.beacon, UAV)]
+    slots = [("soundings", layout.sounding, ""), ("beacon", layout.beacon, UAV)]
     if manifest.config.sync.calibration != "none":
         turns = zip(layout.turns, frame.turns, strict=True)
         slots += [("calibration", slot, sender) for slot, sender in turns if sender != node]
-    slots += [("downlink", layout.downlink, frame.scheme), ("quiet", layout.quiet, "")]
+    slots += [("downlink", layout.downlink, frame.scheme), ("unserved", layout.unserved, "")]
+    slots += [("quiet", layout.quiet, "")]
     size = len(window.samples)
-    # A BS that follows the beacon runs its frames late, and its window ends that much later.
-    origin = window.start if node == UAV else layout.listen_end - size
+    # A node that follows another's time runs its frames late, and its window ends that much later.
+    end = layout.listen_end if node in frame.turns else layout.last
+    origin = window.start if node == UAV else end - size
     for label, slot, sender in slots:
-        first, count = slot.first - origin, slot.symbols * symbol_size
-        if first >= 0 and first + count <= size:
-            yield label, first, count, sender
+        if slot and 0 <= slot.first - origin <= size - slot.symbols * symbol_size:
+            yield label, slot.first - origin, slot.symbols * symbol_size, sender
 
 
 def _append(path: Path, data: bytes) -> int:

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from operator import attrgetter
 from typing import NamedTuple
 
 from msgspec import Struct
 
+from controller.model.scenario import user_node
 from controller.output.spreadsheet import Cell
 from controller.record import schema
 from controller.record.power import has_dbm, power_dbfs
@@ -43,7 +44,8 @@ _QUALITIES = {
     kind: _Part(schema.Quality, f"{kind}_") for kind in ("measured", "predicted", "ideal")
 }
 _RECEIVER = _Part(schema.Receiver, without=("constellation", "spectrum_dbfs"))
-_TRAFFIC = _Part(schema.Traffic, "backhaul_")
+_TRAFFIC = _Part(schema.Traffic, "backhaul_", without=("budget_bytes",))
+_USER = _Part(schema.User, without=("faults",))
 _FIX = _Part(schema.Fix, "fix_")
 _LINKS = {kind: _Part(schema.Link, f"{kind}_") for kind in ("beacon", "calibration", "downlink")}
 
@@ -54,12 +56,12 @@ _FRAME_COLUMNS = (
     *_TRAFFIC.columns,
     *("reference", "x_m", "y_m", "z_m"),
     *_FIX.columns,
-    *("gap_s", "superseded"),
+    *("gap_s", "superseded", "backhaul_budget_bytes"),
 )
 _STATION_COLUMNS = (
     *("station", "role", "lock", "power", "beacon_snr_db"),
     *(column for part in _LINKS.values() for column in part.columns),
-    *("estimate_re", "estimate_im", "truth_re", "truth_im", "plan_age"),
+    *("estimate_re", "estimate_im", "truth_re", "truth_im", "plan_age", "allowance"),
 )
 
 
@@ -91,14 +93,18 @@ def tables(record: Record) -> Iterator[ExportTable]:
     yield by_frame("faults", ("node", "kind", "cause"), troubles)
     sites = ((name, *position_m) for name, position_m in manifest.sites_m.items())
     yield ExportTable("sites", ("station", "x_m", "y_m", "z_m"), sites)
+    yield by_frame("users", ("station", *_USER.columns, "x_m", "y_m"), partial(_users, manifest))
 
 
 def troubles(frame: Frame) -> Iterator[tuple[str, str, str]]:
-    """Yield the node, kind and cause of each fault, absence and stream that was not sent."""
-    for fault in frame.faults:
+    """Yield the node, kind and cause of each fault, absence, fallback and unsent stream."""
+    for fault in chain(frame.faults, *(user.faults for user in frame.users.values())):
         yield fault.node, fault.kind, fault.cause
     for name in frame.missing:
         yield name, "missing", "out of reach"
+    for cell in frame.users:
+        if count := sum(cell in station.fallback for station in frame.stations.values()):
+            yield user_node(cell), "fallback", f"{count} BSs kept to the q-tier rule for it"
     for name, station in frame.stations.items():
         for stream, cause in station.left_out.items():
             yield name, "left out", f"stream {stream}: {cause}"
@@ -123,6 +129,7 @@ def _frame(manifest: Manifest, frame: Frame) -> Iterator[Cells]:
         *_FIX.cells(frame.fix),
         frame.gap_s or manifest.lengths.gap_s,
         frame.superseded,
+        frame.traffic.budget_bytes,
     )
 
 
@@ -136,7 +143,13 @@ def _stations(frame: Frame) -> Iterator[Cells]:
             *estimates.get(name, (None, None)),
             *truth.get(name, (None, None)),
             station.plan_age,
+            station.allowance,
         )
+
+
+def _users(manifest: Manifest, frame: Frame) -> Iterator[Cells]:
+    for cell, user in frame.users.items():
+        yield cell, *_USER.cells(user), *manifest.users_m.get(cell, (None, None))[:2]
 
 
 def _weights(frame: Frame) -> Iterator[Cells]:

@@ -5,10 +5,11 @@ from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from controller.model.snapshot import Snapshot
+from controller.model import budget
 from controller.record.schema import Frame
 from controller.record.summary import Tally
 from controller.record.tables import troubles
@@ -18,6 +19,8 @@ from dsp.schemes.catalogue import BASELINE
 from dsp.schemes.problem import Problem, powers
 
 MOST_STAGES = 40
+_WHILE_ACQUIRING = ("left out", "fallback", "unheard")
+"""Kinds of trouble that are a matter of course until the channels are known."""
 
 
 class Series:
@@ -81,6 +84,8 @@ class Aggregate:
         """Time, signal and disturbance, by scheme."""
         self.calibration: dict[str, Series] = defaultdict(lambda: Series(3))
         """Time, phase and its error, by BS."""
+        self.users: dict[str, dict[str, Series]] = defaultdict(partial(defaultdict, _pairs))
+        """A ground user's SINR and loss in dB, by its cell and the scheme."""
         self.lost_s = Series(1)
         self.path_m = Series(3)
         self._channels: dict[str, Series] = defaultdict(lambda: Series(3))
@@ -117,7 +122,10 @@ class Aggregate:
             return
         self._add_example(frame)
         self.sinr[frame.scheme].add(frame.time_s, frame.measured.signal, frame.measured.disturbance)
-        self._channels[frame.scheme].add(frame.time_s, *_pooled(frame.truth or frame.estimates))
+        self._channels[frame.scheme].add(frame.time_s, *_pooled(frame))
+        for cell, user in frame.users.items():
+            if user.sinr_db is not None and user.loss_db is not None:
+                self.users[cell][frame.scheme].add(user.sinr_db, user.loss_db)
         for name, station in frame.stations.items():
             if link := station.calibration:
                 self.calibration[name].add(frame.time_s, link.phase_deg, link.phase_error_deg)
@@ -134,8 +142,7 @@ class Aggregate:
     def _add_troubles(self, frame: Frame) -> None:
         found = list(troubles(frame))
         if frame.status == "acquisition":
-            # Streams are left out as a matter of course until the channels are known.
-            found = [trouble for trouble in found if trouble[1] != "left out"]
+            found = [trouble for trouble in found if trouble[1] not in _WHILE_ACQUIRING]
         else:
             unlocked = (name for name, bs in frame.stations.items() if bs.lock == "none")
             found += [(name, "no lock", "no estimate of its channel") for name in unlocked]
@@ -162,8 +169,17 @@ def _same_stage(one: Frame, other: Frame) -> bool:
     return len(settings) == 1 and changed <= {*one.missing, *other.missing}
 
 
-def _pooled(snapshot: Snapshot) -> tuple[float, float]:
-    """Return Σ h_n and √(Σ g_j²): the optimum depends on the channels through these alone."""
+def _pairs() -> Series:
+    return Series(2)
+
+
+def _pooled(frame: Frame) -> tuple[float, float]:
+    """Return Σ h_n a_n and √(Σ g_j²): the optimum depends on the channels through these alone."""
+    snapshot = frame.truth or frame.estimates
+    if snapshot.ground:
+        # The estimates lack a user who had no price, so there the BSs' own allowances stand in.
+        used = {name: station.allowance for name, station in frame.stations.items()}
+        snapshot = budget.within(snapshot, budget.allowances(snapshot) if frame.truth else used)
     scale = math.sqrt(max(snapshot.power_w / snapshot.noise_w, 0.0)) if snapshot.noise_w else 0.0
     available = sum(math.hypot(*pair) for pair in snapshot.available.values())
     occupied = math.hypot(*(part for pair in snapshot.occupied.values() for part in pair))

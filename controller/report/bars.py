@@ -21,12 +21,13 @@ class Bar(NamedTuple):
 
 
 def power_split(frame: Frame) -> list[Bar]:
-    """Return how much of P each available BS spent on each stream, the UAV's first."""
+    """Return how each available BS spent the power that it was allowed, the UAV's stream first."""
     power_w, bars = frame.estimates.power_w or math.inf, []
     for name, station in sorted(frame.stations.items()):
         if station.role == "available":
             streams = sorted(station.weights.items(), key=lambda item: _uav_first(item[0]))
-            shares = {stream: (re * re + im * im) / power_w for stream, (re, im) in streams}
+            allowed_w = power_w * station.allowance**2 or math.inf
+            shares = {stream: (re * re + im * im) / allowed_w for stream, (re, im) in streams}
             bars.append(_bar(name, shares))
     return bars
 

@@ -21,7 +21,6 @@ from dsp.units import db_from_power
 _TIME_BINS = 240
 _MOST_MARKERS = 60
 _TIME_LABEL = "time (s)"
-_DASHED = (0, (4, 3))
 _MARKS: tuple[dict[str, Any], ...] = (
     {"marker": "|", "markersize": 19, "markeredgewidth": 1.6},
     {"marker": "o", "markersize": 12, "fillstyle": "none"},
@@ -55,7 +54,9 @@ def comparison(
         for sinr_db, mark in known:
             axes.plot(sinr_db, row, color=style.color, **mark)
         if (best_db := optimum_db.get(name)) is not None:
-            axes.vlines(best_db, row - 0.5, row + 0.5, theme.INK, _DASHED, linewidth=1, zorder=1)
+            axes.vlines(
+                best_db, row - 0.5, row + 0.5, theme.INK, theme.DASHED, linewidth=1, zorder=1
+            )
     axes.set_yticks(range(len(styles)), [theme.label(name) for name in styles])
     axes.set(xlabel="SINR (dB)", ylim=(len(styles) - 0.4, -0.6))
     axes.margins(x=0.07)
@@ -76,7 +77,7 @@ def sinr_over_time(
         if np.any(lowest_db < highest_db):
             axes.fill_between(time_s, lowest_db, highest_db, color=style.color, alpha=0.13, lw=0)
     time_s, mean_db, *_ = _binned_sinr(aggregate.optimum())
-    axes.plot(time_s, mean_db, color=theme.INK, linestyle=_DASHED, linewidth=1)
+    axes.plot(time_s, mean_db, color=theme.INK, linestyle=theme.DASHED, linewidth=1)
     for stage in aggregate.stages[1:]:
         axes.axvline(stage.first.time_s, color=theme.FAINT, linewidth=1, zorder=1)
     if aggregate.lost_s:

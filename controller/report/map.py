@@ -1,4 +1,4 @@
-"""Draws the map: each BS's role, who shares symbols with whom, and the flight."""
+"""Draws the map: each BS's role, the ground users, who shares symbols with whom, and the flight."""
 
 from collections.abc import Collection, Mapping
 
@@ -28,10 +28,16 @@ def draw_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Figure:
     if manifest.sites_m:
         places = {name: site[:2] for name, site in manifest.sites_m.items()}
         places |= {UAV: frame.position_m[:2]} if frame.position_m else {}
+        users = {
+            cell: manifest.users_m[cell][:2] for cell in frame.users if cell in manifest.users_m
+        }
         in_view = _draw_flight(axes, manifest, path_m)
         axes.set(xlabel="east (m)", ylabel="north (m)")
     else:
         places = _columns(snapshot.occupied, [*snapshot.available, *frame.missing], [UAV])
+        users = {
+            cell: (places[cell][0] - 0.3, places[cell][1]) for cell in frame.users if cell in places
+        }
         in_view = np.array([(-0.2, -0.5), (2.0, 0.5)])
         axes.set_axis_off()
 
@@ -41,12 +47,15 @@ def draw_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Figure:
         for holder in holders
         if source in places and holder in places
     ]
-    opacity = 0.55 if len(links) < 20 else 0.3
+    opacity = 0.55 if len(links) < 20 else min(0.3, 18 / len(links))
     axes.add_collection(LineCollection(links, colors=theme.OCCUPIED, linewidths=0.9, alpha=opacity))
     _mark(axes, places, places.keys() - {UAV, *active}, ".", theme.FAINT, 5)
     _mark(axes, places, snapshot.available, "^", theme.AVAILABLE, 10)
     _mark(axes, places, snapshot.occupied, "s", theme.OCCUPIED, 8.5)
     _mark(axes, places, frame.missing, "X", theme.TROUBLE, 10)
+    served = [(places[cell], place) for cell, place in users.items()]
+    axes.add_collection(LineCollection(served, colors=theme.INK, linewidths=0.9))
+    _mark(axes, users, users, "o", theme.INK, 5.5)
     _mark(axes, places, [UAV], "*", theme.UAV, 17)
 
     named = [name for name in (*active, UAV) if name in places]
@@ -61,7 +70,7 @@ def draw_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Figure:
             bbox={"color": "white", "alpha": 0.7, "pad": 0.5, "linewidth": 0},
             in_layout=False,
         )
-    _frame_view(axes, np.vstack([in_view, *(places[name] for name in named)]))
+    _frame_view(axes, np.vstack([in_view, *users.values(), *(places[name] for name in named)]))
     return figure
 
 

@@ -17,7 +17,7 @@ from controller.record.power import has_dbm, shown_power
 from controller.record.reader import Record
 from controller.record.schema import Frame, Manifest
 from controller.record.summary import Figures
-from controller.report import bars, charts, theme
+from controller.report import bars, charts, ground, theme
 from controller.report.aggregate import Aggregate
 from controller.report.map import draw_map
 from controller.run.timeline import flight_s
@@ -59,6 +59,7 @@ def render_page(record: Record) -> str:
             _sinr(aggregate, schemes, styles)
             | _maps(manifest, aggregate)
             | _signal(manifest, aggregate, schemes, styles)
+            | _ground(manifest, aggregate, schemes, styles)
             | _calibration(aggregate, colors)
         )
     return _template().render(
@@ -105,6 +106,22 @@ def _maps(manifest: Manifest, aggregate: Aggregate) -> dict[str, Any]:
     return {
         "maps": [(frame, theme.image(draw_map(manifest, frame, path_m))) for frame in frames],
         "flies": bool(manifest.config.uav.waypoints or np.any(path_m != path_m[:, :1])),
+    }
+
+
+def _ground(
+    manifest: Manifest,
+    aggregate: Aggregate,
+    schemes: Mapping[str, Figures],
+    styles: Mapping[str, Style],
+) -> dict[str, Any]:
+    users, budget_db = ground.user_rows(aggregate), manifest.config.network.ground_loss_db
+    example = aggregate.examples.get(BASELINE) if budget_db else None
+    return {
+        "users": users,
+        "rate_and_loss": users
+        and theme.image(ground.rate_and_loss(schemes, styles, users, budget_db)),
+        "allowances": example and (example, theme.image(ground.allowances(example))),
     }
 
 

@@ -15,6 +15,7 @@ SIZE_IN = (5.0, 3.3)
 WIDE_IN = (10.6, 3.5)
 AVAILABLE, OCCUPIED, UAV, INK, FAINT = "#0072B2", "#D55E00", "#009E73", "#1c2430", "#aab2bd"
 OWN_SYMBOLS, TROUBLE = "#d5dbe3", "#c0392b"
+DASHED = (0, (4, 3))
 
 _PALETTE = (
     *("#4477AA", "#EE6677", "#228833", "#CCBB44", "#66CCEE", "#AA3377", "#EE8833", "#44AA99"),

@@ -11,17 +11,21 @@ from msgspec.structs import replace
 
 from configs.errors import InputError, RunError
 from configs.schema import UAV
-from controller.fleet.node_setup import signal_chain
+from controller.fleet.node_setup import node_seed, signal_chain
+from controller.model.scenario import user_node
 from controller.record import schema
 from controller.record.captures import open_recordings
 from controller.record.reader import Record
 from controller.record.summary import Tally
 from controller.run import frame_record
 from dsp.signal.channel import Channel, Observation, wrap
+from dsp.signal.layout import Layout
+from dsp.signal.user_receiver import UserSinr
 from dsp.signal.waveform import Burst, Waveform
 from nodes.roles.sounding import Sounder, Sounding
 from nodes.roles.steps import Await, Listen, Send, Steps
 from nodes.roles.uav import UavRole
+from nodes.roles.user import UserRole
 from nodes.wire.backhaul import Payload
 from nodes.wire.control import Assignment, Feedback, Order
 
@@ -62,6 +66,8 @@ class Replay(Struct, frozen=True):
     """Measured frames whose samples are missing, as the run was cut short."""
     undelivered_messages: int
     """Those lost or late in the run. A replay delivers them, so its calibration may differ."""
+    users: dict[str, float]
+    """How far each ground user's replayed loss lay from the recorded one, at most, in dB."""
 
 
 def replay(record: Record, advance: Callable[[int], None] = lambda _frames: None) -> Replay:
@@ -80,6 +86,7 @@ def replay(record: Record, advance: Callable[[int], None] = lambda _frames: None
     for frame in record.frames():
         windows = {name: recording.take(frame.index) for name, recording in recordings.items()}
         comparison.add(frame, *nodes.play(frame, windows))
+        comparison.add_users(frame, nodes.play_users(frame, windows))
         advance(1)
     for recording in recordings.values():
         # A killed run left no SigMF metadata. If the directory is read-only, it stays that way.
@@ -100,17 +107,13 @@ class _Nodes:
         self._manifest, self._chain = manifest, signal_chain(config, UAV)
         self._uav = UavRole(UAV, self._chain, self._waveform)
         self._sounders: dict[str, Sounder] = {}
+        self._users: dict[str, UserRole] = {}
 
     def play(
         self, frame: schema.Frame, windows: Mapping[str, list[Burst]]
     ) -> tuple[schema.Quality | None, dict[str, Sounding]]:
         """Return what the UAV measures, and what each BS learns."""
-        layout = schema.frame_layout(self._waveform, self._manifest, frame)
-        assignment = Assignment("uav", UAV, layout.lengths, 1.0, 1.0, reference=frame.reference)
-        acquiring = frame.status == "acquisition" and not frame.superseded
-        order = Order(
-            frame.index, frame.start, None, frame.turns, (), assignment, acquiring=acquiring
-        )
+        order, layout = self._order(frame)
         roles: dict[str, Steps[Any]] = {UAV: self._uav.play(order, layout)}
         before, self._sounders = self._sounders, {}
         for name, station in frame.stations.items():
@@ -126,6 +129,27 @@ class _Nodes:
         # One BS's samples bear on every other's calibration, so it takes them all to compare any.
         whole = all(windows.get(name) for name, bs in frame.stations.items() if bs.beacon)
         return quality, results if whole else {}
+
+    def play_users(
+        self, frame: schema.Frame, windows: Mapping[str, list[Burst]]
+    ) -> dict[str, UserSinr | None]:
+        """Return what each ground user measures, by its cell."""
+        for cell in frame.users.keys() - self._users.keys():
+            seed = node_seed(self._manifest.config, cell)
+            self._users[cell] = UserRole(user_node(cell), self._chain, self._waveform, seed)
+        roles = {
+            user_node(cell): self._users[cell].play(*self._order(frame)) for cell in frame.users
+        }
+        results = _drive(roles, windows)
+        return {cell: results[user_node(cell)].sinr for cell in frame.users}
+
+    def _order(self, frame: schema.Frame) -> tuple[Order, Layout]:
+        layout = schema.frame_layout(self._waveform, self._manifest, frame)
+        assignment = Assignment("uav", UAV, layout.lengths, 1.0, 1.0, reference=frame.reference)
+        order = Order(frame.index, frame.start, None, frame.turns, (), assignment)
+        return replace(
+            order, acquiring=frame.status == "acquisition" and not frame.superseded
+        ), layout
 
 
 def _cued(order: Order, cues: schema.Cues) -> Order:
@@ -174,6 +198,7 @@ class _Comparison:
         self._recorded, self._replayed = Tally(), Tally()
         self._largest_db: dict[str, float] = defaultdict(float)
         self._stations: dict[str, StationMatch] = defaultdict(StationMatch)
+        self._users_db: dict[str, float] = defaultdict(float)
         self._uncaptured = self._undelivered = 0
 
     def add(
@@ -200,6 +225,11 @@ class _Comparison:
             )
             match.downlink_deg = _widen(match, match.downlink_deg, then.downlink, now.downlink)
 
+    def add_users(self, frame: schema.Frame, measured: Mapping[str, UserSinr | None]) -> None:
+        for cell, sinr in measured.items():
+            if sinr and (then_db := frame.users[cell].loss_db) is not None:
+                self._users_db[cell] = max(self._users_db[cell], abs(sinr.loss_db - then_db))
+
     def result(self) -> Replay:
         replayed = self._replayed.summary().schemes
         schemes = {
@@ -213,7 +243,9 @@ class _Comparison:
         }
         matches = all(largest_db <= TOLERANCE_DB for largest_db in self._largest_db.values())
         stations = dict(sorted(self._stations.items()))
-        return Replay(matches, schemes, stations, self._uncaptured, self._undelivered)
+        return Replay(
+            matches, schemes, stations, self._uncaptured, self._undelivered, dict(self._users_db)
+        )
 
 
 def _widen(

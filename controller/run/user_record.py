@@ -34,7 +34,7 @@ def _user(reports: FrameReports, cell: str, name: str) -> User:
         return User(markup_db=markup_db, faults=faults)
     return User(
         sinr_db=float(db_from_power(sinr.served)),
-        loss_db=float(db_from_power(sinr.unserved / sinr.served)),
+        loss_db=sinr.loss_db,
         markup_db=markup_db,
         faults=faults,
     )

@@ -10,7 +10,7 @@ from dsp.signal.layout import Slot, pilots
 from dsp.signal.search import NEARBY, Reach, search
 from dsp.signal.waveform import Burst, Waveform
 
-_FADE = 0.25
+FADE = 0.25
 """A burst this much weaker than the last may be a side peak of one that has moved."""
 
 
@@ -46,7 +46,7 @@ class Listener:
 
         fits, moved = refine(self._waveform, window, first, patterns, hints), False
         for index, (fit, slot, (_, _, snr)) in enumerate(zip(fits, slots, last, strict=True)):
-            if fit.found and fit.snr >= _FADE * snr:
+            if fit.found and fit.snr >= FADE * snr:
                 continue
             if hint := search(
                 self._waveform, window, slot.first, patterns[index], expected_s, reach

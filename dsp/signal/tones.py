@@ -14,8 +14,8 @@ from dsp.arrays import Integers, Reals, Samples
 from dsp.signal.layout import Slot
 from dsp.signal.waveform import BLOCK_HZ, SUBCARRIERS, Burst, Waveform
 
-_SETTLING_SYMBOLS = 2
-"""A tone may begin this late at a BS, by its flight time and the radios' latency."""
+_HEAD, _TAIL = 2, 1
+"""Symbols at the slot's ends that hold the tones' ramps, their flight time and the latency."""
 
 
 class TonePowers(NamedTuple):
@@ -32,7 +32,7 @@ class Tones:
 
     def __init__(self, waveform: Waveform, slot: Slot, users: int, frame: int) -> None:
         self._waveform, self._slot = waveform, slot
-        self._size = (slot.symbols - _SETTLING_SYMBOLS) * waveform.symbol_size
+        self._size = (slot.symbols - _HEAD - _TAIL) * waveform.symbol_size
         self._bin_hz = waveform.sample_rate_hz / self._size
         self._reach = int(BLOCK_HZ / 2 / self._bin_hz)
         count = max(users, SUBCARRIERS)
@@ -49,7 +49,7 @@ class Tones:
 
     def samples(self, window: Burst) -> Samples:
         """Return the part of a window in which every tone is steady."""
-        begin = self._slot.first + _SETTLING_SYMBOLS * self._waveform.symbol_size - window.start
+        begin = self._slot.first + _HEAD * self._waveform.symbol_size - window.start
         return window.samples[begin : begin + self._size]
 
     def hear(self, window: Burst, centre_hz: float) -> TonePowers:

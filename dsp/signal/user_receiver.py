@@ -11,13 +11,20 @@ import numpy as np
 
 from dsp.arrays import Complexes
 from dsp.signal.channel import Observation
-from dsp.signal.estimation import refine
+from dsp.signal.estimation import Fit, refine
 from dsp.signal.layout import Layout, Slot
-from dsp.signal.search import Reach, search
+from dsp.signal.listener import FADE
+from dsp.signal.search import NEARBY, Reach, search
 from dsp.signal.waveform import SUBCARRIERS, Burst, Waveform
+from dsp.units import db_from_power
 
-_FADE = 0.25
-"""A burst this much weaker than the last may be a side peak of one that has moved."""
+_Link = tuple[float, float]
+"""A delay and a frequency."""
+
+
+class _Pattern(NamedTuple):
+    slot: Slot
+    symbols: Complexes
 
 
 class UserSinr(NamedTuple):
@@ -27,6 +34,11 @@ class UserSinr(NamedTuple):
     unserved: float
     variance: float
     """Of the logarithm of their ratio."""
+
+    @property
+    def loss_db(self) -> float:
+        """What the UAV's service cost."""
+        return float(db_from_power(self.unserved / self.served))
 
 
 class UserReceiver:
@@ -46,47 +58,48 @@ class UserReceiver:
         self, window: Burst, layout: Layout, sent: tuple[Complexes, Complexes], reach: Reach
     ) -> UserSinr | None:
         """Measure the downlink and the unserved slot, which carried `sent`. None if not heard."""
-        if not (
-            layout.unserved and self._find(window, layout.downlink, layout.unserved, sent, reach)
-        ):
-            return None
-        slots = layout.downlink, layout.unserved
-        served, unserved = (self._sinr(window, *each) for each in zip(slots, sent, strict=True))
-        count = (layout.downlink.symbols - 2) * (SUBCARRIERS - 1)
-        return UserSinr(served, unserved, (2 + 2 / served + 2 / unserved) / count)
-
-    def _find(
-        self,
-        window: Burst,
-        downlink: Slot,
-        unserved: Slot,
-        sent: tuple[Complexes, Complexes],
-        reach: Reach,
-    ) -> bool:
-        """Fit the unserved slot, as the downlink may be drowned. Search both if that fails."""
-        waveform, first, pattern = self._waveform, np.array([unserved.first]), sent[1][None]
-        expected_s = self.delay_s(unserved.centre_s)
-        hint = expected_s, self.last.frequency_hz if self.last else 0.0
-        (fit,) = refine(waveform, window, first, pattern, np.array([hint]))
-        if not (fit.found and fit.snr >= _FADE * self._snr):
-            # The unserved slot ends the window, so one that is very late is not in it.
-            found = search(waveform, window, unserved.first, sent[1], expected_s, reach)
-            found = found or search(waveform, window, downlink.first, sent[0], expected_s, reach)
-            if found:
-                (fit,) = refine(waveform, window, first, pattern, np.array([found]))
-                fit = fit if fit.found else fit._replace(delay_s=found[0], frequency_hz=found[1])
-                self.last = fit.observation(unserved)
+        assert layout.unserved
+        downlink, unserved = _Pattern(layout.downlink, sent[0]), _Pattern(layout.unserved, sent[1])
+        expected_s = self.delay_s(unserved.slot.centre_s)
+        # The unserved slot gives the lock, as the downlink may be drowned.
+        fit = self._refine(window, unserved, self._expected(unserved))
+        if not (fit.found and fit.snr >= FADE * self._snr):
+            fit = self._search(window, unserved, expected_s, reach) or fit
         if fit.found:
-            self.last, self._snr = fit.observation(unserved), fit.snr
+            self.last, self._snr = fit.observation(unserved.slot), fit.snr
+        elif (late := self._search(window, downlink, expected_s, reach)) and late.found:
+            self.last = late.observation(downlink.slot)  # The other slot fell after the window.
         # A slot that lay partly outside the window would seem to have a poor SINR.
-        return fit.found and abs(fit.delay_s - expected_s) < Reach().time_s
+        if not fit.found or abs(fit.delay_s - expected_s) > NEARBY.time_s:
+            return None
+        link = self._expected(downlink)
+        if (own := self._refine(window, downlink, link)).found:
+            link = own.delay_s, own.frequency_hz
+        served = self._sinr(window, downlink, link)
+        plain = self._sinr(window, unserved, (fit.delay_s, fit.frequency_hz))
+        count = (downlink.slot.symbols - 2) * (SUBCARRIERS - 1)
+        return UserSinr(served, plain, (2 + 2 / served + 2 / plain) / count)
 
-    def _sinr(self, window: Burst, slot: Slot, symbols: Complexes) -> float:
-        assert self.last
+    def _expected(self, pattern: _Pattern) -> _Link:
+        return self.delay_s(pattern.slot.centre_s), self.last.frequency_hz if self.last else 0.0
+
+    def _refine(self, window: Burst, pattern: _Pattern, hint: _Link) -> Fit:
+        first = np.array([pattern.slot.first])
+        return refine(self._waveform, window, first, pattern.symbols[None], np.array([hint]))[0]
+
+    def _search(
+        self, window: Burst, pattern: _Pattern, around_s: float, reach: Reach
+    ) -> Fit | None:
+        hint = search(self._waveform, window, pattern.slot.first, pattern.symbols, around_s, reach)
+        return hint and self._refine(window, pattern, hint)
+
+    def _sinr(self, window: Burst, pattern: _Pattern, link: _Link) -> float:
         # Other BSs arrive early or late, so the edge symbols would hold too little of them.
-        sent, first = symbols[1:-1], np.array([slot.first + self._waveform.symbol_size])
-        link = np.array([self.delay_s(slot.centre_s)]), np.array([self.last.frequency_hz])
-        points = self._waveform.demodulate(window, first, len(sent), *link)[0]
+        sent, first = pattern.symbols[1:-1], pattern.slot.first + self._waveform.symbol_size
+        delay_s, frequency_hz = np.array(link)[:, None]
+        (points,) = self._waveform.demodulate(
+            window, np.array([first]), len(sent), delay_s, frequency_hz
+        )
         gains = np.vecdot(sent, points) / SUBCARRIERS
         errors = points - gains[:, None] * sent
         disturbance = float(np.vdot(errors, errors).real) / (sent.size - len(sent))

@@ -86,10 +86,9 @@ def test_listed_sites_are_swept_and_their_names_stay_text(skynull, tmp_path):
         ("--workers 0", "--workers must be"),
         ("--workers 2 --scheduler 127.0.0.1:0", "not both"),
         ("--scheduler 127.0.0.1:0", "expected tcp://HOST:PORT"),
-        ("--level samples --ground-users", "needs --level link"),
         ("--level samples --set network.grid_tiers=8", "over the limit"),
         ("bench --level samples --set sim.clock=wall --workers 2", "one drop at a time"),
-        ("bench --ground-users", "a bench has none"),
+        ("--vary network.ground_loss_db=1,0", "ground_loss_db"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_written(skynull, tmp_path, arguments, cause):

@@ -1,14 +1,18 @@
-"""What the schemes cost the ground users."""
+"""What the schemes cost the ground users, under the q-tier rule and under a budget."""
+
+import csv
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from configs.loader import load_config
 from controller.model.scenario import Scenario
-from controller.studies.link.ground import GroundUsers
 from controller.studies.link.level import LinkLevel
 from controller.studies.sweep import sweep
 from dsp.schemes.optimum import centralized
+
+REFERENCE = [*csv.reader((Path(__file__).parents[2] / "data/budget-means.csv").read_text().split())]
 
 
 def listeners(overrides, count):
@@ -16,7 +20,7 @@ def listeners(overrides, count):
     scenario = Scenario(config)
     drops = scenario.drops(range(count))
     problem, serving = LinkLevel(config).problem(drops)
-    return GroundUsers(config, scenario).place(drops, serving, problem), problem
+    return LinkLevel(config).listeners(drops, serving), problem
 
 
 def test_sinr_is_what_a_user_would_measure_on_random_symbols():
@@ -61,3 +65,29 @@ def test_a_network_with_no_ground_user_has_no_figures_of_them(tmp_path):
     none, one = sweep(vary=vary, drops=5, ground_users=True, out=tmp_path)
     assert list(none.figures) == ["rate_bps_hz"]
     assert one.figures["ground_loss_db"]["cb"].drops == 5
+
+
+@pytest.mark.parametrize("drops", [1000, pytest.param(30_000, marks=pytest.mark.long)])
+@pytest.mark.parametrize(("count", "loss_db"), dict.fromkeys((k, d) for k, d, *_ in REFERENCE[1:]))
+def test_a_budget_gives_the_references_rates_and_is_kept(count, loss_db, drops):
+    expected = {name: rest for k, d, name, *rest in REFERENCE if (k, d) == (count, loss_db)}
+    overrides = {
+        "run.schemes": [*expected],
+        "network.occupied_count": int(count),
+        "network.ground_loss_db": float(loss_db),
+    }
+    (row,) = sweep("paper", overrides, drops=drops, ground_users=True, workers=1)
+    for name, (mean, error) in expected.items():
+        deviation = np.hypot(row.standard_error[name], float(error))
+        assert row.mean_rate_bps_hz[name] == pytest.approx(float(mean), abs=4 * deviation)
+        assert 0.7 < row.figures["ground_loss_db"][name].mean / float(loss_db) <= 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected_db"),
+    [({}, 10 * np.log10(1 + 10 ** (16.4 - 11) / 180e3)), ({"network.ground_loss_db": 1}, 1.0)],
+)
+def test_on_a_bench_the_loss_follows_from_the_listed_paths(keys, expected_db):
+    paths = {"ground.users.bs03.path_loss_db.bs01": 110, "bench.user_loss_db": 400}
+    (row,) = sweep("bench", paths | keys, drops=2, ground_users=True)
+    assert row.figures["ground_loss_db"]["cb"].mean == pytest.approx(expected_db)

@@ -20,6 +20,7 @@ from controller.doctor.bursts import HeardLink
 from controller.doctor.steadiness import Steadiness
 from controller.doctor.trial import SCHEME, Evidence
 from controller.doctor.turn_network import TurnNetwork
+from controller.model.budget import within
 from controller.model.solve import solve
 from controller.record.schema import Frame
 from dsp.schemes.catalogue import BASELINE
@@ -29,7 +30,7 @@ from dsp.units import db_or_none
 _FEWEST_FRAMES = 8
 
 
-class Budget(NamedTuple):
+class Residuals(NamedTuple):
     """Powers over the noise."""
 
     baseline: float
@@ -69,8 +70,8 @@ def distortion(evidence: Evidence, sender: str) -> float | None:
     return turn.distortion if turn else None
 
 
-def budget(evidence: Evidence) -> Budget | None:
-    """Return the budget, or None if too few frames are whole, or nothing is being cancelled."""
+def residuals(evidence: Evidence) -> Residuals | None:
+    """Return the residuals, or None if too few frames are whole, or nothing is cancelled."""
     whole = [frame for frame in evidence.frames if frame.measured and frame.predicted]
     plain, nulled = ([f for f in whole if f.scheme == name] for name in (BASELINE, SCHEME))
     if min(len(plain), len(nulled)) < _FEWEST_FRAMES:
@@ -87,8 +88,8 @@ def budget(evidence: Evidence) -> Budget | None:
         return None
 
     errors = {name: math.sqrt(distortion(evidence, name) or 0.0) for name in (*h, *g)}
-    together = sum(h[name] * errors[name] for name in h)
-    distorted = {name: h[name] * errors[name] * together for name in h}
+    arriving = {name: h[name] * last.stations[name].allowance * errors[name] for name in h}
+    distorted = {name: each * sum(arriving.values()) for name, each in arriving.items()}
     distorted |= {name: (g[name] * errors[name]) ** 2 for name in g}
 
     beacons = {name: evidence.links.link(UAV, name) for name in (*h, *g)}
@@ -107,7 +108,7 @@ def budget(evidence: Evidence) -> Budget | None:
     serving = _shares(_sizes(last, h, UAV_STREAM))
     within_burst = signal * steadiness.within_burst(serving) if serving else 0.0
     formula = float(np.mean([_unshrunk(frame) for frame in nulled]))
-    return Budget(
+    return Residuals(
         baseline=_predicted(plain),
         formula=formula,
         estimation=estimation,
@@ -128,8 +129,8 @@ def _predicted(frames: list[Frame]) -> float:
 
 
 def _unshrunk(frame: Frame) -> float:
-    weights = solve(frame.estimates, schemes=[SCHEME])[SCHEME].weights
-    return frame.estimates.powers(weights)[1]
+    usable = within(frame.estimates, {name: bs.allowance for name, bs in frame.stations.items()})
+    return usable.powers(solve(usable, schemes=[SCHEME])[SCHEME].weights)[1]
 
 
 def _sizes(frame: Frame, h: Mapping[str, float], stream: str) -> dict[str, float]:

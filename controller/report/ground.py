@@ -1,0 +1,75 @@
+"""The ground users' part of the page: what each lost, and that beside the UAV's rate."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from controller.output.plotting import Style, new_figure
+from controller.record.schema import Frame
+from controller.record.summary import Figures
+from controller.report import theme
+from controller.report.aggregate import Aggregate
+from dsp.units import db_from_power
+
+
+class UserRow(NamedTuple):
+    """One ground user's means, in dB."""
+
+    unserved_sinr_db: float
+    losses_db: dict[str, float]
+    """By scheme."""
+
+
+def user_rows(aggregate: Aggregate) -> dict[str, UserRow]:
+    """Return the users that were ever measured, by their cells."""
+    rows = {}
+    for cell, schemes in sorted(aggregate.users.items()):
+        columns = {name: series.columns() for name, series in schemes.items()}
+        unserved_db = float(np.hstack([*columns.values()]).sum(axis=0).mean())
+        rows[cell] = UserRow(unserved_db, {n: float(c[1].mean()) for n, c in columns.items()})
+    return rows
+
+
+def rate_and_loss(
+    schemes: Mapping[str, Figures],
+    styles: Mapping[str, Style],
+    users: Mapping[str, UserRow],
+    budget_db: float | None,
+) -> Figure:
+    """Draw each scheme's rate, and beside it the mean loss with a dot for each user."""
+    height_in = max(theme.SIZE_IN[1], 0.3 * len(styles))
+    figure, (rates, losses) = new_figure(1, 2, (theme.SIZE_IN[0], height_in), share_y=True)
+    for row, (name, style) in enumerate(styles.items()):
+        rates.barh(row, schemes[name].measured_rate_bps_hz, 0.6, color=style.color)
+        losses.barh(
+            row, schemes[name].measured_ground_loss_db or 0, 0.6, color=style.color, alpha=0.4
+        )
+        each_db = [user.losses_db[name] for user in users.values() if name in user.losses_db]
+        losses.plot(each_db, [row] * len(each_db), "o", color=style.color, markersize=3.5)
+    if budget_db:
+        losses.axvline(budget_db, color=theme.INK, linestyle=theme.DASHED, linewidth=1)
+    rates.set_yticks(range(len(styles)), [theme.label(name) for name in styles])
+    rates.set(xlabel="UAV (bps/Hz)", ylim=(len(styles) - 0.4, -0.6))
+    losses.set_xlabel("ground loss (dB)")
+    for axes in (rates, losses):
+        axes.tick_params(axis="y", length=0)
+        axes.grid(visible=False, axis="y")
+    return figure
+
+
+def allowances(frame: Frame) -> Figure:
+    """Draw the power that each idle BS was allowed in one frame, the strongest first."""
+    figure, (axes,) = new_figure(size_in=theme.SIZE_IN)
+    allowed = {n: bs.allowance for n, bs in frame.stations.items() if bs.role == "available"}
+    names = sorted(allowed, key=lambda name: (-allowed[name], name))
+    levels_db = db_from_power(np.array([allowed[name] for name in names]) ** 2)
+    heard = np.isfinite(levels_db)
+    axes.plot(np.flatnonzero(heard), levels_db[heard], "^", color=theme.AVAILABLE, clip_on=False)
+    silent, at_foot = np.flatnonzero(~heard), axes.get_xaxis_transform()
+    axes.plot(silent, np.full(len(silent), 0.03), "x", color=theme.FAINT, transform=at_foot)
+    axes.set_xticks(range(len(names)), map(theme.label, names), rotation=90, fontsize="x-small")
+    lowest_db = min(levels_db[heard].min(initial=0.0) * 1.1, -10.0)
+    axes.set(ylabel="allowed power over P (dB)", ylim=(lowest_db, 0), xlim=(-0.7, len(names) - 0.3))
+    return figure
