@@ -15,7 +15,7 @@ import psutil
 from benchmarks.harness import Row, best_of, duration
 from configs.loader import load_config
 from controller.model.scenario import Scenario
-from controller.model.socp import solve_socp
+from controller.model.socp import solve_budget, solve_socp
 from controller.studies.link.level import LinkLevel, batch_drops
 from dsp.schemes.problem import Problem
 
@@ -51,6 +51,15 @@ def rows() -> Iterator[Row]:
         f"{large.peak_mb / small.peak_mb:.2f}× the memory",
         "10× the time, no more memory",
     )
+    crowded_s = _command("sweep", "crowded", "--drops", str(_DROPS)).wall_s
+    baseline_s = _DROPS * _cvxpy_budget_s()
+    yield Row(
+        "the same sweep of `crowded`, with its budget",
+        duration(crowded_s),
+        f"{duration(baseline_s)}, one cvxpy solve of the budget a drop",
+        f"{baseline_s / crowded_s:.0f}× faster",
+        "20× faster",
+    )
     paper_s = _command("paper").wall_s
     yield Row("skynull paper, 200 drops", duration(paper_s), "-", duration(paper_s), "under 30 s")
     yield from _growth()
@@ -82,6 +91,15 @@ def _cvxpy_solve_s() -> float:
     singles = [level.problem(scenario.drops(range(i, i + 1)))[0] for i in range(_SOLVES)]
     problems = [Problem(p.available[0], p.occupied[0], np.ones_like(p.shares[0])) for p in singles]
     return best_of(lambda: list(map(solve_socp, problems)), 3) / _SOLVES
+
+
+def _cvxpy_budget_s() -> float:
+    """Return the mean time to build and solve the allowances of a drop of `crowded`."""
+    config = load_config("crowded")
+    level, drops = LinkLevel(config), Scenario(config).drops(range(_SOLVES))
+    problem, serving = level.problem(drops)
+    coupling = level.listeners(drops, serving).coupling(config.network.ground_loss_db or 0.0)
+    return best_of(lambda: list(map(solve_budget, problem.available, coupling)), 3) / _SOLVES
 
 
 def _command(*arguments: str) -> _Cost:

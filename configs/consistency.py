@@ -7,7 +7,7 @@ from itertools import pairwise
 from configs.address import parse_address, parse_host
 from configs.device import needs_air, parse_device
 from configs.errors import InputError, unknown
-from configs.schema import UAV, Config, NodeConfig, SafetyConfig
+from configs.schema import UAV, Config, NodeConfig, SafetyConfig, sounding_power_dbm
 
 _SAMPLE_RATE_STEP_HZ = 60e3
 _BLOCK_REACH_HZ = 120e3
@@ -128,7 +128,9 @@ def _check_radio(config: Config) -> None:
     check_bands(config.safety)
     parse_device(radio.device)
     if radio.full_scale_dbm is not None:
-        others_dbm = config.uav.beacon_power_dbm, config.sounding_power_dbm
+        others_dbm = [config.uav.beacon_power_dbm] + [
+            sounding_power_dbm(config)
+        ] * config.has_budget
         highest_dbm = max(config.highest_power_dbm, *others_dbm)
         if highest_dbm > radio.full_scale_dbm + radio.level_dbfs:
             raise InputError(

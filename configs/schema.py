@@ -334,13 +334,13 @@ class Config(Section, frozen=True):
         return self.ground.radios or self.has_budget or bool(self.ground.users)
 
     @property
-    def sounding_power_dbm(self) -> float:
-        """What a ground user sends."""
-        own_dbm = self.ground.sounding_power_dbm
-        return self.uav.beacon_power_dbm if own_dbm is None else own_dbm
-
-    @property
     def highest_power_dbm(self) -> float:
         """The most that any BS is asked to send."""
         others = (self.sync.turn_power_dbm, *(change.power_dbm for change in self.timeline))
         return max([self.network.power_dbm, *(power for power in others if power is not None)])
+
+
+def sounding_power_dbm(config: Config) -> float:
+    """Return what a ground user sends."""
+    own_dbm = config.ground.sounding_power_dbm
+    return config.uav.beacon_power_dbm if own_dbm is None else own_dbm

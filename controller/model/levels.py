@@ -2,7 +2,7 @@
 
 from msgspec.structs import asdict, replace
 
-from configs.schema import Config, NodeConfig, RadioConfig
+from configs.schema import Config, NodeConfig, RadioConfig, sounding_power_dbm
 from dsp.signal.waveform import BLOCK_HZ
 from dsp.units import watts_from_dbm
 
@@ -26,7 +26,7 @@ def uav_full_scale_dbm(config: Config) -> float:
 
 def user_full_scale_dbm(config: Config) -> float:
     """Return the power of 0 dBFS at a ground user's configured gain."""
-    return _full_scale_dbm(config, config.sounding_power_dbm)
+    return _full_scale_dbm(config, sounding_power_dbm(config))
 
 
 def _full_scale_dbm(config: Config, highest_dbm: float) -> float:

@@ -13,7 +13,7 @@ from controller.record.schema import Frame, Manifest
 from controller.report import theme
 from dsp.arrays import Reals
 
-_MOST_LABELS = 40
+_MOST_LABELS = 24
 _MOST_PATH_POINTS = 600
 _MARGIN = 0.12
 
@@ -55,10 +55,13 @@ def draw_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Figure:
     _mark(axes, places, frame.missing, "X", theme.TROUBLE, 10)
     served = [(places[cell], place) for cell, place in users.items()]
     axes.add_collection(LineCollection(served, colors=theme.INK, linewidths=0.9))
-    _mark(axes, users, users, "o", theme.INK, 5.5)
+    _mark(axes, users, users, "o", theme.INK, 5.5, zorder=4)
     _mark(axes, places, [UAV], "*", theme.UAV, 17)
 
-    named = [name for name in (*active, UAV) if name in places]
+    shown = [name for name in (*active, UAV) if name in places]
+    named = (
+        shown if len(shown) <= _MOST_LABELS else [n for n in shown if n not in snapshot.available]
+    )
     for name in named if len(named) <= _MOST_LABELS else ():
         axes.annotate(
             "UAV" if name == UAV else theme.label(name),
@@ -70,7 +73,7 @@ def draw_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Figure:
             bbox={"color": "white", "alpha": 0.7, "pad": 0.5, "linewidth": 0},
             in_layout=False,
         )
-    _frame_view(axes, np.vstack([in_view, *users.values(), *(places[name] for name in named)]))
+    _frame_view(axes, np.vstack([in_view, *users.values(), *(places[name] for name in shown)]))
     return figure
 
 
@@ -99,11 +102,17 @@ def _columns(*groups: Collection[str]) -> dict[str, tuple[float, float]]:
 
 
 def _mark(
-    axes: Axes, places: Places, names: Collection[str], marker: str, color: str, size: float
+    axes: Axes,
+    places: Places,
+    names: Collection[str],
+    marker: str,
+    color: str,
+    size: float,
+    zorder: int = 3,
 ) -> None:
     points = np.array([places[name] for name in places if name in names]).reshape(-1, 2)
     edge = 0.0 if marker == "." else 0.8
-    axes.plot(*points.T, marker, color=color, markersize=size, zorder=3, mec="white", mew=edge)
+    axes.plot(*points.T, marker, color=color, markersize=size, zorder=zorder, mec="white", mew=edge)
 
 
 def _frame_view(axes: Axes, points: Reals) -> None:

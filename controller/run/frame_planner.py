@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from configs.schema import Config
+from configs.schema import Config, sounding_power_dbm
 from controller.model import levels
 from controller.model.scenario import Scenario
 from controller.model.slots import FIRST_GAP_S, slot_lengths
@@ -129,7 +129,7 @@ class FramePlanner:
             beacon,
             levels.noise_w(config),
             {cell: name for cell, name in roles.users.items() if name in members},
-            amplitude_from_db(config.sounding_power_dbm - levels.user_full_scale_dbm(config)),
+            amplitude_from_db(sounding_power_dbm(config) - levels.user_full_scale_dbm(config)),
             budget_orders(roles, members, loss_db) if loss_db else {},
         )
 

@@ -12,8 +12,11 @@ WEAK_BEACON_DB = -5.0
 """Below this, one beacon of the default length leaves more than 3° of phase error."""
 SHARE_A_REFERENCE = "give the radios one 10 MHz reference or a GPSDO each, or lower the carrier"
 _TOO_FAR = f"more than the {MAX_OFFSET_HZ / 1e3:g} kHz that can be acquired"
-_FALLBACK = f"{NODES}: with no fresh price or sounding, some BSs kept to the q-tier rule for it"
 LOUDER_TONE = "raise ground.sounding_power_dbm, or check the backhaul"
+_FALLBACK = (
+    f"{NODES}: with no fresh price or sounding, some BSs kept to the q-tier rule; "
+    f"if no other warning says why, {LOUDER_TONE}"
+)
 
 
 class FrameWarning(NamedTuple):
@@ -50,8 +53,7 @@ def _user_warnings(frame: Frame) -> Iterator[FrameWarning]:
                 text = f"{NODES}: some frames lack its loss or its tone: {fault.cause}"
                 yield FrameWarning(fault.node, f"user {fault.kind}", text)
         if cell in unpriced:
-            remedy = "" if user.faults or cell in frame.missing else f"; {LOUDER_TONE}"
-            yield FrameWarning(user_node(cell), f"fallback{remedy}", _FALLBACK + remedy)
+            yield FrameWarning(user_node(cell), "fallback", _FALLBACK)
 
 
 def _station_trouble(station: Station, reference: Station | None) -> tuple[str, str] | None:

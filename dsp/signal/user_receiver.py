@@ -103,6 +103,6 @@ class UserReceiver:
         gains = np.vecdot(sent, points) / SUBCARRIERS
         errors = points - gains[:, None] * sent
         disturbance = float(np.vdot(errors, errors).real) / (sent.size - len(sent))
-        signal = float(np.mean(np.abs(gains) ** 2)) - disturbance / SUBCARRIERS
+        signal = float(abs(gains.mean())) ** 2 - disturbance / sent.size
         # A signal that is drowned counts as the least that could have been told from none.
         return max(signal / (disturbance + 1e-30), 1 / sent.size)

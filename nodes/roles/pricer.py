@@ -28,6 +28,8 @@ _LOWEST_PRICE = 1e-3
 """Of Σ h_n a_n, for all the users together."""
 _SPANS = (1, 4, 16, 64)
 _SIGNIFICANT = 3.0
+_MOST_LUCK = 2.0
+"""Two BSs that happen to arrive in phase add twice their mean. The budget is for that mean."""
 
 
 class _Cost(NamedTuple):
@@ -100,7 +102,7 @@ class Pricer:
         self, budget: BudgetOrder, bids: dict[str, Bid], magnitude: float
     ) -> tuple[float, dict[str, float]]:
         """Return the new price for a unit of u, and what each bidder may send meanwhile."""
-        floor, markup = statistics.fmean(self._floors), self._markup(budget.rise)
+        floor, markup = statistics.fmean(self._floors), self._markup(budget)
         per_gain = markup / (budget.rise * floor)
         gains = {name: bid.gain for name, bid in bids.items() if bid.gain is not None}
         amplitudes = np.array([bids[name].amplitude for name in gains])
@@ -114,17 +116,18 @@ class Pricer:
         granted = rule.cut(amplitudes, loads).tolist()
         return self._price * per_gain, dict(zip(gains, granted, strict=True))
 
-    def _markup(self, allowed_rise: float) -> float:
-        """Return how many times more the user surely loses than the soundings account for.
+    def _markup(self, budget: BudgetOrder) -> float:
+        """Return by how much the user surely loses more than the soundings and luck account for.
 
-        One frame shows a large error, and many a small one. A user who loses less frees no budget,
-        as that may be luck in the phases.
+        One frame shows a large error, and many a small one. A user who loses less than was
+        expected frees no budget.
         """
-        markup = 1.0
+        # Luck evens out over the users, so the fewer there are, the less of it is allowed for.
+        markup, luck = 1.0, min(math.sqrt(len(budget.cells)), _MOST_LUCK)
         for span in _SPANS if self._costs else ():
             costs = np.array([*islice(self._costs, span)])
             ratio, variance, expected = costs.mean(axis=0).tolist()
             rise = ratio * math.exp(-_SIGNIFICANT * math.sqrt(variance / len(costs))) - 1
-            if rise > allowed_rise / 2 and expected > 0:
-                markup = max(markup, rise / expected)
+            if rise > budget.rise / 2 and expected > 0:
+                markup = max(markup, rise / (luck * expected))
         return markup

@@ -47,6 +47,19 @@ def test_the_own_rule_lies_between_beamforming_and_the_optimum(tmp_path):
     assert ideal["cb"] < ideal["strongest_cancels"] < ideal["centralized"]
 
 
+def test_at_the_q_tier_rules_loss_the_budget_gives_the_uav_more(tmp_path):
+    rows = {
+        tuple(row[:3]): [*map(float, row[3:5])] for row in example(tmp_path, "ground_budget", "40")
+    }
+    (ours_db, ours), (papers_db, papers) = (
+        rows["7", "ground_loss_db", "0.5"],
+        rows["7", "reuse_tiers", "1"],
+    )
+    assert ours_db < papers_db
+    assert ours > 1.4 * papers
+    assert (tmp_path / "ground-budget.png").exists()
+
+
 def test_the_plugin_offers_its_fixture_and_loads_nothing_until_it_is_used(tmp_path):
     (tmp_path / "test_mine.py").write_text(
         "import sys\n"

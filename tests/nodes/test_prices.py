@@ -1,0 +1,198 @@
+"""The budget's rounds among bidders and pricers, in one `for` loop with no samples."""
+
+import random
+from collections import defaultdict
+from contextlib import suppress
+
+import numpy as np
+import pytest
+
+from controller.model.scenario import Roles
+from controller.run.budget_orders import budget_orders
+from dsp.schemes.budget import allowed_rise, best_allowances
+from dsp.signal.tones import TonePowers
+from dsp.signal.user_receiver import UserSinr
+from nodes.roles.bidder import Bidder
+from nodes.roles.pricer import Pricer
+from nodes.roles.steps import BID_HOP, Send
+from nodes.wire.backhaul import Measured
+from nodes.wire.control import Order
+from tests.nodes.network import ASSIGNMENT
+
+RISE = allowed_rise(0.5)
+OWN_GAIN, SINR = 1e-4, 100.0
+
+
+class Market:
+    """Idle BS n has the magnitude `h[n]`, and raises the floor of user k by `rises[n, k]`."""
+
+    def __init__(self, stations=6, users=4, seed=1):
+        self._rng = rng = np.random.default_rng(seed)
+        self.h = 10 ** rng.uniform(-3, -2, stations)
+        self.rises = 10 ** rng.uniform(-2, 0, (stations, users))
+        self.idle, self.cells = [f"a{n}" for n in range(stations)], [f"o{k}" for k in range(users)]
+        near = {name: (self.cells[n],) if n < users else () for n, name in enumerate(self.idle)}
+        nodes = {cell: f"{cell}-user" for cell in self.cells}
+        self._roles = Roles(tuple(self.idle), tuple(self.cells), {}, nodes, near)
+        self.members = {*self.idle, *self.cells, *nodes.values()}
+        self.bidders = {name: Bidder(tuple(self.cells)) for name in self.idle}
+        self.pricers = {cell: Pricer() for cell in self.cells}
+        self.error, self.mute, self.lost = np.ones(users), set(), lambda _sender, _receiver: False
+        """How many times the soundings' figure each user loses, and who sends no tone."""
+        self._frame, self._measured = 0, {}
+
+    def play(self, frames=1):
+        """Return the last frame's allowances."""
+        for _ in range(frames):
+            self._frame += 1
+            self._inboxes = defaultdict(dict)
+            allowances = self._play(Order(self._frame, 0, "cb", (), (), ASSIGNMENT))
+        return allowances
+
+    def best(self):
+        return best_allowances(self.h, self.rises / RISE)
+
+    def spent(self, allowances):
+        return allowances**2 @ self.rises * self.error / RISE
+
+    def _play(self, order):
+        budgets = budget_orders(self._roles, self.members, 0.5)
+        for cell, measured in self._measured.items():
+            self._deliver(f"{cell}-user", Send(BID_HOP, {cell: measured}))
+        for (name, bidder), h in zip(self.bidders.items(), self.h, strict=True):
+            self._drive(name, bidder.open_round(order, budgets[name], h))
+        for cell, pricer in self.pricers.items():
+            self._drive(cell, pricer.answer(order, budgets[cell], 0.01))
+        allowances = np.array([bidder.allowance for bidder in self.bidders.values()])
+
+        sounds = np.array([f"{c}-user" in self.members and c not in self.mute for c in self.cells])
+        for (name, bidder), rises, a in zip(
+            self.bidders.items(), self.rises, allowances, strict=True
+        ):
+            tones = TonePowers(rises * sounds * OWN_GAIN / SINR, 1e-13)
+            self._drive(name, bidder.close_round(order, budgets[name], tones, a**2))
+        for (cell, pricer), spent in zip(self.pricers.items(), self.spent(allowances), strict=True):
+            pricer.hear(order, budgets[cell], TonePowers(sounds * OWN_GAIN, 1e-13), 0.0)
+            noise = np.exp(0.06 * self._rng.normal())
+            sinr = UserSinr(noise * SINR / (1 + RISE * spent), SINR, 0.06**2)
+            self._measured[cell] = Measured(self._frame, sinr)
+        return allowances
+
+    def _drive(self, name, steps):
+        answer = None
+        with suppress(StopIteration):
+            while True:
+                if isinstance(step := steps.send(answer), Send):
+                    answer = self._deliver(name, step)
+                else:
+                    inbox = self._inboxes[name, step.hop]
+                    answer = {sender: inbox[sender] for sender in step.senders if sender in inbox}
+
+    def _deliver(self, sender, step):
+        for receiver, message in step.messages.items():
+            if not self.lost(sender, receiver):
+                self._inboxes[receiver, step.hop][sender] = message
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_prices_start_from_the_q_tier_rule_and_reach_the_optimum_within_budget(seed):
+    market = Market(seed=seed)
+    for _ in range(2):
+        assert market.play().tolist() == [0, 0, 0, 0, 1, 1]
+    assert not market.play()[:4].any()
+    for _ in range(20):
+        allowances = market.play()
+        assert market.spent(allowances).max() <= 1 + 1e-9
+    assert market.h @ allowances >= 0.99 * market.h @ market.best()
+    assert not any(bidder.fallback for bidder in market.bidders.values())
+
+
+def test_they_follow_a_user_who_comes_to_matter_after_a_long_time():
+    market = Market()
+    market.rises[:, 0] *= 1e-3
+    market.play(100)
+    market.rises[:, 0] *= 1e4
+    market.play(3)  # To sound, to hear from its BS that it did, and to bid.
+    assert max(market.spent(market.play()).max() for _ in range(15)) <= 1.02
+    assert market.h @ market.play() >= 0.9 * market.h @ market.best()
+
+
+def test_with_a_fifth_of_the_messages_lost_the_budget_still_holds():
+    market, draw = Market(), random.Random(1)
+    market.lost = lambda _sender, _receiver: draw.random() < 0.2
+    market.play(20)
+    allowances = np.array([market.play() for _ in range(60)])
+    assert market.spent(allowances).max() < 1.1
+    assert allowances.mean(axis=0) @ market.h >= 0.95 * market.h @ market.best()
+
+
+def lose_the_radio(market):
+    market.members.remove("o1-user")
+
+
+def lose_its_station(market):
+    market.members.remove("o1")
+
+
+def lose_its_tone(market):
+    market.mute.add("o1")
+
+
+def lose_its_reports(market):
+    market.lost = lambda sender, _: sender == "o1-user"
+
+
+def lose_its_prices(market):
+    market.lost = lambda sender, _: sender == "o1"
+
+
+def lose_the_bids(market):
+    market.lost = lambda sender, receiver: (sender[0], receiver) == ("a", "o1")
+
+
+@pytest.mark.parametrize(
+    ("harm", "frames"),
+    [
+        *((lose_the_radio, 1), (lose_its_station, 1), (lose_its_tone, 7)),
+        *((lose_its_reports, 8), (lose_its_prices, 7), (lose_the_bids, 8)),
+    ],
+)
+def test_a_user_of_whom_nothing_fresh_is_known_gets_the_q_tier_rule_and_frees_no_budget(
+    harm, frames
+):
+    market = Market()
+    market.rises[1, 1] = 10.0
+    assert market.play(25)[1] > 0
+    harm(market)
+    assert market.play(frames)[1] == 0
+    assert {bidder.fallback for bidder in market.bidders.values()} == {("o1",)}
+    allowances = market.play(40)
+    assert allowances[1] == 0
+    assert np.delete(allowances, 1).all()
+    assert market.spent(allowances).max() < 1.1
+
+    market.members |= {"o1", "o1-user"}
+    market.mute, market.lost = set(), lambda _sender, _receiver: False
+    assert market.h @ market.play(15) >= 0.98 * market.h @ market.best()
+
+
+@pytest.mark.parametrize(("users", "most"), [(1, 1.0), (4, 2.0)])
+@pytest.mark.parametrize("error", [3.0, 30.0])
+def test_a_measured_loss_that_the_soundings_miss_tightens_the_budget(users, most, error):
+    market = Market(users=users)
+    market.rises[:, 0], market.error[0] = 1.0, error
+    market.play(60)
+    assert most < np.mean([market.spent(market.play())[0] for _ in range(20)]) < most + 0.35
+
+
+def test_a_loss_that_is_smaller_than_expected_frees_nothing():
+    market = Market(users=1)
+    market.error[0] = 0.1
+    assert market.play(40) == pytest.approx(market.best())
+
+
+def test_a_station_that_may_send_less_than_one_step_of_its_converter_stays_silent():
+    market = Market()
+    market.rises[5] *= 1e3
+    assert 0 < market.best()[5] * ASSIGNMENT.level < 2**-11
+    assert market.play(20)[5] == 0
