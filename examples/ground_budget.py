@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import skynull
 
-BUDGETS_DB = (0.1, 0.15, 0.2, 0.25, 0.35, 0.5, 0.7, 1, 2, 4)
+BUDGETS_DB = (0.05, 0.1, 0.15, 0.2, 0.25, 0.35, 0.5, 0.7, 1, 2, 4, 8)
 TIERS = (0, 1, 2)
 OCCUPIED_COUNTS = (3, 7, 10)
 COLORS = {"centralized": "#0072B2", "closed_loop": "#D55E00"}
@@ -46,11 +46,12 @@ for axes, count in zip(figure.subplots(1, 3, sharey=True), OCCUPIED_COUNTS, stri
         places = zip(*(means[name] for means in points.values()), strict=True)
         axes.plot(*places, "o", color=color, clip_on=False, label=f"{name}, q-tier rule")
     for q, means in points.items():
-        axes.annotate(f"q = {q}", means["centralized"], (2, 7), textcoords="offset points")
+        place = means["centralized"]
+        axes.annotate(f"q = {q}", place, (9, -9 if place[1] > 1 else 1), textcoords="offset points")
     axes.set_xscale("symlog", linthresh=0.25, linscale=0.4)
     axes.set_xticks([0, 0.25, 0.5, 1, 2, 4, 8], ["0", "0.25", "0.5", "1", "2", "4", "8"])
     axes.set(
-        title=f"K = {count}", xlabel="ground users' mean loss (dB)", xlim=(0, 16), ylim=(0, 23)
+        title=f"K = {count}", xlabel="ground users' mean loss (dB)", xlim=(0, 22), ylim=(0, 23)
     )
     axes.grid(color="#e4e4e4")
     axes.spines[["top", "right"]].set_visible(False)
