@@ -35,7 +35,7 @@ def allowed_share(frame):
 @pytest.mark.parametrize(
     ("keys", "seeds", "reached"),
     [
-        pytest.param(TWO_USERS, [1], (10.85, 9.5, 0.3), id="quick"),
+        pytest.param(TWO_USERS, [1], (10.85, 9.5, 0.37), id="quick"),
         pytest.param({}, range(1, 11), (13.8, 11.1, 0.42), id="long", marks=pytest.mark.long),
     ],
 )

@@ -11,7 +11,7 @@ from skynull import RunError, open_record
 from tests.controller.record import runs
 
 TABLES = {"summary", "frames", "stations", "weights", "ratios", "constellation", "spectrum"}
-TABLES |= {"faults", "sites"}
+TABLES |= {"faults", "sites", "users"}
 
 
 def rows(directory, table):
