@@ -128,10 +128,9 @@ def _check_radio(config: Config) -> None:
     check_bands(config.safety)
     parse_device(radio.device)
     if radio.full_scale_dbm is not None:
-        others_dbm = [config.uav.beacon_power_dbm] + [
-            sounding_power_dbm(config)
-        ] * config.has_budget
-        highest_dbm = max(config.highest_power_dbm, *others_dbm)
+        highest_dbm = max(config.highest_power_dbm, config.uav.beacon_power_dbm)
+        if config.has_budget:
+            highest_dbm = max(highest_dbm, sounding_power_dbm(config))
         if highest_dbm > radio.full_scale_dbm + radio.level_dbfs:
             raise InputError(
                 f"a power of {highest_dbm:g} dBm leaves no room for peaks: radio.full_scale_dbm "

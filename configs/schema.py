@@ -20,8 +20,9 @@ OscillatorClass = Literal["shared", "gpsdo-ocxo", "gpsdo-tcxo", "free-running"]
 UAV = "uav"
 """The name of the UAV's node."""
 PAPER_OCCUPIED_COUNT = 7
+LONGEST_NAME = 100
 
-Name = Annotated[str, Meta(min_length=1, max_length=100)]
+Name = Annotated[str, Meta(min_length=1, max_length=LONGEST_NAME)]
 PowerDbm = Annotated[float, Meta(ge=-100, le=80)]
 GainDb = Annotated[float, Meta(ge=-50, le=130)]
 LossDb = Annotated[float, Meta(ge=0, le=400)]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from configs.errors import InputError, unknown
-from configs.schema import PAPER_OCCUPIED_COUNT, UAV, Config, NetworkConfig
+from configs.schema import LONGEST_NAME, PAPER_OCCUPIED_COUNT, UAV, Config, NetworkConfig
 from dsp.arrays import Integers, Mask, Reals
 from dsp.network import reuse
 from dsp.network.draws import IndexedDraws
@@ -177,6 +177,10 @@ class Scenario:
         if not self._config.has_ground_radios:
             return {}
         for cell in occupied:
+            if len(user_node(cell)) > LONGEST_NAME:
+                raise InputError(
+                    f"{user_node(cell)} is over {LONGEST_NAME} characters; shorten the BS's name"
+                )
             if cell not in self.user_cells:
                 raise InputError(
                     f"cannot occupy {cell}, as its ground user has no radio; "

@@ -129,6 +129,7 @@ class Station(Struct, frozen=True, kw_only=True):
     """a_n: the fraction of √P that the ground users' budget left it."""
     fallback: tuple[str, ...] = ()
     """The cells whose user it had no fresh price or sounding for. The q-tier rule held for them."""
+    clipped_by_tones: bool = False
 
 
 class Traffic(Struct, frozen=True, kw_only=True):
@@ -163,7 +164,7 @@ class User(Struct, frozen=True, kw_only=True):
     markup_db: float | None = None
     """By how much its measured loss had tightened its budget. None if it had no price."""
     faults: tuple[Fault, ...] = ()
-    """Those of a radio; lost; or unheard. They do not spoil the frame."""
+    """Those of a radio; lost; unheard; or faint. They do not spoil the frame."""
 
 
 class Fix(Struct, frozen=True, kw_only=True):

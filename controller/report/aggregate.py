@@ -19,7 +19,7 @@ from dsp.schemes.catalogue import BASELINE
 from dsp.schemes.problem import Problem, powers
 
 MOST_STAGES = 40
-_WHILE_ACQUIRING = ("left out", "fallback", "unheard")
+_WHILE_ACQUIRING = ("left out", "fallback", "unheard", "faint")
 """Kinds of trouble that are a matter of course until the channels are known."""
 
 
@@ -124,8 +124,9 @@ class Aggregate:
         self.sinr[frame.scheme].add(frame.time_s, frame.measured.signal, frame.measured.disturbance)
         self._channels[frame.scheme].add(frame.time_s, *_pooled(frame))
         for cell, user in frame.users.items():
+            schemes = self.users[cell]
             if user.sinr_db is not None and user.loss_db is not None:
-                self.users[cell][frame.scheme].add(user.sinr_db, user.loss_db)
+                schemes[frame.scheme].add(user.sinr_db, user.loss_db)
         for name, station in frame.stations.items():
             if link := station.calibration:
                 self.calibration[name].add(frame.time_s, link.phase_deg, link.phase_error_deg)

@@ -17,17 +17,17 @@ from dsp.units import db_from_power
 class UserRow(NamedTuple):
     """One ground user's means, in dB."""
 
-    unserved_sinr_db: float
+    unserved_sinr_db: float | None
     losses_db: dict[str, float]
     """By scheme."""
 
 
 def user_rows(aggregate: Aggregate) -> dict[str, UserRow]:
-    """Return the users that were ever measured, by their cells."""
+    """Return the users by their cells. One that was never measured has no figures."""
     rows = {}
     for cell, schemes in sorted(aggregate.users.items()):
         columns = {name: series.columns() for name, series in schemes.items()}
-        unserved_db = float(np.hstack([*columns.values()]).sum(axis=0).mean())
+        unserved_db = float(np.hstack([*columns.values()]).sum(axis=0).mean()) if columns else None
         rows[cell] = UserRow(unserved_db, {n: float(c[1].mean()) for n, c in columns.items()})
     return rows
 

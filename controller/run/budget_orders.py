@@ -1,6 +1,7 @@
 """What each node is told of the ground users' budget in one frame."""
 
 from collections.abc import Collection
+from functools import partial
 
 from controller.model.scenario import Roles
 from dsp.schemes.budget import allowed_rise
@@ -10,14 +11,17 @@ SETTLING_FRAMES = 10
 """Added to each acquisition. The first price takes four frames, and each round one more."""
 
 
-def budget_orders(roles: Roles, members: Collection[str], loss_db: float) -> dict[str, BudgetOrder]:
+def budget_orders(
+    roles: Roles, members: Collection[str], loss_db: float, power_w: float
+) -> dict[str, BudgetOrder]:
     """Return every member's part. A user is priced only while both it and its BS are there."""
-    cells, rise = roles.occupied, allowed_rise(loss_db)
+    cells = roles.occupied
+    order = partial(BudgetOrder, allowed_rise(loss_db), power_w, cells)
     idle = tuple(name for name in roles.available if name in members)
     priced = tuple(cell for cell in cells if cell in members and roles.users[cell] in members)
-    orders = {name: BudgetOrder(rise, cells, priced, near=roles.near[name]) for name in idle}
+    orders = {name: order(priced, near=roles.near[name]) for name in idle}
     for own, cell in enumerate(cells):
         user, whole = roles.users[cell], cell in priced
-        orders[cell] = BudgetOrder(rise, cells, idle, own, user if whole else None)
-        orders[user] = BudgetOrder(rise, cells, (cell,) if whole else (), own)
+        orders[cell] = order(idle, own, user if whole else None)
+        orders[user] = order((cell,) if whole else (), own)
     return orders

@@ -172,7 +172,7 @@ class Experiment:
             for name, each_db in backoff_db.items():
                 self._recorder.note(
                     f"{name} clipped, so from {self.time_s:.2f} s on its RX gain is "
-                    f"{each_db:g} dB under the configured one"
+                    f"{each_db:g} dB under the configured one, which may raise its floor"
                 )
 
     def _resume(self, acquisition_frames: int) -> None:

@@ -76,7 +76,9 @@ class FramePlanner:
         A slow link adds to them, as the anchor needs two answers from the UAV. So does a budget.
         """
         frames = min(frames, self._config.run.acquisition_frames) + 2 * self._frames_to_feedback
-        self._acquire = max(self._acquire, frames + SETTLING_FRAMES * self._config.has_budget)
+        if self._config.has_budget:
+            frames += SETTLING_FRAMES
+        self._acquire = max(self._acquire, frames)
 
     def recalibrate(self, frames: int) -> None:
         """Have every BS forget its calibration."""
@@ -101,7 +103,7 @@ class FramePlanner:
         else:
             # A user's rule adds two hops and its own time, which acquisition has not measured.
             self.gap.end_acquisition(0.0 if scheme in CATALOGUE else FIRST_GAP_S)
-        layout = self.layout(start, len(stations))
+        layout, power_w = self.layout(start, len(stations)), watts_from_dbm(settings.power_dbm)
         order = Order(
             frame=self._index,
             start=start,
@@ -110,7 +112,7 @@ class FramePlanner:
             peers=(),
             assignment=self._assignment(settings),
             feedback=Feedback(
-                self._scale.at(watts_from_dbm(settings.power_dbm)),
+                self._scale.at(power_w),
                 self._anchor.at(layout.downlink.centre_s),
                 self._anchor.uav_latency_s,
             ),
@@ -130,7 +132,7 @@ class FramePlanner:
             levels.noise_w(config),
             {cell: name for cell, name in roles.users.items() if name in members},
             amplitude_from_db(sounding_power_dbm(config) - levels.user_full_scale_dbm(config)),
-            budget_orders(roles, members, loss_db) if loss_db else {},
+            budget_orders(roles, members, loss_db, power_w) if loss_db else {},
         )
 
     def take_back(self, plans: Sequence[FramePlan]) -> None:

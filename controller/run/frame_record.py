@@ -136,6 +136,7 @@ def _station(order: Order, result: StationResult, power_w: float) -> schema.Stat
         plan_age=result.plan_age,
         allowance=result.allowance,
         fallback=result.fallback,
+        clipped_by_tones=result.clipped_by_tones,
     )
 
 

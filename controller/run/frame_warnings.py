@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from controller.model.scenario import user_node
 from controller.output.notes import NODES
 from controller.record.schema import Frame, Station
 from dsp.signal.search import MAX_OFFSET_HZ, can_lock
@@ -12,11 +11,6 @@ WEAK_BEACON_DB = -5.0
 """Below this, one beacon of the default length leaves more than 3° of phase error."""
 SHARE_A_REFERENCE = "give the radios one 10 MHz reference or a GPSDO each, or lower the carrier"
 _TOO_FAR = f"more than the {MAX_OFFSET_HZ / 1e3:g} kHz that can be acquired"
-LOUDER_TONE = "raise ground.sounding_power_dbm, or check the backhaul"
-_FALLBACK = (
-    f"{NODES}: with no fresh price or sounding, some BSs kept to the q-tier rule; "
-    f"if no other warning says why, {LOUDER_TONE}"
-)
 
 
 class FrameWarning(NamedTuple):
@@ -40,20 +34,6 @@ def frame_warnings(frame: Frame) -> Iterator[FrameWarning]:
         if found := _station_trouble(station, reference):
             kind, text = found
             yield FrameWarning(name, kind, f"{NODES}: {text}")
-    if not frame.faults:
-        yield from _user_warnings(frame)
-
-
-def _user_warnings(frame: Frame) -> Iterator[FrameWarning]:
-    # A BS that is not calibrated hears no tone, and sends nothing. It has its own warning.
-    unpriced = {cell for bs in frame.stations.values() if bs.downlink for cell in bs.fallback}
-    for cell, user in frame.users.items():
-        for fault in user.faults:
-            if fault.kind != "lost":
-                text = f"{NODES}: some frames lack its loss or its tone: {fault.cause}"
-                yield FrameWarning(fault.node, f"user {fault.kind}", text)
-        if cell in unpriced:
-            yield FrameWarning(user_node(cell), "fallback", _FALLBACK)
 
 
 def _station_trouble(station: Station, reference: Station | None) -> tuple[str, str] | None:

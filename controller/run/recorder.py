@@ -20,6 +20,7 @@ from controller.record.schema import Frame, Manifest, Outcome
 from controller.record.summary import Tally
 from controller.record.writer import RecordWriter
 from controller.run.frame_warnings import frame_warnings
+from controller.run.user_warnings import user_warnings
 from dsp.signal.layout import Lengths
 from dsp.signal.waveform import Burst
 
@@ -111,7 +112,7 @@ class Recorder:
             return
         if absent and frame.measured:
             self.warn_once(_INTERFERER_LOST, _INTERFERER_LOST, absent)
-        found = list(frame_warnings(frame))
+        found = [*frame_warnings(frame), *user_warnings(frame)]
         for kind in dict.fromkeys(warning.kind for warning in found):
             alike = [warning for warning in found if warning.kind == kind]
             self.warn_once(kind, alike[0].text, [warning.node for warning in alike])

@@ -8,6 +8,11 @@ from controller.run.frame_plan import FramePlan
 from controller.run.frame_reports import FrameReports
 from dsp.units import db_from_power
 
+_MOST_HIDDEN = 0.5
+_FAINT = (
+    "noise hides its tone from the idle BSs, which then send less than they might; "
+    "raise ground.sounding_power_dbm or frame.sounding_s"
+)
 _UNHEARD = (
     "it does not hear its own BS; raise its rx_gain_db, "
     "and see that the radios agree on time and frequency"
@@ -24,11 +29,12 @@ def users(reports: FrameReports) -> dict[str, User]:
 def _user(reports: FrameReports, cell: str, name: str) -> User:
     faults = tuple(fault for fault in reports.user_faults if fault.node == name)
     station, sinr = reports.stations.get(cell), reports.users.get(name)
-    markup_db = (
-        float(db_from_power(station.pricing.markup)) if station and station.pricing else None
-    )
+    pricing = station.pricing if station else None
+    markup_db = float(db_from_power(pricing.markup)) if pricing else None
     if station and not (sinr or faults or reports.faults):
         faults = (Fault(node=name, kind="unheard", cause=_UNHEARD),)
+    if pricing and pricing.hidden > _MOST_HIDDEN:
+        faults = (*faults, Fault(node=name, kind="faint", cause=_FAINT))
     # In a spoiled frame some BS may have sent nothing, which would flatter the loss.
     if not sinr or reports.faults:
         return User(markup_db=markup_db, faults=faults)

@@ -6,6 +6,7 @@ downlink is queued, so no frame waits for either. What they allow holds for the 
 
 import math
 from collections import deque
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -31,6 +32,8 @@ class _User:
     soundings: deque[tuple[float, float]] = field(default_factory=lambda: deque(maxlen=_SOUNDINGS))
     """The tone's power and the noise's, each made good for this BS's own chains."""
     gain: float = 0.0
+    hidden: bool = False
+    """Whether the gain cannot be told from the noise."""
     price: float = 0.0
     granted: float = 0.0
     sounded_in: int | None = None
@@ -42,43 +45,68 @@ class _User:
         self.soundings.append((power, noise))
         mean, mean_noise = np.mean(self.soundings, axis=0).tolist()
         # A gain that the noise hides is taken to be as high as it could well be, and never zero.
-        self.gain = max(mean, mean_noise / math.sqrt(len(self.soundings)))
+        deviation = mean_noise / math.sqrt(len(self.soundings))
+        self.gain = max(mean, deviation)
         if power > self.gain + _JUMP * math.sqrt(noise * (noise + 2 * self.gain)) + 2 * noise:
             self.gain = power
+        self.hidden = self.gain < 2 * deviation
 
     def is_priced(self, frame: int) -> bool:
         return is_fresh(self.sounded_in, frame) and is_fresh(self.priced_in, frame)
 
 
-class Bidder:
-    """Finds its BS's allowance a_n, frame after frame."""
+class Caps:
+    """What each user last allowed a BS. It outlasts the prices, so a lost user frees no budget."""
 
-    def __init__(self, cells: tuple[str, ...]) -> None:
-        self.allowance = 1.0
+    def __init__(self) -> None:
+        self._last: dict[str, tuple[float, float]] = {}
+        """The allowance, and the P that it was of."""
+
+    def keep(self, cell: str, allowance: float, budget: BudgetOrder) -> None:
+        """Note a grant. One of zero only answers a BS that did not ask for more."""
+        if allowance:
+            self._last[cell] = allowance, budget.power_w
+
+    def limit(self, budget: BudgetOrder, known: Collection[str]) -> float:
+        """Return the most that may be sent, while only some of the cells' users are `known`."""
+        if any(cell not in known for cell in budget.near):
+            return 0.0
+        caps = (self._last[c] for c in budget.cells if c not in known and c in self._last)
+        return min((a * min(1.0, math.sqrt(w / budget.power_w)) for a, w in caps), default=1.0)
+
+
+class Bidder:
+    """Finds its BS's allowance a_n in each frame, from the `first` of an acquisition on."""
+
+    def __init__(self, cells: tuple[str, ...], caps: Caps, first: int) -> None:
+        self.allowance = 0.0
         self.fallback: tuple[str, ...] = ()
         """The cells for whose users it has nothing fresh, and keeps to the q-tier rule."""
         self._users = {cell: _User() for cell in cells}
+        self._caps, self._first = caps, first
         self._heard: dict[int, TonePowers] = {}
         self._sent: float | None = None
 
     def open_round(self, order: Order, budget: BudgetOrder, magnitude: float) -> Steps[None]:
         """Settle a frame's allowance, and bid for the next one's."""
-        users, frame = self._users, order.frame
-        priced = [cell for cell in budget.peers if users[cell].is_priced(frame)]
-        granted = [cell for cell in priced if is_fresh(users[cell].granted_in, frame)]
-        self.fallback = tuple(cell for cell in users if cell not in granted)
-        # The last price of a user who has dropped out still counts, so a loss frees no budget.
-        gains, prices = np.array([(u.gain, u.price) for u in users.values()]).reshape(-1, 2).T
-        bid = float(rule.bid(np.array([magnitude]), gains[None], prices)[0])
-        bid *= all(cell in priced for cell in budget.near)
-
-        allowance = min((users[cell].granted for cell in granted), default=bid)
-        audible = allowance == 1 or allowance * order.assignment.level >= _FAINTEST
-        self.allowance = allowance * (audible and all(cell in granted for cell in budget.near))
-        bids = {
-            cell: Bid(bid, magnitude, users[cell].gain if cell in priced else None, self._sent)
-            for cell in budget.peers
+        frame = order.frame
+        priced = {c: user for c in budget.peers if (user := self._users[c]).is_priced(frame)}
+        granted = {
+            c: user.granted for c, user in priced.items() if is_fresh(user.granted_in, frame)
         }
+        self.fallback = tuple(cell for cell in budget.cells if cell not in granted)
+
+        allowance = min([*granted.values(), self._caps.limit(budget, granted)])
+        awaits_prices = is_fresh(self._first, frame) and len(granted) < len(budget.peers)
+        too_faint = allowance < 1 and allowance * order.assignment.level < _FAINTEST
+        self.allowance = 0.0 if awaits_prices or too_faint else allowance
+
+        gains, prices = np.array([(u.gain, u.price) for u in priced.values()]).reshape(-1, 2).T
+        wanted = float(rule.bid(np.array([magnitude]), gains[None], prices)[0])
+        amplitude = min(wanted, self._caps.limit(budget, priced))
+        bids = dict.fromkeys(budget.peers, Bid(amplitude, magnitude, self._sent))
+        for cell, user in priced.items():
+            bids[cell] = Bid(amplitude, magnitude, self._sent, user.gain, user.hidden)
         yield Send(BID_HOP, bids)
 
     def close_round(
@@ -97,4 +125,5 @@ class Bidder:
                 user.add_sounding(sounded_in, float(powers[budget.cells.index(cell)]), noise)
             user.priced_in = None if answer.price is None else frame
             user.granted_in = None if answer.allowance is None else frame
-            user.price, user.granted = answer.price or user.price, answer.allowance or 0.0
+            user.price, user.granted = answer.price or 0.0, answer.allowance or 0.0
+            self._caps.keep(cell, user.granted, budget)

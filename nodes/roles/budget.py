@@ -1,20 +1,24 @@
 """A BS's part in the ground users' budget, as a bidder while it is idle, or as a pricer."""
 
+from dsp.signal.channel import Channel
 from dsp.signal.layout import Layout
 from dsp.signal.tones import TonePowers, Tones
-from dsp.signal.waveform import Waveform
-from nodes.roles.bidder import Bidder
+from dsp.signal.waveform import Burst, Waveform
+from nodes.roles.bidder import Bidder, Caps
+from nodes.roles.markup import Markup
 from nodes.roles.pricer import Pricer
 from nodes.roles.sounding import Sounding
 from nodes.roles.steps import Steps, clips
-from nodes.wire.control import BudgetOrder, Order, Pricing
+from nodes.wire.control import Order, Pricing
 
 
 class BudgetKeeper:
     """Without a budget it does nothing, and allows all of P."""
 
     def __init__(self, waveform: Waveform) -> None:
-        self._waveform = waveform
+        self.clipped = False
+        """Whether the last frame's tones were too strong to be measured."""
+        self._waveform, self._caps, self._markup = waveform, Caps(), Markup()
         self._side: Bidder | Pricer | None = None
         self._terms: object = None
         self._acquiring = False
@@ -49,44 +53,48 @@ class BudgetKeeper:
         self, order: Order, layout: Layout, sounding: Sounding, offset: int, sent: float
     ) -> Steps[None]:
         """End the round, once a downlink of `sent` times P is queued."""
-        if not (budget := order.budget):
+        if not (order.budget and layout.sounding):
             return
-        correction = sounding.correction if sounding.downlink else None
-        # The correction holds twice this BS's error of frequency, and no Doppler. So all BSs
-        # agree on where the tones are.
-        centre_hz = -correction.frequency_hz / 2 if correction else None
-        tones = self._hear(order, budget, layout, sounding, offset, centre_hz)
+        tones = Tones(
+            self._waveform, layout.sounding.later(offset), len(order.budget.cells), order.frame
+        )
+        window, correction = sounding.window, sounding.correction if sounding.downlink else None
+        # Clipping understates a tone. That is on the safe side only for the BS's own user.
+        self.clipped = bool(
+            isinstance(self._side, Bidder) and window and clips(tones.samples(window))
+        )
+        heard = (
+            _hear(tones, window, correction) if window and correction and not self.clipped else None
+        )
         if isinstance(self._side, Bidder):
-            yield from self._side.close_round(order, budget, tones, sent)
+            yield from self._side.close_round(order, order.budget, heard, sent)
         elif self._side:
-            self._side.hear(order, budget, tones, centre_hz)
+            self._side.hear(order, order.budget, heard, correction and _centre_hz(correction))
 
     def _take_side(self, order: Order) -> None:
-        """Start afresh with each acquisition, as it follows a pause or a change."""
+        """Sound and price afresh with each acquisition, as it follows a pause or a change."""
         budget, assignment = order.budget, order.assignment
         terms = budget and (budget.cells, assignment.level, assignment.epoch)
         if terms != self._terms or (order.acquiring and not self._acquiring):
             self._side = None
         if budget and not self._side:
-            self._side = Pricer() if assignment.role == "occupied" else Bidder(budget.cells)
+            idle = assignment.role == "available"
+            self._side = (
+                Bidder(budget.cells, self._caps, order.frame) if idle else Pricer(self._markup)
+            )
         self._terms, self._acquiring = terms, order.acquiring
 
-    def _hear(
-        self,
-        order: Order,
-        budget: BudgetOrder,
-        layout: Layout,
-        sounding: Sounding,
-        offset: int,
-        centre_hz: float | None,
-    ) -> TonePowers | None:
-        """Return the tones' powers, times |t / r|², which turns them into downlink gains."""
-        window, slot, correction = sounding.window, layout.sounding, sounding.correction
-        if not (window and slot and correction) or centre_hz is None:
-            return None
-        tones = Tones(self._waveform, slot.later(offset), len(budget.cells), order.frame)
-        # Clipping understates a tone. That is on the safe side only for the BS's own user.
-        if isinstance(self._side, Bidder) and clips(tones.samples(window)):
-            return None
-        powers, noise = tones.hear(window, centre_hz)
-        return TonePowers(powers * correction.amplitude**2, noise * correction.amplitude**2)
+
+def _centre_hz(correction: Channel) -> float:
+    """Return how far off a BS's own carrier the tones lie.
+
+    The correction holds twice its error of frequency and no Doppler, so all BSs agree on that.
+    """
+    return -correction.frequency_hz / 2
+
+
+def _hear(tones: Tones, window: Burst, correction: Channel) -> TonePowers | None:
+    """Return the tones' powers, times |t / r|², which turns them into downlink gains."""
+    (powers, noise), chains = tones.hear(window, _centre_hz(correction)), correction.amplitude**2
+    # A converter that shows no noise is too coarse to show a tone under it.
+    return TonePowers(powers * chains, noise * chains) if noise else None

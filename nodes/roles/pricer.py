@@ -10,13 +10,12 @@ while the UAV is not served, that gives all that the budget needs, and in no abs
 import math
 import statistics
 from collections import deque
-from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
 from dsp.schemes import budget as rule
 from dsp.signal.tones import TonePowers
+from nodes.roles.markup import Markup
 from nodes.roles.steps import BID_HOP, PRICE_HOP, Await, Send, Steps, is_fresh
 from nodes.wire.backhaul import Bid, Centre, Measured, Payload, Price
 from nodes.wire.control import BudgetOrder, Order, Pricing
@@ -26,25 +25,14 @@ _HEARD = 12.0
 """The SNR in its bin from which the own user's tone counts. Noise gets there once in 400,000."""
 _LOWEST_PRICE = 1e-3
 """Of Σ h_n a_n, for all the users together."""
-_SPANS = (1, 4, 16, 64)
-_SIGNIFICANT = 3.0
-_MOST_LUCK = 2.0
-"""Two BSs that happen to arrive in phase add twice their mean. The budget is for that mean."""
-
-
-class _Cost(NamedTuple):
-    """What the UAV's service did to the user in one frame."""
-
-    ratio: float
-    """Its unserved SINR over its served one."""
-    variance: float
-    expected_rise: float
+_JUMP = 4.0
+"""Standard deviations under the usual floor, from which a new one is believed by itself."""
 
 
 class Pricer:
     """One user's price, carried from frame to frame."""
 
-    def __init__(self) -> None:
+    def __init__(self, markup: Markup) -> None:
         self.pricing: Pricing | None = None
         """What the last round found, if it could price the user."""
         self._price = 0.0
@@ -52,11 +40,12 @@ class Pricer:
         """Each idle BS's last, with its frame."""
         self._centre_hz: float | None = None
         self._sounded_in: int | None = None
-        self._tone = 0.0
+        self._tone = self._noise = 0.0
         self._measured_in: int | None = None
         self._floors: deque[float] = deque(maxlen=_FLOORS)
+        self._floor = 0.0
         """u_k / SINR."""
-        self._costs: deque[_Cost] = deque(maxlen=max(_SPANS))
+        self._markup = markup
 
     def hear(
         self, order: Order, budget: BudgetOrder, tones: TonePowers | None, centre_hz: float | None
@@ -64,7 +53,7 @@ class Pricer:
         """Take in a frame's tones, and how far off its own carrier this BS listens for them."""
         self._centre_hz = centre_hz
         if tones and (power := float(tones.powers[budget.own])) > _HEARD * tones.noise:
-            self._sounded_in, self._tone = order.frame, power
+            self._sounded_in, self._tone, self._noise = order.frame, power, tones.noise
 
     def answer(self, order: Order, budget: BudgetOrder, magnitude: float) -> Steps[None]:
         """Collect a round's bids and the user's measurement, and answer them."""
@@ -92,17 +81,21 @@ class Pricer:
             return
         self._measured_in = measured.frame
         self._floors.append(self._tone / sinr.unserved)
+        # A burst of interference must not raise the floor, and an interferer that stops lowers it.
+        self._floor = statistics.median_low(self._floors)
+        deviation = math.sqrt(2 * self._noise / self._tone + sinr.variance / 2)
+        if math.log(self._floor / self._floors[-1]) > _JUMP * deviation:
+            self._floor = self._floors[-1]
         # If a BS sent without knowing its gain, the loss says nothing of the others' gains.
         if all(bid.gain is not None or bid.sent == 0 for bid in bids.values()):
             added = sum((bid.gain or 0.0) * (bid.sent or 0.0) for bid in bids.values())
-            rise = added / statistics.fmean(self._floors)
-            self._costs.appendleft(_Cost(sinr.unserved / sinr.served, sinr.variance, rise))
+            self._markup.add(sinr, added / self._floor)
 
     def _round(
         self, budget: BudgetOrder, bids: dict[str, Bid], magnitude: float
     ) -> tuple[float, dict[str, float]]:
         """Return the new price for a unit of u, and what each bidder may send meanwhile."""
-        floor, markup = statistics.fmean(self._floors), self._markup(budget)
+        floor, markup = self._floor, self._markup.factor(budget)
         per_gain = markup / (budget.rise * floor)
         gains = {name: bid.gain for name, bid in bids.items() if bid.gain is not None}
         amplitudes = np.array([bids[name].amplitude for name in gains])
@@ -112,22 +105,7 @@ class Pricer:
         if worth := sum(bids[name].amplitude * bids[name].magnitude for name in gains):
             lowest = _LOWEST_PRICE * worth / len(budget.cells)
             self._price = float(rule.reprice(np.array([self._price]), loads.sum(axis=0), lowest)[0])
-        self.pricing = Pricing({name: gain / floor for name, gain in gains.items()}, markup)
+        hidden = float(loads[[bids[name].hidden for name in gains]].sum())
+        self.pricing = Pricing({name: gain / floor for name, gain in gains.items()}, markup, hidden)
         granted = rule.cut(amplitudes, loads).tolist()
         return self._price * per_gain, dict(zip(gains, granted, strict=True))
-
-    def _markup(self, budget: BudgetOrder) -> float:
-        """Return by how much the user surely loses more than the soundings and luck account for.
-
-        One frame shows a large error, and many a small one. A user who loses less than was
-        expected frees no budget.
-        """
-        # Luck evens out over the users, so the fewer there are, the less of it is allowed for.
-        markup, luck = 1.0, min(math.sqrt(len(budget.cells)), _MOST_LUCK)
-        for span in _SPANS if self._costs else ():
-            costs = np.array([*islice(self._costs, span)])
-            ratio, variance, expected = costs.mean(axis=0).tolist()
-            rise = ratio * math.exp(-_SIGNIFICANT * math.sqrt(variance / len(costs))) - 1
-            if rise > budget.rise / 2 and expected > 0:
-                markup = max(markup, rise / (luck * expected))
-        return markup

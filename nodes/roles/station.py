@@ -155,4 +155,5 @@ class StationRole:
             self._budget.allowance,
             self._budget.fallback,
             self._budget.pricing,
+            self._budget.clipped,
         )

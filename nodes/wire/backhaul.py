@@ -91,10 +91,12 @@ class Bid(_Payload, frozen=True):
     amplitude: float
     magnitude: float
     """|f_n|, in the nodes' own units."""
-    gain: float | None
-    """How strongly it hears that BS's user, or None without a fresh sounding and price."""
     sent: float | None
     """The part of P that it sent in the last frame."""
+    gain: float | None = None
+    """How strongly it hears that BS's user, or None without a fresh sounding and price."""
+    hidden: bool = False
+    """Whether that gain only stands for the noise that hides it."""
 
 
 class Price(_Payload, frozen=True):

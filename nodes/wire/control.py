@@ -115,6 +115,8 @@ class BudgetOrder(Struct, frozen=True, array_like=True):
 
     rise: float
     """10^(δ/10) − 1."""
+    power_w: float
+    """P."""
     cells: tuple[str, ...]
     """Every occupied BS, in the order of their users' tones. A lost one stays among them."""
     peers: tuple[str, ...]
@@ -206,6 +208,8 @@ class Pricing(Struct, frozen=True, array_like=True):
     """β_nk / I_k, by idle BS."""
     markup: float
     """By how much the user's measured loss has raised them all."""
+    hidden: float
+    """The part of the budget that goes to gains which the noise hides."""
 
 
 class StationResult(_Message, frozen=True):
@@ -229,6 +233,7 @@ class StationResult(_Message, frozen=True):
     allowance: float = 1.0
     fallback: tuple[str, ...] = ()
     pricing: Pricing | None = None
+    clipped_by_tones: bool = False
 
 
 class UavResult(_Message, frozen=True):

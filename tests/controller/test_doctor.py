@@ -245,3 +245,19 @@ def test_unarmed_it_sends_nothing_and_tunes_only_a_radio_known_to_stay_silent(tm
     assert half_armed["safety", "bs01"].remedy == "restart it with --arm"
     assert "max_tx_gain_db is 45" in too_loud["safety", "uav"].found
     assert "nothing answers at" in absent["nodes", "bs01"].found
+
+
+def test_the_ground_users_levels_are_checked():
+    keys = {
+        "network.ground_loss_db": 0.5,
+        "network.occupied": ["bs02", "bs03"],
+        "ground.users.bs02.path_loss_db.bs02": 200.0,
+        "ground.users.bs03.path_loss_db.bs03": 50.0,
+    }
+    findings, _ = examine(Trial(load_config("bench", keys), arm=False).gather(3))
+    found = {(*f.nodes, f.verdict, f.remedy.split()[0]) for f in findings if "user" in str(f.nodes)}
+    assert found == {
+        ("bs02-user", "failed", "raise"),
+        ("bs02-user", "failed", "if"),
+        ("bs03-user", "warning", "attenuate"),
+    }

@@ -81,9 +81,9 @@ def test_the_soundings_give_the_true_gains_whatever_the_chains():
     assert allowed_share(frame) == pytest.approx(1, abs=0.1)
 
 
-def test_under_the_papers_rule_the_loss_is_measured_too_and_no_user_transmits():
+def test_under_the_papers_rule_the_loss_is_measured_too_with_no_slot_for_soundings():
     paths = {"ground.users.bs03.path_loss_db.bs01": 105.0, "bench.user_loss_db": 300.0}
-    exact = {"sim.chain_gain_db": 0.0, "sim.converter_bits": 16, "ground.sounding_power_dbm": 80}
+    exact = {"sim.chain_gain_db": 0.0, "sim.converter_bits": 16}
     frames = play("bench", paths | exact, 10, ["cb"])
     expected_db = 10 * np.log10(1 + 10 ** ((-105 - NOISE_DBM) / 10))
     assert loss_db(frames) == pytest.approx(expected_db, abs=0.3)
@@ -107,6 +107,48 @@ def test_the_budget_holds_with_the_other_faults_on(keys):
     frames = play("bench", BUDGET | keys | {"ground.users.bs03.path_loss_db.bs02": 100.0}, 12)
     assert loss_db(frames) == pytest.approx(0.5, abs=0.25)
     assert allowed_share(frames[-1]) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({"nodes.bs01.rx_gain_db": -10.0}, "bs03-user: with no fresh price or sounding"),
+        ({"ground.users.bs03.path_loss_db.bs01": 30.0}, "bs01: the ground users' tones clip"),
+        ({"bench.user_loss_db": 60.0}, "bs01, bs02: the budget leaves no BS enough power"),
+        ({"ground.sounding_power_dbm": -50.0}, "bs03-user: noise hides its tone"),
+    ],
+    ids=["coarse converter", "clipping tone", "no isolation", "faint tone"],
+)
+def test_levels_that_do_not_suit_a_budget_are_named_and_harm_nobody(keys, said, caplog):
+    frames = play("bench", BUDGET | keys, 3, ["cb"])
+    assert said in caplog.text
+    assert max(frame.stations["bs01"].power for frame in frames) < 0.01
+
+
+def test_the_measured_loss_corrects_soundings_that_miss_the_tone(caplog):
+    keys = {"sync.calibration": "none", "sim.oscillator_ppm": 1.0, "bench.user_loss_db": 110.0}
+    assert loss_db(play("bench", BUDGET | keys, 20, ["cb"])) < 0.8
+    assert "bs03-user: the soundings miss over 6 dB" in caplog.text
+
+
+def test_a_far_bs_keeps_to_what_a_lost_user_last_allowed_even_after_a_pause(skynull_testbed):
+    keys = {"run.seed": 35, "network.power_dbm": 40.0, "network.occupied": ["bs03"]}
+    testbed = skynull_testbed("crowded", SEVEN_CELLS | keys | {"run.timeout_s": 1.0})
+    before = next(testbed.run(1, ["cb"]))
+    children()["bs03-user"].suspend()
+    list(testbed.run(1))
+    testbed.wait_until(testbed.time_s + 5)
+    after = next(testbed.run(1))
+    assert [name for name, bs in sorted(after.stations.items()) if not bs.power] == [
+        "bs01",
+        "bs02",
+        "bs04",
+    ]
+    assert min(before.stations[name].allowance for name in ("bs05", "bs06", "bs07")) < 0.5
+    for frame in skynull.open_record(testbed.run_dir).frames():
+        user = frame.truth.ground.users["bs03"]
+        added_w = 10 * sum(gain * frame.stations[name].power for name, gain in user.gains.items())
+        assert added_w / user.floor_w < 0.2
 
 
 @pytest.mark.parametrize("harm", ["kill", "suspend"])
@@ -164,7 +206,7 @@ def test_a_user_who_clips_is_turned_down_and_one_who_is_deaf_is_named(skynull_te
     assert (frame.status, frame.users["bs02"].faults[0].kind) == ("measured", "unheard")
     notes = "\n".join(skynull.open_record(testbed.run_dir).manifest.notes)
     assert "its RX gain is 20 dB under the configured one" in notes
-    assert "bs02-user: some frames lack its loss or its tone: it does not hear its own BS" in notes
+    assert "bs02-user: it does not hear its own BS" in notes
 
 
 def test_the_table_record_export_report_and_replay_all_have_the_users(cli, tmp_path):

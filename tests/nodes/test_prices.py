@@ -12,7 +12,8 @@ from controller.run.budget_orders import budget_orders
 from dsp.schemes.budget import allowed_rise, best_allowances
 from dsp.signal.tones import TonePowers
 from dsp.signal.user_receiver import UserSinr
-from nodes.roles.bidder import Bidder
+from nodes.roles.bidder import Bidder, Caps
+from nodes.roles.markup import Markup
 from nodes.roles.pricer import Pricer
 from nodes.roles.steps import BID_HOP, Send
 from nodes.wire.backhaul import Measured
@@ -35,11 +36,16 @@ class Market:
         nodes = {cell: f"{cell}-user" for cell in self.cells}
         self._roles = Roles(tuple(self.idle), tuple(self.cells), {}, nodes, near)
         self.members = {*self.idle, *self.cells, *nodes.values()}
-        self.bidders = {name: Bidder(tuple(self.cells)) for name in self.idle}
-        self.pricers = {cell: Pricer() for cell in self.cells}
+        self.power_w, self.sinr = 1.0, np.full(users, SINR)
         self.error, self.mute, self.lost = np.ones(users), set(), lambda _sender, _receiver: False
         """How many times the soundings' figure each user loses, and who sends no tone."""
-        self._frame, self._measured = 0, {}
+        self._frame, self._measured, self._caps = 0, {}, defaultdict(Caps)
+        self.acquire()
+
+    def acquire(self):
+        cells = tuple(self.cells)
+        self.bidders = {n: Bidder(cells, self._caps[n], self._frame + 1) for n in self.idle}
+        self.pricers = {cell: Pricer(Markup()) for cell in cells}
 
     def play(self, frames=1):
         """Return the last frame's allowances."""
@@ -53,10 +59,10 @@ class Market:
         return best_allowances(self.h, self.rises / RISE)
 
     def spent(self, allowances):
-        return allowances**2 @ self.rises * self.error / RISE
+        return allowances**2 @ self.rises * self.error * self.sinr / SINR / RISE
 
     def _play(self, order):
-        budgets = budget_orders(self._roles, self.members, 0.5)
+        budgets = budget_orders(self._roles, self.members, 0.5, self.power_w)
         for cell, measured in self._measured.items():
             self._deliver(f"{cell}-user", Send(BID_HOP, {cell: measured}))
         for (name, bidder), h in zip(self.bidders.items(), self.h, strict=True):
@@ -71,11 +77,12 @@ class Market:
         ):
             tones = TonePowers(rises * sounds * OWN_GAIN / SINR, 1e-13)
             self._drive(name, bidder.close_round(order, budgets[name], tones, a**2))
-        for (cell, pricer), spent in zip(self.pricers.items(), self.spent(allowances), strict=True):
+        rises = RISE * self.spent(allowances)
+        for (cell, pricer), rise, sinr in zip(self.pricers.items(), rises, self.sinr, strict=True):
             pricer.hear(order, budgets[cell], TonePowers(sounds * OWN_GAIN, 1e-13), 0.0)
             noise = np.exp(0.06 * self._rng.normal())
-            sinr = UserSinr(noise * SINR / (1 + RISE * spent), SINR, 0.06**2)
-            self._measured[cell] = Measured(self._frame, sinr)
+            sinrs = UserSinr(noise * sinr / (1 + rise), sinr, 0.06**2)
+            self._measured[cell] = Measured(self._frame, sinrs)
         return allowances
 
     def _drive(self, name, steps):
@@ -95,16 +102,42 @@ class Market:
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_the_prices_start_from_the_q_tier_rule_and_reach_the_optimum_within_budget(seed):
+def test_the_prices_start_from_silence_and_reach_the_optimum_within_budget(seed):
     market = Market(seed=seed)
-    for _ in range(2):
-        assert market.play().tolist() == [0, 0, 0, 0, 1, 1]
-    assert not market.play()[:4].any()
+    assert not any(market.play().any() for _ in range(3))
     for _ in range(20):
         allowances = market.play()
         assert market.spent(allowances).max() <= 1 + 1e-9
     assert market.h @ allowances >= 0.99 * market.h @ market.best()
     assert not any(bidder.fallback for bidder in market.bidders.values())
+
+
+def test_a_user_who_is_never_priced_gets_the_q_tier_rule():
+    market = Market(users=1)
+    market.mute.add("o0")
+    assert market.play(8).tolist() == [0, 1, 1, 1, 1, 1]
+
+
+@pytest.mark.parametrize(("power_w", "scale"), [(1.0, 1.0), (100.0, 0.1), (0.1, 1.0)])
+def test_what_a_lost_user_last_allowed_outlasts_an_acquisition(power_w, scale):
+    market = Market(users=1)
+    before = market.play(20)
+    market.members.remove("o0-user")
+    market.power_w = power_w
+    market.acquire()
+    assert market.play(20) == pytest.approx([0, *(scale * before[1:])], rel=0.01)
+
+
+def test_a_floor_that_falls_is_believed_at_once_and_one_burst_of_interference_is_not():
+    market = Market()
+    market.play(40)
+    market.sinr[:] = SINR / 1000
+    market.play()
+    market.sinr[:] = SINR
+    assert max(market.spent(market.play()).max() for _ in range(10)) <= 1 + 1e-9
+    market.sinr[:] = SINR * 10
+    market.play(2)
+    assert max(market.spent(market.play()).max() for _ in range(40)) <= 1 + 1e-9
 
 
 def test_they_follow_a_user_who_comes_to_matter_after_a_long_time():

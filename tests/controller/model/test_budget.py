@@ -83,6 +83,15 @@ MOVE = {"timeline": [{"time_s": 1, "occupied": ["bs01"]}]}
         ("crowded", {"network.grid_tiers": 6, "network.occupied_count": 3}, "131 radios"),
         (
             "bench",
+            {
+                "bench": {"stations": ["x" * 99]},
+                "network.occupied": ["x" * 99],
+                "ground.radios": True,
+            },
+            "shorten the BS's name",
+        ),
+        (
+            "bench",
             {"bench.stations": ["bs01", "bs02", "bs03", "bs03-user"], "ground.radios": True},
             "rename that base station",
         ),
