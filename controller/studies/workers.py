@@ -5,12 +5,15 @@ import re
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future
-from contextlib import contextmanager
-from typing import TypeVar
+from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import islice
+from typing import Any, TypeVar
 
 from configs.errors import InputError, RunError
 from controller.environment.extras import require
 from controller.studies.pool import Submit, process_pool
+from controller.studies.software import installed
 
 T = TypeVar("T")
 Result = TypeVar("Result")
@@ -18,6 +21,11 @@ Result = TypeVar("Result")
 _CONNECT_S = 10
 _AHEAD = 3
 """Tasks handed out for each worker. The bound keeps memory flat however many tasks there are."""
+_LOOK_AGAIN_S = 1.0
+"""While a task runs long, workers may join a cluster and want tasks of their own."""
+_ASK = (
+    "__import__('skynull') and __import__('controller.studies.software', fromlist='_').installed()"
+)
 
 
 def core_count() -> int:
@@ -42,22 +50,29 @@ def results_in_order(
         return
     with _local(workers) if scheduler is None else _cluster(scheduler) as (submit, width):
         running: deque[Future[Result]] = deque()
-        for task in tasks:
-            running.append(submit(work, task))
-            if len(running) >= _AHEAD * width:
+        waiting = iter(tasks)
+        room = _AHEAD * width()
+        while True:
+            running += (submit(work, task) for task in islice(waiting, max(room - len(running), 0)))
+            if not running:
+                return
+            with suppress(TimeoutError):
+                running[0].exception(_LOOK_AGAIN_S)
+            # In this order, so that the worker behind a result is checked before it is used.
+            done = running[0].done()
+            room = _AHEAD * width()
+            if done:
                 yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
 
 
 @contextmanager
-def _local(workers: int) -> Iterator[tuple[Submit, int]]:
+def _local(workers: int) -> Iterator[tuple[Submit, Callable[[], int]]]:
     with process_pool(workers) as submit:
-        yield submit, workers
+        yield submit, lambda: workers
 
 
 @contextmanager
-def _cluster(address: str) -> Iterator[tuple[Submit, int]]:
+def _cluster(address: str) -> Iterator[tuple[Submit, Callable[[], int]]]:
     import distributed
 
     try:
@@ -70,13 +85,40 @@ def _cluster(address: str) -> Iterator[tuple[Submit, int]]:
         except TimeoutError:
             raise RunError(f"the Dask scheduler at {address} has no workers") from None
         try:
-            # A worker searches its own folder. Unpickling a task there would fail without a cause.
-            client.run(exec, "import skynull", {})
-        except ImportError as error:
-            raise RunError(f"a Dask worker cannot import skynull: {error}") from None
-        try:
-            yield client.get_executor(pure=False).submit, sum(client.nthreads().values())
+            yield client.get_executor(pure=False).submit, partial(_threads, client, set())
         except CancelledError:
             raise RunError(f"lost the Dask scheduler at {address}") from None
         except distributed.KilledWorker:
             raise RunError(f"workers of the Dask cluster at {address} keep dying") from None
+
+
+def _threads(client: Any, checked: set[str]) -> int:
+    """Count a cluster's threads, and check the software of each worker that has joined it."""
+    try:
+        threads: dict[str, int] = client.nthreads()
+        joined = sorted(threads.keys() - checked)
+        # As text: a worker that lacks the function could not say why it cannot unpickle it.
+        answers = client.run(eval, _ASK, {}, workers=joined, on_error="return") if joined else {}
+    except (OSError, AttributeError):  # the latter, from a client that has lost its scheduler
+        raise CancelledError from None
+    for worker, answer in answers.items():
+        if not isinstance(answer, OSError):  # else it has left again
+            _check_software(worker, answer)
+            checked.add(worker)
+    # With no worker, tasks wait at the scheduler for the next one.
+    return max(sum(threads.values()), 1)
+
+
+def _check_software(worker: str, theirs: dict[str, str] | Exception) -> None:
+    advice = "install the same on every machine, and restart the workers"
+    if isinstance(theirs, Exception):
+        raise RunError(
+            f"a Dask worker cannot import skynull, or has an older one: {theirs} "
+            f"({worker}); {advice}"
+        )
+    for name, ours in installed().items():
+        if theirs.get(name) != ours:
+            raise RunError(
+                f"the Dask worker {worker} has {name} {theirs.get(name)}, "
+                f"and this machine {ours}; {advice}"
+            )
