@@ -5,8 +5,9 @@ import shutil
 import sys
 from array import array
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import msgspec
 import numpy as np
@@ -14,13 +15,14 @@ from numpy.typing import NDArray
 from scipy.io import savemat
 from scipy.io.matlab import MatWriteError
 
-from configs.errors import RunError
 from controller.output.new_file import new_directory, new_file
 from controller.output.spreadsheet import write_csv
 from controller.record.reader import Record
 from controller.record.tables import Cells, ExportTable, tables
 
 MAT = "run.mat"
+_VARIABLE_BYTES = 2**31
+"""MATLAB's limit for this version of the format. scipy writes twice as much."""
 
 
 def export(record: Record, parent: Path | None = None) -> Path:
@@ -41,11 +43,19 @@ def _write(record: Record, directory: Path) -> None:
         for table in tables(record):
             columns = _Columns(table)
             write_csv(directory / f"{table.name}.csv", table.columns, columns.keep())
-            try:
-                # On an open file this appends, so only one table is ever in memory.
-                savemat(file, {table.name: columns.arrays()}, long_field_names=True)
-            except MatWriteError as error:
-                raise RunError(f"the table {table.name} does not fit in {MAT}: {error}") from None
+            _append(file, table.name, columns.arrays())
+
+
+def _append(file: BinaryIO, name: str, arrays: dict[str, NDArray[Any]]) -> None:
+    """Add a table, or else a note in its place. So only one table is ever in memory."""
+    start = file.tell()
+    with suppress(MatWriteError):
+        savemat(file, {name: arrays}, long_field_names=True)
+        if file.tell() - start < _VARIABLE_BYTES:
+            return
+    file.seek(start)
+    file.truncate()
+    savemat(file, {name: f"too large for MATLAB, which loads 2 GiB a variable; read {name}.csv"})
 
 
 class _Columns:

@@ -74,6 +74,16 @@ def test_the_mat_file_holds_the_same_tables_under_names_that_matlab_accepts(expo
                 np.testing.assert_array_equal(columns[name].ravel(), numbers)
 
 
+def test_a_table_too_large_for_matlab_is_only_in_its_csv_file(flown, monkeypatch):
+    whole = export(open_record(flown))
+    monkeypatch.setattr("controller.record.export._VARIABLE_BYTES", 2_000)
+    directory = export(open_record(flown))
+    mat = loadmat(directory / "run.mat", simplify_cells=True)
+    assert mat["stations"].endswith("read stations.csv")
+    assert len(mat["sites"]["x_m"]) == 3
+    assert rows(directory, "stations") == rows(whole, "stations")
+
+
 def test_no_name_becomes_a_formula(exported):
     assert '\'=HYPERLINK("x")' in {row["station"] for row in rows(exported, "stations")}
     assert f"'{runs.OWN_SCHEME}" in {row["scheme"] for row in rows(exported, "summary")}
