@@ -1,5 +1,7 @@
 import json
+import re
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -36,6 +38,15 @@ def test_every_node_has_a_recording_that_passes_the_validator(eventful_run):
         labels = {annotation["core:label"] for annotation in recording.get_annotations()}
         assert labels >= ({"downlink", "quiet"} if node == "uav" else {"beacon", "calibration"})
         assert "simulated" in recording.get_global_field("core:hw")
+
+
+def test_the_extensions_document_defines_its_version_and_every_key(flown_run):
+    document = (Path(__file__).parents[3] / "docs/skynull.sigmf-ext.md").read_text("utf-8")
+    text = next((flown_run / "captures").glob("*.sigmf-meta")).read_text("utf-8")
+    (extension,) = recordings(flown_run)["uav"].get_global_field("core:extensions")
+    assert f"Namespace v{extension['version']}\n" in document
+    defined = set(re.findall(r"^\| `(skynull:\w+)`", document, re.MULTILINE))
+    assert set(re.findall(r'"(skynull:\w+)"', text)) == defined
 
 
 def test_an_annotation_marks_the_samples_of_its_senders_pilots(flown_run):
