@@ -10,6 +10,14 @@ POINTS = 2_000_000
 """Lines of a table, or positions of a log."""
 PLAN_STEPS = 100_000
 """Steps of a flight plan, with its jumps and circles unrolled."""
+ARCHIVE_MEMBERS = 10_000
+"""Files in a KMZ archive."""
+FLIGHT_REACH_M = 200e3
+"""How far a flight gets from its start."""
+FLIGHT_HEIGHT_M = 10e3
+FLIGHT_S = 1e6
+FLIGHT_MPS = 350.0
+"""The speed of a flight in a file."""
 NESTING = 32
 """Levels of tables, arrays or elements inside one another."""
 SITES = 2_000

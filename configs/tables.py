@@ -16,7 +16,7 @@ from configs.errors import InputError
 _SEARCHED_CHARACTERS = 2**16
 """How far into a file the table may start."""
 _OVERLONG_LINE = re.compile(rf"^.{{{_SEARCHED_CHARACTERS + 1}}}", re.MULTILINE)
-_MISSING = frozenset({"", "-", "nan", "na", "n/a", "#n/a", "none", "null"})
+_MISSING = frozenset({"", "-", "--.--", "nan", "-nan", "na", "n/a", "#n/a", "none", "null"})
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d+)?"),

@@ -68,9 +68,7 @@ def check_size(size_bytes: int, limit_bytes: int, source: object) -> None:
 def decode(data: bytes, source: object) -> Decoded:
     """Return the text of a file in UTF-8, UTF-16, UTF-32 or a legacy code page."""
     if data.startswith(b"PK\x03\x04"):
-        raise InputError(
-            f"{source}: a ZIP archive; unpack a KMZ file first, or save a spreadsheet as CSV"
-        )
+        raise InputError(f"{source}: a ZIP archive; unpack it, or save a spreadsheet as CSV")
     if encoding := _wide_encoding(data):
         try:
             text, assumption = data.decode(encoding), None

@@ -23,7 +23,7 @@ def command(
     remarks = [f"assumed: {assumption}" for assumption in positions.assumed]
     remarks += [f"skipped: {skipped}" for skipped in positions.skipped]
     if as_json:
-        keys = ("kind", "format", "points", "home", "assumed", "skipped")
+        keys = ("kind", "format", "points", "home", "assumed", "skipped", "columns")
         flown = positions.route if positions.points[0].time_s is None else ()
         print_json({key: getattr(positions, key) for key in keys} | {"route": flown or None})
     else:
@@ -45,12 +45,20 @@ def _summarise(file: Path, positions: Positions) -> None:
         say(f"heights over the take-off point: {min(heights_m):.1f} to {max(heights_m):.1f} m")
     else:
         say("heights over the take-off point: not given")
+    if positions.columns:
+        used = (
+            f"{field} from {', '.join(f'{name!r:.60}' for name in names)}"
+            for field, names in positions.columns.items()
+        )
+        say(f"columns: {'; '.join(used)}")
 
 
 def _list_points(positions: Positions) -> None:
     points, shown = positions.points, _SHOWN_AT_EACH_END[positions.kind]
     last = "time (s)" if positions.route else "name"
-    listing = table("no.", "latitude", "longitude", "height (m)", "AMSL (m)", last)
+    tilted = any(point.downtilt_deg is not None for point in points)
+    heights = ("height (m)", "AMSL (m)", *(["tilt (°)"] if tilted else []))
+    listing = table("no.", "latitude", "longitude", *heights, last)
     for index, point in enumerate(points):
         if index < shown or index >= len(points) - shown:
             listing.add_row(
@@ -59,6 +67,7 @@ def _list_points(positions: Positions) -> None:
                 f"{point.lon:.7f}",
                 figure(point.height_m, ".1f"),
                 figure(point.amsl_m, ".1f"),
+                *([figure(point.downtilt_deg, ".1f")] if tilted else []),
                 f"{positions.arrivals_s[index]:.1f}"
                 if positions.route
                 else printable((point.name or "-")[:100]),

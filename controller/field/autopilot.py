@@ -6,7 +6,9 @@ from collections.abc import Callable
 from msgspec.structs import replace
 
 from configs.errors import InputError
+from controller.field.geodesy import offset_m
 from controller.field.mission import (
+    DEFAULT_SPEED,
     HOME_FRAMES,
     SEA_LEVEL_FRAMES,
     TERRAIN_FRAMES,
@@ -31,7 +33,7 @@ _SLOWEST_MPS = 0.01
 
 def fly(mission: Mission, file_format: str, reading: Reading) -> Positions:
     """Return a mission's waypoints in the order flown, and the route that joins them."""
-    order, next_lap = unroll(mission.items, reading)
+    order, next_lap = unroll(mission, reading)
     pilot = _Autopilot(mission, order, reading)
     for item in order:
         pilot.run(item)
@@ -90,7 +92,7 @@ class _Autopilot:
             self._reading.skip(f"command {item.command}, which sets no waypoint", item.where)
 
     def close_lap(self, item: Item) -> None:
-        """Fly back to where an endless jump would start again."""
+        """Fly back to where the next lap would start."""
         if not (self._ended or self._landed):
             self._fly_to(self._target(item))
 
@@ -115,10 +117,20 @@ class _Autopilot:
 
     def _take_off(self, item: Item) -> None:
         target, self._landed = self._target(item), False
-        if item.command == Command.VTOL_TAKEOFF or not self.vehicle.on_wing:
+        on_rotors = item.command == Command.VTOL_TAKEOFF or not self.vehicle.on_wing
+        if on_rotors:
             self._climb_to(target.height_m)
         self.vehicle.on_wing |= item.command == Command.VTOL_TAKEOFF
-        self._reach(item, target)
+        if not (on_rotors and self._mission.ardupilot and _has_place(item)):
+            self._reach(item, target)
+            return
+        # It keeps its number, so that a timeline's numbers are those of the items with coordinates.
+        self.mark(target)
+        if (apart_m := abs(offset_m(self.vehicle.here, target))) > 1:
+            self._reading.assume(
+                f"the take-off in {item.where} climbs in place, as in ArduPilot, and does not fly "
+                f"the {apart_m:.0f} m to its coordinates"
+            )
 
     def _pass(self, item: Item) -> None:
         if item.command in _CURVES:
@@ -172,10 +184,9 @@ class _Autopilot:
         self.vehicle.wait(item.params[0])
 
     def _change_speed(self, item: Item) -> None:
-        """A speed of −1 means no change, and −2 the vehicle's default."""
         kind, speed_mps = item.params[:2]
         given = speed_mps if speed_mps >= _SLOWEST_MPS else None
-        if given is None and speed_mps != -2:
+        if given is None and speed_mps != DEFAULT_SPEED:
             return
         if kind == 2:
             self.vehicle.climb_mps = given or CLIMB_MPS
@@ -218,7 +229,7 @@ class _Autopilot:
         if _has_place(item) and item.frame not in SEA_LEVEL_FRAMES + HOME_FRAMES + TERRAIN_FRAMES:
             raise InputError(f"{item.where}: frame {item.frame} holds no latitude and longitude")
         place = GeoPoint(item.lat, item.lon) if _has_place(item) else GeoPoint(here.lat, here.lon)
-        if item.altitude_m is None or (item.altitude_m == 0 and self._mission.zero_keeps_height):
+        if item.altitude_m is None or (item.altitude_m == 0 and self._mission.ardupilot):
             if item.altitude_m == 0:
                 self._reading.assume("an altitude of 0 keeps the height, as in ArduPilot")
             return checked(replace(place, height_m=here.height_m), item.where)

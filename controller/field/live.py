@@ -1,5 +1,6 @@
 """Follows a vehicle's position on a MAVLink stream."""
 
+import io
 import os
 import select
 import socket
@@ -14,10 +15,14 @@ from msgspec.structs import replace
 from configs.errors import InputError, RunError
 from controller.field import mavlink
 from controller.field.links import MavlinkPort, open_link
+from controller.field.senders import Sender, Senders
 
 _POLL_S = 0.1
 _RETRY_S = 1.0
-_REQUESTED_INTERVAL_US = 200_000
+_POSITION_INTERVAL_US, _STATUS_INTERVAL_US = 200_000, 500_000
+_STATUS_REQUESTS = 3
+_PATIENCE = 2.5
+"""For so many retries, a sender's position waits for the heartbeat that says what it is."""
 _OWN_SYSTEM, _OWN_COMPONENT = 254, 25
 """Not a ground station's 255, whose heartbeats would hold off the vehicle's failsafe."""
 
@@ -36,10 +41,11 @@ class LiveFix(Struct, frozen=True):
 
 
 class LivePosition:
-    """Listens in a thread, to the first vehicle that reports a position.
+    """Listens in a thread, to the first aircraft that reports a position.
 
-    While no position comes, it announces itself and asks for positions, once a second. It sends
-    nothing else. A link that breaks is opened again, and meanwhile the last fix grows old.
+    While no position comes, it announces itself and asks for positions, once a second. It also asks
+    ArduPilot for its estimator's status, and sends nothing else. A link that breaks is opened
+    again. Meanwhile the last fix grows old, as it does while the vehicle's estimate has failed.
     """
 
     def __init__(self, url: str) -> None:
@@ -51,8 +57,11 @@ class LivePosition:
         except OSError as error:
             raise RunError(f"uav.mavlink: cannot open {url}: {error.strerror or error}") from None
         self._report: tuple[LiveFix, float] | None = None
-        self._vehicle: tuple[int, int] | None = None
-        self._autopilot: tuple[int, int] | None = None
+        self._senders = Senders()
+        self._reports: dict[Sender, tuple[LiveFix, float]] = {}
+        self._first_heard_s: dict[Sender, float] = {}
+        self._vehicle: Sender | None = None
+        self._status_requests = 0
         self._peer: tuple[str, int] | None = None
         self._fixed, self._closed = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, args=[link], name="mavlink", daemon=True)
@@ -76,7 +85,8 @@ class LivePosition:
         self._fixed.wait(timeout_s)
         if fix := self.latest():
             return fix
-        cause = "has the vehicle a GPS fix?" if self._autopilot else "no autopilot was heard"
+        heard = self._senders.autopilots
+        cause = "has the vehicle a GPS fix?" if heard else "no autopilot was heard"
         raise RunError(f"uav.mavlink: no position from {self.url} in {timeout_s:g} s; {cause}")
 
     def close(self) -> None:
@@ -94,14 +104,14 @@ class LivePosition:
     def _listen(self, link: MavlinkPort) -> None:
         ask_at_s = 0.0
         while not self._closed.is_set():
-            fix = self.latest()
-            if time.monotonic() >= ask_at_s and (fix is None or fix.age_s > _RETRY_S):
-                self._ask(link)
+            if time.monotonic() >= ask_at_s and (messages := self._requests()):
+                self._send(link, messages)
                 ask_at_s = time.monotonic() + _RETRY_S
             if select.select([link], [], [], _POLL_S)[0]:
                 data = self._receive(link)
                 for message in self._codec.parse_buffer(data) or ():
                     self._take(message)
+            self._follow()
 
     def _receive(self, link: MavlinkPort) -> bytes:
         if isinstance(link, socket.socket) and link.type == socket.SOCK_DGRAM:
@@ -112,29 +122,72 @@ class LivePosition:
         raise ConnectionResetError
 
     def _take(self, message: Any) -> None:
-        kind = message.get_type()
-        if kind == "HEARTBEAT" and message.autopilot != mavlink.dialect().MAV_AUTOPILOT_INVALID:
-            self._autopilot = self._autopilot or mavlink.sender(message)
-        elif kind == "GLOBAL_POSITION_INT" and mavlink.has_position(message):
-            self._vehicle = self._vehicle or mavlink.sender(message)
-            if mavlink.sender(message) == self._vehicle:
-                # MAVLink's axes are north, east and down, in cm/s.
-                velocity_mps = (message.vy / 100, message.vx / 100, -message.vz / 100)
-                lat, lon = message.lat / 1e7, message.lon / 1e7
-                fix = LiveFix(lat, lon, message.relative_alt / 1e3, velocity_mps, 0.0)
-                self._report = fix, time.monotonic()
-                self._fixed.set()
+        if message.get_msgId() < 0:  # noise
+            return
+        self._senders.hear(message)
+        sender, now_s = mavlink.sender(message), time.monotonic()
+        is_position = message.get_msgId() == mavlink.GLOBAL_POSITION_INT
+        if is_position and mavlink.has_position(message) and self._senders.knows_position(sender):
+            # MAVLink's axes are north, east and down, in cm/s.
+            velocity_mps = (message.vy / 100, message.vx / 100, -message.vz / 100)
+            lat, lon = message.lat / 1e7, message.lon / 1e7
+            fix = LiveFix(lat, lon, message.relative_alt / 1e3, velocity_mps, 0.0)
+            self._reports[sender] = fix, now_s
+            self._first_heard_s.setdefault(sender, now_s)
 
-    def _ask(self, link: MavlinkPort) -> None:
+    def _follow(self) -> None:
+        """Keep to an aircraft. Any other sender serves only while no aircraft has been heard."""
+        aircraft = self._senders.aircraft
+        if not (self._vehicle and self._vehicle[0] in aircraft):
+            long_ago_s = time.monotonic() - _PATIENCE * _RETRY_S
+            fitting = (
+                sender
+                for sender in self._senders.candidates(list(self._reports))
+                if sender[0] in aircraft
+                or (not aircraft and self._first_heard_s[sender] <= long_ago_s)
+            )
+            self._vehicle = next(fitting, None)
+        if self._vehicle:
+            self._report = self._reports[self._vehicle]
+            self._fixed.set()
+
+    def _requests(self) -> list[Any]:
         """A UDP server answers only whom it has heard, and ArduPilot streams only on request."""
-        dialect, codec = mavlink.dialect(), self._codec
-        kind = dialect.MAV_TYPE_ONBOARD_CONTROLLER, dialect.MAV_AUTOPILOT_INVALID
-        messages = [codec.heartbeat_encode(*kind, 0, 0, dialect.MAV_STATE_ACTIVE)]
-        if target := self._vehicle or self._autopilot:
-            request = mavlink.GLOBAL_POSITION_INT, _REQUESTED_INTERVAL_US, 0, 0, 0, 0, 0
-            command = dialect.MAV_CMD_SET_MESSAGE_INTERVAL
-            messages.append(codec.command_long_encode(*target, command, 0, *request))
-        data = b"".join(message.pack(codec) for message in messages)
+        dialect, senders, fix = mavlink.dialect(), self._senders, self.latest()
+        target = self._vehicle or next(iter(senders.aircraft.values() or senders.autopilots), None)
+        stale, messages = fix is None or fix.age_s > _RETRY_S, []
+        if stale:
+            kind = dialect.MAV_TYPE_ONBOARD_CONTROLLER, dialect.MAV_AUTOPILOT_INVALID
+            messages.append(self._codec.heartbeat_encode(*kind, 0, 0, dialect.MAV_STATE_ACTIVE))
+        if target is None:
+            return messages
+        # PX4 sends no position that it does not trust. ArduPilot forgets requests when it restarts.
+        ardupilot = senders.autopilots.get(target) == dialect.MAV_AUTOPILOT_ARDUPILOTMEGA
+        unanswered = (
+            not senders.reports_estimator(target) and self._status_requests < _STATUS_REQUESTS
+        )
+        if fix and ardupilot and (stale or unanswered):
+            self._status_requests += 1
+            messages.append(
+                self._interval_request(target, mavlink.EKF_STATUS_REPORT, _STATUS_INTERVAL_US)
+            )
+        if stale:
+            messages.append(
+                self._interval_request(target, mavlink.GLOBAL_POSITION_INT, _POSITION_INTERVAL_US)
+            )
+        return messages
+
+    def _interval_request(self, target: Sender, message_id: int, interval_us: int) -> Any:
+        command = mavlink.dialect().MAV_CMD_SET_MESSAGE_INTERVAL
+        params = message_id, interval_us, 0, 0, 0, 0, 0
+        return self._codec.command_long_encode(*target, command, 0, *params)
+
+    def _send(self, link: MavlinkPort, messages: list[Any]) -> None:
+        # Only the codec's own `send` numbers the packets, by which receivers count their losses.
+        self._codec.file = packets = io.BytesIO()
+        for message in messages:
+            self._codec.send(message)
+        data = packets.getvalue()
         # A listening UDP socket has nobody to write to at first. A broken link shows on reading.
         with suppress(OSError):
             if isinstance(link, socket.socket) and self._peer:

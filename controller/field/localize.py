@@ -137,7 +137,7 @@ def _sites_on_earth(
         if _coordinates(site) != _coordinates(sites[0]):
             raise InputError(f"network.sites[{index}]: give every site in the same coordinates")
     return [
-        GeoPoint(site.lat, site.lon, site.height_m, name=site.name)
+        GeoPoint(site.lat, site.lon, site.height_m, name=site.name, downtilt_deg=site.downtilt_deg)
         for site in sites
         if site.lat is not None and site.lon is not None
     ]
@@ -186,7 +186,7 @@ def _local_sites(
     heights_m = [listed[index].height_m for index in kept]
     if missing := heights_m.count(None):
         notes.append(f"{missing} masts take network.mast_height_m, {network.mast_height_m:g} m")
-    tilts_deg = [getattr(listed[index], "downtilt_deg", None) for index in kept]
+    tilts_deg = [listed[index].downtilt_deg for index in kept]
     sites = []
     for name, (x_m, y_m), height_m, tilt_deg in zip(
         names, masts_m[kept].tolist(), heights_m, tilts_deg, strict=True

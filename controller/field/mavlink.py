@@ -7,15 +7,20 @@ from typing import Any
 
 from controller.environment.extras import require
 
+HEARTBEAT = 0
+GPS_RAW_INT = 24
 GLOBAL_POSITION_INT = 33
+EKF_STATUS_REPORT = 193
+ESTIMATOR_STATUS = 230
+FIX_3D = 3
 LONGEST_PACKET = 280
 
 
 @cache
 def dialect() -> ModuleType:
-    """Return pymavlink's common message set, which reads MAVLink 1 and 2."""
+    """Return the common messages with ArduPilot's own, for MAVLink 1 and 2."""
     require("pymavlink", "field", "reading MAVLink")
-    return import_module("pymavlink.dialects.v20.common")
+    return import_module("pymavlink.dialects.v20.ardupilotmega")
 
 
 def first_message(data: bytes) -> Any | None:

@@ -41,6 +41,8 @@ SEA_LEVEL_FRAMES = (0, 5)
 HOME_FRAMES = (3, 6)
 TERRAIN_FRAMES = (10, 11)
 """The values of MAV_FRAME in which an item has WGS84 coordinates, by what its height is over."""
+DEFAULT_SPEED = -2
+"""As a commanded speed, the vehicle's default. −1 means no change."""
 _FIRST_NON_NAVIGATION = 96
 _LARGEST_PARAM = 3.5e38
 """A parameter travels as a 32-bit float."""
@@ -78,6 +80,18 @@ class Item(Struct, frozen=True):
         values = tuple(value or 0.0 for value in first)
         return cls(where, command, frame, values, lat or 0.0, lon or 0.0, altitude_m, number)
 
+    @classmethod
+    def waypoint(cls, where: str, point: GeoPoint, frame: int, wait_s: float) -> "Item":
+        """Build a waypoint of another maker's mission. The point's height is in `frame`."""
+        params = wait_s, 0, 0, 0, point.lat, point.lon, point.height_m
+        return cls.from_params(where, Command.WAYPOINT, frame, params, None)
+
+    @classmethod
+    def speed(cls, where: str, speed_mps: float | None) -> "Item":
+        """Build a change of ground speed. None and 0 ask for the default."""
+        params = 1, speed_mps or DEFAULT_SPEED, 0, 0, 0, 0, 0
+        return cls.from_params(where, Command.CHANGE_SPEED, HOME_FRAMES[0], params, None)
+
 
 class Mission(Struct, frozen=True):
     """The items of a plan, and what is known of the vehicle that flies them."""
@@ -88,20 +102,24 @@ class Mission(Struct, frozen=True):
     cruise_speed_mps: float | None = None
     winged: bool = False
     """It cannot hover, unless a VTOL command tells it to."""
-    zero_keeps_height: bool = True
-    """ArduPilot's rule for an altitude of 0."""
+    ardupilot: bool = True
+    """It is flown by ArduPilot's rules for an altitude of 0, a take-off and a finished jump."""
+    closed: bool = False
+    """It ends back at its first waypoint."""
 
 
-def unroll(items: Sequence[Item], reading: Reading) -> tuple[list[Item], Sequence[Item]]:
+def unroll(mission: Mission, reading: Reading) -> tuple[list[Item], Sequence[Item]]:
     """Return the items in the order run, and those that an endless jump would then run again."""
+    items = mission.items
     numbers = {item.number: index for index, item in enumerate(items) if item.number is not None}
     tags = {i.params[0]: index for index, i in enumerate(items) if i.command == Command.TAG}
     runs: Counter[int] = Counter()
+    finished: set[int] = set()
     order: list[Item] = []
     index = 0
     for _ in range(limits.PLAN_STEPS + 1):
         if index == len(items):
-            return order, ()
+            return order, order if mission.closed else ()
         item = items[index]
         runs[index] += 1
         if item.command not in (Command.JUMP, Command.JUMP_TO_TAG):
@@ -109,13 +127,20 @@ def unroll(items: Sequence[Item], reading: Reading) -> tuple[list[Item], Sequenc
             index += 1
             continue
         label, repeats = item.params[:2]
+        if index in finished and repeats > 0:
+            reading.assume(
+                f"the jump in {item.where} repeats anew on each lap, as from ArduPilot 4.7"
+            )
         if 0 <= repeats < runs[index]:
+            if mission.ardupilot:
+                finished.add(index)
+                runs[index] = 0
             index += 1
             continue
         target = numbers.get(round(label)) if item.command == Command.JUMP else tags.get(label)
         if target is None:
             raise InputError(f"{item.where}: it jumps to item {label:g}, which does not exist")
-        if repeats < 0 and runs[target]:
+        if repeats < 0 and (runs[target] or target in finished):
             reading.assume(f"the endless jump in {item.where} is flown as one lap")
             return order, items[target:index]
         index = target

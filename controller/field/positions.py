@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
 from configs.errors import InputError
@@ -12,6 +12,9 @@ FileKind = Literal["plan", "log", "sites"]
 DEFAULT_SPEED_MPS = 5.0
 """QGroundControl's, for a multicopter."""
 _HEIGHTS_M = (-1_000, 100_000)
+_COLUMNS_NAMED = 12
+_MOST_FAULTS = 0.05
+"""The share of a file's rows that may be unreadable."""
 
 
 class GeoPoint(Struct, frozen=True, gc=False):
@@ -25,6 +28,8 @@ class GeoPoint(Struct, frozen=True, gc=False):
     amsl_m: float | None = None
     """Over sea level."""
     name: str | None = None
+    downtilt_deg: float | None = None
+    """Of a mast's antenna."""
 
 
 class Positions(Struct, frozen=True):
@@ -42,6 +47,8 @@ class Positions(Struct, frozen=True):
     """The take-off point."""
     assumed: tuple[str, ...] = ()
     skipped: tuple[str, ...] = ()
+    columns: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """The columns or fields that were used, by what they gave."""
 
 
 class Reading:
@@ -57,6 +64,11 @@ class Reading:
         """What the file is used as. It settles a bare list of positions, which could be either."""
         self.takeoff_amsl_m = takeoff_amsl_m
         self.speed_mps = speed_mps
+        self.columns: dict[str, tuple[str, ...]] = {}
+        self.unused_columns: dict[str, None] = {}
+        """Those that look relevant."""
+        self.guesses: dict[str, str] = {}
+        """Of `time` and `height`, if the file names no unit: what to do should it be another."""
         self._assumed: dict[str, None] = {}
         self._skipped: dict[str, tuple[int, str]] = {}
 
@@ -64,10 +76,10 @@ class Reading:
         """Note what the file leaves open, and how it was settled."""
         self._assumed[assumption] = None
 
-    def skip(self, what: str, where: str) -> None:
+    def skip(self, what: str, where: str, count: int = 1) -> None:
         """Count something that is left out."""
-        count, first = self._skipped.get(what, (0, where))
-        self._skipped[what] = count + 1, first
+        before, first = self._skipped.get(what, (0, where))
+        self._skipped[what] = before + count, first
 
     def default_speed_mps(self) -> float:
         """Return the speed for a flight that has none."""
@@ -95,9 +107,13 @@ class Reading:
     @property
     def skipped(self) -> tuple[str, ...]:
         """Each kind of thing that was left out, with its count and first place."""
+        skipped = dict(self._skipped)
+        if names := [f"{name!r:.60}" for name in self.unused_columns]:
+            count = 1 + len(names[_COLUMNS_NAMED:])
+            skipped["columns that are not used"] = count, ", ".join(names[:_COLUMNS_NAMED])
         return tuple(
             f"{what}: {first}" + (f" and {count - 1} more" if count > 1 else "")
-            for what, (count, first) in self._skipped.items()
+            for what, (count, first) in skipped.items()
         )
 
     def nothing_usable(self, reason: str) -> InputError:
@@ -106,15 +122,58 @@ class Reading:
         return InputError(f"no usable position: {f'skipped {skipped}' if skipped else reason}")
 
 
+class Faults:
+    """A file's unreadable rows. A few are damage and are skipped. More show a misreading."""
+
+    def __init__(self, tolerant: bool = True) -> None:
+        self._tolerant = tolerant
+        self._first: InputError | None = None
+        self._count = 0
+
+    def add(self, error: InputError) -> None:
+        """Count a row, or raise its error if the file must have none."""
+        if not self._tolerant:
+            raise error from None
+        self._first = self._first or error
+        self._count += 1
+
+    def admits(self, point: GeoPoint, where: str) -> bool:
+        """Tell whether a point is on Earth, and count it if it is not."""
+        if cause := _off_earth(point):
+            self.add(InputError(f"{where}: {cause}"))
+        return not cause
+
+    def settle(self, good: int, reading: Reading) -> None:
+        """Note the rows as skipped, or raise the first error if they are many beside the good."""
+        if self._first is None:
+            return
+        if self._count > _MOST_FAULTS * (good + self._count):
+            raise self._first
+        reading.skip("unreadable rows", f"({self._first})", self._count)
+
+
 def checked(point: GeoPoint, where: str) -> GeoPoint:
     """Return a point, unless it is nowhere on Earth."""
-    if not (abs(point.lat) <= 90 and abs(point.lon) <= 180):
-        swapped = abs(point.lat) <= 180 and abs(point.lon) <= 90
-        raise InputError(
-            f"{where}: latitude {point.lat:g} and longitude {point.lon:g} are not WGS84 degrees"
-            + ("; are they swapped?" if swapped else "")
-        )
+    if cause := _off_earth(point):
+        raise InputError(f"{where}: {cause}")
+    return point
+
+
+def is_on_earth(point: GeoPoint) -> bool:
+    """Tell whether a point's coordinates and heights are in range."""
+    return not _off_earth(point)
+
+
+def _off_earth(point: GeoPoint) -> str:
+    lat, lon = abs(point.lat), abs(point.lon)
+    if not (lat <= 90 and lon <= 180):
+        cause = ""
+        if lat <= 180 and lon <= 90:
+            cause = "; are they swapped?"
+        elif 1e7 < max(lat, lon) <= 180e7:
+            cause = "; if they are in 1e-7 degrees, name the columns lat_e7 and lon_e7"
+        return f"latitude {point.lat:g} and longitude {point.lon:g} are not WGS84 degrees{cause}"
     for height_m in (point.height_m, point.amsl_m):
         if height_m is not None and not _HEIGHTS_M[0] <= height_m <= _HEIGHTS_M[1]:
-            raise InputError(f"{where}: a height of {height_m:g} m is out of range; is it metres?")
-    return point
+            return f"a height of {height_m:g} m is out of range; is it metres?"
+    return ""

@@ -11,11 +11,23 @@ from configs import limits
 from configs.documents import parse_json
 from configs.errors import InputError
 from configs.text import check_size, decode, read_bytes
-from controller.field.formats import geojson, gpx, kml, markup, qgc_plan, table, tlog, wpl
+from controller.field.formats import (
+    dataflash,
+    geojson,
+    gpx,
+    kml,
+    kmz,
+    markup,
+    qgc_plan,
+    srt,
+    table,
+    tlog,
+    ulog,
+    wpl,
+    wpml,
+)
+from controller.field.plausibility import check_flight, check_place
 from controller.field.positions import Positions, Reading
-
-UNDERGROUND_M = -30.0
-"""A flight this far under its take-off point has its heights over the wrong reference."""
 
 _JSON = re.compile(r'(?:\s*+(?://|/\*|```).*+)*+\s*+(\{|\[\s*[{\["\d\]-])')
 """JSON behind a comment or a code fence is broken JSON, and is to be refused as that."""
@@ -27,40 +39,37 @@ def read_positions(path: Path, reading: Reading | None = None) -> Positions:
     read = _recognise(path, reading)
     try:
         positions = read(reading)
+        check_place(positions, reading)
+        if positions.route:
+            check_flight(positions, reading)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    if (lowest_m := lowest_height_m(positions)) < UNDERGROUND_M:
-        reading.assume(underground(lowest_m))
-    return replace(positions, assumed=reading.assumed, skipped=reading.skipped)
-
-
-def lowest_height_m(positions: Positions) -> float:
-    """Return the least height of a flight."""
-    return min((point.height_m or 0.0 for point in positions.route), default=0.0)
-
-
-def underground(lowest_m: float) -> str:
-    """Describe a flight that goes well under its take-off point."""
-    return (
-        f"as written, the flight goes {-lowest_m:.0f} m below its take-off point; correct "
-        "uav.takeoff_amsl_m, or set it to 0 if the heights are really over take-off"
+    return replace(
+        positions, assumed=reading.assumed, skipped=reading.skipped, columns=reading.columns
     )
 
 
 def _recognise(path: Path, reading: Reading) -> Callable[[Reading], Positions]:
     data = read_bytes(path, limits.FIELD_FILE_BYTES)
-    if tlog.recognises(data):
-        return partial(tlog.read, data)
+    for binary in (ulog, kmz, tlog, dataflash):
+        if binary.recognises(data):
+            return partial(binary.read, data)
     text, assumption = decode(data, path)
     if assumption:
         reading.assume(assumption)
     if not text or text.isspace():
         raise InputError(f"{path}: no usable position: the file is empty")
+    return _recognise_text(text, path)
+
+
+def _recognise_text(text: str, path: Path) -> Callable[[Reading], Positions]:
     if re.match(r"\s*<", text):
         check_size(len(text), limits.TREE_BYTES, path)
         root = markup.parse(text, path)
         if root.tag not in ("gpx", "kml", "document", "folder", "placemark"):
             raise InputError(f"{path}: XML that starts with <{root.tag:.40}> is not GPX or KML")
+        if wpml.recognises(root):
+            return partial(wpml.read, root)
         return partial(gpx.read if root.tag == "gpx" else kml.read, root)
     if _JSON.match(text):
         check_size(len(text), limits.TREE_BYTES, path)
@@ -69,4 +78,9 @@ def _recognise(path: Path, reading: Reading) -> Callable[[Reading], Positions]:
             if module.recognises(document):
                 return partial(module.read, document)
         raise InputError(f"{path}: JSON that is neither a QGroundControl plan nor GeoJSON")
-    return partial(wpl.read if wpl.recognises(text) else table.read, text)
+    if dataflash.recognises(text[:4096].encode()):  # as text, in UTF-16
+        return partial(dataflash.read, text.encode())
+    for module in (wpl, srt):
+        if module.recognises(text):
+            return partial(module.read, text)
+    return partial(table.read, text)

@@ -1,72 +1,93 @@
 """Makes a plan, a log or a site list of a file's bare sequence of points."""
 
 from collections.abc import Sequence
+from statistics import median_low
 
 from msgspec.structs import replace
 
 from configs import limits
-from configs.errors import InputError
+from controller.field.clock import on_one_clock
+from controller.field.fixes import AIRBORNE_M, Fixes
 from controller.field.mission import too_long
 from controller.field.positions import FileKind, GeoPoint, Positions, Reading
+from controller.field.spikes import without_spikes
 from controller.field.vehicle import Vehicle
 
-_LEAST_CLIMB_M = 3.0
 _DRIFT_M = 10.0
 """How far under its start a log that began on the ground may seem to go."""
 
 
 def assemble(
-    kind: FileKind, file_format: str, points: Sequence[GeoPoint], reading: Reading
+    kind: FileKind,
+    file_format: str,
+    points: Sequence[GeoPoint],
+    reading: Reading,
+    home: GeoPoint | None = None,
 ) -> Positions:
     """Refer the points' heights to the take-off point, and their times to the start."""
     if not points:
         raise reading.nothing_usable(f"the {file_format} file holds no points")
+    logged = kind == "log"
+    if logged:
+        points = _without_idle_heights(points, reading)
+    if logged and len(points) > 1 and {point.time_s for point in points} - {None} == {0}:
+        reading.assume("the times are all zero, so there are none")
+        reading.guesses.pop("time", None)
+        kind = reading.kind or "plan"
     timed = kind == "log" and any(point.time_s is not None for point in points)
-    points = _in_time(points, reading) if timed else [replace(p, time_s=None) for p in points]
+    points = _mended(points, reading) if timed else [replace(p, time_s=None) for p in points]
     takeoff_amsl_m = reading.takeoff_amsl_m
-    if takeoff_amsl_m is None and kind == "log":
-        takeoff_amsl_m = _takeoff_amsl_m(points, reading)
+    if takeoff_amsl_m is None and logged:
+        takeoff_amsl_m = _takeoff_amsl_m(points, home, reading)
     points = tuple(reading.over_takeoff(point, takeoff_amsl_m) for point in points)
     if kind == "sites":
         return Positions(kind, file_format, points)
-    home = GeoPoint(points[0].lat, points[0].lon, 0.0, amsl_m=takeoff_amsl_m)
+    ground = home or points[0]
+    home = GeoPoint(ground.lat, ground.lon, 0.0, amsl_m=takeoff_amsl_m)
     if timed:
         arrivals_s = tuple(point.time_s or 0.0 for point in points)
         return Positions(kind, file_format, points, points, arrivals_s, home)
     return Positions(kind, file_format, points, *_fly_through(points, reading), home)
 
 
-def _in_time(points: Sequence[GeoPoint], reading: Reading) -> list[GeoPoint]:
-    """Keep the points whose times rise, and count from the first."""
-    kept: list[GeoPoint] = []
-    start_s = next(point.time_s for point in points if point.time_s is not None)
-    latest_s, earlier = -1.0, 0
-    for number, point in enumerate(points, start=1):
-        time_s = None if point.time_s is None else round(point.time_s - start_s, 6)
-        if time_s is None:
-            reading.skip("positions without a time", f"number {number}")
-        elif time_s < 0 or time_s <= latest_s:
-            reading.skip("positions no later than the one before", f"number {number}")
-            earlier += time_s < latest_s or time_s < 0
-        else:
-            kept.append(replace(point, time_s=time_s))
-            latest_s = time_s
-    if earlier > len(kept):
-        raise InputError("most times run backwards; sort the log, and keep one flight to a file")
-    if len(kept) == 1 < len(points):
-        raise InputError("no two positions have different times; give times to the second or finer")
-    return kept
+def _without_idle_heights(points: Sequence[GeoPoint], reading: Reading) -> Sequence[GeoPoint]:
+    """Some converters fill a column that they have no values for with zeros."""
+    if {point.height_m for point in points} != {0}:
+        return points
+    amsl_m = [point.amsl_m for point in points if point.amsl_m is not None]
+    if not amsl_m or max(amsl_m) - min(amsl_m) < _DRIFT_M:
+        return points
+    reading.assume("the heights over take-off are all zero, so those over sea level are used")
+    return [replace(point, height_m=None) for point in points]
 
 
-def _takeoff_amsl_m(points: Sequence[GeoPoint], reading: Reading) -> float | None:
+def _mended(points: Sequence[GeoPoint], reading: Reading) -> list[GeoPoint]:
+    """Keep a log's good fixes, with times that rise from 0."""
+    fixes = without_spikes(on_one_clock(Fixes.of(points), reading), reading)
+    times_s = (fixes.times_s - fixes.times_s[0]).round(6).tolist()
+    return [
+        replace(points[index], time_s=time_s)
+        for index, time_s in zip(fixes.indices.tolist(), times_s, strict=True)
+    ]
+
+
+def _takeoff_amsl_m(
+    points: Sequence[GeoPoint], home: GeoPoint | None, reading: Reading
+) -> float | None:
     """Return the take-off point's height over sea level, if the log shows it."""
-    for point in points:
-        if point.height_m is not None and point.amsl_m is not None:
-            return point.amsl_m - point.height_m
+    grounds_m = [
+        point.amsl_m - point.height_m
+        for point in points
+        if point.height_m is not None and point.amsl_m is not None
+    ]
+    if grounds_m:
+        return round(median_low(grounds_m), 6)
+    if home and home.amsl_m is not None:
+        return home.amsl_m
     heights_m = [point.amsl_m for point in points if point.amsl_m is not None]
     if not heights_m:
         return None
-    if max(heights_m) < heights_m[0] + _LEAST_CLIMB_M or min(heights_m) < heights_m[0] - _DRIFT_M:
+    if max(heights_m) < heights_m[0] + AIRBORNE_M or min(heights_m) < heights_m[0] - _DRIFT_M:
         return None
     reading.assume("the log starts on the ground; if it does not, set uav.takeoff_amsl_m")
     return heights_m[0]

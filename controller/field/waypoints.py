@@ -7,15 +7,12 @@ import numpy as np
 from configs.errors import InputError
 from configs.schema import Waypoint
 from controller.field.geodesy import Origin
+from controller.field.plausibility import UNDERGROUND_M, lowest_height_m, underground
 from controller.field.positions import Positions
-from controller.field.reader import UNDERGROUND_M, lowest_height_m, underground
 from dsp.arrays import Reals
 
 MOST_WAYPOINTS = 2_000
 TOLERANCE_M = 0.25
-_WIDEST_M = 200e3
-_HIGHEST_M = 10e3
-_LONGEST_S = 1e6
 
 
 def local_waypoints(
@@ -26,7 +23,7 @@ def local_waypoints(
         [(point.lat, point.lon, point.time_s, point.height_m) for point in path.route], dtype=float
     ).T
     ground_m = origin.project(lat, lon)
-    _check(path, times_s, ground_m)
+    _check_heights(path)
     known = ~np.isnan(heights_m)
     if not known.any():
         notes.append(f"the path has no heights, so it is flown at uav.altitude_m, {altitude_m:g} m")
@@ -69,19 +66,11 @@ def thin(times_s: Reals, points_m: Reals) -> tuple[list[int], float]:
     return [0, *sorted(last for *_, last in legs)], -legs[0][0]
 
 
-def _check(path: Positions, times_s: Reals, ground_m: Reals) -> None:
+def _check_heights(path: Positions) -> None:
+    """Refuse what `skynull inspect` only remarks on, as uav.takeoff_amsl_m puts it right."""
     if any(point.height_m is None and point.amsl_m is not None for point in path.points):
         raise InputError(
             "its heights are over sea level; set uav.takeoff_amsl_m to the take-off point's"
         )
     if lowest_height_m(path) < UNDERGROUND_M:
         raise InputError(underground(lowest_height_m(path)))
-    if (highest_m := max(point.height_m or 0.0 for point in path.route)) > _HIGHEST_M:
-        raise InputError(f"it climbs to {highest_m:g} m, over the limit of {_HIGHEST_M:g} m")
-    if (reach_m := np.linalg.norm(ground_m - ground_m[0], axis=1).max()) > _WIDEST_M:
-        raise InputError(
-            f"it strays {reach_m / 1e3:.0f} km from its start, over the limit of "
-            f"{_WIDEST_M / 1e3:g} km; is a position wrong?"
-        )
-    if times_s[-1] > _LONGEST_S:
-        raise InputError(f"it lasts {times_s[-1]:.3g} s, over the limit of {_LONGEST_S:g} s")

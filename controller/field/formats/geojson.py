@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -9,6 +10,7 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from configs.errors import InputError
+from controller.field.formats.column_remarks import describe
 from controller.field.formats.columns import Columns
 from controller.field.positions import GeoPoint, Positions, Reading, checked
 from controller.field.tracks import assemble
@@ -52,21 +54,30 @@ def read(document: object, reading: Reading) -> Positions:
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         sites += [checked(site, where) for site in found]
+    for axis in ("lat", "lon"):
+        reading.columns.pop(axis, None)  # The geometry gives these, whatever the properties say.
     return assemble("sites", "GeoJSON", sites, reading)
 
 
 def _sites(feature: _Object, where: str, reading: Reading) -> Iterator[GeoPoint]:
     properties = feature.properties or {}
-    columns = Columns(list(properties))
+    columns = _columns(tuple(properties))
+    describe(columns, "sites", None, reading)
     cells = ["" if value is None else str(value).strip() for value in properties.values()]
     for lon, lat, *above_ellipsoid in _positions(feature.geometry or feature, where, reading):
-        site = columns.point(lat, lon, cells, ".", reading)
+        site = columns.point(lat, lon, cells, ".")
+        site = replace(site, downtilt_deg=columns.downtilt_deg(cells, "."))
         if any(above_ellipsoid) and site.height_m is None:
             reading.assume(
                 "a third coordinate is over the ellipsoid, not the ground, and is not used; "
                 "the property height_m gives an antenna's height"
             )
         yield site if site.name or feature.id is None else replace(site, name=str(feature.id))
+
+
+@lru_cache(maxsize=16)
+def _columns(keys: tuple[str, ...]) -> Columns:
+    return Columns(keys)
 
 
 def _positions(geometry: _Object, where: str, reading: Reading) -> list[list[float]]:

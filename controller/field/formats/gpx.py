@@ -6,7 +6,7 @@ from configs.errors import InputError
 from configs.tables import parse_number
 from controller.field.formats.markup import child_text
 from controller.field.formats.times import TimeReader
-from controller.field.positions import FileKind, GeoPoint, Positions, Reading, checked
+from controller.field.positions import Faults, FileKind, GeoPoint, Positions, Reading
 from controller.field.tracks import assemble
 
 _GROUPS = {"trkpt": "trk", "rtept": "rte", "wpt": "gpx"}
@@ -20,17 +20,19 @@ def read(root: Element, reading: Reading) -> Positions:
         reading.skip(f"points beside those of <{tag}>", f"every <{other}>")
     if (count := len(list(root.iter(_GROUPS[tag])))) > 1:
         reading.assume(f"the {count} <{_GROUPS[tag]}> elements are one flight, in the file's order")
-    clock, points = TimeReader(reading), []
+    clock, faults, points = TimeReader(reading), Faults(tolerant=tag == "trkpt"), []
     for number, element in enumerate(root.iter(tag), start=1):
         where = f"<{tag}> {number}"
         try:
             point = _point(element, clock)
         except InputError as error:
-            raise InputError(f"{where}: {error}") from None
-        if point:
-            points.append(checked(point, where))
-        else:
+            faults.add(InputError(f"{where}: {error}"))
+            continue
+        if point is None:
             reading.skip("points with no fix", where)
+        elif faults.admits(point, where):
+            points.append(point)
+    faults.settle(len(points), reading)
     kind: FileKind = "log" if tag == "trkpt" else "plan"
     return assemble(
         "sites" if (tag, reading.kind) == ("wpt", "sites") else kind, "GPX", points, reading

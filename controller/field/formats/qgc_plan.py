@@ -77,7 +77,7 @@ def read(document: object, reading: Reading) -> Positions:
         hover_speed_mps=plan.hover_speed,
         cruise_speed_mps=plan.cruise_speed,
         winged=plan.vehicle_type == _FIXED_WING,
-        zero_keeps_height=plan.firmware_type != _PX4,
+        ardupilot=plan.firmware_type != _PX4,
     )
     return fly(mission, "QGroundControl plan", reading)
 

@@ -1,16 +1,24 @@
 """Reads the times of a log as seconds."""
 
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 
 from configs.errors import InputError
 from configs.tables import parse_number
+from controller.field.formats.dialects import Column
 from controller.field.positions import Reading
 
 TIME_OF_DAY = re.compile(r"(?<![\d:])(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)\s*([AaPp][Mm])?")
 _DAY_S = 86_400
 _EPOCH_UNITS = ((1e17, 1e-9, "nano"), (1e14, 1e-6, "micro"), (1e11, 1e-3, "milli"))
 """A count since 1970 shows its unit by its size."""
+_EPOCH_S = (1e9, 4e9)
+_SPREADSHEET_DAYS = (25_000, 75_000)
+_UNSET = re.compile(r"0{2,4}[-/.]00[-/.]0{2,4}(?!\d)")
+"""The date of a clock that has not been set."""
+_SAMPLED = 1_000
 
 
 class TimeReader:
@@ -22,11 +30,44 @@ class TimeReader:
         self._reading, self._unit_s, self._decimal_mark = reading, unit_s, decimal_mark
         self._latest_s = 0.0
         self._form: str | None = None
+        self._dated = False
+
+    @classmethod
+    def of_column(
+        cls, reading: Reading, column: Column, cells: Sequence[str], decimal_mark: str
+    ) -> "TimeReader":
+        """Settle the form and unit by the whole column, since its first times may be wrong."""
+        clock = cls(reading, column.scale, decimal_mark)
+        sample = [cell for cell in cells[:: len(cells) // _SAMPLED + 1] if cell]
+        if 2 * sum(":" in cell for cell in sample) > len(sample):
+            clock._dated = True
+            return clock
+        counts = []
+        for cell in sample:
+            with suppress(InputError):
+                counts.append(parse_number(cell, decimal_mark) or 0.0)
+        if counts and column.scale is None:
+            typical = sorted(counts)[(len(counts) - 1) * 3 // 4]
+            if _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1] and (
+                0 < abs(counts[-1] - counts[0]) < 0.5
+            ):
+                raise InputError(
+                    "the times look like a spreadsheet's day numbers; format them as dates and "
+                    "times, or name the column time_s if they are seconds"
+                )
+            if clock._guess_unit(typical) == 1 and not _EPOCH_S[0] < typical < _EPOCH_S[1]:
+                reading.guesses["time"] = (
+                    f"if {column.name!r:.60} is not in seconds, name it time_ms, time_us or "
+                    "time_min; if it is, time_s"
+                )
+        return clock
 
     def seconds(self, text: str) -> float | None:
         """Return the time of a count, an ISO 8601 date, or a time of day after any other date."""
         if ":" not in text:
             return self._count(text)
+        if _UNSET.match(text):
+            return None
         try:
             moment = datetime.fromisoformat(text.upper())
         except ValueError:
@@ -40,18 +81,19 @@ class TimeReader:
             count = parse_number(text, self._decimal_mark)
         except InputError:
             raise _not_a_time(text) from None
-        if count is None:
+        if count is None or (count == 0 and self._dated):
             return None
         self._keep_to("count", text)
         if abs(count) > 1e20:
             raise _not_a_time(text)
-        if self._unit_s is None:
-            self._unit_s, prefix = next(
-                ((unit_s, prefix) for least, unit_s, prefix in _EPOCH_UNITS if count > least),
-                (1, ""),
-            )
-            self._reading.assume(f"times name no unit, and are taken as {prefix}seconds")
-        return count * self._unit_s
+        return count * (self._unit_s or self._guess_unit(count))
+
+    def _guess_unit(self, count: float) -> float:
+        self._unit_s, prefix = next(
+            ((unit_s, prefix) for least, unit_s, prefix in _EPOCH_UNITS if count > least), (1, "")
+        )
+        self._reading.assume(f"times name no unit, and are taken as {prefix}seconds")
+        return self._unit_s
 
     def _time_of_day(self, text: str) -> float:
         """Leave the date aside, since 01/02 could be either month, and watch for midnight."""

@@ -4,17 +4,39 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
 
 from configs import limits
 from configs.errors import InputError
 from controller.field import mavlink
-from controller.field.positions import GeoPoint, Positions, Reading, checked
+from controller.field.positions import Faults, GeoPoint, Positions, Reading
+from controller.field.senders import Sender, Senders
 from controller.field.tracks import assemble
 
 _STAMP_BYTES = 8
-_GPS_RAW_INT = 24
-_FIX_3D = 3
+_POSITIONS = (mavlink.GLOBAL_POSITION_INT, mavlink.GPS_RAW_INT)
+"""Best first."""
+_LENGTHS = {
+    mavlink.HEARTBEAT: 9,
+    mavlink.GPS_RAW_INT: 30,
+    mavlink.GLOBAL_POSITION_INT: 28,
+    mavlink.EKF_STATUS_REPORT: 22,
+    mavlink.ESTIMATOR_STATUS: 42,
+}
+"""The messages that are read, and their payloads' bytes in MAVLink 1."""
+_HEADER = re.compile(
+    rb"\xfe(?=[%(lengths)b]...([%(ids)b]))|\xfd(?=[\1-\x40][\0\1]....([%(ids)b])\0\0)"
+    % {b"lengths": re.escape(bytes(_LENGTHS.values())), b"ids": re.escape(bytes(_LENGTHS))},
+    re.DOTALL,
+)
+
+
+class _Report(NamedTuple):
+    start: int
+    point: GeoPoint | None
+    """On the vehicle's clock, if the message has one. None without a fix."""
 
 
 def recognises(data: bytes) -> bool:
@@ -23,55 +45,83 @@ def recognises(data: bytes) -> bool:
 
 
 def read(data: bytes, reading: Reading) -> Positions:
-    """Return the positions of the vehicle that reported most of them."""
-    if reports := _reports(data, mavlink.GLOBAL_POSITION_INT, reading):
-        # The vehicle's clock is free of the radio link's delays, unless it restarted.
-        times_s = [message.time_boot_ms / 1e3 for _, message in reports]
-        if any(b < a for a, b in pairwise(times_s)) or times_s[0] == times_s[-1]:
-            times_s = [stamp_s for stamp_s, _ in reports]
-        points = [
-            GeoPoint(m.lat / 1e7, m.lon / 1e7, m.relative_alt / 1e3, time_s, m.alt / 1e3)
-            for time_s, (_, m) in zip(times_s, reports, strict=True)
-        ]
-    elif reports := _reports(data, _GPS_RAW_INT, reading):
-        reading.assume("with no GLOBAL_POSITION_INT, the positions are the GPS receiver's own")
-        points = [
-            GeoPoint(m.lat / 1e7, m.lon / 1e7, None, at_s, m.alt / 1e3) for at_s, m in reports
-        ]
-    else:
-        raise reading.nothing_usable("the log has no GLOBAL_POSITION_INT or GPS_RAW_INT message")
-    points = [checked(point, f"position {n}") for n, point in enumerate(points, start=1)]
-    return assemble("log", "MAVLink telemetry log", points, reading)
+    """Return the positions of the aircraft that reported most of them."""
+    senders = Senders()
+    reports: dict[int, dict[Sender, list[_Report]]] = {k: defaultdict(list) for k in _POSITIONS}
+    damaged = []
+    for start, kind, message in _messages(data):
+        if message is None:
+            damaged.append((kind, start))
+            continue
+        senders.hear(message)
+        if kind in _POSITIONS:
+            reports[kind][mavlink.sender(message)].append(_Report(start, _point(message, senders)))
+    vehicles = senders.candidates([sender for kind in _POSITIONS for sender in reports[kind]])
+    for kind in _POSITIONS:
+        points = _points(data, _of_the_uav(reports[kind], vehicles, reading), reading)
+        if starts := [start for lost, start in damaged if lost == kind]:
+            reading.skip("damaged packets", f"byte {starts[0]}", len(starts))
+        if points:
+            if kind == mavlink.GPS_RAW_INT:
+                reading.assume("with no estimate, the positions are the GPS receiver's own")
+            return assemble("log", "MAVLink telemetry log", points, reading)
+    raise reading.nothing_usable("the log has no GLOBAL_POSITION_INT or GPS_RAW_INT message")
 
 
-def _reports(data: bytes, message_id: int, reading: Reading) -> list[tuple[float, Any]]:
-    senders: dict[tuple[int, int], list[tuple[float, Any]]] = defaultdict(list)
-    for start, message in _messages(data, message_id, reading):
-        if mavlink.has_position(message) and getattr(message, "fix_type", _FIX_3D) >= _FIX_3D:
-            stamp_s = int.from_bytes(data[start - _STAMP_BYTES : start]) / 1e6
-            senders[mavlink.sender(message)].append((stamp_s, message))
-        else:
+def _point(message: Any, senders: Senders) -> GeoPoint | None:
+    if not mavlink.has_position(message):
+        return None
+    place = GeoPoint(message.lat / 1e7, message.lon / 1e7, amsl_m=message.alt / 1e3)
+    if message.get_msgId() == mavlink.GPS_RAW_INT:
+        return place if message.fix_type >= mavlink.FIX_3D else None
+    if not senders.knows_position(mavlink.sender(message)):
+        return None
+    return replace(place, height_m=message.relative_alt / 1e3, time_s=message.time_boot_ms / 1e3)
+
+
+def _of_the_uav(
+    reports: dict[Sender, list[_Report]], vehicles: list[Sender], reading: Reading
+) -> list[_Report]:
+    fixes = {s: sum(bool(r.point) for r in reports[s]) for s in reports if s in vehicles}
+    for other in sorted(reports.keys() - fixes.keys()):
+        reading.skip("the positions of senders that are not aircraft", f"system {other[0]}")
+    if not fixes:
+        return []
+    uav = max(fixes, key=fixes.__getitem__)
+    if (count := sum(map(bool, fixes.values()))) > 1:
+        reading.assume(f"of {count} senders, system {uav[0]}, the busiest, is the UAV")
+    return reports[uav]
+
+
+def _points(data: bytes, reports: list[_Report], reading: Reading) -> list[GeoPoint]:
+    faults, starts, points = Faults(), [], []
+    for start, point in reports:
+        if point is None:
             reading.skip("messages with no fix", f"byte {start}")
-    vehicle = max(senders, key=lambda sender: len(senders[sender]), default=(0, 0))
-    if len(senders) > 1:
-        reading.assume(f"of {len(senders)} senders, system {vehicle[0]}, the busiest, is the UAV")
-    return senders[vehicle]
+        elif faults.admits(point, f"byte {start}"):
+            starts.append(start)
+            points.append(point)
+    faults.settle(len(points), reading)
+    # The vehicle's clock is free of the radio link's delays, unless it restarted.
+    times_s = [point.time_s or 0.0 for point in points]
+    if len(set(times_s)) > 1 and all(a <= b for a, b in pairwise(times_s)):
+        return points
+    return [
+        replace(point, time_s=int.from_bytes(data[start - _STAMP_BYTES : start]) / 1e6)
+        for start, point in zip(starts, points, strict=True)
+    ]
 
 
-def _messages(data: bytes, message_id: int, reading: Reading) -> Iterator[tuple[int, Any]]:
-    """Find one kind of packet by its header, and prove each by its checksum.
+def _messages(data: bytes) -> Iterator[tuple[int, int, Any | None]]:
+    """Yield the start, id and message of each packet that matters. A damaged one has no message.
 
-    Unlike a walk from record to record, this decodes nothing else and outlives any damage.
+    Packets are found by their headers and proved by their checksums. Unlike a walk from record to
+    record, this decodes nothing else and outlives any damage.
     """
-    number = re.escape(bytes([message_id]))
-    header = re.compile(
-        rb"\xfe(?=[\x1c\x1e]...%b)|\xfd(?=.[\0\1]....%b\0\0)" % (number, number), re.S
-    )
-    for count, match in enumerate(header.finditer(data, _STAMP_BYTES)):
-        if count == limits.POINTS:
-            raise InputError(f"more positions than the limit of {limits.POINTS:,}")
-        start = match.start()
-        if message := mavlink.first_message(data[start : start + mavlink.LONGEST_PACKET]):
-            yield start, message
-        else:
-            reading.skip("damaged packets", f"byte {start}")
+    counts = dict.fromkeys(_LENGTHS, 0)
+    for match in _HEADER.finditer(data, _STAMP_BYTES):
+        start, kind = match.start(), (match[1] or match[2])[0]
+        counts[kind] += 1
+        if counts[kind] > limits.POINTS:
+            raise InputError(f"more messages of one kind than the limit of {limits.POINTS:,}")
+        yield start, kind, mavlink.first_message(data[start : start + mavlink.LONGEST_PACKET])

@@ -4,11 +4,14 @@ Places are given in metres east and north of one home, and turned into degrees b
 curvature of WGS84, which is a second method beside the product's.
 """
 
+import io
 import json
 import math
+import struct
+import zipfile
 
-from pymavlink.dialects.v10 import common as mavlink1
-from pymavlink.dialects.v20 import common as mavlink2
+from pymavlink.dialects.v10 import ardupilotmega as mavlink1
+from pymavlink.dialects.v20 import ardupilotmega as mavlink2
 
 LAT, LON, AMSL_M = 47.0, 8.0, 400.0
 _W = math.sqrt(1 - 0.00669437999 * math.sin(math.radians(LAT)) ** 2)
@@ -102,3 +105,90 @@ HEARTBEAT = packet("heartbeat", 2, 3, 0, 0, 4)
 def tlog(*packets):
     """Return a telemetry log of one packet a second."""
     return b"".join(((1_700_000_000 + n) * 10**6).to_bytes(8) + p for n, p in enumerate(packets))
+
+
+def heartbeat(vehicle_type, autopilot=3, armed=True, **how):
+    return packet("heartbeat", vehicle_type, autopilot, 128 * armed, 0, 4, **how)
+
+
+def estimator(flags, **how):
+    return packet("ekf_status_report", flags, 0, 0, 0, 0, 0, **how)
+
+
+def raw_gps(fix_type, **how):
+    return packet(
+        "gps_raw_int", 0, fix_type, 470_000_000, 80_000_000, 400_000, 0, 0, 0, 0, 9, **how
+    )
+
+
+GOOD_ESTIMATE, FAILED_ESTIMATE = 831, 167
+"""ArduPilot's flags in flight, and after it has lost its position."""
+
+
+def ulog(*topics):
+    """Return a ULog file. A topic is its name, its fields as `type name;...`, and its messages."""
+    codes = {"uint64_t": "Q", "int32_t": "i", "uint8_t": "B", "bool": "?"}
+    codes |= {"double": "d", "float": "f"}
+
+    def message(kind, body):
+        return struct.pack("<H", len(body)) + kind + body
+
+    parts = [b"ULog\x01\x12\x35\x01" + bytes(8)]
+    parts += [message(b"F", f"{name}:{fields};".encode()) for name, fields, _ in topics]
+    for number, (name, fields, messages) in enumerate(topics):
+        parts.append(message(b"A", struct.pack("<BH", 0, number) + name.encode()))
+        layout = "<H" + "".join(codes.get(field.split()[0], "") for field in fields.split(";"))
+        parts += [message(b"D", struct.pack(layout, number, *values)) for values in messages]
+    return b"".join(parts)
+
+
+def dataflash(*kinds, text=False):
+    """Return a DataFlash log. A kind is its name, format, fields and messages, in SI units."""
+    codes, scales = {"L": "i", "e": "i"}, {"L": 1e7, "e": 100}
+    parts = []
+    for number, (name, types, fields, messages) in enumerate(kinds):
+        layout = "<" + "".join(codes.get(code, code) for code in types)
+        length = struct.calcsize(layout) + 3
+        if text:
+            parts.append(f"FMT, {number}, {length}, {name}, {types}, {fields}\r\n".encode())
+            parts += [(", ".join(map(str, (name, *row))) + "\r\n").encode() for row in messages]
+            continue
+        texts = (each.encode() for each in (name, types, fields))
+        parts.append(b"\xa3\x95\x80" + struct.pack("<BB4s16s64s", number, length, *texts))
+        for row in messages:
+            raw = (
+                round(v * scales[c]) if c in scales else v for c, v in zip(types, row, strict=True)
+            )
+            parts.append(b"\xa3\x95" + bytes([number]) + struct.pack(layout, *raw))
+    return b"".join(parts)
+
+
+def archive(members, method=zipfile.ZIP_DEFLATED):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as packed:
+        for name, content in members.items():
+            packed.writestr(zipfile.ZipInfo(name), content, method)
+    return file.getvalue()
+
+
+def tags(**values):
+    return "".join(f"<w:{tag}>{value}</w:{tag}>" for tag, value in values.items())
+
+
+def wpml(*waypoints, config="", **folder):
+    """Return a DJI mission. A waypoint is its east and north, and its elements."""
+    marks = "".join(
+        "<Placemark><Point><coordinates>{1},{0}</coordinates></Point>".format(*degrees(*at))
+        + f"{tags(index=index)}{elements}</Placemark>"
+        for index, (at, elements) in enumerate(waypoints)
+    )
+    return (
+        '<kml xmlns="http://www.opengis.net/kml/2.2" xmlns:w="http://www.dji.com/wpmz/1.0.6">'
+        f"<Document>{tags(missionConfig=config)}<Folder>{tags(**folder)}{marks}</Folder>"
+        "</Document></kml>"
+    )
+
+
+def subtitles(*texts):
+    cue = "{0}\n00:00:{0:02},000 --> 00:00:{1:02},000\n{2}\n\n"
+    return "".join(cue.format(n, n + 1, text) for n, text in enumerate(texts, start=1))

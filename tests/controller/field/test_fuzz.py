@@ -14,7 +14,22 @@ from configs.loader import load_config
 from configs.schema import Config
 from controller.field.localize import localize
 from sim_backend.scene import flight
-from tests.controller.field.files import geojson, item, kml, plan, position, tlog, track, wpl
+from tests.controller.field.files import (
+    archive,
+    dataflash,
+    geojson,
+    item,
+    kml,
+    plan,
+    position,
+    subtitles,
+    tags,
+    tlog,
+    track,
+    ulog,
+    wpl,
+    wpml,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -24,7 +39,32 @@ ITEMS = (
     *(item(18, 0.1, 0, 9), item(19, 1, 0, 9), item(93, 1), item(21, at=(5, 5)), item(20)),
 )
 AERPAW = '{0},8.0,47.0,{0}.5,"(1,2,3)",50.2,2022-06-10 19:53:2{0}.25,3,12\n'
+POS = "POS", "QLLff", "TimeUS,Lat,Lng,Alt,RelAlt", [(n * 10**6, 47, 8, 400, n) for n in range(4)]
+ORGN = "ORGN", "QBLLe", "TimeUS,Type,Lat,Lng,Alt", [(0, 1, 47, 8, 400)]
+PX4 = (
+    "uint64_t timestamp;double lat;double lon;float alt",
+    [(n * 10**6, 47, 8, 400 + n) for n in (1, 2)],
+)
+HOVER = tags(action=tags(actionActuatorFunc="hover", hoverTime=2), actionGroupEndIndex=1)
+WPML = wpml(
+    ((0, 0), tags(executeHeight=430, waypointSpeed=2, actionGroup=HOVER)),
+    ((9, 9), tags(executeHeight=440)),
+    config=tags(finishAction="goHome", takeOffRefPoint="47,8,400", globalRTHHeight=50),
+    executeHeightMode="WGS84",
+)
 SEEDS = {
+    "ulog": ulog(("vehicle_global_position", *PX4), ("home_position", *PX4)),
+    "dataflash": dataflash(ORGN, POS),
+    "dataflash text": dataflash(ORGN, POS, text=True),
+    "wpml": WPML,
+    "kmz": archive({"waylines.wpml": WPML}),
+    "litchi": "latitude,longitude,altitude(m),actiontype1,actionparam1,speed(m/s)\n"
+    "47,8,30,0,500,2\n47.001,8,40,-1,0,0\n",
+    "srt": subtitles("HOME(8,47) GPS(8,47,9) H 5m", "[latitude: 47] [longitude: 8] [altitude: 9]"),
+    "qgc csv": "Timestamp,altitudeRelative,distanceToHome,gps.lat,gps.lon,gps.mgrs\n"
+    "12:00:01,0,0,47,8,32TMT 1 2\n12:00:09,9,100,5,47.001,8,32TMT 1 2\n",
+    "steps": "t,lat,lon,alt\n" + "".join(f"{n},47.000{n},8,{n}\n" for n in range(10)),
+    "dms": "lat,lon_deg,lat_min,lon_min,lon_dir,tilt\n47°1'2.5\"N,8,1,30,E,4\n",
     "plan": plan(*ITEMS[:3], item(177, 30, 1), *ITEMS[3:]),
     "plane": plan(*ITEMS, vehicleType=1),
     "wpl": wpl(*ITEMS[:3], item(177, 3, 1), *ITEMS[3:]),
@@ -70,7 +110,7 @@ def mutated(seed, edits):
 @settings(max_examples=EXAMPLES)
 @given(edits=EDITS)
 def test_a_damaged_file_is_flown_or_refused(save, name, edits):
-    key = "network.sites" if name in ("sites", "geojson") else "uav.path"
+    key = "network.sites" if name in ("sites", "geojson", "dms") else "uav.path"
     try:
         config = localize(load_config(Config(), {key: save(mutated(SEEDS[name], edits))})).config
     except InputError:

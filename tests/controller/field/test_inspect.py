@@ -33,3 +33,11 @@ def test_no_usable_position_is_status_2_with_the_reason(cli, save):
     result = cli("inspect", save("lat,lon\n0,0\n"), "--json")
     assert (result.returncode, result.stdout) == (2, "")
     assert "file.dat: no usable position" in result.stderr
+
+
+def test_the_columns_that_were_used_are_named(cli, save):
+    file = save("Site,Lat,Lng,tilt\na,47.5,8.5,4\n")
+    shown = cli("inspect", file).stdout
+    assert "columns: lat from 'Lat'; lon from 'Lng'; name from 'Site'; downtilt_deg from" in shown
+    document = json.loads(cli("inspect", file, "--json").stdout)
+    assert (document["columns"]["lon"], document["points"][0]["downtilt_deg"]) == (["Lng"], 4)

@@ -10,7 +10,14 @@ from pymavlink.dialects.v20 import common
 from configs.errors import InputError, RunError
 from controller.field import live
 from controller.field.live import LivePosition
-from tests.controller.field.files import HEARTBEAT, position
+from tests.controller.field.files import (
+    FAILED_ESTIMATE,
+    GOOD_ESTIMATE,
+    HEARTBEAT,
+    estimator,
+    heartbeat,
+    position,
+)
 
 DEADLINE_S = 20
 
@@ -67,6 +74,56 @@ def test_noise_other_vehicles_and_reports_without_a_fix_are_ignored(listening):
     fix_at(stream, 30)
     stream.close()
     assert stream.latest().height_m == 30
+
+
+@pytest.mark.parametrize("vehicle_type", [5, 6, 10], ids=["tracker", "ground station", "rover"])
+def test_an_aircraft_is_followed_though_another_sender_was_heard_first(
+    listening, monkeypatch, vehicle_type
+):
+    monkeypatch.setattr(live, "_PATIENCE", 1e6)
+    stream, send = listening
+    send(position(1, 99, system=2))
+    send(heartbeat(vehicle_type, system=2) + position(2, 99, system=2))
+    send(HEARTBEAT + position(2, 30) + position(3, 99, system=2))
+    assert stream.wait(DEADLINE_S).height_m == 30
+
+
+def test_a_tracker_alone_gives_no_position(listening):
+    stream, send = listening
+    send(heartbeat(5, system=2) + position(1, 99, system=2) + position(1, 99, system=255))
+    with pytest.raises(RunError, match="no autopilot was heard"):
+        stream.wait(0.3)
+
+
+def test_an_aircraft_takes_over_from_a_sender_that_never_said_what_it_is(listening):
+    stream, send = listening
+    send(position(1, 99, system=2))
+    fix_at(stream, 99)
+    send(HEARTBEAT + position(2, 30) + position(2, 98, system=2))
+    assert fix_at(stream, 30).lat == 47
+
+
+def test_the_last_good_fix_stays_while_the_estimate_has_failed(listening):
+    stream, send = listening
+    good = estimator(GOOD_ESTIMATE)
+    send(HEARTBEAT + good + position(1, 30) + estimator(FAILED_ESTIMATE) + position(2, 99))
+    assert stream.wait(DEADLINE_S).height_m == 30
+    send(good + position(3, 40))
+    assert fix_at(stream, 40).lat == 47
+
+
+def test_requests_are_numbered_go_to_the_aircraft_and_then_ask_for_its_estimators_status():
+    server, address = bound(socket.SOCK_DGRAM)
+    with server, LivePosition(f"udpout:{address}"):
+        heard, requests = [], []
+        while len(heard) < 200 and (1, 193) not in requests:
+            data, client = server.recvfrom(1024)
+            heard += common.MAVLink(None).parse_buffer(data)
+            requests = [(m.target_system, m.param1) for m in heard if hasattr(m, "command")]
+            answer = position(1, 12) if requests else b""
+            server.sendto(heartbeat(5, system=2) + HEARTBEAT + answer, client)
+    assert set(requests) == {(1, 33), (1, 193)}
+    assert [message.get_seq() for message in heard] == list(range(len(heard)))
 
 
 def test_silence_is_an_error_that_names_the_address(listening):

@@ -61,7 +61,7 @@ from configs.loader import load_config
 from controller.field.localize import localize
 config = load_config("flight", {"network.sites": [dict(name="a", x_m=1, y_m=2, height_m=3)]})
 assert localize(config).config == config and localize(config).origin is None
-assert not {"pymap3d", "pymavlink", "defusedxml"} & sys.modules.keys()
+assert not {"pymap3d", "pymavlink", "pyulog", "defusedxml"} & sys.modules.keys()
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 

@@ -6,7 +6,20 @@ import pytest
 
 from configs import limits
 from configs.errors import InputError
-from tests.controller.field.files import HEARTBEAT, gpx, kml, packet, position, tlog, track
+from tests.controller.field.files import (
+    FAILED_ESTIMATE,
+    GOOD_ESTIMATE,
+    HEARTBEAT,
+    estimator,
+    gpx,
+    heartbeat,
+    kml,
+    packet,
+    position,
+    raw_gps,
+    tlog,
+    track,
+)
 
 
 def timeline(positions):
@@ -105,6 +118,30 @@ def test_a_telemetry_log_outlives_damage_a_torn_end_and_other_vehicles(read):
         "messages with no fix",
         "damaged packets",
     ]
+
+
+@pytest.mark.parametrize("vehicle_type", [5, 6, 10], ids=["tracker", "ground station", "rover"])
+def test_a_busier_sender_that_is_no_aircraft_is_not_the_uav(read, vehicle_type):
+    others = [position(second, 99, system=2) for second in range(5)]
+    packets = position(1, 5), position(2, 7), HEARTBEAT, heartbeat(vehicle_type, system=2)
+    assert timeline(read(tlog(*others, *packets))) == [(0, 5), (1, 7)]
+
+
+@pytest.mark.parametrize(
+    ("good", "bad"),
+    [
+        (estimator(GOOD_ESTIMATE), estimator(FAILED_ESTIMATE)),
+        (estimator(GOOD_ESTIMATE, version=1), estimator(0, version=1) + bytes(8) + raw_gps(3)),
+        (raw_gps(3), raw_gps(1)),
+        (estimator(0) + bytes(8) + raw_gps(3), raw_gps(1)),
+        (estimator(GOOD_ESTIMATE) + bytes(8) + raw_gps(1), estimator(FAILED_ESTIMATE)),
+    ],
+    ids=["estimator", "estimator stops", "GPS", "estimator not in use", "second GPS"],
+)
+def test_positions_are_skipped_while_the_estimate_has_failed(read, good, bad):
+    log = read(tlog(good, position(1, 5), bad, position(2, 5), good, position(3, 9)))
+    assert timeline(log) == [(0, 5), (2, 9)]
+    assert log.skipped[0].startswith("messages with no fix")
 
 
 def test_after_a_reboot_the_recorders_stamps_give_the_times(read):

@@ -192,3 +192,17 @@ def test_version_120_has_no_home_row(read):
 def test_a_plan_that_cannot_be_flown_is_refused_with_its_cause(read, text, cause):
     with pytest.raises(InputError, match=f"file.dat: .*{cause}"):
         read(text)
+
+
+def test_ardupilot_takes_off_in_place_and_px4_flies_to_the_items_coordinates(read):
+    items = item(22, at=(0, 200), height=25), A
+    ardupilot, px4 = read(plan(*items)), read(plan(*items, firmwareType=12))
+    assert places(ardupilot.route) == [(0, 0, 0), (0, 0, 25), (100, 0, 25)]
+    assert ardupilot.arrivals_s == pytest.approx([10, 20], abs=0.01)
+    assert places(px4.route) == [(0, 0, 0), (0, 0, 25), (0, 200, 25), (100, 0, 25)]
+
+
+@pytest.mark.parametrize(("firmware", "second_lap"), [(3, [A, B, B, C]), (12, [A, B, C])])
+def test_ardupilot_repeats_an_inner_loop_on_every_lap(read, firmware, second_lap):
+    looped = plan(A, B, item(177, 20, 1), C, item(177, 10, 1), firmwareType=firmware)
+    assert read(looped).points == read(plan(A, B, B, C, *second_lap)).points

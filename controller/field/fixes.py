@@ -1,0 +1,75 @@
+"""A flight's times and positions as arrays, in which to look for faults."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.field.geodesy import Origin
+from controller.field.positions import GeoPoint, Reading
+from dsp.arrays import Integers, Reals
+
+Flags = NDArray[np.bool_]
+
+NOISE_M = 20.0
+"""How far two good fixes of one place may be apart. DJI's subtitles round positions to 11 m."""
+AIRBORNE_M = 3.0
+"""The least climb that shows a take-off."""
+
+
+class Fixes(NamedTuple):
+    """Some of a file's points."""
+
+    indices: Integers
+    """Which they are."""
+    times_s: Reals
+    """NaN where there is none."""
+    places_m: Reals
+    """East, north and up (n, 3), from any origin."""
+
+    @classmethod
+    def of(cls, points: Sequence[GeoPoint]) -> "Fixes":
+        """Return all of the points. A missing height is taken from its neighbours."""
+        lat, lon, times_s, heights_m, amsl_m = (
+            np.array([getattr(point, key) for point in points], dtype=float)
+            for key in ("lat", "lon", "time_s", "height_m", "amsl_m")
+        )
+        indices = np.arange(len(points))
+        # The median is on the flight, which the first point need not be.
+        origin = Origin(*np.quantile([lat, lon], 0.5, axis=1, method="lower").tolist())
+        up_m = amsl_m if np.isnan(heights_m).all() else heights_m
+        known = ~np.isnan(up_m)
+        up_m = np.interp(indices, indices[known], up_m[known]) if known.any() else 0 * lat
+        return cls(indices, times_s, np.column_stack([origin.project(lat, lon), up_m]))
+
+    @property
+    def steps_s(self) -> Reals:
+        """The time from each fix to the next."""
+        return np.diff(self.times_s)
+
+    @property
+    def steps_m(self) -> Reals:
+        """The distance from each fix to the next."""
+        distances_m: Reals = np.linalg.norm(np.diff(self.places_m, axis=0), axis=1)
+        return distances_m
+
+    @property
+    def usual_step_s(self) -> float:
+        """The median of the steps that go forward in time."""
+        forward_s = self.steps_s[self.steps_s > 0]
+        return float(np.quantile(forward_s, 0.5, method="lower")) if forward_s.size else 1.0
+
+    def where(self, row: int | np.intp) -> str:
+        """Name a fix by its place among the file's positions."""
+        return f"number {self.indices[row] + 1}"
+
+    def rows(self, chosen: Flags | Integers) -> "Fixes":
+        """Return some of the fixes."""
+        return Fixes(self.indices[chosen], self.times_s[chosen], self.places_m[chosen])
+
+    def without(self, faulty: Flags, what: str, reading: Reading) -> "Fixes":
+        """Leave out some fixes, and count them."""
+        if faulty.any():
+            reading.skip(what, self.where(faulty.argmax()), int(faulty.sum()))
+        return self.rows(~faulty)

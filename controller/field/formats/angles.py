@@ -1,0 +1,74 @@
+"""Reads a latitude or longitude that is written in degrees, minutes and seconds."""
+
+import math
+import re
+
+from configs.errors import InputError
+
+_SIDES = {"lat": ("N", "S"), "lon": ("E", "W")}
+_NAMES = {"NORTH": "N", "SOUTH": "S", "EAST": "E", "WEST": "W"}
+_NUMBER = r"\d+(?:[.,]\d+)?"
+_DEGREE_MARKS, _MINUTE_MARKS, _SECOND_MARKS = "°º˚*\ufffd", "'’‘′´`", '"”“″'
+_BETWEEN = re.compile(rf"[\s:_{_DEGREE_MARKS}{_MINUTE_MARKS}{_SECOND_MARKS}-]*")
+_LETTER_MARKS = re.compile(
+    rf"(?<=\d)\s*(?:deg|d)(?:(\s*{_NUMBER})\s*(?:min|m)(?:(\s*{_NUMBER})\s*(?:sec|s))?)?"
+)
+"""As in 35d43m12s. Only in lower case, or the last letter could be south."""
+_SIDE = re.compile(r"north|south|east|west|[nsew]", re.IGNORECASE)
+
+
+def parse_angle(cell: str, axis: str) -> float:
+    """Return the degrees of such as `35°43'12.4"N`, `W 78 41.43`, `-35:43:12` or `354312N`."""
+    text = _LETTER_MARKS.sub(r" \1 \2 ", cell[:100].replace("\u2212", "-"))
+    sides = _SIDE.findall(text)
+    text = _SIDE.sub(" ", text).strip()
+    numbers = re.findall(_NUMBER, text, re.ASCII)
+    marks = re.split(_NUMBER, text.lstrip("+-"), flags=re.ASCII)
+    seconds_alone = len(numbers) == 2 and re.search(
+        f"[{_SECOND_MARKS}]|[{_MINUTE_MARKS}]{{2}}", text
+    )
+    if (
+        not 1 <= len(numbers) <= 3
+        or len(sides) > 1
+        or seconds_alone
+        or marks[0].strip()
+        or not all(map(_BETWEEN.fullmatch, marks))
+        or re.fullmatch(r"\d+\s*[eE]\d+", cell)
+    ):
+        raise InputError(f"expected degrees such as 35.72 or 35°43'12\"N, found {cell!r:.40}")
+    if sides and len(numbers) == 1:
+        numbers = _unpacked(numbers[0], axis)
+    degrees, *rest = (float(number.replace(",", ".")) for number in numbers)
+    degrees = from_parts(-degrees if text.startswith("-") else degrees, *rest)
+    return on_side(degrees, sides[0], axis) if sides else degrees
+
+
+def from_parts(degrees: float, minutes: float = 0.0, seconds: float = 0.0) -> float:
+    """Join an angle's parts. The sign is that of the degrees, even of −0."""
+    # Lists that round their seconds have 60 of them.
+    in_range = 0 <= minutes < 60 and 0 <= seconds <= 60
+    if not in_range or (degrees % 1 and (minutes or seconds)) or (minutes % 1 and seconds):
+        raise InputError(
+            "expected whole degrees, and minutes and seconds under 60, "
+            f"found {degrees:g}° {minutes:g}′ {seconds:g}″"
+        )
+    return math.copysign(abs(degrees) + minutes / 60 + seconds / 3600, degrees)
+
+
+def on_side(degrees: float, hemisphere: str, axis: str) -> float:
+    """Give an angle the sign of its hemisphere."""
+    side = _NAMES.get(hemisphere.upper(), hemisphere.upper())
+    positive, negative = _SIDES[axis]
+    if side not in (positive, negative):
+        swapped = "; are latitude and longitude swapped?" if side in _NAMES.values() else ""
+        raise InputError(f"expected {positive} or {negative}, found {hemisphere!r:.40}{swapped}")
+    if side == positive and degrees < 0:
+        raise InputError(f"{degrees:g}° {side} has two signs that differ; remove one")
+    return -abs(degrees) if side == negative else degrees
+
+
+def _unpacked(number: str, axis: str) -> list[str]:
+    """Split DDMM or DDMMSS, where a longitude has three digits of degrees."""
+    width = 2 if axis == "lat" else 3
+    packed = re.fullmatch(rf"(\d{{{width}}})(\d\d)?(\d\d(?:[.,]\d+)?)", number)
+    return [part for part in packed.groups() if part] if packed else [number]

@@ -1,0 +1,73 @@
+"""Tells the user which columns were used and how, and which look relevant and were not."""
+
+import re
+
+from controller.field.formats.columns import HEIGHTS, NAMES, SEA_LEVELS, Columns
+from controller.field.formats.dialects import Column
+from controller.field.formats.roles import AXES, PARTS
+from controller.field.positions import FileKind, Reading
+
+_POSITIONAL = "alt|height|haut|elev|ascent|time|lat|lon|hemi"
+_RELEVANT = {
+    "log": re.compile(_POSITIONAL, re.IGNORECASE),
+    "plan": re.compile(f"{_POSITIONAL}|speed|wait|hold|delay|hover", re.IGNORECASE),
+    "sites": re.compile(f"{_POSITIONAL}|tilt", re.IGNORECASE),
+}
+_AZIMUTH = re.compile(
+    r"azim|bearing|heading|(?<![a-z])azi?(?![a-z])|^(antenna.?)?direction", re.IGNORECASE
+)
+
+
+def describe(columns: Columns, kind: FileKind, time: Column | None, reading: Reading) -> None:
+    """Note a table's columns in the reading. `time` is the one that gave the times."""
+    used = {
+        field: [column for column in sources if column]
+        for field, sources in _sources(columns, kind, time).items()
+    }
+    reading.columns |= {field: tuple(c.name for c in used[field]) for field in used if used[field]}
+    places = {column.at for sources in used.values() for column in sources}
+    for index, name in enumerate(columns.names):
+        if index in places:
+            continue
+        if kind == "sites" and _AZIMUTH.search(name):
+            reading.assume(f"{name!r:.60} is not used: an antenna has the same gain at any azimuth")
+        elif _RELEVANT[kind].search(name):
+            reading.unused_columns[name] = None
+    _explain_heights(columns, reading)
+    if tilts := " plus ".join(f"{column.name!r:.60}" for column in used["downtilt_deg"]):
+        reading.assume(f"{tilts} is each antenna's tilt: down if positive, and up if negative")
+    if columns.get("lat minutes") and not all(columns.get(f"{a} hemisphere") for a in AXES):
+        reading.assume("with no column of hemispheres, degrees without a sign are north and east")
+
+
+def _sources(
+    columns: Columns, kind: FileKind, time: Column | None
+) -> dict[str, list[Column | None]]:
+    """Return the columns that give each field of a point, and what else was read."""
+    get = columns.get
+    angles = {axis: [get(axis), *(get(f"{axis} {part}") for part in PARTS)] for axis in AXES}
+    return angles | {
+        "height_m": [get(*HEIGHTS), get("terrain")],
+        "amsl_m": [get(*SEA_LEVELS)],
+        "time_s": [time],
+        "name": [get("name"), *columns.name_parts] if columns.name_parts else [get(*NAMES)],
+        "downtilt_deg": [get(role) for role in columns.tilts if kind == "sites"],
+        "speed_mps": [get("speed")],
+        "fix": [get("fix")],
+    }
+
+
+def _explain_heights(columns: Columns, reading: Reading) -> None:
+    column = columns.get(*HEIGHTS, *SEA_LEVELS)
+    if column is None or columns.get("range"):
+        return
+    name = f"{column.name!r:.60}"
+    if column.scale is None:
+        reading.assume(f"{name} names no unit, and is taken as metres")
+        reading.guesses["height"] = f"if {name} is not in metres, end its name in _mm, _cm or _ft"
+    elif column.scale != 1:
+        reading.assume(f"{name} is converted to metres")
+    if column is columns.get("altitude"):
+        reading.assume(
+            f"{name} is over the take-off point; if it is over sea level, name it amsl_m"
+        )

@@ -1,0 +1,95 @@
+"""Tells from the words of its name what a column holds, and in what unit."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from controller.field.formats.units import DEGREES, METRES, SECONDS
+
+AXES = ("lat", "lon")
+PARTS = {
+    "minutes": "minutes minute mins min m mm",
+    "seconds": "seconds second secs sec s ss",
+    "hemisphere": "hemisphere hemi hem direction dir ref ns ew",
+}
+"""What a table may give beside an axis's degrees. Their roles are such as `lat minutes`."""
+
+_FILLER = "above over in of the level osd uav drone vehicle site position pos location loc sid"
+_DATUM = "gps wgs84 nad83"
+
+
+class _Role(NamedTuple):
+    """A column has a role if its name has one of `words`, and no word but those listed."""
+
+    words: str
+    beside: str = ""
+    units: Mapping[str, float] = {}
+
+
+_HEIGHT = "height alt altitude"
+_TILT = "tilt downtilt down antenna ant angle"
+_ROLES = {
+    "lat": _Role("lat latitude", f"{_DATUM} n north d dms", DEGREES),
+    "lon": _Role("lon lng long longitude", f"{_DATUM} e east d dms", DEGREES),
+    "amsl": _Role(
+        "amsl msl asl sea sealevel abs absolute", f"{_HEIGHT} ele elevation gps mean", METRES
+    ),
+    "gps height": _Role("ele elev elevation gps", _HEIGHT, METRES),
+    "takeoff": _Role("takeoff take rel relative home", f"{_HEIGHT} off to", METRES),
+    "height": _Role("height agl", f"{_HEIGHT} antenna ant mast tower ground", METRES),
+    "altitude": _Role("alt altitude", "", METRES),
+    "time": _Role(
+        "time timestamp datetime t ts utc elapsed epoch",
+        "date stamp unix gps boot flight fly local iso",
+        SECONDS,
+    ),
+    "phase": _Role("phase", "wrapped unwrapped difference diff", DEGREES),
+    "tilt": _Role("tilt downtilt", f"{_TILT} total", DEGREES),
+    "electrical tilt": _Role("tilt downtilt etilt", f"{_TILT} electrical elec el e", DEGREES),
+    "mechanical tilt": _Role("tilt downtilt mtilt", f"{_TILT} mechanical mech m", DEGREES),
+    "fix": _Role("fix gpsfix", "gps type status"),
+    "name": _Role("name label", "mast tower station cell bs"),
+    "mast": _Role("site mast tower station bs", "id"),
+    "id": _Role("id"),
+}
+"""The first that fits a column is its role."""
+
+
+def roles_of(names: Sequence[str]) -> Iterator[tuple[str | None, float | None]]:
+    """Yield each column's role, and the factor to SI units if its name gives a unit."""
+    before = ""
+    for name in names:
+        role, scale = _role(name[:200])
+        if role is None and before[:3] in AXES:
+            # As in `Latitude, Min, Sec, Dir`. After plain degrees, a direction is a heading.
+            part = _role(f"{before[:3]} {name[:200]}")[0] or ""
+            if part[4:] in PARTS and not (before in AXES and "dir" in name.lower()):
+                role = part
+        before = role or ""
+        yield role, scale
+
+
+@lru_cache(maxsize=1024)
+def _role(name: str) -> tuple[str | None, float | None]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name)).lower()
+    spaced = re.sub(r"\b(lat|long?)(?=deg|min|sec|dir|hem|[dms]$)", r"\1 ", spaced)
+    spaced = re.sub(r"(?<![a-z])(?:(n)[\W_](s)|(e)[\W_](w))(?![a-z])", r"\1\2\3\4", spaced)
+    words = set(re.findall(r"[^\W_]+", spaced))
+    for role, (needed, beside, units) in _ROLES.items():
+        scales = {units[word] for word in words & units.keys()}
+        others = words - units.keys() - set(f"{needed} {beside} {_FILLER}".split())
+        if words.intersection(needed.split()) and not others and len(scales) <= 1:
+            return role, scales.pop() if scales else None
+    return _part_of_angle(words), None
+
+
+def _part_of_angle(words: set[str]) -> str | None:
+    for axis, sides in zip(AXES, ("ns", "ew"), strict=True):
+        named = words & {*_ROLES[axis].words.split(), sides}
+        rest = words - set(f"{_ROLES[axis].words} {_DATUM} {_FILLER} ind indicator".split())
+        for part, spellings in PARTS.items():
+            if named and rest and rest <= set(spellings.split()):
+                return f"{axis} {part}"
+    return None

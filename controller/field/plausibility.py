@@ -1,0 +1,116 @@
+"""The one check, for every format, that a plan or log can be a flight as it was read."""
+
+import math
+
+import numpy as np
+
+from configs import limits
+from configs.errors import InputError
+from controller.field.fixes import Fixes
+from controller.field.positions import Positions, Reading
+
+UNDERGROUND_M = -30.0
+"""A flight this far under its take-off point has its heights over the wrong reference."""
+
+# Where a unit was guessed, a flight that is merely unlikely shows the guess to be wrong.
+_LIKELY_MPS, _LIKELY_CLIMB_MPS = 120.0, 50.0
+_CRAWL_MPS, _CRAWL_S = 0.2, 3_600.0
+"""Milliseconds that are taken as seconds make a flight this slow, for at least this long."""
+
+
+def check_flight(positions: Positions, reading: Reading) -> None:
+    """Refuse a flight whose extent, height, duration or speed is impossible."""
+    fixes = Fixes.of(positions.route)
+    time_cause = reading.guesses.get("time", "check the times and their unit")
+    height_cause = reading.guesses.get("height", "check the heights and their unit")
+
+    ground_m = fixes.places_m[:, :2]
+    if (reach_m := np.linalg.norm(ground_m - ground_m[0], axis=1).max()) > limits.FLIGHT_REACH_M:
+        raise InputError(
+            f"it strays {reach_m / 1e3:.0f} km from its start, over the limit of "
+            f"{limits.FLIGHT_REACH_M / 1e3:g} km; is a position wrong?"
+        )
+    highest_m = max(point.height_m or 0.0 for point in positions.route)
+    if (highest_m := max(highest_m, np.ptp(fixes.places_m[:, 2]))) > limits.FLIGHT_HEIGHT_M:
+        raise InputError(
+            f"it climbs to {highest_m:g} m, over the limit of {limits.FLIGHT_HEIGHT_M:g} m; "
+            + height_cause
+        )
+    if (duration_s := fixes.times_s[-1]) > limits.FLIGHT_S:
+        cause = time_cause if positions.kind == "log" else "check its speeds and waits"
+        raise InputError(
+            f"it lasts {duration_s:.3g} s, over the limit of {limits.FLIGHT_S:g} s; {cause}"
+        )
+    # A speed that the user has set is no misreading.
+    if positions.points[0].time_s is not None or reading.speed_mps is None:
+        _check_speeds(fixes, reading, time_cause, height_cause)
+    if (lowest_m := lowest_height_m(positions)) < UNDERGROUND_M:
+        reading.assume(underground(lowest_m))
+
+
+def check_place(positions: Positions, reading: Reading) -> None:
+    """Point out coordinates so small that they are hardly degrees."""
+    lat, lon = (max(abs(getattr(p, key)) for p in positions.points) for key in ("lat", "lon"))
+    if max(lat, lon) <= 180e-7:
+        raise InputError(
+            "expected coordinates in units of 1e-7 degrees, found plain degrees; "
+            "name the columns lat_deg and lon_deg"
+        )
+    if could_be_radians(lat, lon):
+        reading.assume(
+            "the positions are at sea, near latitude and longitude 0; "
+            "if they are in radians, name the columns lat_rad and lon_rad"
+        )
+
+
+def could_be_radians(lat: float, lon: float) -> bool:
+    """Tell coordinates in the range of radians. As degrees, that range holds no land."""
+    return abs(lat) <= math.pi / 2 and abs(lon) <= math.pi
+
+
+def lowest_height_m(positions: Positions) -> float:
+    """Return the least height of a flight."""
+    return min((point.height_m or 0.0 for point in positions.route), default=0.0)
+
+
+def underground(lowest_m: float) -> str:
+    """Describe a flight that goes well under its take-off point."""
+    return (
+        f"as written, the flight goes {-lowest_m:.0f} m below its take-off point; correct "
+        "uav.takeoff_amsl_m, or set it to 0 if the heights are really over take-off"
+    )
+
+
+def _check_speeds(fixes: Fixes, reading: Reading, time_cause: str, height_cause: str) -> None:
+    """Take speeds over whole seconds, since over less they show only the fixes' noise."""
+    duration_s = fixes.times_s[-1]
+    seconds = np.arange(math.ceil(duration_s) + 2)
+    east_m, north_m, up_m = (
+        np.diff(np.interp(seconds, fixes.times_s, axis_m)) for axis_m in fixes.places_m.T
+    )
+    ground_mps, climb_mps = np.hypot(east_m, north_m), np.abs(up_m)
+    checks = (
+        ("flies", ground_mps, "time", _LIKELY_MPS, time_cause),
+        ("climbs or sinks", climb_mps, "height", _LIKELY_CLIMB_MPS, height_cause),
+    )
+    for verb, speeds_mps, quantity, likely_mps, cause in checks:
+        most_mps = limits.FLIGHT_MPS
+        if quantity in reading.guesses and np.sum(speeds_mps > likely_mps) >= min(3, duration_s):
+            most_mps = likely_mps
+        if speeds_mps.max() <= most_mps:
+            continue
+        once = duration_s > 10 and np.sum(speeds_mps > most_mps) <= 2
+        fault = (
+            f"it {verb} at {speeds_mps.max():,.0f} m/s after {speeds_mps.argmax()} s, "
+            f"and the limit is {most_mps:g} m/s; "
+            + ("is a position wrong, or are there two flights in the file?" if once else cause)
+        )
+        # A single leg in known units is a move from one place to another, as its author wrote it.
+        if len(fixes.indices) > 2 or quantity in reading.guesses:
+            raise InputError(fault)
+        reading.assume(fault)
+    fastest_mps = max(ground_mps.max(), climb_mps.max())
+    if "time" in reading.guesses and duration_s > _CRAWL_S and 0 < fastest_mps < _CRAWL_MPS:
+        raise InputError(
+            f"it lasts {duration_s:,.0f} s and never passes {fastest_mps:.2g} m/s; {time_cause}"
+        )

@@ -1,0 +1,124 @@
+"""Finds the positions of a log at which the vehicle cannot have been."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from configs import limits
+from controller.field.fixes import NOISE_M, Fixes, Flags
+from controller.field.positions import Reading
+from dsp.arrays import Integers, Reals
+
+_ANY_VEHICLE_MPS = 30.0
+"""A speed that is never a fault."""
+_SURGE = 5
+"""A jump is so many times as long as the moves around it."""
+_MOVES_AROUND = 5
+_LONGEST_SPIKE_S = 60.0
+_MOST_JUMPS = 10
+"""In one spike."""
+_STRAY_S = 10.0
+"""How long a false start or end lasts, unless the jump is one that no vehicle could make."""
+_MOST_FAULTY = 0.4
+"""A larger share shows a wrong unit or a second vehicle, and is left to be refused."""
+
+
+def without_spikes(fixes: Fixes, reading: Reading) -> Fixes:
+    """Leave out spikes, false starts and ends, and stale positions. Times must rise."""
+    if len(fixes.indices) < 3:
+        return fixes
+    fixes = fixes.without(_Jumps(fixes).spikes(), "positions far off the track", reading)
+    fixes = fixes.without(_Jumps(fixes).stray_ends(), "positions far off the track", reading)
+    fixes = fixes.without(_Jumps(fixes).stale(), "positions that were not updated", reading)
+    if (rows := _Jumps(fixes).rows).size:
+        worst = rows[fixes.steps_m[rows].argmax()]
+        reading.assume(
+            f"jumps that do not return are flown as logged; the longest is "
+            f"{fixes.steps_m[worst]:,.0f} m, to position {fixes.where(worst + 1)}"
+        )
+    return fixes
+
+
+class _Jumps:
+    """The steps that are too long for their time. Step i leads from row i to row i + 1."""
+
+    def __init__(self, fixes: Fixes) -> None:
+        self._times_s, self._steps_m = fixes.times_s, fixes.steps_m
+        self._moves_m = np.diff(fixes.places_m, axis=0)
+        self._usual_s, self._usual_m = fixes.usual_step_s, _usual_moves_m(self._steps_m)
+        self.rows = np.flatnonzero(self._steps_m > self._reach_m(fixes.steps_s))
+        # A logger repeats the last position while it gets no other, and then catches up at once.
+        ground_m = np.hypot(*self._moves_m[:, :2].T)
+        self._held_from = _unchanged_from(ground_m)
+        ground_s = self._times_s[1:] - self._times_s[self._held_from]
+        all_axes_s = self._times_s[1:] - self._times_s[_unchanged_from(self._steps_m)]
+        self._sudden = (ground_m > self._reach_m(ground_s)) | (
+            np.abs(self._moves_m[:, 2]) > self._reach_m(all_axes_s)
+        )
+        self._impossible = self._steps_m > _furthest_m(fixes.steps_s)
+
+    def spikes(self) -> Flags:
+        """Find the rows between a jump and those that undo it."""
+        found = np.zeros(len(self._times_s), bool)
+        done = -1
+        for number, out in enumerate(self.rows):
+            if out > done and (back := self._return(self.rows[number : number + _MOST_JUMPS])):
+                found[out + 1 : back + 1], done = True, back
+        return found if found.mean() < _MOST_FAULTY else np.zeros_like(found)
+
+    def stray_ends(self) -> Flags:
+        """Find the rows before a jump near the start, and after one near the end."""
+        count = len(self._times_s)
+        found = np.zeros(count, bool)
+        for row in self.rows:
+            before, after = row + 1, count - row - 1
+            most = count / 3 if self._impossible[row] else min(count / 10, _STRAY_S / self._usual_s)
+            # A first position that never changed may be left from the flight before.
+            if before <= most and (self._sudden[row] or self._held_from[row] == 0):
+                found[:before] = True
+            elif after <= most and (self._sudden[row] or after == 1):
+                found[before:] = True
+        return found if found.mean() < _MOST_FAULTY else np.zeros_like(found)
+
+    def stale(self) -> Flags:
+        """Find the repeats of a position before a jump that the time since then explains."""
+        found = np.zeros(len(self._times_s), bool)
+        for row in self.rows[~self._sudden[self.rows]]:
+            found[self._held_from[row] + 1 : row + 1] = True
+        return found
+
+    def _return(self, jumps: Integers) -> int | None:
+        """Return the first of these jumps that ends where the first began, if one does."""
+        astray_m = np.linalg.norm(np.cumsum(self._moves_m[jumps], axis=0), axis=1)
+        for count, back in enumerate(jumps.tolist(), start=1):
+            lasts_s = self._times_s[back] - self._times_s[jumps[0]]
+            if lasts_s > _LONGEST_SPIKE_S and not self._impossible[back]:
+                return None
+            if astray_m[count - 1] < astray_m[0] / 2 and self._sudden[jumps[:count]].any():
+                return int(back)
+        return None
+
+    def _reach_m(self, within_s: Reals) -> Reals:
+        surge_m = _SURGE * self._usual_m * np.maximum(within_s / self._usual_s, 1)
+        likely_m = NOISE_M + np.maximum(surge_m, _ANY_VEHICLE_MPS * within_s)
+        reach_m: Reals = np.minimum(likely_m, _furthest_m(within_s))
+        return reach_m
+
+
+def _furthest_m(within_s: Reals) -> Reals:
+    """Rows may be more frequent than fixes, which come at least once a second."""
+    return limits.FLIGHT_MPS * np.maximum(within_s, 1.0)
+
+
+def _usual_moves_m(steps_m: Reals) -> Reals:
+    """Return the median, around each step, of the steps that change the position."""
+    usual_m, moves = np.zeros_like(steps_m), steps_m > 0
+    if moves.any():
+        around_m = sliding_window_view(np.pad(steps_m[moves], _MOVES_AROUND), 2 * _MOVES_AROUND + 1)
+        usual_m[moves] = np.median(around_m, axis=1)
+    return usual_m
+
+
+def _unchanged_from(steps_m: Reals) -> Integers:
+    """Return, for each step, the first row that has the position from which it starts."""
+    arrivals = np.where(steps_m > 0, np.arange(1, len(steps_m) + 1), 0)
+    return np.maximum.accumulate(np.concatenate([[0], arrivals]))[:-1]
