@@ -5,6 +5,7 @@ import io
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -123,11 +124,14 @@ def _rows(text: str, separator: str, lines_above: int) -> Iterator[Row]:
 
 
 def _decimal_mark(rows: Sequence[Row]) -> str:
-    """Return the mark that most numbers have."""
-    marks = [
-        match[1]
-        for row in rows
-        for cell in row.cells
-        if (match := re.fullmatch(r"[+-]?\d+([.,])\d+", cell))
-    ]
-    return "," if marks.count(",") > marks.count(".") else "."
+    """Return the mark that most numbers have. Those such as `1,234` count only if all are such."""
+    certain: Counter[str] = Counter()
+    doubtful: Counter[str] = Counter()
+    for cell in (cell for row in rows for cell in row.cells if len(cell) <= 100):
+        grouped = [mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(cell)]
+        if plain := re.fullmatch(r"[+-]?\d+([.,])\d+", cell):
+            (doubtful if grouped else certain)[plain[1]] += 1
+        elif len(grouped) == 1:
+            certain[grouped[0]] += 1
+    marks = certain or doubtful
+    return "," if marks[","] > marks["."] else "."

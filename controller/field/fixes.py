@@ -60,6 +60,12 @@ class Fixes(NamedTuple):
         forward_s = self.steps_s[self.steps_s > 0]
         return float(np.quantile(forward_s, 0.5, method="lower")) if forward_s.size else 1.0
 
+    @property
+    def reach_m(self) -> float:
+        """How far from the first the furthest is, over the ground."""
+        ground_m = self.places_m[:, :2]
+        return float(np.linalg.norm(ground_m - ground_m[0], axis=1).max())
+
     def where(self, row: int | np.intp) -> str:
         """Name a fix by its place among the file's positions."""
         return f"number {self.indices[row] + 1}"

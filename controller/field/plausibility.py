@@ -24,8 +24,7 @@ def check_flight(positions: Positions, reading: Reading) -> None:
     time_cause = reading.guesses.get("time", "check the times and their unit")
     height_cause = reading.guesses.get("height", "check the heights and their unit")
 
-    ground_m = fixes.places_m[:, :2]
-    if (reach_m := np.linalg.norm(ground_m - ground_m[0], axis=1).max()) > limits.FLIGHT_REACH_M:
+    if (reach_m := fixes.reach_m) > limits.FLIGHT_REACH_M:
         raise InputError(
             f"it strays {reach_m / 1e3:.0f} km from its start, over the limit of "
             f"{limits.FLIGHT_REACH_M / 1e3:g} km; is a position wrong?"

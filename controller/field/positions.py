@@ -118,7 +118,7 @@ class Reading:
 
     def nothing_usable(self, reason: str) -> InputError:
         """Return the error for a file without a position. What was skipped is the best reason."""
-        skipped = "; ".join(self.skipped)
+        skipped = "; ".join(self.skipped[: len(self._skipped)])  # without the unused columns
         return InputError(f"no usable position: {f'skipped {skipped}' if skipped else reason}")
 
 

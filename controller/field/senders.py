@@ -59,8 +59,9 @@ class Senders:
 
     def candidates(self, senders: list[Sender]) -> list[Sender]:
         """Return those that may be the UAV: the aircraft, or else all that may be vehicles."""
-        mobile = [sender for sender in senders if not self._on_the_ground(sender)]
-        return [sender for sender in mobile if sender[0] in self.aircraft] or mobile
+        mobile = [s for s in senders if self._types.get(s) not in _FIXED_TO_THE_GROUND]
+        aircraft = [sender for sender in mobile if sender[0] in self.aircraft]
+        return aircraft or [s for s in mobile if s[0] != _GROUND_STATION_SYSTEM] or mobile
 
     def reports_estimator(self, sender: Sender) -> bool:
         """Tell whether a sender's system has said how its estimator is doing."""
@@ -77,8 +78,3 @@ class Senders:
         if health.armed is False and health.estimator & _POSITION_ONCE_ARMED:
             return True
         return health.estimator & (_POSITION | _HELD_CONSTANT) == _POSITION
-
-    def _on_the_ground(self, sender: Sender) -> bool:
-        if sender in self._types:
-            return self._types[sender] in _FIXED_TO_THE_GROUND
-        return sender[0] == _GROUND_STATION_SYSTEM

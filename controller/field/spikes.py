@@ -68,15 +68,17 @@ class _Jumps:
     def stray_ends(self) -> Flags:
         """Find the rows before a jump near the start, and after one near the end."""
         count = len(self._times_s)
-        found = np.zeros(count, bool)
-        for row in self.rows:
+        first, end = 0, count
+        for row in self.rows.tolist():
             before, after = row + 1, count - row - 1
             most = count / 3 if self._impossible[row] else min(count / 10, _STRAY_S / self._usual_s)
             # A first position that never changed may be left from the flight before.
             if before <= most and (self._sudden[row] or self._held_from[row] == 0):
-                found[:before] = True
+                first = before
             elif after <= most and (self._sudden[row] or after == 1):
-                found[before:] = True
+                end = min(end, before)
+        found = np.ones(count, bool)
+        found[first:end] = False
         return found if found.mean() < _MOST_FAULTY else np.zeros_like(found)
 
     def stale(self) -> Flags:

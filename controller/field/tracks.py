@@ -34,6 +34,10 @@ def assemble(
         reading.assume("the times are all zero, so there are none")
         reading.guesses.pop("time", None)
         kind = reading.kind or "plan"
+    named = kind == "plan" and reading.kind is None and all(point.name for point in points)
+    if named and Fixes.of(points).reach_m > limits.FLIGHT_REACH_M:
+        reading.assume("the points are too far apart for a flight, so they are sites")
+        kind = "sites"
     timed = kind == "log" and any(point.time_s is not None for point in points)
     points = _mended(points, reading) if timed else [replace(p, time_s=None) for p in points]
     takeoff_amsl_m = reading.takeoff_amsl_m

@@ -29,6 +29,11 @@ def test_dialects_give_the_same_rows(text):
     assert read(text) == [("a", 1.125), ("b", -2.5)]
 
 
+def test_thousands_do_not_outvote_a_number_that_shows_the_decimal_mark():
+    with pytest.raises(InputError, match=r"could be 6\.750 or 6750"):
+        read('name,size\na,"1,533,737.9"\nb,"6,750"\nc,"6,760"\n')
+
+
 def test_rows_know_their_line_in_the_file():
     table = find_table('title\n\nname,size\n"a\nb",1\n\nc,2\n', lambda cells: "size" in cells)
     assert [table.first.line, *(row.line for row in table.rows)] == [3, 4, 7]

@@ -32,6 +32,7 @@ def parse_angle(cell: str, axis: str) -> float:
         or len(sides) > 1
         or seconds_alone
         or marks[0].strip()
+        or (not sides and "-" in marks[-1])
         or not all(map(_BETWEEN.fullmatch, marks))
         or re.fullmatch(r"\d+\s*[eE]\d+", cell)
     ):

@@ -92,9 +92,8 @@ class Columns:
         try:
             degrees = self.value(cells, decimal_mark, axis)
         except InputError:
-            if re.fullmatch(r"[\d.,+-]*[.,]\d*", text := self.text(cells, axis)) and (
-                text.count("-") < 2
-            ):
+            column, text = self.get(axis), self.text(cells, axis)
+            if (column and column.scale not in (None, 1)) or re.fullmatch(r"[+-]?[\d.,]+", text):
                 raise
             degrees = parse_angle(text, axis)
         if degrees is None:

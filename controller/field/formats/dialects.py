@@ -117,6 +117,13 @@ DIALECTS = (
         # It writes its header once, and later adds the values of each battery that it hears.
         landmark=("gps.mgrs", r"\d\d?[C-X] ?[A-Z]{2}[ \d]+"),
     ),
+    Dialect(
+        "AERPAW vehicle log with a header",
+        None,
+        "GPSFix NumberOfSatellites|BatteryVolts",
+        {"fix": "GPSFix"},
+        least_fix=2,
+    ),
     LITCHI,
     Dialect(
         "DJI flight record",
@@ -216,11 +223,13 @@ class Header:
     def __init__(self, names: Sequence[str]) -> None:
         self._columns: dict[str, Column] = {}
         for index, name in enumerate(names):
-            *words, last = _words(name[:200])
-            self._columns.setdefault("".join([*words, last]), Column(index, name, None))
-            if words and last in UNITS:
-                bare, column = "".join(words), Column(index, name, UNITS[last])
-                self._columns.setdefault(bare, column)
+            words = _words(name[:200])
+            self._columns.setdefault("".join(words), Column(index, name, None))
+            # A row of units may have repeated the one in the name.
+            scale = UNITS.get(words[-1])
+            while scale and len(words) > 1 and UNITS.get(words[-1]) == scale:
+                words = words[:-1]
+                self._columns.setdefault("".join(words), Column(index, name, scale))
 
     def find(self, listed: str) -> Iterator[Column]:
         """Yield those that exist of a list such as `TimeUS us, timestamp s`."""

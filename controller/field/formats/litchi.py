@@ -31,6 +31,8 @@ def read(columns: Columns, rows: Iterable[Row], decimal_mark: str, reading: Read
             if point is None:
                 reading.skip("rows with no position", where)
                 continue
+            if point.height_m is None:
+                raise InputError("expected a height under altitude(m) or altitude(ft), found none")
             over_terrain = columns.value(cells, decimal_mark, "terrain") == 1
             frame = TERRAIN_FRAMES[0] if over_terrain else HOME_FRAMES[0]
             wait_s = _wait_s(cells, actions, decimal_mark)
@@ -43,7 +45,7 @@ def read(columns: Columns, rows: Iterable[Row], decimal_mark: str, reading: Read
         items += [Item.waypoint(where, point, frame, wait_s), Item.speed(where, speed_mps)]
     describe(columns, "plan", None, reading)
     if actions:
-        reading.columns["wait_s"] = tuple(column.name for pair in actions[:1] for column in pair)
+        reading.columns["wait_s"] = tuple(column.name for column in actions[0])
     return fly(Mission(tuple(items), ardupilot=False), LITCHI.format, reading)
 
 

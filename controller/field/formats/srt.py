@@ -69,7 +69,7 @@ def _cues(text: str) -> Iterator[str]:
     if len(starts) > limits.POINTS:
         raise InputError(f"more positions than the limit of {limits.POINTS:,}")
     for start, end in zip(starts, [*starts[1:], len(text)], strict=True):
-        yield text[start:end]
+        yield re.sub(r"[^\S\n]+", " ", text[start:end])
 
 
 def _place(cue: str, values: dict[str, float]) -> tuple[float, float] | None:

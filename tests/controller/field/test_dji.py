@@ -121,7 +121,7 @@ def test_a_litchi_mission_has_feet_stays_and_a_cruising_speed_that_is_not_stored
         "[latitude: -33.5] [longitude: -70.25] [altitude: {amsl}]",
         "[latitude: -33.5] [longitude: -70.25] [altitude: {h}]",
         "HOME(-70.25,-33.5) 2017.08.05 14:11:51\nGPS(-70.25,-33.5,16) BAROMETER:{h}\nISO:100",
-        "GPS(-70.25,-33.5,16) Hb:{h} Hs:1.9",
+        "GPS\u00a0 (-70.25,\t-33.5,16) Hb:{h} Hs:1.9",
         "GPS(-33.5,-70.25,0.0M) BAROMETER:{h}M",
         "F/5.6, GPS (-70.25, -33.5, 15), HOME (0, 0, -57.9m), D 6.7m, H {h}m, H.S 9.00m/s",
         f"[latitude: {math.radians(-33.5)}] [longitude: {math.radians(-70.25)}] [rel_alt: {{h}}]",
@@ -133,6 +133,11 @@ def test_each_models_subtitles_give_the_same_flight(read, text):
     assert [(p.time_s, p.height_m) for p in log.points] == [(0, 0), (1, 5), (2, 10)]
     for point in (log.home, *log.points):
         assert (point.lat, point.lon) == pytest.approx((-33.5, -70.25))
+
+
+def test_a_row_of_units_may_repeat_those_of_the_header(read):
+    plan = read("latitude,longitude,altitude(ft),rotationdir\n-,-,ft,-\n47,8,100,0\n")
+    assert plan.points[0].height_m == 30.48
 
 
 def test_a_subtitle_that_is_cut_off_gives_no_position(read):
@@ -171,6 +176,7 @@ def test_a_second_document_is_pointed_out(read):
         (wpml(templateType="mapping2d"), "holds no waypoints.*whole KMZ"),
         (wpml(((0, 0), ""), **RELATIVE), "waypoint index 0: expected its <executeHeight>"),
         (wpml(((0, 0), ""), executeHeightMode="moon"), "expected a height mode"),
+        ("latitude,longitude,altitude(m),rotationdir\n47,8,,0\n", "line 2: expected a height"),
         (subtitles("Hello."), "subtitles hold no latitude"),
     ],
     ids=lambda value: value if len(value) < 60 else "",

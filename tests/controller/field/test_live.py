@@ -90,7 +90,7 @@ def test_an_aircraft_is_followed_though_another_sender_was_heard_first(
 
 def test_a_tracker_alone_gives_no_position(listening):
     stream, send = listening
-    send(heartbeat(5, system=2) + position(1, 99, system=2) + position(1, 99, system=255))
+    send(heartbeat(5, system=2) + position(1, 99, system=2))
     with pytest.raises(RunError, match="no autopilot was heard"):
         stream.wait(0.3)
 

@@ -93,6 +93,13 @@ def test_kml_placemarks_are_waypoints_unless_sites_are_wanted(read):
     assert (read(text, kind="sites").kind, read(text).points[0].name) == ("sites", "Hill")
 
 
+def test_named_points_too_far_apart_for_a_flight_are_sites(read):
+    text = gpx("".join(f'<wpt lat="{lat}" lon="8"><name>a</name></wpt>' for lat in (47, 52)))
+    assert read(text).kind == "sites"
+    with pytest.raises(InputError, match="strays"):
+        read(text, kind="plan")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_xml_reads_the_same_whatever_encoding_it_claims(read, encoding):
     text = track(400, 410).replace("?>", ' encoding="UTF-8"?><!-- é -->')

@@ -98,6 +98,7 @@ def test_a_regulators_list_outlives_a_few_bad_rows(read):
         ("lat,lon\n35.5°10'N,8°E", "expected whole degrees"),
         ("lat,lon\n35°43'N,8°30'O", "expected degrees such as"),
         ("lat,lon\n35°12''N,8°30'E", "expected degrees such as"),
+        ("lat,lon\n33.5-,8", "expected degrees such as"),
         ("lat,lon\n35D43M12S,8D30M00S", "expected degrees such as"),
         (
             "lat,lat_minuten,lon,lon_minuten\n35,43,8,30",

@@ -107,6 +107,7 @@ def test_aerpaw_logs_have_longitude_first_and_skip_rows_with_no_fix(read, header
         )
     )
     assert log.points == (GeoPoint(35.5, -78.5, 0.5, 0), GeoPoint(35.75, -78.5, 20, 2))
+    assert log.skipped[0].endswith(" and 1 more")
     assert "rows with no fix" in log.skipped[0]
 
 
@@ -124,6 +125,7 @@ def test_a_bare_list_is_what_it_is_used_as(read):
     ("text", "cause"),
     [
         ("lat,lon\n", "no usable position"),
+        ("lat,lon,roof_height\n", "no usable position: the CSV file holds no points"),
         ("x,y\n8,47\n", "columns named lat and lon"),
         ("47.5,8.25,30\n", "columns named lat and lon"),
         ("lat,lon\n0,0\n", "no usable position: skipped rows with no position: line 2"),
