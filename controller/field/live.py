@@ -63,6 +63,7 @@ class LivePosition:
         self._vehicle: Sender | None = None
         self._status_requests = 0
         self._peer: tuple[str, int] | None = None
+        self._peers: dict[Sender, tuple[str, int] | None] = {}
         self._fixed, self._closed = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, args=[link], name="mavlink", daemon=True)
         self._thread.start()
@@ -126,6 +127,7 @@ class LivePosition:
             return
         self._senders.hear(message)
         sender, now_s = mavlink.sender(message), time.monotonic()
+        self._peers[sender] = self._peer
         is_position = message.get_msgId() == mavlink.GLOBAL_POSITION_INT
         if is_position and mavlink.has_position(message) and self._senders.knows_position(sender):
             # MAVLink's axes are north, east and down, in cm/s.
@@ -151,10 +153,14 @@ class LivePosition:
             self._report = self._reports[self._vehicle]
             self._fixed.set()
 
+    def _target(self) -> Sender | None:
+        senders = self._senders
+        return self._vehicle or next(iter(senders.aircraft.values() or senders.autopilots), None)
+
     def _requests(self) -> list[Any]:
         """A UDP server answers only whom it has heard, and ArduPilot streams only on request."""
         dialect, senders, fix = mavlink.dialect(), self._senders, self.latest()
-        target = self._vehicle or next(iter(senders.aircraft.values() or senders.autopilots), None)
+        target = self._target()
         stale, messages = fix is None or fix.age_s > _RETRY_S, []
         if stale:
             kind = dialect.MAV_TYPE_ONBOARD_CONTROLLER, dialect.MAV_AUTOPILOT_INVALID
@@ -187,10 +193,11 @@ class LivePosition:
         self._codec.file = packets = io.BytesIO()
         for message in messages:
             self._codec.send(message)
-        data = packets.getvalue()
+        data, target = packets.getvalue(), self._target()
+        peer = self._peers[target] if target else self._peer
         # A listening UDP socket has nobody to write to at first. A broken link shows on reading.
         with suppress(OSError):
-            if isinstance(link, socket.socket) and self._peer:
-                link.sendto(data, self._peer)
+            if isinstance(link, socket.socket) and peer:
+                link.sendto(data, peer)
             else:
                 os.write(link.fileno(), data)

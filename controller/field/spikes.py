@@ -13,6 +13,7 @@ _ANY_VEHICLE_MPS = 30.0
 _SURGE = 5
 """A jump is so many times as long as the moves around it."""
 _MOVES_AROUND = 5
+_SHORT_SPIKE_ROWS = 5
 _LONGEST_SPIKE_S = 60.0
 _MOST_JUMPS = 10
 """In one spike."""
@@ -20,14 +21,17 @@ _STRAY_S = 10.0
 """How long a false start or end lasts, unless the jump is one that no vehicle could make."""
 _MOST_FAULTY = 0.4
 """A larger share shows a wrong unit or a second vehicle, and is left to be refused."""
+_OFF_TRACK = "positions far off the track"
 
 
 def without_spikes(fixes: Fixes, reading: Reading) -> Fixes:
     """Leave out spikes, false starts and ends, and stale positions. Times must rise."""
     if len(fixes.indices) < 3:
         return fixes
-    fixes = fixes.without(_Jumps(fixes).spikes(), "positions far off the track", reading)
-    fixes = fixes.without(_Jumps(fixes).stray_ends(), "positions far off the track", reading)
+    # Short ones first, or the good rows between a false start and a spike would pass for a spike.
+    for most_rows in (_SHORT_SPIKE_ROWS, len(fixes.indices)):
+        fixes = fixes.without(_Jumps(fixes).spikes(most_rows), _OFF_TRACK, reading)
+    fixes = fixes.without(_Jumps(fixes).stray_ends(), _OFF_TRACK, reading)
     fixes = fixes.without(_Jumps(fixes).stale(), "positions that were not updated", reading)
     if (rows := _Jumps(fixes).rows).size:
         worst = rows[fixes.steps_m[rows].argmax()]
@@ -56,12 +60,13 @@ class _Jumps:
         )
         self._impossible = self._steps_m > _furthest_m(fixes.steps_s)
 
-    def spikes(self) -> Flags:
+    def spikes(self, most_rows: int) -> Flags:
         """Find the rows between a jump and those that undo it."""
         found = np.zeros(len(self._times_s), bool)
         done = -1
         for number, out in enumerate(self.rows):
-            if out > done and (back := self._return(self.rows[number : number + _MOST_JUMPS])):
+            jumps = self.rows[number : number + _MOST_JUMPS]
+            if out > done and (back := self._return(jumps[jumps <= out + most_rows])):
                 found[out + 1 : back + 1], done = True, back
         return found if found.mean() < _MOST_FAULTY else np.zeros_like(found)
 

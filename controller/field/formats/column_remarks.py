@@ -64,7 +64,9 @@ def _explain_heights(columns: Columns, reading: Reading) -> None:
     name = f"{column.name!r:.60}"
     if column.scale is None:
         reading.assume(f"{name} names no unit, and is taken as metres")
-        reading.guesses["height"] = f"if {name} is not in metres, end its name in _mm, _cm or _ft"
+        reading.guesses["height"] = (
+            f"if {name} is not in metres, end its name in _mm, _cm or _ft; if it is, in _m"
+        )
     elif column.scale != 1:
         reading.assume(f"{name} is converted to metres")
     if column is columns.get("altitude"):

@@ -178,7 +178,7 @@ DIALECTS = (
     Dialect(
         "Ofcom Wireless Telegraphy Register",
         "sites",
-        "Licence_Number SID_LAT_DEG|Latitude Antenna_Height NGR|SID_LAT_N_S",
+        "Licence_Number SID_LAT_DEG|Latitude Antenna_Height",
         {"height": "Antenna_Height m"},
         name_parts="Licence_Number",
     ),

@@ -31,7 +31,10 @@ def read_flight(
     lacking: str,
     reading: Reading,
 ) -> Positions:
-    """Return the flight in the first stream that has positions. Homes are on the log's clock."""
+    """Return the flight in the first stream that has positions.
+
+    Homes are on the log's clock. `lacking` says what a log without such streams lacks.
+    """
     for stream in streams:
         if not (points := _points(stream, reading)):
             continue

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -57,18 +57,26 @@ _ROLES = {
 """The first that fits a column is its role."""
 
 
-def roles_of(names: Sequence[str]) -> Iterator[tuple[str | None, float | None]]:
-    """Yield each column's role, and the factor to SI units if its name gives a unit."""
+def roles_of(names: Sequence[str]) -> list[tuple[str | None, float | None]]:
+    """Return each column's role, and the factor to SI units if its name gives a unit."""
+    found = [_role(name[:200]) for name in names]
+    # A part may be named only by its place, as in `Latitude, Min, Sec, Dir`.
+    placed: dict[str, int] = {}
     before = ""
-    for name in names:
-        role, scale = _role(name[:200])
+    for index, (role, _) in enumerate(found):
         if role is None and before[:3] in AXES:
-            # As in `Latitude, Min, Sec, Dir`. After plain degrees, a direction is a heading.
-            part = _role(f"{before[:3]} {name[:200]}")[0] or ""
-            if part[4:] in PARTS and not (before in AXES and "dir" in name.lower()):
-                role = part
+            role = _role(f"{before[:3]} {names[index][:200]}")[0]
+            if role and role[4:] in PARTS:
+                placed.setdefault(role, index)
         before = role or ""
-        yield role, scale
+    # Only for both axes: after `lat, lon`, a direction is a heading, and `ns` counts satellites.
+    for part in PARTS:
+        if all(f"{axis} {part}" in placed for axis in AXES):
+            for axis in AXES:
+                found[placed[f"{axis} {part}"]] = f"{axis} {part}", None
+    if ("lon hemisphere", None) not in found:
+        return [(None, None) if n.lower() == "ns" else f for n, f in zip(names, found, strict=True)]
+    return found
 
 
 @lru_cache(maxsize=1024)

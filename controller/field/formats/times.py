@@ -18,6 +18,10 @@ _EPOCH_S = (1e9, 4e9)
 _SPREADSHEET_DAYS = (25_000, 75_000)
 _UNSET = re.compile(r"0{2,4}[-/.]00[-/.]0{2,4}(?!\d)")
 """The date of a clock that has not been set."""
+_BEFORE_A_FIX = re.compile(r"\b19[78]0\b")
+"""The years in which Unix time and GPS time start."""
+_YEARS_S = 1e9
+"""Sets such a time apart, so that the first fix shows as a step of the clock."""
 _SAMPLED = 1_000
 
 
@@ -104,6 +108,8 @@ class TimeReader:
         self._reading.assume("only the time of day is read, so no gap may last 12 hours")
         hour = int(match[1]) % 12 + 12 * (match[4].lower() == "pm") if match[4] else int(match[1])
         time_s = 3600 * hour + 60 * int(match[2]) + float(match[3].replace(",", "."))
+        if _BEFORE_A_FIX.search(text[: match.start()]):
+            return time_s - _YEARS_S
         if self._latest_s:
             time_s += _DAY_S * round((self._latest_s - time_s) / _DAY_S)
         self._latest_s = time_s

@@ -80,6 +80,12 @@ def test_a_row_whose_date_is_not_set_is_skipped(read, unset):
     assert ([point.time_s for point in log.points], len(log.skipped)) == (list(range(30)), 1)
 
 
+def test_1970_shows_in_a_date_of_which_only_the_time_of_day_is_read(read):
+    stamps = [f"{day}:{n:02}" for day in ("01/01/1970 00:00", "12/06/2024 01:10") for n in range(9)]
+    log = read("time,lat,lon\n" + "".join(f"{stamp},47,8\n" for stamp in stamps))
+    assert [point.time_s for point in log.points] == list(range(18))
+
+
 def test_rows_out_of_order_or_sent_twice_are_sorted(read):
     assert_flown(read(table(flight()[np.r_[:40, 50:60, 40:50, 45:COUNT]])))
 
@@ -100,7 +106,9 @@ def test_a_time_column_of_zeros_is_no_time(read):
 
 
 @pytest.mark.parametrize(("column", "by_m"), [(1, 150), (2, -5e3), (2, -9e6), (3, 400), (3, 1e9)])
-@pytest.mark.parametrize("rows", [[0], [10], [50], [50, 51, 52], [30, 32, 90], [COUNT - 1]])
+@pytest.mark.parametrize(
+    "rows", [[0], [10], [50], [50, 51, 52], [30, 32, 90], [0, 30], [COUNT - 1]]
+)
 def test_spikes_are_dropped_and_counted(read, rows, column, by_m):
     log = read(table(changed(rows, column, by_m)))
     assert_flown(log, rows)

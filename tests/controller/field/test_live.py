@@ -126,6 +126,16 @@ def test_requests_are_numbered_go_to_the_aircraft_and_then_ask_for_its_estimator
     assert [message.get_seq() for message in heard] == list(range(len(heard)))
 
 
+def test_a_request_goes_to_the_aircrafts_address_though_a_tracker_spoke_last(listening):
+    stream, send = listening
+    aircraft, _ = bound(socket.SOCK_DGRAM)
+    with aircraft:
+        aircraft.sendto(HEARTBEAT, ("127.0.0.1", int(stream.url.rpartition(":")[2])))
+        send(heartbeat(5, system=2))
+        for _ in range(2):
+            assert common.MAVLink(None).parse_buffer(aircraft.recv(1024))[-1].target_system == 1
+
+
 def test_silence_is_an_error_that_names_the_address(listening):
     stream, _ = listening
     with pytest.raises(RunError, match=r"no position from udpin:127.*no autopilot was heard"):

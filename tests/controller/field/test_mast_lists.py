@@ -49,6 +49,9 @@ def test_an_angle_in_one_cell(read, cells):
         "lat_deg,lat_min,lon_deg,lon_min\n-33,51.6,-0,7.5",
         "lat,hemisphere,lon,hemisphere\n33.86,S,0.125,W",
         f"latitude,longitude,lat_d,lat_m,lat_s,lat_ns,lon_d,lon_m,lon_s,lon_ew\n{LAT},{LON},{PARTS}",
+        f"lat,lon,ref,ns\n{LAT},{LON},A7,12",
+        f"lon,lat,hemisphere\n{LON},{LAT},S",
+        "lon,dir,lat,dir\n0.125,W,33.86,S",
         f"lat,lon,direction,lat_min,lat_max\n{LAT},{LON},120,-34,-33",
     ],
 )
@@ -98,6 +101,7 @@ def test_a_regulators_list_outlives_a_few_bad_rows(read):
         ("lat,lon\n35.5°10'N,8°E", "expected whole degrees"),
         ("lat,lon\n35°43'N,8°30'O", "expected degrees such as"),
         ("lat,lon\n35°12''N,8°30'E", "expected degrees such as"),
+        ("lat,lon,side\n35.5,78.5,W", "'W' stands in the unknown column 'side'.*lon_dir"),
         ("lat,lon\n33.5-,8", "expected degrees such as"),
         ("lat,lon\n35D43M12S,8D30M00S", "expected degrees such as"),
         (
