@@ -7,8 +7,17 @@ from itertools import pairwise
 from configs.address import parse_address, parse_host
 from configs.device import needs_air, parse_device
 from configs.errors import InputError, unknown
-from configs.schema import UAV, Config, NodeConfig, SafetyConfig, sounding_power_dbm
+from configs.schema import (
+    UAV,
+    Config,
+    NodeConfig,
+    SafetyConfig,
+    Site,
+    UserConfig,
+    sounding_power_dbm,
+)
 
+COORDINATE_PAIRS = ["x_m", "y_m"], ["lat", "lon"]
 _SAMPLE_RATE_STEP_HZ = 60e3
 _BLOCK_REACH_HZ = 120e3
 """Half the resource block, with room for frequency offsets."""
@@ -23,6 +32,11 @@ def check_consistency(config: Config) -> None:
     _check_radio(config)
     _check_nodes(config)
     _check_timeline(config)
+
+
+def given_coordinates(place: Site | UserConfig) -> list[str]:
+    """Return the keys of a place that are set."""
+    return [key for pair in COORDINATE_PAIRS for key in pair if getattr(place, key) is not None]
 
 
 def check_station_names(names: Iterable[str], key: str) -> None:
@@ -79,12 +93,12 @@ def _check_network(config: Config) -> None:
 def _check_ground(config: Config) -> None:
     for cell, user in config.ground.users.items():
         key = f"ground.users.{cell}"
-        if (user.x_m is None) != (user.y_m is None):
-            raise InputError(f"{key} needs both x_m and y_m, or neither")
-        if config.bench and user.x_m is not None:
-            raise InputError(f"{key}: a bench has no geometry; give path_loss_db for x_m and y_m")
+        if given_coordinates(user) not in ([], *COORDINATE_PAIRS):
+            raise InputError(f"{key}: a place needs either x_m and y_m, or lat and lon")
+        if config.bench and given_coordinates(user):
+            raise InputError(f"{key}: a bench has no geometry; give path_loss_db, and no place")
         if user.path_loss_db and not config.bench:
-            raise InputError(f"{key}.path_loss_db is for a bench; elsewhere give x_m and y_m")
+            raise InputError(f"{key}.path_loss_db is for a bench; elsewhere give its place")
         for name in user.path_loss_db:
             if config.bench and name not in config.bench.stations:
                 raise unknown(f"station in {key}.path_loss_db:", name, config.bench.stations)

@@ -105,6 +105,8 @@ class UserConfig(Section, frozen=True):
 
     x_m: CoordinateM | None = None
     y_m: CoordinateM | None = None
+    lat: Latitude | None = None
+    lon: Longitude | None = None
     path_loss_db: dict[Name, LossDb] = field(default_factory=dict)
 
 

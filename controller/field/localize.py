@@ -1,5 +1,6 @@
 """Resolves a configuration's files and WGS84 coordinates into local ones."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,11 +9,11 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from configs.consistency import check_station_names
+from configs.consistency import COORDINATE_PAIRS, check_station_names, given_coordinates
 from configs.errors import InputError
-from configs.schema import Config, NetworkConfig, NodeConfig, Site, UavConfig
+from configs.schema import Config, NetworkConfig, NodeConfig, Site, UavConfig, UserConfig
 from controller.field.geodesy import Origin
-from controller.field.masts import near_flight, usable_names
+from controller.field.masts import OUT_OF_REACH_M, near_flight, usable_names
 from controller.field.phase_trace import playable, read_trace
 from controller.field.positions import GeoPoint, Positions, Reading
 from controller.field.reader import read_positions
@@ -58,7 +59,9 @@ def localize(config: Config) -> Localized:
         name: _with_trace(name, node, config.radio.carrier_hz, notes)
         for name, node in config.nodes.items()
     }
-    config = replace(config, uav=uav, network=network, nodes=nodes)
+    users = {cell: _local_user(cell, user, origin) for cell, user in config.ground.users.items()}
+    ground = replace(config.ground, users=users)
+    config = replace(config, uav=uav, network=network, nodes=nodes, ground=ground)
     return Localized(config, origin, tuple(notes), arrivals_s)
 
 
@@ -132,9 +135,9 @@ def _sites_on_earth(
     sites = network.sites or ()
     check_station_names((site.name for site in sites), "network.sites")
     for index, site in enumerate(sites):
-        if _coordinates(site) not in (["x_m", "y_m"], ["lat", "lon"]):
+        if given_coordinates(site) not in COORDINATE_PAIRS:
             raise InputError(f"network.sites[{index}] needs either x_m and y_m, or lat and lon")
-        if _coordinates(site) != _coordinates(sites[0]):
+        if given_coordinates(site) != given_coordinates(sites[0]):
             raise InputError(f"network.sites[{index}]: give every site in the same coordinates")
     return [
         GeoPoint(site.lat, site.lon, site.height_m, name=site.name, downtilt_deg=site.downtilt_deg)
@@ -143,8 +146,21 @@ def _sites_on_earth(
     ]
 
 
-def _coordinates(site: Site) -> list[str]:
-    return [key for key in ("x_m", "y_m", "lat", "lon") if getattr(site, key) is not None]
+def _local_user(cell: str, user: UserConfig, origin: Origin | None) -> UserConfig:
+    if user.lat is None or user.lon is None:
+        return user
+    key = f"ground.users.{cell}"
+    if origin is None:
+        raise InputError(
+            f"{key}: lat and lon need a flight or sites on the Earth; give x_m and y_m"
+        )
+    x_m, y_m, _ = origin.to_local(user.lat, user.lon, 0.0)
+    if (apart_m := math.hypot(x_m - origin.x_m, y_m - origin.y_m)) > OUT_OF_REACH_M:
+        raise InputError(
+            f"{key} is {apart_m / 1e3:.0f} km from the origin; "
+            "are latitude and longitude swapped, or is a sign lost?"
+        )
+    return UserConfig(round(x_m, 3), round(y_m, 3))
 
 
 def _origin(

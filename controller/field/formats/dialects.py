@@ -118,7 +118,7 @@ DIALECTS = (
         landmark=("gps.mgrs", r"\d\d?[C-X] ?[A-Z]{2}[ \d]+"),
     ),
     Dialect(
-        "AERPAW vehicle log with a header",
+        "CSV",  # AERPAW's vehicle log with a header, under the name that was released
         None,
         "GPSFix NumberOfSatellites|BatteryVolts",
         {"fix": "GPSFix"},

@@ -186,3 +186,19 @@ def test_the_example_flies_ten_minutes_without_overloading_a_receiver():
     gains = propagation(config).gain(masts_m, uav_m, np.ones((5, len(uav_m)), bool))
     in_phase_dbm = config.network.power_dbm + 20 * np.log10(np.sqrt(gains).sum(axis=0).max())
     assert in_phase_dbm + 10 < -10 - config.radio.rx_gain_db  # 10 dB for the waveform's peaks
+
+
+def test_a_ground_user_may_be_placed_by_latitude_and_longitude():
+    sites = {
+        "network.sites": [dict(zip(("name", "lat", "lon"), ("a", *degrees(0, 0)), strict=True))]
+    }
+    lat, lon = degrees(300, -400)
+    config = load_config("paper", sites | {"ground.users.a": {"lat": lat, "lon": lon}})
+    user = localize(config).config.ground.users["a"]
+    assert (user.x_m, user.y_m, user.lat) == (
+        pytest.approx(300, abs=1),
+        pytest.approx(-400, abs=1),
+        None,
+    )
+    with pytest.raises(InputError, match="is a sign lost"):
+        localize(load_config(config, {"ground.users.a.lat": -lat}))

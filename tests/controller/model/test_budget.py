@@ -79,6 +79,7 @@ MOVE = {"timeline": [{"time_s": 1, "occupied": ["bs01"]}]}
         ("bench", {"ground.users.bs03": {"x_m": 1, "y_m": 1}}, "no geometry"),
         ("bench", {"ground.users.bs03.path_loss_db": {"uav": 1}}, "path_loss_db: 'uav'"),
         ("paper", {"ground.users.bs03.x_m": 1}, "x_m and y_m"),
+        ("paper", {"ground.users.bs03": {"lat": 1, "lon": 1}}, "need a flight or sites"),
         ("paper", {"ground.users.bs03.path_loss_db": {"bs01": 1}}, "is for a bench"),
         ("crowded", {"network.grid_tiers": 6, "network.occupied_count": 3}, "131 radios"),
         (
