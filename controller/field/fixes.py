@@ -16,6 +16,8 @@ NOISE_M = 20.0
 """How far two good fixes of one place may be apart. DJI's subtitles round positions to 11 m."""
 AIRBORNE_M = 3.0
 """The least climb that shows a take-off."""
+_LOGGED = ((20, 5.0), (8, 1.0))
+"""A logger writes at least so many rows, at most so many seconds apart."""
 
 
 class Fixes(NamedTuple):
@@ -59,6 +61,11 @@ class Fixes(NamedTuple):
         """The median of the steps that go forward in time."""
         forward_s = self.steps_s[self.steps_s > 0]
         return float(np.quantile(forward_s, 0.5, method="lower")) if forward_s.size else 1.0
+
+    @property
+    def is_logged(self) -> bool:
+        """Whether a logger wrote them. A person's few rows may wait, turn and dash as they like."""
+        return any(len(self.indices) >= n and self.usual_step_s <= step_s for n, step_s in _LOGGED)
 
     @property
     def reach_m(self) -> float:

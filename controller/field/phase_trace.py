@@ -74,7 +74,7 @@ def _points(text: str, reading: Reading) -> Iterator[tuple[int, float, float]]:
     if table is None:
         raise InputError("expected a table with columns named time_s and phase_deg, found none")
     columns, rows = _layout(table.first, table.rows)
-    if other := next((name for name in columns.unknown if "phase" in name.lower()), None):
+    if other := next((name for name in columns.unknown.values() if "phase" in name.lower()), None):
         reading.assume(f"the first column of phases is used, and {other!r:.60} is not")
     last = None
     for line, cells in rows:

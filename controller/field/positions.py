@@ -1,6 +1,7 @@
 """What is read from a flight plan, flight log or site list, whatever its format."""
 
-from typing import Literal
+from copy import deepcopy
+from typing import Literal, Self
 
 from msgspec import Struct, field
 from msgspec.structs import replace
@@ -80,6 +81,14 @@ class Reading:
         """Count something that is left out."""
         before, first = self._skipped.get(what, (0, where))
         self._skipped[what] = before + count, first
+
+    def fork(self) -> Self:
+        """Return a copy, on which to try one way of reading."""
+        return deepcopy(self)
+
+    def adopt(self, fork: Self) -> None:
+        """Take on the remarks of the way that was chosen."""
+        vars(self).update(vars(fork))
 
     def default_speed_mps(self) -> float:
         """Return the speed for a flight that has none."""

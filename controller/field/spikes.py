@@ -10,6 +10,7 @@ from dsp.arrays import Integers, Reals
 
 _ANY_VEHICLE_MPS = 30.0
 """A speed that is never a fault."""
+_SWERVE_MPS2 = 20.0
 _SURGE = 5
 """A jump is so many times as long as the moves around it."""
 _MOVES_AROUND = 5
@@ -32,6 +33,7 @@ def without_spikes(fixes: Fixes, reading: Reading) -> Fixes:
     for most_rows in (_SHORT_SPIKE_ROWS, len(fixes.indices)):
         fixes = fixes.without(_Jumps(fixes).spikes(most_rows), _OFF_TRACK, reading)
     fixes = fixes.without(_Jumps(fixes).stray_ends(), _OFF_TRACK, reading)
+    fixes = fixes.without(_lone(fixes), _OFF_TRACK, reading)
     fixes = fixes.without(_Jumps(fixes).stale(), "positions that were not updated", reading)
     if (rows := _Jumps(fixes).rows).size:
         worst = rows[fixes.steps_m[rows].argmax()]
@@ -42,16 +44,32 @@ def without_spikes(fixes: Fixes, reading: Reading) -> Fixes:
     return fixes
 
 
+def _lone(fixes: Fixes) -> Flags:
+    """Find single rows that lie further off their neighbours' line than any swerve could take."""
+    times_s, places_m = fixes.times_s, fixes.places_m
+    if not fixes.is_logged:
+        return np.zeros(len(times_s), bool)
+    before_s, after_s = fixes.steps_s[:-1], fixes.steps_s[1:]
+    along = (before_s / (before_s + after_s))[:, None]
+    line_m = places_m[:-2] + along * (places_m[2:] - places_m[:-2])
+    off_m = np.pad(np.linalg.norm(places_m[1:-1] - line_m, axis=1), 1, mode="edge")
+    swerve_m = _SWERVE_MPS2 / 2 * np.maximum(before_s, after_s) ** 2
+    most_m = NOISE_M + np.maximum(swerve_m, 2 * _usual_moves_m(fixes.steps_m)[1:])
+    # Its neighbours seem half as far off. At a corner or a jump that stays, two rows are alike.
+    alone = off_m[1:-1] > 1.5 * np.maximum(off_m[:-2], off_m[2:])
+    return np.pad(alone & (off_m[1:-1] > most_m), 1)
+
+
 class _Jumps:
     """The steps that are too long for their time. Step i leads from row i to row i + 1."""
 
     def __init__(self, fixes: Fixes) -> None:
         self._times_s, self._steps_m = fixes.times_s, fixes.steps_m
-        self._moves_m = np.diff(fixes.places_m, axis=0)
+        self._moves_m, self._is_logged = np.diff(fixes.places_m, axis=0), fixes.is_logged
         self._usual_s, self._usual_m = fixes.usual_step_s, _usual_moves_m(self._steps_m)
         self.rows = np.flatnonzero(self._steps_m > self._reach_m(fixes.steps_s))
         # A logger repeats the last position while it gets no other, and then catches up at once.
-        ground_m = np.hypot(*self._moves_m[:, :2].T)
+        self._ground_m = ground_m = np.hypot(*self._moves_m[:, :2].T)
         self._held_from = _unchanged_from(ground_m)
         ground_s = self._times_s[1:] - self._times_s[self._held_from]
         all_axes_s = self._times_s[1:] - self._times_s[_unchanged_from(self._steps_m)]
@@ -80,7 +98,7 @@ class _Jumps:
             # A first position that never changed may be left from the flight before.
             if before <= most and (self._sudden[row] or self._held_from[row] == 0):
                 first = before
-            elif after <= most and (self._sudden[row] or after == 1):
+            elif after <= most and (self._sudden[row] or after <= _SHORT_SPIKE_ROWS):
                 end = min(end, before)
         found = np.ones(count, bool)
         found[first:end] = False
@@ -90,7 +108,13 @@ class _Jumps:
         """Find the repeats of a position before a jump that the time since then explains."""
         found = np.zeros(len(self._times_s), bool)
         for row in self.rows[~self._sudden[self.rows]]:
-            found[self._held_from[row] + 1 : row + 1] = True
+            held = self._held_from[row]
+            # One that was under way neither before nor after did hover, and a climb is no repeat.
+            if (
+                self._ground_m[max(held - 1, 0) : row].any()
+                or self._ground_m[row + 1 :][:_MOVES_AROUND].any()
+            ):
+                found[held + 1 : row + 1] = self._steps_m[held:row] == 0
         return found
 
     def _return(self, jumps: Integers) -> int | None:
@@ -105,6 +129,8 @@ class _Jumps:
         return None
 
     def _reach_m(self, within_s: Reals) -> Reals:
+        if not self._is_logged:
+            return _furthest_m(within_s)
         surge_m = _SURGE * self._usual_m * np.maximum(within_s / self._usual_s, 1)
         likely_m = NOISE_M + np.maximum(surge_m, _ANY_VEHICLE_MPS * within_s)
         reach_m: Reals = np.minimum(likely_m, _furthest_m(within_s))

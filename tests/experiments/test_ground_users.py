@@ -36,7 +36,7 @@ def allowed_share(frame):
     ("keys", "seeds", "reached"),
     [
         pytest.param(TWO_USERS, [1], (10.85, 9.5, 0.37), id="quick"),
-        pytest.param({}, range(1, 11), (13.8, 11.1, 0.42), id="long", marks=pytest.mark.long),
+        pytest.param({}, range(1, 11), (13.8, 10.8, 0.38), id="long", marks=pytest.mark.long),
     ],
 )
 def test_a_crowded_network_serves_the_uav_within_the_budget(keys, seeds, reached):

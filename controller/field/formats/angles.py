@@ -6,20 +6,28 @@ import re
 from configs.errors import InputError
 
 _SIDES = {"lat": ("N", "S"), "lon": ("E", "W")}
-_NAMES = {"NORTH": "N", "SOUTH": "S", "EAST": "E", "WEST": "W"}
+_SPELLINGS = {
+    "N": "NORTH NORTE NORD",
+    "S": "SOUTH SUR SUD SUL SÜD",
+    "E": "EAST ESTE LESTE EST OST L",
+    "W": "WEST OESTE OUEST OVEST",
+}
+_NAMES = {name: side for side, names in _SPELLINGS.items() for name in (side, *names.split())}
+_WEST_OR_EAST = "O"
 _NUMBER = r"\d+(?:[.,]\d+)?"
-_DEGREE_MARKS, _MINUTE_MARKS, _SECOND_MARKS = "°º˚*\ufffd", "'’‘′´`", '"”“″'
-_BETWEEN = re.compile(rf"[\s:_{_DEGREE_MARKS}{_MINUTE_MARKS}{_SECOND_MARKS}-]*")
+_DEGREE_MARKS, _MINUTE_MARKS, _SECOND_MARKS = "°º˚ᵒ*\ufffd", "'’‘′ʹ´`", '"”“″ʺ'
+MARKS = _DEGREE_MARKS + _MINUTE_MARKS + _SECOND_MARKS
+_BETWEEN = re.compile(rf"[\s:_{MARKS}-]*")
 _LETTER_MARKS = re.compile(
-    rf"(?<=\d)\s*(?:deg|d)(?:(\s*{_NUMBER})\s*(?:min|m)(?:(\s*{_NUMBER})\s*(?:sec|s))?)?"
+    rf"(?<=\d)\s*(?:deg|d|°)(?:(\s*{_NUMBER})\s*(?:min|m)(?:(\s*{_NUMBER})\s*(?:sec|s))?)?"
 )
 """As in 35d43m12s. Only in lower case, or the last letter could be south."""
-_SIDE = re.compile(r"north|south|east|west|[nsew]", re.IGNORECASE)
+_SIDE = re.compile("|".join(sorted([*_NAMES, _WEST_OR_EAST], key=len, reverse=True)), re.IGNORECASE)
 
 
 def parse_angle(cell: str, axis: str) -> float:
     """Return the degrees of such as `35°43'12.4"N`, `W 78 41.43`, `-35:43:12` or `354312N`."""
-    text = _LETTER_MARKS.sub(r" \1 \2 ", cell[:100].replace("\u2212", "-"))
+    text = _LETTER_MARKS.sub(r" \1 \2 ", re.sub("[\u2212\u2013]", "-", cell[:100]))
     sides = _SIDE.findall(text)
     text = _SIDE.sub(" ", text).strip()
     numbers = re.findall(_NUMBER, text, re.ASCII)
@@ -32,7 +40,7 @@ def parse_angle(cell: str, axis: str) -> float:
         or len(sides) > 1
         or seconds_alone
         or marks[0].strip()
-        or (not sides and "-" in marks[-1])
+        or (not sides and ("-" in marks[-1] or re.search(f"[{MARKS}] ?-", cell[:100])))
         or not all(map(_BETWEEN.fullmatch, marks))
         or re.fullmatch(r"\d+\s*[eE]\d+", cell)
     ):
@@ -60,6 +68,8 @@ def on_side(degrees: float, hemisphere: str, axis: str) -> float:
     """Give an angle the sign of its hemisphere."""
     side = _NAMES.get(hemisphere.upper(), hemisphere.upper())
     positive, negative = _SIDES[axis]
+    if side == _WEST_OR_EAST and axis == "lon":
+        raise InputError("'O' is west in Spanish or French, and east in German; write W or E")
     if side not in (positive, negative):
         swapped = "; are latitude and longitude swapped?" if side in _NAMES.values() else ""
         raise InputError(f"expected {positive} or {negative}, found {hemisphere!r:.40}{swapped}")
@@ -68,8 +78,20 @@ def on_side(degrees: float, hemisphere: str, axis: str) -> float:
     return -abs(degrees) if side == negative else degrees
 
 
+def side_of(cell: str) -> str | None:
+    """Return N, S, E or W for a cell that holds only a hemisphere. An O could be west."""
+    return "W" if cell.upper() == _WEST_OR_EAST else _NAMES.get(cell.upper())
+
+
+def is_signed(cell: str) -> bool:
+    """Tell whether an angle's cell has a sign or a hemisphere of its own."""
+    return cell.startswith(("+", "-", "\u2212", "\u2013")) or bool(
+        _SIDE.search(_LETTER_MARKS.sub("", cell[:100]))
+    )
+
+
 def _unpacked(number: str, axis: str) -> list[str]:
-    """Split DDMM or DDMMSS, where a longitude has three digits of degrees."""
-    width = 2 if axis == "lat" else 3
+    """Split DDMM or DDMMSS, where a longitude may have three digits of degrees."""
+    width = 3 if axis == "lon" and len(re.split("[.,]", number)[0]) != 6 else 2
     packed = re.fullmatch(rf"(\d{{{width}}})(\d\d)?(\d\d(?:[.,]\d+)?)", number)
     return [part for part in packed.groups() if part] if packed else [number]

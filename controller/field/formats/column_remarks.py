@@ -36,8 +36,6 @@ def describe(columns: Columns, kind: FileKind, time: Column | None, reading: Rea
     _explain_heights(columns, reading)
     if tilts := " plus ".join(f"{column.name!r:.60}" for column in used["downtilt_deg"]):
         reading.assume(f"{tilts} is each antenna's tilt: down if positive, and up if negative")
-    if columns.get("lat minutes") and not all(columns.get(f"{a} hemisphere") for a in AXES):
-        reading.assume("with no column of hemispheres, degrees without a sign are north and east")
 
 
 def _sources(

@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 from configs.errors import InputError
 from configs.tables import parse_number
-from controller.field.formats.angles import from_parts, on_side, parse_angle
+from controller.field.formats.angles import MARKS, from_parts, is_signed, on_side, parse_angle
 from controller.field.formats.dialects import Column, Dialect, Header
 from controller.field.formats.roles import AXES, PARTS, roles_of
 from controller.field.formats.units import DEGREES, METRES, SECONDS
@@ -52,13 +52,12 @@ class Columns:
                 self._roles = {r: c for r, c in self._roles.items() if not r.endswith(part)}
         name_parts = self.dialect.name_parts.replace(" ", ", ") if self.dialect else ""
         self.name_parts = list(self.header.find(name_parts))
-        self._after = {axis: self._unknown_after(axis) for axis in AXES}
 
     @property
-    def unknown(self) -> list[str]:
-        """The names of the columns that have no role."""
+    def unknown(self) -> dict[int, str]:
+        """The names of the columns that have no role, by their places."""
         known = {column.at for column in self._roles.values()}
-        return [name for index, name in enumerate(self.names) if index not in known]
+        return {index: name for index, name in enumerate(self.names) if index not in known}
 
     @property
     def tilts(self) -> list[str]:
@@ -100,14 +99,16 @@ class Columns:
         if degrees is None:
             return None
         side = self.text(cells, f"{axis} hemisphere")
+        if self.get(f"{axis} hemisphere") and not (side or is_signed(self.text(cells, axis))):
+            return None
         if self.get(f"{axis} minutes") and not degrees % 1:
-            minutes = self.value(cells, decimal_mark, f"{axis} minutes")
-            if minutes is None or (self.get(f"{axis} hemisphere") and not side and degrees >= 0):
+            bare = [cell.rstrip(MARKS) for cell in cells]
+            minutes, seconds = (
+                self.value(bare, decimal_mark, f"{axis} {part}") for part in ("minutes", "seconds")
+            )
+            if minutes is None:
                 return None
-            seconds = self.value(cells, decimal_mark, f"{axis} seconds")
             degrees = from_parts(degrees, minutes, seconds or 0.0)
-        if degrees > 0 and (after := self._after.get(axis)):
-            _refuse_unnamed_side(cell_of(cells, after), after, axis)
         return on_side(degrees, side, axis) if side else degrees
 
     def point(self, lat: float, lon: float, cells: Sequence[str], decimal_mark: str) -> GeoPoint:
@@ -129,27 +130,11 @@ class Columns:
             raise InputError(f"expected a tilt of -90° to 90°, found {tilt_deg:g}°")
         return tilt_deg
 
-    def _unknown_after(self, axis: str) -> Column | None:
-        """Return the column that stands where an axis's hemisphere would, if it has no role."""
-        last = self.get(f"{axis} seconds", f"{axis} minutes", axis)
-        if last is None or self.get(f"{axis} hemisphere") or last.at + 1 == len(self.names):
-            return None
-        name = self.names[last.at + 1]
-        return Column(last.at + 1, name, None) if name in self.unknown else None
-
     def _name(self, cells: Sequence[str]) -> str:
         if not self.name_parts:
             return self.text(cells, *NAMES)
         parts = (cell_of(cells, column) for column in self.name_parts)
         return self.text(cells, "name") or "-".join(filter(None, parts))
-
-
-def _refuse_unnamed_side(cell: str, column: Column, axis: str) -> None:
-    if cell.upper() in (("S", "SOUTH") if axis == "lat" else ("W", "WEST")):
-        raise InputError(
-            f"{cell!r} stands in the unknown column {column.name!r:.60}; "
-            f"if that is the hemisphere, name it {axis}_dir, and else move it"
-        )
 
 
 def cell_of(cells: Sequence[str], column: Column | None) -> str:

@@ -38,7 +38,8 @@ PX4_GPS = Dialect(
     "PX4 GPS",
     "log",
     "timestamp lat|latitude|receiver.latitude fix_type|receiver.fix_type "
-    "alt_ellipsoid|altitude_ellipsoid|receiver.altitude_ellipsoid|vel_ned_valid|s_variance_m_s",
+    "alt_ellipsoid|altitude_ellipsoid|receiver.altitude_ellipsoid|vel_ned_valid|s_variance_m_s"
+    "|satellites_used",
     {
         "time": "timestamp us",
         "lat": "latitude deg, receiver.latitude deg, lat e7",
@@ -58,7 +59,7 @@ PX4_ESTIMATE = Dialect(
 ARDUPILOT_GPS = Dialect(
     "ArduPilot GPS",
     "log",
-    "Status NSats Lat Lng GCrs|GMS|TimeUS|TimeMS",
+    "Status NSats|TimeUS Lat Lng GCrs|GMS|TimeUS|TimeMS",
     {
         # Until version 3.3, T was the time since boot, and TimeMS or Time that of the GPS week.
         "time": "TimeUS us, T ms, GMS ms, TimeMS ms, Time ms, timestamp s",
@@ -71,7 +72,7 @@ ARDUPILOT_GPS = Dialect(
 ARDUPILOT_ESTIMATE = Dialect(
     "ArduPilot position",
     "log",
-    "TimeUS|TimeMS Lat Lng Alt timestamp|RelHomeAlt|RelOriginAlt|RelAlt|Q1",
+    "TimeUS|TimeMS Lat Lng Alt TimeUS|timestamp|RelHomeAlt|RelOriginAlt|RelAlt|Q1",
     {
         "time": "TimeUS us, TimeMS ms, timestamp s",
         "takeoff": "RelHomeAlt m, RelAlt m",
@@ -90,7 +91,11 @@ def _mavlink(message: str, **roles: str) -> Dialect:
     """mavlogdump puts the message's name before each field, and leaves the units as they are."""
     fields = {"lat": "lat e7", "lon": "lon e7", "amsl": "alt mm"} | roles
     named = {role: f"{message}.{field}" for role, field in fields.items()}
-    named["time"] = f"{named['time']}, timestamp s" if "time" in roles else "timestamp s"
+    named["time"] = (
+        f"{named['time']}, timestamp s"
+        if "time" in roles
+        else f"timestamp s, {message}.time_usec us"
+    )
     return Dialect(f"MAVLink {message}", "log", f"{message}.lat {message}.lon", named)
 
 

@@ -13,6 +13,7 @@ from configs.text import check_size, decode
 from controller.field.formats import kml, markup, wpml
 from controller.field.positions import Positions, Reading
 
+_PATHS = ("track", "linestring")
 _MEMBER_MARK = b"PK\x01\x02"
 _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 """KMZ has only these. Python unpacks the others with no bound on their size."""
@@ -25,17 +26,28 @@ def recognises(data: bytes) -> bool:
 
 def read(data: bytes, reading: Reading) -> Positions:
     """Return the archive's flight or sites. Nothing is written to disk."""
-    documents = {}
+    documents: dict[str, Element] = {}
     for name, content in _members(data):
-        text, assumption = decode(content, name)
+        try:
+            text, assumption = decode(content, name)
+            documents[name] = markup.parse(text, name)
+        except InputError:
+            # The first is the main one, for which no other can stand in.
+            if documents:
+                reading.skip("documents that cannot be read", name)
+                continue
+            raise
         if assumption:
             reading.assume(assumption)
-        documents[name] = markup.parse(text, name)
     if not documents:
         raise InputError(
             "a ZIP archive with no KML file in it; unpack it, or save a spreadsheet as CSV"
         )
-    placed = [name for name, root in documents.items() if _has_positions(root)] or [*documents]
+    placed = [name for name, root in documents.items() if _has(root, *_PATHS, "point")] or [
+        *documents
+    ]
+    if reading.kind != "sites" and not wpml.recognises(documents[placed[0]]):
+        placed.sort(key=lambda name: not _has(documents[name], *_PATHS))
     root = documents[placed[0]]
     template = None
     if wpml.recognises(root):
@@ -46,8 +58,8 @@ def read(data: bytes, reading: Reading) -> Positions:
     return wpml.read(root, reading, template) if wpml.recognises(root) else kml.read(root, reading)
 
 
-def _has_positions(root: Element) -> bool:
-    return any(root.find(f".//{tag}") is not None for tag in ("track", "linestring", "point"))
+def _has(root: Element, *tags: str) -> bool:
+    return any(root.find(f".//{tag}") is not None for tag in tags)
 
 
 def _members(data: bytes) -> Iterator[tuple[str, bytes]]:

@@ -1,10 +1,14 @@
 """Makes a flight of the messages in an autopilot's own log."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
+
 from configs import limits
+from configs.errors import InputError
 from configs.tables import Row
 from controller.field.fixes import AIRBORNE_M
 from controller.field.formats.columns import Columns
@@ -13,6 +17,9 @@ from controller.field.formats.rows import RowReader
 from controller.field.geodesy import offset_m
 from controller.field.positions import GeoPoint, Positions, Reading, is_on_earth
 from controller.field.tracks import assemble
+
+_NEARLY_ALL = 0.8
+_LONGEST_STEP_S = 10.0
 
 
 class Stream(NamedTuple):
@@ -24,6 +31,13 @@ class Stream(NamedTuple):
     messages: Iterable[Sequence[object]]
 
 
+class _Track(NamedTuple):
+    stream: Stream
+    points: list[GeoPoint]
+    reading: Reading
+    covered_s: float
+
+
 def read_flight(
     file_format: str,
     streams: Sequence[Stream],
@@ -31,17 +45,46 @@ def read_flight(
     lacking: str,
     reading: Reading,
 ) -> Positions:
-    """Return the flight in the first stream that has positions.
+    """Return the flight in the first stream whose positions cover most of the log.
 
     Homes are on the log's clock. `lacking` says what a log without such streams lacks.
     """
+    tracks = list(_tracks(streams, reading))
+    if not tracks:
+        raise reading.nothing_usable(f"the log has {lacking}; had the vehicle a GPS receiver?")
+    longest = max(tracks, key=lambda track: track.covered_s)
+    chosen = next(track for track in tracks if track.covered_s >= longest.covered_s / 2)
+    reading.adopt(chosen.reading)
+    if chosen.stream.dialect in (PX4_GPS, ARDUPILOT_GPS):
+        estimate = (
+            "no estimate" if chosen is tracks[0] else f"too little of {tracks[0].stream.name}"
+        )
+        reading.assume(
+            f"with {estimate}, the positions are the receiver's own: {chosen.stream.name}"
+        )
+    if chosen.covered_s < _NEARLY_ALL * longest.covered_s:
+        reading.assume(
+            f"{chosen.stream.name} covers {chosen.covered_s:,.0f} s, "
+            f"though {longest.stream.name} has positions for {longest.covered_s:,.0f} s"
+        )
+    points = chosen.points
+    return assemble("log", file_format, points, reading, _home_at_takeoff(homes, points))
+
+
+def _tracks(streams: Sequence[Stream], reading: Reading) -> Iterator[_Track]:
+    """Yield the streams that have positions. Once one has, the others' damage does not matter."""
+    found = False
     for stream in streams:
-        if not (points := _points(stream, reading)):
-            continue
-        if stream.dialect in (PX4_GPS, ARDUPILOT_GPS):
-            reading.assume(f"with no estimate, the positions are the receiver's own: {stream.name}")
-        return assemble("log", file_format, points, reading, _home_at_takeoff(homes, points))
-    raise reading.nothing_usable(f"the log has {lacking}; had the vehicle a GPS receiver?")
+        trial = reading.fork()
+        with suppress(*[InputError] if found else []):
+            if points := _points(stream, trial):
+                found = True
+                steps_s = np.diff([point.time_s or 0.0 for point in points])
+                # No wild stamp stretches this.
+                covered_s = float(steps_s.clip(0, _LONGEST_STEP_S).sum())
+                yield _Track(stream, points, trial, covered_s)
+            elif not found:
+                reading.adopt(trial)
 
 
 def _points(stream: Stream, reading: Reading) -> list[GeoPoint]:

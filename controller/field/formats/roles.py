@@ -12,7 +12,7 @@ AXES = ("lat", "lon")
 PARTS = {
     "minutes": "minutes minute mins min m mm",
     "seconds": "seconds second secs sec s ss",
-    "hemisphere": "hemisphere hemi hem direction dir ref ns ew",
+    "hemisphere": "hemisphere hemi hem h direction dir ref sign card ns ew",
 }
 """What a table may give beside an axis's degrees. Their roles are such as `lat minutes`."""
 
@@ -31,8 +31,8 @@ class _Role(NamedTuple):
 _HEIGHT = "height alt altitude"
 _TILT = "tilt downtilt down antenna ant angle"
 _ROLES = {
-    "lat": _Role("lat latitude", f"{_DATUM} n north d dms", DEGREES),
-    "lon": _Role("lon lng long longitude", f"{_DATUM} e east d dms", DEGREES),
+    "lat": _Role("lat latitude latitud", f"{_DATUM} n north d dms", DEGREES),
+    "lon": _Role("lon lng long longitude longitud", f"{_DATUM} e east d dms", DEGREES),
     "amsl": _Role(
         "amsl msl asl sea sealevel abs absolute", f"{_HEIGHT} ele elevation gps mean", METRES
     ),
@@ -82,7 +82,7 @@ def roles_of(names: Sequence[str]) -> list[tuple[str | None, float | None]]:
 @lru_cache(maxsize=1024)
 def _role(name: str) -> tuple[str | None, float | None]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name)).lower()
-    spaced = re.sub(r"\b(lat|long?)(?=deg|min|sec|dir|hem|[dms]$)", r"\1 ", spaced)
+    spaced = re.sub(r"\b(lat|long?)(?=deg|min|sec|dir|hem|(?:[dmsh]|ns|ew)$)", r"\1 ", spaced)
     spaced = re.sub(r"(?<![a-z])(?:(n)[\W_](s)|(e)[\W_](w))(?![a-z])", r"\1\2\3\4", spaced)
     words = set(re.findall(r"[^\W_]+", spaced))
     for role, (needed, beside, units) in _ROLES.items():

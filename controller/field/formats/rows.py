@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +15,17 @@ from controller.field.fixes import NOISE_M, Fixes
 from controller.field.formats.column_remarks import describe
 from controller.field.formats.columns import Columns, cell_of, is_header_or_total
 from controller.field.formats.dialects import Column
+from controller.field.formats.hemispheres import check_hemispheres
 from controller.field.formats.times import TimeReader
 from controller.field.formats.units import FOOT_M
 from controller.field.positions import Faults, FileKind, GeoPoint, Reading
 
+_FIRST_ROWS = 500
 _NO_FIX = -999
 """What AERPAW's logger writes for a coordinate that it does not know."""
 _WITHOUT_FIX = ("0", "0.0", "none", "no", "no fix", "no_fix", "false")
 _PART_OF_ANGLE = re.compile(r"(?<![a-z])(lat|lon|min|se[cgk])|^$", re.IGNORECASE)
+_SECONDS = re.compile(r"(?<![a-z])se[cgk]", re.IGNORECASE)
 
 
 class _Fix(NamedTuple):
@@ -48,12 +52,14 @@ class RowReader:
         columns = self._columns
         # In a list that somebody typed, a bad row is theirs to correct.
         faults = Faults(tolerant=kind == "log" or columns.dialect is not None)
-        fixes = self._of_one_receiver(list(self._fixes(rows, kind, faults)))
+        first = list(islice(rest := iter(rows), _FIRST_ROWS))
+        check_hemispheres(columns, [row.cells for row in first], self._reading)
+        fixes = self._of_one_receiver(list(self._fixes(chain(first, rest), kind, faults)))
         time, points = None, [fix.point for fix in fixes]
         if kind == "log" and columns.times and fixes:
             time, points = self._timed(fixes, faults)
         faults.settle(len(points), self._reading)
-        self._refuse_whole_degrees(points)
+        self._refuse_coarse_angles(points)
         describe(columns, kind, time, self._reading)
         if columns.get("range") and points:
             return self._in_metres(points, [fix.range or 0.0 for fix in fixes])
@@ -128,12 +134,18 @@ class RowReader:
                 faults.add(InputError(f"{self._noun} {fix.line}: {error}"))
         return column, points
 
-    def _refuse_whole_degrees(self, points: Sequence[GeoPoint]) -> None:
-        if not points or any(point.lat % 1 or point.lon % 1 for point in points):
+    def _refuse_coarse_angles(self, points: Sequence[GeoPoint]) -> None:
+        """Whole degrees or minutes beside a column that looks like the rest have lost a part."""
+        in_minutes = self._columns.get("lat minutes") and not self._columns.get("lat seconds")
+        unit, per_degree, part = (
+            ("minutes", 60, _SECONDS) if in_minutes else ("degrees", 1, _PART_OF_ANGLE)
+        )
+        angles = (angle * per_degree for point in points for angle in (point.lat, point.lon))
+        if not points or any(abs(angle - round(angle)) > 1e-9 for angle in angles):
             return
-        if (rest := next(filter(_PART_OF_ANGLE.search, self._columns.unknown), None)) is not None:
+        if (rest := next(filter(part.search, self._columns.unknown.values()), None)) is not None:
             raise InputError(
-                f"the coordinates are whole degrees, and the column {rest!r:.60} is not known; "
+                f"the coordinates are whole {unit}, and the column {rest!r:.60} is not known; "
                 "name the parts lat_deg, lat_min, lat_sec and lat_dir, and the same for lon"
             )
 

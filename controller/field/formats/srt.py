@@ -43,7 +43,7 @@ def read(text: str, reading: Reading) -> Positions:
     points, altitudes_m = [], []
     for number, cue in enumerate(_cues(text), start=1):
         values = {key.lower(): float(value) for key, value in _NAMED.findall(cue)}
-        place, where = _place(cue, values), f"subtitle {number}"
+        place, where = _place(cue, values, reading), f"subtitle {number}"
         if place is None or place == (0, 0):
             reading.skip("subtitles with no position", where)
             continue
@@ -72,7 +72,7 @@ def _cues(text: str) -> Iterator[str]:
         yield re.sub(r"[^\S\n]+", " ", text[start:end])
 
 
-def _place(cue: str, values: dict[str, float]) -> tuple[float, float] | None:
+def _place(cue: str, values: dict[str, float], reading: Reading) -> tuple[float, float] | None:
     lon = values.get("longitude", values.get("longtitude"))
     if "latitude" in values and lon is not None:
         return values["latitude"], lon
@@ -80,7 +80,10 @@ def _place(cue: str, values: dict[str, float]) -> tuple[float, float] | None:
         return None
     first, second = float(pair[1]), float(pair[2])
     # Longitude is first, but for the Matrice 300, whose third value ends in M.
-    return (first, second) if (pair[3] or "").endswith("M") else (second, first)
+    lat_first = abs(first) <= 90 and (abs(second) > 90 or (pair[3] or "").endswith("M"))
+    if first or second:
+        reading.assume(f"in GPS(...), the {'latitude' if lat_first else 'longitude'} comes first")
+    return (first, second) if lat_first else (second, first)
 
 
 def _height_m(cue: str, values: dict[str, float]) -> float | None:

@@ -1,6 +1,7 @@
 """Reads positions from tables: CSV with named columns, known exports and AERPAW logs."""
 
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
@@ -16,6 +17,7 @@ from controller.field.tracks import assemble
 
 _AERPAW = "AERPAW vehicle log"
 _AERPAW_COLUMNS = ("lon", "lat", "relative_m", "time", "fix_type")
+_ROWS_ALIKE = 10
 _WHOLE = re.compile(r"\d+([.,]0)?")
 
 
@@ -86,6 +88,13 @@ def _layout(table: Table, reading: Reading) -> tuple[str, Columns, Iterator[Row]
 def _kind(columns: Columns, reading: Reading) -> FileKind:
     if columns.dialect and columns.dialect.kind:
         return columns.dialect.kind
+    # A log may have a gimbal's tilt, but it does not name each row.
+    if (
+        reading.kind is None
+        and columns.tilts
+        and (columns.get("name", "mast") or not columns.times)
+    ):
+        return "sites"
     if columns.times and not (reading.kind == "sites" and columns.get(*NAMES)):
         return "log"
     if reading.kind:
@@ -99,17 +108,25 @@ def _kind(columns: Columns, reading: Reading) -> FileKind:
 
 
 def _without_torn_end(rows: Iterator[Row], reading: Reading) -> Iterator[Row]:
-    """Leave out a last row that is shorter than the one before, as a crash leaves it."""
-    width, last = 0, next(rows, None)
+    """Leave out a last row with fewer cells or decimals than those before, as a crash leaves it."""
+    before: deque[Row] = deque(maxlen=_ROWS_ALIKE)
+    last = next(rows, None)
     for row in rows:
         if last:
             yield last
-            width = len(last.cells)
+            before.append(last)
         last = row
-    if last and len(last.cells) < width:
+    if last and before and _is_torn(last.cells, [row.cells for row in before]):
         reading.skip("a last row that is cut off", f"line {last.line}")
     elif last:
         yield last
+
+
+def _is_torn(last: Sequence[str], before: Sequence[Sequence[str]]) -> bool:
+    if len(last) != len(before[-1]):
+        return len(last) < len(before[-1])
+    *usual, decimals = (len(re.sub(r"^[^.,]*", "", cells[-1])) for cells in (*before, last))
+    return len(usual) == _ROWS_ALIKE and decimals < min(usual) == max(usual)
 
 
 def _realigned(

@@ -81,9 +81,12 @@ def _numbers(element: Element, path: str) -> list[float | None]:
 
 
 def _takeoff_point(template: Element) -> GeoPoint | None:
-    """Unlike a waypoint, it has its latitude first. Its `amsl_m` is over the ellipsoid."""
+    """Unlike a waypoint, it has its latitude first. Its `amsl_m` is over the ellipsoid.
+
+    Some tools write a height of 0 where they know none.
+    """
     lat, lon, ellipsoid_m, *_ = *_numbers(template, ".//takeoffrefpoint"), None, None
-    return GeoPoint(lat, lon, amsl_m=ellipsoid_m) if lat and lon else None
+    return GeoPoint(lat, lon, amsl_m=ellipsoid_m or None) if lat and lon else None
 
 
 def _datum(

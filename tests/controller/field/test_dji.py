@@ -186,3 +186,15 @@ def test_what_cannot_be_read_is_refused_with_its_cause(read, monkeypatch, conten
     monkeypatch.setattr(limits, "ARCHIVE_MEMBERS", 10)
     with pytest.raises(InputError, match=f"file.dat: .*{cause}"):
         read(content)
+
+
+def test_a_kmzs_path_goes_before_a_lone_point_and_outlives_a_broken_side_file(read):
+    point = kml("<Point><coordinates>8,47</coordinates></Point>")
+    plan = read(archive({"home.kml": point, "track.kml": LINE, "files/legend.kml": ""}))
+    assert plan.points == read(LINE).points
+    assert len(plan.skipped) == 2
+
+
+def test_a_pair_whose_order_is_certain_is_read_in_that_order(read):
+    log = read(subtitles(*["GPS(-33.5,151.25,9) H 3m"] * 3))
+    assert (log.points[0].lat, log.assumed) == (-33.5, ("in GPS(...), the latitude comes first",))

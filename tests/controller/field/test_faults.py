@@ -51,6 +51,9 @@ def assert_flown(log, lost=()):
         (np.s_[5:15], 100),
         (np.s_[:1], 1e8),
         (np.s_[-1:], 5000),
+        (np.s_[-1:], 600),
+        (np.s_[:1], -1200),
+        (np.s_[60:], 8),
     ],
 )
 def test_a_clock_that_steps_loses_no_row(read, rows, by_s):
@@ -97,6 +100,57 @@ def test_a_true_gap_or_a_pause_on_the_ground_keeps_its_length(read):
     log = read(table(rows))
     assert log.points[-1].time_s == 2508
     assert "the longest is 2,492.0 s" in log.assumed[0]
+
+
+def test_a_gap_across_a_turn_is_no_step_of_the_clock(read):
+    lost = range(41, 99)
+    assert_flown(read(table(np.delete(flight(), lost, axis=0))), lost)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [(0, 0, 0), (10, 0, 30), (30, 100, 30), (330, 100, 30), (350, 0, 30), (360, 0, 0)],
+        [(0, 0, 0), (20, 0, 50), (40, 100, 50), (1840, 100, 50), (1860, 0, 50)],
+        [(0, 0, 30), (10, 50, 30), (20, 100, 30), (140, 150, 30), (150, 200, 30)],
+        [(0, 0, 50), (10, 400, 50), (20, 0, 50), (30, 400, 50), (40, 0, 50), (50, 0, 50)],
+        [(0, 0, 0), (20, 0, 40), (80, 0, 40), (90, 400, 40)],
+    ],
+    ids=["a hover", "half an hour of it", "a slow leg", "a fast shuttle", "a last dash"],
+)
+def test_a_table_that_a_person_wrote_is_flown_as_written(read, rows):
+    log = read(table((time_s, east_m, 0, height_m) for time_s, east_m, height_m in rows))
+    assert [(point.time_s, *metres(point)[::2]) for point in log.points] == rows
+
+
+@pytest.mark.parametrize(("row", "by_s"), [(50, 600), (0, -3600), (COUNT - 1, 36_000)])
+def test_a_row_whose_time_and_place_are_both_garbled_is_dropped(read, row, by_s):
+    rows = changed(row, 2, 5e3)
+    rows[row, 0] += by_s
+    assert_flown(read(table(rows)), [row])
+
+
+def test_rows_of_1970_at_the_last_flights_place_are_dropped_however_many(read):
+    rows = changed(np.s_[:50], 0, -START_S)
+    rows[:50, 2] += 300e3
+    assert_flown(read(table(rows)), range(50))
+
+
+@pytest.mark.parametrize(("far", "by_m", "lost"), [(np.s_[-2:], 500, 2), (np.s_[60:], 60, 0)])
+def test_a_hover_is_not_taken_for_a_link_that_was_down(read, far, by_m, lost):
+    rows = flight(speed_mps=0.0)
+    rows[far, 2] += by_m
+    assert [point.time_s for point in read(table(rows)).points] == list(range(COUNT - lost))
+
+
+def test_a_lone_row_off_the_line_is_dropped_though_a_vehicle_could_get_that_far(read):
+    assert_flown(read(table(changed([50], 2, 45))), [50])
+
+
+def test_a_number_that_a_crash_cut_short_is_not_read(read):
+    log = read(table(flight())[:-4])
+    assert_flown(log, [COUNT - 1])
+    assert "cut off" in log.skipped[0]
 
 
 def test_a_time_column_of_zeros_is_no_time(read):

@@ -32,6 +32,10 @@ def only_site(read, text):
         "335136S;0000730W",
         "3351.6S;00007.5W",
         "33.86°S;-0.125°",
+        "33°51'36'' Sur;0°7'30'' Oeste",
+        "\u201333° 51m 36s;\u20130ᵒ7ʹ30ʺ",
+        "335136S;000730W",
+        "33°-51'-36''S;0°-07'-30''W",
     ],
 )
 def test_an_angle_in_one_cell(read, cells):
@@ -51,6 +55,9 @@ def test_an_angle_in_one_cell(read, cells):
         f"latitude,longitude,lat_d,lat_m,lat_s,lat_ns,lon_d,lon_m,lon_s,lon_ew\n{LAT},{LON},{PARTS}",
         f"lat,lon,ref,ns\n{LAT},{LON},A7,12",
         f"lon,lat,hemisphere\n{LON},{LAT},S",
+        "lat_h,lat_d,lat_m,lat_s,lon_h,lon_d,lon_m,lon_s\nS,33°,51',36'',W,0°,7',30''",
+        "latd,latm,lats,latns,longd,longm,longs,longew\n" + PARTS,
+        "lat,lat_dir,lon,lon_dir\n33.86,S,0.125,W\n33.87,,0.126,",
         "lon,dir,lat,dir\n0.125,W,33.86,S",
         f"lat,lon,direction,lat_min,lat_max\n{LAT},{LON},120,-34,-33",
     ],
@@ -99,7 +106,14 @@ def test_a_regulators_list_outlives_a_few_bad_rows(read):
         ("lat,lon\n-35°43'N,8°E", "two signs"),
         ("lat,lon\n35°61'N,8°E", "minutes and seconds under 60"),
         ("lat,lon\n35.5°10'N,8°E", "expected whole degrees"),
-        ("lat,lon\n35°43'N,8°30'O", "expected degrees such as"),
+        ("lat,lon\n35°43'N,8°30'O", "'O' is west in Spanish.*write W or E"),
+        ("lat,lon\n0°-13'12'',8", "expected degrees such as"),
+        ("Hem,Lat,Hem,Lon\nS,34.6,E,151.2", "'S' stands in the unknown column 'Hem'.*lat_dir"),
+        ("lat,lon,x,side\n1.5,2.5,,E\n1.5,2.5,,O", "'O' stands in the unknown column 'side'"),
+        (
+            "lat_deg,lat_min,lat_secs_dec,lon_deg,lon_min,lon_secs_dec\n34,36,42,58,22,54",
+            "whole minutes.*'lat_secs_dec' is not known",
+        ),
         ("lat,lon\n35°12''N,8°30'E", "expected degrees such as"),
         ("lat,lon,side\n35.5,78.5,W", "'W' stands in the unknown column 'side'.*lon_dir"),
         ("lat,lon\n33.5-,8", "expected degrees such as"),
@@ -146,3 +160,16 @@ def test_every_column_that_looks_relevant_is_named_as_used_or_not(read):
     }
     assert "'Bearing' is not used" in listed.assumed[-1]
     assert listed.skipped == ("columns that are not used: 'roof_height', 'tilt_range'",)
+
+
+def test_an_angle_with_no_hemisphere_is_remarked_on_and_a_sector_is_no_hemisphere(read):
+    listed = read("name,lat,lon,sector\na,35°43',78°41',S\nb,35°44',78°42',E\n")
+    assert "degrees without a sign are east" in " ".join(listed.assumed)
+
+
+@pytest.mark.parametrize(
+    ("header", "kind"),
+    [("id,altitude,tilt", "sites"), ("site,time_s,tilt", "sites"), ("id,time_s,tilt", "log")],
+)
+def test_a_tilt_shows_a_list_of_masts_unless_it_is_a_logs(read, header, kind):
+    assert read(f"{header},lat,lon\n1,30,4,47.5,8.5\n2,50,6,47.501,8.5\n").kind == kind

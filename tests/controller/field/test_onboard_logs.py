@@ -100,6 +100,15 @@ LOGS = {
         "timestamp,latitude_deg,longitude_deg,altitude_msl_m,altitude_ellipsoid_m,fix_type",
         lambda t, lat, lon, h: (micro(t), lat, lon, 500 + h, 530 + h, 3),
     ),
+    "ULog whose estimate stops early": ulog((*px4()[:2], px4()[2][:3]), OLD_RECEIVER),
+    "BIN whose estimate stops early": dataflash((*POS[:3], POS[3][:3]), *ARDUPILOT["GPS of 3.2"]),
+    "mavlogdump of four columns": csv(
+        "TimeUS,Lat,Lng,Alt", lambda t, lat, lon, h: (micro(t), lat, lon, 500 + h)
+    ),
+    "mavlogdump of a tlog with no clock": csv(
+        "timestamp," + ",".join(f"GPS_RAW_INT.{f}" for f in ("time_usec", "lat", "lon", "alt")),
+        lambda t, lat, lon, h: (0, micro(t), e7(lat), e7(lon), round(500e3 + h * 1e3)),
+    ),
     "mavlogdump with no clock": csv(
         "timestamp,TimeUS,Lat,Lng,Alt,RelHomeAlt,RelOriginAlt",
         lambda t, lat, lon, h: ("0.00000000", micro(t), lat, lon, 500 + h, h, "nan"),
@@ -243,3 +252,8 @@ def test_the_limit_on_positions_holds(read, monkeypatch, name):
 def test_a_users_own_table_with_like_names_is_not_taken_for_an_export(read):
     log = read(csv("timestamp,lat,lon,alt,fix_type,eph", lambda *fix: (*fix, 3, 1)))
     assert (log.format, flown(log)) == ("CSV", expected(FLIGHT))
+
+
+def test_an_estimate_that_ends_before_the_receivers_positions_is_remarked_on(read):
+    log = read(ulog((*px4()[:2], px4()[2][:20]), OLD_RECEIVER))
+    assert "vehicle_global_position covers 19 s, though vehicle_gps_position" in log.assumed[0]
