@@ -147,3 +147,13 @@ def test_another_version_is_named(tmp_path):
 def test_status_needs_remote_nodes(cli):
     shown = cli("status", "bench")
     assert (shown.returncode, "no node with an address" in shown.stderr) == (2, True)
+
+
+@pytest.mark.usefixtures("soapy")
+def test_a_ground_user_on_another_host_and_on_soapysdr_is_priced_and_measured(tmp_path):
+    keys = {"network.ground_loss_db": 3.0, "ground.users.bs03.path_loss_db.bs01": 100.0}
+    with Lab(tmp_path, ["bs03-user"]) as lab:
+        lab.start("bs03-user", device="driver=skynull")
+        with Testbed(lab.file, keys | {"bench.user_loss_db": 200.0}, record=False) as testbed:
+            frames = list(testbed.run(6, ["cb"]))
+    assert summarize(frames).schemes["cb"].measured_ground_loss_db == pytest.approx(3, abs=0.4)
