@@ -47,7 +47,7 @@ class Roles:
     users: dict[str, str] = field(default_factory=dict)
     """For each occupied station, the node of its ground user, if those have radios."""
     near: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    """Under a budget, the occupied stations for which the q-tier rule would silence each other."""
+    """For each available station, the cells for which it is silent if a budget has to fall back."""
 
 
 def user_node(cell: str) -> str:
@@ -131,20 +131,11 @@ class Scenario:
             )
             for j in indices
         }
-        serving = np.flatnonzero(available)
+        serving, cells = np.flatnonzero(available), self._named(indices)
         # With no tier at all, to fall back would be to take the budget for unlimited.
-        near = self.tiers[:, indices] <= max(self._config.network.reuse_tiers, 1)
-        return Roles(
-            self._named(serving),
-            self._named(indices),
-            shares,
-            self._users(self._named(indices)),
-            {
-                self.names[n]: self._named(indices[near[n]])
-                for n in serving
-                if self._config.has_budget
-            },
-        )
+        within = self.tiers[:, indices] <= max(self._config.network.reuse_tiers, 1)
+        near = {self.names[n]: self._named(indices[within[n]]) for n in serving}
+        return Roles(self._named(serving), cells, shares, self._users(cells), near)
 
     @cached_property
     def occupied_count(self) -> int:

@@ -18,7 +18,7 @@ from nodes.wire.backhaul import Bid, Price
 from nodes.wire.control import BudgetOrder, Order
 
 _SOUNDINGS = 32
-"""How many are averaged. Noise then hides a tone 42 dB under the noise in the block."""
+"""How many are averaged. A tone is then hidden from about 34 dB under the noise in the block."""
 _JUMP = 4.0
 """Standard deviations over the average, from which a new sounding is believed by itself."""
 _FAINTEST = 2.0**-11

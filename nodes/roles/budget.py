@@ -55,18 +55,16 @@ class BudgetKeeper:
         """End the round, once a downlink of `sent` times P is queued."""
         if not (order.budget and layout.sounding):
             return
-        tones = Tones(
-            self._waveform, layout.sounding.later(offset), len(order.budget.cells), order.frame
-        )
-        window, correction = sounding.window, sounding.correction if sounding.downlink else None
-        # Clipping understates a tone. That is on the safe side only for the BS's own user.
-        self.clipped = bool(
-            isinstance(self._side, Bidder) and window and clips(tones.samples(window))
-        )
-        heard = (
-            _hear(tones, window, correction) if window and correction and not self.clipped else None
-        )
+        slot, window = layout.sounding.later(offset), sounding.window
+        tones, heard = Tones(self._waveform, slot, len(order.budget.cells), order.frame), None
+        correction = sounding.correction if sounding.downlink else None
+        if window and correction:
+            heard = _hear(tones, window, correction)
+        self.clipped = False
         if isinstance(self._side, Bidder):
+            # Clipping understates a tone. That is on the safe side only for a BS's own user.
+            self.clipped = window is not None and clips(tones.samples(window))
+            heard = None if self.clipped else heard
             yield from self._side.close_round(order, order.budget, heard, sent)
         elif self._side:
             self._side.hear(order, order.budget, heard, correction and _centre_hz(correction))
