@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from configs import limits
 from configs.errors import InputError
-from controller.field.fixes import AIRBORNE_M, NOISE_M, Fixes, Flags
+from controller.field.fixes import AIRBORNE_M, NOISE_M, Fixes, Flags, furthest_m
 from controller.field.positions import Reading
 
 _WILD_ROWS = 5
@@ -68,7 +67,7 @@ def _before_a_fix(fixes: Fixes) -> Flags:
     """A receiver that has yet to learn the date may also still give its last flight's position."""
     unset = np.zeros(len(fixes.indices), bool)
     for row in np.flatnonzero(fixes.steps_s > _YEAR_S)[:1]:
-        elsewhere = fixes.steps_m[row] > limits.FLIGHT_MPS * max(fixes.usual_step_s, 1.0)
+        elsewhere = fixes.steps_m[row] > furthest_m(fixes.usual_step_s)
         unset[: row + 1] = elsewhere and row + 1 < len(unset) - _WILD_ROWS
     return unset
 

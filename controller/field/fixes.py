@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from configs import limits
 from controller.field.geodesy import Origin
 from controller.field.positions import GeoPoint, Reading
 from dsp.arrays import Integers, Reals
@@ -18,6 +19,11 @@ AIRBORNE_M = 3.0
 """The least climb that shows a take-off."""
 _LOGGED = ((20, 5.0), (8, 1.0))
 """A logger writes at least so many rows, at most so many seconds apart."""
+
+
+def furthest_m(within_s: Reals | float) -> Reals:
+    """Return how far any vehicle can get. Rows may outnumber fixes, which come once a second."""
+    return np.asarray(limits.FLIGHT_MPS * np.maximum(within_s, 1.0))
 
 
 class Fixes(NamedTuple):

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from configs import limits
-from controller.field.fixes import NOISE_M, Fixes, Flags
+from controller.field.fixes import NOISE_M, Fixes, Flags, furthest_m
 from controller.field.positions import Reading
 from dsp.arrays import Integers, Reals
 
@@ -76,7 +75,7 @@ class _Jumps:
         self._sudden = (ground_m > self._reach_m(ground_s)) | (
             np.abs(self._moves_m[:, 2]) > self._reach_m(all_axes_s)
         )
-        self._impossible = self._steps_m > _furthest_m(fixes.steps_s)
+        self._impossible = self._steps_m > furthest_m(fixes.steps_s)
 
     def spikes(self, most_rows: int) -> Flags:
         """Find the rows between a jump and those that undo it."""
@@ -130,16 +129,11 @@ class _Jumps:
 
     def _reach_m(self, within_s: Reals) -> Reals:
         if not self._is_logged:
-            return _furthest_m(within_s)
+            return furthest_m(within_s)
         surge_m = _SURGE * self._usual_m * np.maximum(within_s / self._usual_s, 1)
         likely_m = NOISE_M + np.maximum(surge_m, _ANY_VEHICLE_MPS * within_s)
-        reach_m: Reals = np.minimum(likely_m, _furthest_m(within_s))
+        reach_m: Reals = np.minimum(likely_m, furthest_m(within_s))
         return reach_m
-
-
-def _furthest_m(within_s: Reals) -> Reals:
-    """Rows may be more frequent than fixes, which come at least once a second."""
-    return limits.FLIGHT_MPS * np.maximum(within_s, 1.0)
 
 
 def _usual_moves_m(steps_m: Reals) -> Reals:

@@ -19,9 +19,10 @@ def air_scene(config: Config, *, awaits_begin: bool = False) -> Scene:
     if scenario.positions_m is not None:
         draws = scenario.drop(config.run.drop).sight_draws.tolist()
         places_m, tilts_deg = scenario.positions_m.tolist(), scenario.downtilts_deg.tolist()
-        masts = dict(
-            zip(scenario.names, map(Mast, map(tuple, places_m), draws, tilts_deg), strict=True)
-        )
+        for name, (x, y, z), draw, tilt_deg in zip(
+            scenario.names, places_m, draws, tilts_deg, strict=True
+        ):
+            masts[name] = Mast((x, y, z), draw, tilt_deg)
     users = {user_node(cell): radio for cell, radio in ground_radios(config, scenario).items()}
     tops_dbm = dict.fromkeys(scenario.names, levels.station_full_scale_dbm(config))
     tops_dbm |= dict.fromkeys(users, levels.user_full_scale_dbm(config))

@@ -25,7 +25,7 @@ from controller.run.lookahead import Lookahead
 from controller.run.recorder import Recorder
 from controller.run.settings import Settings
 from controller.run.stragglers import Stragglers
-from controller.run.user_gain import UserGains
+from controller.run.user_gain import further_backoff_db
 from nodes.radio.interface import Readback
 
 
@@ -46,7 +46,9 @@ class Experiment:
         self._config = config = local.config
         self._scenario, self._settings, self._recorder = scenario, settings, recorder
         self._trace_end, self._stragglers = trace_end(config), Stragglers()
-        self._lookahead, self._user_gains = Lookahead(), UserGains(config)
+        self._lookahead = Lookahead()
+        self._unreviewed: Frame | None = None
+        """The last frame, until the ground users' gains have been reviewed by it."""
         self._played = self._given = False
         for text in local.notes:
             recorder.note(text)
@@ -108,7 +110,7 @@ class Experiment:
             self._loop.order(self._settings, wanted if lookahead.allowed else [scheme], until_s)
             frame, rule_error = self._loop.collect()
             self._stragglers.add(frame)
-            self._user_gains.add(frame)
+            self._unreviewed = frame
         self._played, self._given = True, frame.status != "acquisition"
         if self._given:
             lookahead.frame_given(more_wanted=len(wanted) > 1)
@@ -166,7 +168,9 @@ class Experiment:
             self._resume(BRIEF_ACQUISITION)
 
     def _review_gains(self) -> None:
-        if backoff_db := self._user_gains.take():
+        frame, self._unreviewed = self._unreviewed, None
+        now_db = self._fleet.common.backoff_db
+        if frame and (backoff_db := further_backoff_db(self._config, frame, now_db)):
             self._loop.supersede()
             self._fleet.back_off(backoff_db)
             for name, each_db in backoff_db.items():

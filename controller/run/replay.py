@@ -137,19 +137,19 @@ class _Nodes:
         for cell in frame.users.keys() - self._users.keys():
             seed = node_seed(self._manifest.config, cell)
             self._users[cell] = UserRole(user_node(cell), self._chain, self._waveform, seed)
-        roles = {
-            user_node(cell): self._users[cell].play(*self._order(frame)) for cell in frame.users
-        }
+        order, layout = self._order(frame)
+        roles = {user_node(cell): self._users[cell].play(order, layout) for cell in frame.users}
         results = _drive(roles, windows)
         return {cell: results[user_node(cell)].sinr for cell in frame.users}
 
     def _order(self, frame: schema.Frame) -> tuple[Order, Layout]:
         layout = schema.frame_layout(self._waveform, self._manifest, frame)
         assignment = Assignment("uav", UAV, layout.lengths, 1.0, 1.0, reference=frame.reference)
-        order = Order(frame.index, frame.start, None, frame.turns, (), assignment)
-        return replace(
-            order, acquiring=frame.status == "acquisition" and not frame.superseded
-        ), layout
+        acquiring = frame.status == "acquisition" and not frame.superseded
+        order = Order(
+            frame.index, frame.start, None, frame.turns, (), assignment, acquiring=acquiring
+        )
+        return order, layout
 
 
 def _cued(order: Order, cues: schema.Cues) -> Order:

@@ -5,7 +5,7 @@ import re
 
 from configs.errors import InputError
 
-_SIDES = {"lat": ("N", "S"), "lon": ("E", "W")}
+SIDES = {"lat": ("N", "S"), "lon": ("E", "W")}
 _SPELLINGS = {
     "N": "NORTH NORTE NORD",
     "S": "SOUTH SUR SUD SUL SÜD",
@@ -67,7 +67,7 @@ def from_parts(degrees: float, minutes: float = 0.0, seconds: float = 0.0) -> fl
 def on_side(degrees: float, hemisphere: str, axis: str) -> float:
     """Give an angle the sign of its hemisphere."""
     side = _NAMES.get(hemisphere.upper(), hemisphere.upper())
-    positive, negative = _SIDES[axis]
+    positive, negative = SIDES[axis]
     if side == _WEST_OR_EAST and axis == "lon":
         raise InputError("'O' is west in Spanish or French, and east in German; write W or E")
     if side not in (positive, negative):

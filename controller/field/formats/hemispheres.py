@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 
 from configs.errors import InputError
-from controller.field.formats.angles import MARKS, is_signed, side_of
+from controller.field.formats.angles import MARKS, SIDES, is_signed, side_of
 from controller.field.formats.columns import Columns
 from controller.field.positions import Reading
 
-_SIDES = {"lat": ("N", "S", "north"), "lon": ("E", "W", "east")}
+_UNSIGNED = {"lat": "north", "lon": "east"}
 
 
 def check_hemispheres(columns: Columns, rows: Sequence[Sequence[str]], reading: Reading) -> None:
     """Refuse unsigned degrees beside an unknown column that says south or west."""
-    for axis, (positive, negative, word) in _SIDES.items():
+    for axis, (positive, negative) in SIDES.items():
         cells = [columns.text(row, axis) for row in rows]
         if columns.get(f"{axis} hemisphere") or any(map(is_signed, cells)):
             continue
@@ -26,4 +26,6 @@ def check_hemispheres(columns: Columns, rows: Sequence[Sequence[str]], reading: 
                 )
         in_parts = columns.get(f"{axis} minutes")
         if in_parts or any(set(cell) & set(f"{MARKS}: ") for cell in cells):
-            reading.assume(f"with no hemisphere given, degrees without a sign are {word}")
+            reading.assume(
+                f"with no hemisphere given, degrees without a sign are {_UNSIGNED[axis]}"
+            )

@@ -2,7 +2,6 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -76,15 +75,19 @@ def _tracks(streams: Sequence[Stream], reading: Reading) -> Iterator[_Track]:
     found = False
     for stream in streams:
         trial = reading.fork()
-        with suppress(*[InputError] if found else []):
-            if points := _points(stream, trial):
-                found = True
-                steps_s = np.diff([point.time_s or 0.0 for point in points])
-                # No wild stamp stretches this.
-                covered_s = float(steps_s.clip(0, _LONGEST_STEP_S).sum())
-                yield _Track(stream, points, trial, covered_s)
-            elif not found:
-                reading.adopt(trial)
+        try:
+            points = _points(stream, trial)
+        except InputError:
+            if not found:
+                raise
+            continue
+        if points:
+            found = True
+            steps_s = np.diff([point.time_s or 0.0 for point in points])
+            # No wild stamp stretches this.
+            yield _Track(stream, points, trial, float(steps_s.clip(0, _LONGEST_STEP_S).sum()))
+        elif not found:
+            reading.adopt(trial)
 
 
 def _points(stream: Stream, reading: Reading) -> list[GeoPoint]:

@@ -48,11 +48,12 @@ class LinkLevel:
             problem = replace(problem, available=problem.available * allowances)
             users = users.within(allowances)
         ground = self._ground_figures and (users or self.listeners(drops, serving))
+        without_itc = all_in_phase(problem)
         figures: DropFigures = {RATE: {}}
         for scheme in self._config.run.schemes:
             chosen = split(scheme, problem, self._config.protocol.rounds)
             figures[RATE][scheme] = rate(sinr(problem, chosen))
-            costs = ground.figures(chosen, all_in_phase(problem)) if ground else {}
+            costs = ground.figures(chosen, without_itc) if ground else {}
             for name, values in costs.items():
                 figures.setdefault(name, {})[scheme] = values
         return figures

@@ -8,6 +8,7 @@ import pytest
 from configs.errors import RunError
 from controller.studies import software, workers
 from controller.studies.workers import results_in_order
+from tests.controller.studies.clusters import local_cluster
 
 distributed = pytest.importorskip("distributed")
 
@@ -18,15 +19,7 @@ THREADS = 5
 @pytest.fixture
 def cluster(monkeypatch):
     monkeypatch.setattr(workers, "_LOOK_AGAIN_S", 0.02)
-    with distributed.LocalCluster(
-        host="127.0.0.1",
-        protocol="tcp",
-        n_workers=1,
-        threads_per_worker=1,
-        processes=False,
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
+    with local_cluster(protocol="tcp", n_workers=1, processes=False) as cluster:
         yield cluster
 
 

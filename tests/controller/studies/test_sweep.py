@@ -20,6 +20,7 @@ from controller.studies.plan import make_plan
 from controller.studies.pool import process_pool
 from controller.studies.sweep import Resources, default_directory, run_plan, sweep
 from controller.studies.workers import results_in_order
+from tests.controller.studies.clusters import local_cluster
 
 QUICK = {"run.schemes": ["cb", "closed_loop"]}
 STUDY = {"overrides": QUICK, "vary": {"network.power_dbm": [10, 30]}, "drops": 2500}
@@ -78,16 +79,7 @@ def test_worker_processes_give_exactly_the_same_rows(finished):
 
 
 def test_a_dask_cluster_gives_exactly_the_same_rows(finished):
-    from distributed import LocalCluster
-
-    with LocalCluster(
-        host="127.0.0.1",
-        n_workers=2,
-        threads_per_worker=1,
-        processes=True,
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
+    with local_cluster(n_workers=2, processes=True) as cluster:
         assert sweep(**STUDY, scheduler=cluster.scheduler_address) == finished[0]
         assert cluster.scheduler.n_tasks == 6
 
