@@ -25,6 +25,8 @@ BRIEF_ACQUISITION = 4
 _AFTER_ELECTION = 2
 _PAUSE_S = 0.25
 """After a longer break between frames, the trackers' phases are not trusted."""
+_PICTURE_EVERY_S = 1.0
+"""A constellation and spectrum are as large as the rest of a bench's frame, so few have them."""
 
 
 class FramePlanner:
@@ -41,7 +43,8 @@ class FramePlanner:
         self._index = self._epoch = self._acquire = 0
         self._due: int | None = None
         """Where the next frame would follow a measured one without a break."""
-        self._constellations: set[str] = set()
+        self._picture_due: dict[str, float] = {}
+        """From which sample on each scheme's next constellation is wanted."""
 
     @property
     def acquiring(self) -> bool:
@@ -99,7 +102,7 @@ class FramePlanner:
             self.acquire(BRIEF_ACQUISITION)
         if acquiring := self.acquiring:
             scheme, self._acquire = BASELINE, self._acquire - 1
-            self._constellations.clear()
+            self._picture_due.clear()
         else:
             # A user's rule adds two hops and its own time, which acquisition has not measured.
             self.gap.end_acquisition(0.0 if scheme in CATALOGUE else FIRST_GAP_S)
@@ -117,7 +120,7 @@ class FramePlanner:
                 self._anchor.uav_latency_s,
             ),
             acquiring=acquiring,
-            constellation=not acquiring and scheme not in self._constellations,
+            constellation=not acquiring and start >= self._picture_due.get(scheme, start),
         )
         self._index += 1
         self._due = None if acquiring else layout.next_start
@@ -149,7 +152,8 @@ class FramePlanner:
         if plan.scheme == BASELINE:
             self._scale.learn(reports)
         if reports.reception and plan.order.constellation and not superseded:
-            self._constellations.add(plan.scheme)
+            wait = _PICTURE_EVERY_S * self._config.radio.sample_rate_hz
+            self._picture_due[plan.scheme] = plan.order.start + wait
         if self._reference in reports.missing:
             self._reference = None
         if self._real_time and (used_s := reports.gap_used_s):

@@ -47,6 +47,15 @@ def test_acquisition_comes_first_and_briefly_after_a_pause():
         assert acquisitions(run) == frames
 
 
+def test_each_scheme_is_pictured_at_first_and_then_once_a_second():
+    run = Run()
+    frames = run.take_all(["cb", "gossip"] * 60)
+    for scheme in ("cb", "gossip"):
+        own = [frame for frame in frames if frame.scheme == scheme]
+        asked = [frame for frame in own if run.fleet.sent[frame.index]["uav"].constellation]
+        assert [frame.time_s - own[0].time_s for frame in asked] == pytest.approx([0, 1, 2])
+
+
 def test_on_a_slow_link_acquisition_lasts_until_the_anchor_has_had_two_answers():
     assert acquisitions(Run(round_trip_s=0.2)) == 10 + 2 * 10
 
