@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -27,7 +28,7 @@ _LONGEST_SOCKET_FOLDER = 80
 class Child:
     """A Python module in a process that ends when this one does, by seeing its input close."""
 
-    def __init__(self, log: Path, module: str, *arguments: str) -> None:
+    def __init__(self, log: Path, module: str, *arguments: str, files: Sequence[int] = ()) -> None:
         check_daemon_imports()
         self._log = log
         with log.open("wb") as errors:
@@ -37,6 +38,7 @@ class Child:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE if module == "sim_backend.air" else errors,
                 stderr=errors,
+                pass_fds=files,
                 env=os.environ | _ONE_THREAD,
                 # Ctrl-C goes to the controller alone, which then ends the run in good order.
                 start_new_session=True,

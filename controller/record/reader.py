@@ -4,9 +4,8 @@ import codecs
 import os
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice
 from pathlib import Path
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 import msgspec
 
@@ -51,25 +50,55 @@ def open_record(path: str | os.PathLike[str]) -> Record:
         raise InputError(f"{file}: not a run's manifest: {error}") from None
 
 
+class Lines(Generic[T]):
+    """A file of JSON lines, which may still grow. One that was never made has none.
+
+    Each pass goes on from where the last one stopped, up to the last whole line.
+    """
+
+    def __init__(self, path: Path, kind: type[T], skip: int = 0) -> None:
+        self.path, self._skip = path, skip
+        self.offset = 0
+        """The bytes that have been read."""
+        self._decoder, self._number = msgspec.json.Decoder(kind), 1
+
+    def __iter__(self) -> Iterator[T]:
+        try:
+            with self.path.open("rb") as file:
+                file.seek(self.offset)
+                yield from self._decode(iter(partial(file.readline, limits.MESSAGE_BYTES), b""))
+        except FileNotFoundError:
+            return
+        except OSError as error:
+            raise InputError(f"{self.path}: {error.strerror}") from None
+
+    def _decode(self, lines: Iterator[bytes]) -> Iterator[T]:
+        for line in lines:
+            text = self._number > self._skip and line.removeprefix(codecs.BOM_UTF8).strip()
+            try:
+                values = [self._decoder.decode(text)] if text else []
+            except (msgspec.MsgspecError, ValueError, RecursionError) as error:
+                if _is_torn(line, lines):
+                    return
+                where = f"{self.path}, line {self._number}"
+                raise InputError(f"{where}: {error}{_advice(line)}") from None
+            self.offset += len(line)
+            self._number += line.endswith(b"\n")
+            yield from values
+
+
 def read_lines(path: Path, kind: type[T], skip: int = 0) -> Iterator[T]:
-    """Read a file of JSON lines up to its last whole one. One that was never made has none."""
-    decoder = msgspec.json.Decoder(kind)
-    try:
-        with path.open("rb") as file:
-            lines = iter(partial(file.readline, limits.MESSAGE_BYTES), b"")
-            for number, line in islice(enumerate(lines, start=1), skip, None):
-                try:
-                    if text := line.removeprefix(codecs.BOM_UTF8).strip():
-                        yield decoder.decode(text)
-                except (msgspec.MsgspecError, ValueError, RecursionError) as error:
-                    # A last line is torn if the run was killed while writing it.
-                    whole = line.endswith((b"}\n", b"}\r\n", b"}\r"))
-                    if whole or any(rest.strip() for rest in lines):
-                        raise InputError(f"{path}, line {number}: {error}{_advice(line)}") from None
-    except FileNotFoundError:
-        return
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+    """Read a file of JSON lines once, up to its last whole one."""
+    return iter(Lines(path, kind, skip))
+
+
+def _is_torn(line: bytes, later: Iterator[bytes]) -> bool:
+    """Whether a line that cannot be read is a last one, which is or was being written."""
+    if line.endswith((b"}\n", b"}\r\n", b"}\r")):
+        return False
+    # Whatever follows a line that had no end when it was read is the rest of that line.
+    unended = not line.endswith(b"\n") and len(line) < limits.MESSAGE_BYTES
+    return unended or not any(rest.strip() for rest in later)
 
 
 def _advice(line: bytes) -> str:

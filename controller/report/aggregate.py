@@ -1,7 +1,6 @@
-"""Boils a record's frames down, in one pass, to what the page shows."""
+"""Sums up a record's frames, one at a time, for the report and the live page."""
 
 import math
-from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -10,35 +9,21 @@ from functools import partial
 import numpy as np
 
 from controller.model import budget
-from controller.record.schema import Frame
+from controller.record.schema import Frame, Quality
 from controller.record.summary import Tally
 from controller.record.tables import troubles
+from controller.report.series import Series
 from dsp.arrays import Reals
 from dsp.schemes import optimum
 from dsp.schemes.catalogue import BASELINE
 from dsp.schemes.problem import Problem, powers
+from dsp.signal.channel import wrap
+from dsp.units import db_or_none
 
 MOST_STAGES = 40
+MOST_PATH_POINTS = 1000
 _WHILE_ACQUIRING = ("left out", "fallback", "unheard", "faint")
 """Kinds of trouble that are a matter of course until the channels are known."""
-
-
-class Series:
-    """Rows of numbers, at eight bytes each."""
-
-    def __init__(self, width: int) -> None:
-        self._width, self._values = width, array("d")
-
-    def __bool__(self) -> bool:
-        return bool(self._values)
-
-    def add(self, *row: float) -> None:
-        """Append a row."""
-        self._values.extend(row)
-
-    def columns(self) -> Reals:
-        """Return the values, shaped (width, rows)."""
-        return np.array(self._values).reshape(-1, self._width).T
 
 
 @dataclass
@@ -60,17 +45,19 @@ class Trouble:
 
 
 class Aggregate:
-    """Acquisition frames count only towards the troubles.
+    """Its memory does not grow with the frames.
 
-    Where one frame stands for a scheme, it is the first from `example_s` on, or else the last.
+    Acquisition frames count only towards the troubles and the phase errors. Where one frame stands
+    for a scheme, it is the first from `example_s` on, or else the last.
     """
 
-    def __init__(self, frames: Iterable[Frame], example_s: float = 0.0) -> None:
+    def __init__(self, frames: Iterable[Frame] = (), example_s: float = 0.0) -> None:
         self._example_s = example_s
         self.tally = Tally()
         self.statuses: Counter[str] = Counter()
         self.messages: Counter[str] = Counter()
-        self.end_s = 0.0
+        self.latest: Frame | None = None
+        self.stations: set[str] = set()
         self.stages: list[Stage] = []
         """The first `MOST_STAGES` of `stage_count`."""
         self.stage_count = 0
@@ -80,56 +67,78 @@ class Aggregate:
         """A measured frame of each scheme."""
         self.pictures: dict[str, tuple[Frame, Frame | None]] = {}
         """A frame of each scheme with a constellation, and the baseline's last before it."""
-        self.sinr: dict[str, Series] = defaultdict(lambda: Series(3))
-        """Time, signal and disturbance, by scheme."""
-        self.calibration: dict[str, Series] = defaultdict(lambda: Series(3))
-        """Time, phase and its error, by BS."""
-        self.users: dict[str, dict[str, Series]] = defaultdict(partial(defaultdict, _pairs))
+        self.sinr: dict[str, Series] = defaultdict(partial(Series, 3))
+        """Signal, disturbance and their ratio, by scheme."""
+        self.optimum = Series(3)
+        """The same under the best weights: on the true channels, or else on the estimates."""
+        self.drift_deg: dict[str, Series] = defaultdict(partial(Series, 1))
+        """Each BS's calibration phase, less its first."""
+        self.calibration_error_deg: dict[str, Series] = defaultdict(partial(Series, 1))
+        self.phase_error_deg: dict[str, Series] = defaultdict(partial(Series, 1))
+        """Of each BS's predicted downlink."""
+        self.users: dict[str, dict[str, Series]] = defaultdict(partial(defaultdict, _means_of_two))
         """A ground user's SINR and loss in dB, by its cell and the scheme."""
-        self.lost_s = Series(1)
-        self.path_m = Series(3)
-        self._channels: dict[str, Series] = defaultdict(lambda: Series(3))
+        self.lost = Series(0)
+        self._path_m = Series(3, MOST_PATH_POINTS)
+        self._optimum_by_scheme: dict[str, Series] = defaultdict(_means_of_two)
+        self._first_phase_deg: dict[str, float] = {}
         self._last: Frame | None = None
         self._baseline: Frame | None = None
         for frame in frames:
-            self._add(frame)
+            self.add(frame)
 
-    def optimum(self, scheme: str | None = None) -> Reals:
-        """Return time, signal and disturbance under the best weights, in all frames or a scheme's.
+    @property
+    def path_m(self) -> Reals:
+        """Where the UAV has been, (3, points)."""
+        return self._path_m.bins().last[1:]
 
-        The channels are the true ones where the record has them, and otherwise the estimates.
-        """
-        columns = np.hstack([s.columns() for n, s in self._channels.items() if scheme in (None, n)])
-        time_s, available, occupied = columns[:, columns[0].argsort()]
-        shares = np.ones((len(time_s), 1, 1), np.bool_)
-        problem = Problem(available[:, None], occupied[:, None], shares)
-        return np.stack([time_s, *powers(problem, optimum.centralized(problem))])
+    def optimum_db(self) -> dict[str, float | None]:
+        """Return the optimum over each scheme's own frames, as in a fade one can outweigh all."""
+        means = {name: series.means() for name, series in self._optimum_by_scheme.items()}
+        return {name: db_or_none(signal / rest) for name, (signal, rest) in means.items()}
 
-    def _add(self, frame: Frame) -> None:
+    def add(self, frame: Frame) -> None:
+        """Count in the next frame."""
         self.statuses[frame.status] += 1
-        self.end_s = frame.time_s
+        self.latest = frame
+        self.stations.update(frame.turns, frame.stations)
         traffic = frame.traffic
         self.messages.update(lost=traffic.lost, late=traffic.late, dropped=traffic.dropped)
         self._add_troubles(frame)
+        for name, station in frame.stations.items():
+            if station.downlink:
+                self.phase_error_deg[name].add(frame.time_s, station.downlink.phase_error_deg)
         if frame.status == "acquisition":
             return
         self.tally.add(frame)
         self._add_stage(frame)
         if frame.position_m:
-            self.path_m.add(*frame.position_m)
+            self._path_m.add(frame.time_s, *frame.position_m)
         if frame.status == "lost" or not frame.measured:
-            self.lost_s.add(frame.time_s)
+            self.lost.add(frame.time_s)
             return
         self._add_example(frame)
-        self.sinr[frame.scheme].add(frame.time_s, frame.measured.signal, frame.measured.disturbance)
-        self._channels[frame.scheme].add(frame.time_s, *_pooled(frame))
+        self._add_sinr(frame, frame.measured)
+        self._add_calibration(frame)
         for cell, user in frame.users.items():
             schemes = self.users[cell]
             if user.sinr_db is not None and user.loss_db is not None:
-                schemes[frame.scheme].add(user.sinr_db, user.loss_db)
+                schemes[frame.scheme].add(frame.time_s, user.sinr_db, user.loss_db)
+
+    def _add_sinr(self, frame: Frame, measured: Quality) -> None:
+        best = _optimum(frame)
+        self.sinr[frame.scheme].add(
+            frame.time_s, *_with_ratio(measured.signal, measured.disturbance)
+        )
+        self.optimum.add(frame.time_s, *_with_ratio(*best))
+        self._optimum_by_scheme[frame.scheme].add(frame.time_s, *best)
+
+    def _add_calibration(self, frame: Frame) -> None:
         for name, station in frame.stations.items():
             if link := station.calibration:
-                self.calibration[name].add(frame.time_s, link.phase_deg, link.phase_error_deg)
+                drift_deg = link.phase_deg - self._first_phase_deg.setdefault(name, link.phase_deg)
+                self.drift_deg[name].add(frame.time_s, math.degrees(wrap(math.radians(drift_deg))))
+                self.calibration_error_deg[name].add(frame.time_s, link.phase_error_deg)
 
     def _add_example(self, frame: Frame) -> None:
         scheme = frame.scheme
@@ -170,8 +179,21 @@ def _same_stage(one: Frame, other: Frame) -> bool:
     return len(settings) == 1 and changed <= {*one.missing, *other.missing}
 
 
-def _pairs() -> Series:
-    return Series(2)
+def _means_of_two() -> Series:
+    return Series(2, most=1)
+
+
+def _with_ratio(signal: float, disturbance: float) -> tuple[float, float, float]:
+    """A frame in which no signal could be told from the noise has no place on a decibel scale."""
+    return signal, disturbance, signal / disturbance if min(signal, disturbance) > 0 else math.nan
+
+
+def _optimum(frame: Frame) -> tuple[float, float]:
+    """Return the signal and the disturbance under the best weights."""
+    available, occupied = _pooled(frame)
+    problem = Problem(np.array([available]), np.array([occupied]), np.ones((1, 1), np.bool_))
+    signal, disturbance = powers(problem, optimum.centralized(problem))
+    return float(signal), float(disturbance)
 
 
 def _pooled(frame: Frame) -> tuple[float, float]:

@@ -1,41 +1,27 @@
-"""Draws the SINR, the received signal and the calibration."""
+"""Draws the SINR, the received signal and the phases."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from controller.output.plotting import Style, new_figure
-from controller.record.schema import Manifest, Receiver
+from controller.record.schema import Manifest
 from controller.record.summary import Figures
-from controller.record.tables import spectrum_offsets_hz
 from controller.report import theme
-from controller.report.aggregate import Aggregate, Series
-from dsp.arrays import Integers, Reals
-from dsp.signal.channel import wrap
-from dsp.signal.waveform import BLOCK_HZ
-from dsp.units import db_from_power
+from controller.report.aggregate import Aggregate
+from controller.report.curves import MOST_MARKERS, Curve, error_range_deg, sinr_curve
+from controller.report.pictures import SENT, Picture, block_khz, reach
 
-_TIME_BINS = 240
-_MOST_MARKERS = 60
-_TIME_LABEL = "time (s)"
+_TIME_LABEL, _ERROR_LABEL = "time (s)", "standard deviation (°)"
 _MARKS: tuple[dict[str, Any], ...] = (
     {"marker": "|", "markersize": 19, "markeredgewidth": 1.6},
     {"marker": "o", "markersize": 12, "fillstyle": "none"},
     {"marker": "o", "markersize": 7.5},
 )
 """Ideal, predicted and measured. They nest, so that all three show where they agree."""
-
-
-class Picture(NamedTuple):
-    """What the UAV received in one frame."""
-
-    title: str
-    color: str
-    receiver: Receiver
-    disturbance: float
 
 
 def comparison(
@@ -70,19 +56,18 @@ def sinr_over_time(
     """Draw each scheme's measured SINR. Frames that share a point are shaded from worst to best."""
     figure, (axes,) = new_figure(size_in=size_in)
     for name, series in aggregate.sinr.items():
-        time_s, mean_db, lowest_db, highest_db = _binned_sinr(series.columns())
-        style = styles[name]
-        marker = style.marker if len(time_s) <= _MOST_MARKERS else ""
+        curve, style = sinr_curve(series), styles[name]
+        time_s, mean_db, lowest_db, highest_db = curve
+        marker = style.marker if len(time_s) <= MOST_MARKERS else ""
         axes.plot(time_s, mean_db, **style.line(marker=marker, label=None))
-        if np.any(lowest_db < highest_db):
+        if curve.has_spread:
             axes.fill_between(time_s, lowest_db, highest_db, color=style.color, alpha=0.13, lw=0)
-    time_s, mean_db, *_ = _binned_sinr(aggregate.optimum())
+    time_s, mean_db, *_ = sinr_curve(aggregate.optimum)
     axes.plot(time_s, mean_db, color=theme.INK, linestyle=theme.DASHED, linewidth=1)
     for stage in aggregate.stages[1:]:
         axes.axvline(stage.first.time_s, color=theme.FAINT, linewidth=1, zorder=1)
-    if aggregate.lost_s:
-        (lost_s,) = aggregate.lost_s.columns()
-        lost_s = lost_s[_bins(lost_s)]
+    if aggregate.lost:
+        (lost_s,) = aggregate.lost.bins().means
         at_foot = axes.get_xaxis_transform()
         axes.plot(lost_s, np.full(len(lost_s), 0.025), "|", color=theme.TROUBLE, transform=at_foot)
     axes.set(xlabel=_TIME_LABEL, ylabel="measured SINR (dB)")
@@ -93,14 +78,12 @@ def sinr_over_time(
 def constellations(pictures: Sequence[Picture]) -> Figure:
     """Draw the UAV's equalized symbols in each of some frames, side by side on one scale."""
     figure, panels = new_figure(1, len(pictures), theme.SIZE_IN, share_y=True)
-    points = [np.array(picture.receiver.constellation) for picture in pictures]
-    reach = max(1.25, 1.15 * float(np.percentile(np.abs(np.concatenate(points)), 99)))
-    sent = np.sqrt(0.5) * np.array([[1, 1, -1, -1], [1, -1, 1, -1]])
-    for axes, (title, color, *_), symbols in zip(panels, pictures, points, strict=True):
-        axes.plot(*sent, "+", color=theme.FAINT, markersize=15, markeredgewidth=1)
-        axes.plot(*symbols.T, "o", color=color, markersize=3, alpha=0.55, markeredgewidth=0)
-        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="in phase")
-        axes.set_title(title, fontsize="medium")
+    limits = -reach(pictures), reach(pictures)
+    for axes, picture in zip(panels, pictures, strict=True):
+        axes.plot(*SENT, "+", color=theme.FAINT, markersize=15, markeredgewidth=1)
+        axes.plot(*picture.symbols, "o", color=picture.color, markersize=3, alpha=0.55, mew=0)
+        axes.set(xlim=limits, ylim=limits, aspect="equal", xlabel="in phase")
+        axes.set_title(picture.title, fontsize="medium")
     panels[0].set_ylabel("quadrature")
     return figure
 
@@ -108,75 +91,45 @@ def constellations(pictures: Sequence[Picture]) -> Figure:
 def spectra(manifest: Manifest, pictures: Sequence[Picture]) -> Figure:
     """Draw each frame's spectrum, and across the block the level of interference plus noise."""
     figure, (axes,) = new_figure(size_in=theme.SIZE_IN)
-    radio = manifest.config.radio
-    block_khz = (radio.if_hz - BLOCK_HZ / 2) / 1e3, (radio.if_hz + BLOCK_HZ / 2) / 1e3
-    axes.axvspan(*block_khz, color="#eef1f5", zorder=0)
-    for _, color, receiver, disturbance in pictures:
-        bins = len(receiver.spectrum_dbfs)
-        offsets_khz = np.array(spectrum_offsets_hz(manifest, bins)) / 1e3
-        axes.plot(offsets_khz, receiver.spectrum_dbfs, color=color, linewidth=1.3)
-        level_db = db_from_power(np.full(2, disturbance) * radio.sample_rate_hz / bins / BLOCK_HZ)
-        axes.plot(block_khz, level_db, color=color, linewidth=2.6, solid_capstyle="butt")
+    edges_khz = block_khz(manifest)
+    axes.axvspan(*edges_khz, color=theme.BLOCK, zorder=0)
+    for picture in pictures:
+        color, level_dbfs = picture.color, [picture.disturbance_dbfs] * 2
+        axes.plot(picture.offsets_khz, picture.spectrum_dbfs, color=color, linewidth=1.3)
+        axes.plot(edges_khz, level_dbfs, color=color, linewidth=2.6, solid_capstyle="butt")
     axes.set(xlabel="from the carrier (kHz)", ylabel="power in a bin (dBFS)")
     axes.margins(x=0)
     return figure
 
 
-def calibration_drift(series: Mapping[str, Series], colors: Mapping[str, str]) -> Figure:
+def calibration_drift(curves: Mapping[str, Curve], colors: Mapping[str, str]) -> Figure:
     """Draw each BS's calibration phase, less its first."""
-    figure, (axes,) = new_figure(size_in=theme.SIZE_IN)
-    for name, values in series.items():
-        time_s, phase_deg, _ = values.columns()
-        _plot_extremes(axes, time_s, drift_deg(phase_deg), colors[name])
-    axes.set(xlabel=_TIME_LABEL, ylabel="change in phase (°)")
+    figure, _ = _angles(curves, colors, "change in phase (°)")
     return figure
 
 
-def calibration_error(series: Mapping[str, Series], colors: Mapping[str, str]) -> Figure:
+def calibration_error(curves: Mapping[str, Curve], colors: Mapping[str, str]) -> Figure:
     """Draw the error that each BS reckons its calibration phase to have."""
-    figure, (axes,) = new_figure(size_in=theme.SIZE_IN)
-    for name, values in series.items():
-        time_s, _, error_deg = values.columns()
-        _plot_extremes(axes, time_s, error_deg, colors[name])
-    axes.set(xlabel=_TIME_LABEL, ylabel="standard deviation (°)")
+    figure, axes = _angles(curves, colors, _ERROR_LABEL)
     axes.set_ylim(bottom=0)
     return figure
 
 
-def drift_deg(phase_deg: Reals) -> Reals:
-    """Return each phase less the first, within half a turn."""
-    return np.asarray(np.degrees(wrap(np.radians(phase_deg - phase_deg[0]))))
+def phase_error(curves: Mapping[str, Curve], colors: Mapping[str, str]) -> Figure:
+    """Draw the error that each BS reckons its downlink's phase to have, acquisition included."""
+    figure, axes = _angles(curves, colors, _ERROR_LABEL)
+    axes.set(yscale="log", ylim=error_range_deg(curves))
+    return figure
 
 
-def _plot_extremes(axes: Axes, time_s: Reals, values: Reals, color: str) -> None:
-    """Keep the largest value of each bin, so that no jump is averaged away."""
-    starts = _bins(time_s)
-    parts = np.split(np.abs(values), starts[1:])
-    kept = [start + int(part.argmax()) for start, part in zip(starts, parts, strict=True)]
-    # Lines between the samples of a phase that spins would only fill the frame.
-    spins = len(kept) > 2 and np.median(np.abs(np.diff(values[kept]))) > 20
-    style = "." if spins or len(kept) == 1 else "-"
-    axes.plot(time_s[kept], values[kept], style, color=color, linewidth=1.2, markersize=4)
-
-
-def _binned_sinr(columns: Reals) -> tuple[Reals, Reals, Reals, Reals]:
-    """Return each bin's time, and its mean, lowest and highest SINR in dB."""
-    time_s, signal, disturbance = columns
-    starts = _bins(time_s)
-    times, signals, disturbances = np.add.reduceat(columns, starts, axis=1)
-    sinr = signal / disturbance
-    # A frame in which no signal could be told from the noise has no place on a decibel scale.
-    sinr[sinr <= 0] = np.nan
-    return (
-        times / np.diff(starts, append=len(time_s)),
-        db_from_power(signals / disturbances),
-        db_from_power(np.fmin.reduceat(sinr, starts)),
-        db_from_power(np.fmax.reduceat(sinr, starts)),
-    )
-
-
-def _bins(time_s: Reals) -> Integers:
-    """Return the first row of each equal stretch of time that has any."""
-    width_s = np.ptp(time_s) / _TIME_BINS or 1.0
-    stretch = np.minimum((time_s - time_s[0]) // width_s, _TIME_BINS - 1)
-    return np.flatnonzero(np.diff(stretch, prepend=-1))
+def _angles(
+    curves: Mapping[str, Curve], colors: Mapping[str, str], label: str
+) -> tuple[Figure, Axes]:
+    figure, (axes,) = new_figure(size_in=theme.SIZE_IN)
+    for name, (time_s, angle_deg) in curves.items():
+        # Lines between the samples of a phase that spins would only fill the frame.
+        spins = len(time_s) > 2 and np.median(np.abs(np.diff(angle_deg))) > 20
+        style = "." if spins or len(time_s) == 1 else "-"
+        axes.plot(time_s, angle_deg, style, color=colors[name], linewidth=1.2, markersize=4)
+    axes.set(xlabel=_TIME_LABEL, ylabel=label)
+    return figure, axes

@@ -26,10 +26,19 @@ def user_rows(aggregate: Aggregate) -> dict[str, UserRow]:
     """Return the users by their cells. One that was never measured has no figures."""
     rows = {}
     for cell, schemes in sorted(aggregate.users.items()):
-        columns = {name: series.columns() for name, series in schemes.items()}
-        unserved_db = float(np.hstack([*columns.values()]).sum(axis=0).mean()) if columns else None
-        rows[cell] = UserRow(unserved_db, {n: float(c[1].mean()) for n, c in columns.items()})
+        means_db = {name: series.means() for name, series in schemes.items()}
+        counts = [series.bins().counts.sum() for series in schemes.values()]
+        sums_db = [sinr_db + loss_db for sinr_db, loss_db in means_db.values()]
+        rows[cell] = UserRow(
+            float(np.average(sums_db, weights=counts)) if counts else None,
+            {name: float(loss_db) for name, (_, loss_db) in means_db.items()},
+        )
     return rows
+
+
+def losses_under(scheme: str, users: Mapping[str, UserRow]) -> dict[str, float]:
+    """Return the mean loss of each user who measured one under a scheme."""
+    return {cell: row.losses_db[scheme] for cell, row in users.items() if scheme in row.losses_db}
 
 
 def rate_and_loss(
@@ -46,7 +55,7 @@ def rate_and_loss(
         losses.barh(
             row, schemes[name].measured_ground_loss_db or 0, 0.6, color=style.color, alpha=0.4
         )
-        each_db = [user.losses_db[name] for user in users.values() if name in user.losses_db]
+        each_db = [*losses_under(name, users).values()]
         losses.plot(each_db, [row] * len(each_db), "o", color=style.color, markersize=3.5)
     if budget_db:
         losses.axvline(budget_db, color=theme.INK, linestyle=theme.DASHED, linewidth=1)

@@ -1,34 +1,29 @@
 """Puts the page together, and writes it into the run's directory."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import matplotlib.style
 import numpy as np
 
 from configs.errors import InputError
 from controller.output.new_file import new_file
 from controller.output.plotting import Style
-from controller.output.text import printable
-from controller.record.power import has_dbm, shown_power
 from controller.record.reader import Record
 from controller.record.schema import Frame, Manifest
 from controller.record.summary import Figures
-from controller.report import bars, charts, ground, theme
+from controller.report import bars, charts, curves, ground, templating, theme
 from controller.report.aggregate import Aggregate
 from controller.report.map import draw_map
+from controller.report.pictures import Picture, best_scheme
 from controller.run.timeline import flight_s
 from dsp.schemes.catalogue import BASELINE, cancels
-from dsp.schemes.phases import UAV_STREAM
-from dsp.units import db_or_none
 
 REPORT = "report.html"
 _SIGNATURE = b'<meta name="generator" content="skynull">'
 _MOST_MAPS = 5
-_MOST_CURVES = 16
 
 
 def write_report(record: Record) -> Path:
@@ -47,36 +42,20 @@ def render_page(record: Record) -> str:
     manifest = record.manifest
     # A planned flight begins on the ground, which is typical of nothing.
     aggregate = Aggregate(record.frames(), example_s=flight_s(manifest.config) / 2)
-    schemes = aggregate.tally.summary().schemes
-    styles = theme.scheme_styles(schemes)
-    frames = [*aggregate.examples.values(), *(stage.first for stage in aggregate.stages)]
-    colors = theme.station_colors(
-        [*aggregate.calibration, *(n for f in frames for n in sorted(f.turns))]
-    )
+    context = templating.context(record, aggregate)
+    schemes, styles = context["schemes"], context["styles"]
     # A user's own matplotlibrc is set aside, so that one record gives one page.
     with matplotlib.style.context(["default", theme.SETTINGS]), np.errstate(all="ignore"):
         parts = (
             _sinr(aggregate, schemes, styles)
             | _maps(manifest, aggregate)
-            | _signal(manifest, aggregate, schemes, styles)
+            | _signal(manifest, context["pictures"])
             | _ground(manifest, aggregate, schemes, styles)
-            | _calibration(aggregate, colors)
+            | _phases(aggregate, context["colors"])
+            | _splits(aggregate, styles)
         )
-    return _template().render(
-        parts | _splits(aggregate, styles),
-        name=record.directory.resolve().name,
-        manifest=manifest,
-        config=manifest.config,
-        aggregate=aggregate,
-        schemes=schemes,
-        styles=styles,
-        best=_best(schemes, filter(cancels, schemes)),
-        colors=colors | {UAV_STREAM: theme.OWN_SYMBOLS},
-        has_truth=any(figures.ideal_rate_bps_hz is not None for figures in schemes.values()),
-        has_dbm=has_dbm(manifest),
-        power=lambda power_dbm: shown_power(manifest, power_dbm),
-        theme=theme,
-    )
+    page = templating.environment().get_template("page.html")
+    return page.render(context | parts, best=best_scheme(schemes, filter(cancels, schemes)))
 
 
 def _sinr(
@@ -84,9 +63,7 @@ def _sinr(
 ) -> dict[str, Any]:
     if not any(figures.measured_sinr_db is not None for figures in schemes.values()):
         return {"comparison": None, "optimum_db": {}}
-    # In a fade one frame can outweigh all others, so each scheme is set against its own frames.
-    sums = {name: aggregate.optimum(name).sum(axis=1) for name in aggregate.sinr}
-    optimum_db = {name: db_or_none(signal / rest) for name, (_, signal, rest) in sums.items()}
+    optimum_db = aggregate.optimum_db()
     return {
         "optimum_db": optimum_db,
         "comparison": theme.image(charts.comparison(schemes, styles, optimum_db)),
@@ -102,11 +79,8 @@ def _maps(manifest: Manifest, aggregate: Aggregate) -> dict[str, Any]:
     distinct: dict[object, Frame] = {}
     for frame in (stage.first for stage in aggregate.stages):
         distinct.setdefault(tuple(frame.estimates.shares.items()), frame)
-    path_m, frames = aggregate.path_m.columns(), list(distinct.values())[:_MOST_MAPS]
-    return {
-        "maps": [(frame, theme.image(draw_map(manifest, frame, path_m))) for frame in frames],
-        "flies": bool(manifest.config.uav.waypoints or np.any(path_m != path_m[:, :1])),
-    }
+    path_m, frames = aggregate.path_m, list(distinct.values())[:_MOST_MAPS]
+    return {"maps": [(frame, theme.image(draw_map(manifest, frame, path_m))) for frame in frames]}
 
 
 def _ground(
@@ -125,41 +99,23 @@ def _ground(
     }
 
 
-def _signal(
-    manifest: Manifest,
-    aggregate: Aggregate,
-    schemes: Mapping[str, Figures],
-    styles: Mapping[str, Style],
-) -> dict[str, Any]:
-    """Set the best scheme with ITC beside the baseline of about the same time."""
-    pictures = aggregate.pictures
-    best = _best(schemes, [name for name, (frame, _) in pictures.items() if _cancels(frame)])
-    cancelled, baseline = pictures[best] if best else (None, None)
-    baseline = baseline or pictures.get(BASELINE, (None, None))[0]
-    frames = {"without ITC": baseline, "with ITC": cancelled}
-    shown = [
-        charts.Picture(
-            title, styles[frame.scheme].color, frame.receiver, frame.measured.disturbance
-        )
-        for title, frame in frames.items()
-        if frame and frame.receiver and frame.measured
-    ]
+def _signal(manifest: Manifest, pictures: Sequence[Picture]) -> dict[str, Any]:
     return {
-        "pictured": {title: frame for title, frame in frames.items() if frame},
-        "constellations": shown and theme.image(charts.constellations(shown)),
-        "spectra": shown and theme.image(charts.spectra(manifest, shown)),
+        "constellations": pictures and theme.image(charts.constellations(pictures)),
+        "spectra": pictures and theme.image(charts.spectra(manifest, pictures)),
     }
 
 
-def _calibration(aggregate: Aggregate, colors: Mapping[str, str]) -> dict[str, Any]:
-    """Draw the BSs whose phases moved most."""
-    series = aggregate.calibration
-    names = sorted(series, key=lambda n: -np.abs(charts.drift_deg(series[n].columns()[1])).max())
-    shown = {name: series[name] for name in sorted(names[:_MOST_CURVES])}
-    drawings = (charts.calibration_drift, charts.calibration_error) if shown else ()
+def _phases(aggregate: Aggregate, colors: Mapping[str, str]) -> dict[str, Any]:
+    """Draw the BSs whose calibration moved most, and those whose downlink was least sure."""
+    drifts, errors = curves.largest(aggregate.drift_deg), curves.largest(aggregate.phase_error_deg)
+    doubts = {name: curves.extremes(aggregate.calibration_error_deg[name]) for name in drifts}
     return {
-        "calibrated": list(shown),
-        "calibration": [theme.image(draw(shown, colors)) for draw in drawings],
+        "calibrated": list(drifts),
+        "drift": drifts and theme.image(charts.calibration_drift(drifts, colors)),
+        "calibration_error": doubts and theme.image(charts.calibration_error(doubts, colors)),
+        "tracked": list(errors),
+        "phase_error": errors and theme.image(charts.phase_error(errors, colors)),
     }
 
 
@@ -175,36 +131,3 @@ def _splits(aggregate: Aggregate, styles: Mapping[str, Style]) -> dict[str, Any]
         "ratios": ratios,
         "neighbours": bars.names(ratios.values()),
     }
-
-
-def _cancels(frame: Frame) -> bool:
-    return any(
-        stream != UAV_STREAM for station in frame.stations.values() for stream in station.weights
-    )
-
-
-def _best(schemes: Mapping[str, Figures], names: Iterable[str]) -> str | None:
-    return max(names, key=lambda name: schemes[name].measured_rate_bps_hz, default=None)
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("controller.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        finalize=_visible,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["figure"] = _figure
-    return environment.get_template("page.html")
-
-
-def _visible(value: object) -> object:
-    """Spell out control characters, such as those that would turn the text around them."""
-    # Markup, the subclass, is the template's own.
-    return printable(value) if type(value) is str and not value.isprintable() else value
-
-
-def _figure(value: float | None, spec: str = "z.1f") -> str:
-    return "–" if value is None else format(value, spec).replace("-", "−")

@@ -14,7 +14,7 @@ SIZE_IN = (5.0, 3.3)
 """Half of a desktop's page, and still legible at a phone's width."""
 WIDE_IN = (10.6, 3.5)
 AVAILABLE, OCCUPIED, UAV, INK, FAINT = "#0072B2", "#D55E00", "#009E73", "#1c2430", "#aab2bd"
-OWN_SYMBOLS, TROUBLE = "#d5dbe3", "#c0392b"
+OWN_SYMBOLS, TROUBLE, BLOCK = "#d5dbe3", "#c0392b", "#eef1f5"
 DASHED = (0, (4, 3))
 
 _PALETTE = (

@@ -13,6 +13,7 @@ from controller.output.plotting import STYLES
 from controller.record.schema import Fault
 from controller.report import bars, charts, theme
 from controller.report.aggregate import MOST_STAGES, Aggregate
+from controller.report.curves import sinr_curve
 from controller.report.map import draw_map
 from controller.report.page import render_page, write_report
 from skynull import InputError, RunError, open_record, solve
@@ -21,7 +22,7 @@ from tests.controller.record import runs
 SECTIONS = (
     *("Map", "Measured against predicted and optimal", "SINR over time", "Power split"),
     *("Constellation and spectrum", "Splitting ratios by round", "Calibration phase over time"),
-    "Faults and missing nodes",
+    *("Phase error", "Faults and missing nodes"),
 )
 
 
@@ -73,7 +74,7 @@ def test_names_stay_text_and_nothing_is_fetched(page):
     assert "../../$x^{ 基地局\\x1b[31m\\u202e" in page.text
     assert not page.tags & {"script", "link", "a"}
     assert not any(name.startswith("on") for name, _ in page.attributes)
-    assert len(page.urls) == 9
+    assert len(page.urls) == 10
     for url in page.urls:
         svg = ElementTree.fromstring(
             base64.b64decode(url.removeprefix("data:image/svg+xml;base64,"))
@@ -161,15 +162,17 @@ def test_a_full_disk_keeps_the_earlier_page(flown):
 def test_a_scheme_is_set_against_the_optimum_of_its_own_frames(flown_run):
     frames = [frame for frame in open_record(flown_run).frames() if frame.status == "measured"]
     own = [frame for frame in frames if frame.scheme == "cb"]
-    np.testing.assert_array_equal(Aggregate(frames).optimum("cb"), Aggregate(own).optimum())
+    signal, disturbance, _ = Aggregate(own).optimum.means()
+    assert Aggregate(frames).optimum_db()["cb"] == pytest.approx(
+        10 * np.log10(signal / disturbance)
+    )
     assert 0 < len(own) < len(frames)
 
 
 def test_the_optimum_is_that_of_the_solver(flown_run):
     frames = measured(flown_run)
-    _, signal, disturbance = Aggregate(frames).optimum()
     expected_db = [solve(frame.truth)["centralized"].sinr_db for frame in frames]
-    assert 10 * np.log10(signal / disturbance) == pytest.approx(expected_db)
+    assert sinr_curve(Aggregate(frames).optimum).mean_db == pytest.approx(expected_db)
 
 
 def test_a_long_run_is_drawn_in_few_points_that_keep_its_worst_frame(flown_run):
@@ -217,9 +220,7 @@ def test_bars_show_shares_of_power_and_of_the_interferer(eventful_run):
 
 def test_the_map_links_each_interferer_to_its_neighbours(flown_run):
     frames = measured(flown_run)
-    figure = draw_map(
-        open_record(flown_run).manifest, frames[0], Aggregate(frames).path_m.columns()
-    )
+    figure = draw_map(open_record(flown_run).manifest, frames[0], Aggregate(frames).path_m)
     (axes,) = figure.axes
     links = [segment.tolist() for segment in axes.collections[0].get_segments()]
     assert links == [[[0, 900], [-500, 0]], [[0, 900], [500, 0]]]

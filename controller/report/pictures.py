@@ -1,0 +1,99 @@
+"""What the UAV received with and without cancelling: which two frames, and their numbers."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.output.plotting import Style
+from controller.record.schema import Frame, Manifest
+from controller.record.summary import Figures
+from controller.record.tables import spectrum_offsets_hz
+from controller.report.aggregate import Aggregate
+from dsp.arrays import Reals
+from dsp.schemes.catalogue import BASELINE
+from dsp.schemes.phases import UAV_STREAM
+from dsp.signal.waveform import BLOCK_HZ
+from dsp.units import db_from_power
+
+WITHOUT, WITH = "without cancelling", "with cancelling"
+SENT = np.sqrt(0.5) * np.array([[1, 1, -1, -1], [1, -1, 1, -1]])
+"""QPSK's four points, (2, 4)."""
+_PAPERS_SCHEME, _LEVEL = "closed_loop", 0.98
+
+
+class Picture(NamedTuple):
+    """One frame at the UAV."""
+
+    title: str
+    color: str
+    frame: Frame
+    symbols: Reals
+    """Equalized, (2, symbols)."""
+    offsets_khz: Reals
+    spectrum_dbfs: Reals
+    disturbance_dbfs: float
+    """Interference plus noise in one bin of the resource block."""
+
+
+def before_and_after(
+    manifest: Manifest,
+    aggregate: Aggregate,
+    schemes: Mapping[str, Figures],
+    styles: Mapping[str, Style],
+) -> list[Picture]:
+    """Set the best scheme that cancelled beside the baseline of about the same time."""
+    pictured = aggregate.pictures
+    best = best_scheme(schemes, [name for name, (frame, _) in pictured.items() if _cancels(frame)])
+    cancelled, baseline = pictured[best] if best else (None, None)
+    frames = {WITHOUT: baseline or pictured.get(BASELINE, (None, None))[0], WITH: cancelled}
+    return [
+        _picture(manifest, title, styles[frame.scheme].color, frame)
+        for title, frame in frames.items()
+        if frame
+    ]
+
+
+def best_scheme(schemes: Mapping[str, Figures], names: Iterable[str]) -> str | None:
+    """Return the one of some schemes that has the highest measured rate.
+
+    Noise would pick among those that are level, and anew at each look at a live page. So the
+    paper's own wins a tie, and otherwise the first.
+    """
+    rates = {name: schemes[name].measured_rate_bps_hz for name in names}
+    level = [name for name, rate in rates.items() if rate >= _LEVEL * max(rates.values())]
+    return _PAPERS_SCHEME if _PAPERS_SCHEME in level else next(iter(level), None)
+
+
+def reach(pictures: Sequence[Picture]) -> float:
+    """Return how far from the origin one scale must reach, to hold nearly all their symbols."""
+    parts = np.abs(np.hstack([picture.symbols for picture in pictures]))
+    return max(1.25, 1.15 * float(np.percentile(parts, 99)))
+
+
+def block_khz(manifest: Manifest) -> tuple[float, float]:
+    """Return the resource block's edges, from the carrier."""
+    centre_hz = manifest.config.radio.if_hz
+    return (centre_hz - BLOCK_HZ / 2) / 1e3, (centre_hz + BLOCK_HZ / 2) / 1e3
+
+
+def _picture(manifest: Manifest, title: str, color: str, frame: Frame) -> Picture:
+    assert frame.receiver
+    assert frame.measured
+    bins = len(frame.receiver.spectrum_dbfs)
+    bin_hz = manifest.config.radio.sample_rate_hz / max(bins, 1)
+    return Picture(
+        title,
+        color,
+        frame,
+        np.array(frame.receiver.constellation).T,
+        np.array(spectrum_offsets_hz(manifest, bins)) / 1e3,
+        np.array(frame.receiver.spectrum_dbfs),
+        db_from_power(frame.measured.disturbance * bin_hz / BLOCK_HZ),
+    )
+
+
+def _cancels(frame: Frame) -> bool:
+    return any(
+        stream != UAV_STREAM for station in frame.stations.values() for stream in station.weights
+    )
