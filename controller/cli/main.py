@@ -12,7 +12,7 @@ from configs.errors import SkynullError
 from controller.cli.terminal import note, say
 
 COMMANDS = (
-    *("run", "solve", "init", "report", "export", "replay", "inspect", "sweep", "paper"),
+    *("run", "solve", "init", "watch", "report", "export", "replay", "inspect", "sweep", "paper"),
     *("doctor", "keys", "status", "stop", "node", "air"),
 )
 """Each is a module of this package, with a function `command`."""

@@ -24,6 +24,12 @@ SchemeOption = Annotated[
 ]
 OutOption = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Where to write.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Prints one JSON document.")]
+PortOption = Annotated[
+    int | None,
+    typer.Option(
+        "--port", metavar="N", min=0, max=65535, help="The live page's port. 0 takes any free one."
+    ),
+]
 ArmOption = Annotated[bool, typer.Option("--arm", help="Lets real radios on this host transmit.")]
 
 

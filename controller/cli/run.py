@@ -4,11 +4,15 @@ import gc
 import shlex
 import signal
 from collections.abc import Mapping
+from contextlib import nullcontext
+from typing import Annotated
 
 import typer
 
+from configs.errors import InputError
 from controller.cli import options
 from controller.cli.live import live_view
+from controller.cli.run_page import RunPage, run_page
 from controller.cli.terminal import figure, note, out, print_json, say, table
 from controller.output.text import printable
 from controller.record.power import shown_power
@@ -31,17 +35,30 @@ def command(
     parent: options.OutOption = None,
     arm: options.ArmOption = False,
     as_json: options.JsonOption = False,
+    watch: Annotated[bool, typer.Option("--watch", help="Serves a live page of the run.")] = False,
+    port: options.PortOption = None,
 ) -> None:
     """Run an experiment. Its record goes into a new directory under --out (default: runs)."""
+    if port is not None and not watch:
+        raise InputError("--port is that of the live page; add --watch")
     overrides = options.overrides(settings, seed, schemes)
     testbed = Testbed(config, overrides, out=parent or "runs", arm=arm)
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:  # as it is under nohup
             signal.signal(number, signal.default_int_handler)
+    with run_page(port) if watch else nullcontext() as page:
+        _play(testbed, page, as_json=as_json)
+        if page:
+            page.stay()
+
+
+def _play(testbed: Testbed, page: RunPage | None, *, as_json: bool) -> None:
     gc.freeze()  # A full collection of all that was imported would make a frame late.
     check, failure = RunCheck(), None
     try:
         with live_view() as show, testbed:
+            if page and testbed.run_dir:
+                page.show(testbed.run_dir)
             for frame in testbed.run():
                 show(frame)
                 check.add(frame)
