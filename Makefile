@@ -2,8 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 SOAPY_PACKAGES := python3-soapysdr libsoapysdr-dev g++ iproute2
+BROWSER := $(or $(SKYNULL_BROWSER),$(shell which chromium chromium-browser google-chrome))
+PACKAGES := $(SOAPY_PACKAGES) $(if $(BROWSER),,chromium)
 
-.PHONY: run test lint soapy bench check-long limits
+.PHONY: run test lint packages bench check-long limits pictures
 
 # A run starts many processes. Where Python is told to keep no bytecode, each would compile anew.
 COMPILE := $(BIN)/python -m compileall -q configs controller dsp nodes sim_backend skynull
@@ -12,15 +14,15 @@ run: .venv/run-installed
 	@$(COMPILE)
 	$(BIN)/skynull run $(ARGS)
 
-test: soapy lint
+test: packages lint
 	@$(COMPILE)
 	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
 
-bench: soapy .venv/dev-installed
+bench: packages .venv/dev-installed
 	@$(COMPILE)
 	$(BIN)/python -m benchmarks $(ARGS)
 
-check-long: soapy .venv/dev-installed
+check-long: packages .venv/dev-installed
 	$(BIN)/pytest -m long --capture=no $(ARGS)
 
 # Each plot is one sweep of the daemons. An interrupted one resumes.
@@ -46,12 +48,12 @@ lint: .venv/dev-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# SoapySDR's binding has no wheel. Where it cannot be installed, its tests skip and say how.
-soapy:
+# SoapySDR's binding and the browser have no wheel. Without them, their tests skip and say why.
+packages:
 	@if [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null \
-		&& ! dpkg -s $(SOAPY_PACKAGES) >/dev/null 2>&1; then \
+		&& ! dpkg -s $(PACKAGES) >/dev/null 2>&1; then \
 		apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
-		apt-get install -y -qq --no-install-recommends $(SOAPY_PACKAGES); \
+		apt-get install -y -qq --no-install-recommends $(PACKAGES); \
 	fi
 
 $(BIN)/python:
@@ -62,7 +64,7 @@ INSTALLED_FROM := pyproject.toml constraints.txt skynull/_pytest_plugin.py \
 	hatch_build.py sim_backend/physics/kernels.c
 
 .venv/run-installed: $(INSTALLED_FROM) | $(BIN)/python
-	$(PIP) --editable .
+	$(PIP) --editable '.[watch]'
 	@touch $@
 
 .venv/dev-installed: $(INSTALLED_FROM) | $(BIN)/python

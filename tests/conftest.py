@@ -13,6 +13,7 @@ from hypothesis import HealthCheck, settings
 from nodes.radio.interface import RadioError
 from nodes.radio.soapy.binding import load_binding
 from sim_backend.virtual_device import load_module
+from tests.missing import do_without
 
 # Before numpy loads: on a busy machine, BLAS threads make small products twenty times slower.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -86,6 +87,4 @@ def soapy():
 
 
 def _do_without_soapy(reason):
-    install = "sudo apt install --no-install-recommends python3-soapysdr libsoapysdr-dev g++"
-    give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-    give_up(f"{reason}. For all that these tests need: {install}")
+    do_without(reason, "python3-soapysdr libsoapysdr-dev g++")

@@ -11,9 +11,9 @@ from pathlib import Path
 
 from controller.cli.terminal import note
 from controller.fleet.processes import Child
-from controller.watch.listener import LOOPBACK, listen, url
+from controller.watch.listener import LOOPBACK, PAGE_PATIENCE_S, listen, url
 
-_ENDING_S = 4.0
+_ENDING_S = PAGE_PATIENCE_S + 2.0
 """The longest wait for the page to show how the run ended."""
 
 

@@ -47,8 +47,8 @@ class Trouble:
 class Aggregate:
     """Its memory does not grow with the frames.
 
-    Acquisition frames count only towards the troubles and the phase errors. Where one frame stands
-    for a scheme, it is the first from `example_s` on, or else the last.
+    Acquisition frames count only towards the troubles. Where one frame stands for a scheme, it is
+    the first from `example_s` on, or else the last.
     """
 
     def __init__(self, frames: Iterable[Frame] = (), example_s: float = 0.0) -> None:
@@ -105,9 +105,6 @@ class Aggregate:
         traffic = frame.traffic
         self.messages.update(lost=traffic.lost, late=traffic.late, dropped=traffic.dropped)
         self._add_troubles(frame)
-        for name, station in frame.stations.items():
-            if station.downlink:
-                self.phase_error_deg[name].add(frame.time_s, station.downlink.phase_error_deg)
         if frame.status == "acquisition":
             return
         self.tally.add(frame)
@@ -119,7 +116,7 @@ class Aggregate:
             return
         self._add_example(frame)
         self._add_sinr(frame, frame.measured)
-        self._add_calibration(frame)
+        self._add_phases(frame)
         for cell, user in frame.users.items():
             schemes = self.users[cell]
             if user.sinr_db is not None and user.loss_db is not None:
@@ -133,8 +130,10 @@ class Aggregate:
         self.optimum.add(frame.time_s, *_with_ratio(*best))
         self._optimum_by_scheme[frame.scheme].add(frame.time_s, *best)
 
-    def _add_calibration(self, frame: Frame) -> None:
+    def _add_phases(self, frame: Frame) -> None:
         for name, station in frame.stations.items():
+            if link := station.downlink:
+                self.phase_error_deg[name].add(frame.time_s, link.phase_error_deg)
             if link := station.calibration:
                 drift_deg = link.phase_deg - self._first_phase_deg.setdefault(name, link.phase_deg)
                 self.drift_deg[name].add(frame.time_s, math.degrees(wrap(math.radians(drift_deg))))

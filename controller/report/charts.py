@@ -12,10 +12,10 @@ from controller.record.schema import Manifest
 from controller.record.summary import Figures
 from controller.report import theme
 from controller.report.aggregate import Aggregate
-from controller.report.curves import MOST_MARKERS, Curve, error_range_deg, sinr_curve
+from controller.report.curves import MOST_MARKERS, Curve, sinr_curve
 from controller.report.pictures import SENT, Picture, block_khz, reach
 
-_TIME_LABEL, _ERROR_LABEL = "time (s)", "standard deviation (°)"
+_TIME_LABEL = "time (s)"
 _MARKS: tuple[dict[str, Any], ...] = (
     {"marker": "|", "markersize": 19, "markeredgewidth": 1.6},
     {"marker": "o", "markersize": 12, "fillstyle": "none"},
@@ -108,17 +108,10 @@ def calibration_drift(curves: Mapping[str, Curve], colors: Mapping[str, str]) ->
     return figure
 
 
-def calibration_error(curves: Mapping[str, Curve], colors: Mapping[str, str]) -> Figure:
-    """Draw the error that each BS reckons its calibration phase to have."""
-    figure, axes = _angles(curves, colors, _ERROR_LABEL)
-    axes.set_ylim(bottom=0)
-    return figure
-
-
 def phase_error(curves: Mapping[str, Curve], colors: Mapping[str, str]) -> Figure:
-    """Draw the error that each BS reckons its downlink's phase to have, acquisition included."""
-    figure, axes = _angles(curves, colors, _ERROR_LABEL)
-    axes.set(yscale="log", ylim=error_range_deg(curves))
+    """Draw the error that each BS reckons a phase of its own to have."""
+    figure, axes = _angles(curves, colors, "standard deviation (°)")
+    axes.set_ylim(bottom=0)
     return figure
 
 

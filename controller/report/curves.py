@@ -55,10 +55,3 @@ def largest(series: Mapping[str, Series]) -> dict[str, Curve]:
     curves = {name: extremes(each) for name, each in series.items()}
     ranked = sorted(curves, key=lambda name: -np.abs(curves[name].angle_deg).max())
     return {name: curves[name] for name in sorted(ranked[:_MOST_CURVES])}
-
-
-def error_range_deg(curves: Mapping[str, Curve]) -> tuple[float, float]:
-    """Return the whole decades that hold some phase errors, for a logarithmic axis."""
-    errors_deg = np.clip(np.hstack([curve.angle_deg for curve in curves.values()]), 0.01, 100.0)
-    decades = np.floor(np.log10([errors_deg.min(), errors_deg.max()]))
-    return 10.0 ** decades[0], 10.0 ** (decades[1] + 1)

@@ -113,7 +113,7 @@ def _phases(aggregate: Aggregate, colors: Mapping[str, str]) -> dict[str, Any]:
     return {
         "calibrated": list(drifts),
         "drift": drifts and theme.image(charts.calibration_drift(drifts, colors)),
-        "calibration_error": doubts and theme.image(charts.calibration_error(doubts, colors)),
+        "calibration_error": doubts and theme.image(charts.phase_error(doubts, colors)),
         "tracked": list(errors),
         "phase_error": errors and theme.image(charts.phase_error(errors, colors)),
     }

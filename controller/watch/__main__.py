@@ -1,7 +1,7 @@
 """The page's process under `skynull run --watch`.
 
 It inherits the listening socket whose number it is given, reads the record's path from standard
-input, and ends soon after that closes, as it does however the run ends.
+input, and ends when that closes, as it does however the run ends.
 """
 
 import json
@@ -9,14 +9,10 @@ import os
 import socket
 import sys
 import threading
-import time
 
 from controller.record.reader import open_record
 from controller.watch.listener import LOOPBACK
 from controller.watch.serving import serve
-
-_LINGER_S = 1.5
-"""Time for an open page to learn how the run ended."""
 
 
 def main() -> None:
@@ -26,7 +22,6 @@ def main() -> None:
     def stop_with_parent() -> None:
         while os.read(sys.stdin.fileno(), 1):
             pass
-        time.sleep(_LINGER_S)
         stop.set()
 
     if line := sys.stdin.readline():

@@ -9,10 +9,11 @@ from controller.record.schema import Manifest
 from controller.record.summary import Figures
 from controller.report import theme
 from controller.report.aggregate import Aggregate
-from controller.report.curves import MOST_MARKERS, Curve, SinrCurve, error_range_deg, sinr_curve
+from controller.report.curves import MOST_MARKERS, Curve, SinrCurve, sinr_curve
 from controller.report.ground import UserRow, losses_under
 from controller.report.pictures import SENT, Picture, block_khz
-from controller.watch.plotly_spec import Spec, axis, figure, line, numbers, points, text
+from controller.watch.plotly_spec import GRID, Spec, axis, figure, line, numbers, points, text
+from dsp.arrays import Reals
 
 _TIME = "time (s)"
 
@@ -40,7 +41,9 @@ def sinr_over_time(aggregate: Aggregate, styles: Mapping[str, Style]) -> Spec:
 
 def constellation(picture: Picture, reach: float) -> Spec:
     """Return the UAV's equalized symbols in one frame."""
-    square = {"range": [-reach, reach], "constrain": "domain", "nticks": 6}
+    square = {"range": [-reach, reach], "constrain": "domain", "automargin": False}
+    square |= {"showticklabels": False, "showgrid": False, "zeroline": True, "zerolinecolor": GRID}
+    square |= {"showline": True, "mirror": True, "linecolor": GRID}
     sent = points(SENT, {"symbol": "cross-thin-open", "color": theme.FAINT, "size": 16})
     heard = points(picture.symbols, {"color": picture.color, "size": 4.5, "opacity": 0.55})
     return figure([sent, heard], axis(**square), axis(scaleanchor="x", **square))
@@ -63,11 +66,10 @@ def spectra(manifest: Manifest, pictures: Sequence[Picture]) -> Spec:
 
 def phase_error(curves: Mapping[str, Curve], colors: Mapping[str, str]) -> Spec:
     """Return the error that each BS reckons its downlink's phase to have."""
-    decades = numbers(np.log10(error_range_deg(curves)))
     return figure(
-        [line(curve, colors[name], 1.3, name=text(name)) for name, curve in curves.items()],
+        [_curve(name, curve, colors[name]) for name, curve in curves.items()],
         axis(_TIME),
-        axis("standard deviation (°)", type="log", range=decades, dtick=1),
+        axis("standard deviation (°)", rangemode="tozero"),
     )
 
 
@@ -110,8 +112,12 @@ def _sinr_traces(name: str, curve: SinrCurve, color: str) -> Iterator[Spec]:
         outline_s = np.concatenate([time_s[known], time_s[known][::-1]])
         outline_db = np.concatenate([lowest_db[known], highest_db[known][::-1]])
         yield line((outline_s, outline_db), color, 0, fill="toself", fillcolor=color, opacity=0.13)
-    mode = "lines+markers" if len(time_s) <= MOST_MARKERS else "lines"
-    yield line((time_s, mean_db), color, name=text(name), mode=mode, marker={"size": 5})
+    yield _curve(name, (time_s, mean_db), color)
+
+
+def _curve(name: str, xy: tuple[Reals, Reals], color: str) -> Spec:
+    mode = "lines+markers" if len(xy[0]) <= MOST_MARKERS else "lines"
+    return line(xy, color, name=text(name), mode=mode, marker={"size": 4.5})
 
 
 def _upright(x: float, color: str, dash: str = "solid") -> Spec:

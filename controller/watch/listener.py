@@ -10,6 +10,8 @@ from controller.environment.extras import require
 
 LOOPBACK = "127.0.0.1"
 DEFAULT_PORT = 8600
+PAGE_PATIENCE_S = 6.0
+"""A page that has asked for nothing in this time is taken to be closed."""
 
 
 def listen(host: str, port: int | None) -> socket.socket:

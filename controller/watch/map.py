@@ -9,7 +9,7 @@ from configs.schema import UAV
 from controller.record.schema import Frame, Manifest
 from controller.report import theme
 from controller.report.places import Line, Place, lay_out
-from controller.watch.plotly_spec import Spec, axis, figure, line, points, text
+from controller.watch.plotly_spec import Spec, axis, figure, line, numbers, points, text
 from dsp.arrays import Reals
 
 _RIM = {"color": "white", "width": 1}
@@ -21,16 +21,14 @@ def live_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Spec:
     places = laid.places
     locked = {name for name, station in frame.stations.items() if station.lock != "none"}
     traces = [
-        # The axes take in whatever is drawn, so these two unseen corners give them their margin.
-        points(laid.view.T, {"opacity": 0}),
         line(laid.route.T, theme.UAV, 1.4, opacity=0.6),
         line(_joined(laid.sharing), theme.OCCUPIED, 1, opacity=laid.sharing_opacity),
         line(_joined(laid.serving), theme.INK, 1),
-        _mark(places, _within(laid.view, places, laid.idle), "idle", "circle", theme.FAINT, 5),
+        _mark(places, laid.idle, "idle", "circle", theme.FAINT, 5),
     ]
     for role, names, symbol, color, size in (
-        ("available", frame.estimates.available.keys(), "triangle-up", theme.AVAILABLE, 13),
-        ("occupied", frame.estimates.occupied.keys(), "square", theme.OCCUPIED, 11),
+        ("available", frame.estimates.available.keys(), "triangle-up", theme.AVAILABLE, 12),
+        ("occupied", frame.estimates.occupied.keys(), "square", theme.OCCUPIED, 10),
     ):
         traces += [
             _mark(places, names & locked, f"{role}, locked", symbol, color, size),
@@ -53,8 +51,8 @@ def live_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Spec:
     ]
     return figure(
         traces,
-        axis("east (m)", visible=laid.to_scale),
-        axis("north (m)", visible=laid.to_scale, scaleanchor="x"),
+        axis("east (m)", range=numbers(laid.view[:, 0]), visible=laid.to_scale),
+        axis("north (m)", range=numbers(laid.view[:, 1]), visible=laid.to_scale, scaleanchor="x"),
     )
 
 
@@ -73,10 +71,6 @@ def _mark(
         {"symbol": symbol, "color": color, "size": size, "line": rim},
         hovertext=[f"{text(name)}: {what}" for name in shown],
     )
-
-
-def _within(view: Reals, places: Mapping[str, Place], names: Iterable[str]) -> set[str]:
-    return {name for name in names if np.all((view[0] <= places[name]) & (places[name] <= view[1]))}
 
 
 def _joined(lines: Iterable[Line]) -> Reals:

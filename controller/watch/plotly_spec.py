@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from controller.report import theme
 
+GRID = "#e1e5eb"
+
 Spec = dict[str, Any]
 """A figure, a trace or an axis, with the keys of plotly.js."""
 Coordinates = Iterable[ArrayLike]
@@ -39,7 +41,7 @@ def axis(title: str = "", /, **more: object) -> Spec:
         "automargin": True,
         "fixedrange": True,
         "zeroline": False,
-        "gridcolor": "#e9ecf0",
+        "gridcolor": GRID,
         "exponentformat": "none",
         **more,
     }

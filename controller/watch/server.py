@@ -2,8 +2,10 @@
 
 import hashlib
 import ipaddress
+import math
 import socket
 import socketserver
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from http import HTTPStatus
@@ -52,6 +54,8 @@ class Server(socketserver.ThreadingTCPServer):
         super().__init__(listener.getsockname(), _Handler, bind_and_activate=False)
         self.socket.close()
         self.socket, self.name, self.resources = listener, name.lower(), resources
+        self.last_sent: Resource | None = None
+        self.last_sent_s = -math.inf
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -91,6 +95,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.end_headers()
         if self.command == "GET" and not is_known:
             self.wfile.write(resource.body)
+        self.server.last_sent, self.server.last_sent_s = resource, time.monotonic()
 
     def _is_from_own_page(self) -> bool:
         """A foreign site can point its own name at this address, so the name must be ours.

@@ -8,7 +8,8 @@ import time
 from controller.record.reader import Record
 from controller.watch import view
 from controller.watch.follower import Follower
-from controller.watch.server import Server
+from controller.watch.listener import PAGE_PATIENCE_S
+from controller.watch.server import Resource, Server
 from controller.watch.status import status
 
 STATE = "/state.json"
@@ -37,5 +38,17 @@ def serve(record: Record, listener: socket.socket, name: str, stop: threading.Ev
             while not stop.wait(max(0.0, due_s - time.monotonic())):
                 due_s = time.monotonic() + _TICK_S
                 refresh()
+            follower.advance()
+            refresh()
+            _wait_for_pages(server, resources[STATE])
         finally:
             server.shutdown()
+
+
+def _wait_for_pages(server: Server, final: Resource) -> None:
+    """Give the pages that are open the time to learn how the run ended."""
+    began_s = time.monotonic()
+    if began_s - server.last_sent_s < PAGE_PATIENCE_S:
+        while server.last_sent is not final and time.monotonic() - began_s < PAGE_PATIENCE_S:
+            time.sleep(_TICK_S)
+        time.sleep(2 * _TICK_S)  # One page has it, and any others ask within this time.

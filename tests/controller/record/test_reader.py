@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from controller.record.reader import Lines
 from skynull import InputError, open_record
 from tests.controller.record import runs
 
@@ -110,3 +111,26 @@ def test_a_parent_stands_for_its_run_only_if_it_has_one(flown, eventful_run):
         open_record(flown.parent)
     with pytest.raises(InputError, match="not a run's directory"):
         open_record(flown / "captures")
+
+
+def test_a_file_that_grows_by_the_byte_gives_each_line_once(tmp_path):
+    path, found = tmp_path / "lines", []
+    lines = Lines(path, dict)
+    assert not list(lines)
+    with path.open("wb", buffering=0) as file:
+        for byte in '{"a": "é"}\n\n{"b": {"c": 2}}\r\n{"d": 3}\n'.encode():
+            file.write(bytes([byte]))
+            found += lines
+        file.write(b'{"e"}\n')
+    assert found == [{"a": "é"}, {"b": {"c": 2}}, {"d": 3}]
+    with pytest.raises(InputError, match="line 5"):
+        list(lines)
+
+
+def test_a_line_whose_end_is_written_just_after_it_was_read_is_no_damage(tmp_path):
+    path = tmp_path / "lines"
+    path.write_bytes(b'{"a": ')
+    lines = Lines(path, dict)
+    assert not list(lines._decode(iter([b'{"a": ', b"1}\n"])))
+    path.write_bytes(b'{"a": 1}\n')
+    assert list(lines) == [{"a": 1}]

@@ -1,4 +1,4 @@
-"""Two short real runs, which every test of records shares. Tests that write take a copy."""
+"""Two short real runs, which the tests of records and pages share. Tests that write take a copy."""
 
 import shutil
 

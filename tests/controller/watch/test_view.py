@@ -1,0 +1,130 @@
+"""What the browser is sent."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from controller.report import charts, templating, theme
+from controller.watch import view
+from controller.watch.follower import Follower
+from controller.watch.status import status
+from skynull import open_record
+from tests.controller.record import runs
+
+
+def followed(run):
+    follower = Follower(open_record(run))
+    follower.advance()
+    return follower
+
+
+def state_of(follower):
+    return json.loads(view.state(follower, status(follower)).body)
+
+
+def traces(state, figure):
+    return {t["name"]: t for t in state["figures"][figure]["data"] if "name" in t}
+
+
+def test_the_page_has_a_place_for_each_part_and_figure_and_no_other(eventful):
+    frames = runs.frames_of(eventful)
+    user = {runs.HOSTILE[0]: {"sinr_db": 20.0, "loss_db": 0.25}}
+    runs.write_frames(eventful, [frame | {"users": user} for frame in frames])
+    state, page = state_of(followed(eventful)), view.assets()["/"].body.decode()
+    assert set(re.findall(r'data-part="(\w+)"', page)) == set(state["parts"])
+    assert set(re.findall(r'data-figure="(\w+)"', page)) == set(state["figures"])
+    bars, *dots = state["figures"]["ground"]["data"]
+    assert bars["x"] == [0.25] * 4
+    assert dots[0]["hovertext"] == ["&lt;script&gt;a…/script&gt;: 0.25 dB"]
+
+
+def test_the_curves_are_the_reports_and_the_records(flown_run):
+    follower = followed(flown_run)
+    state, context = state_of(follower), templating.context(follower.record, follower.aggregate)
+    (axes,) = charts.sinr_over_time(follower.aggregate, context["styles"], theme.SIZE_IN).axes
+    for trace, line in zip(traces(state, "sinr").values(), axes.lines, strict=True):
+        np.testing.assert_allclose([trace["x"], trace["y"]], line.get_data(), atol=1e-3)
+
+    frames = [frame for frame in follower.record.frames() if frame.status == "measured"]
+    sinrs_db = [frame.measured.sinr_db for frame in frames if frame.scheme == "closed_loop"]
+    assert traces(state, "sinr")["closed_loop"]["y"] == pytest.approx(sinrs_db, abs=1e-3)
+    errors_deg = [frame.stations["east"].downlink.phase_error_deg for frame in frames]
+    assert traces(state, "phase")["east"]["y"] == pytest.approx(errors_deg, abs=1e-3)
+    assert f"<b>{sinrs_db[-1]:.1f} " in state["parts"]["tiles"]
+
+
+def test_the_constellations_are_the_latest(flown):
+    frames = runs.frames_of(flown)
+    later = [
+        frame | {"time_s": 9.0, "receiver": frame["receiver"] | {"constellation": [[number, 0]]}}
+        for number, frame in enumerate(frames[6:8])
+    ]
+    runs.write_frames(flown, frames + later)
+    figures = state_of(followed(flown))["figures"]
+    assert [figures[side]["data"][1]["x"] for side in ("before", "after")] == [[0], [1]]
+
+
+def test_the_map_shows_each_role_and_lock_as_of_the_last_frame(flown):
+    frames = runs.frames_of(flown)
+    last = frames[-1]
+    last["stations"]["west"] |= {"lock": "none", "downlink": None}
+    del last["stations"]["east"], last["estimates"]["available"]["east"]
+    runs.write_frames(flown, [*frames[:-1], last | {"missing": ["east"]}])
+    state = state_of(followed(flown))
+    marks = {
+        label: (trace["marker"]["symbol"], x, y)
+        for trace in state["figures"]["map"]["data"]
+        for label, x, y in zip(trace.get("hovertext", ()), trace["x"], trace["y"], strict=False)
+    }
+    assert marks == {
+        "west: available, no lock": ("triangle-up-open", -500, 0),
+        "north: occupied, locked": ("square", 0, 900),
+        "east: missing": ("x", 500, 0),
+        "uav: the UAV": ("star", pytest.approx(last["position_m"][0], abs=1e-3), 420),
+    }
+    assert re.search(r"<b>1\s+<small>of 3", state["parts"]["tiles"])
+
+
+def test_real_radios_are_not_called_simulated(flown):
+    runs.as_hardware(flown)
+    text = "".join(state_of(followed(flown))["parts"].values())
+    assert "Real radios" in text
+    assert "imulated" not in text
+
+
+@pytest.mark.parametrize(
+    ("kept", "figures"),
+    [(0, set()), (6, {"map"}), (7, {"map", "sinr", "phase", "spectrum", "before"})],
+)
+def test_a_run_that_failed_early_shows_why_and_what_it_has(flown, kept, figures):
+    runs.write_frames(flown, runs.frames_of(flown)[:kept])
+    runs.change_manifest(flown, outcome="failed", error="no <device>")
+    state = state_of(followed(flown))
+    assert set(state["figures"]) == figures
+    assert "<b>Failed.</b> no &lt;device&gt;" in state["parts"]["alerts"]
+    assert state["over"]
+
+
+def test_lost_frames_and_their_causes_show(flown):
+    fault = {"node": "east", "kind": "late", "cause": "its burst was late"}
+    spoiled = {"status": "lost", "measured": None, "faults": [fault]}
+    frames = [frame | spoiled for frame in runs.frames_of(flown)[-2:]]
+    runs.write_frames(flown, frames)
+    state = state_of(followed(flown))
+    assert "its burst was late" in state["parts"]["faults"]
+    assert "2 lost" in state["parts"]["tiles"]
+    assert state["figures"]["sinr"]["data"][-1]["x"] == [round(f["time_s"], 3) for f in frames]
+
+
+def test_the_state_is_no_larger_after_an_hour_than_after_a_minute(flown_run):
+    follower, sizes = followed(flown_run), []
+    frame = follower.aggregate.latest
+    for second in range(1, 3600):
+        for part in (0.0, 0.25, 0.5, 0.75) if second < 64 else (0.0,):
+            follower.aggregate.add(replace(frame, time_s=second + part))
+        if second in (59, 3599):
+            sizes.append(len(traces(state_of(follower), "sinr")["closed_loop"]["x"]))
+    assert 200 < sizes[1] <= sizes[0] <= 240
