@@ -10,9 +10,14 @@ PACKAGES := $(SOAPY_PACKAGES) $(if $(BROWSER),,chromium)
 # A run starts many processes. Where Python is told to keep no bytecode, each would compile anew.
 COMPILE := $(BIN)/python -m compileall -q configs controller dsp nodes sim_backend skynull
 
+# Without ARGS, a drop that shows the method. tests/manual checks the shares that are quoted.
 run: .venv/run-installed
 	@$(COMPILE)
-	$(BIN)/skynull run $(ARGS)
+	$(BIN)/skynull run $(or $(ARGS),--seed 2)
+ifndef ARGS
+	@echo "Seed 2 is a drop in which cancelling works: closed_loop gains 10 dB in 46% of drops, and 30 dB in 27%."
+	@echo "Next, watch a flight: $(BIN)/skynull run field --seed 2 --set run.duration_s=10 --watch"
+endif
 
 test: packages lint
 	@$(COMPILE)
@@ -41,6 +46,9 @@ limits: .venv/run-installed
 	$(BIN)/skynull sweep --level samples --drops 10 --set run.frames=1 --out $(LIMITS)/backhaul
 	for plot in speed gap phase-noise rician oscillator spread reflection gusts; do \
 		cp $(LIMITS)/$$plot/sweep.png docs/images/limits-$$plot.png; done
+
+pictures: packages .venv/dev-installed
+	$(BIN)/python -m docs.pictures
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

@@ -18,9 +18,9 @@ _STALL_S, _STALL_EVERY_S = 0.2, 1.0
 
 
 def rows() -> Iterator[Row]:
-    """Run with the gap that is chosen, with the longer one of 22 ms, and with stalls."""
+    """Run alone, with the live page served, and with stalls."""
     yield _row("a minute of `bench` on the wall clock", 60)
-    yield _row("the same with `frame.gap_s = 0.022`", 60, "--set=frame.gap_s=0.022")
+    yield _row("the same with `--watch`", 60, "--watch", "--port=0")
     yield _row("20 s, with the controller stopped for 200 ms of each second", 20, stall=True)
 
 

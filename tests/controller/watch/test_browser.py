@@ -1,14 +1,13 @@
 """The live page in Chromium."""
 
-import os
-import shutil
 import signal
 from contextlib import ExitStack
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import skynull
+from benchmarks.browser import chromium, find_chromium
 from tests.controller.record import runs
 from tests.controller.watch.pages import serving
 from tests.hosts.labs import PATIENCE_S, until
@@ -20,12 +19,10 @@ LAPTOP, PHONE = {"width": 1366, "height": 768}, {"width": 360, "height": 740}
 
 @pytest.fixture(scope="module")
 def browser():
-    names = (os.environ.get("SKYNULL_BROWSER"), "chromium", "chromium-browser", "google-chrome")
-    found = [path for name in names if name and (path := shutil.which(name))]
-    if not found:
+    if not find_chromium():
         do_without("Chromium is missing", "chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found[0])
+    with chromium() as started:
+        yield started
 
 
 @pytest.fixture

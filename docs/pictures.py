@@ -1,0 +1,51 @@
+"""Draws the manual's pictures of a run, its report and its live page. `make pictures` runs it."""
+
+import tempfile
+from pathlib import Path
+
+import matplotlib.style
+
+import skynull
+from benchmarks.browser import chromium, watching
+from controller.output.plotting import render
+from controller.report import charts, templating, theme
+from controller.report.aggregate import Aggregate
+from controller.report.page import write_report
+
+IMAGES = Path(__file__).parent / "images"
+
+
+def record(preset: str, overrides: dict[str, object], out: Path) -> skynull.Record:
+    """Run a preset on the seed that `make run` uses."""
+    with skynull.Testbed(preset, {"run.seed": 2, **overrides}, out=out) as testbed:
+        list(testbed.run())
+    return skynull.open_record(out)
+
+
+def draw_before_and_after(run: skynull.Record) -> None:
+    """Draw the README's picture: the report's constellations, each with its SINR."""
+    pictures = templating.context(run, Aggregate(run.frames()))["pictures"]
+    with matplotlib.style.context(["default", theme.SETTINGS]):
+        figure = charts.constellations(pictures)
+        figure.set_size_inches(6.4, 3.9)
+        for axes, picture in zip(figure.axes, pictures, strict=True):
+            axes.set_title(
+                f"{picture.title}: {picture.frame.measured.sinr_db:.0f} dB", size="medium"
+            )
+        figure.suptitle("The UAV's symbols and SINR, on simulated radios", weight="bold")
+        (IMAGES / "before-and-after.png").write_bytes(render(figure))
+
+
+with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+    still = record("paper", {}, Path(folder, "still"))
+    draw_before_and_after(still)
+    page = browser.new_page(viewport={"width": 1180, "height": 885})
+    page.goto(write_report(still).as_uri())
+    page.screenshot(path=IMAGES / "report.png")
+
+    flown = record("field", {"run.duration_s": 6}, Path(folder, "flown"))
+    with watching(flown.directory) as (_, url):
+        page.set_viewport_size({"width": 1366, "height": 1140})
+        page.goto(url)
+        page.wait_for_selector("[data-figure=phase] .trace")
+        page.screenshot(path=IMAGES / "watch.png")
