@@ -3,9 +3,18 @@
     η = min over p of  φ(p)₊² + |p|²,    φ(p) = Σ_n h_n r_n − Σ_j g_j p_j,
     r_n = √(1 + Σ_j s_nj p_j²),          (v_nu, v_nj) = (1, s_nj p_j) / r_n
 
-At the minimum each price is its interferer's residual amplitude times one multiplier:
-p = λ e and λ = φ(p). Newton's method solves these two equations. Any prices give a split whose
-SINR is at most η, and an objective that is at least η, so a drop is finished when the two meet.
+Proof. Take any prices and any allowed split, with a = Σ h_n v_nu and the residuals e. By
+Cauchy–Schwarz, v_nu + Σ_j p_j v_nj ≤ r_n. Multiply by h_n, sum over n, and use it again:
+
+    a  ≤  φ(p) + p·e  ≤  √F(p) · √(1 + |e|²),    where F is the objective
+
+So no split's SINR exceeds any F(p). Now let p minimize F, and take the split above, which makes the
+first inequality an equality. For it ∇φ = −e, so ∇F = 0 reads p = φ₊ e. If φ were not positive, p
+would be 0 and φ would be Σ h_n, which is positive unless nobody reaches the UAV. So
+(φ, p) = φ (1, e), the second inequality is an equality too, and the SINR is F(p).
+
+At high SNR, F is a steep and curved valley. So Newton's method solves p = λ e and λ = φ(p) instead.
+η always lies between the current split's SINR and F(p), so a drop is finished when the two meet.
 """
 
 import math

@@ -1,4 +1,15 @@
-"""The optimum of (P2) in closed form, when every available BS may hold every x_j."""
+"""The optimum of (P2) in closed form, when every available BS may hold every x_j.
+
+Proof. The SINR depends on the splits only through the vector (a, c) = Σ_n h_n (v_nu, v_n1, …,
+v_nK). Its n-th term has length at most h_n, so a² + |c|² ≤ H², with H = Σ h_n. Every such vector is
+reached when all BSs use the split (a, c) / H. So the N BSs act as one BS of magnitude H, for which
+the paper has Proposition 4.
+
+A SINR of η is then within reach exactly when some c has H² − |c|² ≥ η (1 + |g − c|²). The
+difference of the two sides is a concave quadratic in c. It is greatest at c = η g / (η + 1), where
+it is H² − η − η |g|² / (η + 1). That falls as η grows, and is zero where η² + y η − H² = 0, with
+y = 1 + |g|² − H².
+"""
 
 import numpy as np
 

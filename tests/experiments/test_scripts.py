@@ -11,6 +11,7 @@ import pytest
 from pymavlink.dialects.v20 import common as mavlink
 
 import skynull
+from tests.controller.watch.pages import ask, serving
 
 ROOT = Path(__file__).parents[2]
 
@@ -110,13 +111,24 @@ def test_a_live_vehicle_stamps_the_frames_and_flies_the_simulated_uav(tmp_path):
 
 @pytest.mark.long
 @pytest.mark.usefixtures("soapy")
-def test_a_plain_install_elsewhere_runs_solves_and_reports(tmp_path):
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_install_elsewhere_runs_solves_reports_and_serves(tmp_path, source):
     venv.create(tmp_path / "venv", with_pip=True)
     there = {"executable": tmp_path / "venv" / "bin" / "python"}
-    python(tmp_path, "-m", "pip", "install", "-c", ROOT / "constraints.txt", ROOT, **there)
+    url = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        python(tmp_path, "-m", "pip", "wheel", "--no-deps", ROOT, **there)
+        url = next(tmp_path.glob("*.whl")).as_uri()
+    install = ("-m", "pip", "install", "-c", ROOT / "constraints.txt")
+    python(tmp_path, *install, f"skynull @ {url}", **there)
     result = python(tmp_path, "-m", "skynull", "run", "bench-soapy", "--json", **there)
     (tmp_path / "run.json").write_text(result)
     solved = python(tmp_path, "-m", "skynull", "solve", "run.json", "--solver", "cvxpy", **there)
     assert "centralized" in solved
     python(tmp_path, "-m", "skynull", "report", "runs", **there)
     assert list(tmp_path.glob("runs/*/report.html"))
+
+    python(tmp_path, *install, f"skynull[watch] @ {url}", **there)
+    command = tmp_path / "venv" / "bin" / "skynull"
+    with serving("watch", "runs", "--port=0", command=command, cwd=tmp_path) as (_, address):
+        assert {ask(address, path).status for path in ("/", "/watch.js", "/state.json")} == {200}

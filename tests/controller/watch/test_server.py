@@ -1,6 +1,5 @@
 """`skynull watch` and `run --watch`, as HTTP clients and scripts see them."""
 
-import http.client
 import json
 import os
 import pty
@@ -8,14 +7,13 @@ import signal
 import socket
 import subprocess
 import sys
-from urllib.parse import urlsplit
 
 import psutil
 import pytest
 
 from controller.watch import listener
 from skynull import RunError
-from tests.controller.watch.pages import serving
+from tests.controller.watch.pages import ask, serving
 from tests.hosts.labs import PATIENCE_S, SKYNULL, until
 
 BRIEF = ("run", "bench", "--scheme=cb", "--set=run.frames=1", "--watch", "--port=0")
@@ -25,19 +23,6 @@ BRIEF = ("run", "bench", "--scheme=cb", "--set=run.frames=1", "--watch", "--port
 def url(flown_run):
     with serving("watch", flown_run.parent, "--port", 0) as (_, address):
         yield address
-
-
-def ask(url, path="/state.json", method="GET", headers=()):
-    connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=PATIENCE_S)
-    connection.putrequest(method, path, skip_host=any(name == "Host" for name, _ in headers))
-    for name, value in headers:
-        if value is not None:
-            connection.putheader(name, value.format(port=urlsplit(url).port))
-    connection.endheaders()
-    with connection.getresponse() as response:
-        response.body = response.read()
-    connection.close()
-    return response
 
 
 def test_it_listens_on_loopback_and_forbids_the_page_all_other_sources(url):

@@ -1,0 +1,76 @@
+"""A newcomer's path. Each `sh`, `console` and `python` block of these pages is run as it stands."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import skynull
+from controller.studies.link.level import LinkLevel
+from tests.manual.pages import DOCS, ROOT, blocks
+
+ON_PATH = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+FIGURE = re.compile(r"-?\d+\.\d+")
+
+
+def shell(script, folder):
+    command = ["sh", "-ec", script]
+    done = subprocess.run(command, cwd=folder, env=ON_PATH, capture_output=True, text=True)
+    assert done.returncode == 0, script + done.stdout + done.stderr
+    return done.stdout
+
+
+def check_shown(shown, printed):
+    """Each line that the page shows was printed. Another machine may round a figure otherwise."""
+    figures = {
+        tuple(FIGURE.sub("x", line).split()): [*map(float, FIGURE.findall(line))]
+        for line in printed.splitlines()
+    }
+    for line in shown:
+        found = figures.get(tuple(FIGURE.sub("x", line).split()))
+        assert found == pytest.approx([*map(float, FIGURE.findall(line))], abs=0.15), printed
+
+
+def follow(page, folder):
+    for language, text in blocks(DOCS / page, "sh", "console"):
+        if language == "console":
+            command, *shown = text.splitlines()
+            check_shown(shown, shell(command.removeprefix("$ "), folder))
+        elif "pip install" not in text:  # `make check-long` installs
+            shell(text.replace("--watch", "--watch --port 0"), folder)
+
+
+def test_the_tutorial(tmp_path):
+    follow("tutorial.md", tmp_path)
+    assert list(tmp_path.glob("first/*/report.html"))
+    assert list(tmp_path.glob("runs/*/sweep.png"))
+
+
+def test_the_ci_guide(tmp_path):
+    ((_, tests),) = blocks(DOCS / "ci-guide.md", "python")
+    (tmp_path / "test_mine.py").write_text(tests)
+    assert "2 passed" in shell("pytest -p no:hypothesispytest", tmp_path)
+    follow("ci-guide.md", tmp_path)
+    assert skynull.solve(tmp_path / "result.json")["closed_loop"].sinr_db > 40
+
+
+def test_the_field_guide(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    follow("field-guide.md", tmp_path)
+    assert list(tmp_path.glob("rehearsal/*/export/run.mat"))
+
+
+def test_make_run_takes_a_drop_that_cancels_and_says_how_common_those_are():
+    script = shell("make --dry-run --no-print-directory run MAKEFLAGS=", ROOT)
+    (seed,) = re.findall(r"skynull run --seed (\d+)\n", script)
+    level = LinkLevel(skynull.load_config("paper", {"run.seed": int(seed)}))
+    rates = level.figures(range(20_000))["rate_bps_hz"]
+    sinr, plain = (2 ** rates[scheme] - 1 for scheme in ("closed_loop", "cb"))
+    some, much = (np.mean(sinr > factor * plain) for factor in (10, 1000))
+    assert sinr[0] > 1000 * plain[0]
+    assert f"gains 10 dB in {some:.0%} of drops, and 30 dB in {much:.0%}" in script
