@@ -1,4 +1,7 @@
-"""Reads the files that users bring. This is the one place that turns their bytes into text."""
+"""Reads the files that users bring. This is the one place that turns their bytes into text.
+
+A code page cannot be told for certain: Central European letters are read as Western ones.
+"""
 
 import codecs
 import gzip

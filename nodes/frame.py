@@ -28,7 +28,8 @@ _VIRTUAL_STAGGER = 0.25
 _REAL_STAGGER = 0.05
 """The share of a wait over which its hops' deadlines are spread. Real time has little to spare."""
 _EARLY_S = 0.03
-"""In real time, a node turns to its radio no sooner than this before it must."""
+"""In real time, a node turns to its radio no sooner than this before it must. Until then an order
+waits in the daemon, where a stop can still overtake it."""
 _LONGEST_WAIT_S = 5.0
 """No controller orders so far ahead, unless the clocks disagree."""
 _LAST_WINDOW = 8

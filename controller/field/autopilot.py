@@ -1,4 +1,7 @@
-"""Runs a MAVLink mission as an autopilot would, to find the path and its timetable."""
+"""Runs a MAVLink mission as an autopilot would, to find the path and its timetable.
+
+There is no wind, and cameras, yaw, conditions and fences are no part of the path.
+"""
 
 import math
 from collections.abc import Callable

@@ -37,7 +37,10 @@ class Manifest(Struct, frozen=True, kw_only=True):
     """Resolved: every key has its value, and the flight and sites are in local coordinates."""
     versions: dict[str, str]
     lengths: Lengths
-    """The slots as they were last used. A gap that is chosen may differ in earlier frames."""
+    """The slots as they were last used. A gap that is chosen may differ in earlier frames.
+
+    `idle_s` reads 0 where a record lacks it.
+    """
     sites_m: dict[str, Point] = {}
     """Every BS, active or not. Empty on a bench."""
     origin: Origin | None = None
@@ -192,9 +195,15 @@ class Frame(Struct, frozen=True, kw_only=True):
     measured: Quality | None
     """From the UAV's samples. None if the frame was spoiled."""
     predicted: Quality | None
-    """The formula, on the channels that the nodes measured and the weights that they sent."""
+    """The formula, on the channels that the nodes measured and the weights that they sent.
+
+    None if the frame was spoiled, or while an occupied BS has no lock.
+    """
     ideal: Quality | None
-    """The formula, on the true channels. None on hardware."""
+    """The formula, on the true channels.
+
+    None on hardware, if a node was lost in the frame, or if a user's rule failed on those channels.
+    """
     receiver: Receiver | None
     turns: tuple[str, ...]
     """The BSs that were ordered to take part, in the order of their calibration turns."""
@@ -203,7 +212,10 @@ class Frame(Struct, frozen=True, kw_only=True):
     missing: tuple[str, ...] = ()
     """BSs that have a role, but were out of reach."""
     estimates: Snapshot
-    """The channels that the nodes measured, scaled by the UAV's level over its noise."""
+    """The channels that the nodes measured, scaled by the UAV's level over its noise.
+
+    Of a ground user only the gains over its floor are measured, so `noise_w` stands for that floor.
+    """
     truth: Snapshot | None = None
     traffic: Traffic = Traffic()
     faults: tuple[Fault, ...] = ()

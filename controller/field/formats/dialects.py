@@ -169,6 +169,7 @@ DIALECTS = (
         first_row=r"LO,\d+,[^,]*,[^,]*,\w*,[A-Z]?,[A-Z\d]?,",
         name_parts="call_sign location_number",
     ),
+    # A structure's height is not its antenna's, so only Ofcom's lists give a mast one.
     Dialect(
         "FCC antenna structures",
         "sites",

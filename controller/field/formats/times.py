@@ -26,7 +26,11 @@ _SAMPLED = 1_000
 
 
 class TimeReader:
-    """Reads one log's times in order. Only their differences mean anything."""
+    """Reads one log's times in order. Only their differences mean anything.
+
+    Of a date that is not ISO 8601 only the time of day is read, since day and month may stand in
+    either order.
+    """
 
     def __init__(
         self, reading: Reading, unit_s: float | None = None, decimal_mark: str = "."

@@ -76,6 +76,7 @@ DRIVERS = {
             reference_hz=10e6,
             serial_key="boardSerialNumber",
         ),
+        # An Iris's own trigger synchronisation is not used.
         Driver("iris", sets_time=True, reports_late_bursts=True, stamps_at_asked_rate=True),
     )
 }
@@ -88,7 +89,11 @@ REFUSED = {
 
 
 def driver_for(arguments: Mapping[str, str]) -> Driver:
-    """Return the habits of the driver that is asked for, or refuse it unopened."""
+    """Return the habits of the driver that is asked for, or refuse it unopened.
+
+    SoapyRemote has two limits that nothing here checks. It does not pass on the setting for IQ
+    tracking, and its server calls a driver from two threads, under which a bladeRF's is not safe.
+    """
     driver = arguments["driver"]
     if driver == "remote":
         if arguments.get("remote:driver", "remote") == "remote":
