@@ -18,6 +18,8 @@ class Gusty:
 
     Each axis has the velocity spectrum f² / (f² + hold²) / (f² + corner²)². At the path's time 0,
     the wind has blown for `elapsed_s`.
+
+    That spectrum is assumed, and has not been compared with a measurement.
     """
 
     def __init__(

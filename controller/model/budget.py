@@ -37,7 +37,11 @@ def as_sent(weights: Weights, allowed: Mapping[str, float]) -> Weights:
 
 
 def losses_db(snapshot: Snapshot, weights: Weights) -> dict[str, float]:
-    """Return how far some weights raise each user's floor, on average over the phases."""
+    """Return how far some weights raise each user's floor, on average over the phases.
+
+    At one place and time a user may lose more, as when a copy of its own symbols arrives in
+    opposite phase.
+    """
     if not (ground := snapshot.ground):
         return {}
     sent_w = [sum(abs(w) ** 2 for w in weights[name].values()) for name in snapshot.available]

@@ -115,6 +115,7 @@ class Scenario:
         draws = IndexedDraws.of(self._config.run.seed, np.arange(indices.start, indices.stop))
         listed = self._config.network.occupied
         if listed is None:
+            # q spaces the occupied cells under a budget too, so another q gives other drops.
             occupied = reuse.place(self._near, self.occupied_count, draws.named("occupied"))
         else:
             occupied = np.tile(self.indices(listed), (len(indices), 1))

@@ -3,6 +3,8 @@
 Each model reads like its table: h is the UAV's height, hb the mast's, d the distance along the
 ground, and `slant` the straight one, in metres; f is in GHz. Every pair of results is
 (in line of sight, out of it).
+
+At longer distances or other carriers than the reports cover, the formulas are extrapolated.
 """
 
 from dataclasses import dataclass
@@ -76,6 +78,7 @@ def _falling(d: Reals, certain_m: Reals | float, decay_m: Reals | float) -> Real
 
 def _beyond_breakpoint_db(link: Geometry, f: float, slope: float) -> Reals:
     """Return the loss added where the ground's reflection steepens `slope` lg D to 40 lg D."""
+    # The environment's height is always 1 m. UMa would draw it at random for h from 13 to 22.5 m.
     breakpoint_m = 4 * (link.hb - 1) * (link.h - 1) * f / _LIGHT_M_PER_NS
     slant_there_m = np.hypot(breakpoint_m, link.hb - link.h)
     return np.asarray((40 - slope) * np.maximum(lg(link.slant / slant_there_m), 0))
@@ -178,7 +181,7 @@ class RuralMacro:
         return np.asarray(_free_space_db(near_m, f) + clutter + 40 * lg(link.slant / near_m))
 
     def _low_blocked_db(self, link: Geometry, f: float) -> Reals:
-        hb = np.clip(link.hb, 10, 150)
+        hb = np.clip(link.hb, 10, 150)  # the masts that this formula covers
         return np.asarray(
             161.04
             - 7.1 * lg(self._STREET_M)

@@ -7,6 +7,9 @@ coupling B_nk is what BS n adds at user k at full power, over what that user may
 
 Each user has a price λ_k. An idle BS runs `bid` on its own row (N = 1), and an occupied BS runs
 `reprice` and `cut` on its own column (K = 1). Prices are in the unit of h, which may be any.
+
+The centralized optimum depends on the idle BSs only through that sum. So on the best allowances it
+is also the optimum under the budget.
 """
 
 import math
@@ -50,7 +53,7 @@ def cut(bids: Reals, loads: Reals) -> Reals:
     """Return allowances (..., N) that are within every budget, whatever the bids.
 
     A user who is asked too much caps the loads at the level where they sum to 1. So the BSs that
-    hardly reach that user keep their bids.
+    hardly reach that user keep their bids, which costs less of Σ h_n a_n than to scale all down.
     """
     rising = np.sort(loads, axis=-2)
     sharers = np.arange(loads.shape[-2], 0, -1)[:, None]

@@ -3,6 +3,9 @@
 An occupied BS runs `equal_ratios` and `rebalance` on its own column (K = 1), and an available BS
 runs `capability` and `conquer` on its own row (N = 1). Only ratios of magnitudes matter, so any
 common unit will do.
+
+The paper leaves open how ties are broken, and what a BS at exactly its limit offers. Both rules
+here are ours.
 """
 
 import numpy as np

@@ -4,6 +4,9 @@ Magnitudes and adjacency flood over the closed loop's links for its 2L − 1 hop
 occupied BSs. BS n then knows the available BSs within 2L − 2 links, the occupied ones within
 2L − 1, and the links among them. That is its view. Most BSs share theirs with others, so each
 distinct view is solved once.
+
+BSs with one view reach the same prices, so their rows fit together. Once the flood covers a
+connected graph that holds every interferer, gossip is the bound.
 """
 
 import math

@@ -94,7 +94,11 @@ class _Frequencies(NamedTuple):
 
 
 class Calibrator:
-    """The reference BS's fit, with what it keeps of earlier frames."""
+    """The reference BS's fit, with what it keeps of earlier frames.
+
+    It uses nothing that a BS has tracked, so no error can come back to confirm itself. Two frames
+    whose turns are in different orders give a frequency, also for a BS that rejoins.
+    """
 
     def __init__(self, centre_hz: float) -> None:
         self._centre_hz = centre_hz

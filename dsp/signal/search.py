@@ -16,7 +16,10 @@ from dsp.signal.channel import Channel
 from dsp.signal.waveform import BLOCK_HZ, SUBCARRIERS, SYMBOL_S, Burst, Waveform, sliding
 
 MAX_OFFSET_HZ = 60e3
-"""How far apart two radios' carriers may be. A third of one's block then misses the other's."""
+"""How far apart two radios' carriers may be. A third of one's block then misses the other's.
+
+An occupied BS sends on its own oscillator, so measured figures then differ from the formula's.
+"""
 _DOPPLER_HZ = 4e3
 _GUARD_HZ = 30e3
 """For Doppler, and the block's own skirts."""

@@ -2,7 +2,12 @@
 
 The rounds need only magnitudes, which change slowly, so they are played before their frame. They
 yield ratios: θ_jn is the part of interferer j that BS n is to cancel. Applied to the frame's own
-|f_j| and |f_n|, those still cancel exactly when the magnitudes have moved.
+|f_j| and |f_n|, those still cancel exactly when the magnitudes have moved, unless a BS runs out of
+power.
+
+A BS that the rounds loaded exactly to its limit then lies a little to one side of it, and may give
+x_u some power. Where the interferers are too strong to cancel, that can put the measured SINR a few
+tenths of a dB over the ideal one.
 """
 
 from collections.abc import Mapping, Sequence

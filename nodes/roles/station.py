@@ -75,7 +75,11 @@ class StationRole:
         return self._result(order, sounding, weights, left_out, power)
 
     def _transmit(self, order: Order, layout: Layout, streams: list[_Stream]) -> Steps[float]:
-        """Queue the sum of some streams, and return its mean power over P."""
+        """Queue the sum of some streams, and return its mean power over P.
+
+        The weights never exceed P. One burst may, by a few percent, as its streams correlate by
+        chance.
+        """
         if not streams:
             return 0.0
         burst = self._waveform.synthesize(layout.downlink.first, streams)
@@ -94,7 +98,11 @@ class StationRole:
         return symbols, Channel(amplitude=order.assignment.level, delay_s=self._sounder.offset_s)
 
     def _share(self, order: Order, original: Original) -> Steps[None]:
-        """Give each peer its portion of this BS's interference, and x_j unless that is zero."""
+        """Give each peer its portion of this BS's interference, and x_j unless that is zero.
+
+        x_j could travel earlier. It goes with its phase so that a plan needs nothing of its own
+        frame, and an older plan can stand in.
+        """
         if order.scheme is None:
             yield from rule.occupied(original, [n for n in order.turns if n != self._name])
             return
@@ -113,7 +121,11 @@ class StationRole:
     def _stream(
         self, order: Order, layout: Layout, own: Channel, weight: complex, original: Original | None
     ) -> _Stream:
-        """Shape a stream so that it lands on x_j's original, or for x_u on the slot itself."""
+        """Shape a stream so that it lands on x_j's original, or for x_u on the slot itself.
+
+        A stream has one delay and one amplitude for the whole burst. So it follows neither a fade
+        nor the drift of the occupied BS's sample clock within that, and both limit the null.
+        """
         symbols = (
             qpsk(original.bits) if original else uav_symbols(order.frame, layout.downlink.symbols)
         )

@@ -59,7 +59,10 @@ class UavRole:
         )
 
     def _hear_self(self, layout: Layout) -> Steps[float | None]:
-        """Time the beacon's leakage into the own receiver, since no driver reports the latency."""
+        """Time the beacon's leakage into the own receiver, since no driver reports the latency.
+
+        A radio that leaks too little gives none, and its latency is taken to be zero.
+        """
         window: Burst | None = yield Listen(layout.start, layout.calibration_start)
         echo = window and self._listener.hear(window, [self._name], [layout.beacon])[0]
         return echo.delay_s if echo else None

@@ -25,7 +25,7 @@ from sim_backend.physics.transceiver import Port, Transceiver
 from sim_backend.scene import Scene
 
 _RATE_TOLERANCE = 1e-6
-"""Radios whose sample rates differ by more than this do not hear each other."""
+"""Radios tuned to rates that differ by more do not hear each other. Clock errors do not count."""
 _FADING_PIECE = 128
 """Scattered rays turn against each other within a millisecond."""
 _NARROW_SPREAD_DEG = 5.0

@@ -22,9 +22,11 @@ class OscillatorSpec(NamedTuple):
 
 CLASSES: dict[OscillatorClass, OscillatorSpec] = {
     "shared": OscillatorSpec(0.0, ()),
-    # Measured at 1 s. The Allan deviation is assumed flat, until GPS bounds the error at 1000 s.
+    # Pairs measured 11° to 14° at 1 s, and noise hid their shorter times. The Allan deviation is
+    # assumed flat, until GPS bounds the error at 1000 s.
     "gpsdo-ocxo": OscillatorSpec(0.0, ((1e-3, 0.0125), (1.0, 12.5), (1e3, 12.5e3))),
     # Measured from 10 ms to 20 s, and assumed flat on either side, with the same bound.
+    # The measurement's own noise is in the figures, so at short τ they are upper bounds.
     "gpsdo-tcxo": OscillatorSpec(
         0.0,
         (

@@ -2,6 +2,8 @@
 
 The receiver's time is cut into pieces. Within one, a path has a constant delay, and a gain whose
 logarithm is linear. The delay is a windowed sinc.
+
+So a jump in phase is no step, but is spread over one piece.
 """
 
 from collections.abc import Iterable, Sequence

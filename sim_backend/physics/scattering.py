@@ -12,7 +12,10 @@ _WAVES = 48
 """Plane waves in a field: enough for their sum to be close to Gaussian."""
 _SCATTERERS = 32
 _FLATNESS = 0.2
-"""The scatterers' vertical spread over their horizontal one: 3GPP's 0.1° in zenith to 0.5°."""
+"""The scatterers' vertical spread over their horizontal one: 3GPP's 0.1° in zenith to 0.5°.
+
+Those are from TR 36.777 Annex B, Alternative 1, for UMa-AV in line of sight.
+"""
 _SET_RATIO = 1.5
 _BLEND_WIDENING = 1.02
 """On average, a blend of two sets is this much wider than one set at its own distance."""
@@ -72,6 +75,10 @@ class NarrowScatter:
     Scatterers that lie an RMS of σR from the mast along each horizontal axis span σ in azimuth from
     a distance R. So each mast has a set for each distance 1.5^i m, and the field fades from one set
     to the next as the UAV's distance passes between theirs.
+
+    So σ holds to within 7% at any distance and bearing, but above 10° only roughly. The spread in
+    zenith is σ / 5 near the horizon, and rises to σ over the mast. A speed v across the line of
+    sight spreads the Doppler by v σ / λ, and one along it hardly at all.
     """
 
     def __init__(self, masts: Sequence[Draws], masts_m: Reals, spread_deg: float) -> None:

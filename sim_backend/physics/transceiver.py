@@ -144,7 +144,10 @@ class Transceiver:
             impairments.compress(samples, power_from_db(self._sim.compression_dbfs))
 
     def digitize(self, start: int, samples: Samples) -> None:
-        """Add thermal noise to a window, and pass it through the mixer and the ADC, in place."""
+        """Add thermal noise to a window, and pass it through the mixer and the ADC, in place.
+
+        A receiver does not compress: it is linear until it clips.
+        """
         self._used = True
         power = self._noise_w_per_hz * self.rx.sample_rate_hz / self.rx.full_scale**2
         self._noise.add(samples, start - self._origin, power)
