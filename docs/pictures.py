@@ -7,10 +7,11 @@ import matplotlib.style
 
 import skynull
 from benchmarks.browser import chromium, watching
-from controller.output.plotting import render
-from controller.report import charts, templating, theme
+from controller.output.plotting import STYLES, render
+from controller.report import charts, theme
 from controller.report.aggregate import Aggregate
 from controller.report.page import write_report
+from controller.report.pictures import before_and_after
 
 IMAGES = Path(__file__).parent / "images"
 
@@ -24,14 +25,14 @@ def record(preset: str, overrides: dict[str, object], out: Path) -> skynull.Reco
 
 def draw_before_and_after(run: skynull.Record) -> None:
     """Draw the README's picture: the report's constellations, each with its SINR."""
-    pictures = templating.context(run, Aggregate(run.frames()))["pictures"]
+    pictures = before_and_after(run.manifest, Aggregate(run.frames()), "closed_loop", STYLES)
     with matplotlib.style.context(["default", theme.SETTINGS]):
         figure = charts.constellations(pictures)
         figure.set_size_inches(6.4, 3.9)
         for axes, picture in zip(figure.axes, pictures, strict=True):
-            axes.set_title(
-                f"{picture.title}: {picture.frame.measured.sinr_db:.0f} dB", size="medium"
-            )
+            measured = picture.frame.measured
+            assert measured
+            axes.set_title(f"{picture.title}: {measured.sinr_db:.0f} dB", size="medium")
         figure.suptitle("The UAV's symbols and SINR, on simulated radios", weight="bold")
         (IMAGES / "before-and-after.png").write_bytes(render(figure))
 
@@ -43,7 +44,7 @@ with tempfile.TemporaryDirectory() as folder, chromium() as browser:
     page.goto(write_report(still).as_uri())
     page.screenshot(path=IMAGES / "report.png")
 
-    flown = record("field", {"run.duration_s": 6}, Path(folder, "flown"))
+    flown = record("field", {"run.duration_s": 3}, Path(folder, "flown"))
     with watching(flown.directory) as (_, url):
         page.set_viewport_size({"width": 1366, "height": 1140})
         page.goto(url)

@@ -4,12 +4,11 @@ import gc
 import shlex
 import signal
 from collections.abc import Mapping
-from contextlib import nullcontext
 from typing import Annotated
 
 import typer
 
-from configs.errors import InputError
+from configs.errors import InputError, SkynullError
 from controller.cli import options
 from controller.cli.live import live_view
 from controller.cli.run_page import RunPage, run_page
@@ -21,6 +20,7 @@ from controller.record.schema import FORMAT, Manifest
 from controller.record.summary import Figures
 from controller.record.suppression import NEAR_S
 from controller.run.check import RunCheck
+from controller.run.recorder import Recorder
 from controller.testbed import Testbed
 
 _INTERRUPTED = 130
@@ -42,23 +42,44 @@ def command(
     if port is not None and not watch:
         raise InputError("--port is that of the live page; add --watch")
     overrides = options.overrides(settings, seed, schemes)
-    testbed = Testbed(config, overrides, out=parent or "runs", arm=arm)
+    testbed = _WatchedTestbed(config, overrides, out=parent or "runs", arm=arm)
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:  # as it is under nohup
             signal.signal(number, signal.default_int_handler)
-    with run_page(port) if watch else nullcontext() as page:
-        _play(testbed, page, as_json=as_json)
-        if page:
+    if not watch:
+        _play(testbed, as_json=as_json)
+        return
+    with run_page(port) as page:
+        testbed.page, status = page, 0
+        try:
+            _play(testbed, as_json=as_json)
+        except SkynullError as error:
+            if not (page.stays and testbed.run_dir):
+                raise
+            note(f"error: {error}")
+            status = error.exit_status
+        if page.stays:
             page.stay()
+    raise typer.Exit(status)
 
 
-def _play(testbed: Testbed, page: RunPage | None, *, as_json: bool) -> None:
+class _WatchedTestbed(Testbed):
+    """Tells any page of the record before the nodes start, so that it shows a start that fails."""
+
+    page: RunPage | None = None
+
+    def _open_recorder(self) -> Recorder:
+        recorder = super()._open_recorder()
+        if self.page and recorder.directory:
+            self.page.show(recorder.directory)
+        return recorder
+
+
+def _play(testbed: Testbed, *, as_json: bool) -> None:
     gc.freeze()  # A full collection of all that was imported would make a frame late.
     check, failure = RunCheck(), None
     try:
         with live_view() as show, testbed:
-            if page and testbed.run_dir:
-                page.show(testbed.run_dir)
             for frame in testbed.run():
                 show(frame)
                 check.add(frame)

@@ -30,20 +30,26 @@ class RunPage:
         with suppress(BrokenPipeError):
             os.write(self._input.fileno(), json.dumps(str(run_dir)).encode() + b"\n")
 
+    @property
+    def stays(self) -> bool:
+        """Whether the page outlasts the run, as on a terminal. A script is never kept waiting."""
+        return sys.stdout.isatty() and not self._child.exit_cause()
+
     def stay(self) -> None:
-        """On a terminal, keep the page up until Ctrl-C. A script is never kept waiting."""
-        if sys.stdout.isatty() and not self._child.exit_cause():
-            with suppress(KeyboardInterrupt):
-                note(f"The page stays at {self._address} until Ctrl-C.")
-                self._child.process.wait()
-            self._ending_s = 0.0
+        """Keep the page up until Ctrl-C."""
+        with suppress(KeyboardInterrupt):
+            note(f"The page stays at {self._address} until Ctrl-C.")
+            self._child.process.wait()
+        self._ending_s = 0.0
 
     def close(self) -> None:
-        """End the page's process."""
+        """End the page's process. Ctrl-C only cuts its last moments short."""
         if cause := self._child.exit_cause():
             note(f"warning: the live page stopped, as {cause}")
         self._input.close()
-        self._child.reap(time.monotonic() + self._ending_s)
+        with suppress(KeyboardInterrupt):
+            self._child.reap(time.monotonic() + self._ending_s)
+        self._child.reap(0.0)
 
 
 @contextmanager

@@ -74,17 +74,20 @@ class Lines(Generic[T]):
 
     def _decode(self, lines: Iterator[bytes]) -> Iterator[T]:
         for line in lines:
-            text = self._number > self._skip and line.removeprefix(codecs.BOM_UTF8).strip()
-            try:
-                values = [self._decoder.decode(text)] if text else []
-            except (msgspec.MsgspecError, ValueError, RecursionError) as error:
-                if _is_torn(line, lines):
-                    return
-                where = f"{self.path}, line {self._number}"
-                raise InputError(f"{where}: {error}{_advice(line)}") from None
+            text, value = line.removeprefix(codecs.BOM_UTF8).strip(), None
+            if text and self._number > self._skip:
+                try:
+                    value = self._decoder.decode(text)
+                except (msgspec.MsgspecError, ValueError, RecursionError) as error:
+                    if _is_torn(line, lines):
+                        return
+                    where = f"{self.path}, line {self._number}"
+                    raise InputError(f"{where}: {error}{_advice(line)}") from None
             self.offset += len(line)
-            self._number += line.endswith(b"\n")
-            yield from values
+            if line.endswith(b"\n"):  # A line can be whole before its end has been written.
+                self._number += 1
+            if value is not None:
+                yield value
 
 
 def read_lines(path: Path, kind: type[T], skip: int = 0) -> Iterator[T]:

@@ -1,7 +1,7 @@
 """Sums up a record's frames, one at a time, for the report and the live page."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
@@ -79,6 +79,8 @@ class Aggregate:
         self.users: dict[str, dict[str, Series]] = defaultdict(partial(defaultdict, _means_of_two))
         """A ground user's SINR and loss in dB, by its cell and the scheme."""
         self.lost = Series(0)
+        self.lost_in_a_row = 0
+        self._rotations: deque[set[str]] = deque([set()], maxlen=2)
         self._path_m = Series(3, MOST_PATH_POINTS)
         self._optimum_by_scheme: dict[str, Series] = defaultdict(_means_of_two)
         self._first_phase_deg: dict[str, float] = {}
@@ -91,6 +93,11 @@ class Aggregate:
     def path_m(self) -> Reals:
         """Where the UAV has been, (3, points)."""
         return self._path_m.bins().last[1:]
+
+    @property
+    def playing(self) -> set[str]:
+        """The schemes since the baseline's last frame but one."""
+        return set().union(*self._rotations)
 
     def optimum_db(self) -> dict[str, float | None]:
         """Return the optimum over each scheme's own frames, as in a fade one can outweigh all."""
@@ -109,11 +116,16 @@ class Aggregate:
             return
         self.tally.add(frame)
         self._add_stage(frame)
+        if frame.scheme == BASELINE:
+            self._rotations.append(set())
+        self._rotations[-1].add(frame.scheme)
         if frame.position_m:
             self._path_m.add(frame.time_s, *frame.position_m)
         if frame.status == "lost" or not frame.measured:
             self.lost.add(frame.time_s)
+            self.lost_in_a_row += 1
             return
+        self.lost_in_a_row = 0
         self._add_example(frame)
         self._add_sinr(frame, frame.measured)
         self._add_phases(frame)
@@ -162,7 +174,7 @@ class Aggregate:
             trouble.frames += 1
 
     def _add_stage(self, frame: Frame) -> None:
-        if not (self._last and _same_stage(self._last, frame)):
+        if not (self._last and same_stage(self._last, frame)):
             self.stage_count += 1
             if self.stage_count <= MOST_STAGES:
                 self.stages.append(Stage(frame))
@@ -171,8 +183,8 @@ class Aggregate:
         self._last = frame
 
 
-def _same_stage(one: Frame, other: Frame) -> bool:
-    """A BS that drops out or comes back is a fault, and not a change of settings."""
+def same_stage(one: Frame, other: Frame) -> bool:
+    """Whether two frames have the same settings. A BS that drops out is a fault, not a change."""
     changed = one.estimates.occupied.keys() ^ other.estimates.occupied.keys()
     settings = {(f.power_dbm, f.cooperation_size, f.rounds) for f in (one, other)}
     return len(settings) == 1 and changed <= {*one.missing, *other.missing}

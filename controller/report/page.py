@@ -17,9 +17,10 @@ from controller.record.summary import Figures
 from controller.report import bars, charts, curves, ground, templating, theme
 from controller.report.aggregate import Aggregate
 from controller.report.map import draw_map
-from controller.report.pictures import Picture, best_scheme
+from controller.report.pictures import Picture, before_and_after, best_scheme, cancelling
 from controller.run.timeline import flight_s
 from dsp.schemes.catalogue import BASELINE, cancels
+from dsp.schemes.phases import UAV_STREAM
 
 REPORT = "report.html"
 _SIGNATURE = b'<meta name="generator" content="skynull">'
@@ -44,18 +45,22 @@ def render_page(record: Record) -> str:
     aggregate = Aggregate(record.frames(), example_s=flight_s(manifest.config) / 2)
     context = templating.context(record, aggregate)
     schemes, styles = context["schemes"], context["styles"]
+    colors = theme.station_colors(aggregate.stations) | {UAV_STREAM: theme.OWN_SYMBOLS}
+    pictured = best_scheme(schemes, cancelling(aggregate))
     # A user's own matplotlibrc is set aside, so that one record gives one page.
     with matplotlib.style.context(["default", theme.SETTINGS]), np.errstate(all="ignore"):
         parts = (
             _sinr(aggregate, schemes, styles)
             | _maps(manifest, aggregate)
-            | _signal(manifest, context["pictures"])
+            | _signal(manifest, before_and_after(manifest, aggregate, pictured, styles))
             | _ground(manifest, aggregate, schemes, styles)
-            | _phases(aggregate, context["colors"])
+            | _phases(aggregate, colors)
             | _splits(aggregate, styles)
         )
     page = templating.environment().get_template("page.html")
-    return page.render(context | parts, best=best_scheme(schemes, filter(cancels, schemes)))
+    return page.render(
+        context | parts, colors=colors, best=best_scheme(schemes, filter(cancels, schemes))
+    )
 
 
 def _sinr(
@@ -101,6 +106,7 @@ def _ground(
 
 def _signal(manifest: Manifest, pictures: Sequence[Picture]) -> dict[str, Any]:
     return {
+        "pictures": pictures,
         "constellations": pictures and theme.image(charts.constellations(pictures)),
         "spectra": pictures and theme.image(charts.spectra(manifest, pictures)),
     }

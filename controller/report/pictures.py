@@ -9,7 +9,7 @@ from controller.output.plotting import Style
 from controller.record.schema import Frame, Manifest
 from controller.record.summary import Figures
 from controller.record.tables import spectrum_offsets_hz
-from controller.report.aggregate import Aggregate
+from controller.report.aggregate import Aggregate, same_stage
 from dsp.arrays import Reals
 from dsp.schemes.catalogue import BASELINE
 from dsp.schemes.phases import UAV_STREAM
@@ -19,7 +19,6 @@ from dsp.units import db_from_power
 WITHOUT, WITH = "without cancelling", "with cancelling"
 SENT = np.sqrt(0.5) * np.array([[1, 1, -1, -1], [1, -1, 1, -1]])
 """QPSK's four points, (2, 4)."""
-_PAPERS_SCHEME, _LEVEL = "closed_loop", 0.98
 
 
 class Picture(NamedTuple):
@@ -37,32 +36,29 @@ class Picture(NamedTuple):
 
 
 def before_and_after(
-    manifest: Manifest,
-    aggregate: Aggregate,
-    schemes: Mapping[str, Figures],
-    styles: Mapping[str, Style],
+    manifest: Manifest, aggregate: Aggregate, scheme: str | None, styles: Mapping[str, Style]
 ) -> list[Picture]:
-    """Set the best scheme that cancelled beside the baseline of about the same time."""
-    pictured = aggregate.pictures
-    best = best_scheme(schemes, [name for name, (frame, _) in pictured.items() if _cancels(frame)])
-    cancelled, baseline = pictured[best] if best else (None, None)
-    frames = {WITHOUT: baseline or pictured.get(BASELINE, (None, None))[0], WITH: cancelled}
+    """Set a scheme, if it cancelled anything, beside the baseline under the same settings."""
+    baseline, cancelled = aggregate.pictures.get(BASELINE, (None, None))[0], None
+    if scheme and scheme in cancelling(aggregate):
+        cancelled, just_before = aggregate.pictures[scheme]
+        alike = (each for each in (just_before, baseline) if each and same_stage(each, cancelled))
+        baseline = next(alike, None)
     return [
         _picture(manifest, title, styles[frame.scheme].color, frame)
-        for title, frame in frames.items()
+        for title, frame in {WITHOUT: baseline, WITH: cancelled}.items()
         if frame
     ]
 
 
-def best_scheme(schemes: Mapping[str, Figures], names: Iterable[str]) -> str | None:
-    """Return the one of some schemes that has the highest measured rate.
+def cancelling(aggregate: Aggregate) -> list[str]:
+    """Return the schemes that have a picture in which some BS sent a copy."""
+    return [name for name, (frame, _) in aggregate.pictures.items() if _cancels(frame)]
 
-    Noise would pick among those that are level, and anew at each look at a live page. So the
-    paper's own wins a tie, and otherwise the first.
-    """
-    rates = {name: schemes[name].measured_rate_bps_hz for name in names}
-    level = [name for name, rate in rates.items() if rate >= _LEVEL * max(rates.values())]
-    return _PAPERS_SCHEME if _PAPERS_SCHEME in level else next(iter(level), None)
+
+def best_scheme(schemes: Mapping[str, Figures], names: Iterable[str]) -> str | None:
+    """Return the one of some schemes that has the highest measured rate."""
+    return max(names, key=lambda name: schemes[name].measured_rate_bps_hz, default=None)
 
 
 def reach(pictures: Sequence[Picture]) -> float:

@@ -11,8 +11,6 @@ from controller.record.power import has_dbm, shown_power
 from controller.record.reader import Record
 from controller.report import theme
 from controller.report.aggregate import Aggregate
-from controller.report.pictures import WITH, before_and_after
-from dsp.schemes.phases import UAV_STREAM
 
 TEMPLATES = Path(__file__).parent / "templates"
 
@@ -35,7 +33,7 @@ def context(record: Record, aggregate: Aggregate) -> dict[str, Any]:
     """Return what every template may use."""
     manifest, schemes = record.manifest, aggregate.tally.summary().schemes
     styles = theme.scheme_styles(schemes)
-    pictures, path_m = before_and_after(manifest, aggregate, schemes, styles), aggregate.path_m
+    path_m = aggregate.path_m
     return {
         "name": record.directory.resolve().name,
         "manifest": manifest,
@@ -43,9 +41,6 @@ def context(record: Record, aggregate: Aggregate) -> dict[str, Any]:
         "aggregate": aggregate,
         "schemes": schemes,
         "styles": styles,
-        "colors": theme.station_colors(aggregate.stations) | {UAV_STREAM: theme.OWN_SYMBOLS},
-        "pictures": pictures,
-        "cancelled": next((picture for picture in pictures if picture.title == WITH), None),
         "flies": bool(manifest.config.uav.waypoints or np.any(path_m != path_m[:, :1])),
         "has_truth": any(figures.ideal_rate_bps_hz is not None for figures in schemes.values()),
         "has_dbm": has_dbm(manifest),

@@ -26,10 +26,10 @@ class RunCheck:
     def failure(self) -> RunError | None:
         """Return why the figures so far say nothing of the method, if that is so."""
         if not self._measured:
-            return RunError("every frame was lost; the warnings above say why")
+            return RunError("every frame was lost; the run's warnings say why")
         if unlocked := sorted(self._needed - self._locked):
             return RunError(
                 f"no {' or '.join(unlocked)} base station ever locked, so nothing was cancelled; "
-                "the warnings above say why"
+                "the run's warnings say why"
             )
         return None

@@ -45,6 +45,7 @@ class FramePlanner:
         """Where the next frame would follow a measured one without a break."""
         self._picture_due: dict[str, float] = {}
         """From which sample on each scheme's next constellation is wanted."""
+        self._stage: object = None
 
     @property
     def acquiring(self) -> bool:
@@ -102,10 +103,17 @@ class FramePlanner:
             self.acquire(BRIEF_ACQUISITION)
         if acquiring := self.acquiring:
             scheme, self._acquire = BASELINE, self._acquire - 1
-            self._picture_due.clear()
         else:
             # A user's rule adds two hops and its own time, which acquisition has not measured.
             self.gap.end_acquisition(0.0 if scheme in CATALOGUE else FIRST_GAP_S)
+        stage = (
+            settings.power_dbm,
+            settings.cooperation_size,
+            settings.rounds,
+            settings.roles.occupied,
+        )
+        if acquiring or stage != self._stage:
+            self._stage, self._picture_due = stage, {}
         layout, power_w = self.layout(start, len(stations)), watts_from_dbm(settings.power_dbm)
         order = Order(
             frame=self._index,

@@ -24,7 +24,7 @@ def live_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Spec:
         line(laid.route.T, theme.UAV, 1.4, opacity=0.6),
         line(_joined(laid.sharing), theme.OCCUPIED, 1, opacity=laid.sharing_opacity),
         line(_joined(laid.serving), theme.INK, 1),
-        _mark(places, laid.idle, "idle", "circle", theme.FAINT, 5),
+        _mark(places, laid.idle, "silent", "circle", theme.FAINT, 5),
     ]
     for role, names, symbol, color, size in (
         ("available", frame.estimates.available.keys(), "triangle-up", theme.AVAILABLE, 12),

@@ -6,11 +6,11 @@ import threading
 import time
 
 from controller.record.reader import Record
-from controller.watch import view
 from controller.watch.follower import Follower
 from controller.watch.listener import PAGE_PATIENCE_S
 from controller.watch.server import Resource, Server
 from controller.watch.status import status
+from controller.watch.view import View, assets
 
 STATE = "/state.json"
 _TICK_S = 0.25
@@ -20,7 +20,7 @@ _NICENESS = 5
 def serve(record: Record, listener: socket.socket, name: str, stop: threading.Event) -> None:
     """The state is made here at a steady pace, so that more viewers cost only its copies."""
     os.nice(_NICENESS)  # A run on the same machine comes first.
-    follower, resources = Follower(record), view.assets()
+    follower, view, resources = Follower(record), View(), assets()
     shown: object = None
 
     def refresh() -> None:
@@ -47,8 +47,6 @@ def serve(record: Record, listener: socket.socket, name: str, stop: threading.Ev
 
 def _wait_for_pages(server: Server, final: Resource) -> None:
     """Give the pages that are open the time to learn how the run ended."""
-    began_s = time.monotonic()
-    if began_s - server.last_sent_s < PAGE_PATIENCE_S:
-        while server.last_sent is not final and time.monotonic() - began_s < PAGE_PATIENCE_S:
-            time.sleep(_TICK_S)
-        time.sleep(2 * _TICK_S)  # One page has it, and any others ask within this time.
+    time.sleep(2 * _TICK_S)  # Every page that keeps up asks within this time.
+    while server.last_sent is not final and time.monotonic() - server.last_sent_s < PAGE_PATIENCE_S:
+        time.sleep(_TICK_S)

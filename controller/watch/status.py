@@ -5,8 +5,9 @@ from typing import Literal, NamedTuple
 from controller.record.schema import Manifest
 from controller.watch.follower import Follower
 
-_TIMEOUTS_TO_START = 5
-"""A run waits so many times `run.timeout_s` for its nodes."""
+_LONGEST_START_S = 180.0
+"""More than a run waits, with the default timeout, for its nodes and then for real radios."""
+_LOST_IN_A_ROW = 3
 
 
 class Status(NamedTuple):
@@ -40,6 +41,11 @@ def status(follower: Follower) -> Status:
         )
     if latest is None:
         return Status("Starting", "doubt", "The nodes are opening their radios.")
+    if (lost := follower.aggregate.lost_in_a_row) >= _LOST_IN_A_ROW:
+        causes = [f"{fault.node}: {fault.cause}" for fault in latest.faults[:1]]
+        return Status(
+            "Losing frames", "trouble", " ".join([f"The last {lost:,} are lost.", *causes])
+        )
     acquiring = latest.status == "acquisition" and not latest.superseded
     return Status("Acquiring" if acquiring else "Running", "live")
 
@@ -47,7 +53,7 @@ def status(follower: Follower) -> Status:
 def _longest_pause_s(manifest: Manifest, *, has_started: bool) -> float:
     config = manifest.config
     if not has_started:
-        return _TIMEOUTS_TO_START * config.run.timeout_s
+        return _LONGEST_START_S
     waits = not manifest.simulated or config.sim.clock == "wall"
     return config.run.timeout_s + ((config.run.sample_every_s or 0.0) if waits else 0.0)
 

@@ -1,15 +1,17 @@
 """What the browser is sent: the page's own files, and the state of the run as text and figures."""
 
-from functools import cache
+from collections.abc import Mapping, Set
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import msgspec
 import numpy as np
 
-from controller.report import curves, ground, pictures, templating
+from controller.output.text import printable
+from controller.record.summary import Figures
+from controller.report import curves, ground, templating, theme
 from controller.report.aggregate import Aggregate
+from controller.report.pictures import WITH, before_and_after, best_scheme, reach
 from controller.watch import charts
 from controller.watch.follower import Follower
 from controller.watch.map import live_map
@@ -19,6 +21,7 @@ from controller.watch.status import Status
 from dsp.schemes.catalogue import cancels
 
 _HERE = Path(__file__).parent
+_NEAR = 0.9
 
 
 def assets() -> dict[str, Resource]:
@@ -35,49 +38,72 @@ def assets() -> dict[str, Resource]:
     }
 
 
-def state(follower: Follower, status: Status) -> Resource:
-    """Return the HTML of each `data-part` of index.html, and each `data-figure` that exists."""
-    aggregate = follower.aggregate
-    with np.errstate(all="ignore"):
-        context = templating.context(follower.record, aggregate)
-        errors = curves.largest(aggregate.phase_error_deg)
-        figures = _figures(aggregate, context, errors)
-    schemes = context["schemes"]
-    best = pictures.best_scheme(schemes, filter(cancels, schemes))
-    context |= {"status": status, "settings": aggregate.latest, "best": best, "tracked": [*errors]}
-    template = _template()
-    parts = template.make_module(context)
-    document = {
-        "title": f"{status.word}: {context['name']}",
-        "over": follower.record.manifest.outcome != "running",
-        "parts": {name: str(part).strip() for name, part in vars(parts).items() if name[0] != "_"},
-        "figures": figures,
-    }
-    return Resource.of("application/json", msgspec.json.encode(document))
+class View:
+    """Makes the state, and remembers which scheme has the tiles and the constellation."""
+
+    def __init__(self) -> None:
+        self._templates = templating.environment(_HERE / "templates")
+        self._headline = "closed_loop"
+
+    def state(self, follower: Follower, status: Status) -> Resource:
+        """Return the HTML of each `data-part` of index.html, and each `data-figure` that exists."""
+        manifest, aggregate = follower.record.manifest, follower.aggregate
+        with np.errstate(all="ignore"):
+            context = templating.context(follower.record, aggregate)
+            headline = self._choose(context["schemes"], aggregate.playing)
+            errors = curves.largest(aggregate.phase_error_deg)
+            context |= {
+                "status": status,
+                "latest": aggregate.latest,
+                "headline": headline,
+                "pictures": before_and_after(manifest, aggregate, headline, context["styles"]),
+                "tracked": errors,
+                "colors": dict.fromkeys(aggregate.stations, theme.FAINT)
+                | theme.station_colors(errors),
+            }
+            figures = _figures(aggregate, context)
+        document = {
+            "title": printable(f"{status.word}: {context['name']}"),
+            "over": manifest.outcome != "running",
+            "parts": self._parts(context),
+            "figures": figures,
+        }
+        return Resource.of("application/json", msgspec.json.encode(document))
+
+    def _choose(self, schemes: Mapping[str, Figures], playing: Set[str]) -> str | None:
+        """Keep a scheme while it plays and is near the best, or noise would choose at each look."""
+        rates = {
+            n: f.measured_rate_bps_hz for n, f in schemes.items() if n in playing and cancels(n)
+        }
+        if not (best := best_scheme(schemes, rates)):
+            return None
+        if self._headline not in schemes and schemes[best].frames == 1:
+            return best  # The first rotation is not over.
+        if rates.get(self._headline, -1.0) < _NEAR * rates[best]:
+            self._headline = best
+        return self._headline
+
+    def _parts(self, context: dict[str, Any]) -> dict[str, str]:
+        page, macros = map(self._templates.get_template, ("live.html", "parts.html"))
+        known = page.new_context(context | {"parts": macros.make_module(context)})
+        return {name: "".join(block(known)).strip() for name, block in page.blocks.items()}
 
 
-def _figures(
-    aggregate: Aggregate, context: dict[str, Any], errors: dict[str, curves.Curve]
-) -> dict[str, Spec]:
+def _figures(aggregate: Aggregate, context: dict[str, Any]) -> dict[str, Spec]:
     manifest, styles, shown = context["manifest"], context["styles"], context["pictures"]
-    figures = {}
+    schemes, figures = context["schemes"], {}
     if aggregate.latest:
         figures["map"] = live_map(manifest, aggregate.latest, aggregate.path_m)
-    if styles:
+    if aggregate.lost or any(each.measured_sinr_db is not None for each in schemes.values()):
         figures["sinr"] = charts.sinr_over_time(aggregate, styles)
-    if errors:
-        figures["phase"] = charts.phase_error(errors, context["colors"])
+    if context["tracked"]:
+        figures["phase"] = charts.phase_error(context["tracked"], context["colors"])
     if shown:
         figures["spectrum"] = charts.spectra(manifest, shown)
     for picture in shown:
-        side = "after" if picture.title == pictures.WITH else "before"
-        figures[side] = charts.constellation(picture, pictures.reach(shown))
+        side = "after" if picture.title == WITH else "before"
+        figures[side] = charts.constellation(picture, reach(shown))
     if users := ground.user_rows(aggregate):
         budget_db = manifest.config.network.ground_loss_db
-        figures["ground"] = charts.ground_loss(context["schemes"], styles, users, budget_db)
+        figures["ground"] = charts.ground_loss(schemes, styles, users, budget_db)
     return figures
-
-
-@cache
-def _template() -> jinja2.Template:
-    return templating.environment(_HERE / "templates").get_template("live.html")

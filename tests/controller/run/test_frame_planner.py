@@ -1,5 +1,7 @@
 """What each node is told, and which frames are for acquisition, with no process."""
 
+from dataclasses import replace
+
 import pytest
 
 from tests.controller.run.nodes import RATE_HZ, Run
@@ -54,6 +56,15 @@ def test_each_scheme_is_pictured_at_first_and_then_once_a_second():
         own = [frame for frame in frames if frame.scheme == scheme]
         asked = [frame for frame in own if run.fleet.sent[frame.index]["uav"].constellation]
         assert [frame.time_s - own[0].time_s for frame in asked] == pytest.approx([0, 1, 2])
+
+
+def test_a_change_of_settings_is_pictured_at_once():
+    run = Run()
+    frames = run.take_all(["cb", "cb"])
+    run.settings = replace(run.settings, power_dbm=-1.0)
+    frames += run.take_all(["cb", "cb"])
+    asked = [run.fleet.sent[frame.index]["uav"].constellation for frame in frames]
+    assert asked == [True, False, True, False]
 
 
 def test_on_a_slow_link_acquisition_lasts_until_the_anchor_has_had_two_answers():

@@ -1,5 +1,6 @@
 """Following a record, and saying how its run stands."""
 
+import json
 import os
 import shutil
 import time
@@ -56,7 +57,7 @@ def test_a_record_that_grows_in_pieces_gives_the_whole_ones_figures(growing, flo
 
 @pytest.mark.parametrize(
     ("lines", "real", "every_s", "pause_s"),
-    [(0, False, None, 20), (8, False, None, 4), (8, False, 30, 4), (8, True, 30, 34)],
+    [(0, False, None, 180), (8, False, None, 4), (8, False, 30, 4), (8, True, 30, 34)],
     ids=["starting", "running", "stops in virtual time", "stops in real time"],
 )
 def test_a_run_is_stalled_after_the_longest_pause_that_it_plans(
@@ -90,11 +91,29 @@ def test_a_run_that_was_killed_long_ago_is_stalled_at_the_first_look(flown):
 
 def test_a_long_record_is_read_in_steps_and_is_not_called_ended_before(flown):
     follower, words = Follower(open_record(flown)), []
-    while "Ended" not in words:
+    for _ in range(len(runs.frames_of(flown)) + 1):
         follower.advance(budget_s=-1)
         words.append(status(follower).word)
-    assert len(words) == len(runs.frames_of(flown)) + 1
-    assert words[-2] == "Reading, 100%"
+    assert all(word.startswith("Reading") for word in words[:-1])
+    assert words[-2:] == ["Reading, 100%", "Ended"]
+
+
+@pytest.mark.usefixtures("clock")
+def test_a_run_that_loses_frame_after_frame_says_why_until_it_recovers(flown):
+    runs.change_manifest(flown, outcome="running")
+    *_, good = (flown / "frames.jsonl").read_bytes().splitlines(keepends=True)
+    follower = Follower(open_record(flown))
+    fault = {"node": "uav", "kind": "clipped", "cause": "the receiver clipped"}
+    lost = json.loads(good) | {"status": "lost", "measured": None, "faults": [fault]}
+    follower.advance()
+    words = []
+    for _ in range(3):
+        append(flown, json.dumps(lost).encode() + b"\n")
+        words.append(word(follower))
+    assert words == ["Running", "Running", "Losing frames"]
+    assert status(follower).detail == "The last 3 are lost. uav: the receiver clipped"
+    append(flown, good)
+    assert word(follower) == "Running"
 
 
 def test_damage_is_named_and_what_came_before_stays(growing):

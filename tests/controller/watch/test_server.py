@@ -134,15 +134,20 @@ def test_a_run_outlives_its_page_and_a_script_is_not_kept_waiting(tmp_path):
 
 
 @pytest.mark.usefixtures("ctrl_c")
-def test_on_a_terminal_the_page_stays_after_the_run_until_ctrl_c(tmp_path):
+@pytest.mark.parametrize(
+    ("more", "word", "status"),
+    [([], "Ended", 0), (["--set=nodes.bs01.device=driver=nonesuch"], "Failed", 1)],
+    ids=["done", "failed at its start"],
+)
+def test_on_a_terminal_the_page_stays_after_the_run_until_ctrl_c(tmp_path, more, word, status):
     ours, theirs = pty.openpty()
     pipes = {"stdout": theirs, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([SKYNULL, *BRIEF], cwd=tmp_path, **pipes) as run:
+    with subprocess.Popen([SKYNULL, *BRIEF, *more], cwd=tmp_path, **pipes) as run:
         address = next(line for line in run.stderr if "stays at" in line).split()[4]
         page = page_process(run)
-        until(lambda: json.loads(ask(address).body)["title"].startswith("Ended"))
+        until(lambda: json.loads(ask(address).body)["title"].startswith(word))
         run.send_signal(signal.SIGINT)
-        assert run.wait(PATIENCE_S) == 0
+        assert run.wait(PATIENCE_S) == status
     assert not page.is_running()
     os.close(ours)
     os.close(theirs)

@@ -21,8 +21,8 @@ def followed(run):
     return follower
 
 
-def state_of(follower):
-    return json.loads(view.state(follower, status(follower)).body)
+def state_of(follower, shown=None):
+    return json.loads((shown or view.View()).state(follower, status(follower)).body)
 
 
 def traces(state, figure):
@@ -86,6 +86,41 @@ def test_the_map_shows_each_role_and_lock_as_of_the_last_frame(flown):
         "uav: the UAV": ("star", pytest.approx(last["position_m"][0], abs=1e-3), 420),
     }
     assert re.search(r"<b>1\s+<small>of 3", state["parts"]["tiles"])
+
+
+def test_the_headline_ignores_noise_but_follows_a_clear_lead_and_a_change_of_schemes(flown_run):
+    follower, shown = followed(flown_run), view.View()
+    plain, cancelled = (follower.aggregate.pictures[name][0] for name in ("cb", "closed_loop"))
+
+    def headline_after(factors):
+        for _ in range(20):
+            follower.aggregate.add(plain)
+            for scheme, factor in factors.items():
+                rate = factor * cancelled.measured.rate_bps_hz
+                measured = replace(cancelled.measured, rate_bps_hz=rate)
+                follower.aggregate.add(replace(cancelled, scheme=scheme, measured=measured))
+        parts = state_of(follower, shown)["parts"]
+        name = re.search(r"SINR with (\w+)", parts["tiles"])[1]
+        assert f"{name}, with cancelling" in parts["picture_key"]
+        return name
+
+    assert headline_after({"closed_loop": 1, "gossip": 1.05}) == "closed_loop"
+    assert headline_after({"closed_loop": 1, "centralized": 1.3}) == "centralized"
+    assert headline_after({"own": 0.1}) == "own"
+
+
+def test_pictures_under_different_settings_are_not_set_side_by_side(flown_run):
+    follower = followed(flown_run)
+    plain, cancelled = (follower.aggregate.pictures[name][0] for name in ("cb", "closed_loop"))
+    follower.aggregate.add(replace(cancelled, power_dbm=0.0))
+    assert {"before", "after"} & {*state_of(follower)["figures"]} == {"after"}
+    follower.aggregate.add(replace(plain, power_dbm=0.0))
+    assert {"before", "after"} <= {*state_of(follower)["figures"]}
+
+
+def test_a_folder_whose_name_is_not_utf_8_is_shown(flown):
+    renamed = flown.rename(flown.with_name("caf\udce9"))
+    assert state_of(followed(renamed))["title"] == "Ended: caf\\udce9"
 
 
 def test_real_radios_are_not_called_simulated(flown):
