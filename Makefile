@@ -3,9 +3,8 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 SOAPY_PACKAGES := python3-soapysdr libsoapysdr-dev g++ iproute2
 BROWSER := $(or $(SKYNULL_BROWSER),$(shell which chromium chromium-browser google-chrome))
-PACKAGES := $(SOAPY_PACKAGES) $(if $(BROWSER),,chromium)
 
-.PHONY: run test lint packages bench check-long limits pictures
+.PHONY: run test lint soapy browser bench check-long limits pictures
 
 # A run starts many processes. Where Python is told to keep no bytecode, each would compile anew.
 COMPILE := $(BIN)/python -m compileall -q configs controller dsp nodes sim_backend skynull
@@ -19,15 +18,16 @@ ifndef ARGS
 	@echo "Next, watch a flight: $(BIN)/skynull run field --seed 2 --set run.duration_s=10 --watch"
 endif
 
-test: packages lint
+test: soapy
+	@$(MAKE) --no-print-directory --jobs 2 browser lint
 	@$(COMPILE)
 	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
 
-bench: packages .venv/dev-installed
+bench: soapy browser .venv/dev-installed
 	@$(COMPILE)
 	$(BIN)/python -m benchmarks $(ARGS)
 
-check-long: packages .venv/dev-installed
+check-long: soapy .venv/dev-installed
 	$(BIN)/pytest -m long --capture=no $(ARGS)
 
 # Each plot is one sweep of the daemons. An interrupted one resumes.
@@ -47,7 +47,7 @@ limits: .venv/run-installed
 	for plot in speed gap phase-noise rician oscillator spread reflection gusts; do \
 		cp $(LIMITS)/$$plot/sweep.png docs/images/limits-$$plot.png; done
 
-pictures: packages .venv/dev-installed
+pictures: browser .venv/dev-installed
 	$(BIN)/python -m docs.pictures
 
 lint: .venv/dev-installed
@@ -57,12 +57,18 @@ lint: .venv/dev-installed
 	$(BIN)/lint-imports
 
 # SoapySDR's binding and the browser have no wheel. Without them, their tests skip and say why.
-packages:
-	@if [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null \
-		&& ! dpkg -s $(PACKAGES) >/dev/null 2>&1; then \
-		apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
-		apt-get install -y -qq --no-install-recommends $(PACKAGES); \
-	fi
+define apt-install
+@if [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && ! dpkg -s $(1) >/dev/null 2>&1; then \
+	apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
+	apt-get install -y -qq --no-install-recommends $(1); \
+fi
+endef
+
+soapy:
+	$(call apt-install,$(SOAPY_PACKAGES))
+
+browser:
+	$(if $(BROWSER),@:,$(call apt-install,chromium))
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
