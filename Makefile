@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 SOAPY_PACKAGES := python3-soapysdr libsoapysdr-dev g++ iproute2
-BROWSER := $(or $(SKYNULL_BROWSER),$(shell which chromium chromium-browser google-chrome))
+CHROMIUM := $(or $(SKYNULL_BROWSER),$(shell which chromium chromium-browser google-chrome))
 
 .PHONY: run test lint soapy browser bench check-long limits pictures
 
@@ -68,7 +68,7 @@ soapy:
 	$(call apt-install,$(SOAPY_PACKAGES))
 
 browser:
-	$(if $(BROWSER),@:,$(call apt-install,chromium))
+	$(if $(CHROMIUM),@:,$(call apt-install,chromium))
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
