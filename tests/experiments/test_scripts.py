@@ -115,7 +115,7 @@ def test_a_live_vehicle_stamps_the_frames_and_flies_the_simulated_uav(tmp_path):
 def test_an_install_elsewhere_runs_solves_reports_and_serves(tmp_path, source):
     venv.create(tmp_path / "venv", with_pip=True)
     there = {"executable": tmp_path / "venv" / "bin" / "python"}
-    url = f"git+{ROOT.as_uri()}"
+    url = f"git+file://localhost{ROOT}"  # Older pips want a host in the URL.
     if source == "wheel":
         python(tmp_path, "-m", "pip", "wheel", "--no-deps", ROOT, **there)
         url = next(tmp_path.glob("*.whl")).as_uri()
