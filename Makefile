@@ -14,7 +14,7 @@ run: .venv/run-installed
 	@$(COMPILE)
 	$(BIN)/skynull run $(or $(ARGS),--seed 2)
 ifndef ARGS
-	@echo "Seed 2 is a drop in which cancelling works: closed_loop gains 10 dB in 46% of drops, and 30 dB in 27%."
+	@echo "Seed 2 is a drop in which cancelling works: closed_loop gains over 10 dB in 46% of drops, and over 30 dB in 27%."
 	@echo "Next, watch a flight: $(BIN)/skynull run field --seed 2 --set run.duration_s=10 --watch"
 endif
 

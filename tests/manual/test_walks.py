@@ -73,4 +73,4 @@ def test_make_run_takes_a_drop_that_cancels_and_says_how_common_those_are():
     sinr, plain = (2 ** rates[scheme] - 1 for scheme in ("closed_loop", "cb"))
     some, much = (np.mean(sinr > factor * plain) for factor in (10, 1000))
     assert sinr[0] > 1000 * plain[0]
-    assert f"gains 10 dB in {some:.0%} of drops, and 30 dB in {much:.0%}" in script
+    assert f"gains over 10 dB in {some:.0%} of drops, and over 30 dB in {much:.0%}" in script
