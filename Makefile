@@ -58,7 +58,8 @@ lint: .venv/dev-installed
 
 # SoapySDR's binding and the browser have no wheel. Without them, their tests skip and say why.
 define apt-install
-@if [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && ! dpkg -s $(1) >/dev/null 2>&1; then \
+@if [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null \
+	&& [ "$$(dpkg -s $(1) 2>/dev/null | grep -c 'ok installed')" != $(words $(1)) ]; then \
 	apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
 	apt-get install -y -qq --no-install-recommends $(1); \
 fi

@@ -124,8 +124,10 @@ def queue_of_orders(lab, run, window_s):
         slow.write_text(str(window_s))
         for serial in range(2, 22):
             socket.send(message(order("uav"), run, serial=serial))
-        yield socket
-    slow.unlink()
+        try:
+            yield socket
+        finally:
+            slow.unlink()
 
 
 def test_a_stop_overtakes_the_orders_that_wait_in_a_nodes_queue(armed):
@@ -137,8 +139,14 @@ def test_a_stop_overtakes_the_orders_that_wait_in_a_nodes_queue(armed):
 
 
 def test_a_node_that_is_slow_over_its_queued_orders_still_notices_a_silent_controller(armed):
-    with queue_of_orders(armed, "deserted", 0.3):
-        assert released(armed).count("transmit") <= 4
+    with queue_of_orders(armed, "deserted", 0.3) as socket:
+        # The silence begins once the node has read the last message, which may be a frame later.
+        socket.send(message(control.Query(), "deserted", serial=22))
+        while answer(socket).serial != 22:
+            pass
+        before = armed.events("uav").count("transmit")
+        assert before < 10
+        assert released(armed).count("transmit") - before <= 4
 
 
 def test_it_is_released_before_a_stop_is_confirmed(armed, controller):

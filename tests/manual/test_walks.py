@@ -66,7 +66,7 @@ def test_the_field_guide(tmp_path):
 
 
 def test_make_run_takes_a_drop_that_cancels_and_says_how_common_those_are():
-    script = shell("make --dry-run --no-print-directory run MAKEFLAGS=", ROOT)
+    script = shell("env -u ARGS -u MAKEFLAGS make --dry-run run", ROOT)
     (seed,) = re.findall(r"skynull run --seed (\d+)\n", script)
     level = LinkLevel(skynull.load_config("paper", {"run.seed": int(seed)}))
     rates = level.figures(range(20_000))["rate_bps_hz"]
