@@ -4,6 +4,7 @@ import inspect
 import json
 import shutil
 from importlib import import_module
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import msgspec
@@ -18,6 +19,14 @@ from controller.cli.main import COMMANDS
 HERE = Path(__file__).parent
 FORMATS = sorted(HERE.glob("format-*"))
 every_format = pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
+ARGUMENTS = {
+    "doctor": "bench",
+    "inspect": "sites.csv",
+    "replay": "captured",
+    "solve": "run.json",
+    "sweep": "sweep.toml --vary network.power_dbm=10,30 --drops 20 --ground-users --out sweep",
+}
+"""With these, each command printed what a release's folder has under `printed`."""
 
 
 def keys(prefix, kind):
@@ -128,3 +137,49 @@ def test_a_stored_configuration_means_what_it_did_and_runs(folder, skynull_testb
 def test_a_stored_node_file_loads(folder):
     node = load_node_file(folder / "node.toml")
     assert (node.name, node.safety.bands_hz) == ("bs01", ((2.4e9, 2.4835e9),))
+
+
+def fields(document, prefix=""):
+    """Yield the path of every field of a JSON document."""
+    if isinstance(document, list):
+        for item in document:
+            yield from fields(item, prefix)
+    elif isinstance(document, dict):
+        for key, value in document.items():
+            yield f"{prefix}.{key}"
+            yield from fields(value, f"{prefix}.{key}")
+
+
+@pytest.mark.parametrize(
+    "printed", sorted(HERE.glob("*/printed/*.json")), ids=lambda path: path.stem
+)
+def test_a_command_prints_every_field_that_it_did(printed, cli, tmp_path):
+    shutil.copytree(printed.parents[1], tmp_path, dirs_exist_ok=True)
+    done = cli(printed.stem, *ARGUMENTS[printed.stem].split(), "--json")
+    assert done.returncode == 0, done.stderr
+    before, now = json.loads(printed.read_text()), json.loads(done.stdout)
+    assert not {*fields(before)} - {*fields(now)}
+    if printed.stem == "sweep":  # it is finished, so it is read and not computed
+        assert within(before["rows"], now["rows"])
+
+
+@pytest.mark.parametrize("tables", sorted(HERE.glob("*/export")), ids=lambda path: path.parent.name)
+def test_an_export_has_every_column_that_it_had(tables, cli, tmp_path):
+    shutil.copytree(tables.with_name("run"), tmp_path / "run")
+    assert cli("export", "run").returncode == 0
+    for table in tables.iterdir():
+        before, now = (
+            {*path.read_text("utf-8-sig").splitlines()[0].split(",")}
+            for path in (table, tmp_path / "run/export" / table.name)
+        )
+        assert not before - now, table.name
+
+
+def test_a_back_end_finds_the_interface_and_the_entry_points():
+    interface = import_module("nodes.radio.interface")
+    for name in ("FaultKind", "Radio", "RadioError", "Readback", "StreamError", "Tuning"):
+        assert getattr(interface, name) is getattr(skynull, name)
+    assert [*inspect.signature(interface.RadioFactory.__call__).parameters] == [
+        *("self", "name", "device", "air")
+    ]
+    assert {"sim", "skynull"} <= entry_points(group="skynull.radios").names
