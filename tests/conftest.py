@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from nodes.radio.interface import RadioError
-from nodes.radio.soapy.binding import load_binding
+from nodes.radio.soapy.binding import install_root, load_binding
 from sim_backend.virtual_device import load_module
 from tests.missing import do_without
 
@@ -80,7 +80,7 @@ def soapy():
         _do_without_soapy(str(error))
     if not os.environ.get("CXX") and not shutil.which("g++"):
         _do_without_soapy("g++ is missing")
-    if not Path(binding.getRootPath(), "include/SoapySDR/Device.hpp").exists():
+    if not (install_root() / "include/SoapySDR/Device.hpp").exists():
         _do_without_soapy("SoapySDR's headers are missing")
     load_module()
     return binding

@@ -9,7 +9,7 @@ import subprocess
 from pathlib import Path
 
 from nodes.radio.interface import RadioError
-from nodes.radio.soapy.binding import load_binding
+from nodes.radio.soapy.binding import install_root, load_binding
 
 SOURCE = Path(__file__).with_name("module")
 INSTALL = "sudo apt install --no-install-recommends g++ libsoapysdr-dev"
@@ -56,7 +56,7 @@ def _fingerprint() -> str:
 
 def _compile(output: Path) -> None:
     compiler = shlex.split(os.environ.get("CXX", "")) or ["g++"]
-    root = Path(load_binding().getRootPath())
+    root = install_root()
     command = [*compiler, *FLAGS, str(SOURCE / "device.cpp"), "-o", str(output)]
     command += [f"-I{root / 'include'}", f"-L{root / 'lib'}", "-lSoapySDR"]
     try:

@@ -274,7 +274,7 @@ class TestPhaseAfterRetuning:
 
 class TestFullScale:
     def test_the_device_wraps_it(self, soapy, air):
-        device = soapy.Device({"driver": "skynull", "name": "bs01", "air": air, "wrap": "1"})
+        device = soapy.Device(f"driver=skynull,name=bs01,air={air},wrap=1")
         device.setSampleRate(soapy.SOAPY_SDR_RX, 0, RATE)
         device.setFrequency(soapy.SOAPY_SDR_RX, 0, 2e9)
         tx, rx = (device.setupStream(side, "CF32") for side in (0, 1))

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from importlib.metadata import metadata
 from pathlib import Path
 
 import pytest
@@ -45,14 +46,22 @@ def test_a_missing_binding_names_its_package(prefix):
 @pytest.mark.parametrize(
     "extension",
     [
-        "lib/python3/dist-packages/_SoapySDR.cpython-39-x86_64-linux-gnu.so",
-        "lib64/python3.9/site-packages/_SoapySDR.so",
+        "lib/python3/dist-packages/_SoapySDR.cpython-399-x86_64-linux-gnu.so",
+        "lib64/python3.99/site-packages/_SoapySDR.so",
     ],
 )
 def test_a_binding_for_another_python_names_the_interpreter_to_use(prefix, extension):
     plant(prefix / extension)
-    with pytest.raises(RadioError, match=rf"this is Python {OURS}; .*`python3\.9 -m venv`"):
+    with pytest.raises(RadioError, match=rf"this is Python {OURS}; .*`python3\.99 -m venv`"):
         binding.load_binding.__wrapped__()
+
+
+def test_a_binding_for_a_python_that_skynull_refuses_leads_to_conda(prefix):
+    plant(prefix / "lib/python3/dist-packages/_SoapySDR.cpython-310-aarch64-linux-gnu.so")
+    with pytest.raises(RadioError, match=r"built for Python 3\.10, .* -c conda-forge .*soapysdr`"):
+        binding.load_binding.__wrapped__()
+    oldest = ".".join(map(str, binding.OLDEST_PYTHON))
+    assert metadata("skynull")["Requires-Python"] == f">={oldest}"
 
 
 def test_a_broken_binding_is_no_traceback(prefix):

@@ -17,6 +17,8 @@ Device: TypeAlias = Any
 """An open SoapySDR.Device. The binding has no types."""
 
 INSTALL = "sudo apt install --no-install-recommends python3-soapysdr"
+CONDA_INSTALL = "micromamba create -n skynull -c conda-forge python=3.12 soapysdr"
+OLDEST_PYTHON = (3, 11)
 PREFIXES = (sys.base_prefix, "/usr/local", "/usr", "/opt/homebrew")
 
 # These numbers are part of SoapySDR's C ABI (Constants.h and Errors.h).
@@ -44,19 +46,38 @@ def load_binding() -> ModuleType:
         raise RadioError(f"SoapySDR's binding does not load: {error}; try `{INSTALL}`") from error
 
 
+def install_root() -> Path:
+    """Return the prefix that holds SoapySDR's headers and drivers.
+
+    A conda package may still name the folder that it was built in.
+    """
+    soapy = load_binding()
+    named = Path(soapy.getRootPath())
+    return named if named.is_dir() else Path(soapy.__file__ or "").resolve().parents[3]
+
+
 def load_modules() -> list[str]:
     """Load every installed driver, and return the paths of their files."""
     soapy = load_binding()
     # SoapySDR stops doing this itself once the virtual device has been loaded by hand.
     soapy.loadModules()
-    return list(soapy.listModules())
+    if found := list(soapy.listModules()):
+        return found
+    found = list(soapy.listModules(f"{install_root()}/lib/SoapySDR/modules{soapy.getABIVersion()}"))
+    for path in found:
+        soapy.loadModule(path)
+    return found
 
 
 def open_device(arguments: Mapping[str, str]) -> Device:
     """Open the device that the arguments select."""
     load_modules()
+    soapy = load_binding()
+    # A binding built by a current SWIG takes a dict for a list of device strings, and finds none.
+    # A lab's mock of the binding may lack the library's own type.
+    kwargs = getattr(soapy, "SoapySDRKwargs", dict)(dict(arguments))
     try:
-        return load_binding().Device(dict(arguments))
+        return soapy.Device(kwargs)
     except DRIVER_ERRORS as error:
         device = ",".join(f"{key}={value}" for key, value in arguments.items())
         raise RadioError(
@@ -71,7 +92,7 @@ def describe(code: int) -> str:
 
 
 def _system_folder() -> Path:
-    ours = f"{sys.version_info.major}.{sys.version_info.minor}"
+    ours = sys.version_info[:2]
     found = {
         _python_version(extension) or ours: extension.parent
         for prefix in reversed(PREFIXES)
@@ -81,19 +102,20 @@ def _system_folder() -> Path:
         return found[ours]
     if not found:
         raise RadioError(f"SoapySDR's Python binding is not installed; run `{INSTALL}`")
-    theirs, folder = found.popitem()
+    theirs = max(found)
+    maker = f"python3.{theirs[1]} -m venv" if theirs >= OLDEST_PYTHON else CONDA_INSTALL
     raise RadioError(
-        f"SoapySDR's binding in {folder} is built for Python {theirs}, and this is Python {ours}; "
-        f"install skynull in an environment made with `python{theirs} -m venv`"
+        f"SoapySDR's binding in {found[theirs]} is built for Python 3.{theirs[1]}, and this is "
+        f"Python 3.{ours[1]}; install skynull in an environment made with `{maker}`"
     )
 
 
-def _python_version(extension: Path) -> str | None:
+def _python_version(extension: Path) -> tuple[int, int] | None:
     """Packages name the version in the file, and builds from source only in the folder."""
     match = re.search(r"cpython-3(\d+)", extension.name) or re.fullmatch(
         r"python3\.(\d+)", extension.parent.parent.name
     )
-    return f"3.{match[1]}" if match else None
+    return (3, int(match[1])) if match else None
 
 
 def _import_from(folder: Path, name: str) -> ModuleType:
