@@ -237,6 +237,7 @@ class NodeConfig(Section, frozen=True):
     oscillator: OscillatorClass | None = None
     phase_trace: str | PhaseTrace | None = None
     phase_trace_hz: FrequencyHz | None = None
+    channel: Annotated[int, Meta(ge=0, le=63)] = 0
 
     @property
     def simulator_key(self) -> str | None:

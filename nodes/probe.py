@@ -10,9 +10,10 @@ from configs.device import VIRTUAL_DRIVER, parse_device
 from configs.errors import SkynullError
 from configs.node_file import NodeFile
 from nodes import destinations, safety
-from nodes.radio.interface import Radio, RadioError, Tuning
+from nodes.radio.interface import Radio, RadioError, Readback
 from nodes.radio.registry import back_end, open_radio
-from nodes.radio.soapy import binding
+from nodes.radio.soapy import SoapyRadio, binding
+from nodes.radio.soapy.device_string import ignored_arguments
 from nodes.radio.soapy.drivers import driver_for
 from nodes.wire.control import Probe, Probed, ProbeStep
 
@@ -21,7 +22,8 @@ def probe(node: NodeFile, request: Probe, *, armed: bool) -> Probed:
     """Go through the steps until one fails, or cannot be taken without being armed."""
     steps: tuple[ProbeStep, ...] = get_args(ProbeStep)
     found: dict[ProbeStep, str] = {}
-    simulated = False
+    warnings: dict[str, ProbeStep] = {}
+    simulated, failure = False, None
     try:
         for step, text in zip(steps, _software(node.device), strict=False):
             found[step] = text
@@ -29,18 +31,24 @@ def probe(node: NodeFile, request: Probe, *, armed: bool) -> Probed:
         with closing(open_radio(node.name, node.device, air)) as radio:
             simulated = radio.simulated
             found["devices"] = f"opens a {'simulated' if simulated else 'real'} radio"
+            if isinstance(radio, SoapyRadio):
+                ignored = ignored_arguments(parse_device(node.device), request.tuning)
+                warnings |= dict.fromkeys(ignored, "devices")
             if request.arm and not simulated:
                 safety.check_armed(armed, request.arm)
             if safety.has_limits(node.safety, simulated=simulated):
                 safety.check_limits(node.safety, request.tuning)
             found["safety"] = "allows this band and gain"
-            if simulated or request.arm:
-                found["locks"] = _lock(radio, request.tuning)
-            elif safety.is_silent_between_bursts(node.device):
-                found["locks"] = _lock(radio, replace(request.tuning, tx_gain_db=0.0))
+            may_radiate = simulated or request.arm
+            if may_radiate or safety.is_silent_between_bursts(node.device):
+                tuning = request.tuning if may_radiate else replace(request.tuning, tx_gain_db=0.0)
+                readback = radio.tune(tuning)
+                for text in readback.warnings:
+                    warnings.setdefault(text, "locks")
+                found["locks"] = _lock(radio, readback)
     except SkynullError as error:
-        return Probed(found, simulated, (steps[len(found)], str(error)))
-    return Probed(found, simulated)
+        failure = steps[len(found)], str(error)
+    return Probed(found, simulated, failure, warnings)
 
 
 def _software(device: str) -> Iterator[str]:
@@ -70,11 +78,10 @@ def _require_module(driver: str) -> None:
         )
 
 
-def _lock(radio: Radio, tuning: Tuning) -> str:
-    has_pps = radio.tune(tuning).has_pps
-    if has_pps:
+def _lock(radio: Radio, readback: Readback) -> str:
+    if readback.has_pps:
         # The second edge shows whether they come a second apart.
         radio.await_pps()
         radio.await_pps()
-    pps = "a steady PPS" if has_pps else "no PPS input in use"
-    return f"takes the settings, on the {tuning.clock_source} reference, with {pps}"
+    pps = "a steady PPS" if readback.has_pps else "no PPS input in use"
+    return f"takes the settings, on the {readback.tuning.clock_source} reference, with {pps}"

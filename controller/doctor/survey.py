@@ -76,6 +76,8 @@ def _findings(replies: Mapping[str, control.Reply], local: Collection[str]) -> I
         yield Finding("nodes", "ok", (name,), "starts here" if name in local else "answers, idle")
         for step, text in reply.found.items():
             yield Finding(step, "ok", (name,), text)
+        for text, step in reply.warnings.items():
+            yield trouble(step, "warning", (name,), text, _REMEDIES[step])
         if reply.failure:
             step, cause = reply.failure
             yield trouble(step, "failed", (name,), cause, _REMEDIES[step])

@@ -4,9 +4,9 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
-from configs.schema import Config
+from configs.schema import Config, NodeConfig
 from controller.model.levels import node_radio
 from controller.model.scenario import Scenario
 from nodes.radio.interface import Readback, Tuning
@@ -52,7 +52,8 @@ def signal_chain(
 ) -> SignalChain:
     """Return one node's slice of the configuration."""
     radio = node_radio(config, name)
-    tuning = Tuning(**{key: getattr(radio, key) for key in Tuning.__struct_fields__})
+    keys = asdict(config.nodes.get(name, NodeConfig())) | asdict(radio)
+    tuning = Tuning(**{key: keys[key] for key in Tuning.__struct_fields__})
     tuning = replace(
         tuning,
         tx_gain_db=tuning.tx_gain_db + extra_gain_db,

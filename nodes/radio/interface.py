@@ -36,6 +36,8 @@ class Tuning(Struct, frozen=True):
     master_clock_hz: float | None = None
     pad_s: float = 25e-6
     """Zeros sent before and after each burst, outside its stated time."""
+    channel: int = 0
+    """Which of the radio's transceivers sends and listens. Side B of a B210 is 1."""
 
 
 class Readback(Struct, frozen=True):

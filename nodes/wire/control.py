@@ -173,11 +173,12 @@ class Status(_Message, frozen=True):
 
 
 class Probed(_Message, frozen=True):
-    """What each step found, and the step that failed with its cause."""
+    """What each step found, the step that failed with its cause, and each warning's step."""
 
     found: dict[ProbeStep, str]
     simulated: bool
     failure: tuple[ProbeStep, str] | None = None
+    warnings: dict[str, ProbeStep] = {}
 
 
 class Ready(_Message, frozen=True):

@@ -7,6 +7,7 @@ from configs.errors import InputError
 from nodes.radio.interface import RadioError
 from nodes.radio.registry import open_radio
 from nodes.radio.soapy import SoapyRadio
+from nodes.radio.soapy.binding import RX, TX
 from nodes.radio.soapy.release import release_radio
 from tests.radios.table import POSES, RATE, TUNING, chirp, is_intact, loop_back
 
@@ -87,6 +88,8 @@ def test_two_ports_draw_a_warning(untuned, pose, changes, ports):
         ("uhd", {"carrier_hz": 28e9}, "carrier_hz is 28000000000, and this radio takes"),
         ("uhd", {"tx_gain_db": 95}, "tx_gain_db is 95, and this radio takes 0 to 89.75"),
         ("uhd", {"rx_antenna": "rx2"}, "no rx_antenna 'rx2'; choose from RX2, TX/RX"),
+        ("uhd", {"channel": 2}, "no channel 2; set its channel to 0 or 1$"),
+        ("lime", {"channel": 1}, "no channel 1; set its channel to 0$"),
         ("bladerf", {"time_source": "external"}, "set time_source to one of: none$"),
         ("iris", {"clock_source": "external"}, "set clock_source to one of: internal$"),
     ],
@@ -175,3 +178,13 @@ def test_a_radio_works_after_a_change_of_clock_and_rate(tuned, pose):
     loop_back(radio, chirp())
     radio.tune(replace(TUNING, master_clock_hz=24 * RATE))
     assert is_intact(loop_back(radio, chirp()), chirp())
+
+
+@pytest.mark.parametrize("order", [(1,), (0, 1), (1, 0)])
+def test_the_channel_that_is_asked_for_is_the_only_one_that_is_set_up(untuned, order):
+    radio = untuned()
+    for channel in order:
+        assert radio.tune(replace(TUNING, channel=channel)).tuning.channel == channel
+    assert is_intact(loop_back(radio, chirp()), chirp())
+    assert radio._device.getAntenna(RX, channel) == "TX/RX"
+    assert [radio._device.getGain(TX, each) for each in (channel, 1 - channel)] == [85, 0]

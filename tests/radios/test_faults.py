@@ -198,6 +198,25 @@ class TestReferenceAndPps:
         with pytest.raises(RadioError, match="not tuned"):
             radio.transmit(RATE, BURST)
 
+    def test_a_fitted_gpsdo_is_named_where_it_keeps_the_reference_out(self, tuned, impatient):
+        with pytest.raises(RadioError, match="no external 10 MHz while its GPSDO is fitted"):
+            tuned("gpsdo=locked", **SHARED)
+        assert works(tuned("gpsdo=locked,type=x300,master_clock_rate=184.32e6", **SHARED))
+
+    @pytest.mark.parametrize(
+        ("gpsdo", "clock", "pps", "doubts"),
+        [
+            ("locked", "gpsdo", "gpsdo", 0),
+            ("searching", "gpsdo", "gpsdo", 1),
+            ("searching", "internal", "gpsdo", 1),
+            ("searching", "internal", "none", 0),
+        ],
+    )
+    def test_a_gpsdo_in_use_must_see_satellites(self, untuned, gpsdo, clock, pps, doubts):
+        tuning = replace(TUNING, clock_source=clock, time_source=pps)
+        warnings = untuned(f"gpsdo={gpsdo}").tune(tuning).warnings
+        assert ["has no satellite fix" in warning for warning in warnings] == [True] * doubts
+
     def test_a_lime_says_whether_its_sample_clock_is_locked(self, tuned, impatient):
         with pytest.raises(RadioError, match="sample clock is not locked"):
             tuned("pose=lime,ref_lock_s=inf")
@@ -344,5 +363,5 @@ class TestTransmitterStaysOn:
         assert killed.returncode == -signal.SIGKILL
         assert carrier_on()
         release_radio("bs01", "driver=skynull,carrier=1", air)
-        assert calls() == ["setGain TX 0.000000", "release"]
+        assert calls() == [*2 * ["setGain TX 0.000000"], "release"]  # it has two channels
         assert not carrier_on()

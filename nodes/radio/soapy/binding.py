@@ -18,6 +18,10 @@ Device: TypeAlias = Any
 
 INSTALL = "sudo apt install --no-install-recommends python3-soapysdr"
 CONDA_INSTALL = "micromamba create -n skynull -c conda-forge python=3.12 soapysdr"
+_FOR_A_USRP = (
+    ". A new USRP also needs `sudo uhd_images_downloader -i /usr/share/uhd/images`, "
+    "and must then be plugged in again"
+)
 OLDEST_PYTHON = (3, 11)
 PREFIXES = (sys.base_prefix, "/usr/local", "/usr", "/opt/homebrew")
 
@@ -27,7 +31,6 @@ END_BURST, HAS_TIME, END_ABRUPT = 1 << 1, 1 << 2, 1 << 3
 TIMEOUT, STREAM_ERROR, CORRUPTION, OVERFLOW = -1, -2, -3, -4
 NOT_SUPPORTED, TIME_ERROR, UNDERFLOW = -5, -6, -7
 
-CHANNEL = 0
 DRIVER_ERRORS = (RuntimeError, ValueError, IndexError, OverflowError, SystemError)
 """What the binding turns a driver's C++ exceptions into, according to their type."""
 
@@ -83,6 +86,7 @@ def open_device(arguments: Mapping[str, str]) -> Device:
         raise RadioError(
             f"cannot open {device!r}: {error}; see that its SoapySDR module is installed, "
             "that it is plugged in, and that no other program holds it"
+            + (_FOR_A_USRP if arguments["driver"] == "uhd" else "")
         ) from error
 
 

@@ -6,7 +6,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from configs.errors import InputError
-from nodes.radio.soapy.binding import CHANNEL, STREAM_ERROR, TIME_ERROR, TX, Device
+from nodes.radio.soapy.binding import STREAM_ERROR, TIME_ERROR, TX, Device
 
 
 class Driver(Struct, frozen=True):
@@ -51,7 +51,8 @@ DRIVERS = {
             late_window_code=STREAM_ERROR,
             # A B2xx holds 16 packets each way, and a longer burst would block until it is due.
             device_arguments={"num_send_frames": "128", "num_recv_frames": "128"},
-            # Or the rest of a late burst, which bears no time, would leave at once.
+            # Or the rest of a late burst, which bears no time, would leave at once. An X3x0
+            # ignores this, and relies on the host's own check that a burst is in time.
             stream_arguments={"underflow_policy": "next_burst"},
             # The digital mixer restarts with each burst, so any shift in it would spoil the phase.
             tune_arguments={"BB": "0"},
@@ -113,7 +114,7 @@ def driver_for(arguments: Mapping[str, str]) -> Driver:
 
 def require_timed_bursts(device: Device) -> None:
     """Refuse an open device that says it cannot send at a stated time."""
-    if device.getNumChannels(TX) <= CHANNEL:
+    if not device.getNumChannels(TX):
         raise _refusal(f"the {device.getHardwareKey()} cannot transmit")
     if not device.hasHardwareTime():
         raise _refusal(f"the {device.getHardwareKey()} has no hardware time")

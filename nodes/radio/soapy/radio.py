@@ -3,20 +3,24 @@
 import contextlib
 import operator
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import NamedTuple
 
 from configs.errors import InputError
 from dsp.arrays import Samples
 from nodes.radio.interface import RadioError, Readback, StreamError, Tuning
-from nodes.radio.soapy.binding import CHANNEL, DRIVER_ERRORS, RX, open_device
+from nodes.radio.soapy.binding import DRIVER_ERRORS, RX, open_device
 from nodes.radio.soapy.clock import DeviceClock
+from nodes.radio.soapy.device_string import ignored_arguments
 from nodes.radio.soapy.drivers import DRIVERS, Driver, driver_for, require_timed_bursts
 from nodes.radio.soapy.receiver import WindowReceiver
-from nodes.radio.soapy.settings import DeviceSettings
+from nodes.radio.soapy.settings import DeviceSettings, drop_tx_gains
 from nodes.radio.soapy.sources import Sources
 from nodes.radio.soapy.transmitter import BurstTransmitter
 
-_timing = operator.attrgetter("clock_source", "time_source", "master_clock_hz", "sample_rate_hz")
+_timing = operator.attrgetter(
+    "channel", "clock_source", "time_source", "master_clock_hz", "sample_rate_hz"
+)
 """The settings that cannot change under running streams."""
 
 
@@ -27,7 +31,7 @@ class _Streams(NamedTuple):
 
 
 class SoapyRadio:
-    """A radio on channel 0 of the device that `arguments` select.
+    """A radio on one channel of the device that `arguments` select.
 
     Hardware has no use for the node's `name`, and whoever reports an error puts that before it.
     """
@@ -36,11 +40,10 @@ class SoapyRadio:
         self, name: str, arguments: Mapping[str, str], driver: Driver | None = None
     ) -> None:
         self._driver = driver or driver_for(arguments)
-        self._driver_name = arguments["driver"]
+        self._arguments = arguments
         self._device = open_device({**self._driver.device_arguments, **arguments})
         self._closed = False
         self._sources = Sources(self._device, self._driver)
-        self._settings = DeviceSettings(self._device, self._driver)
         self._open_streams = contextlib.ExitStack()
         self._streams: _Streams | None = None
         self._tuned: tuple[Tuning, Readback] | None = None
@@ -65,9 +68,10 @@ class SoapyRadio:
         # A tuning that fails half way leaves the radio unusable until one succeeds.
         self._tuned = None
         with self._driver_errors():
-            streams = self._apply(tuning, previous)
-            self._sources.await_locks()
-            readback = self._read_back(tuning, streams.clock)
+            settings = DeviceSettings(self._device, self._driver, tuning.channel)
+            streams = self._apply(settings, tuning, previous)
+            self._sources.await_locks(tuning.channel)
+            readback = self._read_back(settings, tuning, streams.clock)
             streams.receiver.start()
             streams.transmitter.start()
             streams.clock.forget_edge()
@@ -114,47 +118,53 @@ class SoapyRadio:
         """Drop the gain, end on zeros, and release the device, which alone turns a Lime off."""
         if self._closed:
             return
-        self._closed = True
-        for step in (self._settings.drop_tx_gain, self._open_streams.close, self._device.close):
+        self._closed, device = True, self._device
+        for step in (partial(drop_tx_gains, device), self._open_streams.close, device.close):
             with contextlib.suppress(*DRIVER_ERRORS):
                 step()
 
-    def _apply(self, tuning: Tuning, previous: Tuning | None) -> _Streams:
+    def _apply(self, settings: DeviceSettings, tuning: Tuning, previous: Tuning | None) -> _Streams:
         if self._streams is None or previous is None or _timing(previous) != _timing(tuning):
             self._open_streams.close()
-            self._settings.drop_tx_gain()
+            drop_tx_gains(self._device)
             self._sources.select(tuning)
-            self._settings.set_rate(tuning)
+            settings.set_rate(tuning)
             # A bladeRF's transmitter comes on with its stream, so it must be in its band by then.
-            self._settings.set_carrier(tuning)
+            settings.set_carrier(tuning)
             self._streams = self._set_up_streams(tuning)
-            self._settings.set_filters(tuning)
+            settings.set_filters(tuning)
         elif previous.carrier_hz != tuning.carrier_hz:
-            self._settings.set_carrier(tuning)
-        self._settings.set_antennas(tuning)
-        self._settings.set_gains(tuning)
+            settings.set_carrier(tuning)
+        settings.set_antennas(tuning)
+        settings.set_gains(tuning)
         self._pad = round(tuning.pad_s * tuning.sample_rate_hz)
         return self._streams
 
     def _set_up_streams(self, tuning: Tuning) -> _Streams:
-        parts = self._device, self._driver
+        device, driver = self._device, self._driver
+        parts = device, driver, tuning.channel
         receiver = self._open_streams.enter_context(contextlib.closing(WindowReceiver(*parts)))
         transmitter = self._open_streams.enter_context(contextlib.closing(BurstTransmitter(*parts)))
         # Setting up a stream can move a B2xx's master clock, so the rate is read only now.
-        found_hz = self._device.getSampleRate(RX, CHANNEL) or tuning.sample_rate_hz
-        rate_hz = tuning.sample_rate_hz if self._driver.stamps_at_asked_rate else found_hz
-        return _Streams(DeviceClock(*parts, rate_hz, tuning.time_source), transmitter, receiver)
+        found_hz = device.getSampleRate(RX, tuning.channel) or tuning.sample_rate_hz
+        rate_hz = tuning.sample_rate_hz if driver.stamps_at_asked_rate else found_hz
+        clock = DeviceClock(device, driver, rate_hz, tuning.time_source)
+        return _Streams(clock, transmitter, receiver)
 
-    def _read_back(self, asked: Tuning, clock: DeviceClock) -> Readback:
-        found = self._settings.read_back(asked)
-        warnings = [*self._sources.warnings(asked), *self._settings.warnings(asked, found)]
+    def _read_back(self, settings: DeviceSettings, asked: Tuning, clock: DeviceClock) -> Readback:
+        found = settings.read_back(asked)
+        warnings = [
+            *ignored_arguments(self._arguments, asked),
+            *self._sources.warnings(asked),
+            *settings.warnings(asked, found),
+        ]
         if self._driver.name not in DRIVERS:
             warnings.append(
                 f"nothing is known of driver {self._driver.name!r}, "
                 "so it is taken at its word that it sends on time"
             )
         return Readback(
-            driver=self._driver_name,
+            driver=self._arguments["driver"],
             serial=dict(self._device.getHardwareInfo()).get(self._driver.serial_key, ""),
             simulated=self.simulated,
             has_pps=clock.has_pps,

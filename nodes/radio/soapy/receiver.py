@@ -30,12 +30,10 @@ DRAIN_SAMPLES = 1 << 16
 class WindowReceiver:
     """The RX stream of a device."""
 
-    def __init__(self, device: Device, driver: Driver) -> None:
+    def __init__(self, device: Device, driver: Driver, channel: int) -> None:
         self._device = device
         self._driver = driver
-        self._stream = device.setupStream(
-            binding.RX, "CF32", [binding.CHANNEL], driver.stream_arguments
-        )
+        self._stream = device.setupStream(binding.RX, "CF32", [channel], driver.stream_arguments)
 
     def start(self) -> None:
         """Get ready to listen."""

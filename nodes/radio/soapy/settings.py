@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from configs.errors import InputError
 from nodes.radio.interface import RadioError, Tuning
-from nodes.radio.soapy.binding import CHANNEL, RX, TX, Device
+from nodes.radio.soapy.binding import RX, TX, Device
 from nodes.radio.soapy.drivers import Driver
 
 RATE_TOLERANCE = 1e-6
@@ -21,31 +21,42 @@ X310_CLOCK_HZ = 184.32e6
 SIDES = {TX: "tx", RX: "rx"}
 
 
-class DeviceSettings:
-    """The front end of a device."""
+def drop_tx_gains(device: Device) -> None:
+    """Turn every transmitter down as far as it goes, whichever was last in use."""
+    for channel in range(device.getNumChannels(TX)):
+        device.setGain(TX, channel, device.getGainRange(TX, channel).minimum())
 
-    def __init__(self, device: Device, driver: Driver) -> None:
+
+class DeviceSettings:
+    """The front end of one of a device's channels."""
+
+    def __init__(self, device: Device, driver: Driver, channel: int) -> None:
+        count = min(map(device.getNumChannels, SIDES))
+        if not 0 <= channel < count:
+            choices = " or ".join(map(str, range(count)))
+            raise InputError(f"this radio has no channel {channel}; set its channel to {choices}")
         self._device = device
         self._driver = driver
+        self._channel = channel
 
     def set_rate(self, tuning: Tuning) -> None:
         """Set the master clock and the sample rate."""
-        device = self._device
+        device, channel = self._device, self._channel
         if tuning.master_clock_hz:
             device.setMasterClockRate(tuning.master_clock_hz)
         for direction in SIDES:
-            ranges = device.getSampleRateRange(direction, CHANNEL)
+            ranges = device.getSampleRateRange(direction, channel)
             hint = "; radio.master_clock_hz can move that range"
             self._require_within("sample_rate_hz", tuning.sample_rate_hz, ranges, hint)
-            device.setSampleRate(direction, CHANNEL, tuning.sample_rate_hz)
+            device.setSampleRate(direction, channel, tuning.sample_rate_hz)
 
     def set_carrier(self, tuning: Tuning) -> None:
         """Tune both oscillators, which gives them new phases even at the same frequency."""
-        device = self._device
+        device, channel = self._device, self._channel
         for direction in SIDES:
-            ranges = device.getFrequencyRange(direction, CHANNEL)
+            ranges = device.getFrequencyRange(direction, channel)
             self._require_within("carrier_hz", tuning.carrier_hz, ranges)
-            device.setFrequency(direction, CHANNEL, tuning.carrier_hz, self._driver.tune_arguments)
+            device.setFrequency(direction, channel, tuning.carrier_hz, self._driver.tune_arguments)
 
     def set_filters(self, tuning: Tuning) -> None:
         """Narrow the analog filters to the sample rate, and choose the automatic corrections.
@@ -53,64 +64,60 @@ class DeviceSettings:
         A B2xx calibrates on tones outside this band as it is tuned and its streams are set up, so
         this comes after those. It retunes here too, so never call this for a mere change of gain.
         """
-        device = self._device
+        device, channel = self._device, self._channel
         for direction in SIDES:
-            low, high = _extent(device.getBandwidthRange(direction, CHANNEL), 0.0)
+            low, high = _extent(device.getBandwidthRange(direction, channel), 0.0)
             if low < high:
-                device.setBandwidth(direction, CHANNEL, min(max(tuning.sample_rate_hz, low), high))
+                device.setBandwidth(direction, channel, min(max(tuning.sample_rate_hz, low), high))
         # DC lies outside the block, so its tracking only saves headroom.
-        if device.hasDCOffsetMode(RX, CHANNEL):
-            device.setDCOffsetMode(RX, CHANNEL, True)
+        if device.hasDCOffsetMode(RX, channel):
+            device.setDCOffsetMode(RX, channel, True)
         # So does the image, and its tracking would move the chain's gain after the calibration.
         # SoapyUHD denies that a B2xx has this setting, and then takes it.
-        device.setIQBalanceMode(RX, CHANNEL, False)
+        device.setIQBalanceMode(RX, channel, False)
 
     def set_antennas(self, tuning: Tuning) -> None:
         """Select the ports that are named, or else the one that serves both ways, if any does."""
-        device = self._device
-        ports = {direction: device.listAntennas(direction, CHANNEL) for direction in SIDES}
+        device, channel = self._device, self._channel
+        ports = {direction: device.listAntennas(direction, channel) for direction in SIDES}
         two_way = [p for p in ports[TX] if p in ports[RX] and p.startswith(TWO_WAY_PORTS)]
         named = {TX: tuning.tx_antenna, RX: tuning.rx_antenna}
         default = next((p for p in (*named.values(), *two_way) if p in two_way), None)
         for direction, side in SIDES.items():
             port = named[direction] or default
             # A Lime calibrates anew whenever a port is set, even the one that it has.
-            if port is None or port == device.getAntenna(direction, CHANNEL):
+            if port is None or port == device.getAntenna(direction, channel):
                 continue
             if port not in ports[direction]:
                 raise InputError(
                     f"this radio has no {side}_antenna {port!r}; "
                     f"choose from {', '.join(ports[direction])}"
                 )
-            device.setAntenna(direction, CHANNEL, port)
-            if (found := device.getAntenna(direction, CHANNEL)) != port:
+            device.setAntenna(direction, channel, port)
+            if (found := device.getAntenna(direction, channel)) != port:
                 raise RadioError(f"asked for {side}_antenna {port!r}, the radio kept {found!r}")
 
     def set_gains(self, tuning: Tuning) -> None:
         """Fix both gains. An AGC would change the chain's phase after it was calibrated."""
-        device = self._device
-        if device.hasGainMode(RX, CHANNEL):
-            device.setGainMode(RX, CHANNEL, False)
+        device, channel = self._device, self._channel
+        if device.hasGainMode(RX, channel):
+            device.setGainMode(RX, channel, False)
         for direction, gain_db in ((RX, tuning.rx_gain_db), (TX, tuning.tx_gain_db)):
-            limits = device.getGainRange(direction, CHANNEL)
+            limits = device.getGainRange(direction, channel)
             self._require_within(f"{SIDES[direction]}_gain_db", gain_db, [limits])
-            device.setGain(direction, CHANNEL, gain_db)
-
-    def drop_tx_gain(self) -> None:
-        """Turn the transmitter down as far as it goes."""
-        self._device.setGain(TX, CHANNEL, self._device.getGainRange(TX, CHANNEL).minimum())
+            device.setGain(direction, channel, gain_db)
 
     def read_back(self, asked: Tuning) -> Tuning:
         """Return the settings in effect, which must be close to those asked for."""
-        device = self._device
+        device, channel = self._device, self._channel
         found = replace(
             asked,
-            carrier_hz=device.getFrequency(TX, CHANNEL),
-            sample_rate_hz=device.getSampleRate(RX, CHANNEL),
-            tx_gain_db=device.getGain(TX, CHANNEL),
-            rx_gain_db=device.getGain(RX, CHANNEL),
-            tx_antenna=device.getAntenna(TX, CHANNEL),
-            rx_antenna=device.getAntenna(RX, CHANNEL),
+            carrier_hz=device.getFrequency(TX, channel),
+            sample_rate_hz=device.getSampleRate(RX, channel),
+            tx_gain_db=device.getGain(TX, channel),
+            rx_gain_db=device.getGain(RX, channel),
+            tx_antenna=device.getAntenna(TX, channel),
+            rx_antenna=device.getAntenna(RX, channel),
             master_clock_hz=device.getMasterClockRate() or None,
         )
         if wanted := asked.master_clock_hz:
@@ -125,21 +132,21 @@ class DeviceSettings:
             self._require_near(
                 "{} S/s",
                 asked.sample_rate_hz,
-                device.getSampleRate(direction, CHANNEL),
+                device.getSampleRate(direction, channel),
                 asked.sample_rate_hz * RATE_TOLERANCE,
                 self._rate_remedy(asked) or "set radio.master_clock_hz to a multiple of the rate",
             )
             self._require_near(
                 "a carrier of {} Hz",
                 asked.carrier_hz,
-                device.getFrequency(direction, CHANNEL),
+                device.getFrequency(direction, channel),
                 CARRIER_TOLERANCE_HZ,
                 "set radio.carrier_hz to a frequency that every radio reaches",
             )
             self._require_near(
                 "a gain of {} dB",
                 gain_db,
-                device.getGain(direction, CHANNEL),
+                device.getGain(direction, channel),
                 GAIN_TOLERANCE_DB,
                 f"change {SIDES[direction]}_gain_db",
             )

@@ -32,12 +32,10 @@ FAULTS: dict[int, tuple[FaultKind, str]] = {
 class BurstTransmitter:
     """The TX stream of a device."""
 
-    def __init__(self, device: Device, driver: Driver) -> None:
+    def __init__(self, device: Device, driver: Driver, channel: int) -> None:
         self._device = device
         self._driver = driver
-        self._stream = device.setupStream(
-            binding.TX, "CF32", [binding.CHANNEL], driver.stream_arguments
-        )
+        self._stream = device.setupStream(binding.TX, "CF32", [channel], driver.stream_arguments)
         self._active = False
         self._busy_until: int | None = None
         self._idle_at = 0.0

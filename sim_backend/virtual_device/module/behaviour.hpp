@@ -15,6 +15,7 @@ struct Habits {
     enum class Loss { OverflowCode, TimeJump, EndAbrupt, Spliced };
 
     std::string type = "b200", serialKey = "mboard_serial";
+    std::size_t channels = 2;
     double fixedClockHz = 0;  // Or 0 for a master clock that can be set.
     SoapySDR::Range bandwidthsHz{200e3, 56e6};
     Names txPorts{"TX/RX"}, rxPorts{"RX2", "TX/RX"};
@@ -41,6 +42,7 @@ inline Habits habitsOf(const std::string &driver) {
 
     habits.type = driver;
     habits.serialKey = "serial";
+    habits.channels = 1;
     habits.rxDelayTicks = habits.idleAfterBurst = 0;
     habits.txPorts = {"TX"};
     habits.rxPorts = {"RX"};
@@ -106,7 +108,8 @@ struct Behaviour {
           rateErrorPpm(arguments.number("rate_error_ppm")),
           carrierErrorHz(arguments.number("carrier_error_hz")),
           ignore(arguments.choice("ignore", {"nothing", "sources", "antennas", "gains"})),
-          pps(arguments.choice("pps", {"good", "missing", "noise", "astray"})) {
+          pps(arguments.choice("pps", {"good", "missing", "noise", "astray"})),
+          gpsdo(arguments.choice("gpsdo", {"none", "locked", "searching"})) {
         const Names drivers{"uhd", "bladerf", "lime", "iris", "unlisted", "untimed"};
         Names poses = drivers;
         poses.push_back("remote");
@@ -120,6 +123,7 @@ struct Behaviour {
             habits.stampsRemainders = false;
         }
         if (const auto packet = arguments.count("packet")) habits.packetSamples = packet;
+        if (gpsdo != "none") habits.sensors.push_back("gps_locked");
         habits.wraps |= arguments.flag("wrap");
         habits.leavesCarrier |= arguments.flag("carrier");
     }
@@ -132,7 +136,7 @@ struct Behaviour {
     Schedule lateTx, underflow, stallTx, lateRx, overflow, gap, stallRx, unlock;
     std::size_t transient, cutTail, holdTail, rxJitterTicks;
     double isolationDb, refLockS, loLockS, rateErrorPpm, carrierErrorHz;
-    std::string ignore, pps;
+    std::string ignore, pps, gpsdo;
 };
 
 }  // namespace skynull

@@ -68,10 +68,11 @@ public:
 
     Names getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
 
-    Stream *setupStream(int direction, const std::string &format, const std::vector<size_t> &,
-                        const Kwargs &arguments) override {
+    Stream *setupStream(int direction, const std::string &format,
+                        const std::vector<size_t> &channels, const Kwargs &arguments) override {
         log("setupStream " + sideOf(direction) + " " + SoapySDR::KwargsToString(arguments));
         if (format != SOAPY_SDR_CF32) throw std::invalid_argument("the only format is CF32");
+        useChannel(direction, channels.empty() ? 0 : channels.front());
         if (direction == SOAPY_SDR_TX) return reinterpret_cast<Stream *>(&tx_);
         return reinterpret_cast<Stream *>(&rx_);
     }

@@ -20,19 +20,21 @@ class FrontEnd : public SoapySDR::Device {
 public:
     FrontEnd(std::string name, Behaviour behaviour)
         : name_(std::move(name)), behaviour_(std::move(behaviour)), habits_(behaviour_.habits),
-          ports_{habits_.txPorts.front(), habits_.rxPorts.front()}, agc_(habits_.startsWithAgc),
-          masterClockHz_(habits_.fixedClockHz) {}
+          channels_(habits_.channels, {{habits_.txPorts.front(), habits_.rxPorts.front()}}),
+          agc_(habits_.startsWithAgc), masterClockHz_(habits_.fixedClockHz) {}
 
-    size_t getNumChannels(int) const override { return 1; }
+    size_t getNumChannels(int) const override { return channels_.size(); }
     bool getFullDuplex(int, size_t) const override { return true; }
 
     Names listAntennas(int direction, size_t) const override {
         return direction == SOAPY_SDR_TX ? habits_.txPorts : habits_.rxPorts;
     }
-    std::string getAntenna(int direction, size_t) const override { return ports_[direction]; }
-    void setAntenna(int direction, size_t, const std::string &port) override {
+    std::string getAntenna(int direction, size_t channel) const override {
+        return channels_.at(channel).ports[direction];
+    }
+    void setAntenna(int direction, size_t channel, const std::string &port) override {
         log("setAntenna " + sideOf(direction) + " " + port);
-        if (behaviour_.ignore != "antennas") change(ports_[direction], port);
+        if (behaviour_.ignore != "antennas") change(channels_.at(channel).ports[direction], port);
     }
 
     bool hasGainMode(int direction, size_t) const override { return direction == SOAPY_SDR_RX; }
@@ -44,16 +46,17 @@ public:
         if (direction == SOAPY_SDR_TX) return {0, 89.75, 0.25};
         return {0, 76, 1};
     }
-    double getGain(int direction, size_t) const override {
+    double getGain(int direction, size_t channel) const override {
         // Between bursts, an AGC hears only noise.
         if (getGainMode(direction, 0)) return getGainRange(direction, 0).maximum();
-        return gainsDb_[direction];
+        return channels_.at(channel).gainsDb[direction];
     }
-    void setGain(int direction, size_t, double gainDb) override {
+    void setGain(int direction, size_t channel, double gainDb) override {
         log("setGain " + sideOf(direction) + " " + std::to_string(gainDb));
         const SoapySDR::Range range = getGainRange(direction, 0);
         const double stepped = std::round(gainDb / range.step()) * range.step();
-        if (behaviour_.ignore != "gains") change(gainsDb_[direction], within(range, stepped));
+        if (behaviour_.ignore != "gains")
+            change(channels_.at(channel).gainsDb[direction], within(range, stepped));
     }
 
     SoapySDR::RangeList getFrequencyRange(int, size_t) const override { return {{70e6, 6e9}}; }
@@ -122,7 +125,11 @@ public:
     Names listSensors() const override { return habits_.sensors; }
     Names listSensors(int, size_t) const override { return habits_.channelSensors; }
     std::string readSensor(const std::string &sensor) const override {
+        if (sensor == "gps_locked") return behaviour_.gpsdo == "locked" ? "true" : "false";
         if (sensor == "ref_locked" && clockSource_ == "internal") return "false";
+        // A B210 takes no external reference while its GPSDO is fitted.
+        if (clockSource_ == "external" && habits_.type == "b200" && behaviour_.gpsdo != "none")
+            return "false";
         return lockedAfter(referencedAt_, behaviour_.refLockS);
     }
     std::string readSensor(int direction, size_t, const std::string &) const override {
@@ -131,10 +138,14 @@ public:
     }
 
 protected:
+    // The antenna is on whichever channel a stream uses.
+    void useChannel(int direction, size_t channel) { change(streamed_[direction], channel); }
+
     // Returns the settings if any has changed since the last call.
     std::optional<Tuning> takeChanges() const {
         if (!std::exchange(changed_, false)) return std::nullopt;
-        const double txDb = getGain(SOAPY_SDR_TX, 0), rxDb = getGain(SOAPY_SDR_RX, 0);
+        const auto [tx, rx] = streamed_;
+        const double txDb = getGain(SOAPY_SDR_TX, tx), rxDb = getGain(SOAPY_SDR_RX, rx);
         const double sentDbm = TX_FULL_SCALE_DBM + txDb - behaviour_.isolationDb;
         return Tuning{carrierHz_, rateHz_, txDb, rxDb, sentDbm - (RX_FULL_SCALE_DBM - rxDb)};
     }
@@ -167,8 +178,13 @@ private:
         return waited.count() >= seconds ? "true" : "false";
     }
 
-    std::string ports_[2];  // Indexed by direction, as are the gains.
-    double gainsDb_[2] = {0, 0};
+    // Each pair is indexed by direction.
+    struct Channel {
+        std::string ports[2];
+        double gainsDb[2] = {0, 0};
+    };
+    std::vector<Channel> channels_;
+    size_t streamed_[2] = {0, 0};
     bool agc_;
     double carrierHz_ = 100e6, rateHz_ = 250e3, askedRateHz_ = 250e3, masterClockHz_;
     std::string clockSource_ = "internal", timeSource_ = "none";
