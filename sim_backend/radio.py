@@ -32,7 +32,7 @@ class SimulatedRadio:
 
     def tune(self, tuning: Tuning) -> Readback:
         if tuning != self._tuning:
-            gains_db = tuning.tx_gain_db, tuning.rx_gain_db, wire.BUILT_IN_LEAKAGE_DB
+            gains_db = tuning.tx_gain_db, tuning.rx_gain_db, wire.BUILT_IN_LEAKAGE_DB, 0.0
             settings = wire.SETTINGS.pack(tuning.carrier_hz, tuning.sample_rate_hz, *gains_db)
             request = Message(Kind.TUNE, 0, wire.VERSION, settings + self._name.encode())
             reply = self._client.call(request, self._timeout_s)

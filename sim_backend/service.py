@@ -26,8 +26,8 @@ _LAST_S = 1e8
 _MAX_SHIFT = 2**62
 _USUAL_QUEUED = 2**16
 _MAX_QUEUED = 8 * wire.MAX_SAMPLES
-_CEILINGS = RadioState(1e11, 1e9, 200.0, 200.0, 200.0)
-_FLOORS = RadioState(1e3, 1e3, -200.0, -200.0, -math.inf)
+_CEILINGS = RadioState(1e11, 1e9, 200.0, 200.0, 200.0, 0.0)
+_FLOORS = RadioState(1e3, 1e3, -200.0, -200.0, -math.inf, -math.inf)
 
 
 class Service(Generic[Client]):

@@ -25,11 +25,11 @@ window, or the air's present if it has had none. A burst or window that starts b
 is LATE. In the reply to TUNE, `count` is the number of milliseconds to wait for any later reply
 before giving the air up for dead, on top of the time that a window's end lies ahead of the present.
 
-TUNE carries five float64 (carrier_hz, sample_rate_hz, tx_gain_db, rx_gain_db, and leakage_db from
-the radio's own DAC to its ADC) and then the node's name in UTF-8. The first one attaches the radio,
-and must come before the other requests of a radio. It takes the name from any earlier holder, which
-is dropped. Every TUNE gives the chains new phases, so a client also sends one when an antenna
-changes. Several with no burst or window between them count as one: a client may pass on its
+TUNE carries the six float64 of a `RadioState` (carrier_hz, sample_rate_hz, tx_gain_db, rx_gain_db,
+leakage_db and antenna_while_sending_db) and then the node's name in UTF-8. The first one attaches
+the radio, and must come before the other requests of a radio. It takes the name from any earlier
+holder, which is dropped. Every TUNE gives the chains new phases, so a client also sends one when an
+antenna changes. Several with no burst or window between them count as one: a client may pass on its
 settings one by one, and still gets the same draws.
 
 The number in a RECEIVE, from 0 to under 1, is the fraction of a sample by which each is taken late.
@@ -52,9 +52,9 @@ from typing import NamedTuple
 
 from configs import limits
 
-VERSION = 2
+VERSION = 3
 HEADER = struct.Struct("<IIqqq")
-SETTINGS = struct.Struct("<ddddd")
+SETTINGS = struct.Struct("<dddddd")
 FRACTION = struct.Struct("<d")
 SAMPLE_BYTES = 8
 MAX_SAMPLES = limits.MESSAGE_BYTES // SAMPLE_BYTES

@@ -11,6 +11,7 @@ are counted from the air's start, whatever a radio has since been told to call t
 import math
 from bisect import insort
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -103,15 +104,17 @@ class Medium:
         """Return a window of the bursts queued so far, each sample a `fraction` of one late."""
         begin_s, end_s = radio.rx.true_s(start), radio.rx.true_s(start + count)
         reach_s = self._reach_s(begin_s)
-        if heard := self._heard(radio.rx, begin_s - reach_s, end_s):
-            # Pieces lie on a fixed grid, so that it does not matter where a window is cut.
-            first, skipped = divmod(start, self._piece)
-            pieces = math.ceil((skipped + count) / self._piece)
-            spans = self._spans(heard, radio.rx, first, pieces, reach_s)
-            paths = self._paths(heard, spans, radio.rx, first * self._piece + fraction)
-            samples = superpose(spans, paths, pieces, self._piece)[skipped : skipped + count]
+        heard = self._heard(radio.rx, begin_s - reach_s, end_s)
+        superposed = partial(self._superposed, radio.rx, start, count, fraction, reach_s)
+        if radio.antenna_while_sending == 1:
+            samples = superposed(heard)
         else:
-            samples = np.zeros(count, np.complex64)
+            own = [burst for burst in heard if burst.port.radio == radio.index]
+            samples = superposed([burst for burst in heard if burst.port.radio != radio.index])
+            for burst in own:
+                on, off = burst.start - start, burst.start - start + len(burst.tape.samples)
+                samples[max(on, 0) : max(off, 0)] *= radio.antenna_while_sending
+            samples += superposed(own)
         radio.digitize(start, samples)
         return samples
 
@@ -162,6 +165,25 @@ class Medium:
             and abs(tx.carrier_hz - rx.carrier_hz) < rx.sample_rate_hz / 2
             and abs(tx.sample_rate_hz / rx.sample_rate_hz - 1) < _RATE_TOLERANCE
         )
+
+    def _superposed(
+        self,
+        rx: Port,
+        start: int,
+        count: int,
+        fraction: float,
+        reach_s: float,
+        bursts: list[QueuedBurst],
+    ) -> Samples:
+        """Return the sum of some bursts in a window."""
+        if not bursts:
+            return np.zeros(count, np.complex64)
+        # Pieces lie on a fixed grid, so that it does not matter where a window is cut.
+        first, skipped = divmod(start, self._piece)
+        pieces = math.ceil((skipped + count) / self._piece)
+        spans = self._spans(bursts, rx, first, pieces, reach_s)
+        paths = self._paths(bursts, spans, rx, first * self._piece + fraction)
+        return superpose(spans, paths, pieces, self._piece)[skipped : skipped + count]
 
     def _spans(
         self, bursts: list[QueuedBurst], rx: Port, first: int, pieces: int, reach_s: float

@@ -26,6 +26,8 @@ class RadioState(NamedTuple):
     rx_gain_db: float
     leakage_db: float = BUILT_IN_LEAKAGE_DB
     """From the radio's own DAC to its ADC."""
+    antenna_while_sending_db: float = 0.0
+    """What is left of the other radios during its own bursts, zeros included."""
 
 
 class Chain:
@@ -90,6 +92,7 @@ class Transceiver:
     tx: Port
     rx: Port
     leakage: float
+    antenna_while_sending: float
 
     def __init__(
         self, config: Config, name: str, index: int, full_scale_dbm: float, draws: Draws
@@ -112,6 +115,7 @@ class Transceiver:
         self._epoch += self._used
         self._used = False
         self.leakage = amplitude_from_db(settings.leakage_db)
+        self.antenna_while_sending = amplitude_from_db(settings.antenna_while_sending_db)
         levels_dbm = (
             self._full_scale_dbm + settings.tx_gain_db,
             RX_FULL_SCALE_DBM - settings.rx_gain_db,

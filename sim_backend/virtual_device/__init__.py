@@ -2,7 +2,8 @@
 
 It hears its own bursts at TX gain + RX gain − 115 dB. A B2xx listens on RX2 while it sends, so that
 is stray coupling, whose 50 dB of isolation is assumed and has not been measured. At low gains it is
-lost in the noise: the UAV then takes its latency as zero, and the doctor skips `loopback`.
+lost in the noise: the UAV then takes its latency as zero, and the doctor skips `loopback`. What
+is left of the other radios during its bursts is weaker by that same isolation.
 
 A pose changes ports, sources, sensors and streaming habits. It keeps the B210's leakage, and its
 ranges of gain and carrier.

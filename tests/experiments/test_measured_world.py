@@ -66,7 +66,7 @@ def test_a_script_learns_where_the_trace_ends_and_the_record_holds_it(skynull_te
 @pytest.mark.parametrize(("awaits_begin", "fails"), [(False, True), (True, False)])
 def test_an_air_without_a_controller_refuses_windows_past_the_trace(awaits_begin, fails):
     service = Service(air_scene(load_config("bench", ramp(1.0)), awaits_begin=awaits_begin), 0.0)
-    settings = wire.SETTINGS.pack(2e9, 1.92e6, 40, 30, -20)
+    settings = wire.SETTINGS.pack(2e9, 1.92e6, 40, 30, -20, 0)
     service.handle("radio", Message(Kind.TUNE, 0, wire.VERSION, settings + b"uav"), 0.0)
     reply = service.handle("radio", Message(Kind.RECEIVE, 1_920_000, 100), 0.0)
     assert (reply is not None and b"ends after 1 s" in reply.payload) == fails

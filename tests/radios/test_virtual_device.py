@@ -59,6 +59,27 @@ def test_at_low_gains_its_leakage_is_lost_in_the_noise(tuned):
     assert heard[MARGIN:-MARGIN].std() == pytest.approx(heard[:MARGIN].std(), rel=0.15)
 
 
+@pytest.mark.parametrize("pad_s", [0, 100e-6])
+def test_its_transmitter_settles_from_the_first_zero_on(tuned, pad_s):
+    steady = np.full(2000, 0.5, np.complex64)
+    heard = loop_back(tuned("settle_s=300e-6", pad_s=pad_s), steady)[MARGIN:-MARGIN]
+    errors = np.abs(heard / heard[1500:1900].mean() - 1)
+    assert np.argmax(errors < 0.01) / RATE == pytest.approx(300e-6 - pad_s, abs=15e-6)
+
+
+@pytest.mark.parametrize(("rx_antenna", "left_db"), [("TX/RX", -30), ("RX2", 0)])
+def test_on_one_port_it_is_deaf_while_it_sends_even_zeros(tuned, rx_antenna, left_db):
+    listener = tuned("isolation_db=30", rx_antenna=rx_antenna, tx_antenna="TX/RX", pad_s=600e-6)
+    sender = tuned(name="uav", tx_gain_db=70)
+    for radio in (listener, sender):
+        radio.set_time(0, at_pps=False)
+    sender.transmit(10_000, chirp())
+    listener.transmit(13_000, np.zeros(8, np.complex64))
+    heard = together([listener, sender], lambda radio: radio.receive(10_000, 6000))[0]
+    before, during, after = (heard[start : start + 1000].std() for start in (800, 1900, 4200))
+    assert 20 * np.log10([during / before, after / before]) == pytest.approx([left_db, 0], abs=1)
+
+
 def test_radios_start_at_different_times_and_agree_after_one_pps(tuned):
     radios = [tuned(name=name, **SHARED) for name in ("bs01", "uav")]
     assert abs(radios[0].now() - radios[1].now()) > RATE

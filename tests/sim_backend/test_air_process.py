@@ -122,7 +122,7 @@ def test_on_the_wall_clock_the_past_is_late_and_a_window_takes_its_time(attach):
 def test_silent_and_frozen_radios_are_dropped_and_can_come_back(attach):
     config = load_config("bench", {"run.timeout_s": 0.2})
     with running_air(config) as path, raw_client(path) as frozen:
-        settings = wire.SETTINGS.pack(2e9, 1.92e6, 0, 0, -20) + b"bs02"
+        settings = wire.SETTINGS.pack(2e9, 1.92e6, 0, 0, -20, 0) + b"bs02"
         frozen.sendall(Message(Kind.TUNE, 0, wire.VERSION, settings).encode())
         frozen.recv(wire.HEADER.size)
         silent, uav = attach("bs01", path), attach("uav", path)

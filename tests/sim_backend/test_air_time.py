@@ -34,7 +34,7 @@ class Air:
         )
 
     def tune(self, client, name=None, rate_hz=1.92e6):
-        payload = wire.SETTINGS.pack(2e9, rate_hz, 40, 30, -20) + (name or client).encode()
+        payload = wire.SETTINGS.pack(2e9, rate_hz, 40, 30, -20, 0) + (name or client).encode()
         return self.ask(client, Kind.TUNE, 0, wire.VERSION, payload)
 
     def send(self, client, start, count=MS, **more):
@@ -206,14 +206,20 @@ FLY_BACKWARDS = (
     ("message", "reason"),
     [
         ((77,), "kind 77"),
-        ((Kind.TUNE, 0, 1), "version 2"),
-        ((Kind.TUNE, 0, 2, b"short"), "too short"),
-        ((Kind.TUNE, 0, 2, wire.SETTINGS.pack(2e9, np.nan, 0, 0, -20) + b"uav"), "sample_rate_hz"),
+        ((Kind.TUNE, 0, 1), "version 3"),
+        ((Kind.TUNE, 0, 3, b"short"), "too short"),
         (
-            (Kind.TUNE, 0, 2, wire.SETTINGS.pack(2e9, 2e6, 0, 0, -20) + b"bs1"),
+            (Kind.TUNE, 0, 3, wire.SETTINGS.pack(2e9, np.nan, 0, 0, -20, 0) + b"uav"),
+            "sample_rate_hz",
+        ),
+        (
+            (Kind.TUNE, 0, 3, wire.SETTINGS.pack(2e9, 2e6, 0, 0, -20, 0) + b"bs1"),
             "did you mean 'bs01'",
         ),
-        ((Kind.TUNE, 0, 2, wire.SETTINGS.pack(2e9, 2e6, 0, 0, -20) + b"bs01"), "change its name"),
+        (
+            (Kind.TUNE, 0, 3, wire.SETTINGS.pack(2e9, 2e6, 0, 0, -20, 0) + b"bs01"),
+            "change its name",
+        ),
         ((Kind.TRANSMIT, 0, 0, bytes(12)), "whole samples"),
         ((Kind.TRANSMIT, 0, 0, np.complex64(np.inf).tobytes()), "not finite"),
         ((Kind.RECEIVE, 0, wire.MAX_SAMPLES + 1), "a window holds"),
@@ -221,7 +227,7 @@ FLY_BACKWARDS = (
         ((Kind.RECEIVE, 0, 1, b"odd"), "one fraction of a sample"),
         ((Kind.RECEIVE, 2**62, 1), "from the air's start"),
         ((Kind.SET_TIME, 2**63 - 1, -(2**63)), "cannot be set"),
-        ((Kind.ASK, 0, 2, b"{"), "truncated"),
+        ((Kind.ASK, 0, 3, b"{"), "truncated"),
     ],
 )
 def test_an_impossible_request_is_refused_with_its_cause(message, reason):
@@ -233,7 +239,7 @@ def test_an_impossible_request_is_refused_with_its_cause(message, reason):
 @pytest.mark.filterwarnings("error")
 def test_an_impossible_flight_is_refused():
     service = Service(plain_scene(load_config("paper")), 0.0)
-    assert service.handle("c", Message(Kind.ASK, 0, 2, FLY_BACKWARDS), 0.0).kind == Kind.FAILED
+    assert service.handle("c", Message(Kind.ASK, 0, 3, FLY_BACKWARDS), 0.0).kind == Kind.FAILED
 
 
 def test_a_radio_cannot_queue_without_end():
@@ -244,11 +250,11 @@ def test_a_radio_cannot_queue_without_end():
 
 NUMBERS = st.integers(-2, 3000) | st.integers(-(2**63), 2**63 - 1)
 PAYLOADS = st.binary(max_size=40) | st.tuples(st.floats(), st.floats(), st.floats()).map(
-    lambda values: wire.SETTINGS.pack(*values, 30, -20) + b"uav"
+    lambda values: wire.SETTINGS.pack(*values, 30, -20, 0) + b"uav"
 )
 
 
-@given(st.lists(st.tuples(st.integers(0, 7), NUMBERS, st.just(2) | NUMBERS, PAYLOADS), max_size=8))
+@given(st.lists(st.tuples(st.integers(0, 7), NUMBERS, st.just(3) | NUMBERS, PAYLOADS), max_size=8))
 def test_no_run_of_requests_harms_the_air(messages):
     air = Air("uav")
     for message in messages:

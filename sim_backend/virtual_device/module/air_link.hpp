@@ -28,7 +28,7 @@ using Samples = std::vector<Sample>;
 using Instant = std::int64_t;
 
 struct Tuning {
-    double carrierHz, rateHz, txGainDb, rxGainDb, leakageDb;
+    double carrierHz, rateHz, txGainDb, rxGainDb, leakageDb, antennaWhileSendingDb;
 };
 
 class AirLink {
@@ -78,7 +78,7 @@ public:
     }
 
 private:
-    static constexpr std::int64_t VERSION = 2;
+    static constexpr std::int64_t VERSION = 3;
     static constexpr std::uint32_t MAX_REASON_BYTES = 4096;
     enum Kind : std::uint32_t {
         TUNE = 1, NOW = 2, SET_TIME = 3, TRANSMIT = 4, RECEIVE = 5,

@@ -102,6 +102,7 @@ struct Behaviour {
           cutTail(arguments.count("cut_tail")),
           holdTail(arguments.count("hold_tail")),
           rxJitterTicks(arguments.count("rx_jitter_ticks")),
+          settleS(arguments.number("settle_s")),
           isolationDb(arguments.number("isolation_db", 50)),
           refLockS(arguments.number("ref_lock_s")),
           loLockS(arguments.number("lo_lock_s")),
@@ -135,7 +136,7 @@ struct Behaviour {
     Habits habits;
     Schedule lateTx, underflow, stallTx, lateRx, overflow, gap, stallRx, unlock;
     std::size_t transient, cutTail, holdTail, rxJitterTicks;
-    double isolationDb, refLockS, loLockS, rateErrorPpm, carrierErrorHz;
+    double settleS, isolationDb, refLockS, loLockS, rateErrorPpm, carrierErrorHz;
     std::string ignore, pps, gpsdo;
 };
 

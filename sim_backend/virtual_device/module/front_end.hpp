@@ -147,7 +147,11 @@ protected:
         const auto [tx, rx] = streamed_;
         const double txDb = getGain(SOAPY_SDR_TX, tx), rxDb = getGain(SOAPY_SDR_RX, rx);
         const double sentDbm = TX_FULL_SCALE_DBM + txDb - behaviour_.isolationDb;
-        return Tuning{carrierHz_, rateHz_, txDb, rxDb, sentDbm - (RX_FULL_SCALE_DBM - rxDb)};
+        const double leakageDb = sentDbm - (RX_FULL_SCALE_DBM - rxDb);
+        // A port that serves both ways is switched to the transmitter for the whole of a burst.
+        const bool switched = getAntenna(SOAPY_SDR_TX, tx) == getAntenna(SOAPY_SDR_RX, rx);
+        const double antennaDb = switched ? -std::max(behaviour_.isolationDb, 0.0) : 0;
+        return Tuning{carrierHz_, rateHz_, txDb, rxDb, leakageDb, antennaDb};
     }
 
     // The rate by which the driver turns samples into nanoseconds.

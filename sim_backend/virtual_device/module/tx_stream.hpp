@@ -100,8 +100,18 @@ private:
             for (Sample &sample : burst) sample = {wrap(sample.real()), wrap(sample.imag())};
         for (std::size_t i = 0; i < std::min(behaviour_.transient, burst.size()); ++i)
             burst[i] *= static_cast<float>(i) / behaviour_.transient;
+        if (behaviour_.settleS > 0) settle(burst);
         burst.resize(burst.size() - std::min(behaviour_.cutTail, burst.size()));
         if (!burst.empty()) burst.insert(burst.end(), behaviour_.holdTail, Sample{burst.back()});
+    }
+
+    // The transmitter comes on with a burst's first sample, be it a zero. Its gain starts at
+    // nothing and 45 degrees off, and the error decays exponentially, to 1% at the settling time.
+    void settle(Samples &burst) const {
+        const double decay = std::pow(0.01 / M_SQRT2, 1 / (behaviour_.settleS * timebase_.rateHz()));
+        double left = 1;
+        for (auto sample = burst.begin(); sample != burst.end() && left > 1e-6; left *= decay)
+            *sample++ *= static_cast<Sample>((1 - left) / (1.0 - std::complex(0.0, left)));
     }
 
     static float wrap(float level) { return level - 2 * std::floor((level + 1) / 2); }
