@@ -33,7 +33,7 @@ class _Lab:
     def __init__(self, exits: ExitStack) -> None:
         self._exits = exits
         self._folder = Path(exits.enter_context(tempfile.TemporaryDirectory())) / "lab"
-        write_lab(self._folder)
+        write_lab("b210", self._folder)
         self._log = exits.enter_context((self._folder / "log").open("ab"))
         config = self._folder / LAB_CONFIG
         text = config.read_text("utf-8").partition("[nodes.bs02]")[0]

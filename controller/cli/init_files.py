@@ -11,22 +11,29 @@ from configs.schema import UAV
 from controller.output.new_file import make_directory, new_file, refuse_existing
 from nodes.wire.keys import KeyPair, write_key_file
 
-LAB = "b210"
+LABS = {
+    "b210": {"bs01": 50.0, "bs02": 50.0, "bs03": 50.0},
+    "b210-three": {"bs01": 40.0, "bs02": 50.0},
+}
+"""Each lab's BSs, with the loss in dB to the UAV as the lab guide cables it. The last is occupied.
+
+One available BS alone must be the stronger, since radios at one gain differ by decibels.
+"""
 LAB_CONFIG = "lab.toml"
 _UNIT = "skynull@.service"
-_PORTS = {UAV: 5600, "bs01": 5601, "bs02": 5602, "bs03": 5603}
-"""One each, so that the lab can be rehearsed on a single machine."""
+_FIRST_PORT = 5600
+"""Each node has its own, so that the lab can be rehearsed on a single machine."""
 
 
 def write_preset(name: str, path: Path) -> None:
     """Copy a preset, with its comments, to a new file."""
     if name not in presets():
-        raise unknown("preset", name, [*presets(), LAB])
+        raise unknown("preset", name, [*presets(), *LABS])
     make_directory(path.parent)
     _write(path, presets()[name])
 
 
-def write_lab(folder: Path) -> None:
+def write_lab(name: str, folder: Path) -> None:
     """Make a new directory with a lab's configuration, node files, keys and systemd unit."""
     refuse_existing(folder)
     try:
@@ -34,18 +41,18 @@ def write_lab(folder: Path) -> None:
     except OSError as error:
         raise InputError(f"cannot make the directory {folder}: {error.strerror}") from None
     try:
-        _fill(folder)
+        _fill(folder, LABS[name])
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
 
 
-def _fill(folder: Path) -> None:
+def _fill(folder: Path, losses_db: dict[str, float]) -> None:
     controller = KeyPair.new()
     write_key_file(folder / "controller.key", controller)
     make_directory(folder / "nodes")
     entries = []
-    for name, port in _PORTS.items():
+    for port, name in enumerate((UAV, *losses_db), _FIRST_PORT):
         pair = KeyPair.new()
         write_key_file(folder / "nodes" / f"{name}.key", pair)
         text = _template("node.toml").substitute(name=name, port=port, controller=controller.public)
@@ -54,13 +61,22 @@ def _fill(folder: Path) -> None:
         entries.append(
             f'[nodes.{name}]\naddress = "tcp://{name}.example:{port}"\nkey = "{pair.public}"'
         )
-    _write(folder / LAB_CONFIG, _template(LAB_CONFIG).substitute(nodes="\n\n".join(entries)))
+    config = _template(LAB_CONFIG).substitute(
+        stations=", ".join(f'"{name}"' for name in losses_db),
+        losses=", ".join(f"{name} = {loss_db}" for name, loss_db in losses_db.items()),
+        least_loss=min(losses_db.values()),
+        # The strongest link stays at one level, clear of clipping.
+        rx_gain=min(losses_db.values()) - 15,
+        occupied=[*losses_db][-1],
+        nodes="\n\n".join(entries),
+    )
+    _write(folder / LAB_CONFIG, config)
     _write(folder / _UNIT, _template(_UNIT).template)
     _write(folder / ".gitignore", "*.key\n")
 
 
 def _template(name: str) -> Template:
-    return Template((resources.files("configs") / "templates" / LAB / name).read_text("utf-8"))
+    return Template((resources.files("configs") / "templates" / "b210" / name).read_text("utf-8"))
 
 
 def _write(path: Path, text: str) -> None:

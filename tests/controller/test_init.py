@@ -16,9 +16,9 @@ from nodes import safety
 from nodes.wire.keys import read_key_file
 
 
-@pytest.fixture
-def lab(tmp_path):
-    init_files.write_lab(tmp_path / "my lab")
+@pytest.fixture(params=init_files.LABS)
+def lab(request, tmp_path):
+    init_files.write_lab(request.param, tmp_path / "my lab")
     return tmp_path / "my lab"
 
 
@@ -53,7 +53,7 @@ def test_a_lab_is_never_written_over_another(cli, tmp_path):
 def test_a_labs_files_agree_with_each_other(lab):
     config = load_config(lab / "lab.toml")
     assert set(config.nodes) == {"uav", *config.bench.stations}
-    assert len({entry.key for entry in config.nodes.values()}) == 4
+    assert len({entry.key for entry in config.nodes.values()}) == len(config.nodes)
     for name, entry in config.nodes.items():
         node = load_node_file(lab / "nodes" / f"{name}.toml")
         assert (node.name, node.controllers) == (name, (controller_keys(config).public,))
@@ -71,7 +71,8 @@ def test_a_b210_reaches_the_labs_rate_and_carrier_exactly(lab):
 
 
 def test_only_their_owner_can_read_a_labs_keys(lab):
-    assert [stat.S_IMODE(key.stat().st_mode) for key in lab.rglob("*.key")] == [0o600] * 5
+    modes = [stat.S_IMODE(key.stat().st_mode) for key in lab.rglob("*.key")]
+    assert modes == [0o600] * (1 + len(load_config(lab / "lab.toml").nodes))
 
 
 def test_the_units_step_after_a_kill_is_a_command_that_works(lab, cli):
