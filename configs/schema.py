@@ -21,6 +21,7 @@ UAV = "uav"
 """The name of the UAV's node."""
 PAPER_OCCUPIED_COUNT = 7
 LONGEST_NAME = 100
+LONGEST_PAD_S = 1e-3
 
 Name = Annotated[str, Meta(min_length=1, max_length=LONGEST_NAME)]
 PowerDbm = Annotated[float, Meta(ge=-100, le=80)]
@@ -183,7 +184,7 @@ class FrameConfig(Section, frozen=True):
     downlink_s: Annotated[float, Meta(ge=2e-3, le=0.02)] = 4e-3
     quiet_s: Annotated[float, Meta(ge=1e-3, le=0.02)] = 1e-3
     idle_s: Annotated[float, Meta(ge=0, le=10)] | None = None
-    guard_symbols: Annotated[int, Meta(ge=1, le=3)] = 1
+    guard_symbols: Annotated[int, Meta(ge=1, le=16)] = 1
     sounding_s: Annotated[float, Meta(ge=2e-3, le=0.02)] = 4e-3
 
 
@@ -204,7 +205,12 @@ class RadioConfig(Section, frozen=True):
     level_dbfs: Annotated[float, Meta(ge=-60, le=0)] = -15.0
     full_scale_dbm: PowerDbm | None = None
     lead_s: Annotated[float, Meta(ge=0, le=0.4)] = 4e-3
-    pad_s: Annotated[float, Meta(ge=0, le=1e-3)] = 25e-6
+    pad_s: Annotated[float, Meta(ge=0, le=LONGEST_PAD_S)] = 25e-6
+
+    @property
+    def padded_lead_s(self) -> float:
+        """How long before its stated time a burst is queued: its zeros must be in time too."""
+        return self.lead_s + self.pad_s
 
 
 class SafetyConfig(Section, frozen=True):

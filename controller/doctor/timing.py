@@ -9,9 +9,10 @@ from configs.schema import UAV
 from controller.doctor.findings import Finding, Verdict, trouble
 from controller.doctor.trial import Evidence
 from controller.model import levels
+from controller.model.slots import guard_symbols
 from controller.run.frame_warnings import SHARE_A_REFERENCE
 from dsp.signal.search import MAX_OFFSET_HZ, NEARBY, can_lock
-from dsp.signal.waveform import BLOCK_HZ, SPACING_HZ, SYMBOL_S
+from dsp.signal.waveform import BLOCK_HZ, SPACING_HZ
 
 _BENCH_OFFSET_HZ = 100.0
 """Two carriers may each be 50 Hz from that asked for."""
@@ -19,8 +20,6 @@ _DOPPLER_HZ = 1e3
 _STEADY_S = 1e-6
 _CLEAR_SNR = 10.0
 """From here on, noise moves a turn's delay by well under that."""
-_TAPER_S = SYMBOL_S / 5
-"""The part of a guard that the bursts' own edges take up."""
 _MOST_LOST = 0.2
 """The share of frames that one node may spoil before that is a failure."""
 _SLOW_HOST = "raise radio.lead_s and frame.gap_s, and give the radio an idle computer and USB 3"
@@ -59,7 +58,7 @@ def loopback(evidence: Evidence) -> Iterator[Finding]:
     yield from spoiled(evidence, clipped=False)
     if evidence.manifest.config.sync.calibration == "none":
         return
-    guard_s = evidence.manifest.lengths.guard_symbols * SYMBOL_S
+    guard, pad_s = evidence.manifest.lengths.guard_symbols, evidence.manifest.config.radio.pad_s
     for name in evidence.stations:
         echo = evidence.links.link(name, name)
         if not echo:
@@ -73,8 +72,8 @@ def loopback(evidence: Evidence) -> Iterator[Finding]:
         if spread_s > _STEADY_S and echo.snr > _CLEAR_SNR:
             remedy = "its bursts do not leave on their sample; try the Radio contract suite on it"
             yield Finding("loopback", "failed", (name,), found, remedy)
-        elif latency_s > guard_s - _TAPER_S:
-            remedy = "turns may run into each other; raise frame.guard_symbols"
+        elif (needed := guard_symbols(pad_s, latency_s)) > guard:
+            remedy = f"turns may run into each other; set frame.guard_symbols = {needed}"
             yield Finding("loopback", "warning", (name,), found, remedy)
         else:
             yield Finding("loopback", "ok", (name,), found)

@@ -42,7 +42,7 @@ class CommonSetup:
             air=self.air,
             arm=self.arm,
             real_time=self.real_time,
-            lead_s=config.radio.lead_s,
+            lead_s=config.radio.padded_lead_s,
             timeout_s=config.run.timeout_s,
         )
 

@@ -1,13 +1,28 @@
 """The lengths of a frame's slots, and of the pause after it."""
 
+import math
+
 from configs.schema import Config
 from dsp.signal.layout import Lengths
+from dsp.signal.waveform import SYMBOL_S
 
 _VIRTUAL_GAP_S = 7e-3
 FIRST_GAP_S = 22e-3
 """In real time, until the hosts have been measured."""
 _IDLE_S = 15e-3
 """With the default slots, these make frames of 20 ms in virtual time and 50 ms in real time."""
+_TAPERS_S = SYMBOL_S / 5
+"""The part of a guard that the bursts' own edges take up."""
+_LEAST_DELAY_S = 16e-6
+"""A guard always leaves this much for flight time and latency."""
+
+
+def guard_symbols(pad_s: float, delay_s: float = _LEAST_DELAY_S) -> int:
+    """Return the guard that keeps a BS's zeros clear of other turns, which come `delay_s` late.
+
+    A radio with one port does not hear its antenna while it sends, even if it sends only zeros.
+    """
+    return math.ceil((pad_s + delay_s + _TAPERS_S) / SYMBOL_S)
 
 
 def slot_lengths(
@@ -21,15 +36,19 @@ def slot_lengths(
         # longer pause too.
         gap_s = chosen_gap_s
         idle_s = round(max(FIRST_GAP_S + _IDLE_S - gap_s, _IDLE_S * gap_s / FIRST_GAP_S), 3)
+    if frame.idle_s is not None:
+        idle_s = frame.idle_s
+    pad_s = config.radio.pad_s
     return Lengths(
         frame.beacon_s,
         frame.calibration_s,
         gap_s,
         frame.downlink_s,
         frame.quiet_s,
-        frame.guard_symbols,
+        max(frame.guard_symbols, guard_symbols(pad_s)),
         0.0 if has_pps else config.sync.network_time_error_s,
-        idle_s if frame.idle_s is None else frame.idle_s,
+        # The zeros before a frame's first burst fill its free symbol, and then the pause before it.
+        max(idle_s, pad_s - SYMBOL_S),
         frame.sounding_s if config.has_budget else 0.0,
         config.has_ground_radios,
     )

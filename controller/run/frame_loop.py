@@ -54,7 +54,7 @@ class FrameLoop:
         self._config, self._planner, self._fleet, self._truth = config, planner, fleet, truth
         self._rules, self._recorder, self._real_time = rules, recorder, fleet.common.real_time
         radio = config.radio
-        self.pacer = Pacer(radio.sample_rate_hz, radio.lead_s, real_time=self._real_time)
+        self.pacer = Pacer(radio.sample_rate_hz, radio.padded_lead_s, real_time=self._real_time)
         self._ordered: deque[_Ordered] = deque()
         self._chooses_gap = self._real_time and config.frame.gap_s is None
         self._gains: Mapping[str, complex] = {}

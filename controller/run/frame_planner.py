@@ -34,7 +34,7 @@ class FramePlanner:
 
     def __init__(self, config: Config, scenario: Scenario, *, real_time: bool) -> None:
         self._has_pps, self._round_trip_s, self._frames_to_feedback = True, 0.0, 0
-        self.gap = GapChooser(config.radio.lead_s)
+        self.gap = GapChooser(config.radio.padded_lead_s)
         self._config, self._scenario, self._real_time = config, scenario, real_time
         radio = config.radio
         self._waveform = Waveform(radio.sample_rate_hz, radio.if_hz)
