@@ -11,6 +11,7 @@ from configs.schema import (
     UAV,
     Config,
     NodeConfig,
+    RadioConfig,
     SafetyConfig,
     Site,
     UserConfig,
@@ -55,6 +56,11 @@ def check_cooperation_size(config: Config, size: int) -> None:
             f"protocol.cooperation_size (M = {size}) must exceed network.reuse_tiers "
             f"(q = {tiers}), since no available BS lies within q tiers of an occupied one"
         )
+
+
+def highest_if_hz(radio: RadioConfig) -> float:
+    """Return how far the block may lie from the carrier, and be clear of the band's edge."""
+    return 0.35 * radio.sample_rate_hz - _BLOCK_REACH_HZ
 
 
 def check_bands(safety: SafetyConfig) -> None:
@@ -133,7 +139,7 @@ def _check_radio(config: Config) -> None:
             f"radio.sample_rate_hz must be a multiple of 60 kHz, such as 1.92e6, so that an OFDM "
             f"symbol is a whole number of samples; found {radio.sample_rate_hz:g}"
         )
-    highest_hz = 0.35 * radio.sample_rate_hz - _BLOCK_REACH_HZ
+    highest_hz = highest_if_hz(radio)
     if not _BLOCK_REACH_HZ <= abs(radio.if_hz) <= highest_hz:
         raise InputError(
             f"radio.if_hz must be {_BLOCK_REACH_HZ:g} to {highest_hz:g} Hz from the carrier, to "

@@ -12,11 +12,14 @@ from dsp.arrays import Complexes
 from dsp.signal.channel import Observation
 from dsp.signal.layout import Slot, pilots
 from dsp.signal.listener import Listener
+from dsp.signal.receiver import is_under_a_step, white_floor
 from dsp.signal.search import NEARBY, Reach
 from dsp.signal.waveform import Burst, Waveform
 
 _SIGNIFICANT = 3.0
 """Standard errors by which distortion must stand out of the noise to count."""
+_ROUNDING_MARGIN = 2.0
+"""Rounding is not quite white."""
 _ASTRAY = Reach(time_s=2.5e-3, frequency_hz=400e3)
 """How far a beacon is looked for, to tell a wrong clock or oscillator from a weak link."""
 
@@ -28,6 +31,8 @@ class Hearing(NamedTuple):
     seen: Observation
     errors: Complexes
     """Each received point over the one that was sent, less one. Shaped (symbols, 12)."""
+    rounding: float
+    """The converter's error over the burst's power, where noise is too weak to dither it."""
 
 
 class HeardLink(list[Hearing]):
@@ -45,9 +50,10 @@ class HeardLink(list[Hearing]):
 
     @property
     def distortion(self) -> float:
-        """The power of the error that repeats, over the signal's. Zero if noise hides it.
+        """The power of the error that repeats, over the signal's. Zero if it is hidden.
 
         Every frame sends the same pilots, so an amplifier errs alike each time and noise does not.
+        Rounding repeats too, if nothing dithers it.
         """
         errors = np.array([burst.errors.ravel() for burst in self])
         count, points = errors.shape
@@ -55,7 +61,8 @@ class HeardLink(list[Hearing]):
             return 0.0
         noise = float(np.mean(np.var(errors, axis=0, ddof=1))) / count
         repeated = float(np.mean(np.abs(errors.mean(axis=0)) ** 2)) - noise
-        return repeated if repeated > _SIGNIFICANT * noise / math.sqrt(points) else 0.0
+        rounding = _ROUNDING_MARGIN * max(burst.rounding for burst in self)
+        return repeated if repeated > _SIGNIFICANT * noise / math.sqrt(points) + rounding else 0.0
 
 
 class HeardLinks:
@@ -86,6 +93,15 @@ class HeardLinks:
         """Return a link, which is empty if nothing was heard."""
         return self.heard[receiver].get(sender, HeardLink())
 
+    def best(self, sender: str) -> HeardLink:
+        """Return a sender's bursts, as the BS that hears them best does.
+
+        Its own receiver is the last resort, since what leaks into that may not pass the amplifier.
+        """
+        links = [self.link(sender, name) for name in self.heard if name not in (sender, UAV)]
+        best = max(filter(None, links), key=lambda link: link.snr, default=None)
+        return best or self.link(sender, sender)
+
     def _hear(
         self,
         name: str,
@@ -97,10 +113,16 @@ class HeardLinks:
     ) -> None:
         waveform = self._waveform
         heard = self._listeners[name].hear(window, [*slots], [*slots.values()], late_s, reach)
+        # A BS's window begins with the frame's free symbol.
+        undithered = is_under_a_step(window.samples[: waveform.fft_size])
         for (sender, slot), seen in zip(slots.items(), heard, strict=True):
             if seen:
                 fit = np.array([seen.delay_s]), np.array([seen.frequency_hz])
                 points = waveform.demodulate(window, np.array([slot.first]), slot.symbols, *fit)[0]
                 ratios = points / pilots(sender, slot.symbols)
                 seen = seen._replace(delay_s=seen.delay_s - late_s * (sender == name))
-                self.heard[name][sender].append(Hearing(frame, seen, ratios / ratios.mean() - 1))
+                errors = ratios / ratios.mean() - 1
+                late = slot.later(round(late_s * waveform.sample_rate_hz))
+                floor = white_floor(waveform, window, late) if undithered else 0.0
+                hearing = Hearing(frame, seen, errors, floor / seen.amplitude**2)
+                self.heard[name][sender].append(hearing)

@@ -6,17 +6,25 @@ from collections.abc import Iterator
 
 from configs.schema import UAV
 from controller.doctor import residuals
-from controller.doctor.findings import GOOD_NULL_DB, USEFUL_NULL_DB, Finding, Null, Verdict, graded
+from controller.doctor.findings import (
+    GOOD_NULL_DB,
+    USEFUL_NULL_DB,
+    Finding,
+    Null,
+    Verdict,
+    graded,
+    trouble,
+)
 from controller.doctor.residuals import Residuals
 from controller.doctor.timing import spoiled
 from controller.doctor.trial import SCHEME, Evidence
 from controller.record.summary import summarize
-from controller.run.frame_warnings import WEAK_BEACON_DB
+from controller.run.frame_warnings import ROUNDED, WEAK_BEACON_DB, is_limited_by_rounding
 from dsp.schemes.catalogue import BASELINE
 from dsp.units import db_from_power
 
 _UNEXPLAINED_DB = 6.0
-"""A null that falls further short of the prediction has a cause that the pilots do not show."""
+"""A null that lies further from the prediction has a cause that the pilots do not show."""
 _NEGLIGIBLE_DB = 3.0
 """A null this near to what the levels allow is no fault of the radios."""
 _LOUDER = "raise tx_gain_db or rx_gain_db, or lessen the loss between the radios"
@@ -60,6 +68,8 @@ def levels(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
             yield Finding("levels", "failed", (name,), "its calibration turn is not heard", remedy)
         else:
             yield Finding("levels", "ok", (name,), found)
+    if any(map(is_limited_by_rounding, whole)):
+        yield trouble("levels", "warning", (UAV,), ROUNDED, _LOUDER)
     if left:
         yield _interference(left, on_bench=evidence.manifest.config.bench is not None)
 
@@ -143,6 +153,9 @@ def overall(depths: Null) -> Finding:
     remedy = f"see first to {min(allowed_db, key=allowed_db.__getitem__)}"
     if measured_db < predicted_db - min(_UNEXPLAINED_DB, predicted_db / 2):
         remedy = "see to the calibration: one antenna, BSs that hear each other well, and [sync]"
+    if measured_db > predicted_db + _UNEXPLAINED_DB:
+        remedy = "trust the measured null, and not the figures above, which do not explain it"
+        return Finding("null", "warning", (), found, remedy)
     depth_db = min(predicted_db, measured_db)
     matters = depth_db < allowed_db["levels"] - _NEGLIGIBLE_DB
     return graded("null", (), depth_db if matters else None, found, remedy)

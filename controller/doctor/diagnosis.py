@@ -4,11 +4,13 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
+from configs.cautions import cautions
 from configs.errors import RunError
 from configs.schema import UAV, Config
 from controller.doctor import depth, timing, users
 from controller.doctor.findings import CHECKS, Diagnosis, Finding, Null, trouble
 from controller.doctor.residuals import residuals
+from controller.doctor.settling import settling
 from controller.doctor.survey import survey
 from controller.doctor.trial import Evidence, Trial
 from controller.fleet.clocks import ClockError
@@ -34,6 +36,7 @@ def diagnose(config: Config, *, arm: bool = False) -> Diagnosis:
             unmade = "this configuration gives it nothing to measure"
     made = {finding.check for finding in findings}
     findings += [Finding(c, "skipped", (), unmade, remedy) for c in CHECKS if c not in made]
+    findings += [trouble("levels", "warning", (), text, "") for text in cautions(config)]
     findings.sort(key=lambda finding: CHECKS.index(finding.check))
     return Diagnosis(not _failed(findings), simulated, _merged(findings), depths)
 
@@ -44,10 +47,13 @@ def examine(evidence: Evidence) -> tuple[list[Finding], Null | None]:
     if _failed(findings):
         # Bursts then run into each other, and would pass for distortion.
         return findings, None
+    starts = [*settling(evidence)]
+    findings += [*timing.loopback(evidence), *starts]
+    if _failed(starts):
+        return findings, None
     causes = residuals(evidence)
     depths = depth.null(evidence, causes) if causes else None
     findings += [
-        *timing.loopback(evidence),
         *depth.levels(evidence, causes),
         *users.levels(evidence),
         *depth.distortion(evidence, causes),

@@ -6,7 +6,9 @@ from msgspec import Struct
 
 from nodes.wire.control import ProbeStep
 
-AirCheck = Literal["clocks", "loopback", "levels", "distortion", "phase", "antenna", "null"]
+AirCheck = Literal[
+    "clocks", "loopback", "settling", "levels", "distortion", "phase", "antenna", "null"
+]
 Check = Literal["nodes"] | ProbeStep | AirCheck
 CHECKS: tuple[Check, ...] = ("nodes", *get_args(ProbeStep), *get_args(AirCheck))
 Verdict = Literal["ok", "warning", "failed", "skipped"]

@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 
 from configs.schema import UAV
-from controller.doctor.bursts import HeardLink
 from controller.doctor.steadiness import Steadiness
 from controller.doctor.trial import SCHEME, Evidence
 from controller.doctor.turn_network import TurnNetwork
@@ -62,11 +61,8 @@ class Residuals(NamedTuple):
 
 
 def distortion(evidence: Evidence, sender: str) -> float | None:
-    """Return a BS's distortion, as the BS that hears it best does. None if nobody hears it.
-
-    Its own receiver is the last resort, since what leaks into that may not pass the amplifier.
-    """
-    turn = _best_turn(evidence, sender) or evidence.links.link(sender, sender)
+    """Return a BS's distortion, or None if nobody hears it."""
+    turn = evidence.links.best(sender)
     return turn.distortion if turn else None
 
 
@@ -117,11 +113,6 @@ def residuals(evidence: Evidence) -> Residuals | None:
         untracked=untracked,
         phase_error_rad=math.sqrt(slipped / cancelled),
     )
-
-
-def _best_turn(evidence: Evidence, sender: str) -> HeardLink | None:
-    links = (evidence.links.link(sender, name) for name in evidence.stations if name != sender)
-    return max(filter(None, links), key=lambda link: link.snr, default=None)
 
 
 def _predicted(frames: list[Frame]) -> float:

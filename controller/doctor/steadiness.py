@@ -71,7 +71,7 @@ class Steadiness:
 
 def _bursts(beacon: HeardLink, centre_hz: float, age_s: float) -> dict[int, _Burst]:
     tracker, bursts, last_s = Tracker(centre_hz), {}, 0.0
-    for frame, seen, errors in beacon:
+    for frame, seen, errors, _ in beacon:
         downlink, expected = tracker.predict(last_s + age_s), tracker.predict(seen.time_s)
         if downlink and expected and tracker.observations >= _SETTLING:
             rest, over_fit = seen.without(expected), 1 + errors.mean(axis=1)

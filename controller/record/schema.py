@@ -71,7 +71,7 @@ class Quality(Struct, frozen=True, kw_only=True):
 
 
 class Receiver(Struct, frozen=True, kw_only=True):
-    """The rest of what the UAV measured. Only some frames have the last two."""
+    """The rest of what the UAV measured. Only some frames have a constellation and a spectrum."""
 
     noise: float
     delay_s: float
@@ -81,6 +81,8 @@ class Receiver(Struct, frozen=True, kw_only=True):
     constellation: tuple[Pair, ...] = ()
     spectrum_dbfs: tuple[float, ...] = ()
     """The power in each of so many equal bins, from −fs/2 up."""
+    rounded: bool = False
+    """Whether `noise` is the converter's rounding, as the radio's own noise is under a step."""
 
 
 class Link(Struct, frozen=True, kw_only=True):

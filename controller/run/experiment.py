@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 from itertools import islice
 
 from configs import limits
+from configs.cautions import cautions
 from configs.consistency import check_simulated
 from configs.device import BUILT_IN_DRIVER
 from configs.errors import InputError, RunError
@@ -52,6 +53,8 @@ class Experiment:
         self._played = self._given = False
         for text in local.notes:
             recorder.note(text)
+        for text in cautions(config):
+            recorder.warn(text)
         self._truth = GroundTruth(config, local.origin, exits)
         recorder.describe(origin=self._truth.origin)
         self._fleet = fleet = Fleet(config, exits, recorder, scenario, arm=arm)

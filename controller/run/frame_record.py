@@ -112,6 +112,7 @@ def _receiver(result: UavResult, *, served: bool) -> schema.Receiver | None:
         bit_errors=reception.bit_errors * served,
         constellation=tuple((round(re, 3), round(im, 3)) for re, im in result.constellation),
         spectrum_dbfs=tuple(round(float(db_from_power(p + 1e-20)), 1) for p in result.spectrum),
+        rounded=reception.rounded,
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from configs.schema import UAV
 from controller.output.notes import NODES
 from controller.record.schema import Frame, Station
 from dsp.signal.search import MAX_OFFSET_HZ, can_lock
@@ -10,6 +11,10 @@ from dsp.signal.search import MAX_OFFSET_HZ, can_lock
 WEAK_BEACON_DB = -5.0
 """Below this, one beacon of the default length leaves more than 3° of phase error."""
 SHARE_A_REFERENCE = "give the radios one 10 MHz reference or a GPSDO each, or lower the carrier"
+ROUNDED = (
+    "its noise is under one step of its converter, so the converter's rounding limits the null; "
+    "raise rx_gain_db"
+)
 _TOO_FAR = f"more than the {MAX_OFFSET_HZ / 1e3:g} kHz that can be acquired"
 
 
@@ -29,11 +34,19 @@ def frame_warnings(frame: Frame) -> Iterator[FrameWarning]:
         remedy = fault.cause.partition("; ")[2]
         text = f"{NODES}: frames were lost, first frame {frame.index}: {fault.cause}"
         yield FrameWarning(fault.node, f"{fault.kind}: {remedy}", text)
+    if is_limited_by_rounding(frame):
+        yield FrameWarning(UAV, "rounded", f"{NODES}: {ROUNDED}")
     reference = frame.stations.get(frame.reference or "")
     for name, station in () if frame.faults else frame.stations.items():
         if found := _station_trouble(station, reference):
             kind, text = found
             yield FrameWarning(name, kind, f"{NODES}: {text}")
+
+
+def is_limited_by_rounding(frame: Frame) -> bool:
+    """Whether the UAV's converter made a good part of the interference plus noise."""
+    heard, measured = frame.receiver, frame.measured
+    return bool(heard and measured and heard.rounded and heard.noise >= measured.disturbance / 4)
 
 
 def _station_trouble(station: Station, reference: Station | None) -> tuple[str, str] | None:

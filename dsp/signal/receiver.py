@@ -8,15 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Complexes, Reals
+from dsp.arrays import Complexes, Reals, Samples
 from dsp.signal.estimation import refine
-from dsp.signal.layout import Layout, uav_symbols
+from dsp.signal.layout import Layout, Slot, uav_symbols
 from dsp.signal.search import Reach, search
-from dsp.signal.waveform import Burst, Waveform, sliding
+from dsp.signal.waveform import BLOCK_HZ, Burst, Waveform, sliding
 
 _SPECTRUM_BINS = 128
 _SIDE_PEAK = 0.5
 """A fit with a higher SINR than this is to x_u itself, and not to a repeat of it in delay."""
+_STILL_SAMPLES = 32
+"""Noise of half a step or more does not leave so many in a row at one level."""
 _UNANCHORED = Reach(time_s=200e-6)
 
 
@@ -33,6 +35,8 @@ class Reception(NamedTuple):
     frequency_hz: float
     bits: int
     bit_errors: int
+    rounded: bool = False
+    """Whether the radio's own noise is under a step, so that `noise` is the converter's."""
 
 
 def receive(
@@ -55,32 +59,69 @@ def receive(
     points = waveform.demodulate(window, first, len(sent), zero + delay_s, zero + frequency_hz)[0]
     gain = complex(np.vdot(sent, points)) / sent.size
     disturbance = _energy(points - gain * sent) / (sent.size - 1)
-    quiet = layout.quiet
-    silence = waveform.demodulate(window, np.array([quiet.first]), quiet.symbols, zero, zero)
+    noise, rounded = _noise(waveform, window, layout)
     equalized = points / (gain or 1.0)
     wrong = np.signbit(equalized.view(np.float64)) != np.signbit(sent.view(np.float64))
     reception = Reception(
         # The fitted gain's own error adds disturbance / size to its square.
         signal=max(0.0, abs(gain) ** 2 - disturbance / sent.size),
         disturbance=disturbance,
-        noise=_energy(silence) / silence.size,
+        noise=noise,
         found=fit.found,
         delay_s=delay_s,
         frequency_hz=frequency_hz,
         bits=wrong.size,
         bit_errors=int(np.count_nonzero(wrong)),
+        rounded=rounded,
     )
     return reception, equalized
+
+
+def _noise(waveform: Waveform, window: Burst, layout: Layout) -> tuple[float, bool]:
+    """Return the noise in the block, and whether it is the converter's rounding.
+
+    Noise that is under a step rounds to zero in the quiet slot, but a downlink still suffers the
+    rounding. That is white, so it shows beside the block too.
+    """
+    quiet, zero = layout.quiet, np.zeros(1)
+    silence = waveform.demodulate(window, np.array([quiet.first]), quiet.symbols, zero, zero)
+    noise = _energy(silence) / silence.size
+    if not is_under_a_step(_samples(waveform, window, quiet)):
+        return noise, False
+    return max(noise, white_floor(waveform, window, layout.downlink)), True
+
+
+def is_under_a_step(silence: Samples) -> bool:
+    """Whether the noise in some samples is weaker than one step of their converter.
+
+    Their I or Q then rests at one level or, where DC lies between two, takes only those.
+    """
+    whole = silence[: len(silence) - len(silence) % _STILL_SAMPLES]
+    for part in (whole.real, whole.imag):
+        runs = part.reshape(-1, _STILL_SAMPLES)
+        rests = (runs == runs[:, :1]).all(axis=1).any()
+        if rests or ((part == part.min()) | (part == part.max())).all():
+            return True
+    return False
+
+
+def white_floor(waveform: Waveform, window: Burst, slot: Slot) -> float:
+    """Return the block's share of the white noise in a slot, from the bins that hold no signal."""
+    per_bin = float(np.median(spectrum(waveform, window, slot)))
+    return per_bin * _SPECTRUM_BINS * BLOCK_HZ / waveform.sample_rate_hz
+
+
+def _samples(waveform: Waveform, window: Burst, slot: Slot) -> Samples:
+    return window.samples[slot.first - window.start :][: slot.symbols * waveform.symbol_size]
 
 
 def _energy(points: Complexes) -> float:
     return float(np.vdot(points, points).real)
 
 
-def spectrum(window: Burst, start: int, end: int) -> Reals:
-    """Return the power in each of 128 bins between two radio times, from −fs/2 up."""
-    samples = window.samples[start - window.start : end - window.start]
-    rows = sliding(samples, _SPECTRUM_BINS)[:: _SPECTRUM_BINS // 4]
+def spectrum(waveform: Waveform, window: Burst, slot: Slot) -> Reals:
+    """Return a slot's power in each of 128 bins, from −fs/2 up."""
+    rows = sliding(_samples(waveform, window, slot), _SPECTRUM_BINS)[:: _SPECTRUM_BINS // 4]
     taper = np.blackman(_SPECTRUM_BINS)
     power = np.mean(np.abs(np.fft.fft(rows * taper)) ** 2, axis=0) / (taper @ taper)
     return np.asarray(np.fft.fftshift(power) / _SPECTRUM_BINS, np.float64)

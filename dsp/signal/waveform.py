@@ -59,6 +59,14 @@ def turn(cycles: Reals) -> Complexes:
     return np.asarray(np.exp(1j * math.tau * cycles))
 
 
+def carrier_leakage(if_hz: float) -> float:
+    """Return the share of a tone at the carrier that the FFT takes into the block.
+
+    It is zero where the carrier lies a whole number of spacings from the subcarriers.
+    """
+    return float(np.sum(np.sinc((if_hz + TONES_HZ) / SPACING_HZ) ** 2))
+
+
 def sliding(samples: Samples, length: int) -> Samples:
     """Return a view of every run of `length` samples, as `sliding_window_view` does more slowly."""
     samples = np.ascontiguousarray(samples)

@@ -50,12 +50,11 @@ class UavRole:
         )
         if not order.constellation:
             return UavResult(reception, latency_s)
-        end = layout.downlink.first + layout.downlink.symbols * waveform.symbol_size
         return UavResult(
             reception,
             latency_s,
             tuple((p.real, p.imag) for p in points.ravel()[:_CONSTELLATION_POINTS].tolist()),
-            tuple(receiver.spectrum(window, layout.downlink.first, end).tolist()),
+            tuple(receiver.spectrum(waveform, window, layout.downlink).tolist()),
         )
 
     def _hear_self(self, layout: Layout) -> Steps[float | None]:

@@ -1,14 +1,17 @@
 """Each of the doctor's checks, against a simulator or virtual device that breaks that thing."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 
-from configs.loader import load_config
+from configs.loader import load_config, parse_value
 from controller.doctor.bursts import HeardLinks
+from controller.doctor.depth import overall
 from controller.doctor.diagnosis import diagnose, examine
-from controller.doctor.findings import CHECKS
+from controller.doctor.findings import CHECKS, Null
+from controller.doctor.survey import survey
 from controller.doctor.trial import Trial
 from dsp.signal.channel import Channel
 from dsp.signal.waveform import Burst, Waveform, pattern, qpsk
@@ -16,7 +19,7 @@ from tests.experiments.forms import LONG, SEVEN_CELLS
 from tests.experiments.runs import FAR_APART, figures
 from tests.hosts.labs import ALONE, PATIENCE_S, Lab, options
 
-ON_AIR = {"clocks", "loopback", "levels", "distortion", "phase", "antenna", "null"}
+ON_AIR = {"clocks", "loopback", "settling", "levels", "distortion", "phase", "antenna", "null"}
 QUICK = {"run.acquisition_frames": 5}
 
 
@@ -97,6 +100,47 @@ def test_lost_bursts_and_two_ports_are_laid_at_their_nodes_doors():
     assert found["loopback", "bs01"].verdict == "failed"
     assert "ran out of samples" in found["loopback", "bs01"].found
     assert found["antenna", "uav"].found == "sends on TX/RX and listens on RX2"
+
+
+@pytest.mark.usefixtures("soapy")
+def test_each_transmitters_settling_is_measured_and_the_advice_mends_it():
+    slow = virtual(uav="settle_s=600e-6", bs01="settle_s=200e-6", bs02="transient=600")
+    found = troubles(on_air(slow, "bench-soapy")[0])
+    assert found.keys() == {("settling", name) for name in ("uav", "bs01", "bs02")}
+    for name, true_us in {"uav": 600, "bs01": 200, "bs02": 600 / 1.92}.items():
+        measured_us = float(re.search(r"up to (\d+) µs", found["settling", name].found)[1])
+        assert measured_us == pytest.approx(true_us, abs=84)  # a symbol
+
+    (remedy,) = {finding.remedy for finding in found.values()}
+    advice = {key: parse_value(value) for key, value in re.findall(r"(\S+) = ([\de-]+)", remedy)}
+    assert advice.keys() == {"radio.pad_s", "frame.guard_symbols"}
+    findings, depths = on_air(slow | advice, "bench-soapy")
+    assert not troubles(findings)
+    assert "settling" in checks(findings, "ok") - checks(findings, "skipped")
+    assert depths.measured_db > 40
+
+
+@pytest.mark.usefixtures("soapy")
+def test_a_radios_own_warnings_are_shown():
+    keys = ALONE | virtual(bs01="gpsdo=searching") | {"nodes.bs01.clock_source": "gpsdo"}
+    findings, _ = survey(load_config("bench-soapy", keys), ["bs01"], arm=False)
+    assert "no satellite fix" in troubles(findings)["locks", "bs01"].found
+
+
+def test_a_converter_that_limits_the_null_is_named_and_is_no_distortion():
+    findings, depths = on_air({"radio.rx_gain_db": -10})
+    assert {check for check, _ in troubles(findings)} == {"levels"}
+    assert any("converter's rounding limits the null" in finding.found for finding in findings)
+    assert depths.predicted_db == pytest.approx(depths.measured_db, abs=1.5)
+
+
+def test_an_amplifier_still_shows_through_a_converter_that_rounds():
+    findings, _ = on_air({"radio.rx_gain_db": 15, "sim.compression_dbfs": -10})
+    assert checks(findings, "warning") == {"distortion", "null"}
+
+
+def test_a_null_far_deeper_than_predicted_is_not_ok():
+    assert overall(Null({"levels": 0.0}, predicted_db=0.0, measured_db=23.0)).verdict == "warning"
 
 
 def test_a_radio_that_misses_its_sample_fails_the_loopback(monkeypatch):

@@ -121,6 +121,27 @@ def test_the_receiver_measures_the_powers_that_were_set(signal, interference):
     assert np.mean([r.noise for r in found]) == pytest.approx(1e-5, rel=0.04)
 
 
+@pytest.mark.parametrize("dc_steps", [0.0, 0.5])
+@pytest.mark.parametrize(
+    ("steps", "rounded"), [(0.01, True), (0.2, True), (0.7, False), (5, False)]
+)
+def test_the_noise_includes_rounding_that_the_quiet_slot_hides(steps, rounded, dc_steps):
+    step, share, rng = 2.0**-11, 180e3 / 1.92e6, np.random.default_rng(6)
+    thermal, rounding = 2 * (steps * step) ** 2 * share, 2 * step**2 / 12 * share
+    heard = downlink(0, 1e-5, 1e-5, thermal, rng)
+    heard.samples[:] = np.round(heard.samples / step + dc_steps * (1 + 1j)) * step
+    found, _ = receive(WAVEFORM, heard, FRAME, 0, acquiring=False)
+    assert found.rounded == rounded
+    # Where DC lies between two levels, the quiet slot has up to three times the rounding.
+    assert 0.7 < found.noise / (thermal + rounding) < (3.5 if dc_steps and rounded else 1.4)
+
+
+def test_a_strangers_burst_in_the_quiet_slot_is_not_taken_for_rounding():
+    heard = downlink(0, 1e-3, 1e-3, 1e-7, np.random.default_rng(6))
+    heard.samples[-800:-700] *= 100
+    assert not receive(WAVEFORM, heard, FRAME, 0, acquiring=False)[0].rounded
+
+
 def test_the_receiver_finds_no_signal_where_there_is_none():
     found = measure(0.0, 1e-3, 1e-5)
     assert not any(r.found for r in found)
@@ -135,6 +156,6 @@ def test_bit_errors_follow_the_formula_for_qpsk():
 
 def test_the_spectrum_sums_to_the_power_and_peaks_at_the_if():
     samples = downlink(0, 0.01, 0.0, 0.0, None)
-    power = spectrum(samples, samples.start, samples.start + 48 * 160)
+    power = spectrum(WAVEFORM, samples, FRAME.downlink)
     assert power.sum() == pytest.approx(0.01, rel=0.1)
     assert abs((power.argmax() - 64) * 15e3 - WAVEFORM.if_hz) < 90e3
