@@ -16,7 +16,14 @@ from configs.errors import InputError
 UNREADABLE = "\ufffd"
 """Stands for a byte of a code page that cannot be told. In a comment it does no harm."""
 UNREADABLE_ADVICE = "the text is not UTF-8 and its code page cannot be told; save the file as UTF-8"
+BACKSLASH_ADVICE = "write / in paths, not a backslash"
+CUT_OFF_ADVICE = "the file is cut off; copy it again, or close it after its last whole item"
 
+_STAND_INS = {
+    b"PK\x03\x04": "a ZIP archive; unpack it, or save a spreadsheet as CSV",
+    b"version https://git-lfs.": "a Git LFS pointer, and not the file itself; run `git lfs pull`",
+}
+"""What may be found in place of a file, by its first bytes."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -49,7 +56,9 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
         with path.open("rb") as file:
             data = file.read(limit_bytes + 1)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+        # In double quotes, the \t of a Windows path has become a tab.
+        advice = f"; {BACKSLASH_ADVICE}" if re.search(r"[\\\b\t\n\f\r]", str(path)) else ""
+        raise InputError(f"{path}: {error.strerror}{advice}") from None
     except ValueError as error:
         raise InputError(f"{str(path)!r} is not a usable path: {error}") from None
     check_size(len(data), limit_bytes, path)
@@ -68,10 +77,16 @@ def check_size(size_bytes: int, limit_bytes: int, source: object) -> None:
         raise InputError(f"{source}: larger than the limit of {limit_bytes / 2**20:g} MiB")
 
 
+def refuse_stand_in(start: bytes, source: object) -> None:
+    """Refuse what only holds the file that was meant, or points to it."""
+    for mark, cause in _STAND_INS.items():
+        if start.removeprefix(codecs.BOM_UTF8).startswith(mark):
+            raise InputError(f"{source}: {cause}")
+
+
 def decode(data: bytes, source: object) -> Decoded:
     """Return the text of a file in UTF-8, UTF-16, UTF-32 or a legacy code page."""
-    if data.startswith(b"PK\x03\x04"):
-        raise InputError(f"{source}: a ZIP archive; unpack it, or save a spreadsheet as CSV")
+    refuse_stand_in(data, source)
     if encoding := _wide_encoding(data):
         try:
             text, assumption = data.decode(encoding), None

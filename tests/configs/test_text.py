@@ -49,6 +49,12 @@ def test_xml_is_read_in_the_encoding_that_it_declares():
     assert decode(text.encode("cp1251"), "file") == (text, None)
 
 
+@pytest.mark.parametrize("name", ["plans\\a.plan", "C:\new\trial.plan"])
+def test_a_windows_path_that_is_not_found_is_pointed_out(tmp_path, name):
+    with pytest.raises(InputError, match="write / in paths"):
+        read_text(tmp_path / name, 100)
+
+
 def test_zeros_after_a_power_cut_are_dropped(read):
     assert read(TEXT.encode() + bytes(4000)) == TEXT
 
@@ -61,6 +67,7 @@ def test_zeros_after_a_power_cut_are_dropped(read):
         (gzip.compress(b"abc" * 100)[:-9], "gzip data is damaged"),
         (TEXT.encode("utf-16")[:-1], "damaged UTF-16"),
         (b"PK\x03\x04rest", "save a spreadsheet as CSV"),
+        (b"version https://git-lfs.github.com/spec/v1\noid sha256:07\nsize 9\n", "git lfs pull"),
         (b"\x7fELF" + bytes(100) + b"\1", "binary data"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
