@@ -17,7 +17,7 @@ from msgspec import inspect
 from configs import limits
 from configs.errors import InputError, unknown
 from configs.frequency import is_in_hz, read_hz, unquoted_advice
-from configs.text import UNREADABLE, UNREADABLE_ADVICE, read_text
+from configs.text import BACKSLASH_ADVICE, CUT_OFF_ADVICE, UNREADABLE, UNREADABLE_ADVICE, read_text
 
 T = TypeVar("T")
 
@@ -28,16 +28,48 @@ _DEEP_DOTTED_KEY = re.compile(
 _TYPING_HABITS = (
     (UNREADABLE, UNREADABLE_ADVICE),
     (r"[=:]\s*-?\d+,\d", "write decimals with a point, not a comma"),
-    ("[“”‘’]", "use straight quotes, not curly ones"),
-    (r'"[A-Za-z]:\\|"\.*\w*\\[^"\\]', "write / in paths, not a backslash"),
+    ("[“”„‘’]", "use straight quotes, not curly ones"),
+    (r'"[A-Za-z]:\\|"\.*\w*\\[^"\\]|=\s*"[^"]*\\', BACKSLASH_ADVICE),
     (
         r"[\u00a0\u202f\u200b]",
         "it holds an invisible space, as text from a web page may; retype it",
     ),
     (r"^\s*```", "remove the code fence"),
-    (r"^\s*/[/*]", "remove the comment"),
-    (r"^\s*[}\]],?\s*$|,\s*[}\]]", "is there a comma after the last item?"),
+    (r"[=:[,]\s*[−–]\d", "type the minus sign as a plain -"),
+    (r"[=:[,]\s*(True|TRUE|False|FALSE)\s*([,\]}#]|$)", "write true and false in lower case"),
 )
+_HABITS = {
+    "TOML": (
+        *_TYPING_HABITS,
+        (r"^\s*(/[/*]|[;%])|\s(//|;)", "start a comment with #"),
+        (r"""^\s*["']?[\w.-]+["']?\s*:""", "write key = value, and a table's name as [name]"),
+        (r"(?i)=\s*(none|null|nil)?\s*(#|$)", "to give a key no value, leave its line out"),
+        (r"(?i)=\s*(yes|no|on|off)\s*(#|$)", "write true or false, or put text in quotes"),
+        (r"=\s*-?(\.\d|\d+\.(?!\w)|0\d+\s*$)", "write numbers like 0.5, 5.0 and 5"),
+        (r"=\s*-?[\d.]*\d *[A-Za-z°%/]+\s*(#|$)", "leave out the unit, which is in the key's name"),
+        (r"""=\s*("[^"]*|'[^']*)$""", "a quote is not closed"),
+        (r"^\s*\w+ +\w[^=]*=", "join a key's words with _"),
+        (
+            r"""^[^=]*=[\s[]*("[^"]*",\s*)*(?!(true|false|-?\d+\.?\d*)\s*([]#,]|$))[^\s"'[{]""",
+            'put text in double quotes, as in key = "text"',
+        ),
+        (r"^[^[{]*=[^[{]*,", "put a list in square brackets, and end no line with a comma"),
+    ),
+    "JSON": (
+        *_TYPING_HABITS,
+        (r"^\s*/[/*]", "remove the comment"),
+        (r"[{,]\s*'|^\s*'", "use double quotes, not single ones"),
+        (r"^\s*[}\]],?\s*$|,\s*[}\]]", "is there a comma after the last item?"),
+    ),
+}
+"""What to advise on a broken line that has a pattern. The first that fits counts."""
+_TOML_ERRORS = (
+    ("Cannot declare", "a table is given twice; put its keys under one heading"),
+    ("Cannot overwrite|Duplicate", "a key is given twice; remove one"),
+    ("Unclosed array", "a list needs commas between its items, and a ] at its end"),
+    ("at end of document", "a bracket or quote is not closed; is the file cut off?"),
+)
+"""What to advise on tomllib's errors that the line alone does not explain."""
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -85,7 +117,7 @@ def _parse(text: str, source: object, language: str, loads: Callable[[str], Any]
     except RecursionError:
         raise too_deep(source) from None
     except ValueError as error:
-        hint = _hint(text, str(error), language)
+        hint = f"; {advice}" if (advice := _hint(text, error, language)) else ""
         raise InputError(f"{source}: not valid {language}: {error}{hint}") from None
     level = [document]
     for _ in range(limits.NESTING):
@@ -120,13 +152,25 @@ def _without_repeats(pairs: Iterable[tuple[str, object]]) -> dict[str, object]:
     return table
 
 
-def _hint(text: str, error: str, language: str) -> str:
-    """Point out the typing habit that broke a line of TOML or JSON."""
-    number = re.search(r"line (\d+)", error)
+def _hint(text: str, error: ValueError, language: str) -> str | None:
+    """Point out what broke a TOML or JSON document."""
+    if isinstance(error, json.JSONDecodeError) and _is_cut_off(error):
+        return CUT_OFF_ADVICE
+    number = re.search(r"line (\d+)", str(error))
     line = "".join(text.split("\n")[int(number[1]) - 1 :][:1])[:1000] if number else ""
     if language == "TOML" and (advice := unquoted_advice(line)):
-        return f"; {advice}"
-    return next((f"; {advice}" for habit, advice in _TYPING_HABITS if re.search(habit, line)), "")
+        return advice
+    return _first_advice(_TOML_ERRORS, str(error)) or _first_advice(_HABITS[language], line)
+
+
+def _first_advice(table: Iterable[tuple[str, str]], text: str) -> str | None:
+    return next((advice for pattern, advice in table if re.search(pattern, text)), None)
+
+
+def _is_cut_off(error: json.JSONDecodeError) -> bool:
+    """Tell whether nothing follows the fault but the start of a string, number or word."""
+    unfinished = re.compile(r'("(\\.|[^"\\\n])*+\\?|[\w.+-]*+)\s*').fullmatch
+    return error.pos > 0 and error.msg != "Extra data" and bool(unfinished(error.doc, error.pos))
 
 
 def _at(document: Any, key: str) -> Any:

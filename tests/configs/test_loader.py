@@ -77,6 +77,30 @@ def test_names_match_however_their_accents_are_stored(load):
         ("", "the file is empty"),
         ("[run]\nseed", "line 2"),
         ("[run]\nseed = 1\nseed = 2\n", "not valid TOML"),
+        ('uav.path = "a; b"\nuav.path = "a; b"', "a key is given twice"),
+        ("[run]\nseed = 1\n[run]\nframes = 2", "a table is given twice"),
+        ("run.captures = True", "true and false in lower case"),
+        ("run = {captures = FALSE, seed = 1}", "true and false in lower case"),
+        ("run.captures = yes", "write true or false"),
+        ("uav.path = None", "leave its line out"),
+        ("uav.path =  # later", "leave its line out"),
+        ("radio.device = driver=uhd,type=b200", "put text in double quotes"),
+        ("uav.path = 1.plan", "put text in double quotes"),
+        ("power dbm = 20", "join a key's words"),
+        ("run.seed = 1,", "end no line with a comma"),
+        ("uav.path = ../a.plan", "put text in double quotes"),
+        ("uav.mavlink = tcp://host:5760  # it's ours", "put text in double quotes"),
+        ('run.schemes = ["cb", centralized, ]', "put text in double quotes"),
+        ('run.schemes = "cb", "centralized"', "put a list in square brackets"),
+        ('run.schemes = ["cb" "centralized"]', "commas between its items"),
+        ('run.schemes = ["cb",', "is the file cut off?"),
+        ('uav.path = "a.plan', "a quote is not closed"),
+        ("[run]\nseed: 1", "write key = value"),
+        ("run.seed = 1 // fixed", "start a comment with #"),
+        ("uav.altitude_m = 100 m", "leave out the unit"),
+        ("uav.altitude_m = .5", "write numbers like 0.5"),
+        ("network.power_dbm = −10", "minus sign"),
+        (r'uav.path = "my plans\a.plan"', "write / in paths"),
         ("uav.altitude_m = 12,5", "write decimals with a point"),
         ("channel.model = “rma”", "use straight quotes"),
         ("run.seed\u00a0= 1", "invisible space"),
@@ -131,14 +155,29 @@ def test_an_unknown_preset_names_the_nearest():
     [
         ('{"a": 1, "a": 2}', "'a' is given twice"),
         ('{"a": 1,5}', "write decimals with a point"),
+        ('{"a": True}', "true and false in lower case"),
+        ("{'a': 1}", "use double quotes"),
         ('"\\ud800"', "surrogates not allowed"),
         ("[" * 33 + "]" * 33, "nested deeper"),
         ("[" * 100_000, "nested deeper"),
     ],
-    ids=["repeat", "comma", "half a character", "deep", "very deep"],
+    ids=["repeat", "comma", "Python", "single quotes", "half a character", "deep", "very deep"],
 )
 def test_wrong_json_is_refused_with_its_cause(text, cause):
     with pytest.raises(InputError, match=f"here: .*{cause}"):
+        parse_json(text, "here")
+
+
+def test_json_that_is_cut_off_anywhere_is_refused_as_that():
+    text = '{"a": [true, -1.5e-3, {"b": null}],\n "c": "x\\"] \\u00e9"}'
+    for end in range(1, len(text)):
+        with pytest.raises(InputError, match="the file is cut off"):
+            parse_json(text[:end], "here")
+
+
+@pytest.mark.parametrize("text", ["hello", '{"a": 1} x', '{"a": tru}', '{"a": 1 "b": 2}'])
+def test_json_that_is_broken_otherwise_is_not_called_cut_off(text):
+    with pytest.raises(InputError, match=r"not valid JSON[^;]*$"):
         parse_json(text, "here")
 
 
