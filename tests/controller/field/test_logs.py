@@ -106,6 +106,24 @@ def test_xml_reads_the_same_whatever_encoding_it_claims(read, encoding):
     assert read(text.encode(encoding)).points == read(text).points
 
 
+def test_a_prefix_needs_no_declaration(read):
+    text = kml("<gx:Track><when>2024-05-31T14:00:00Z</when><gx:coord>8 47 5</gx:coord></gx:Track>")
+    undeclared = text.replace("xmlns:gx=", "xsi:schemaLocation=")
+    assert [(point.lat, point.lon) for point in read(undeclared).points] == [(47, 8)]
+
+
+def test_an_external_dtd_is_not_opened(read, save):
+    doctype = f'<!DOCTYPE gpx SYSTEM "{save("<!broken", "gpx.dtd").as_uri()}">'
+    assert timeline(read(track(400, 410).replace("?>", f"?>{doctype}"))) == [(0, 0), (1, 10)]
+
+
+def test_xml_that_is_cut_off_anywhere_is_refused_as_that(read):
+    text = gpx('<!-- a --><wpt lat="47" lon="8"><name>&amp;<![CDATA[b]]></name></wpt>')
+    for end in range(1, len(text)):
+        with pytest.raises(InputError, match="the file is cut off"):
+            read(text[:end])
+
+
 @pytest.mark.parametrize("how", [{"version": 1}, {"version": 2}, {"signed": True}])
 def test_a_telemetry_log_gives_heights_over_home_on_the_vehicles_clock(read, how):
     data = tlog(HEARTBEAT, position(10, 0, **how), position(10.25, 30, **how))
@@ -172,6 +190,7 @@ def test_raw_gps_serves_where_nothing_better_was_logged(read):
         ('// trial 3\n{"mission": {}}', "not valid JSON.*remove the comment"),
         ("<html></html>", "not GPX or KML"),
         (track(1, 2)[:-20], "not valid XML.*line 1"),
+        (kml("<name>AT&T</name>"), "write & as &amp;"),
         (gpx("<trk/>"), "no usable position"),
         (gpx('<wpt lat="x" lon="8"/>'), "<wpt> 1: expected a plain number"),
         (kml("<Polygon/>"), "no Track, LineString or Point"),
