@@ -52,7 +52,7 @@ def read(data: bytes, reading: Reading) -> Positions:
             raise InputError(f"more positions than the limit of {limits.POINTS:,}")
     decode = _unpacked if binary else _split
     streams = [
-        Stream(name, dialect, layouts[name].columns, decode(layouts[name], bodies[name]))
+        Stream.of_fields(name, dialect, layouts[name].columns, decode(layouts[name], bodies[name]))
         for name, dialect in _STREAMS.items()
         if name in layouts
     ]

@@ -1,7 +1,8 @@
-"""Makes a flight of the messages in an autopilot's own log."""
+"""Makes a flight of the best stream of positions in an autopilot's log."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,14 +21,23 @@ from controller.field.tracks import assemble
 _NEARLY_ALL = 0.8
 _LONGEST_STEP_S = 10.0
 
+_Messages = Iterable[Sequence[object]]
+
 
 class Stream(NamedTuple):
     """The messages of one kind."""
 
     name: str
-    dialect: Dialect
-    fields: Sequence[str]
-    messages: Iterable[Sequence[object]]
+    is_raw_gps: bool
+    read: Callable[[Reading], list[GeoPoint]]
+
+    @classmethod
+    def of_fields(
+        cls, name: str, dialect: Dialect, fields: Sequence[str], messages: _Messages
+    ) -> "Stream":
+        """Return a stream whose fields are read like the columns of its CSV export."""
+        read = partial(_points, name, Columns(fields, dialect), messages)
+        return cls(name, dialect in (PX4_GPS, ARDUPILOT_GPS), read)
 
 
 class _Track(NamedTuple):
@@ -54,7 +64,7 @@ def read_flight(
     longest = max(tracks, key=lambda track: track.covered_s)
     chosen = next(track for track in tracks if track.covered_s >= longest.covered_s / 2)
     reading.adopt(chosen.reading)
-    if chosen.stream.dialect in (PX4_GPS, ARDUPILOT_GPS):
+    if chosen.stream.is_raw_gps:
         estimate = (
             "no estimate" if chosen is tracks[0] else f"too little of {tracks[0].stream.name}"
         )
@@ -76,7 +86,7 @@ def _tracks(streams: Sequence[Stream], reading: Reading) -> Iterator[_Track]:
     for stream in streams:
         trial = reading.fork()
         try:
-            points = _points(stream, trial)
+            points = stream.read(trial)
         except InputError:
             if not found:
                 raise
@@ -90,17 +100,16 @@ def _tracks(streams: Sequence[Stream], reading: Reading) -> Iterator[_Track]:
             reading.adopt(trial)
 
 
-def _points(stream: Stream, reading: Reading) -> list[GeoPoint]:
-    columns = Columns(stream.fields, stream.dialect)
+def _points(kind: str, columns: Columns, messages: _Messages, reading: Reading) -> list[GeoPoint]:
     if not (columns.get("lat") and columns.get("lon")):
         return []
-    rows = (Row(n, list(map(str, values))) for n, values in enumerate(stream.messages, start=1))
+    rows = (Row(n, list(map(str, values))) for n, values in enumerate(messages, start=1))
     reading.columns.clear()
-    points = RowReader(columns, reading, noun=f"{stream.name} message").points(rows, "log")
+    points = RowReader(columns, reading, noun=f"{kind} message").points(rows, "log")
     # These fields are the autopilot's, so the user has no choice among them.
     reading.unused_columns.clear()
     for field, names in reading.columns.items():
-        reading.columns[field] = tuple(f"{stream.name}.{name}" for name in names)
+        reading.columns[field] = tuple(f"{kind}.{name}" for name in names)
     return points
 
 

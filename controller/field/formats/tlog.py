@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -11,12 +12,15 @@ from msgspec.structs import replace
 from configs import limits
 from configs.errors import InputError
 from controller.field import mavlink
+from controller.field.formats.onboard import Stream, read_flight
 from controller.field.positions import Faults, GeoPoint, Positions, Reading
 from controller.field.senders import Sender, Senders
-from controller.field.tracks import assemble
 
 _STAMP_BYTES = 8
-_POSITIONS = (mavlink.GLOBAL_POSITION_INT, mavlink.GPS_RAW_INT)
+_POSITIONS = {
+    mavlink.GLOBAL_POSITION_INT: "GLOBAL_POSITION_INT",
+    mavlink.GPS_RAW_INT: "GPS_RAW_INT",
+}
 """Best first."""
 _LENGTHS = {
     mavlink.HEARTBEAT: 9,
@@ -39,6 +43,10 @@ class _Report(NamedTuple):
     """On the vehicle's clock, if the message has one. None without a fix."""
 
 
+_Reports = dict[int, list[_Report]]
+"""One sender's, by the kind of message."""
+
+
 def recognises(data: bytes) -> bool:
     """Tell whether bytes start with a stamp and then a MAVLink 1 or 2 packet."""
     return data[:1] == b"\0" and data[_STAMP_BYTES : _STAMP_BYTES + 1] in (b"\xfd", b"\xfe")
@@ -47,25 +55,26 @@ def recognises(data: bytes) -> bool:
 def read(data: bytes, reading: Reading) -> Positions:
     """Return the positions of the aircraft that reported most of them."""
     senders = Senders()
-    reports: dict[int, dict[Sender, list[_Report]]] = {k: defaultdict(list) for k in _POSITIONS}
-    damaged = []
+    reports: dict[Sender, _Reports] = defaultdict(lambda: {kind: [] for kind in _POSITIONS})
+    damaged = defaultdict(list)
     for start, kind, message in _messages(data):
         if message is None:
-            damaged.append((kind, start))
+            damaged[kind].append(start)
             continue
         senders.hear(message)
         if kind in _POSITIONS:
-            reports[kind][mavlink.sender(message)].append(_Report(start, _point(message, senders)))
-    vehicles = senders.candidates([sender for kind in _POSITIONS for sender in reports[kind]])
-    for kind in _POSITIONS:
-        points = _points(data, _of_the_uav(reports[kind], vehicles, reading), reading)
-        if starts := [start for lost, start in damaged if lost == kind]:
-            reading.skip("damaged packets", f"byte {starts[0]}", len(starts))
-        if points:
-            if kind == mavlink.GPS_RAW_INT:
-                reading.assume("with no estimate, the positions are the GPS receiver's own")
-            return assemble("log", "MAVLink telemetry log", points, reading)
-    raise reading.nothing_usable("the log has no GLOBAL_POSITION_INT or GPS_RAW_INT message")
+            reports[mavlink.sender(message)][kind].append(_Report(start, _point(message, senders)))
+    uav = _of_the_uav(reports, senders.candidates(list(reports)), reading)
+    streams = [
+        Stream(
+            name,
+            kind == mavlink.GPS_RAW_INT,
+            partial(_points, data, uav.get(kind, []), damaged[kind]),
+        )
+        for kind, name in _POSITIONS.items()
+    ]
+    lacking = f"no {' or '.join(_POSITIONS.values())} message"
+    return read_flight("MAVLink telemetry log", streams, (), lacking, reading)
 
 
 def _point(message: Any, senders: Senders) -> GeoPoint | None:
@@ -80,20 +89,22 @@ def _point(message: Any, senders: Senders) -> GeoPoint | None:
 
 
 def _of_the_uav(
-    reports: dict[Sender, list[_Report]], vehicles: list[Sender], reading: Reading
-) -> list[_Report]:
-    fixes = {s: sum(bool(r.point) for r in reports[s]) for s in reports if s in vehicles}
+    reports: dict[Sender, _Reports], vehicles: list[Sender], reading: Reading
+) -> _Reports:
+    fixes = {s: [sum(bool(r.point) for r in reports[s][k]) for k in _POSITIONS] for s in vehicles}
     for other in sorted(reports.keys() - fixes.keys()):
         reading.skip("the positions of senders that are not aircraft", f"system {other[0]}")
     if not fixes:
-        return []
+        return {}
     uav = max(fixes, key=fixes.__getitem__)
-    if (count := sum(map(bool, fixes.values()))) > 1:
+    if (count := sum(map(any, fixes.values()))) > 1:
         reading.assume(f"of {count} senders, system {uav[0]}, the busiest, is the UAV")
     return reports[uav]
 
 
-def _points(data: bytes, reports: list[_Report], reading: Reading) -> list[GeoPoint]:
+def _points(
+    data: bytes, reports: list[_Report], damaged: list[int], reading: Reading
+) -> list[GeoPoint]:
     faults, starts, points = Faults(), [], []
     for start, point in reports:
         if point is None:
@@ -102,6 +113,8 @@ def _points(data: bytes, reports: list[_Report], reading: Reading) -> list[GeoPo
             starts.append(start)
             points.append(point)
     faults.settle(len(points), reading)
+    if damaged:
+        reading.skip("damaged packets", f"byte {damaged[0]}", len(damaged))
     # The vehicle's clock is free of the radio link's delays, unless it restarted.
     times_s = [point.time_s or 0.0 for point in points]
     if len(set(times_s)) > 1 and all(a <= b for a, b in pairwise(times_s)):

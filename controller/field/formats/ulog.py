@@ -34,7 +34,7 @@ def read(data: bytes, reading: Reading) -> Positions:
     """Return the estimator's positions, or else those of a GPS receiver."""
     topics = _parse(data, reading).data_list
     streams = [
-        Stream(name, dialect, list(topic.data), _messages(topic.data))
+        Stream.of_fields(name, dialect, list(topic.data), _messages(topic.data))
         for name, dialect in _TOPICS.items()
         for topic in topics
         if topic.name == name

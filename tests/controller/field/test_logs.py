@@ -173,6 +173,18 @@ def test_after_a_reboot_the_recorders_stamps_give_the_times(read):
     assert timeline(read(tlog(position(500, 1), position(2, 2)))) == [(0, 1), (1, 2)]
 
 
+@pytest.mark.parametrize(("estimates", "count"), [(3, 20), (15, 15)])
+def test_raw_gps_serves_where_it_covers_twice_as_long_as_the_estimate(read, estimates, count):
+    log = read(tlog(*[raw_gps(3)] * 20, *(position(second, 5) for second in range(estimates))))
+    assert [point.time_s for point in log.points] == list(range(count))
+    assert "GPS_RAW_INT" in log.assumed[0]
+
+
+def test_another_aircrafts_raw_gps_does_not_stand_in_for_the_estimate(read):
+    log = read(tlog(*[raw_gps(3, system=2)] * 20, position(1, 5), position(2, 7)))
+    assert timeline(log) == [(0, 5), (1, 7)]
+
+
 def test_raw_gps_serves_where_nothing_better_was_logged(read):
     raw = [
         packet("gps_raw_int", 0, fix, 470_000_000, 80_000_000, amsl_mm, 0, 0, 0, 0, 9)
