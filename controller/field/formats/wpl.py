@@ -27,7 +27,9 @@ def read(text: str, reading: Reading) -> Positions:
     if version not in ("110", "120"):
         raise InputError(f"QGC WPL version {version} is unknown; 110 and 120 are read")
     table = _table("\n" * above.count("\n") + below)
-    items = [_item(row, table.decimal_mark) for row in (table.first, *table.rows)]
+    rows = [table.first, *table.rows]
+    items = [_item(row, table.decimal_mark) for row in rows]
+    _refuse_lost_cells(rows, items, reading)
     home, first = None, items[0]
     if version == "110" and first.number == 0 and first.command in (0, Command.WAYPOINT, _SET_HOME):
         del items[0]
@@ -61,3 +63,20 @@ def _item(row: Row, decimal_mark: str) -> Item:
     if number is None or frame is None or command is None:
         raise InputError(f"{where}: the index, frame and command must be numbers")
     return Item.from_params(where, int(command), int(frame), params, int(number))
+
+
+def _refuse_lost_cells(rows: list[Row], items: list[Item], reading: Reading) -> None:
+    """Between tabs or spaces an empty cell vanishes, and autocontinue becomes the altitude."""
+    has_autocontinue = any(len(row.cells) == 12 for row in rows) or all(
+        item.altitude_m in (0, 1) for item in items
+    )
+    for (_, cells), item in zip(rows, items, strict=True):
+        has_place = any((item.lat, item.lon, item.altitude_m))
+        short = has_place and has_autocontinue and len(cells) == 11
+        empty = "" in cells[8:11] and (has_place or item.command == Command.WAYPOINT)
+        if empty or (short and cells[-1] in ("0", "1")):
+            raise InputError(
+                f"{item.where}: a cell is empty or missing; expected {_COLUMNS}, autocontinue"
+            )
+        if short:
+            reading.assume("a line with 11 values lacks autocontinue, and is not cut off")

@@ -194,6 +194,29 @@ def test_a_plan_that_cannot_be_flown_is_refused_with_its_cause(read, text, cause
         read(text)
 
 
+@pytest.mark.parametrize(
+    ("separator", "cell"),
+    [*(("\t", cell) for cell in range(11)), (" ", 10), (",", 10), (";", 10), (",", 8)],
+)
+def test_an_empty_cell_of_a_waypoint_is_refused_by_its_line(read, separator, cell):
+    *above, last = wpl(A, A, separator=separator).splitlines()
+    cells = last.split(separator)
+    cells[cell] = ""
+    with pytest.raises(InputError, match="line 4: "):
+        read("\n".join([*above, separator.join(cells)]))
+
+
+def test_a_list_that_lacks_all_its_altitudes_is_refused(read):
+    with pytest.raises(InputError, match="line 2: a cell is empty or missing"):
+        read(wpl(A).replace("\t400.0\t", "\t\t").replace("\t25\t", "\t\t"))
+
+
+@pytest.mark.parametrize("lines", [1, 2, 3])
+def test_autocontinue_may_be_left_out(read, lines):
+    text = wpl(A, item(20))
+    assert read(text[::-1].replace("\n1\t", "\n", lines)[::-1]).route == read(text).route
+
+
 def test_ardupilot_takes_off_in_place_and_px4_flies_to_the_items_coordinates(read):
     items = item(22, at=(0, 200), height=25), A
     ardupilot, px4 = read(plan(*items)), read(plan(*items, firmwareType=12))
