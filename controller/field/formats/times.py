@@ -11,7 +11,21 @@ from controller.field.formats.dialects import Column
 from controller.field.positions import Reading
 
 TIME_OF_DAY = re.compile(r"(?<![\d:])(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)\s*([AaPp][Mm])?")
-_DAY_S = 86_400
+_WITHOUT_COLONS = re.compile(
+    r"^(\d{8}|\d{1,4}[-./]\d\d?[-./]\d{2,4})[ _T-](\d\d?)[-._]?(\d\d)[-._]?(\d\d)"
+    r"(?:(?:[.,]|[-_](?=\d{3}$))(\d+))?(?!\d)"
+)
+"""A date and a time as they are put in a file's name, such as 2024.04.09_13.05.40."""
+_CLOCKS = (
+    (TIME_OF_DAY, 86_400, "only the time of day is read, so no gap may last 12 hours"),
+    (
+        re.compile(r"^()(\d\d?):(\d\d[.,]\d+)()$"),
+        3_600,
+        "the times are minutes and seconds, as a spreadsheet saves them, "
+        "so no gap may last 30 minutes",
+    ),
+)
+"""Each has a pattern for hours, minutes, seconds and AM or PM, its period, and a remark."""
 _EPOCH_UNITS = ((1e17, 1e-9, "nano"), (1e14, 1e-6, "micro"), (1e11, 1e-3, "milli"))
 """A count since 1970 shows its unit by its size."""
 _EPOCH_S = (1e9, 4e9)
@@ -47,7 +61,7 @@ class TimeReader:
         """Settle the form and unit by the whole column, since its first times may be wrong."""
         clock = cls(reading, column.scale, decimal_mark)
         sample = [cell for cell in cells[:: len(cells) // _SAMPLED + 1] if cell]
-        if 2 * sum(":" in cell for cell in sample) > len(sample):
+        if 2 * sum(":" in _with_colons(cell) for cell in sample) > len(sample):
             clock._dated = True
             return clock
         counts = []
@@ -72,6 +86,7 @@ class TimeReader:
 
     def seconds(self, text: str) -> float | None:
         """Return the time of a count, an ISO 8601 date, or a time of day after any other date."""
+        text = _with_colons(text)
         if ":" not in text:
             return self._count(text)
         if _UNSET.match(text):
@@ -104,18 +119,24 @@ class TimeReader:
         return self._unit_s
 
     def _time_of_day(self, text: str) -> float:
-        """Leave the date aside, since 01/02 could be either month, and watch for midnight."""
-        match = TIME_OF_DAY.search(text[:100])
-        if not match:
-            raise _not_a_time(text)
-        self._keep_to("time of day", text)
-        self._reading.assume("only the time of day is read, so no gap may last 12 hours")
-        hour = int(match[1]) % 12 + 12 * (match[4].lower() == "pm") if match[4] else int(match[1])
+        """Leave the date aside, since 01/02 could be either month."""
+        for pattern, period_s, remark in _CLOCKS:
+            if match := pattern.search(text[:100]):
+                self._keep_to(remark, text)
+                self._reading.assume(remark)
+                return self._running_on(match, period_s)
+        raise _not_a_time(text)
+
+    def _running_on(self, match: re.Match[str], period_s: int) -> float:
+        """Return a clock's time in the period that is nearest to the time before."""
+        hour = (
+            int(match[1]) % 12 + 12 * (match[4].lower() == "pm") if match[4] else int(match[1] or 0)
+        )
         time_s = 3600 * hour + 60 * int(match[2]) + float(match[3].replace(",", "."))
-        if _BEFORE_A_FIX.search(text[: match.start()]):
+        if _BEFORE_A_FIX.search(match.string[: match.start()]):
             return time_s - _YEARS_S
         if self._latest_s:
-            time_s += _DAY_S * round((self._latest_s - time_s) / _DAY_S)
+            time_s += period_s * round((self._latest_s - time_s) / period_s)
         self._latest_s = time_s
         return time_s
 
@@ -125,5 +146,13 @@ class TimeReader:
             raise InputError(f"the time {text!r:.40} is not written like those before it")
 
 
+def _with_colons(text: str) -> str:
+    """The added zero is the fraction of a time that has none."""
+    return _WITHOUT_COLONS.sub(r"\1 \2:\3:\4.\g<5>0", text)
+
+
 def _not_a_time(text: str) -> InputError:
-    return InputError(f"expected seconds or a time such as 2024-05-31 14:07:09, found {text!r:.40}")
+    cause = "; has a spreadsheet dropped the hours or the seconds?" if text.count(":") == 1 else ""
+    return InputError(
+        f"expected seconds or a time such as 2024-05-31 14:07:09, found {text!r:.40}{cause}"
+    )

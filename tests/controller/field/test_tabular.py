@@ -74,6 +74,11 @@ def test_a_height_columns_name_gives_its_unit_and_reference(read, column, height
         ("datetime(utc)", "2024-03-10 01:59:59", "2024-03-10T02:00:01.5"),
         ("Time", "31/01/2024 23:59:59", "01/02/2024 00:00:01.5"),
         ("Time", "1/31/2024 12:59:59 PM", "1/31/2024 1:00:01.5 PM"),
+        ("Timestamp", "2024.04.09_23.59.59", "2024.04.10_00.00.01.5"),
+        ("Timestamp", "2024-04-09_13-05-59", "2024-04-09_13-06-01-500"),
+        ("Timestamp", "20240409T130559Z", "20240409T130601.5Z"),
+        ("Timestamp", "9.4.2024 9.59.59", "9.4.2024 10.00.01.5"),
+        ("Time", "59:59.0", "00:01.5"),
     ],
 )
 def test_times_in_any_form_count_from_the_start(read, column, first, second):
@@ -136,6 +141,7 @@ def test_a_bare_list_is_what_it_is_used_as(read):
         ("t,lat,lon\n3,47,8\n2,47,8\n1,47,8\n", "run backwards"),
         ("t,lat,lon\n1,47,8\n1,48,8\n", "different times"),
         ("t,lat,lon\nnoon,47,8\n", "line 2: expected seconds or a time"),
+        ("t,lat,lon\n4/9/2024 13:05,47,8\n", "a spreadsheet dropped the hours or the seconds"),
         ("time,lat,lon\n45000.5,47,8\n45000.5001,47,8\n", "day numbers"),
         (geojson(("Point", [8, 47], {}), crs={"properties": {"name": "EPSG:3857"}}), "3857"),
         (geojson(("Point", [8], {})), r"feature 1: expected \[longitude, latitude\]"),
