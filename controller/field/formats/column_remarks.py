@@ -61,7 +61,7 @@ def _explain_heights(columns: Columns, reading: Reading) -> None:
         return
     name = f"{column.name!r:.60}"
     if column.scale is None:
-        reading.assume(f"{name} names no unit, and is taken as metres")
+        reading.assume(f"{name} names no unit, so its plain numbers are metres")
         reading.guesses["height"] = (
             f"if {name} is not in metres, end its name in _mm, _cm or _ft; if it is, in _m"
         )

@@ -9,7 +9,7 @@ from configs.tables import parse_number
 from controller.field.formats.angles import MARKS, from_parts, is_signed, on_side, parse_angle
 from controller.field.formats.dialects import Column, Dialect, Header
 from controller.field.formats.roles import AXES, PARTS, roles_of
-from controller.field.formats.units import DEGREES, METRES, SECONDS
+from controller.field.formats.units import DEGREES, METRES, SECONDS, own_metres
 from controller.field.positions import GeoPoint
 
 HEIGHTS = ("takeoff", "height", "altitude")
@@ -116,8 +116,8 @@ class Columns:
         return GeoPoint(
             lat,
             lon,
-            height_m=self.value(cells, decimal_mark, *HEIGHTS),
-            amsl_m=self.value(cells, decimal_mark, *SEA_LEVELS),
+            height_m=self._metres(cells, decimal_mark, *HEIGHTS),
+            amsl_m=self._metres(cells, decimal_mark, *SEA_LEVELS),
             name=self._name(cells) or None,
         )
 
@@ -129,6 +129,15 @@ class Columns:
         if abs(tilt_deg := sum(part or 0.0 for part in parts)) > 90:
             raise InputError(f"expected a tilt of -90° to 90°, found {tilt_deg:g}°")
         return tilt_deg
+
+    def _metres(self, cells: Sequence[str], decimal_mark: str, *roles: str) -> float | None:
+        """A cell's own unit counts before its column's."""
+        try:
+            return self.value(cells, decimal_mark, *roles)
+        except InputError:
+            if (length_m := own_metres(self.text(cells, *roles), decimal_mark)) is None:
+                raise
+            return length_m
 
     def _name(self, cells: Sequence[str]) -> str:
         if not self.name_parts:

@@ -66,6 +66,23 @@ def test_a_height_columns_name_gives_its_unit_and_reference(read, column, height
 
 
 @pytest.mark.parametrize(
+    ("cell", "height_m"),
+    [
+        ("42 m", 42),
+        ("42,5M", 42.5),
+        ("100 ft", 30.48),
+        ("100'", 30.48),
+        ("7'6\"", 2.286),
+        ("0m", 0),
+    ],
+)
+@pytest.mark.parametrize("column", ["height", "height_cm"])
+def test_a_cell_may_name_its_own_unit(read, column, cell, height_m):
+    for text in (f"lat;lon;{column}\n47;8;{cell}\n", geojson(("Point", [8, 47], {column: cell}))):
+        assert read(text).points[0].height_m == pytest.approx(height_m)
+
+
+@pytest.mark.parametrize(
     ("column", "first", "second"),
     [
         ("time_s", "10", "12.5"),
@@ -137,7 +154,7 @@ def test_a_bare_list_is_what_it_is_used_as(read):
         ("lat,lon\n47,5,8,25\n", "line 2: 4 values under 2 column names"),
         ("lat,lon\n151.2,-33.5\n", "line 2.*swapped"),
         ("lat,lon\n475000000,82500000\n", "not WGS84 degrees"),
-        ("lat,lon,height\n47.5,8.5,100 ft\n", "line 2: height: expected a plain number"),
+        ("lat,lon,height\n47.5,8.5,9 floors\n", "line 2: height: expected a plain number"),
         ("t,lat,lon\n3,47,8\n2,47,8\n1,47,8\n", "run backwards"),
         ("t,lat,lon\n1,47,8\n1,48,8\n", "different times"),
         ("t,lat,lon\nnoon,47,8\n", "line 2: expected seconds or a time"),
