@@ -65,6 +65,11 @@ def find_table(
     return None
 
 
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell says that it has no value."""
+    return cell.lower() in _MISSING
+
+
 def parse_number(cell: str, decimal_mark: str = ".") -> float | None:
     """Return a cell's finite value, or None where it says that it has none.
 
@@ -72,7 +77,7 @@ def parse_number(cell: str, decimal_mark: str = ".") -> float | None:
     """
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
-    if cell.lower() in _MISSING:
+    if is_missing(cell):
         return None
     value = float(_with_decimal_point(cell, decimal_mark))
     if not math.isfinite(value):

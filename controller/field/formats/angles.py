@@ -1,9 +1,10 @@
-"""Reads a latitude or longitude that is written in degrees, minutes and seconds."""
+"""Reads latitudes and longitudes that are not plain numbers: in parts, or both in one cell."""
 
 import math
 import re
 
 from configs.errors import InputError
+from configs.tables import is_missing
 
 SIDES = {"lat": ("N", "S"), "lon": ("E", "W")}
 _SPELLINGS = {
@@ -23,6 +24,35 @@ _LETTER_MARKS = re.compile(
 )
 """As in 35d43m12s. Only in lower case, or the last letter could be south."""
 _SIDE = re.compile("|".join(sorted([*_NAMES, _WEST_OR_EAST], key=len, reverse=True)), re.IGNORECASE)
+_WKT = r"(?:SRID=(?:4326|4979);)?(?:MULTI)?POINT ?Z?M? ?\(+ ?"
+_PAIRS = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        rf"{_WKT}(?P<lon>[^ ,]+) (?P<lat>[^ ,)]+)(?: [^ ,)]+){{0,2}} ?\)+",
+        rf"\(?(?P<lat>[+-]?{_NUMBER})(?: ?[;/] ?|,? )(?P<lon>[+-]?{_NUMBER})\)?",
+        r"\(?(?P<lat>[+-]?\d+\.\d+)°? ?, ?(?P<lon>[+-]?\d+\.\d+)°?\)?",
+        r"(?P<lat>\d[^a-z]*[NS])[,;/]? ?(?P<lon>\d[^a-z]*[EW])",
+        r"(?P<lat>[NS][^a-z]*?)[,;/]? ?(?P<lon>[EW][^a-z]*)",
+    )
+]
+"""The ways to write a position in one cell. Well-known text (WKT) has its longitude first."""
+
+
+def split_position(cell: str, column: str) -> tuple[str, str]:
+    """Return the latitude and longitude in a cell, as they are written."""
+    text = " ".join(cell[:200].replace("\u2212", "-").split())
+    if is_missing(text) or text.upper() == "POINT EMPTY":
+        return "", ""
+    match = next(filter(None, (pair.fullmatch(text) for pair in _PAIRS)), None)
+    if match is None:
+        advice = "; give a line as GeoJSON or KML" if "LINESTRING" in text.upper() else ""
+        raise InputError(
+            f"{column:.60}: expected a WGS84 position such as '47.5, 8.5' or 'POINT (8.5 47.5)', "
+            f"found {cell!r:.40}{advice}"
+        )
+    if re.search("(lon|lng).*lat", column[:200].lower()) and not re.search("[a-zA-Z]", text):
+        return match["lon"], match["lat"]
+    return match["lat"], match["lon"]
 
 
 def parse_angle(cell: str, axis: str) -> float:

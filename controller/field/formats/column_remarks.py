@@ -2,7 +2,7 @@
 
 import re
 
-from controller.field.formats.columns import HEIGHTS, NAMES, SEA_LEVELS, Columns
+from controller.field.formats.columns import HEIGHTS, NAMES, POSITIONS, SEA_LEVELS, Columns
 from controller.field.formats.dialects import Column
 from controller.field.formats.roles import AXES, PARTS
 from controller.field.positions import FileKind, Reading
@@ -43,7 +43,9 @@ def _sources(
 ) -> dict[str, list[Column | None]]:
     """Return the columns that give each field of a point, and what else was read."""
     get = columns.get
-    angles = {axis: [get(axis), *(get(f"{axis} {part}") for part in PARTS)] for axis in AXES}
+    angles = {
+        axis: [get(*POSITIONS, axis), *(get(f"{axis} {part}") for part in PARTS)] for axis in AXES
+    }
     return angles | {
         "height_m": [get(*HEIGHTS), get("terrain")],
         "amsl_m": [get(*SEA_LEVELS)],

@@ -6,7 +6,14 @@ from itertools import zip_longest
 
 from configs.errors import InputError
 from configs.tables import parse_number
-from controller.field.formats.angles import MARKS, from_parts, is_signed, on_side, parse_angle
+from controller.field.formats.angles import (
+    MARKS,
+    from_parts,
+    is_signed,
+    on_side,
+    parse_angle,
+    split_position,
+)
 from controller.field.formats.dialects import Column, Dialect, Header
 from controller.field.formats.roles import AXES, PARTS, roles_of
 from controller.field.formats.units import DEGREES, METRES, SECONDS, own_metres
@@ -15,6 +22,7 @@ from controller.field.positions import GeoPoint
 HEIGHTS = ("takeoff", "height", "altitude")
 SEA_LEVELS = ("amsl", "gps height")
 NAMES = ("name", "mast", "id")
+POSITIONS = ("geometry", "coordinates", "position")
 """Roles that stand for one another, best first."""
 _TILTS = ("electrical tilt", "mechanical tilt")
 _MOST_TIMES = 4
@@ -50,6 +58,8 @@ class Columns:
             # Alone, `lat_min` is an edge of an area.
             if part != "hemisphere" and not all(self.get(f"{axis} {part}") for axis in AXES):
                 self._roles = {r: c for r, c in self._roles.items() if not r.endswith(part)}
+        if all(map(self.get, AXES)):
+            self._roles = {r: c for r, c in self._roles.items() if r not in POSITIONS}
         name_parts = self.dialect.name_parts.replace(" ", ", ") if self.dialect else ""
         self.name_parts = list(self.header.find(name_parts))
 
@@ -87,7 +97,14 @@ class Columns:
         """Return such a cell as a number in SI units."""
         return value_of(cells, self.get(*roles), decimal_mark)
 
-    def degrees(self, cells: Sequence[str], decimal_mark: str, axis: str) -> float | None:
+    def place(self, cells: Sequence[str], decimal_mark: str) -> list[float | None]:
+        """Return a row's latitude and longitude."""
+        if column := self.get(*POSITIONS):
+            halves = split_position(cell_of(cells, column), column.name)
+            return _HALVES.place([half.replace(",", ".") for half in halves], ".")
+        return [self._degrees(cells, decimal_mark, axis) for axis in AXES]
+
+    def _degrees(self, cells: Sequence[str], decimal_mark: str, axis: str) -> float | None:
         """Return a row's `lat` or `lon`, from one cell or from several."""
         try:
             degrees = self.value(cells, decimal_mark, axis)
@@ -144,6 +161,10 @@ class Columns:
             return self.text(cells, *NAMES)
         parts = (cell_of(cells, column) for column in self.name_parts)
         return self.text(cells, "name") or "-".join(filter(None, parts))
+
+
+_HALVES = Columns(AXES)
+"""Those of a position in one cell."""
 
 
 def cell_of(cells: Sequence[str], column: Column | None) -> str:

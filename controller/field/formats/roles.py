@@ -36,6 +36,10 @@ _ROLES = {
     "amsl": _Role(
         "amsl msl asl sea sealevel abs absolute", f"{_HEIGHT} ele elevation gps mean", METRES
     ),
+    "coordinates": _Role(
+        "coordinates coordinate coords latlon latlng latlong lonlat lnglat lat latitude gps geo",
+        f"{_DATUM} lon lng long longitude point",
+    ),
     "gps height": _Role("ele elev elevation gps", _HEIGHT, METRES),
     "takeoff": _Role("takeoff take rel relative home", f"{_HEIGHT} off to", METRES),
     "height": _Role("height agl", f"{_HEIGHT} antenna ant mast tower ground", METRES),
@@ -53,6 +57,8 @@ _ROLES = {
     "name": _Role("name label", "mast tower station cell bs"),
     "mast": _Role("site mast tower station bs", "id"),
     "id": _Role("id"),
+    "geometry": _Role("wkt ewkt geometry geom"),
+    "position": _Role("position location shape"),
 }
 """The first that fits a column is its role."""
 

@@ -69,7 +69,7 @@ class RowReader:
         """Return a row's position, heights and name, unless it has no fix."""
         columns, mark = self._columns, self._decimal_mark
         columns.check_width(cells)
-        lat, lon = columns.degrees(cells, mark, "lat"), columns.degrees(cells, mark, "lon")
+        lat, lon = columns.place(cells, mark)
         if lat is None or lon is None or lat == lon == 0 or lat == lon == _NO_FIX:
             return None
         return columns.point(lat, lon, cells, mark) if self._has_fix(cells) else None

@@ -8,8 +8,9 @@ from itertools import chain
 from configs.errors import InputError
 from configs.tables import Row, Table, find_table
 from controller.field.formats import litchi
-from controller.field.formats.columns import NAMES, Columns, are_units, with_units
+from controller.field.formats.columns import NAMES, POSITIONS, Columns, are_units, with_units
 from controller.field.formats.dialects import LITCHI, without_header
+from controller.field.formats.roles import roles_of
 from controller.field.formats.rows import RowReader
 from controller.field.formats.times import TIME_OF_DAY
 from controller.field.positions import FileKind, Positions, Reading
@@ -25,13 +26,18 @@ def read(text: str, reading: Reading) -> Positions:
     """Return a table's rows as a log if they have times, and else as a plan or as sites."""
     table = find_table(
         text, lambda cells: _has_position(cells) or bool(without_header(cells)) or _is_aerpaw(cells)
-    )
+    ) or find_table(text, _has_position_in_one, separators=",;\t|")
     if table is None:
         raise InputError(
             "no usable position: not a known kind of plan, log or site list, nor a table with "
             "columns named lat and lon"
         )
     file_format, columns, rows = _layout(table, reading)
+    if column := columns.get(*POSITIONS):
+        reading.assume(
+            f"{column.name!r:.60} gives no height, and has latitude first unless it holds a POINT "
+            "or is named like lon_lat"
+        )
     if columns.dialect is LITCHI:
         return litchi.read(columns, rows, table.decimal_mark, reading)
     kind = _kind(columns, reading)
@@ -52,6 +58,12 @@ def _has_position(cells: Sequence[str]) -> bool:
     return bool(columns.get("lat") and columns.get("lon"))
 
 
+def _has_position_in_one(cells: Sequence[str]) -> bool:
+    """A lone word such as `GPS` is a title, unless it heads a list of shapes."""
+    roles = POSITIONS if len(cells) > 1 else ("geometry",)
+    return any(role in roles for role, _ in roles_of(cells[:1000]))
+
+
 def _is_aerpaw(cells: Sequence[str]) -> bool:
     return bool(_WHOLE.fullmatch(cells[0]) and _aerpaw_cells(cells) and _WHOLE.fullmatch(cells[-2]))
 
@@ -67,14 +79,14 @@ def _layout(table: Table, reading: Reading) -> tuple[str, Columns, Iterator[Row]
     """Return a table's format, its columns, and its rows of data."""
     names, rows = table.first.cells, table.rows
     if not _has_position(names):
-        rows = chain([table.first], rows)
         if dialect := without_header(names):
             reading.assume(f"with no header, the columns are in the order of {dialect.format}")
             names = dialect.header.split()
-            rows = (Row(line, cells[: len(names)]) for line, cells in rows)
-            return dialect.format, Columns(names, dialect), rows
-        reading.assume(f"with no header, the columns are in {_AERPAW} order: longitude first")
-        return _AERPAW, Columns(_AERPAW_COLUMNS), rows
+            cut = (Row(line, cells[: len(names)]) for line, cells in chain([table.first], rows))
+            return dialect.format, Columns(names, dialect), cut
+        if _is_aerpaw(names):
+            reading.assume(f"with no header, the columns are in {_AERPAW} order: longitude first")
+            return _AERPAW, Columns(_AERPAW_COLUMNS), chain([table.first], rows)
     second = next(rows, None)
     if second and are_units(second.cells):
         reading.assume(f"line {second.line} holds the columns' units")

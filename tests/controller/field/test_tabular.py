@@ -37,6 +37,33 @@ def test_site_lists_in_any_dialect_give_the_same_sites(read, content):
     assert (listed.kind, listed.points) == ("sites", SITES)
 
 
+@pytest.mark.parametrize(
+    ("column", "cell"),
+    [
+        ("WKT", "POINT (-8.25 47.5)"),
+        ("the_geom", "SRID=4326;POINT(-8.25 47.5)"),
+        ("geometry", "Point Z (-8.25 47.5 450)"),
+        ("Location", "MULTIPOINT ((-8.25 47.5))"),
+        ("GPS", "47.500000 -8.250000"),
+        ("Coordinates", "47.5, -8.25"),
+        ("Lat/Long", "(47.5,-8.25)"),
+        ("lon_lat", "-8.25, 47.5"),
+        ("Position", "47,5 -8,250"),
+        ("Position", "47°30'N 8°15'W"),
+        ("Position", "N 47 30.0, W 8 15.0"),
+    ],
+)
+def test_a_position_may_stand_in_one_cell(read, column, cell):
+    listed = read(f'GPS\nname,{column},height_m\na,"{cell}",30\nb,,20\n')
+    assert listed.points == (GeoPoint(47.5, -8.25, 30, name="a"),)
+    assert listed.columns["lon"] == (column,)
+
+
+def test_columns_of_latitude_and_longitude_count_before_a_location(read):
+    listed = read("Location,Zürich\nlocation,lat,lon\nMain Street,47,8\n")
+    assert listed.points == (GeoPoint(47, 8),)
+
+
 @pytest.mark.parametrize("text", [CELLS_HEADER + CELLS, CELLS], ids=["header", "no header"])
 def test_an_opencellid_export_has_longitude_first(read, text):
     listed = read(gzip.compress(text.encode()))
@@ -150,6 +177,11 @@ def test_a_bare_list_is_what_it_is_used_as(read):
         ("lat,lon,roof_height\n", "no usable position: the CSV file holds no points"),
         ("x,y\n8,47\n", "columns named lat and lon"),
         ("47.5,8.25,30\n", "columns named lat and lon"),
+        ('WKT\n"LINESTRING (8 47, 9 47)"\n', "line 2: .*give a line as GeoJSON or KML"),
+        ("WKT\nSRID=3857;POINT(8 47)\n", "line 2: WKT: expected a WGS84 position"),
+        ("WKT\nPOINT(462000 5261000)\n", "line 2: .*not WGS84 degrees"),
+        ('id,GPS\na,"47,5"\n', "line 2: GPS: expected a WGS84 position"),
+        ('id,coordinates\na,"[8.5, 47.5]"\n', "line 2: coordinates: expected a WGS84 position"),
         ("lat,lon\n0,0\n", "no usable position: skipped rows with no position: line 2"),
         ("lat,lon\n47,5,8,25\n", "line 2: 4 values under 2 column names"),
         ("lat,lon\n151.2,-33.5\n", "line 2.*swapped"),
