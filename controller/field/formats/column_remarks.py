@@ -34,6 +34,8 @@ def describe(columns: Columns, kind: FileKind, time: Column | None, reading: Rea
         elif _RELEVANT[kind].search(name):
             reading.unused_columns[name] = None
     _explain_heights(columns, reading)
+    if columns.dialect and columns.dialect.remark:
+        reading.assume(columns.dialect.remark)
     if tilts := " plus ".join(f"{column.name!r:.60}" for column in used["downtilt_deg"]):
         reading.assume(f"{tilts} is each antenna's tilt: down if positive, and up if negative")
 

@@ -32,6 +32,8 @@ class Dialect(NamedTuple):
     """The columns that together name a site."""
     landmark: tuple[str, str] | None = None
     """A column and a pattern for its cells, where rows may have values that the header lacks."""
+    remark: str = ""
+    """What the user is told of every such file."""
 
 
 PX4_GPS = Dialect(
@@ -84,6 +86,10 @@ LITCHI = Dialect(
     "plan",
     "latitude longitude rotationdir|actiontype1|curvesize",
     {"takeoff": "altitude m", "speed": "speed mps", "terrain": "altitudemode"},
+)
+OVER_ELLIPSOID = (
+    "the heights are over the WGS84 ellipsoid, which is up to 100 m from sea level, "
+    "so uav.takeoff_amsl_m must be over the ellipsoid too"
 )
 
 
@@ -146,6 +152,16 @@ DIALECTS = (
             "takeoff": "OSD.height",
             "amsl": "OSD.altitude",
         },
+    ),
+    Dialect(
+        "RTKLIB solution",
+        "log",
+        "GPST|UTC|JST latitude longitude height Q ns",
+        # The header's opening % stands over the date, or over the GPS week.
+        {"time": "GPST s, UTC s, JST s", "amsl": "height m"},
+        header="date GPST latitude longitude height Q ns",
+        first_row=r"\d{4}(/\d\d/\d\d)?,[\d:.]+(,-?\d+\.\d{9}){2},-?\d+\.\d{4},[1-7],\d+,",
+        remark=f"unless the solution is geodetic, {OVER_ELLIPSOID}",
     ),
     Dialect(
         "OpenCelliD",
@@ -213,6 +229,12 @@ DIALECTS = (
     ),
 )
 """The first that fits a header is its dialect."""
+REFUSALS = {
+    r"^%.*(x-ecef|e-baseline)\(m\)": "an RTKLIB solution in ECEF or ENU; write it in degrees",
+    r"^%.*latitude\(d'": "an RTKLIB solution in minutes and seconds; write it in decimal degrees",
+    r"^%.*ratio.*\n *\d{4}[,;\t]": "an RTKLIB solution in GPS weeks needs spaces between fields",
+}
+"""The exports that are known and not read, each by a pattern for a line near its start."""
 
 
 class Column(NamedTuple):

@@ -9,7 +9,7 @@ from configs.errors import InputError
 from configs.tables import Row, Table, find_table
 from controller.field.formats import litchi
 from controller.field.formats.columns import NAMES, POSITIONS, Columns, are_units, with_units
-from controller.field.formats.dialects import LITCHI, without_header
+from controller.field.formats.dialects import LITCHI, REFUSALS, without_header
 from controller.field.formats.roles import roles_of
 from controller.field.formats.rows import RowReader
 from controller.field.formats.times import TIME_OF_DAY
@@ -19,11 +19,15 @@ from controller.field.tracks import assemble
 _AERPAW = "AERPAW vehicle log"
 _AERPAW_COLUMNS = ("lon", "lat", "relative_m", "time", "fix_type")
 _ROWS_ALIKE = 10
+_HEAD_CHARACTERS = 8_192
 _WHOLE = re.compile(r"\d+([.,]0)?")
 
 
 def read(text: str, reading: Reading) -> Positions:
     """Return a table's rows as a log if they have times, and else as a plan or as sites."""
+    for pattern, cause in REFUSALS.items():
+        if re.search(pattern, text[:_HEAD_CHARACTERS], re.MULTILINE):
+            raise InputError(cause)
     table = find_table(
         text, lambda cells: _has_position(cells) or bool(without_header(cells)) or _is_aerpaw(cells)
     ) or find_table(text, _has_position_in_one, separators=",;\t|")

@@ -9,6 +9,7 @@ from configs import limits
 from configs.errors import InputError
 from configs.tables import parse_number
 from controller.field.autopilot import fly
+from controller.field.formats.dialects import OVER_ELLIPSOID
 from controller.field.formats.markup import child_text
 from controller.field.mission import (
     HOME_FRAMES,
@@ -116,10 +117,7 @@ def _datum(
         return frame, 0.0
     if planned_frame is not None and apart_m:
         return planned_frame, apart_m
-    reading.assume(
-        "the heights are over the WGS84 ellipsoid, which is up to 100 m from sea level, "
-        "so uav.takeoff_amsl_m must be over the ellipsoid too"
-    )
+    reading.assume(OVER_ELLIPSOID)
     return SEA_LEVEL_FRAMES[0], 0.0
 
 

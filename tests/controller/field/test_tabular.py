@@ -160,6 +160,51 @@ def test_aerpaw_logs_have_longitude_first_and_skip_rows_with_no_fix(read, header
     assert "rows with no fix" in log.skipped[0]
 
 
+def rtklib(header, stamp="2024/06/11 09:30:0", place="47.500000000 -8.250000000", separator=" "):
+    """Return a solution that climbs 20 m a second, laid out as RTKLIB's solution.c does."""
+    rows = (f"{stamp}{n}.000 {place} {478.2 + 20 * n:.4f} 1 14 0.0040 12.5\n" for n in range(3))
+    title = "% (lat/lon/height=WGS84/ellipsoidal,Q=1:fix,2:float,ns=# of satellites)\n"
+    names = f"{header} Q ns sdn(m) ratio\n".replace(" ", separator)
+    body = "".join(rows).replace(" ", separator).replace(f"/11{separator}", "/11 ")
+    return f"{title}%  {names}{body}" if header else body
+
+
+DEGREES = "latitude(deg) longitude(deg) height(m)"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        rtklib(f"GPST {DEGREES}"),
+        rtklib(f"UTC {DEGREES}"),
+        rtklib(f"GPST {DEGREES}", stamp="2318 20700"),
+        rtklib(f"JST {DEGREES}", separator=","),
+        rtklib(""),
+    ],
+    ids=["GPS time", "UTC", "week", "commas", "no header"],
+)
+def test_an_rtklib_solution_is_a_log_over_the_ellipsoid(read, text):
+    log = read(text)
+    flown = [(p.time_s, p.lat, p.lon, round(p.height_m, 6)) for p in log.points]
+    assert flown == [(n, 47.5, -8.25, 20 * n) for n in range(3)]
+    assert "ellipsoid" in " ".join(log.assumed)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (rtklib("GPST x-ecef(m) y-ecef(m) z-ecef(m)"), "ECEF or ENU"),
+        (rtklib("GPST e-baseline(m) n-baseline(m) u-baseline(m)"), "ECEF or ENU"),
+        (rtklib(f"GPST {DEGREES}".replace("deg", "d'\""), place="47 30 0 8 15 0"), "minutes"),
+        (rtklib(f"GPST {DEGREES}", stamp="2318 20700", separator=","), "GPS weeks"),
+    ],
+    ids=["ECEF", "ENU", "dms", "week and commas"],
+)
+def test_rtklibs_other_forms_are_refused_by_name(read, text, cause):
+    with pytest.raises(InputError, match=f"RTKLIB solution in {cause}"):
+        read(text)
+
+
 def test_a_fix_of_one_is_a_fix_to_other_loggers(read):
     assert len(read("t,lat,lon,fix\n0,47,8,0\n1,47,8,1\n2,47,8,1\n").points) == 2
 
