@@ -17,6 +17,8 @@ NOISE_M = 20.0
 """How far two good fixes of one place may be apart. DJI's subtitles round positions to 11 m."""
 AIRBORNE_M = 3.0
 """The least climb that shows a take-off."""
+DRIFT_M = 10.0
+"""How far under its start a log that began on the ground may seem to go."""
 _LOGGED = ((20, 5.0), (8, 1.0))
 """A logger writes at least so many rows, at most so many seconds apart."""
 

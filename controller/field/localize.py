@@ -15,6 +15,7 @@ from configs.schema import Config, NetworkConfig, NodeConfig, Site, UavConfig, U
 from controller.field.geodesy import Origin
 from controller.field.masts import OUT_OF_REACH_M, near_flight, usable_names
 from controller.field.phase_trace import playable, read_trace
+from controller.field.plausibility import check_masts
 from controller.field.positions import GeoPoint, Positions, Reading
 from controller.field.reader import read_positions
 from controller.field.waypoints import local_waypoints
@@ -211,6 +212,8 @@ def _local_sites(
         if on_earth and abs(height_m) > _HIGHEST_MAST_M:
             raise InputError(f"{name} is {height_m:g} m high; is that over sea level, or in feet?")
         sites.append(Site(name, x_m, y_m, height_m=height_m, downtilt_deg=tilt_deg))
+    placed_m = {site.name: site.height_m or 0.0 for site in sites}
+    check_masts(placed_m, isinstance(network.sites, str), notes)
     return tuple(sites)
 
 

@@ -1,16 +1,20 @@
-"""The one check, for every format, that a plan or log can be a flight as it was read."""
+"""The one check, for every format, that a flight or a mast can be as it was read."""
 
 import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from configs import limits
 from configs.errors import InputError
-from controller.field.fixes import Fixes
-from controller.field.positions import Positions, Reading
+from controller.field.fixes import DRIFT_M, NOISE_M, Fixes
+from controller.field.positions import GeoPoint, Positions, Reading
 
 UNDERGROUND_M = -30.0
-"""A flight this far under its take-off point has its heights over the wrong reference."""
+"""What is this far under the take-off point has its height over the wrong reference."""
+CEILING_M = 125.0
+"""Most countries let a UAV fly to 120 m or 400 ft."""
+_LOWEST_MAST_M, _TALL_MAST_M = 1.5, 300.0
 
 # Where a unit was guessed, a flight that is merely unlikely shows the guess to be wrong.
 _LIKELY_MPS, _LIKELY_CLIMB_MPS = 120.0, 50.0
@@ -45,6 +49,42 @@ def check_flight(positions: Positions, reading: Reading) -> None:
         _check_speeds(fixes, reading, time_cause, height_cause)
     if (lowest_m := lowest_height_m(positions)) < UNDERGROUND_M:
         reading.assume(underground(lowest_m))
+    if positions.kind == "log" and "datum" in reading.guesses and positions.route[0].height_m:
+        _check_start(fixes, reading)
+
+
+def check_masts(heights_m: Mapping[str, float], from_file: bool, notes: list[str]) -> None:
+    """Refuse a file's masts that are far under the flat ground, and point out unlikely ones."""
+    lowest, highest = (pick(heights_m, key=heights_m.__getitem__) for pick in (min, max))
+    fault = (
+        f"{lowest} is at {heights_m[lowest]:g} m, on or below the ground, which is flat; correct "
+        "uav.takeoff_amsl_m, or give each mast's height over its own ground as height_m"
+    )
+    if from_file and heights_m[lowest] < UNDERGROUND_M:
+        raise InputError(fault)
+    if heights_m[lowest] <= 0:
+        notes.append(fault)
+    if from_file and heights_m[highest] > _TALL_MAST_M:
+        notes.append(f"{highest} is {heights_m[highest]:g} m high; is that over sea level?")
+
+
+def elevations_are_the_grounds(sites: Sequence[GeoPoint], reading: Reading) -> bool:
+    """Tell whether a list's elevations would put an antenna in the ground, and say so."""
+    ground_m, advice = reading.takeoff_amsl_m, reading.guesses.get("elevation")
+    if ground_m is None or advice is None:
+        return False
+    given_m = [s.amsl_m for s in sites if s.amsl_m is not None and s.height_m is None]
+    buried = any(amsl_m < ground_m + _LOWEST_MAST_M for amsl_m in given_m)
+    if buried:
+        reading.assume(
+            "the elevations would put an antenna underground, so they are the ground's elevation "
+            f"and are not used; {advice}"
+        )
+    elif given_m:
+        reading.assume(
+            "the elevations are the antennas' own; if they are the ground's, remove them"
+        )
+    return buried
 
 
 def check_place(positions: Positions, reading: Reading) -> None:
@@ -78,6 +118,21 @@ def underground(lowest_m: float) -> str:
         f"as written, the flight goes {-lowest_m:.0f} m below its take-off point; correct "
         "uav.takeoff_amsl_m, or set it to 0 if the heights are really over take-off"
     )
+
+
+def _check_start(fixes: Fixes, reading: Reading) -> None:
+    """A log that seems to take off in mid-air has its heights over sea level."""
+    moves_m = fixes.places_m - fixes.places_m[0]
+    start_m, up_m = fixes.places_m[0, 2], moves_m[:, 2]
+    climbed = up_m >= DRIFT_M
+    on_the_spot = np.linalg.norm(moves_m[climbed.argmax(), :2]) < 2 * NOISE_M
+    stands = fixes.is_logged and climbed.any() and up_m.min() > -DRIFT_M
+    takes_off = stands and (on_the_spot or up_m[-1] < DRIFT_M)
+    fault = f"it starts {start_m:.0f} m over its take-off point; {reading.guesses['datum']}"
+    if takes_off and start_m > CEILING_M:
+        raise InputError(fault)
+    if start_m > (-UNDERGROUND_M if takes_off else CEILING_M):
+        reading.assume(fault)
 
 
 def _check_speeds(fixes: Fixes, reading: Reading, time_cause: str, height_cause: str) -> None:

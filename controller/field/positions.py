@@ -69,7 +69,8 @@ class Reading:
         self.unused_columns: dict[str, None] = {}
         """Those that look relevant."""
         self.guesses: dict[str, str] = {}
-        """Of `time` and `height`, if the file names no unit: what to do should it be another."""
+        """What to do should a guess be wrong: of the unit of `time` or `height`, of the `datum`
+        of a flight's heights, or that a site's `elevation` is its antenna's."""
         self._assumed: dict[str, None] = {}
         self._skipped: dict[str, tuple[int, str]] = {}
 

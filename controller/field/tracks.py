@@ -7,14 +7,12 @@ from msgspec.structs import replace
 
 from configs import limits
 from controller.field.clock import on_one_clock
-from controller.field.fixes import AIRBORNE_M, Fixes
+from controller.field.fixes import AIRBORNE_M, DRIFT_M, Fixes
 from controller.field.mission import too_long
+from controller.field.plausibility import elevations_are_the_grounds
 from controller.field.positions import FileKind, GeoPoint, Positions, Reading
 from controller.field.spikes import without_spikes
 from controller.field.vehicle import Vehicle
-
-_DRIFT_M = 10.0
-"""How far under its start a log that began on the ground may seem to go."""
 
 
 def assemble(
@@ -43,6 +41,8 @@ def assemble(
     takeoff_amsl_m = reading.takeoff_amsl_m
     if takeoff_amsl_m is None and logged:
         takeoff_amsl_m = _takeoff_amsl_m(points, home, reading)
+    if kind == "sites" and elevations_are_the_grounds(points, reading):
+        return Positions(kind, file_format, tuple(points))
     points = tuple(reading.over_takeoff(point, takeoff_amsl_m) for point in points)
     if kind == "sites":
         return Positions(kind, file_format, points)
@@ -59,7 +59,7 @@ def _without_idle_heights(points: Sequence[GeoPoint], reading: Reading) -> Seque
     if {point.height_m for point in points} != {0}:
         return points
     amsl_m = [point.amsl_m for point in points if point.amsl_m is not None]
-    if not amsl_m or max(amsl_m) - min(amsl_m) < _DRIFT_M:
+    if not amsl_m or max(amsl_m) - min(amsl_m) < DRIFT_M:
         return points
     reading.assume("the heights over take-off are all zero, so those over sea level are used")
     return [replace(point, height_m=None) for point in points]
@@ -91,7 +91,7 @@ def _takeoff_amsl_m(
     heights_m = [point.amsl_m for point in points if point.amsl_m is not None]
     if not heights_m:
         return None
-    if max(heights_m) < heights_m[0] + AIRBORNE_M or min(heights_m) < heights_m[0] - _DRIFT_M:
+    if max(heights_m) < heights_m[0] + AIRBORNE_M or min(heights_m) < heights_m[0] - DRIFT_M:
         return None
     reading.assume("the log starts on the ground; if it does not, set uav.takeoff_amsl_m")
     return heights_m[0]

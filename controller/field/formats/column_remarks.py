@@ -13,6 +13,7 @@ _RELEVANT = {
     "plan": re.compile(f"{_POSITIONAL}|speed|wait|hold|delay|hover", re.IGNORECASE),
     "sites": re.compile(f"{_POSITIONAL}|tilt", re.IGNORECASE),
 }
+_OVER_GROUND = re.compile("agl|ground", re.IGNORECASE)
 _AZIMUTH = re.compile(
     r"azim|bearing|heading|(?<![a-z])azi?(?![a-z])|^(antenna.?)?direction", re.IGNORECASE
 )
@@ -74,4 +75,10 @@ def _explain_heights(columns: Columns, reading: Reading) -> None:
     if column is columns.get("altitude"):
         reading.assume(
             f"{name} is over the take-off point; if it is over sea level, name it amsl_m"
+        )
+    if column is columns.get("gps height"):
+        reading.guesses["elevation"] = f"if {name} is the antenna's, put amsl in its name"
+    elif column is columns.get("height", "altitude") and not _OVER_GROUND.search(column.name):
+        reading.guesses["datum"] = (
+            f"put amsl in the name of {name} if it is over sea level, or else agl"
         )

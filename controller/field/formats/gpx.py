@@ -33,6 +33,7 @@ def read(root: Element, reading: Reading) -> Positions:
         elif faults.admits(point, where):
             points.append(point)
     faults.settle(len(points), reading)
+    reading.guesses["elevation"] = "a table can give the antennas' own as amsl_m"
     kind: FileKind = "log" if tag == "trkpt" else "plan"
     return assemble(
         "sites" if (tag, reading.kind) == ("wpt", "sites") else kind, "GPX", points, reading

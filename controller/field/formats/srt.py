@@ -10,7 +10,7 @@ from configs import limits
 from configs.errors import InputError
 from controller.field.formats.times import TIME_OF_DAY, TimeReader
 from controller.field.formats.units import FOOT_M
-from controller.field.plausibility import could_be_radians
+from controller.field.plausibility import CEILING_M, could_be_radians
 from controller.field.positions import Faults, GeoPoint, Positions, Reading
 from controller.field.tracks import assemble
 
@@ -28,8 +28,6 @@ _NAMED = re.compile(
 _PAIR = rf" ?\( ?{_NUMBER}, ?{_NUMBER}(?:, ?([^)\n]{{0,20}}))?\)"
 _GPS, _HOME = (re.compile(rf"\b{label}{_PAIR}", re.IGNORECASE) for label in ("(?:GPS|RTK)", "HOME"))
 _HEIGHT = re.compile(rf"(?<![\w.])H[ :=]{_NUMBER} ?(m|ft)", re.IGNORECASE)
-_CEILING_M = 125.0
-"""Most countries let a UAV fly to 120 m or 400 ft."""
 
 
 def recognises(text: str) -> bool:
@@ -110,7 +108,7 @@ def _with_altitudes(
     if first_m is None or any(point.height_m is not None for point in points):
         return points
     # The Mavic 2, which is told by its spelling, gives it over sea level.
-    over_sea = "longtitude" in start.lower() or first_m > _CEILING_M
+    over_sea = "longtitude" in start.lower() or first_m > CEILING_M
     if over_sea or reading.takeoff_amsl_m is not None:
         reading.assume(
             "'altitude' is over sea level; if it is over take-off, set uav.takeoff_amsl_m to 0"

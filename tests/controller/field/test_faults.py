@@ -237,3 +237,19 @@ def test_what_cannot_be_a_flight_is_refused_with_the_likely_cause(read, text, ca
 
 def test_coordinates_that_may_be_radians_are_pointed_out(read):
     assert "radians" in read("lat,lon\n0.829,0.148\n").assumed[-1]
+
+
+@pytest.mark.parametrize("column", ["height_m", "Alt(m)"])
+def test_a_takeoff_in_mid_air_is_refused_until_its_column_says_what_it_is_over(read, column):
+    text = table(changed(np.s_[:], 3, 478), f"time_s,lat,lon,{column}")
+    with pytest.raises(InputError, match=r"it starts 478 m over its take-off point.*amsl.*agl"):
+        read(text)
+    assert_flown(read(text.replace(column, f"{column} amsl")))
+    assert read(text.replace(column, f"{column} agl")).points[0].height_m == 478
+
+
+@pytest.mark.parametrize(("first", "by_m", "start_m"), [(0, 60, 60), (30, 160, 200)])
+def test_a_high_start_that_may_be_true_is_kept_with_a_remark(read, first, by_m, start_m):
+    log = read(table(changed(np.s_[:], 3, by_m)[first:]))
+    assert log.points[0].height_m == start_m
+    assert f"it starts {start_m} m over" in log.assumed[0]

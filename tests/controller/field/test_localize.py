@@ -15,7 +15,7 @@ from controller.field import waypoints
 from controller.field.geodesy import Origin
 from controller.field.localize import localize
 from sim_backend.scene import flight, propagation
-from tests.controller.field.files import degrees, item, plan, track, wpl
+from tests.controller.field.files import degrees, gpx, item, plan, track, wpl
 
 EXAMPLE = Path(__file__).parents[3] / "examples/lake-wheeler/trial.toml"
 EASTWARD = plan(item(22, height=25), item(16, at=(1000, 0), height=25))
@@ -115,6 +115,35 @@ def test_sites_over_sea_level_are_referred_to_the_flights_home(local):
     assert local(EASTWARD, sites).config.network.sites == (Site("a", 0, 100, height_m=30),)
 
 
+@pytest.mark.parametrize(
+    ("column", "values", "heights_m", "note"),
+    [
+        ("ELEVATION", (401, 382), [25, 25], "the ground's elevation"),
+        ("ele", (400, 430), [25, 25], "the ground's elevation"),
+        ("elevation", (420, 430), [20, 30], "the antennas' own"),
+        ("elevation amsl", (395, 430), [-5, 30], "a is at -5 m, on or below the ground"),
+        ("altitude", (430, 440), [430, 440], "b is 440 m high; is that over sea level"),
+        ("height_m", (30, -5), [30, -5], "b is at -5 m, on or below the ground"),
+    ],
+)
+def test_no_mast_is_underground_without_a_word(local, column, values, heights_m, note):
+    sites = site_list(("a", 0, 100, values[0]), ("b", 0, 200, values[1]))
+    localized = local(EASTWARD, sites.replace("height_m", column))
+    assert [site.height_m for site in localized.config.network.sites] == heights_m
+    assert note in " ".join(localized.notes)
+
+
+def test_gpx_waypoints_on_the_ground_take_the_usual_mast_height(local):
+    sites = gpx('<wpt lat="47" lon="8"><ele>398</ele><name>a</name></wpt>')
+    assert masts(local(EASTWARD, sites)) == {"a": (0, 0, 25)}
+
+
+def test_a_configurations_own_mast_may_stand_in_a_valley(local):
+    localized = local(sites=[{"name": "a", "x_m": 0, "y_m": 0, "height_m": -50}])
+    assert masts(localized) == {"a": (0, 0, -50)}
+    assert "a is at -50 m, on or below the ground" in localized.notes[-1]
+
+
 def test_a_path_without_heights_is_flown_at_the_configured_altitude(local):
     assert route(local("lat,lon\n47,8\n47.001,8\n", uav__altitude_m=80))[:, 3].tolist() == [80, 80]
 
@@ -156,6 +185,11 @@ def test_a_flight_far_from_every_mast_is_warned_of(local):
         ({"sites": "lat,lon\n47,8", "network__site_radius_m": 9}, "outside network.site_radius_m"),
         ({"sites": site_list(*[("a", n, 0) for n in range(limits.SITES + 1)])}, "2001 masts"),
         ({"sites": site_list(("a", 0, 0, 1650))}, "a is 1650 m high"),
+        ({"sites": site_list(("a", 0, 0, -999))}, "a is at -999 m, on or below the ground"),
+        (
+            {"path": EASTWARD, "sites": "lat,lon,amsl\n47,8,30"},
+            "bs01 is at -370 m, on or below the ground",
+        ),
         ({"sites": EASTWARD}, "needs masts, not a plan"),
         ({"sites": [{"name": "a", "lat": 47}]}, r"sites\[0\] needs either"),
         ({"sites": [{"name": "a", "x_m": 0, "y_m": 0}] * 2}, "'a' is listed 2 times"),
