@@ -3,6 +3,7 @@
 import math
 from functools import cache
 from importlib import import_module
+from itertools import pairwise
 from types import ModuleType
 
 import numpy as np
@@ -44,6 +45,21 @@ def moved(start: GeoPoint, by_m: complex) -> GeoPoint:
     """Return the point that lies east + j north of another, at the same height."""
     lat, lon, _ = _pymap3d().enu2geodetic(by_m.real, by_m.imag, 0.0, start.lat, start.lon, 0.0)
     return GeoPoint(float(lat), math.remainder(lon, 360), start.height_m)
+
+
+def distances_m(points_m: Reals, track_m: Reals, exact_within_m: float) -> Reals:
+    """Return each point's distance from a track's legs. Far ones get that from its box."""
+    outside_m = points_m - points_m.clip(track_m.min(axis=0), track_m.max(axis=0))
+    apart_m: Reals = np.linalg.norm(outside_m, axis=1)
+    close = apart_m <= exact_within_m
+    points, corners = points_m[close] @ [1, 1j], track_m @ [1, 1j]
+    least_m = np.abs(points - corners[0])
+    for start, end in pairwise(corners):
+        if start != end:
+            along = ((points - start) / (end - start)).real.clip(0, 1)
+            least_m = np.minimum(least_m, np.abs(points - start - along * (end - start)))
+    apart_m[close] = least_m
+    return apart_m
 
 
 @cache

@@ -2,7 +2,6 @@
 
 import unicodedata
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from configs import limits
 from configs.errors import InputError
 from configs.schema import UAV
 from configs.text import UNREADABLE
+from controller.field import geodesy
 from dsp.arrays import Integers, Reals
 
 FAR_M = 10e3
@@ -23,7 +23,7 @@ def near_flight(
     """Return the indices of the masts (n, 2) within a radius of the flight's legs (k, 2)."""
     if radius_m is None:
         _check_count(len(masts_m))
-    distances_m = _distances_m(masts_m, flight_m, radius_m or OUT_OF_REACH_M)
+    distances_m = geodesy.distances_m(masts_m, flight_m, radius_m or OUT_OF_REACH_M)
     nearest = f"the nearest mast is {distances_m.min() / 1e3:.1f} km from the flight"
     if distances_m.min() > OUT_OF_REACH_M:
         raise InputError(f"{nearest}; are latitude and longitude swapped, or is a sign lost?")
@@ -77,18 +77,3 @@ def _tidy(name: str | None) -> str:
         return ""
     text = unicodedata.normalize("NFC", name[: 10 * _NAME_LENGTH])
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())[:_NAME_LENGTH]
-
-
-def _distances_m(masts_m: Reals, flight_m: Reals, exact_within_m: float) -> Reals:
-    """Return each mast's distance from the flight. Far ones get that from its bounding box."""
-    outside_m = masts_m - masts_m.clip(flight_m.min(axis=0), flight_m.max(axis=0))
-    distances_m: Reals = np.linalg.norm(outside_m, axis=1)
-    close = distances_m <= exact_within_m
-    masts, corners = masts_m[close] @ [1, 1j], flight_m @ [1, 1j]
-    least_m = np.abs(masts - corners[0])
-    for start, end in pairwise(corners):
-        if start != end:
-            along = ((masts - start) / (end - start)).real.clip(0, 1)
-            least_m = np.minimum(least_m, np.abs(masts - start - along * (end - start)))
-    distances_m[close] = least_m
-    return distances_m

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from configs import limits
 from configs.errors import InputError
-from controller.field.fixes import DRIFT_M, NOISE_M, Fixes
-from controller.field.positions import GeoPoint, Positions, Reading
+from controller.field.fixes import AIRBORNE_M, DRIFT_M, NOISE_M, Fixes
+from controller.field.geodesy import distances_m
+from controller.field.positions import GeoPoint, Line, Positions, Reading
+from dsp.arrays import Reals
 
 UNDERGROUND_M = -30.0
 """What is this far under the take-off point has its height over the wrong reference."""
@@ -20,6 +23,10 @@ _LOWEST_MAST_M, _TALL_MAST_M = 1.5, 300.0
 _LIKELY_MPS, _LIKELY_CLIMB_MPS = 120.0, 50.0
 _CRAWL_MPS, _CRAWL_S = 0.2, 3_600.0
 """Milliseconds that are taken as seconds make a flight this slow, for at least this long."""
+_SAME_TRACK_M = 5.0
+"""How far two drawings of one flight may lie apart."""
+_LINES_COMPARED = 30
+"""The work grows with the square of their number."""
 
 
 def check_flight(positions: Positions, reading: Reading) -> None:
@@ -51,6 +58,21 @@ def check_flight(positions: Positions, reading: Reading) -> None:
         reading.assume(underground(lowest_m))
     if positions.kind == "log" and "datum" in reading.guesses and positions.route[0].height_m:
         _check_start(fixes, reading)
+
+
+def check_drawn_once(lines: Sequence[Line]) -> None:
+    """Refuse lines of which one is no further leg, but the flight so far drawn again."""
+    lines = lines[:_LINES_COMPARED]
+    ground_m = Fixes.of([point for line in lines for point in line.points]).places_m[:, :2]
+    drawn: list[GeoPoint] = []
+    for number, (before, line) in enumerate(pairwise(lines), start=2):
+        drawn += before.points
+        drawn_m, line_m = ground_m[: len(drawn)], ground_m[len(drawn) :][: len(line.points)]
+        if _retraces(line_m, drawn_m) and not _at_another_height(line.points, drawn):
+            raise InputError(
+                f"path {number}{line.name and f', {line.name!r:.60},'} draws again what those "
+                "before it draw; remove one drawing, or join the paths if all are to be flown"
+            )
 
 
 def check_masts(heights_m: Mapping[str, float], from_file: bool, notes: list[str]) -> None:
@@ -168,3 +190,29 @@ def _check_speeds(fixes: Fixes, reading: Reading, time_cause: str, height_cause:
         raise InputError(
             f"it lasts {duration_s:,.0f} s and never passes {fastest_mps:.2g} m/s; {time_cause}"
         )
+
+
+def _retraces(line_m: Reals, drawn_m: Reals) -> bool:
+    """Tell whether a line lies on a track, and jumps back to its start or runs its whole course."""
+    (length_m, along_m), (_, course_m) = _evenly(line_m), _evenly(drawn_m)
+    from_start_m, from_end_m = np.linalg.norm(drawn_m[[0, -1]] - line_m[0], axis=1)
+    same_course = np.linalg.norm(along_m - course_m, axis=1).max() < length_m / 10
+    if length_m < NOISE_M or not (same_course or from_start_m + NOISE_M < from_end_m):
+        return False
+    return bool(np.quantile(distances_m(along_m, drawn_m, _SAME_TRACK_M), 0.9) < _SAME_TRACK_M)
+
+
+def _evenly(line_m: Reals) -> tuple[float, Reals]:
+    """Return a line's length, and points at equal distances along it."""
+    run_m = np.linalg.norm(np.diff(line_m, axis=0, prepend=line_m[:1]), axis=1).cumsum()
+    marks_m = np.linspace(0, run_m[-1], 50)
+    return run_m[-1], np.column_stack([np.interp(marks_m, run_m, axis) for axis in line_m.T])
+
+
+def _at_another_height(line: Sequence[GeoPoint], drawn: Sequence[GeoPoint]) -> bool:
+    """A survey may fly one track at several heights. A line at height 0 is a shadow."""
+    for key in ("height_m", "amsl_m"):
+        tops_m = [max(getattr(point, key) or 0.0 for point in each) for each in (line, drawn)]
+        if all(tops_m) and abs(tops_m[0] - tops_m[1]) > AIRBORNE_M:
+            return True
+    return False

@@ -33,6 +33,13 @@ class GeoPoint(Struct, frozen=True, gc=False):
     """Of a mast's antenna."""
 
 
+class Line(Struct, frozen=True):
+    """One of the paths that a file draws."""
+
+    name: str
+    points: list[GeoPoint]
+
+
 class Positions(Struct, frozen=True):
     """A file, as it was read."""
 

@@ -1,6 +1,7 @@
 """Makes a plan, a log or a site list of a file's bare sequence of points."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from statistics import median_low
 
 from msgspec.structs import replace
@@ -9,8 +10,8 @@ from configs import limits
 from controller.field.clock import on_one_clock
 from controller.field.fixes import AIRBORNE_M, DRIFT_M, Fixes
 from controller.field.mission import too_long
-from controller.field.plausibility import elevations_are_the_grounds
-from controller.field.positions import FileKind, GeoPoint, Positions, Reading
+from controller.field.plausibility import check_drawn_once, elevations_are_the_grounds
+from controller.field.positions import FileKind, GeoPoint, Line, Positions, Reading
 from controller.field.spikes import without_spikes
 from controller.field.vehicle import Vehicle
 
@@ -52,6 +53,25 @@ def assemble(
         arrivals_s = tuple(point.time_s or 0.0 for point in points)
         return Positions(kind, file_format, points, points, arrivals_s, home)
     return Positions(kind, file_format, points, *_fly_through(points, reading), home)
+
+
+def joined(lines: Sequence[Line], reading: Reading) -> list[GeoPoint]:
+    """Return the points of a file's lines as one flight."""
+    lines = [line for line in lines if line.points]
+    points = [point for line in lines for point in line.points]
+    if len(lines) > 1:
+        reading.assume(f"the {len(lines)} paths are one flight, in the file's order")
+        if len(points) <= limits.PLAN_STEPS and not _times_settle_it(lines):
+            check_drawn_once(lines)
+    return points
+
+
+def _times_settle_it(lines: Sequence[Line]) -> bool:
+    """Timed lines follow one another, or are exact copies, which the clock's mending drops."""
+    stamps = ([p.time_s for p in points] for points in {tuple(line.points) for line in lines})
+    known = [[time_s for time_s in each if time_s is not None] for each in stamps]
+    spans_s = sorted((each[0], each[-1]) for each in known if each)
+    return len(spans_s) == len(known) and all(a[1] <= b[0] for a, b in pairwise(spans_s))
 
 
 def _without_idle_heights(points: Sequence[GeoPoint], reading: Reading) -> Sequence[GeoPoint]:

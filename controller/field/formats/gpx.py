@@ -1,13 +1,14 @@
 """Reads GPX 1.0 and 1.1: tracks, or else routes, or else waypoints."""
 
+from itertools import count
 from xml.etree.ElementTree import Element
 
 from configs.errors import InputError
 from configs.tables import parse_number
 from controller.field.formats.markup import child_text
 from controller.field.formats.times import TimeReader
-from controller.field.positions import Faults, FileKind, GeoPoint, Positions, Reading
-from controller.field.tracks import assemble
+from controller.field.positions import Faults, FileKind, GeoPoint, Line, Positions, Reading
+from controller.field.tracks import assemble, joined
 
 _GROUPS = {"trkpt": "trk", "rtept": "rte", "wpt": "gpx"}
 """The tags of points, best first, and of what groups them."""
@@ -18,20 +19,23 @@ def read(root: Element, reading: Reading) -> Positions:
     tag, *others = [tag for tag in _GROUPS if root.find(f".//{tag}") is not None] or ["trkpt"]
     for other in others:
         reading.skip(f"points beside those of <{tag}>", f"every <{other}>")
-    if (count := len(list(root.iter(_GROUPS[tag])))) > 1:
-        reading.assume(f"the {count} <{_GROUPS[tag]}> elements are one flight, in the file's order")
-    clock, faults, points = TimeReader(reading), Faults(tolerant=tag == "trkpt"), []
-    for number, element in enumerate(root.iter(tag), start=1):
-        where = f"<{tag}> {number}"
-        try:
-            point = _point(element, clock)
-        except InputError as error:
-            faults.add(InputError(f"{where}: {error}"))
-            continue
-        if point is None:
-            reading.skip("points with no fix", where)
-        elif faults.admits(point, where):
-            points.append(point)
+    clock, faults, lines = TimeReader(reading), Faults(tolerant=tag == "trkpt"), []
+    numbers = count(1)
+    for group in list(root.iter(_GROUPS[tag])) or [root]:
+        line = Line(child_text(group, "name"), [])
+        lines.append(line)
+        for element in group.iter(tag):
+            where = f"<{tag}> {next(numbers)}"
+            try:
+                point = _point(element, clock)
+            except InputError as error:
+                faults.add(InputError(f"{where}: {error}"))
+                continue
+            if point is None:
+                reading.skip("points with no fix", where)
+            elif faults.admits(point, where):
+                line.points.append(point)
+    points = joined(lines, reading)
     faults.settle(len(points), reading)
     reading.guesses["elevation"] = "a table can give the antennas' own as amsl_m"
     kind: FileKind = "log" if tag == "trkpt" else "plan"

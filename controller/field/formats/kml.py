@@ -10,8 +10,11 @@ from configs.errors import InputError
 from configs.tables import parse_number
 from controller.field.formats.markup import child_text
 from controller.field.formats.times import TimeReader
-from controller.field.positions import GeoPoint, Positions, Reading, checked
-from controller.field.tracks import assemble
+from controller.field.positions import GeoPoint, Line, Positions, Reading, checked
+from controller.field.tracks import assemble, joined
+
+_DRAWINGS = (re.compile(r"\d+\sFlight\sPath"), re.compile(r"POS\sMessage"))
+"""The names under which Mission Planner draws one log's flight beside its plan, best first."""
 
 
 def read(root: Element, reading: Reading) -> Positions:
@@ -22,15 +25,12 @@ def read(root: Element, reading: Reading) -> Positions:
         return assemble("sites", "KML", list(_placemarks(marks, reading)), reading)
     if marks and (tracks or lines):
         reading.skip("points beside the path", "every <Point>")
-    if len(tracks or lines) > 1:
-        reading.assume(f"the {len(tracks or lines)} paths are one flight, in the file's order")
     if tracks:
         if lines:
             reading.skip("lines beside the timed track", "every <LineString>")
-        return assemble("log", "KML", list(_tracks(root, reading)), reading)
+        return assemble("log", "KML", joined(list(_tracks(root, reading)), reading), reading)
     if lines:
-        points = [point for line in lines for point in _geometry(line, reading)]
-        return assemble("plan", "KML", points, reading)
+        return assemble("plan", "KML", joined(_lines(root, reading), reading), reading)
     if not marks:
         raise reading.nothing_usable("the KML file holds no Track, LineString or Point")
     points = list(_placemarks(marks, reading))
@@ -38,7 +38,20 @@ def read(root: Element, reading: Reading) -> Positions:
     return assemble("log" if timed else "plan", "KML", points, reading)
 
 
-def _tracks(root: Element, reading: Reading) -> Iterator[GeoPoint]:
+def _lines(root: Element, reading: Reading) -> list[Line]:
+    """Return the lines, or of several known drawings of one flight only the best."""
+    names = dict.fromkeys(root.iter("linestring"), "")
+    for mark in root.iter("placemark"):
+        names |= dict.fromkeys(mark.iter("linestring"), child_text(mark, "name"))
+    drawings = ([line for line in names if drawing.match(names[line])] for drawing in _DRAWINGS)
+    chosen = dict.fromkeys(next(filter(None, drawings), [*names]))
+    for line, name in names.items():
+        if line not in chosen:
+            reading.skip("other drawings of the flight", f"{name!r:.60}")
+    return [Line(names[line], list(_geometry(line, reading))) for line in chosen]
+
+
+def _tracks(root: Element, reading: Reading) -> Iterator[Line]:
     clock = TimeReader(reading)
     shared_modes = {
         track: child_text(group, "altitudemode")
@@ -50,10 +63,12 @@ def _tracks(root: Element, reading: Reading) -> Iterator[GeoPoint]:
         whens, coords = track.findall("when"), track.findall("coord")
         if len(whens) != len(coords):
             raise InputError(f"a track has {len(whens)} <when> but {len(coords)} <coord> elements")
+        points = []
         for number, (when, coord) in enumerate(zip(whens, coords, strict=True), start=1):
             values = (coord.text or "").split()
             if point := _point(values, mode, f"<coord> {number}", reading):
-                yield replace(point, time_s=clock.seconds((when.text or "").strip()))
+                points.append(replace(point, time_s=clock.seconds((when.text or "").strip())))
+        yield Line("", points)
 
 
 def _placemarks(marks: list[Element], reading: Reading) -> Iterator[GeoPoint]:

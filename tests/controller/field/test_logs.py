@@ -10,10 +10,12 @@ from tests.controller.field.files import (
     FAILED_ESTIMATE,
     GOOD_ESTIMATE,
     HEARTBEAT,
+    degrees,
     estimator,
     gpx,
     heartbeat,
     kml,
+    metres,
     packet,
     position,
     raw_gps,
@@ -233,3 +235,68 @@ def test_a_file_past_a_limit_is_refused(read, monkeypatch, limit, content):
     monkeypatch.setattr(limits, limit, 1000)
     with pytest.raises(InputError, match="than the limit of"):
         read(content)
+
+
+OUT = [(0, 0), (100, 0), (200, 0)]
+LAP = [(0, 0), (200, 0), (200, 200), (0, 200), (0, 0)]
+
+
+def line(corners, height_m=40, name="", mode="relativeToGround"):
+    places = " ".join("{1},{0},{2}".format(*degrees(*at), height_m) for at in corners)
+    return (
+        f"<name>{name}</name><LineString><altitudeMode>{mode}</altitudeMode>"
+        f"<coordinates>{places}</coordinates></LineString>"
+    )
+
+
+def lines(*drawn):
+    return kml("</Placemark><Placemark>".join(drawn))
+
+
+def test_of_mission_planners_drawings_only_the_flight_path_is_flown(read):
+    legs = line(OUT[:2], name="0 Flight Path Loiter"), line(OUT[2:], name="1 Flight Path Auto")
+    flown = read(lines(*legs, line(OUT, name="POS Message"), line(OUT[::2], name="Waypoints")))
+    assert [metres(point)[:2] for point in flown.points] == OUT
+    assert flown.skipped == ("other drawings of the flight: 'POS Message' and 1 more",)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lines(line(OUT), line(OUT, name="copy")),
+        lines(line(LAP), line([(e + 2, n - 1) for e, n in LAP], 41, "copy")),
+        lines(line(LAP), line(LAP, 0, "copy")),
+        lines(line(LAP[:3]), line(LAP[2:]), line(LAP, 440, "copy", "absolute")),
+        lines(line(OUT), line(OUT[:2], name="copy"), line(OUT[1:])),
+        gpx('<rte><name>copy</name><rtept lat="47" lon="8"/><rtept lat="47.1" lon="8"/></rte>' * 2),
+    ],
+    ids=["twice", "as planned", "shadow", "legs and whole", "whole and legs", "GPX"],
+)
+def test_a_flight_that_is_drawn_twice_is_refused_by_the_paths_name(read, text):
+    with pytest.raises(InputError, match="'copy', draws again"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "legs",
+    [
+        [(OUT, 40), (OUT[::-1], 40), (OUT, 40)],
+        [(OUT, 40), (OUT, 60), (OUT, 20)],
+        [(OUT, 40), ([(e, 10) for e, _ in OUT], 40)],
+        [(LAP, 40), (LAP[::-1], 40)],
+    ],
+    ids=["a shuttle", "three heights", "side by side", "both ways round"],
+)
+def test_paths_that_are_legs_of_one_flight_are_all_flown(read, legs):
+    flown = read(lines(*(line(*leg) for leg in legs)))
+    expected = [(*at, height_m) for corners, height_m in legs for at in corners]
+    assert [metres(point) for point in flown.points] == expected
+
+
+def test_timed_tracks_are_a_second_drawing_only_if_their_times_overlap(read):
+    first = track(400, 410, 420, 420, 420)
+    body = first[first.index("<trk>") : first.index("</gpx>")]
+    assert len(read(gpx(body + body.replace("14:07", "14:08"))).points) == 10
+    assert read(gpx(body * 2)).points == read(first).points
+    with pytest.raises(InputError, match="path 2 draws again"):
+        read(gpx(body + body.replace('lon="8.0"', 'lon="8.00002"')))
