@@ -1,8 +1,7 @@
-"""Reads site lists in GeoJSON (RFC 7946)."""
+"""Reads site lists and paths in GeoJSON (RFC 7946)."""
 
 import re
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -10,12 +9,13 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from configs.errors import InputError
-from controller.field.formats.column_remarks import describe
-from controller.field.formats.columns import Columns
-from controller.field.positions import GeoPoint, Positions, Reading, checked
-from controller.field.tracks import assemble
+from controller.field.formats import properties
+from controller.field.formats.dialects import OVER_ELLIPSOID
+from controller.field.positions import FileKind, Line, Positions, Reading, checked
+from controller.field.tracks import assemble, joined
 
 _WGS84 = re.compile(r"CRS:?84|\b(4326|4979)\b")
+_KINDS = {"point": "sites", "multipoint": "sites", "linestring": "plan", "multilinestring": "plan"}
 
 
 class _Object(Struct):
@@ -30,6 +30,11 @@ class _Object(Struct):
     id: Any = None
     crs: Any = None
 
+    @property
+    def tag(self) -> str:
+        """The type, however it was typed."""
+        return self.type.strip().lower()
+
 
 def recognises(document: object) -> bool:
     """Tell whether parsed JSON is GeoJSON."""
@@ -39,59 +44,66 @@ def recognises(document: object) -> bool:
 
 
 def read(document: object, reading: Reading) -> Positions:
-    """Return every Point as a site. GeoJSON puts longitude first."""
+    """Return the points as sites, or the lines as a path if there are none or a path is wanted."""
     try:
         root = msgspec.convert(document, _Object)
     except msgspec.ValidationError as error:
         raise InputError(f"not valid GeoJSON: {error}") from None
     if root.crs is not None and not _WGS84.search(str(root.crs)):
         raise InputError(f"its crs is {root.crs!s:.100}; export it in WGS84 (EPSG:4326)")
-    sites = []
-    for number, feature in enumerate(root.features or [root], start=1):
+    features = root.features or [root]
+    held = {_KINDS.get(shape.tag) for feature in features for shape in _shapes(feature)}
+    flown = "plan" in held and (reading.kind == "plan" or "sites" not in held)
+    kind: FileKind = "plan" if flown else "sites"
+    lines: list[Line] = []
+    for number, feature in enumerate(features, start=1):
         where = f"feature {number}"
-        try:
-            found = list(_sites(feature, where, reading))
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from None
-        sites += [checked(site, where) for site in found]
-    for axis in ("lat", "lon"):
-        reading.columns.pop(axis, None)  # The geometry gives these, whatever the properties say.
-    return assemble("sites", "GeoJSON", sites, reading)
+        for shape in _shapes(feature):
+            if _KINDS.get(shape.tag) != kind:
+                wanted = "LineString" if flown else "Point"
+                reading.skip(f"a {shape.type:.40} that is not a {wanted}", where)
+                continue
+            try:
+                lines += _lines(feature, shape, kind, reading)
+            except InputError as error:
+                raise InputError(f"{where}: {error}") from None
+    points = joined(lines, reading) if flown else [site for line in lines for site in line.points]
+    return assemble(kind, "GeoJSON", points, reading)
 
 
-def _sites(feature: _Object, where: str, reading: Reading) -> Iterator[GeoPoint]:
-    properties = feature.properties or {}
-    columns = _columns(tuple(properties))
-    describe(columns, "sites", None, reading)
-    cells = ["" if value is None else str(value).strip() for value in properties.values()]
-    for lon, lat, *above_ellipsoid in _positions(feature.geometry or feature, where, reading):
-        site = columns.point(lat, lon, cells, ".")
-        site = replace(site, downtilt_deg=columns.downtilt_deg(cells, "."))
-        if any(above_ellipsoid) and site.height_m is None:
+def _shapes(feature: _Object) -> list[_Object]:
+    shape = feature.geometry or feature
+    if shape.tag != "geometrycollection":
+        return [shape]
+    return [found for part in shape.geometries for found in _shapes(part)]
+
+
+def _lines(feature: _Object, shape: _Object, kind: FileKind, reading: Reading) -> Iterator[Line]:
+    given = properties.read(feature.properties or {}, kind, reading)
+    name = given.name or (None if feature.id is None else str(feature.id))
+    given = replace(given, name=name if kind == "sites" else None)
+    for positions in _coordinates(shape):
+        points = [replace(given, lat=lat, lon=lon) for lon, lat, *_ in positions]
+        thirds_m = [(*position, None)[2] for position in positions]
+        if any(thirds_m) and given.height_m is None and kind == "sites":
             reading.assume(
                 "a third coordinate is over the ellipsoid, not the ground, and is not used; "
                 "the property height_m gives an antenna's height"
             )
-        yield site if site.name or feature.id is None else replace(site, name=str(feature.id))
+        elif any(thirds_m) and given.height_m is None:
+            reading.assume(f"{OVER_ELLIPSOID}; set it to 0 if they are really over the ground")
+            points = [replace(p, amsl_m=m) for p, m in zip(points, thirds_m, strict=True)]
+        yield Line(name or "", [checked(point, shape.type) for point in points])
 
 
-@lru_cache(maxsize=16)
-def _columns(keys: tuple[str, ...]) -> Columns:
-    return Columns(keys)
-
-
-def _positions(geometry: _Object, where: str, reading: Reading) -> list[list[float]]:
-    kind = geometry.type.strip().lower()
-    if kind == "geometrycollection":
-        return [found for part in geometry.geometries for found in _positions(part, where, reading)]
-    if kind not in ("point", "multipoint"):
-        reading.skip(f"a {geometry.type:.40} that is not a Point", where)
-        return []
-    written = [geometry.coordinates] if kind == "point" else geometry.coordinates
+def _coordinates(shape: _Object) -> list[list[list[float]]]:
+    """Return a geometry's lines of positions. GeoJSON puts longitude first."""
+    written = shape.coordinates if shape.tag.startswith("multi") else [shape.coordinates]
+    written = [written] if shape.tag.endswith("point") else written
     try:
-        positions = msgspec.convert(written, list[list[float]], strict=False)
+        lines = msgspec.convert(written, list[list[list[float]]], strict=False)
     except msgspec.ValidationError:
-        positions = [[]]
-    if any(len(position) < 2 for position in positions):
-        raise InputError(f"expected [longitude, latitude], found {geometry.coordinates!s:.60}")
-    return positions
+        lines = [[[]]]
+    if any(len(position) < 2 for line in lines for position in line):
+        raise InputError(f"expected [longitude, latitude], found {shape.coordinates!s:.60}")
+    return lines

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from configs.errors import InputError
 from configs.tables import parse_number
+from controller.field.formats import properties
 from controller.field.formats.markup import child_text
 from controller.field.formats.times import TimeReader
 from controller.field.positions import GeoPoint, Line, Positions, Reading, checked
@@ -15,6 +16,7 @@ from controller.field.tracks import assemble, joined
 
 _DRAWINGS = (re.compile(r"\d+\sFlight\sPath"), re.compile(r"POS\sMessage"))
 """The names under which Mission Planner draws one log's flight beside its plan, best first."""
+_MAST_DATA = re.compile("height|agl|tilt", re.IGNORECASE)
 
 
 def read(root: Element, reading: Reading) -> Positions:
@@ -75,9 +77,27 @@ def _placemarks(marks: list[Element], reading: Reading) -> Iterator[GeoPoint]:
     clock = TimeReader(reading)
     for mark in marks:
         time_s = clock.seconds(child_text(mark, "timestamp/when"))
+        name = child_text(mark, "name") or None
         for geometry in mark.iter("point"):
             for point in _geometry(geometry, reading):
-                yield replace(point, time_s=time_s, name=child_text(mark, "name") or None)
+                yield replace(_with_data(point, mark, reading), time_s=time_s, name=name)
+
+
+def _with_data(point: GeoPoint, mark: Element, reading: Reading) -> GeoPoint:
+    """A GIS writes a mast on the ground, and puts its height and tilt in <ExtendedData>."""
+    fields = (*mark.iter("data"), *mark.iter("simpledata"))
+    data = {field.get("name", ""): field.findtext("value", field.text) for field in fields}
+    data = {name: value for name, value in data.items() if _MAST_DATA.search(name)}
+    if not data or point.height_m or point.amsl_m:
+        return point
+    try:
+        given = checked(properties.read(data, "sites", reading), "<ExtendedData>")
+    except InputError as error:
+        reading.skip("data that cannot be read", f"({error})")
+        return point
+    return replace(
+        point, height_m=given.height_m or point.height_m, downtilt_deg=given.downtilt_deg
+    )
 
 
 def _geometry(element: Element, reading: Reading) -> Iterator[GeoPoint]:

@@ -6,7 +6,7 @@ import pytest
 
 from configs.errors import InputError
 from controller.field.positions import GeoPoint
-from tests.controller.field.files import geojson
+from tests.controller.field.files import geojson, kml
 
 SITES = (GeoPoint(47.5, 8.25, 30.48, name="Zürich"), GeoPoint(-33.5, 151.25, None, name="b"))
 CELLS = "LTE,262,2,801,86355,,13.25,52.5,37,7,1,1282569574,1300175362,\n"
@@ -100,13 +100,25 @@ def test_a_height_columns_name_gives_its_unit_and_reference(read, column, height
         ("100 ft", 30.48),
         ("100'", 30.48),
         ("7'6\"", 2.286),
-        ("0m", 0),
     ],
 )
 @pytest.mark.parametrize("column", ["height", "height_cm"])
 def test_a_cell_may_name_its_own_unit(read, column, cell, height_m):
-    for text in (f"lat;lon;{column}\n47;8;{cell}\n", geojson(("Point", [8, 47], {column: cell}))):
+    point = "<Point><coordinates>8,47,0</coordinates></Point>"
+    for text in (
+        f"lat;lon;{column}\n47;8;{cell}\n",
+        geojson(("Point", [8, 47], {column: cell})),
+        kml(f'<Data name="{column}"><value>{cell}</value></Data>{point}'),
+        kml(f'<SchemaData><SimpleData name="{column}">{cell}</SimpleData></SchemaData>{point}'),
+    ):
         assert read(text).points[0].height_m == pytest.approx(height_m)
+
+
+@pytest.mark.parametrize(("name", "value"), [("altitude", 591), ("height", "tall"), ("height", 0)])
+def test_a_placemarks_data_that_is_no_masts_height_is_passed_over(read, name, value):
+    data = f'<ExtendedData><Data name="{name}"><value>{value}</value></Data></ExtendedData>'
+    listed = read(kml(f"{data}<Point><coordinates>8,47</coordinates></Point>"), kind="sites")
+    assert listed.points == (GeoPoint(47, 8),)
 
 
 @pytest.mark.parametrize(
@@ -209,6 +221,29 @@ def test_a_fix_of_one_is_a_fix_to_other_loggers(read):
     assert len(read("t,lat,lon,fix\n0,47,8,0\n1,47,8,1\n2,47,8,1\n").points) == 2
 
 
+CORNERS = [[8, 47], [8, 47.001], [8.001, 47.001], [8.001, 47.002]]
+
+
+@pytest.mark.parametrize(
+    "features",
+    [
+        [("LineString", CORNERS, {"height": "40 m"})],
+        [("MultiLineString", [CORNERS[:2], CORNERS[2:]], {"height_m": 40})],
+        [("Point", [9, 48], {}), ("LineString", [[*at, 440] for at in CORNERS], None)],
+    ],
+    ids=["line", "lines", "third coordinate"],
+)
+def test_geojsons_lines_are_a_path(read, features):
+    path = read(geojson(*features), kind="plan", takeoff_amsl_m=400)
+    assert path.kind == "plan"
+    assert [[p.lon, p.lat, p.height_m] for p in path.points] == [[*at, 40] for at in CORNERS]
+
+
+def test_a_line_alone_is_a_path_and_zeros_are_no_heights(read):
+    path = read(geojson(("LineString", [[*at, 0] for at in CORNERS], {"name": "a"})))
+    assert (path.kind, path.points[0]) == ("plan", GeoPoint(47, 8))
+
+
 def test_a_bare_list_is_what_it_is_used_as(read):
     text = "lat,lon,height_m\n47,8,30\n"
     assert (read(text).kind, read(text, kind="plan").kind) == ("sites", "plan")
@@ -239,6 +274,8 @@ def test_a_bare_list_is_what_it_is_used_as(read):
         ("time,lat,lon\n45000.5,47,8\n45000.5001,47,8\n", "day numbers"),
         (geojson(("Point", [8, 47], {}), crs={"properties": {"name": "EPSG:3857"}}), "3857"),
         (geojson(("Point", [8], {})), r"feature 1: expected \[longitude, latitude\]"),
+        (geojson(("MultiLineString", [CORNERS] * 2, {})), "path 2 draws again"),
+        (geojson(("LineString", [[47, 151]], {})), "feature 1: .*swapped"),
         (geojson(("Polygon", [], {})), "no usable position.*Polygon"),
     ],
     ids=lambda text: text[-25:],

@@ -1,0 +1,23 @@
+"""Reads the properties of a map's feature as if they were a table's row."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+from msgspec.structs import replace
+
+from controller.field.formats.column_remarks import describe
+from controller.field.formats.columns import Columns
+from controller.field.positions import FileKind, GeoPoint, Reading
+
+_columns = lru_cache(maxsize=16)(Columns)
+
+
+def read(properties: Mapping[str, object], kind: FileKind, reading: Reading) -> GeoPoint:
+    """Return the heights, name and tilt that properties give, as a point at 0, 0."""
+    columns = _columns(tuple(properties))
+    describe(columns, kind, None, reading)
+    for axis in ("lat", "lon"):
+        reading.columns.pop(axis, None)  # The geometry gives these, whatever the properties say.
+    cells = ["" if value is None else str(value).strip() for value in properties.values()]
+    tilt_deg = columns.downtilt_deg(cells, ".") if kind == "sites" else None
+    return replace(columns.point(0.0, 0.0, cells, "."), downtilt_deg=tilt_deg)
