@@ -63,6 +63,8 @@ SEEDS = {
     "srt": subtitles("HOME(8,47) GPS(8,47,9) H 5m", "[latitude: 47] [longitude: 8] [altitude: 9]"),
     "qgc csv": "Timestamp,altitudeRelative,distanceToHome,gps.lat,gps.lon,gps.mgrs\n"
     "12:00:01,0,0,47,8,32TMT 1 2\n12:00:09,9,100,5,47.001,8,32TMT 1 2\n",
+    "one cell": "time,GPS,alt\n15:10.0,47.0 8.0,1 m\n15:11.0,POINT (8 47),7'6\"\n",
+    "lines": geojson(("MultiLineString", [[[8, 47], [8, 47.01]], [[8, 47.01], [8, 47]]], {})),
     "steps": "t,lat,lon,alt\n" + "".join(f"{n},47.000{n},8,{n}\n" for n in range(10)),
     "dms": "lat,lon_deg,lat_min,lon_min,lon_dir,tilt\n47°1'2.5\"N,8,1,30,E,4\n",
     "plan": plan(*ITEMS[:3], item(177, 30, 1), *ITEMS[3:]),
