@@ -85,9 +85,9 @@ def settling(evidence: Evidence) -> Iterator[Finding]:
             found = f"settles to {start.tolerance:.0%} within the {pad_s * 1e6:g} µs of radio.pad_s"
             yield Finding("settling", "ok", (name,), found)
         else:
-            how = "takes over" if start.is_bound else "takes up to"
+            how = "over" if start.is_bound else "about"
             time_us = (pad_s + start.unsettled * SYMBOL_S) * 1e6
-            found = f"{how} {time_us:.0f} µs from a burst's start to settle"
+            found = f"takes {how} {time_us:.0f} µs from a burst's start to settle"
             verdict: Verdict = "failed" if start.error > _MISLEADING else "warning"
             yield Finding("settling", verdict, (name,), found, remedy)
 

@@ -13,7 +13,7 @@ _IDLE_S = 15e-3
 """With the default slots, these make frames of 20 ms in virtual time and 50 ms in real time."""
 _TAPERS_S = SYMBOL_S / 5
 """The part of a guard that the bursts' own edges take up."""
-_LEAST_DELAY_S = 16e-6
+_LEAST_DELAY_S = 25e-6
 """A guard always leaves this much for flight time and latency."""
 
 

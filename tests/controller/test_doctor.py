@@ -39,6 +39,14 @@ def checks(findings, verdict):
     return {finding.check for finding in findings if finding.verdict == verdict}
 
 
+def advised(found):
+    """Return the settings that every finding on settling advises."""
+    (remedy,) = {finding.remedy for (check, _), finding in found.items() if check == "settling"}
+    advice = {key: parse_value(value) for key, value in re.findall(r"(\S+) = ([\de-]+)", remedy)}
+    assert advice.keys() == {"radio.pad_s", "frame.guard_symbols"}
+    return advice
+
+
 def run_null_db(overrides, frames):
     return figures("bench", QUICK | overrides, frames)["closed_loop"].suppression_db
 
@@ -108,16 +116,26 @@ def test_each_transmitters_settling_is_measured_and_the_advice_mends_it():
     found = troubles(on_air(slow, "bench-soapy")[0])
     assert found.keys() == {("settling", name) for name in ("uav", "bs01", "bs02")}
     for name, true_us in {"uav": 600, "bs01": 200, "bs02": 600 / 1.92}.items():
-        measured_us = float(re.search(r"up to (\d+) µs", found["settling", name].found)[1])
+        measured_us = float(re.search(r"about (\d+) µs", found["settling", name].found)[1])
         assert measured_us == pytest.approx(true_us, abs=84)  # a symbol
 
-    (remedy,) = {finding.remedy for finding in found.values()}
-    advice = {key: parse_value(value) for key, value in re.findall(r"(\S+) = ([\de-]+)", remedy)}
-    assert advice.keys() == {"radio.pad_s", "frame.guard_symbols"}
-    findings, depths = on_air(slow | advice, "bench-soapy")
+    findings, depths = on_air(slow | advised(found), "bench-soapy")
     assert not troubles(findings)
     assert "settling" in checks(findings, "ok") - checks(findings, "skipped")
     assert depths.measured_db > 40
+
+
+@pytest.mark.long
+@pytest.mark.usefixtures("soapy")
+@pytest.mark.parametrize("preset", ["bench-soapy", "free-running"])
+@pytest.mark.parametrize("settle_us", range(70, 800, 90))
+def test_the_advised_pad_does_for_any_settling_time(preset, settle_us):
+    keys = {"radio.device": f"driver=skynull,settle_s={settle_us}e-6", "run.seed": settle_us}
+    advice = advised(troubles(on_air(keys, preset, 30)[0]))
+    print(f"{preset}, {settle_us} µs: {advice}")
+    assert advice["radio.pad_s"] == pytest.approx(settle_us * 1e-6, abs=94e-6)
+    findings, _ = on_air(keys | advice, preset, 30)
+    assert not {check for check, _ in troubles(findings)} & {"settling", "loopback"}
 
 
 @pytest.mark.usefixtures("soapy")
