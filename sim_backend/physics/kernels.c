@@ -7,11 +7,12 @@
 #include <stdint.h>
 #include <string.h>
 
-/* The loader picks the version that this CPU can run. */
+/* The loader picks the version that this CPU can run. Clang exports such a function under another
+ * name, so each is static, and Python calls a plain one. */
 #if defined(__x86_64__) && defined(__GLIBC__)
-#define KERNEL __attribute__((target_clones("avx512f", "avx2", "default")))
+#define KERNEL static __attribute__((target_clones("avx512f", "avx2", "default")))
 #else
-#define KERNEL
+#define KERNEL static
 #endif
 
 enum { TAPS = 16, PHASES = 4096, BLOCK = 16 };
@@ -20,8 +21,8 @@ static const double SILENCE = 1e-12;
 typedef struct { int64_t tape, length, first, pieces; } Span;
 
 /* Add one piece to `out`: `in` through the taps, times gain · exp(slope · n) at sample n. */
-KERNEL static void add_piece(float *restrict out, const float *restrict in, int piece,
-                             const float *taps, double complex gain, double complex slope) {
+KERNEL void add_piece(float *restrict out, const float *restrict in, int piece,
+                      const float *taps, double complex gain, double complex slope) {
     float re[BLOCK], im[BLOCK], delayed[2 * BLOCK];
     double complex step = cexp(slope), leap = cexp(BLOCK * slope);
     for (int n = 0; n < BLOCK; n++, gain *= step) re[n] = creal(gain), im[n] = cimag(gain);
@@ -59,7 +60,7 @@ void superpose(float *window, int piece, const Span *spans, int count, const dou
         }
 }
 
-KERNEL void quantize(float *parts, int count, float steps) {
+KERNEL void quantize_loop(float *parts, int count, float steps) {
     for (int n = 0; n < 2 * count; n++) {
         float level = rintf(parts[n] * steps);
         level = level < -steps ? -steps : level;
@@ -67,7 +68,10 @@ KERNEL void quantize(float *parts, int count, float steps) {
     }
 }
 
-KERNEL void mix(float *parts, int count, float image_re, float image_im, float dc_re, float dc_im) {
+void quantize(float *parts, int count, float steps) { quantize_loop(parts, count, steps); }
+
+KERNEL void mix_loop(float *parts, int count, float image_re, float image_im, float dc_re,
+                     float dc_im) {
     float energy = 0;
 #pragma omp simd reduction(+ : energy)
     for (int n = 0; n < count; n++) {
@@ -79,6 +83,10 @@ KERNEL void mix(float *parts, int count, float image_re, float image_im, float d
     }
     float rms = sqrtf(energy / count);
     for (int n = 0; n < count; n++) parts[2 * n] += dc_re * rms, parts[2 * n + 1] += dc_im * rms;
+}
+
+void mix(float *parts, int count, float image_re, float image_im, float dc_re, float dc_im) {
+    mix_loop(parts, count, image_re, image_im, dc_re, dc_im);
 }
 
 /* libm's functions take one number at a time. These series are as exact as a float. */
@@ -99,11 +107,15 @@ static inline float sine(float x) {
     return z - z * s * (1.f / 6 - s * (1.f / 120 - s * tail));
 }
 
-KERNEL void add_noise(float *restrict parts, int count, const int32_t *words, float power) {
+KERNEL void noise_loop(float *restrict parts, int count, const int32_t *words, float power) {
     for (int n = 0; n < count; n++) {
         float radius = sqrtf(-power * logarithm((fabsf((float)words[2 * n]) + 0.5f) * 0x1p-31f));
         float angle = words[2 * n + 1] * 0x1p-31f, from_top = 0.5f - fabsf(angle);
         parts[2 * n] += radius * sine(from_top);
         parts[2 * n + 1] += radius * sine(copysignf(0.5f - fabsf(from_top), angle));
     }
+}
+
+void add_noise(float *parts, int count, const int32_t *words, float power) {
+    noise_loop(parts, count, words, power);
 }

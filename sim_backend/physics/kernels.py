@@ -37,14 +37,14 @@ _ARGUMENTS: dict[str, list[Any]] = {
 
 
 def load(path: Path) -> ctypes.CDLL | None:
-    """Return the kernels in a file, or None if this machine cannot load it."""
+    """Return the kernels in a file, or None if this machine cannot load every one."""
     try:
         library = ctypes.CDLL(str(path))
-    except OSError:
+        for name, arguments in _ARGUMENTS.items():
+            kernel = getattr(library, name)
+            kernel.argtypes, kernel.restype = arguments, None
+    except (OSError, AttributeError):
         return None
-    for name, arguments in _ARGUMENTS.items():
-        kernel = getattr(library, name)
-        kernel.argtypes, kernel.restype = arguments, None
     return library
 
 

@@ -1,6 +1,12 @@
 """The compiled kernels against their twins in numpy."""
 
 import ctypes
+import ctypes.util
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
 
 import numpy as np
 import pytest
@@ -9,6 +15,8 @@ from sim_backend.physics import impairments, kernels
 from sim_backend.physics.draws import Draws
 from sim_backend.physics.noise import ThermalNoise
 from sim_backend.physics.resampler import Path, Span, Tape, superpose
+from tests.manual.pages import ROOT
+from tests.missing import do_without
 
 
 @pytest.fixture
@@ -79,3 +87,25 @@ def test_kernels_that_cannot_be_loaded_are_left_out(tmp_path, content):
     if content:
         (tmp_path / "kernels.so").write_bytes(content)
     assert kernels.load(tmp_path / "kernels.so") is None
+
+
+def test_a_library_that_lacks_a_kernel_is_left_out():
+    name = ctypes.util.find_library("m")
+    assert ctypes.CDLL(name).cos
+    assert kernels.load(name) is None
+
+
+@pytest.mark.long
+def test_clang_builds_kernels_that_load(tmp_path, monkeypatch):
+    clang = shutil.which("clang-14") or shutil.which("clang")
+    if not clang:
+        do_without("Clang is missing", "clang")
+    build = [sys.executable, "-m", "pip", "wheel", "--no-deps", ROOT]
+    subprocess.run(build, cwd=tmp_path, env=os.environ | {"CC": clang}, check=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        (name,) = (name for name in wheel.namelist() if name.endswith(".so"))
+        monkeypatch.setattr(kernels, "compiled", kernels.load(wheel.extract(name, tmp_path)))
+    assert kernels.compiled
+    samples = np.full(100, 0.3 - 2j, "c8")
+    impairments.quantize(samples, 4)
+    assert set(samples) == {0.25 - 1j}
