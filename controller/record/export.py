@@ -2,27 +2,25 @@
 
 import math
 import shutil
+import struct
 import sys
 from array import array
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
-from scipy.io import savemat
-from scipy.io.matlab import MatWriteError
 
 from controller.output.new_file import new_directory, new_file
 from controller.output.spreadsheet import write_csv
+from controller.record import mat
 from controller.record.reader import Record
 from controller.record.tables import Cells, ExportTable, tables
 
 MAT = "run.mat"
 _VARIABLE_BYTES = 2**31
-"""MATLAB's limit for this version of the format. scipy writes twice as much."""
+"""MATLAB's limit for this version of the format, which can count twice as much."""
 
 
 def export(record: Record, parent: Path | None = None) -> Path:
@@ -39,23 +37,21 @@ def export(record: Record, parent: Path | None = None) -> Path:
 
 def _write(record: Record, directory: Path) -> None:
     with new_file(directory / MAT) as file:
-        savemat(file, {"manifest_json": msgspec.json.encode(record.manifest).decode()})
-        for table in tables(record):
-            columns = _Columns(table)
-            write_csv(directory / f"{table.name}.csv", table.columns, columns.keep())
-            _append(file, table.name, columns.arrays())
+        file.write(mat.HEADER)
+        file.writelines(mat.text(msgspec.json.encode(record.manifest).decode(), "manifest_json"))
+        for table in tables(record):  # so that only one is ever in memory
+            gathered = _Columns(table)
+            write_csv(directory / f"{table.name}.csv", table.columns, gathered.keep())
+            file.writelines(_variable(table.name, gathered.columns()))
 
 
-def _append(file: BinaryIO, name: str, arrays: dict[str, NDArray[Any]]) -> None:
-    """Add a table, or else a note in its place. So only one table is ever in memory."""
-    start = file.tell()
-    with suppress(MatWriteError):
-        savemat(file, {name: arrays}, long_field_names=True)
-        if file.tell() - start < _VARIABLE_BYTES:
-            return
-    file.seek(start)
-    file.truncate()
-    savemat(file, {name: f"too large for MATLAB, which loads 2 GiB a variable; read {name}.csv"})
+def _variable(name: str, columns: dict[str, mat.Column]) -> mat.Element:
+    """Return a table, or else a note in its place."""
+    with suppress(struct.error):
+        pieces = mat.table(columns, name)
+        if sum(map(len, pieces)) < _VARIABLE_BYTES:
+            return pieces
+    return mat.text(f"too large for MATLAB, which loads 2 GiB a variable; read {name}.csv", name)
 
 
 class _Columns:
@@ -77,14 +73,8 @@ class _Columns:
                     numbers.append(math.nan if cell is None else cell)
             yield row
 
-    def arrays(self) -> dict[str, NDArray[Any]]:
-        """Return a column vector or a character matrix for each column, all of one height."""
+    def columns(self) -> dict[str, mat.Column]:
+        """Return each column's text or numbers, all of one height."""
         return {
-            name: _characters(texts) if texts else np.asarray(self._numbers[name]).reshape(-1, 1)
-            for name, texts in self._texts.items()
+            name: texts or np.asarray(self._numbers[name]) for name, texts in self._texts.items()
         }
-
-
-def _characters(texts: list[str]) -> NDArray[np.str_]:
-    """Pad with spaces, as MATLAB does. scipy takes minutes over a long run's cell arrays."""
-    return np.strings.ljust(np.array(texts), max(1, *map(len, set(texts))))

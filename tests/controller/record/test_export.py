@@ -69,6 +69,10 @@ def test_the_mat_file_holds_the_same_tables_under_names_that_matlab_accepts(expo
             cells = [row[name] for row in listed]
             if columns[name].dtype.kind == "U":
                 assert [text.rstrip() for text in columns[name]] == [c.lstrip("'") for c in cells]
+            elif columns[name].dtype.kind == "O":
+                assert not "".join(cells).isascii()
+                texts = ["".join(text) for text in columns[name].ravel()]
+                assert texts == [cell.lstrip("'") for cell in cells]
             else:
                 numbers = [json.loads(cell or "NaN") for cell in cells]
                 np.testing.assert_array_equal(columns[name].ravel(), numbers)
