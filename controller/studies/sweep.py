@@ -78,8 +78,7 @@ def sweep(
 ) -> list[SweepRow]:
     """Return the means over `drops` drops, for each combination of the values in `vary`.
 
-    With `out`, the table and plot are written there, and an interrupted sweep resumes. Worker
-    processes import the main script, so call this under `if __name__ == "__main__":`.
+    With `out`, the table and plot are written there, and an interrupted sweep resumes.
     """
     plan = make_plan(config, overrides or {}, vary or {}, drops, level, ground_users)
     return run_plan(plan, Resources(workers, scheduler, arm), out)

@@ -78,6 +78,34 @@ def test_worker_processes_give_exactly_the_same_rows(finished):
     assert sweep(**STUDY, workers=2) == finished[0]
 
 
+@pytest.mark.parametrize("how", [["script.py"], ["-"], ["-i"]], ids=["file", "stdin", "prompt"])
+def test_workers_need_no_main_guard_and_no_semaphores(tmp_path, how):
+    # Every Python here lacks semaphores, as where /dev/shm is missing or full.
+    (tmp_path / "sitecustomize.py").write_text("import _multiprocessing as m; del m.SemLock")
+    script = (
+        "import operator, os\n"
+        "from controller.studies.workers import results_in_order\n"
+        "print(os.getpid(), *results_in_order(operator.call, [os.getppid] * 4, 2, None))\n"
+    )
+    (tmp_path / "script.py").write_text(script)
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    printed = subprocess.check_output(
+        [sys.executable, *how], input=script, text=True, cwd=tmp_path, env=environment, timeout=60
+    )
+    assert printed.split() == [printed.split()[0]] * 5
+
+
+def test_a_tasks_error_is_raised_here_with_the_workers_traceback():
+    with pytest.raises(ZeroDivisionError, match='File "<string>"'):
+        list(results_in_order(eval, ["1 / 0"], 2, None))
+
+
+def test_a_worker_that_cannot_start_fails_the_sweep(monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "gone"))
+    with pytest.raises(RunError, match="cannot start a worker process: No such file"):
+        list(results_in_order(abs, [1], 2, None))
+
+
 def test_a_dask_cluster_gives_exactly_the_same_rows(finished):
     with local_cluster(n_workers=2, processes=True) as cluster:
         assert sweep(**STUDY, scheduler=cluster.scheduler_address) == finished[0]
