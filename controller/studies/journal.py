@@ -67,21 +67,26 @@ class Journal:
     def __init__(self, path: Path, file: BinaryIO, settings: JournalHeader) -> None:
         self._path, self._file = path, file
         if not _lock(file):
-            raise InputError(f"{path}: another sweep is writing it; choose another --out")
+            raise self._taken()
         file.seek(0)
         expected = msgspec.json.encode(settings) + b"\n"
         found = file.readline()
         if not expected.startswith(found):
             raise InputError(f"{path}: {_mismatch(found, settings)}; choose another --out")
-        self._write(expected[len(found) :])
+        self._end = len(found)
+        """Up to here, this sweep has read or written the file."""
+        if found != expected:
+            self._write(expected[len(found) :])
 
     def replay(self, batches: Iterator[Batch]) -> Iterator[tuple[Batch, Tallies]]:
         """Yield the finished batches, taking just those from `batches`."""
         for number in itertools.count(2):
             line = self._file.readline()
             if not line.endswith(b"\n"):  # the end, or a write that was cut short
-                self._file.truncate(self._file.tell() - len(line))
+                if line:
+                    self._file.truncate(self._end)
                 return
+            self._end += len(line)
             batch = next(batches, None)
             try:
                 entry = msgspec.json.decode(line, type=_Entry)
@@ -104,12 +109,18 @@ class Journal:
         self._write(msgspec.json.encode(entry) + b"\n")
 
     def _write(self, data: bytes) -> None:
-        # Past the buffer, which on a full disk would fail a second time when the file is closed.
         try:
+            if os.fstat(self._file.fileno()).st_size != self._end:  # where there are no locks
+                raise self._taken()
+            self._end += len(data)
+            # Past the buffer, which on a full disk would fail again when the file is closed.
             while data:
                 data = data[os.write(self._file.fileno(), data) :]
         except OSError as error:
             raise RunError(f"cannot write {self._path}: {error.strerror}") from None
+
+    def _taken(self) -> InputError:
+        return InputError(f"{self._path}: another sweep is writing it; choose another --out")
 
 
 @contextmanager
@@ -139,6 +150,8 @@ def _lock(file: BinaryIO) -> bool:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         return False
+    except OSError:
+        pass  # Lustre, NFS and FUSE may be mounted without locks, and each has its own errno.
     return True
 
 

@@ -1,5 +1,6 @@
 """Sweeps: their statistics, their workers, and resuming them."""
 
+import errno
 import os
 import signal
 import subprocess
@@ -229,3 +230,30 @@ def test_the_default_directory_is_reused_only_to_resume(tmp_path, monkeypatch):
     assert default_directory(plan()) == first
     run_plan(plan(), Resources(), first)
     assert default_directory(plan()) != first
+
+
+@pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP], ids=errno.errorcode.get)
+def no_locks(request, monkeypatch):
+    """A file system with neither locks nor hard links."""
+
+    def refuse(*_):
+        raise OSError(request.param, os.strerror(request.param))
+
+    for call in ("fcntl.flock", "fcntl.lockf", "os.link", "os.symlink"):
+        monkeypatch.setattr(call, refuse)
+
+
+@pytest.mark.usefixtures("no_plot", "no_locks")
+def test_without_locks_one_of_two_sweeps_stops_and_the_other_resumes(
+    finished, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    out, second = default_directory(plan()), []
+
+    def start_another(_drops):
+        assert default_directory(plan()) == out
+        second.extend(run_plan(plan(), Resources(), out))
+
+    with pytest.raises(InputError, match="another sweep is writing"):
+        run_plan(plan(), Resources(), out, start_another)
+    assert (second, (out / "journal.jsonl").read_bytes()) == finished
