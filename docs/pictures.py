@@ -3,11 +3,9 @@
 import tempfile
 from pathlib import Path
 
-import matplotlib.style
-
 import skynull
 from benchmarks.browser import chromium, watching
-from controller.output.plotting import STYLES, render
+from controller.output.plotting import STYLES, own_settings, render
 from controller.report import charts, theme
 from controller.report.aggregate import Aggregate
 from controller.report.page import write_report
@@ -26,7 +24,7 @@ def record(preset: str, overrides: dict[str, object], out: Path) -> skynull.Reco
 def draw_before_and_after(run: skynull.Record) -> None:
     """Draw the README's picture: the report's constellations, each with its SINR."""
     pictures = before_and_after(run.manifest, Aggregate(run.frames()), "closed_loop", STYLES)
-    with matplotlib.style.context(["default", theme.SETTINGS]):
+    with own_settings(theme.SETTINGS):
         figure = charts.constellations(pictures)
         figure.set_size_inches(6.4, 3.9)
         for axes, picture in zip(figure.axes, pictures, strict=True):

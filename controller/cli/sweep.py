@@ -13,7 +13,7 @@ from controller.cli.progress import progress_bar
 from controller.cli.terminal import figure, note, out, print_json, say, table
 from controller.studies.plan import make_plan
 from controller.studies.rows import SweepRow, describe, keys_without_effect
-from controller.studies.sweep import Resources, default_directory, run_plan
+from controller.studies.sweep import PLOT, Resources, default_directory, run_plan
 from controller.studies.tally import RATE
 
 WorkersOption = Annotated[
@@ -84,7 +84,7 @@ def command(
         print_json({"format": 1, "level": level, "sweep_dir": str(directory), "rows": rows})
     else:
         _print_rows(rows)
-        say(f"Table and plot: {directory}")
+        say(f"Table{' and plot' if (directory / PLOT).exists() else ''}: {directory}")
 
 
 def _parse_vary(arguments: Sequence[str]) -> dict[str, Sequence[object]]:

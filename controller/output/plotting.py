@@ -1,16 +1,15 @@
-"""The style of every figure. Nothing here touches pyplot or matplotlib's global settings."""
+"""The style of every figure. Nothing here touches pyplot, or leaves matplotlib changed."""
 
 import io
 import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
 from typing import Any
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.text import Text
-
+from controller.output.drawing_library import Axes, Figure, Text, style
 from controller.output.new_file import new_file
 from dsp.schemes.catalogue import CATALOGUE
 
@@ -38,6 +37,14 @@ STYLES = {
     name: Style(scheme.label, color, marker)
     for (name, scheme), color, marker in zip(CATALOGUE.items(), cycle(_COLORS), cycle("xsv^DPo*<"))
 }
+
+
+@contextmanager
+def own_settings(settings: Mapping[str, Any] | None = None) -> Iterator[None]:
+    """Draw on matplotlib's defaults and `settings`, and then put the user's settings back."""
+    # Without a salt, an SVG's ids are random.
+    with style.context(["default", {"svg.hashsalt": "skynull", **(settings or {})}]):
+        yield
 
 
 def new_figure(
@@ -80,7 +87,7 @@ def render(figure: Figure, image_format: str = "png") -> bytes:
     with warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, which is warning enough.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(image, format=image_format, dpi=_DOTS_PER_INCH)
+        figure.savefig(image, format=image_format, dpi=_DOTS_PER_INCH, metadata={"Date": None})
     return image.getvalue()
 
 

@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
+from controller.output.drawing_library import Axes, Figure
 from controller.output.plotting import Style, new_figure
 from controller.record.schema import Manifest
 from controller.record.summary import Figures

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from controller.output.drawing_library import Figure
 from controller.output.plotting import Style, new_figure
 from controller.record.schema import Frame
 from controller.record.summary import Figures

@@ -3,11 +3,9 @@
 from collections.abc import Collection, Mapping
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 
 from configs.schema import UAV
+from controller.output.drawing_library import Axes, Figure, LineCollection
 from controller.output.plotting import new_figure
 from controller.record.schema import Frame, Manifest
 from controller.report import theme

@@ -5,12 +5,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import matplotlib.style
 import numpy as np
 
 from configs.errors import InputError
 from controller.output.new_file import new_file
-from controller.output.plotting import Style
+from controller.output.plotting import Style, own_settings
 from controller.record.reader import Record
 from controller.record.schema import Frame, Manifest
 from controller.record.summary import Figures
@@ -47,8 +46,7 @@ def render_page(record: Record) -> str:
     schemes, styles = context["schemes"], context["styles"]
     colors = theme.station_colors(aggregate.stations) | {UAV_STREAM: theme.OWN_SYMBOLS}
     pictured = best_scheme(schemes, cancelling(aggregate))
-    # A user's own matplotlibrc is set aside, so that one record gives one page.
-    with matplotlib.style.context(["default", theme.SETTINGS]), np.errstate(all="ignore"):
+    with own_settings(theme.SETTINGS), np.errstate(all="ignore"):
         parts = (
             _sinr(aggregate, schemes, styles)
             | _maps(manifest, aggregate)

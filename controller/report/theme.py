@@ -4,9 +4,7 @@ import base64
 from collections.abc import Iterable
 from itertools import cycle
 
-from matplotlib.colors import to_rgb
-from matplotlib.figure import Figure
-
+from controller.output.drawing_library import Figure, to_rgb
 from controller.output.plotting import STYLES, Style, render
 from controller.output.text import printable
 

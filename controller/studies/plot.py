@@ -5,9 +5,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-from matplotlib.axes import Axes
 
-from controller.output.plotting import RATE_LABEL, STYLES, add_legend, new_figure, save
+from controller.output.drawing_library import Axes
+from controller.output.plotting import (
+    RATE_LABEL,
+    STYLES,
+    add_legend,
+    new_figure,
+    own_settings,
+    save,
+)
 from controller.studies.rows import SweepRow, grouped, label
 from controller.studies.samples import IDEAL_RATE
 from controller.studies.tally import RATE
@@ -20,6 +27,7 @@ _LOG_SPAN = 100
 _GROUP_WIDTH = 0.8
 
 
+@own_settings()
 def save_rates(
     path: Path,
     rows: Sequence[SweepRow],

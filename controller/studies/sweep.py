@@ -134,10 +134,14 @@ def _write_missing(out: Path, rows: Sequence[SweepRow]) -> None:
     """Write the table and the plot, but for any that an earlier go at this sweep has written."""
     if not (out / TABLE).exists():
         write_rows(out / TABLE, rows)
-    if not (out / PLOT).exists():
+    if (out / PLOT).exists():
+        return
+    try:
         from controller.studies.plot import save_rates  # matplotlib is slow to import
 
         save_rates(out / PLOT, rows)
+    except Exception as error:  # The rows may have taken days, and do not need their plot.
+        log.warning("cannot draw %s: %s; the same sweep again draws just that", out / PLOT, error)
 
 
 def _compute(plan: SweepPlan, resources: Resources, batches: Iterator[Batch]) -> Results:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.output.plotting import STYLES, new_figure, save
+from controller.output.plotting import STYLES, new_figure, own_settings, save
 from controller.output.spreadsheet import write_csv
 from dsp.arrays import Reals
 from dsp.schemes.beamforming import all_in_phase
@@ -54,11 +54,16 @@ class Example:
             "uav_share": best.uav[:, 0] ** 2,
         }
 
-    def write(self, directory: Path) -> None:
-        """Write the table and the figure."""
+    def write_table(self, directory: Path) -> None:
+        """Write the curves as CSV."""
         curves = self.curves()
         lines = np.column_stack(list(curves.values())).tolist()
         write_csv(directory / f"{self.name}.csv", list(curves), lines)
+
+    @own_settings()
+    def draw(self, directory: Path) -> None:
+        """Write the figure."""
+        curves = self.curves()
         figure, panels = new_figure(1, 2, (9.4, 3.8))
         for axes, looks, unit in zip(panels, (_LEVELS, _SHARES), ("dB", "share of P"), strict=True):
             for column, look in looks.items():

@@ -48,13 +48,16 @@ class RateFigure:
         overrides = {_P: self.power_dbm, **_MEASURED, **overrides}
         return make_plan("paper", overrides, vary, drops, "samples", False)
 
-    def write(
+    def write_tables(
         self, directory: Path, rows: Sequence[SweepRow], measured: Sequence[SweepRow]
     ) -> None:
-        """Write the figure, its table, and the table of any measured points."""
+        """Write the figure's table, and that of any measured points."""
         write_rows(directory / f"{self.name}.csv", rows)
         if measured:
             write_rows(directory / f"{self.name}-measured.csv", measured)
+
+    def draw(self, directory: Path, rows: Sequence[SweepRow], measured: Sequence[SweepRow]) -> None:
+        """Write the figure."""
         # The channel model jumps between the three altitudes, so no line may join them.
         path = directory / f"{self.name}.png"
         save_rates(path, rows, self.title, _KEY_NAMES, measured, bars=self.key == _ALTITUDE)

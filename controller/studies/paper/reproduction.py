@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 
+from configs.errors import RunError
 from controller.output.new_file import make_directory, new_directory, refuse_existing
 from controller.studies.paper.examples import EXAMPLES
-from controller.studies.paper.rates import RATE_FIGURES
+from controller.studies.paper.rates import RATE_FIGURES, RateFigure
 from controller.studies.plan import SweepPlan
 from controller.studies.rows import SweepRow
 from controller.studies.sweep import Resources, run_plan
@@ -51,8 +52,24 @@ def reproduce(
             [figure.measured_plan(overrides, measured_drops) for figure in RATE_FIGURES],
             [directory / "measured" / figure.name for figure in RATE_FIGURES],
         )
-    for example in EXAMPLES:
-        example.write(directory)
-    for figure, rows, measured_rows in zip(RATE_FIGURES, computed, measured, strict=True):
-        figure.write(directory, rows, measured_rows)
+    _write(directory, list(zip(RATE_FIGURES, computed, measured, strict=True)))
     return directory
+
+
+def _write(
+    directory: Path, rates: Sequence[tuple[RateFigure, list[SweepRow], list[SweepRow]]]
+) -> None:
+    """Write every table before any figure, so that a figure that fails costs no result."""
+    for example in EXAMPLES:
+        example.write_table(directory)
+    for figure, rows, measured in rates:
+        figure.write_tables(directory, rows, measured)
+    try:
+        for example in EXAMPLES:
+            example.draw(directory)
+        for figure, rows, measured in rates:
+            figure.draw(directory, rows, measured)
+    except Exception as error:
+        raise RunError(
+            f"cannot draw the figures: {error}; their tables are in {directory}"
+        ) from error

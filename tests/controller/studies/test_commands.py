@@ -115,3 +115,29 @@ def test_paper_writes_six_figures_with_their_tables_and_never_twice(skynull, tmp
     status, _, errors = skynull("paper", "--drops", "10", "--out", "out")
     assert status == 2
     assert "never overwritten" in errors
+
+
+def fail_to_render(*_):
+    raise RuntimeError("no fonts")
+
+
+def test_a_failed_plot_leaves_a_sweep_its_rows_and_is_drawn_next_time(
+    skynull, tmp_path, monkeypatch
+):
+    with monkeypatch.context() as patch:
+        patch.setattr("controller.output.plotting.render", fail_to_render)
+        status, printed, errors = skynull("sweep", "--drops", "2")
+    (directory,) = tmp_path.glob("runs/*")
+    assert (status, printed.splitlines()[-1]) == (0, f"Table: runs/{directory.name}")
+    assert f"warning: cannot draw runs/{directory.name}/sweep.png: no fonts" in errors
+    assert len(read(directory / "sweep.csv")) == 7
+    skynull("sweep", "--drops", "2")
+    assert (directory / "sweep.png").exists()
+
+
+def test_a_failed_figure_leaves_the_paper_all_its_tables(skynull, tmp_path, monkeypatch):
+    monkeypatch.setattr("controller.output.plotting.render", fail_to_render)
+    status, _, errors = skynull("paper", "--drops", "1", "--out", "out")
+    assert status == 1
+    assert "no fonts; their tables are in out" in errors
+    assert [path.suffix for path in (tmp_path / "out").iterdir()] == [".csv"] * 6
