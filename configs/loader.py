@@ -15,7 +15,11 @@ from configs.device import split_devices
 from configs.documents import convert, read_toml
 from configs.errors import InputError, unknown
 from configs.frequency import quote_units
+from configs.paths import PathArgument, as_path
 from configs.schema import Config
+
+ConfigSource = Config | PathArgument
+"""A loaded configuration, a preset's name or a TOML file."""
 
 _PATH_KEYS = (("network", "sites"), ("uav", "path"), ("hosts", "key_file"))
 _ALTERNATIVES = (
@@ -36,13 +40,14 @@ def presets() -> dict[str, str]:
 
 
 def load_config(
-    source: str | Path | Config = "paper", overrides: Mapping[str, object] | None = None
+    source: ConfigSource = "paper", overrides: Mapping[str, object] | None = None
 ) -> Config:
     """Return the checked configuration of a preset or TOML file.
 
     `overrides` maps dotted keys, such as `network.power_dbm`, to values. Paths in a file are
     relative to that file, and paths in overrides to the working directory.
     """
+    source = source if isinstance(source, Config | str) else as_path(source)
     document = _read(source)
     for key, value in (overrides or {}).items():
         _override(document, key, value)
@@ -88,7 +93,7 @@ def parse_values(key: str, text: str) -> list[object]:
 def anchored(name: str, base: Path) -> str:
     """Return a path as written in a file, made absolute against that file's folder."""
     # Path.expanduser would raise on a name such as ~draft.csv.
-    return str(base / os.path.expanduser(name))  # noqa: PTH111
+    return str(as_path(os.path.expanduser(name), base))  # noqa: PTH111
 
 
 def _read(source: str | Path | Config) -> dict[str, Any]:
@@ -96,7 +101,7 @@ def _read(source: str | Path | Config) -> dict[str, Any]:
         return dict(plain(source))
     if isinstance(source, str) and source in presets():
         return tomllib.loads(presets()[source])
-    path = Path(source)
+    path = as_path(source)
     if isinstance(source, str) and source.replace("-", "_").isidentifier() and not _exists(path):
         raise unknown("preset or file", source, presets())
     document: dict[str, Any] = plain(convert(read_toml(path), Config, path))
@@ -139,8 +144,8 @@ def plain(value: object) -> Any:
 
 
 def _builtin(value: Any) -> object:
-    if isinstance(value, Path):
-        return str(value)
+    if isinstance(value, os.PathLike):
+        return str(as_path(value))
     if hasattr(value, "tolist"):
         return value.tolist()
     raise TypeError(f"a {type(value).__name__} is not a value that a configuration can hold")

@@ -1,7 +1,6 @@
 """The testbed, as scripts and the command line drive it."""
 
 import math
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from itertools import chain, repeat
@@ -11,7 +10,8 @@ from typing import Any, Self
 
 from configs.documents import convert
 from configs.errors import InputError, RunError
-from configs.loader import load_config, plain
+from configs.loader import ConfigSource, load_config, plain
+from configs.paths import PathArgument, as_path
 from configs.schema import Change, Config, RunConfig
 from configs.traces import trace_end
 from controller.field.localize import localize
@@ -39,17 +39,16 @@ class Testbed:
 
     def __init__(
         self,
-        config: Config | str | os.PathLike[str] = "paper",
+        config: ConfigSource = "paper",
         overrides: Mapping[str, object] | None = None,
         *,
-        out: str | os.PathLike[str] = "runs",
+        out: PathArgument = "runs",
         record: bool = True,
         arm: bool = False,
     ) -> None:
-        source = config if isinstance(config, Config | str) else Path(config)
-        self._local = localize(load_config(source, overrides))
+        self._local = localize(load_config(config, overrides))
         self._config = self._local.config
-        self._out, self._arm = Path(out) if record else None, arm
+        self._out, self._arm = as_path(out) if record else None, arm
         self._scenario = Scenario(self._config)
         self._first_settings = Settings.configured(self._config, self._scenario)
         self._timeline = Timeline(self._config, self._local.waypoint_times_s)

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING
 import pytest
 
 if TYPE_CHECKING:
-    from skynull import Config, Testbed
+    from configs.loader import ConfigSource
+    from skynull import Testbed
 
 
 @pytest.fixture
@@ -29,7 +30,7 @@ def skynull_testbed(tmp_path: Path) -> Iterator[Callable[..., Testbed]]:
     with ExitStack() as running:
 
         def start(
-            config: Config | str | Path = "bench", overrides: Mapping[str, object] | None = None
+            config: ConfigSource = "bench", overrides: Mapping[str, object] | None = None
         ) -> Testbed:
             return running.enter_context(Testbed(config, overrides, out=tmp_path / "runs"))
 

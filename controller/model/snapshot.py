@@ -14,6 +14,7 @@ import numpy as np
 from configs import limits
 from configs.documents import convert, parse_json
 from configs.errors import InputError, unknown
+from configs.paths import PathArgument, as_path
 from configs.schema import BudgetDb, Name, ProtocolConfig, Rounds
 from configs.text import read_text
 from dsp.arrays import Complexes, Pair
@@ -123,7 +124,7 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         return rows
 
 
-Source = Snapshot | Mapping[str, Any] | str | os.PathLike[str]
+Source = Snapshot | Mapping[str, Any] | PathArgument
 """A snapshot, its JSON document, or the path of one."""
 
 
@@ -142,16 +143,16 @@ def pairs(values: Mapping[str, complex]) -> dict[str, Pair]:
     return {name: _pair(value) for name, value in values.items()}
 
 
-def read_snapshot(path: str | os.PathLike[str]) -> Snapshot:
+def read_snapshot(path: Path) -> Snapshot:
     """Read and check a JSON file: a snapshot, or a document with one under the key `snapshot`."""
-    text = read_text(Path(path), limits.DOCUMENT_BYTES)
+    text = read_text(path, limits.DOCUMENT_BYTES)
     return _from_document(parse_json(text, path), path)
 
 
 def as_snapshot(source: Source) -> Snapshot:
     """Return a checked snapshot. In a mapping, a channel may also be a complex number."""
     if isinstance(source, str | os.PathLike):
-        return read_snapshot(source)
+        return read_snapshot(as_path(source))
     return _from_document(_plain(source), "snapshot")
 
 

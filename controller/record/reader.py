@@ -1,7 +1,6 @@
 """Opens a run's directory, whether the run is over, still going, or was killed."""
 
 import codecs
-import os
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,7 @@ import msgspec
 from configs import limits
 from configs.documents import parse_json
 from configs.errors import InputError
+from configs.paths import PathArgument, as_path
 from configs.text import read_text
 from controller.record.schema import FORMAT, FRAMES, MANIFEST, Frame, Manifest
 from controller.record.summary import Summary, summarize
@@ -34,9 +34,9 @@ class Record(msgspec.Struct, frozen=True):
         return summarize(self.frames())
 
 
-def open_record(path: str | os.PathLike[str]) -> Record:
+def open_record(path: PathArgument) -> Record:
     """Open a run's directory, or a directory that holds just one run."""
-    directory = _find(Path(path))
+    directory = _find(as_path(path))
     file = directory / MANIFEST
     document = parse_json(read_text(file, limits.FIELD_FILE_BYTES), file)
     written = document.get("format") if isinstance(document, dict) else None

@@ -2,14 +2,14 @@
 
 import itertools
 import math
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal, get_args
 
 from configs.errors import InputError, unknown
 from configs.frequency import is_in_hz
-from configs.loader import load_config, plain
+from configs.loader import ConfigSource, load_config, plain
 from configs.schema import Config
 from controller.field.localize import localize
 from controller.model.scenario import Scenario
@@ -66,7 +66,7 @@ class SweepPlan:
 
 
 def make_plan(
-    source: Config | str | Path,
+    source: ConfigSource,
     overrides: Mapping[str, object],
     vary: Mapping[str, Sequence[object]],
     drops: int | None,
@@ -138,11 +138,11 @@ def _left_out_of_formulas(config: Config) -> Iterator[str]:
 
 def _combinations(vary: Mapping[str, Sequence[object]]) -> Iterator[dict[str, object]]:
     """Yield every combination of the values, the last key changing fastest."""
+    for key, values in vary.items():
+        if isinstance(values, str | os.PathLike) or not len(values):
+            raise InputError(f"--vary {key}: expected a list of values, found {values!r}")
     count = math.prod(map(len, vary.values()))
     if count > MOST_POINTS:
         raise InputError(f"--vary gives {count:,} rows, and the limit is {MOST_POINTS:,}")
-    for key, values in vary.items():
-        if isinstance(values, str) or not len(values):
-            raise InputError(f"--vary {key}: expected a list of values, found {values!r}")
     for combination in itertools.product(*vary.values()):
         yield dict(zip(vary, combination, strict=True))

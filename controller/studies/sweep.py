@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from configs.errors import InputError
-from configs.schema import Config
+from configs.loader import ConfigSource
+from configs.paths import PathArgument, as_path
 from controller.output.new_file import make_directory, new_directory, refuse_existing
 from controller.studies.journal import JOURNAL, JournalHeader, is_idle, open_journal
 from controller.studies.plan import Batch, SweepLevel, SweepPlan, make_plan
@@ -64,14 +65,14 @@ class Resources:
 
 
 def sweep(
-    config: Config | str | Path = "paper",
+    config: ConfigSource = "paper",
     overrides: Mapping[str, object] | None = None,
     *,
     vary: Mapping[str, Sequence[object]] | None = None,
     drops: int | None = None,
     level: SweepLevel = "link",
     ground_users: bool = False,
-    out: Path | None = None,
+    out: PathArgument | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     arm: bool = False,
@@ -81,7 +82,7 @@ def sweep(
     With `out`, the table and plot are written there, and an interrupted sweep resumes.
     """
     plan = make_plan(config, overrides or {}, vary or {}, drops, level, ground_users)
-    return run_plan(plan, Resources(workers, scheduler, arm), out)
+    return run_plan(plan, Resources(workers, scheduler, arm), None if out is None else as_path(out))
 
 
 def default_directory(plan: SweepPlan) -> Path:
