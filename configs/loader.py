@@ -1,6 +1,7 @@
 """Loads a configuration from a preset or a file, with overrides."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
@@ -12,16 +13,20 @@ import msgspec
 
 from configs.consistency import check_consistency
 from configs.device import split_devices
-from configs.documents import convert, read_toml
+from configs.documents import convert, read_toml, too_deep
 from configs.errors import InputError, unknown
 from configs.frequency import quote_units
 from configs.paths import PathArgument, as_path
 from configs.schema import Config
+from configs.text import decode
 
 ConfigSource = Config | PathArgument
 """A loaded configuration, a preset's name or a TOML file."""
 
 _PATH_KEYS = (("network", "sites"), ("uav", "path"), ("hosts", "key_file"))
+_TRACE_KEY = "phase_trace"
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
+"""What Python makes of a byte on the command line that the locale has no letter for."""
 _ALTERNATIVES = (
     ("network.occupied", "network.occupied_count"),
     ("uav.path", "uav.waypoints", "uav.orbit_radius_m"),
@@ -50,7 +55,7 @@ def load_config(
     source = source if isinstance(source, Config | str) else as_path(source)
     document = _read(source)
     for key, value in (overrides or {}).items():
-        _override(document, key, value)
+        _override(document, _as_text(key), value)
     _anchor_paths(document, Path.cwd())
     label = "configuration" if isinstance(source, Config) else str(source)
     config = convert(document, Config, label)
@@ -130,9 +135,23 @@ def _override(document: dict[str, Any], key: str, value: object) -> None:
             for other in group:
                 table.pop(other.partition(".")[2], None)
     try:
-        table[leaf] = plain(value)
+        table[leaf] = _as_text(plain(value), leaf)
     except InputError as error:
         raise InputError(f"cannot set {key}: {error}") from None
+    except RecursionError:
+        raise too_deep(key) from None
+
+
+def _as_text(value: Any, key: str = "") -> Any:
+    """Read stray bytes as those of a file are read. A path keeps them, or it would not open."""
+    if isinstance(value, dict):
+        return {_as_text(name): _as_text(item, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_as_text, value))
+    is_path = key == _TRACE_KEY or any(key == leaf for _, leaf in _PATH_KEYS)
+    if isinstance(value, str) and _STRAY_BYTE.search(value) and not is_path:
+        return decode(value.encode(errors="surrogateescape"), ascii(value)).text
+    return value
 
 
 def plain(value: object) -> Any:
@@ -154,7 +173,7 @@ def _builtin(value: Any) -> object:
 def _anchor_paths(document: dict[str, Any], base: Path) -> None:
     places = [(document.get(section), key) for section, key in _PATH_KEYS]
     if isinstance(nodes := document.get("nodes"), dict):
-        places += [(node, "phase_trace") for node in nodes.values()]
+        places += [(node, _TRACE_KEY) for node in nodes.values()]
     for table, key in places:
         if isinstance(table, dict) and isinstance(table.get(key), str):
             table[key] = anchored(table[key], base)

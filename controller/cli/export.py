@@ -9,6 +9,6 @@ def command(run: options.RunArgument, parent: options.OutOption = None) -> None:
     """Write tidy CSV files and a .mat file, into a new directory under --out (default: RUN)."""
     from controller.record.export import export
 
-    with err.status("Exporting"):
+    with err.status("Exporting", spinner="line" if err.options.ascii_only else "dots"):
         directory = export(open_record(run), parent)
     say(directory)

@@ -2,11 +2,11 @@
 
 import sys
 
-import msgspec
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from controller.output.json_text import format_exact
 from controller.output.text import printable
 
 out = Console(markup=False, emoji=False, highlight=False)
@@ -42,5 +42,5 @@ def figure(value: float | None, spec: str = ".2f") -> str:
 def print_json(document: object) -> None:
     """Print one JSON document. NaN and the infinities become null."""
     sys.stdout.flush()
-    sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(document)) + b"\n")
+    sys.stdout.buffer.write(format_exact(document) + b"\n")
     sys.stdout.buffer.flush()

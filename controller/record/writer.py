@@ -8,6 +8,7 @@ from pathlib import Path
 import msgspec
 
 from configs.errors import RunError
+from controller.output.json_text import encode_readable
 from controller.output.new_file import new_directory, new_file
 from controller.record.schema import FRAMES, MANIFEST, Frame, Manifest
 
@@ -28,7 +29,7 @@ class RecordWriter:
     def describe(self, manifest: Manifest) -> None:
         """Put a new manifest in the old one's place, in one step."""
         with new_file(self.directory / MANIFEST, refresh=True) as file:
-            file.write(msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
+            file.write(msgspec.json.format(encode_readable(manifest)) + b"\n")
 
     def append(self, frame: Frame) -> None:
         """Add a frame's line, whole or not at all."""

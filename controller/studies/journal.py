@@ -14,6 +14,7 @@ import msgspec
 from msgspec import Struct
 
 from configs.errors import InputError, RunError
+from controller.output.json_text import encode_readable
 from controller.studies.plan import Batch, SweepPlan
 from controller.studies.tally import Tallies
 
@@ -37,14 +38,14 @@ class JournalHeader(Struct, frozen=True):
     @classmethod
     def of(cls, plan: SweepPlan) -> "JournalHeader":
         """Return a plan's settings, as they are when read back."""
-        configs = [msgspec.json.encode(point.config) for point in plan.points]
+        configs = [encode_readable(point.config) for point in plan.points]
         return cls(
             format=1,
             skynull=version("skynull"),
             level=plan.level,
             drops=plan.drops,
             ground_users=plan.ground_users,
-            vary=msgspec.json.decode(msgspec.json.encode([point.vary for point in plan.points])),
+            vary=msgspec.json.decode(encode_readable([point.vary for point in plan.points])),
             config=msgspec.json.decode(configs[0]),
             digest=hashlib.sha256(b"".join(configs)).hexdigest(),
         )

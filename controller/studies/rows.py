@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import msgspec
 from msgspec import Struct
 
+from controller.output.json_text import encode_readable, readable
 from controller.output.spreadsheet import Cell, write_csv
 from controller.studies.tally import RATE, Statistic, Tallies
 
@@ -36,7 +36,7 @@ class SweepRow(Struct, frozen=True):
 
 def label(value: object) -> str:
     """Return a varied value as it is typed on the command line."""
-    return value if isinstance(value, str) else msgspec.json.encode(value).decode()
+    return readable(value) if isinstance(value, str) else encode_readable(value).decode()
 
 
 def describe(vary: dict[str, Any]) -> str:

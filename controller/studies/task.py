@@ -1,12 +1,10 @@
 """One batch of a sweep, with all that a worker on any machine needs to compute it."""
 
+import pickle
 from dataclasses import dataclass
 from functools import lru_cache
 
-import msgspec
-
 from configs.errors import RunError
-from configs.schema import Config
 from controller.studies.link.level import LinkLevel
 from controller.studies.plan import Batch, SweepLevel, SweepPlan
 from controller.studies.rows import describe
@@ -25,7 +23,7 @@ class BatchResult:
 
 @dataclass(frozen=True)
 class Task:
-    """`config` is JSON, by which a worker recognises a network that it has already built."""
+    """`config` is pickled, and by those bytes a worker recognises a network that it has built."""
 
     batch: Batch
     config: bytes
@@ -38,7 +36,7 @@ class Task:
     def of(cls, plan: SweepPlan, batch: Batch, arm: bool) -> "Task":
         """Return the task for a batch of a plan."""
         point = plan.points[batch.point]
-        config = msgspec.json.encode(point.config)
+        config = pickle.dumps(point.config)
         return cls(batch, config, plan.level, plan.ground_users, arm, describe(point.vary))
 
     def run(self) -> BatchResult:
@@ -47,7 +45,7 @@ class Task:
         if self.level == "link":
             figures = _link_level(self.config, self.ground_users).figures(drops)
             return BatchResult(self.batch, tallied(figures))
-        config = msgspec.json.decode(self.config, type=Config)
+        config = pickle.loads(self.config)
         where = f"{self.row_name}{', ' if self.row_name else ''}run.drop={drops.start}"
         try:
             figures, warnings = measure_drop(config, drops.start, self.arm)
@@ -60,4 +58,4 @@ class Task:
 
 @lru_cache(maxsize=1)
 def _link_level(config: bytes, ground_users: bool) -> LinkLevel:
-    return LinkLevel(msgspec.json.decode(config, type=Config), ground_users=ground_users)
+    return LinkLevel(pickle.loads(config), ground_users=ground_users)

@@ -204,3 +204,9 @@ def test_any_values_give_a_configuration_or_an_input_error(overrides):
     except InputError:
         return
     assert load_config(config) == config
+
+
+def test_an_override_that_is_nested_without_end_is_refused():
+    key, value = parse_setting("nodes={" + "a." * 700 + "a=1}")
+    with pytest.raises(InputError, match="nested deeper"):
+        load_config("paper", {key: value})
