@@ -1,5 +1,6 @@
 """Starts the air and the daemons on this machine, and makes sure that they end."""
 
+import json
 import os
 import select
 import shutil
@@ -16,6 +17,7 @@ import msgspec
 from configs.errors import RunError
 from configs.node_file import NodeFile
 from controller.environment.child_imports import check_daemon_imports
+from controller.output.json_text import encode_readable
 from nodes.destinations import AIR_NAME, RUN_FOLDER_PREFIX
 from sim_backend.scene import Scene
 
@@ -71,9 +73,11 @@ class Processes:
     """This run's children, and the private directory of their sockets."""
 
     def __init__(self) -> None:
-        short = len(os.fsencode(tempfile.gettempdir())) < _LONGEST_SOCKET_FOLDER - 20
+        # Children get these paths as text, which ZeroMQ encodes in UTF-8 whatever the locale is.
+        parent = tempfile.gettempdir()
+        usable = parent.isascii() and len(parent) < _LONGEST_SOCKET_FOLDER - 20
         self.directory = Path(
-            tempfile.mkdtemp(prefix=RUN_FOLDER_PREFIX, dir=None if short else "/tmp")
+            tempfile.mkdtemp(prefix=RUN_FOLDER_PREFIX, dir=None if usable else "/tmp")
         )
         self.air: Child | None = None
         self.nodes: dict[str, Child] = {}
@@ -92,7 +96,7 @@ class Processes:
     def start_air(self, scene: Scene, timeout_s: float) -> None:
         """Start the simulator, and wait until it listens."""
         path = self.new_path(".json")
-        path.write_bytes(msgspec.json.encode(scene))
+        path.write_bytes(encode_readable(scene))
         self.air = air = Child(self.new_path(".log"), "sim_backend.air", str(path), self.air_socket)
         assert air.process.stdout
         if not select.select([air.process.stdout], [], [], timeout_s)[0]:
@@ -105,7 +109,8 @@ class Processes:
         """Start a daemon, in place of any that has died under its name."""
         if node.name in self.nodes:
             self.nodes[node.name].reap(0.0)
-        arguments = [msgspec.json.encode(node).decode(), *(["--arm"] if arm else [])]
+        # In ASCII, since an argument passes through the locale's encoding.
+        arguments = [json.dumps(msgspec.to_builtins(node)), *(["--arm"] if arm else [])]
         self.nodes[node.name] = Child(self.new_path(".log"), "nodes", *arguments)
 
     def exit_cause(self, name: str) -> str | None:

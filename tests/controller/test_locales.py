@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -41,3 +42,23 @@ def test_printed_json_names_such_a_file_exactly(capfdbinary):
     print_json({"run_dir": IN_LATIN_1, "figures": (math.nan, 1.5)})
     printed = json.loads(capfdbinary.readouterr().out.decode("utf-8"))
     assert printed == {"run_dir": IN_LATIN_1, "figures": [None, 1.5]}
+
+
+def test_a_run_in_an_ascii_locale(cli, tmp_path, monkeypatch):
+    (tmp_path / "Łąka.csv").write_bytes(MASTS)
+    (tmp_path / "run.toml").write_text(
+        '[network]\nsites = "Łąka.csv"\n[hosts]\nkey_file = "Łąka.key"', "utf-8"
+    )
+    settings = ("network.occupied=['Süd']", "run.frames=1", "run.acquisition_frames=2")
+    with tempfile.TemporaryDirectory(prefix="ü") as short:
+        for name, value in {"LC_ALL": "C", "PYTHONUTF8": "0", "TMPDIR": short}.items():
+            monkeypatch.setenv(name, value)
+        done = cli(
+            *("run", "run.toml", "--scheme=cb", "--json", "--out", IN_LATIN_1),
+            *(f"--set={setting}" for setting in settings),
+        )
+    assert done.returncode == 0, done.stderr
+    record = skynull.open_record(json.loads(done.stdout)["run_dir"])
+    assert record.directory.parent == tmp_path / IN_LATIN_1
+    assert list(record.manifest.sites_m) == ["Łąka", "Süd"]
+    assert record.manifest.config.hosts.key_file == str(tmp_path / "Łąka.key")
