@@ -1,54 +1,18 @@
 """A newcomer's path. Each `sh`, `console` and `python` block of these pages is run as it stands."""
 
-import os
 import re
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
-import pytest
 
 import skynull
 from controller.studies.link.level import LinkLevel
 from tests.manual.pages import DOCS, ROOT, blocks
-
-ON_PATH = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-FIGURE = re.compile(r"-?\d+\.\d+")
-
-
-def shell(script, folder):
-    command = ["sh", "-ec", script]
-    done = subprocess.run(command, cwd=folder, env=ON_PATH, capture_output=True, text=True)
-    assert done.returncode == 0, script + done.stdout + done.stderr
-    return done.stdout
-
-
-def check_shown(shown, printed):
-    """Each line that the page shows was printed. Another machine may round a figure otherwise."""
-    figures = {
-        tuple(FIGURE.sub("x", line).split()): [*map(float, FIGURE.findall(line))]
-        for line in printed.splitlines()
-    }
-    for line in shown:
-        found = figures.get(tuple(FIGURE.sub("x", line).split()))
-        assert found == pytest.approx([*map(float, FIGURE.findall(line))], abs=0.15), printed
-
-
-def follow(page, folder):
-    for language, text in blocks(DOCS / page, "sh", "console"):
-        if language == "console":
-            command, *shown = text.splitlines()
-            check_shown(shown, shell(command.removeprefix("$ "), folder))
-        elif "pip install" not in text:  # `make check-long` installs
-            shell(text.replace("--watch", "--watch --port 0"), folder)
+from tests.manual.walks import follow, follow_the_tutorial, shell
 
 
 def test_the_tutorial(tmp_path):
-    follow("tutorial.md", tmp_path)
-    assert list(tmp_path.glob("first/*/report.html"))
-    assert list(tmp_path.glob("runs/*/sweep.png"))
+    follow_the_tutorial(tmp_path)
 
 
 def test_the_ci_guide(tmp_path):
