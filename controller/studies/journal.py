@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import astuple, fields
 
 from configs.errors import InputError, RunError
 from controller.output.json_text import encode_readable
@@ -36,9 +37,10 @@ class JournalHeader(Struct, frozen=True):
     """Of every row's configuration, and so of the files that they name."""
 
     @classmethod
-    def of(cls, plan: SweepPlan) -> "JournalHeader":
-        """Return a plan's settings, as they are when read back."""
-        configs = [encode_readable(point.config) for point in plan.points]
+    def of(cls, plan: SweepPlan, stored: "JournalHeader | None" = None) -> "JournalHeader":
+        """Return a plan's settings as they are read back, or as the writer of `stored` had them."""
+        known = stored and stored.config
+        configs = [encode_readable(_without_later_keys(p.config, known)) for p in plan.points]
         return cls(
             format=1,
             skynull=version("skynull"),
@@ -65,15 +67,17 @@ class _Entry(Struct, frozen=True):
 class Journal:
     """An open journal. Replay it to its end before appending to it."""
 
-    def __init__(self, path: Path, file: BinaryIO, settings: JournalHeader) -> None:
+    def __init__(self, path: Path, file: BinaryIO, plan: SweepPlan) -> None:
         self._path, self._file = path, file
         if not _lock(file):
             raise self._taken()
         file.seek(0)
-        expected = msgspec.json.encode(settings) + b"\n"
         found = file.readline()
+        stored = _header(found)
+        settings = JournalHeader.of(plan, stored)
+        expected = msgspec.json.encode(settings) + b"\n"
         if not expected.startswith(found):
-            raise InputError(f"{path}: {_mismatch(found, settings)}; choose another --out")
+            raise InputError(f"{path}: {_mismatch(stored, settings)}; choose another --out")
         self._end = len(found)
         """Up to here, this sweep has read or written the file."""
         if found != expected:
@@ -125,7 +129,7 @@ class Journal:
 
 
 @contextmanager
-def open_journal(directory: Path, settings: JournalHeader) -> Iterator[Journal]:
+def open_journal(directory: Path, plan: SweepPlan) -> Iterator[Journal]:
     """Open or start a directory's journal, and keep other sweeps out of it."""
     path = directory / JOURNAL
     try:
@@ -133,7 +137,7 @@ def open_journal(directory: Path, settings: JournalHeader) -> Iterator[Journal]:
     except OSError as error:
         raise InputError(f"cannot open {path}: {error.strerror}") from None
     with file:
-        yield Journal(path, file, settings)
+        yield Journal(path, file, plan)
 
 
 def is_idle(directory: Path) -> bool:
@@ -156,10 +160,31 @@ def _lock(file: BinaryIO) -> bool:
     return True
 
 
-def _mismatch(line: bytes, settings: JournalHeader) -> str:
+def _header(line: bytes) -> JournalHeader | None:
     try:
-        found = msgspec.json.decode(line, type=JournalHeader)
+        return msgspec.json.decode(line, type=JournalHeader)
     except (ValueError, RecursionError):
+        return None
+
+
+def _without_later_keys(value: object, known: Any) -> object:
+    """Leave out of a configuration the keys that an earlier release lacked, unless they are set."""
+    match value, known:
+        case Struct(), dict():
+            return {
+                field.name: _without_later_keys(item, known.get(field.name))
+                for field, item in zip(fields(value), astuple(value), strict=True)
+                if field.name in known or item != field.default
+            }
+        case dict(), dict():
+            return {key: _without_later_keys(item, known.get(key)) for key, item in value.items()}
+        case tuple(), [first, *_]:
+            return [_without_later_keys(item, first) for item in value]
+    return value
+
+
+def _mismatch(found: JournalHeader | None, settings: JournalHeader) -> str:
+    if found is None:
         return "not the journal of a sweep"
     theirs, ours = (dict(_leaves(msgspec.to_builtins(each))) for each in (found, settings))
     keys = [key for key in ours | theirs if ours.get(key) != theirs.get(key) and key != "digest"]

@@ -123,7 +123,7 @@ def _journalled(
         refuse_existing(out / PLOT)
     make_directory(out)
     batches = plan.batches()
-    with open_journal(out, JournalHeader.of(plan)) as journal:
+    with open_journal(out, plan) as journal:
         yield from (BatchResult(*done) for done in journal.replay(batches))
         with closing(compute(batches)) as results:
             for outcome in results:

@@ -183,3 +183,11 @@ def test_a_back_end_finds_the_interface_and_the_entry_points():
         *("self", "name", "device", "air")
     ]
     assert {"sim", "skynull"} <= entry_points(group="skynull.radios").names
+
+
+@pytest.mark.parametrize("stored", sorted(HERE.glob("*/sweep")), ids=lambda path: path.parent.name)
+def test_a_stored_sweep_is_not_taken_for_one_that_sets_a_later_key(stored, cli, tmp_path):
+    shutil.copytree(stored.parent, tmp_path, dirs_exist_ok=True)
+    done = cli("sweep", *ARGUMENTS["sweep"].split(), "--set", "nodes.bs01.channel=1")
+    assert done.returncode == 2
+    assert "other settings (nodes.bs01.channel)" in " ".join(done.stderr.split())

@@ -15,7 +15,7 @@ import pytest
 
 from configs.errors import InputError, RunError
 from configs.loader import load_config
-from controller.studies.journal import JournalHeader, open_journal
+from controller.studies.journal import open_journal
 from controller.studies.link.level import LinkLevel
 from controller.studies.plan import make_plan
 from controller.studies.pool import process_pool
@@ -223,7 +223,7 @@ def test_a_users_file_is_left_alone(tmp_path, name):
 def test_the_default_directory_is_reused_only_to_resume(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     first = default_directory(plan())
-    with open_journal(first, JournalHeader.of(plan())):
+    with open_journal(first, plan()):
         assert default_directory(plan()) != first
         with pytest.raises(InputError, match="another sweep is writing"):
             run_plan(plan(), Resources(), first)
