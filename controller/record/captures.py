@@ -19,6 +19,7 @@ from msgspec import Meta, Struct
 
 from configs.errors import InputError, RunError
 from configs.schema import UAV
+from configs.text import refuse_stand_in
 from controller.output.new_file import new_file
 from controller.record.reader import read_lines
 from controller.record.schema import FORMAT, Frame, Manifest, frame_layout
@@ -165,6 +166,8 @@ class Recording:
         path, count = self._index.with_suffix(_DATA), window.sample_count
         try:
             if (window.sample_start + count) * _SAMPLE.itemsize > path.stat().st_size:
+                with path.open("rb") as file:
+                    refuse_stand_in(file.read(100), path)
                 return None
             samples = np.fromfile(
                 path, _SAMPLE, count, offset=window.sample_start * _SAMPLE.itemsize

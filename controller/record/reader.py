@@ -12,7 +12,7 @@ from configs import limits
 from configs.documents import parse_json
 from configs.errors import InputError
 from configs.paths import PathArgument, as_path
-from configs.text import read_text
+from configs.text import read_text, refuse_stand_in
 from controller.record.schema import FORMAT, FRAMES, MANIFEST, Frame, Manifest
 from controller.record.summary import Summary, summarize
 
@@ -79,6 +79,7 @@ class Lines(Generic[T]):
                 try:
                     value = self._decoder.decode(text)
                 except (msgspec.MsgspecError, ValueError, RecursionError) as error:
+                    refuse_stand_in(line, self.path)
                     if _is_torn(line, lines):
                         return
                     where = f"{self.path}, line {self._number}"

@@ -6,6 +6,7 @@ import os
 import platform
 import shlex
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 from nodes.radio.interface import RadioError
@@ -27,7 +28,9 @@ def build_module() -> Path:
     try:
         cache.mkdir(mode=0o700, parents=True, exist_ok=True)
         with (cache / "build.lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
+            # On a file system without locks, each caller compiles its own.
+            with suppress(OSError):
+                fcntl.flock(lock, fcntl.LOCK_EX)
             if not module.exists():
                 # Under another name until it is whole, and one that the compiler of a killed
                 # process cannot still be writing.

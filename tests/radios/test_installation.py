@@ -1,5 +1,6 @@
 """Finding SoapySDR's binding and compiling the virtual device, on machines that lack something."""
 
+import errno
 import os
 import shutil
 import subprocess
@@ -108,6 +109,16 @@ def test_a_change_of_source_compiles_anew_and_a_failure_leaves_nothing(
     with pytest.raises(RadioError, match=r"(?s)libsoapysdr-dev.*SoapySDR/Absent\.hpp"):
         build.build_module()
     assert sorted(cache.iterdir()) == [cache / "build.lock", first]
+
+
+def test_it_compiles_on_a_file_system_without_locks(cache, monkeypatch, tmp_path):
+    def refuse(*_):
+        raise OSError(errno.ENOSYS, "no locks")
+
+    (tmp_path / "device.cpp").touch()
+    monkeypatch.setattr(build, "SOURCE", tmp_path)
+    monkeypatch.setattr("fcntl.flock", refuse)
+    assert build.build_module().exists()
 
 
 def test_a_missing_compiler_names_its_package(cache, monkeypatch):

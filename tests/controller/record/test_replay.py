@@ -74,6 +74,15 @@ def test_frames_without_samples_are_counted(flown):
     assert (result.matches, result.uncaptured_frames) == (True, 1)
 
 
+@pytest.mark.parametrize(
+    "name", ["manifest.json", "frames.jsonl", "captures/00-uav.index", "captures/00-uav.sigmf-data"]
+)
+def test_a_file_that_git_lfs_has_not_fetched_is_named(flown, name):
+    (flown / name).write_text("version https://git-lfs.github.com/spec/v1\noid sha256:7\nsize 9\n")
+    with pytest.raises(InputError, match=f"{name}: a Git LFS pointer"):
+        replay(open_record(flown))
+
+
 def test_estimates_are_compared_only_where_every_station_was_captured(flown):
     (path,) = (flown / "captures").glob("*-east.sigmf-data")
     cut(path, 8)
