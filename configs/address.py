@@ -23,6 +23,15 @@ class Address(NamedTuple):
         """Whether the host is an IPv6 address. A name always stands for its IPv4 address."""
         return ":" in self.host
 
+    @property
+    def is_name(self) -> bool:
+        """Whether the host has to be looked up."""
+        try:
+            ipaddress.ip_address(self.host)
+        except ValueError:
+            return True
+        return False
+
     def __str__(self) -> str:
         host = f"[{self.host}]" if self.is_ipv6 else self.host
         return f"tcp://{host}:{self.port}"
