@@ -3,8 +3,10 @@
 import errno
 import socket
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import repeat
 from pathlib import Path
+from typing import Any
 
 from configs.address import Address, parse_address, parse_host
 from configs.errors import RunError
@@ -66,28 +68,43 @@ class Addresses:
         self.entries[name] = address, key
 
     def _free_address(self) -> str:
-        """Return an unused port at `hosts.address`, or on the way to the first remote node."""
+        """Return an unused port of this machine."""
+        # Another node's daemon may not hold its port yet.
+        taken = {address for address, _ in self.entries.values()}
         try:
-            if own := self._config.hosts.address:
-                wanted = parse_host(own, "hosts.address")
-            else:
-                name, (remote, _) = next(iter(self._remote.items()))
-                wanted = _interface_towards(parse_address(remote, f"nodes.{name}.address"))
-            # Another node's daemon may not hold its port yet.
-            taken = {address for address, _ in self.entries.values()}
-            return next(free for free in map(str, _free_ports(wanted)) if free not in taken)
+            return next(free for free in map(str, _free_ports(self._own)) if free not in taken)
         except OSError as error:
-            raise RunError(
-                f"found no address at which remote nodes can reach the local ones: "
-                f"{error.strerror}; set hosts.address to this machine's"
-            ) from None
+            raise _no_address(error.strerror) from None
+
+    @cached_property
+    def _own(self) -> Address:
+        """`hosts.address`, or else the interface towards the first remote node that has a route.
+
+        It is found once, so that a node can be started again while a name does not resolve.
+        """
+        if own := self._config.hosts.address:
+            return _numeric(_resolve(parse_host(own, "hosts.address")))
+        causes = []
+        for name, (remote, _) in self._remote.items():
+            try:
+                return _interface_towards(parse_address(remote, f"nodes.{name}.address"))
+            except OSError as error:
+                causes.append(f"{remote}: {error.strerror}")
+        raise _no_address(causes[0])
+
+
+def _no_address(cause: str | None) -> RunError:
+    return RunError(
+        f"found no address at which remote nodes can reach the local ones: {cause}; "
+        "set hosts.address to this machine's"
+    )
 
 
 def _interface_towards(remote: Address) -> Address:
     # Connecting a UDP socket picks a route, and sends nothing.
     with socket.socket(_family(remote), socket.SOCK_DGRAM) as probe:
         probe.connect(_resolve(remote))
-        return Address(_bound_at(probe).host)
+        return Address(_numeric(probe.getsockname()).host)
 
 
 def _free_ports(wanted: Address) -> Iterator[Address]:
@@ -102,7 +119,7 @@ def _free_ports(wanted: Address) -> Iterator[Address]:
                 if error.errno != errno.EADDRINUSE or not port:
                     raise
                 continue
-            free = _bound_at(probe)
+            free = _numeric(probe.getsockname())
         yield free
     raise OSError(errno.EADDRINUSE, "no port is free")
 
@@ -111,12 +128,12 @@ def _family(address: Address) -> socket.AddressFamily:
     return socket.AF_INET6 if address.is_ipv6 else socket.AF_INET
 
 
-def _resolve(address: Address) -> tuple[object, ...]:
+def _resolve(address: Address) -> tuple[Any, ...]:
     """Return an address as a socket takes it, which keeps the zone of one such as fe80::1%eth0."""
     return socket.getaddrinfo(address.host, address.port, _family(address))[0][4]
 
 
-def _bound_at(probe: socket.socket) -> Address:
+def _numeric(address: tuple[Any, ...]) -> Address:
     numeric = socket.NI_NUMERICHOST | socket.NI_NUMERICSERV
-    host, port = socket.getnameinfo(probe.getsockname(), numeric)
+    host, port = socket.getnameinfo(address, numeric)
     return Address(host, int(port))

@@ -1,6 +1,7 @@
 """ZeroMQ sockets that never block and never linger. TCP always means CURVE."""
 
 import math
+import threading
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import zmq
 
 from configs import limits
-from configs.address import needs_ipv6
+from configs.address import needs_ipv6, parse_address
 from configs.errors import RunError
 from nodes.wire.keys import KeyPair
 
@@ -35,7 +36,7 @@ class NodeServer:
         self.allowed: Collection[str] = ()
         """The public keys that may connect."""
         _require_curve(address, has_keys=keys is not None)
-        self._socket = _open(context, zmq.ROUTER)
+        self._socket = _limited(context.socket(zmq.ROUTER))
         self._poller = zmq.Poller()
         self._poller.register(self._socket, zmq.POLLIN)
         self._guard = None
@@ -88,6 +89,23 @@ class NodeServer:
             self._guard.stop()
 
 
+class _SocketByName(Socket):
+    """A socket to a host name, which has a context to itself.
+
+    ZeroMQ looks the name up at each attempt to connect, in the context's one I/O thread. No other
+    socket of that context sends or receives until the resolver answers.
+    """
+
+    def close(self, linger: int | None = None) -> None:
+        """Close, and end the context without waiting for a lookup."""
+        if self.closed:
+            return
+        super().close(linger)
+        ending = threading.Thread(target=self.context.term, daemon=True)
+        ending.start()
+        ending.join((_LINGER_MS if linger is None else linger) / 1e3)
+
+
 def connect(
     context: Context,
     address: str,
@@ -100,7 +118,11 @@ def connect(
     `watch` gets the socket before it connects, so that a monitor misses no handshake.
     """
     _require_curve(address, has_keys=bool(their_key and keys))
-    socket = _open(context, zmq.DEALER)
+    socket = _limited(
+        Context().socket(zmq.DEALER, _SocketByName)
+        if _is_by_name(address)
+        else context.socket(zmq.DEALER)
+    )
     watch(socket)
     if their_key and keys:
         socket.curve_serverkey = their_key.encode()
@@ -127,8 +149,11 @@ def _require_curve(address: str, *, has_keys: bool) -> None:
         raise RunError(f"{address[:200]!r} needs a key at each end; only ipc is used without CURVE")
 
 
-def _open(context: Context, kind: int) -> Socket:
-    socket = context.socket(kind)
+def _is_by_name(address: str) -> bool:
+    return address.startswith("tcp://") and parse_address(address, "an address").is_name
+
+
+def _limited(socket: Socket) -> Socket:
     socket.linger = _LINGER_MS
     # Past this, ZeroMQ cuts the connection and tells nobody. Up to it, a node can keep count.
     socket.maxmsgsize = 2 * limits.MESSAGE_BYTES

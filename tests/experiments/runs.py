@@ -1,5 +1,7 @@
 """Whole runs on real processes, for tests that look at their figures."""
 
+from contextlib import suppress
+
 import psutil
 
 import skynull
@@ -23,6 +25,13 @@ def share(runs, scheme):
     """Return the measured mean rate over the ideal one."""
     measured = sum(run[scheme].measured_rate_bps_hz for run in runs)
     return measured / sum(run[scheme].ideal_rate_bps_hz for run in runs)
+
+
+def latest_frame(folder):
+    """Return the last frame of the one run in a folder, or None while there is none."""
+    with suppress(skynull.InputError, ValueError):
+        *_, frame = skynull.open_record(folder).frames()
+        return frame
 
 
 def children(parent=None):

@@ -6,12 +6,12 @@ import secrets
 import shutil
 import subprocess
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 
 import msgspec
 import pytest
 
-import skynull
+from tests.experiments.runs import latest_frame
 from tests.hosts.labs import BENCH, BRIEF, PATIENCE_S, SKYNULL, Lab, options
 
 
@@ -64,10 +64,9 @@ def test_the_rest_carry_on_while_a_cable_is_out_and_its_node_then_rejoins(networ
         while True:
             assert run.poll() is None
             assert time.monotonic() < deadline
-            with suppress(skynull.InputError, ValueError):
-                *_, frame = skynull.open_record(tmp_path / "runs").frames()
-                if (frame.status, frame.missing) == ("measured", missing):
-                    return frame
+            frame = latest_frame(tmp_path / "runs")
+            if frame and (frame.status, frame.missing) == ("measured", missing):
+                return frame
             time.sleep(0.05)
 
     inside = {name: ("ip", "netns", "exec", space, SKYNULL) for name, (space, _) in network.items()}
