@@ -10,6 +10,7 @@ from types import FrameType
 
 from configs.node_file import NodeFile
 from nodes.daemon import Daemon
+from nodes.signals import LIFELINE, handle
 
 _ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 
@@ -17,10 +18,7 @@ _ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 def serve(node: NodeFile, *, armed: bool) -> None:
     """Serve until a signal comes. The radio is silent before this returns."""
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
-    for number in _ENDINGS:
-        under_nohup = number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
-        if not under_nohup:
-            signal.signal(number, _exit)
+    handle(_exit, *_ENDINGS)
     gc.freeze()  # A full collection of all that was imported would make a frame late.
     Daemon(node, armed=armed).serve()
 
@@ -31,13 +29,14 @@ def end_with_parent() -> None:
     def watch() -> None:
         while os.read(sys.stdin.fileno(), 1):
             pass
-        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+        signal.pthread_kill(threading.main_thread().ident or 0, LIFELINE)
 
+    signal.signal(LIFELINE, _exit)
     threading.Thread(target=watch, daemon=True).start()
 
 
 def _exit(_number: int, _frame: FrameType | None) -> None:
     # A second signal must not cut the release of the radio short.
-    for number in _ENDINGS:
+    for number in (*_ENDINGS, LIFELINE):
         signal.signal(number, signal.SIG_IGN)
     sys.exit(0)

@@ -12,13 +12,14 @@ from pathlib import Path
 import msgspec
 
 from configs.errors import SkynullError
+from nodes.signals import handle
 
 
 def main(scene_file: str, socket_path: str) -> None:
     """Serve one scene."""
     # Ctrl-C reaches the whole process group, and the parent needs the air while it winds down.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    handle(lambda *_: sys.exit(0), signal.SIGTERM)
     # The daemons need the other cores. BLAS reads this as numpy is imported.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     from sim_backend.scene import Scene

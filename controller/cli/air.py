@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from controller.cli.interrupts import treat_as_ctrl_c
 from controller.cli.options import ConfigArgument, SeedOption, SetOption, load
 from controller.cli.terminal import say
 
@@ -27,6 +28,6 @@ def command(
     greeting = (
         f"The air listens on {socket} for {len(scene.full_scale_dbm)} radios. Ctrl-C ends it."
     )
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    treat_as_ctrl_c(signal.SIGTERM)
     with contextlib.suppress(KeyboardInterrupt):
         serve(scene, socket, lambda: say(greeting))

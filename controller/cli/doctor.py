@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from controller.cli import options
+from controller.cli.interrupts import treat_as_ctrl_c
 from controller.cli.terminal import note, out, print_json, say
 from controller.doctor.diagnosis import diagnose
 from controller.doctor.findings import Diagnosis, Verdict
@@ -33,8 +34,7 @@ def command(
     loaded = options.load(config, settings, seed)
     # The findings say all that the run would warn of.
     logging.getLogger("skynull").addHandler(logging.NullHandler())
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.default_int_handler)
+    treat_as_ctrl_c(signal.SIGTERM, signal.SIGHUP)
     note("Examining the radios...")
     diagnosis = diagnose(loaded, arm=arm)
     if as_json:

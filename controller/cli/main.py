@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from configs.errors import SkynullError
+from controller.cli.interrupts import interruptible
 from controller.cli.terminal import note, say
 
 COMMANDS = (
@@ -54,7 +55,9 @@ def main() -> None:
     debug = "--debug" in sys.argv[1:]
     arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
     try:
-        _app(arguments)(arguments, prog_name="skynull")
+        app = _app(arguments)
+        with interruptible():
+            app(arguments, prog_name="skynull")
     except Exception as error:
         if debug:
             raise

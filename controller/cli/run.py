@@ -10,6 +10,7 @@ import typer
 
 from configs.errors import InputError, SkynullError
 from controller.cli import options
+from controller.cli.interrupts import treat_as_ctrl_c
 from controller.cli.live import live_view
 from controller.cli.run_page import RunPage, run_page
 from controller.cli.terminal import figure, note, out, print_json, say, table
@@ -23,7 +24,6 @@ from controller.run.check import RunCheck
 from controller.run.recorder import Recorder
 from controller.testbed import Testbed
 
-_INTERRUPTED = 130
 _SHALLOW_DB = 10.0
 
 
@@ -43,9 +43,7 @@ def command(
         raise InputError("--port is that of the live page; add --watch")
     overrides = options.overrides(settings, seed, schemes)
     testbed = _WatchedTestbed(config, overrides, out=parent or "runs", arm=arm)
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) != signal.SIG_IGN:  # as it is under nohup
-            signal.signal(number, signal.default_int_handler)
+    treat_as_ctrl_c(signal.SIGTERM, signal.SIGHUP)
     if not watch:
         _play(testbed, as_json=as_json)
         return
@@ -90,8 +88,6 @@ def _play(testbed: Testbed, *, as_json: bool) -> None:
             _print_results(testbed, as_json=as_json)
         elif testbed.run_dir:
             note(f"The record so far is in {testbed.run_dir}")
-        if isinstance(error, KeyboardInterrupt):
-            raise typer.Exit(_INTERRUPTED) from None
         raise
     _print_results(testbed, as_json=as_json)
 

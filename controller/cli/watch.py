@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from controller.cli import options
+from controller.cli.interrupts import treat_as_ctrl_c
 from controller.cli.terminal import note, say
 from controller.record.reader import open_record
 from controller.watch.listener import LOOPBACK, is_private, listen, url
@@ -25,7 +26,7 @@ def command(
 ) -> None:
     """Serve a page that follows a run, or shows a finished one, until Ctrl-C."""
     record = open_record(run)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    treat_as_ctrl_c(signal.SIGTERM)
     with suppress(KeyboardInterrupt), listen(host, port) as listener:
         say(url(listener))
         if not is_private(listener):

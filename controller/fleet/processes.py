@@ -57,6 +57,12 @@ class Child:
             return f"its process ended: {self._log.read_text(errors='replace').splitlines()[-1]}"
         return f"its process ended with status {status}"
 
+    def end(self) -> None:
+        """Ask the process to end in two ways: it may ignore SIGTERM, or a fork hold its input."""
+        assert self.process.stdin
+        self.process.terminate()
+        self.process.stdin.close()
+
     def reap(self, deadline: float) -> None:
         """Wait for the process until a deadline, then kill it."""
         try:
@@ -126,7 +132,7 @@ class Processes:
         """End every child."""
         children = [*self.nodes.values(), *([self.air] if self.air else [])]
         for child in children:
-            child.process.terminate()
+            child.end()
         deadline = time.monotonic() + _GRACE_S
         for child in children:
             child.reap(deadline)
