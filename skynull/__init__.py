@@ -4,6 +4,17 @@ These names are the public API, which later releases keep. `docs/api.md` describ
 imported on first use, so that a daemon or a radio back end does not load the controller.
 """
 
+import _signal  # type: ignore[import-not-found]  # Unlike `signal`, it is loaded already.
+import os as _os
+import sys as _sys
+
+# The command's first lines are these. Until it has anything to undo, Ctrl-C ends it at once.
+# Its name stands before its arguments, as the script's path or after -m.
+if _signal.getsignal(_signal.SIGINT) is _signal.default_int_handler and any(
+    f"/{name}".endswith("/skynull") for name in _sys.orig_argv[-len(_sys.argv) :][:1]
+):
+    _signal.signal(_signal.SIGINT, lambda *_: _os._exit(130))
+
 from importlib import import_module
 from typing import TYPE_CHECKING
 
