@@ -10,7 +10,7 @@ LIFELINE = signal.SIGUSR1
 """What a child sends itself when its parent has gone. It may have to ignore SIGTERM."""
 
 
-def handle(handler: Handler, *numbers: int) -> None:
+def handle(handler: Handler | signal.Handlers, *numbers: int) -> None:
     """Set a handler. An ignored signal stays so, as `nohup` and a shell's `&` expect."""
     for number in numbers:
         if signal.getsignal(number) != signal.SIG_IGN:

@@ -19,10 +19,12 @@ from typing import Any
 
 from configs.errors import RunError
 from controller.environment.child_imports import check_worker_imports
+from nodes.signals import LIFELINE, handle
 
 Submit = Callable[..., Future[Any]]
 
 _REPEAT_S = 0.1
+_ENDINGS = signal.SIGTERM, LIFELINE
 _START = (
     f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(int(sys.argv[1]))"
 )
@@ -84,6 +86,7 @@ def _call(worker: Connection, work: Callable[[Any], Any], task: Any) -> Any:
 def serve(descriptor: int) -> None:
     """Be a worker: answer the tasks that come on a socket, until standard input closes."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the other cores have workers of their own
+    signal.signal(LIFELINE, signal.SIG_DFL)
     threading.Thread(target=_stop_when_cut, daemon=True).start()
     with Connection(descriptor) as parent, suppress(EOFError, ConnectionError):
         while True:
@@ -91,25 +94,25 @@ def serve(descriptor: int) -> None:
 
 
 def _outcome(work: Callable[[Any], Any], task: Any) -> tuple[Any, Exception | None]:
-    signal.signal(signal.SIGTERM, _unwind)
+    handle(_unwind, *_ENDINGS)
     try:
         return work(task), None
     except Exception as error:
         error.add_note(f"In the worker process:\n{traceback.format_exc()}")
         return None, error
     finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        handle(signal.SIG_DFL, *_ENDINGS)
 
 
 def _stop_when_cut() -> None:
     os.read(sys.stdin.fileno(), 1)
     # Python does not act on a signal that comes just before it waits for a lock, so repeat it.
     while True:
-        os.kill(os.getpid(), signal.SIGTERM)
+        os.kill(os.getpid(), LIFELINE)
         time.sleep(_REPEAT_S)
 
 
 def _unwind(*_: object) -> None:
     """Leave the task by an exception, so that it can end the daemons that it started."""
-    signal.signal(signal.SIGTERM, lambda *_: None)
+    handle(lambda *_: None, *_ENDINGS)
     raise SystemExit(1)
