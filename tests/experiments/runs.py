@@ -48,3 +48,15 @@ def children(parent=None):
         elif "nodes" in words:
             found[words[4].split('"')[3]] = child
     return found
+
+
+def gone(processes):
+    """Whether all have ended."""
+
+    def ended(process):
+        try:
+            return process.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    return all(map(ended, processes))

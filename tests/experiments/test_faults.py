@@ -7,14 +7,13 @@ import subprocess
 import sys
 import time
 
-import psutil
 import pytest
 from msgspec.structs import replace
 
 import skynull
 from configs.schema import SafetyConfig
 from controller.fleet.processes import Processes
-from tests.experiments.runs import children, figures, play
+from tests.experiments.runs import children, figures, gone, play
 
 FIVE = {
     "bench.stations": ["bs01", "bs02", "bs03", "bs04"],
@@ -181,16 +180,6 @@ def controller(tmp_path, ctrl_c):
             yield process, list(children(process.pid).values())
         finally:
             process.kill()
-
-
-def gone(processes):
-    def ended(process):
-        try:
-            return process.status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
-
-    return all(map(ended, processes))
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
