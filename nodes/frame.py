@@ -39,6 +39,7 @@ class FrameRunner:
     """One order, which this node runs `offset` samples later than its layout.
 
     `wait` takes in one message, waiting up to so many seconds, and returns whether any came.
+    The deadlines for messages go by `now_s`.
     """
 
     def __init__(
@@ -49,7 +50,9 @@ class FrameRunner:
         wait: Callable[[float], bool],
         exchange: Exchange,
         offset: int,
+        now_s: Callable[[], float] = time.monotonic,
     ) -> None:
+        self._now_s = now_s
         self._setup, self._radio, self._clock, self._wait = setup, radio, clock, wait
         self._exchange, self._layout, self._offset = exchange, exchange.layout, offset
         self._rate_hz = setup.chain.tuning.sample_rate_hz
@@ -158,7 +161,7 @@ class FrameRunner:
         if step.hop in BUDGET_HOPS:
             # The last prices stand in for those that are missing, so the frame is not spoiled.
             budget_s = 0.0 if self._setup.real_time else self._setup.timeout_s
-            self._take_messages(time.monotonic() + budget_s, lambda: not exchange.missing(step))
+            self._take_messages(self._now_s() + budget_s, lambda: not exchange.missing(step))
             return
         self._take_messages(self._deadline(step.hop), lambda: not exchange.missing(step))
         if missing := exchange.missing(step):
@@ -171,25 +174,25 @@ class FrameRunner:
         done: Callable[[], bool] = lambda: False,
         rounds: Callable[[], Exchange | None] | None = None,
     ) -> None:
-        """Take in messages until `done`, or until none is left at a monotonic deadline.
+        """Take in messages until `done`, or until none is left at a deadline.
 
         In real time they drive some `rounds` on, by default this frame's own.
         """
         while True:
             if self._setup.real_time and (exchange := rounds() if rounds else self._exchange):
                 exchange.advance()
-            left_s = deadline - time.monotonic()
+            left_s = deadline - self._now_s()
             if done() or (not self._wait(max(left_s, 0.0)) and left_s <= 0):
                 return
 
     def _before(self, sample: int, margin_s: float) -> float:
-        """Return the monotonic time that lies a margin before a radio time."""
-        return time.monotonic() + self._clock.until_s(sample) - margin_s
+        """Return the deadline that lies a margin before a radio time."""
+        return self._now_s() + self._clock.until_s(sample) - margin_s
 
     def _deadline(self, hop: int) -> float:
         """Each hop may end a little after the last, so one silent peer makes no other late."""
         setup, order = self._setup, self._exchange.order
-        began = self._waiting_since = self._waiting_since or time.monotonic()
+        began = self._waiting_since = self._waiting_since or self._now_s()
         budget_s, stagger = setup.timeout_s, _VIRTUAL_STAGGER
         if setup.real_time:
             latest = self._before(self._layout.downlink.first + self._offset, setup.lead_s)
