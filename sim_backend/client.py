@@ -34,7 +34,9 @@ class AirClient:
             # An air that has dropped this client said why before it hung up.
             with contextlib.suppress(ConnectionError):
                 self._socket.sendall(request._replace(sent_ns=time.monotonic_ns()).encode())
-            kind, size, now, count, _ = wire.HEADER.unpack(self._read(wire.HEADER.size))
+            kind: int = Kind.WAIT
+            while kind == Kind.WAIT:
+                kind, size, now, count, _ = wire.HEADER.unpack(self._read(wire.HEADER.size))
             payload = self._read(size)
         except TimeoutError:
             raise self._fail(f"did not answer within {timeout_s:.3g} s") from None

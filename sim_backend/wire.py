@@ -39,7 +39,8 @@ change of sample rate undoes that.
 
 In virtual time, RECEIVE is answered only once every attached radio waits in a RECEIVE of its own.
 A radio should therefore not attach until it means to take part. One that keeps the others waiting
-too long is dropped.
+too long is dropped. While the controller is paused, a RECEIVE gets an empty WAIT every second or
+sooner, after which its reply is awaited afresh.
 
 FAILED carries a reason in UTF-8, and the air then closes the connection. It answers a malformed or
 impossible request, and is sent unasked to a radio that is dropped. So after a failed write, a
@@ -75,6 +76,7 @@ class Kind(IntEnum):
     DONE = 100
     LATE = 101
     FAILED = 102
+    WAIT = 103
 
 
 class Message(NamedTuple):

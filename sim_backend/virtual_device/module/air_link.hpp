@@ -82,7 +82,7 @@ private:
     static constexpr std::uint32_t MAX_REASON_BYTES = 4096;
     enum Kind : std::uint32_t {
         TUNE = 1, NOW = 2, SET_TIME = 3, TRANSMIT = 4, RECEIVE = 5,
-        DONE = 100, LATE = 101, FAILED = 102,
+        DONE = 100, LATE = 101, FAILED = 102, WAIT = 103,
     };
     struct Header {
         std::uint32_t kind, size;
@@ -110,7 +110,8 @@ private:
         // A write fails when the air has dropped this radio, and the read then tells why.
         if (writeAll(&header, sizeof header)) writeAll(payload, size);
         setTimeout(SO_RCVTIMEO, patienceS_ + aheadS);
-        readAll(&header, sizeof header);
+        do readAll(&header, sizeof header);
+        while (header.kind == WAIT);
         if (header.kind == FAILED) {
             std::string reason(std::min(header.size, MAX_REASON_BYTES), ' ');
             readAll(reason.data(), reason.size());
