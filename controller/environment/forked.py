@@ -47,6 +47,7 @@ def _run(function: Callable[[], object], writer: int, timeout_s: float) -> NoRet
     status = 1
     try:
         _detach(keep=writer)
+        signal.signal(signal.SIGTSTP, signal.SIG_IGN)  # The timer would run on during Ctrl-Z.
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
         signal.setitimer(signal.ITIMER_REAL, timeout_s)
         with os.fdopen(writer, "wb") as pipe:
