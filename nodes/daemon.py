@@ -35,6 +35,10 @@ log = logging.getLogger("skynull.node")
 _TICK_S = 0.05
 """The longest that the daemon waits without looking at its lease."""
 _GRACE_S = 2 * _TICK_S
+_DESERTED = control.Failure(
+    "left the run, as it heard nothing from the controller; that or the network stalled",
+    deserted=True,
+)
 
 
 class _Command(NamedTuple):
@@ -66,6 +70,8 @@ class Daemon:
         self._callers: deque[str] = deque(maxlen=16)
         """The runs that have lately asked after this node. A stop ends those too."""
         self._stopped_runs: set[str | None] = set()
+        self._silent_run: str | None = None
+        """The last whose controller fell silent. Any lease that it still has is for the taking."""
         self._last_heard = self._last_listened = 0.0
         self._in_grace = False
         self._dropped = self._dropped_reported = 0
@@ -106,8 +112,14 @@ class Daemon:
         if arrival and not self._sort(arrival):
             self._dropped += 1
         if self._lease and now - self._last_heard > self._lease.patience_s:
-            raise _Ended("the controller has fallen silent")
+            self._silent_run, self._last_heard = self._run, now
+            if not (self._lease.can_pause and self._controller_is_connected()):
+                raise _Ended("the controller has fallen silent")
         return arrival is not None
+
+    def _controller_is_connected(self) -> bool:
+        """A paused controller keeps its connection, and a killed one does not."""
+        return self._send(self._route, encode(self._stamp(self._run or "")))
 
     def _sort(self, arrival: sockets.Arrival) -> bool:
         """Act on a message or queue it. Return False if it is to be dropped."""
@@ -132,6 +144,10 @@ class Daemon:
         if envelope.sender == CONTROLLER and arrival.key in (None, *self._node.controllers):
             if lease:
                 self._last_heard, self._in_grace = time.monotonic(), False
+                lease.controller_clock.beat()
+            # A run that has lost this node must ask for it anew, since its clock has to be set.
+            if envelope.run == self._silent_run and (lease or envelope.body == control.Query()):
+                self._silent_run = None
             if not isinstance(envelope.body, HopMessage):
                 return self._accept(_Command(arrival.route, envelope))
         elif not (lease and lease.links.is_from_peer(envelope, arrival.key)):
@@ -152,6 +168,9 @@ class Daemon:
                 raise _Ended("stopped by request")
             case control.Release() if command.envelope.run == self._run:
                 raise _Ended("the run is over")
+            case control.Probe() | control.Setup() if self._run and not self._holder:
+                self._commands.append(command)
+                raise _Ended("its run is paused, and another wants it")
             case control.Probe() | control.Setup() | control.ClockRequest() | control.Order():
                 self._commands.append(command)
             case body:
@@ -166,7 +185,7 @@ class Daemon:
             reply = self._answer(command)
         except _Ended as reason:
             self._release(str(reason))
-            reply = control.Failure(str(reason), command.envelope.run in self._stopped_runs)
+            reply = self._refusal(command.envelope.run) or control.Failure(str(reason))
         except Exception as error:
             if not isinstance(error, SkynullError):
                 log.exception("a request failed")
@@ -185,8 +204,8 @@ class Daemon:
         envelope = command.envelope
         if isinstance(envelope.body, control.Stop):
             return self._status()
-        if envelope.run in self._stopped_runs:
-            return control.Failure("stopped by request", stopped=True)
+        if refusal := self._refusal(envelope.run):
+            return refusal
         if self._run not in (None, envelope.run):
             raise RunError(
                 "busy with another controller's run; wait, or end it with `skynull stop`"
@@ -204,6 +223,17 @@ class Daemon:
                 self._dropped_reported = self._dropped
                 return report
         raise RunError("not part of this run any more")
+
+    def _refusal(self, run: str) -> control.Failure | None:
+        """Say why a run is served no more, if that is so."""
+        if run in self._stopped_runs:
+            return control.Failure("stopped by request", stopped=True)
+        return _DESERTED if run == self._silent_run != self._run else None
+
+    @property
+    def _holder(self) -> str | None:
+        """The run that keeps others from this node."""
+        return None if self._run == self._silent_run else self._run
 
     def _next_order(self) -> tuple[int, control.Order] | None:
         for _, envelope in islice(self._commands, 1):
@@ -240,7 +270,7 @@ class Daemon:
         node = self._node
         wants_air = needs_air(node.device) and not node.air
         driver = parse_device(node.device)["driver"]
-        return control.Status(driver, wants_air, self._armed, self._run, self._dropped)
+        return control.Status(driver, wants_air, self._armed, self._holder, self._dropped)
 
     def _stamp(self, run: str) -> Envelope:
         return Envelope(run, self._node.name, self._boot, 0, control.Beat())
@@ -252,6 +282,6 @@ class Daemon:
     def _to_controller(self, data: bytes) -> None:
         self._send(self._route, data)
 
-    def _send(self, route: bytes, data: bytes) -> None:
+    def _send(self, route: bytes, data: bytes) -> bool:
         with self._heart.lock:
-            self._server.reply(route, data)
+            return self._server.reply(route, data)

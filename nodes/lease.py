@@ -1,5 +1,6 @@
 """One run's hold on a node: an open radio, and the role that plays on it."""
 
+import time
 from collections.abc import Callable
 
 from msgspec.structs import replace
@@ -17,8 +18,8 @@ from nodes.roles.uav import UavRole
 from nodes.roles.user import UserRole
 from nodes.safety import check_armed, check_limits, has_limits
 from nodes.wire.control import ClockRequest, Order, Ready, Report, Setup, SignalChain, Time
+from nodes.wire.heartbeat import SILENCE_S, BeatClock
 
-_HARDWARE_PATIENCE_S = 0.8
 _Role = UavRole | UserRole | StationRole
 _ROLES: dict[str, type[_Role]] = {"uav": UavRole, "user": UserRole}
 
@@ -29,18 +30,21 @@ class Lease:
     def __init__(
         self, node: NodeFile, armed: bool, radio: Radio, links: PeerLinks, setup: Setup
     ) -> None:
-        self.links = links
+        self.links, self.controller_clock = links, BeatClock()
         self._node, self._armed, self._radio, self._setup = node, armed, radio, setup
         self._ready: Ready | None = None
         self._playing: _Role | None = None
         self._latest: Exchange | None = None
 
     @property
+    def can_pause(self) -> bool:
+        """Whether the radio can wait for a paused controller: only a simulated one's time can."""
+        return self._radio.simulated and not self._setup.real_time
+
+    @property
     def patience_s(self) -> float:
-        """How long the controller may stay silent before the radio is released."""
-        if self._radio.simulated and not self._setup.real_time:
-            return max(self._setup.timeout_s, _HARDWARE_PATIENCE_S)
-        return _HARDWARE_PATIENCE_S
+        """How long the controller may stay silent before it is taken to be gone, or paused."""
+        return max(self._setup.timeout_s, SILENCE_S) if self.can_pause else SILENCE_S
 
     def configure(self, setup: Setup) -> Ready:
         """Take new peers, and tune unless the settings are those already in force."""
@@ -71,7 +75,8 @@ class Lease:
         exchange, role = self._exchange(serial, order), self._role(order)
         offset = role.offset(exchange.layout)
         exchange.traffic.dropped += dropped
-        runner = FrameRunner(self._setup, self._radio, self._time, wait, exchange, offset)
+        now_s = self.controller_clock.now if self.can_pause else time.monotonic
+        runner = FrameRunner(self._setup, self._radio, self._time, wait, exchange, offset, now_s)
         return runner.run(
             role.play(order, exchange.layout),
             lambda: self._exchange(*then) if (then := upcoming()) else None,

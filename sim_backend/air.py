@@ -1,6 +1,7 @@
 """The air as a child process: `python -P -m sim_backend.air SCENE.json SOCKET`.
 
-It prints "ready" once it listens, and ends on SIGTERM or when its standard input does.
+It prints "ready" once it listens, and ends on SIGTERM or when its standard input does. Any
+bytes on that are the controller's beats.
 """
 
 import gc

@@ -11,12 +11,14 @@ from pathlib import Path
 
 from configs import limits
 from configs.errors import InputError, RunError
+from nodes.wire.heartbeat import BeatClock
 from sim_backend import wire
 from sim_backend.scene import Scene
 from sim_backend.service import Service, failure
 from sim_backend.wire import Kind, Message
 
-_LONGEST_SLEEP_S = 60.0
+_LONGEST_SLEEP_S = 1.0
+"""Less than any radio waits for a reply."""
 
 
 class _Connection:
@@ -57,7 +59,9 @@ class _Server:
 
     def __init__(self, scene: Scene, listener: socket.socket) -> None:
         self._service: Service[_Connection] = Service(scene, time.monotonic())
-        self._listener = listener
+        self._listener, self._can_pause = listener, scene.config.sim.clock == "virtual"
+        self._controller_clock: BeatClock | None = None
+        """Once a controller beats on the lifeline, no radio is dropped while it is paused."""
         # Unlike epoll, poll accepts any file as the lifeline.
         self._poll = select.poll()
         self._poll.register(listener, select.POLLIN)
@@ -67,22 +71,35 @@ class _Server:
         if lifeline is not None:
             self._poll.register(lifeline, select.POLLIN)
         while True:
-            sleep_s = min(max(self._service.wake_s() - time.monotonic(), 0), _LONGEST_SLEEP_S)
+            sleep_s = min(max(self._service.wake_s() - self._now_s(), 0), _LONGEST_SLEEP_S)
             events = self._poll.poll(1000 * sleep_s)
-            wall_s = time.monotonic()
+            wall_s = self._now_s()
             for descriptor, _ in events:
                 if connection := self._connections.get(descriptor):
                     self._attend(connection)
                 elif descriptor != lifeline:
                     self._accept()
-                elif not os.read(descriptor, 4096):
+                elif not self._hear_controller(descriptor):
                     return
             for connection, reply in self._service.advance(wall_s):
                 self._send(connection, reply)
+            if self._controller_clock and self._controller_clock.is_paused:
+                for connection in self._service.waiting():
+                    self._send(connection, Message(Kind.WAIT))
 
     def close(self) -> None:
         for connection in self._connections.values():
             connection.socket.close()
+
+    def _hear_controller(self, lifeline: int) -> bool:
+        """Take in its beats. Return False once it has gone."""
+        if self._can_pause:
+            self._controller_clock = self._controller_clock or BeatClock()
+            self._controller_clock.beat()
+        return bool(os.read(lifeline, 4096))
+
+    def _now_s(self) -> float:
+        return self._controller_clock.now() if self._controller_clock else time.monotonic()
 
     def _accept(self) -> None:
         with contextlib.suppress(OSError):
@@ -101,7 +118,7 @@ class _Server:
         except InputError as error:
             self._send(connection, failure(str(error)))
         else:
-            if request and (reply := self._service.handle(connection, request, time.monotonic())):
+            if request and (reply := self._service.handle(connection, request, self._now_s())):
                 self._send(connection, reply)
 
     def _send(self, connection: _Connection, reply: Message) -> None:
@@ -127,7 +144,7 @@ class _Server:
         if self._connections.pop(connection.socket.fileno(), None):
             self._poll.unregister(connection.socket)
             connection.socket.close()
-            self._service.leave(connection, time.monotonic())
+            self._service.leave(connection, self._now_s())
 
 
 def serve(scene: Scene, path: Path, ready: Callable[[], None], lifeline: int | None = None) -> None:

@@ -74,6 +74,10 @@ class Service(Generic[Client]):
         """Return when `advance` must next be called, if no request comes first."""
         return self._schedule.wake_s(list(self._seats.values()))
 
+    def waiting(self) -> list[Client]:
+        """Return the clients whose windows are yet to come."""
+        return [client for client, seat in self._seats.items() if seat.window]
+
     def leave(self, client: Client, wall_s: float) -> None:
         """Detach a client's radio, if it has one."""
         if seat := self._seats.pop(client, None):

@@ -1,7 +1,6 @@
 """The live page of `skynull run --watch`, which has a process of its own."""
 
 import json
-import os
 import sys
 import tempfile
 import time
@@ -27,8 +26,7 @@ class RunPage:
 
     def show(self, run_dir: Path) -> None:
         """Tell the page which record to follow."""
-        with suppress(BrokenPipeError):
-            os.write(self._input.fileno(), json.dumps(str(run_dir)).encode() + b"\n")
+        self._child.tell(json.dumps(str(run_dir)).encode() + b"\n")
 
     @property
     def stays(self) -> bool:

@@ -12,7 +12,7 @@ _SLOW_FACTOR = 2
 
 
 class Deadlines:
-    """One request to some nodes, awaited from `began`. Times are on the monotonic clock.
+    """One request to some nodes, awaited from `began`. Times are on the client's clock.
 
     A node is dead once it has been silent for `timeout_s`. One that the run can `spare` is so
     after `straggle_s` if another node has answered. A node that beats is slow, and is waited for.

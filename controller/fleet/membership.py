@@ -26,6 +26,7 @@ from nodes.lossy import LossyBackhaul
 from nodes.radio.interface import Readback
 from nodes.wire import control
 from nodes.wire.backhaul import CONTROLLER
+from nodes.wire.heartbeat import SILENCE_S
 
 R = TypeVar("R", bound=control.Reply)
 
@@ -62,7 +63,7 @@ class Fleet:
         self.processes = Processes()
         exits.callback(self.processes.close)
         self._addresses = Addresses(config, self.processes, arm=arm)
-        self.client = NodeClient(self._addresses.keys)
+        self.client = NodeClient(self._addresses.keys, self.processes.beat)
         exits.callback(self.client.close)
         exits.callback(self._release_all)
         seed = node_seed(config, CONTROLLER)
@@ -158,7 +159,8 @@ class Fleet:
     ) -> tuple[dict[str, R], dict[str, str]]:
         """Return the replies of one kind, and for `lose`, why each other node gave none."""
         spare = self.members.keys() - {self._uav}
-        deadlines = Deadlines(pending.requests, time.monotonic(), timeout_s, straggle_s, spare)
+        began = self.client.clock.now()
+        deadlines = Deadlines(pending.requests, began, timeout_s, straggle_s, spare)
         replies = self.client.collect(pending, deadlines, self._exit_cause)
         failures = {
             name: reply if isinstance(reply, control.Failure) else control.Failure("bad reply")
@@ -168,7 +170,7 @@ class Fleet:
         self._stopped |= any(failure.stopped for failure in failures.values())
         return (
             {name: reply for name, reply in replies.items() if isinstance(reply, kind)},
-            {name: failure.cause for name, failure in failures.items()},
+            {name: self._cause(failure) for name, failure in failures.items()},
         )
 
     def read_time(self) -> tuple[int, float]:
@@ -218,6 +220,17 @@ class Fleet:
         present = {name: request for name, request in requests.items() if name in self.members}
         replies = self._ask(present, control.Time, 5 + 3 * self._config.run.timeout_s)
         return {name: reply.time for name, reply in replies.items()}
+
+    def _cause(self, failure: control.Failure) -> str:
+        """A node cannot tell a stalled controller from a cut link."""
+        if not (failure.deserted and (stall_s := self.client.stall_s)):
+            return failure.cause
+        why = (
+            f"in real time a node releases its radio after {SILENCE_S:g} s"
+            if self.common.real_time
+            else "another run has claimed its nodes"
+        )
+        return f"the controller stalled for {stall_s:.1f} s, and {why}"
 
     def _exit_cause(self, name: str) -> str | None:
         self.processes.check_air()

@@ -2,7 +2,6 @@
 
 import math
 import secrets
-import time
 from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 
@@ -22,7 +21,7 @@ from nodes.wire.envelope import (
     decode,
     encode,
 )
-from nodes.wire.heartbeat import Heartbeat
+from nodes.wire.heartbeat import SILENCE_S, BeatClock, Heartbeat
 from nodes.wire.keys import KeyPair
 
 OnHop = Callable[[str, int, HopMessage], None]
@@ -53,9 +52,12 @@ class Pending:
 
 
 class NodeClient:
-    """One socket for each node. A thread keeps beating while a script does other things."""
+    """One socket for each node. A thread keeps beating while a script does other things.
 
-    def __init__(self, keys: KeyPair | None) -> None:
+    `on_beat` is called with each beat.
+    """
+
+    def __init__(self, keys: KeyPair | None, on_beat: Callable[[], None] = lambda: None) -> None:
         run = secrets.token_hex(4)
         self.stamp = Envelope(run, CONTROLLER, run, 0, control.Beat())
         self.delays_s: dict[str, float] = {}
@@ -63,7 +65,9 @@ class NodeClient:
         self.statuses: dict[str, control.Status] = {}
         """The latest from each node, whenever it came."""
         self.boots: dict[str, str] = {}
-        self._keys = keys
+        self.clock = BeatClock()
+        """That of the deadlines."""
+        self._keys, self._on_beat, self._stall_s = keys, on_beat, 0.0
         self._context = sockets.Context()
         self._sockets: dict[str, sockets.Socket] = {}
         self._monitors: dict[str, sockets.Socket] = {}
@@ -75,6 +79,12 @@ class NodeClient:
         self._outgoing, self._incoming = DelayLine(self.delays_s), DelayLine(self.delays_s)
         self._heart = Heartbeat(self._beat)
         self._lock = self._heart.lock
+
+    @property
+    def stall_s(self) -> float:
+        """The last pause in the beats that was too long for real time, or 0."""
+        self._heart.tick()
+        return self._stall_s
 
     def connect(self, name: str, address: str, key: str | None) -> None:
         """Connect to a node. A connection that was open is replaced, and its queue dropped."""
@@ -114,15 +124,15 @@ class NodeClient:
         self, pending: Pending, deadlines: Deadlines, exit_cause: ExitCause = lambda _: None
     ) -> dict[str, control.Reply]:
         """Return every node's reply. One that is overdue, or has exited, gets a Failure."""
-        replies, checked = pending.replies, time.monotonic()
+        replies, checked = pending.replies, self.clock.now()
         for name, reply in replies.items():
             deadlines.hear(name, reply, checked)
         try:
             while waiting := [name for name in pending.requests if name not in replies]:
-                now = time.monotonic()
+                now = self.clock.now()
                 heard = self._receive(pending)
                 for name, body in heard.items():
-                    deadlines.hear(name, body, time.monotonic())
+                    deadlines.hear(name, body, self.clock.now())
                 if now - checked >= _POLL_S:
                     # `now` is from before the sockets were read, so a pause is no node's fault.
                     checked = now
@@ -140,7 +150,7 @@ class NodeClient:
         exit_cause: ExitCause = lambda _: None,
     ) -> dict[str, control.Reply]:
         """Send each node its request, and return every node's reply."""
-        deadlines = Deadlines(requests, time.monotonic(), timeout_s)
+        deadlines = Deadlines(requests, self.clock.now(), timeout_s)
         return self.collect(self.send(requests), deadlines, exit_cause)
 
     def close(self) -> None:
@@ -210,6 +220,9 @@ class NodeClient:
             return self._handshakes.get(name)
 
     def _beat(self) -> None:
+        if (silent_s := self.clock.beat()) > SILENCE_S:
+            self._stall_s = silent_s
+        self._on_beat()
         self._flush()
         # Only to those that have answered, lest beats fill the queue of one yet to start.
         for name in list(self.statuses):

@@ -57,6 +57,13 @@ class Child:
             return f"its process ended: {self._log.read_text(errors='replace').splitlines()[-1]}"
         return f"its process ended with status {status}"
 
+    def tell(self, data: bytes) -> None:
+        """Write to the process's input, unless it has ended or has long stopped reading."""
+        assert self.process.stdin
+        os.set_blocking(self.process.stdin.fileno(), False)
+        with suppress(BrokenPipeError, BlockingIOError):
+            os.write(self.process.stdin.fileno(), data)
+
     def end(self) -> None:
         """Ask the process to end in two ways: it may ignore SIGTERM, or a fork hold its input."""
         assert self.process.stdin
@@ -108,7 +115,7 @@ class Processes:
         if not select.select([air.process.stdout], [], [], timeout_s)[0]:
             raise RunError(f"the air did not start within {timeout_s:g} s")
         if not air.process.stdout.readline():
-            air.reap(time.monotonic() + _GRACE_S)
+            air.process.wait()
             self.check_air()
 
     def start_node(self, node: NodeFile, *, arm: bool) -> None:
@@ -122,6 +129,11 @@ class Processes:
     def exit_cause(self, name: str) -> str | None:
         """Say how a node's process ended. None while it lives, or if it is not ours."""
         return self.nodes[name].exit_cause() if name in self.nodes else None
+
+    def beat(self) -> None:
+        """Tell the air that the controller is not paused."""
+        if self.air:
+            self.air.tell(b".")
 
     def check_air(self) -> None:
         """Raise RunError if the air has died."""

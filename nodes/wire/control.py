@@ -200,6 +200,8 @@ class Failure(_Message, frozen=True):
 
     cause: str
     stopped: bool = False
+    deserted: bool = False
+    """Whether the node has left the run because it heard nothing from the controller."""
 
 
 class Pricing(Struct, frozen=True, array_like=True):

@@ -37,6 +37,7 @@ class NodeServer:
         """The public keys that may connect."""
         _require_curve(address, has_keys=keys is not None)
         self._socket = _limited(context.socket(zmq.ROUTER))
+        self._socket.router_mandatory = True
         self._poller = zmq.Poller()
         self._poller.register(self._socket, zmq.POLLIN)
         self._guard = None
@@ -77,10 +78,14 @@ class NodeServer:
         key = str(frame.get("User-Id")) if self._guard else None
         return Arrival(route, key, frame.bytes if whole else b"")
 
-    def reply(self, route: bytes, data: bytes) -> None:
-        """Answer a message. The answer is dropped if its reader has gone."""
-        self._socket.send(route, zmq.SNDMORE)
-        self._socket.send(data)
+    def reply(self, route: bytes, data: bytes) -> bool:
+        """Answer a message, unless the queue is full. Return whether its sender is connected."""
+        try:
+            self._socket.send(route, zmq.SNDMORE | zmq.DONTWAIT)
+            self._socket.send(data)
+        except zmq.ZMQError as error:
+            return error.errno != zmq.EHOSTUNREACH
+        return True
 
     def close(self) -> None:
         """Stop listening."""

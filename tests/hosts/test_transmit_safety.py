@@ -1,6 +1,7 @@
 """When a radio that counts as real transmits, and that it is released whatever ends the run."""
 
 import signal
+import subprocess
 import threading
 from contextlib import contextmanager
 
@@ -36,7 +37,7 @@ def controller(armed):
     file.write_text(
         f'[run]\nframes = 1000000\n[bench]\nstations = ["bs01"]\n{text[text.index("[hosts]") :]}'
     )
-    process = armed.spawn(SKYNULL, "run", file, "--arm")
+    process = armed.spawn(SKYNULL, "run", file, "--arm", stderr=subprocess.PIPE)
     until(lambda: "transmit" in armed.events("uav"))
     yield process
     process.terminate()
@@ -178,6 +179,32 @@ def test_it_is_released_when_the_controller_is_lost(armed, controller, number):
     assert released(armed, "uav")
     assert released(armed, "bs01")
     controller.kill()
+
+
+def test_a_controller_that_was_frozen_says_so_and_opens_no_radio_again(armed, controller):
+    controller.send_signal(signal.SIGSTOP)
+    assert released(armed, "uav")
+    assert released(armed, "bs01")
+    controller.send_signal(signal.SIGCONT)
+    assert controller.wait(PATIENCE_S) == 1
+    assert "the controller stalled for" in controller.stderr.read()
+    assert armed.events("uav").count("open") == 1
+
+
+def test_a_run_that_fell_silent_must_ask_for_the_node_anew(armed):
+    with client(armed, "uav", armed.keys["controller"]) as socket:
+        socket.send(message(control.Query()))
+        claim = message(setup(armed, "uav", decode(socket.recv()).boot))
+        socket.send(claim)
+        assert isinstance(answer(socket).body, control.Ready)
+        assert released(armed)
+        socket.send(claim)
+        assert answer(socket).body.deserted
+        for data in (message(control.Query()), claim):
+            socket.send(data)
+            reply = answer(socket).body
+        socket.send(message(control.Release()))
+    assert isinstance(reply, control.Ready)
 
 
 def test_the_supervisors_step_opens_and_closes_the_radio_and_no_more(tmp_path):
