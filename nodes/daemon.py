@@ -14,6 +14,7 @@ from configs.errors import RunError, SkynullError
 from configs.node_file import NodeFile
 from nodes import destinations
 from nodes.lease import Lease
+from nodes.open_files import require_files
 from nodes.peer_links import PeerLinks
 from nodes.probe import probe
 from nodes.radio.registry import open_radio
@@ -35,6 +36,8 @@ log = logging.getLogger("skynull.node")
 _TICK_S = 0.05
 """The longest that the daemon waits without looking at its lease."""
 _GRACE_S = 2 * _TICK_S
+_SERVER_FILES = 12
+"""For its socket, its authenticator and a controller's call."""
 _DESERTED = control.Failure(
     "left the run, as it heard nothing from the controller; that or the network stalled",
     deserted=True,
@@ -57,6 +60,7 @@ class Daemon:
         self._node, self._armed = node, armed
         self._boot = secrets.token_hex(4)
         self._keys = read_key_file(Path(node.key_file)) if node.key_file else None
+        require_files(sockets.CONTEXT_FILES + _SERVER_FILES)
         self._context = sockets.Context()
         secure = node.listen.startswith("tcp://")
         self._server = sockets.NodeServer(
@@ -247,6 +251,8 @@ class Daemon:
             raise RunError("restarted since the controller last asked")
         destinations.check_peers(node, setup.peers)
         if self._lease is None:
+            # It may call each peer, and be called by each.
+            require_files(sum(sockets.files_to(peer.address) + 1 for peer in setup.peers.values()))
             log.info("run %s begins", run)
             radio = open_radio(node.name, node.device, destinations.air_socket(node, setup.air))
             links = PeerLinks(

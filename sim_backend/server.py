@@ -1,6 +1,7 @@
 """Carries the air's messages over a Unix socket, and never waits for any one client."""
 
 import contextlib
+import errno
 import os
 import select
 import socket
@@ -102,10 +103,14 @@ class _Server:
         return self._controller_clock.now() if self._controller_clock else time.monotonic()
 
     def _accept(self) -> None:
-        with contextlib.suppress(OSError):
+        try:
             connection = _Connection(self._listener.accept()[0])
-            self._connections[connection.socket.fileno()] = connection
-            self._poll.register(connection.socket, select.POLLIN)
+        except OSError as error:
+            if error.errno == errno.EMFILE:
+                raise
+            return
+        self._connections[connection.socket.fileno()] = connection
+        self._poll.register(connection.socket, select.POLLIN)
 
     def _attend(self, connection: _Connection) -> None:
         if connection.unsent:

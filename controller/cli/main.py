@@ -1,5 +1,6 @@
 """The entry point: picks the subcommand, and turns errors into messages and exit statuses."""
 
+import errno
 import io
 import sys
 from importlib import import_module
@@ -11,6 +12,7 @@ import typer
 from configs.errors import SkynullError
 from controller.cli.interrupts import interruptible
 from controller.cli.terminal import note, say
+from nodes.open_files import ADVICE
 
 COMMANDS = (
     *("run", "solve", "init", "watch", "report", "export", "replay", "inspect", "sweep", "paper"),
@@ -64,5 +66,8 @@ def main() -> None:
         if isinstance(error, SkynullError):
             note(f"error: {error}")
             sys.exit(error.exit_status)
-        note(f"error: {type(error).__name__}: {error} (--debug shows where)")
+        if isinstance(error, OSError) and error.errno == errno.EMFILE:
+            note(f"error: the limit of open files is too low; {ADVICE}")
+        else:
+            note(f"error: {type(error).__name__}: {error} (--debug shows where)")
         sys.exit(1)

@@ -2,7 +2,7 @@
 
 import errno
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import repeat
 from pathlib import Path
@@ -14,7 +14,12 @@ from configs.node_file import NodeFile
 from configs.schema import Config
 from controller.fleet.processes import Processes
 from controller.model.levels import node_radio
+from nodes.open_files import require_files
+from nodes.wire import sockets
 from nodes.wire.keys import KeyPair, check_key, read_key_file, write_key_file
+
+_SPARE_FILES = 8
+"""For the air and the record, and for the moment in which a process starts."""
 
 
 def remote_nodes(config: Config) -> dict[str, tuple[str, str]]:
@@ -31,6 +36,15 @@ def controller_keys(config: Config) -> KeyPair | None:
     """Return the controller's key pair, if it has remote nodes to show it to."""
     key_file = config.hosts.key_file
     return read_key_file(Path(key_file)) if key_file and remote_nodes(config) else None
+
+
+def check_open_files(config: Config, names: Iterable[str]) -> None:
+    """Raise RunError if the controller may not open the files that it takes to call these nodes."""
+    remote = remote_nodes(config)
+    links = [sockets.files_to(remote[name][0] if name in remote else "ipc://") for name in names]
+    # Over TCP each link has a monitor with two ends, and a child has its input.
+    beside_each = 3 if remote else 1
+    require_files(sum(links) + beside_each * len(links) + sockets.CONTEXT_FILES + _SPARE_FILES)
 
 
 class Addresses:

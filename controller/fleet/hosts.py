@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from configs.errors import InputError
 from configs.schema import Config
-from controller.fleet.addresses import controller_keys, remote_nodes
+from controller.fleet.addresses import check_open_files, controller_keys, remote_nodes
 from controller.fleet.node_client import NodeClient
 from nodes.wire import control
 
@@ -41,6 +41,7 @@ def _call(config: Config, request: control.Request) -> dict[str, Host]:
             "this configuration has no node with an address; those that `skynull run` starts "
             "itself end with it, on Ctrl-C"
         )
+    check_open_files(config, remote)
     with closing(NodeClient(controller_keys(config))) as client:
         for name, (address, key) in remote.items():
             client.connect(name, address, key)

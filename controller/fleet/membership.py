@@ -13,7 +13,7 @@ from configs.errors import InputError, RunError
 from configs.schema import Config
 from controller.fleet import clocks
 from controller.fleet.absences import Absences
-from controller.fleet.addresses import Addresses
+from controller.fleet.addresses import Addresses, check_open_files
 from controller.fleet.air_scene import air_scene
 from controller.fleet.deadlines import Deadlines
 from controller.fleet.node_client import NodeClient, Pending
@@ -244,6 +244,7 @@ class Fleet:
 
     def _find(self, names: list[str]) -> None:
         """Start or call each node, and wait for it. They may come up in any order."""
+        check_open_files(self._config, names)
         for name in names:
             self._dial(name)
         local = sum(map(self._addresses.is_local, names))

@@ -2,7 +2,6 @@
 
 import json
 import os
-import select
 import shutil
 import subprocess
 import sys
@@ -19,6 +18,7 @@ from configs.node_file import NodeFile
 from controller.environment.child_imports import check_daemon_imports
 from controller.output.json_text import encode_readable
 from nodes.destinations import AIR_NAME, RUN_FOLDER_PREFIX
+from nodes.open_files import is_readable
 from sim_backend.scene import Scene
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -112,7 +112,7 @@ class Processes:
         path.write_bytes(encode_readable(scene))
         self.air = air = Child(self.new_path(".log"), "sim_backend.air", str(path), self.air_socket)
         assert air.process.stdout
-        if not select.select([air.process.stdout], [], [], timeout_s)[0]:
+        if not is_readable(air.process.stdout.fileno(), timeout_s):
             raise RunError(f"the air did not start within {timeout_s:g} s")
         if not air.process.stdout.readline():
             air.process.wait()

@@ -16,6 +16,8 @@ from nodes.wire.keys import KeyPair
 Socket = zmq.Socket[bytes]
 Context = zmq.Context[Socket]
 
+CONTEXT_FILES = 5
+"""The open files of a context's threads."""
 _LINGER_MS = 100
 """Long enough for a last message to leave, and no longer, as an absent peer would hang the exit."""
 
@@ -141,6 +143,11 @@ def connect(
         socket.close()
         raise RunError(f"cannot connect to {address}: {zmq.strerror(error.errno or 0)}") from None
     return socket
+
+
+def files_to(address: str) -> int:
+    """Return how many files a socket from `connect` keeps open."""
+    return 2 + CONTEXT_FILES * _is_by_name(address)
 
 
 def send(socket: Socket, data: bytes) -> None:
