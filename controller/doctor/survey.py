@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from configs.schema import Config
 from controller.doctor.findings import Finding, trouble
-from controller.fleet.addresses import Addresses
+from controller.fleet.addresses import Addresses, check_open_files
 from controller.fleet.air_scene import air_scene
 from controller.fleet.node_client import NodeClient
 from controller.fleet.node_setup import signal_chain
@@ -34,6 +34,7 @@ class Survey(NamedTuple):
 
 def survey(config: Config, names: Collection[str], *, arm: bool) -> Survey:
     """Try every node. Unlike a run, this goes on when one fails, so as to name every fault."""
+    check_open_files(config, names)
     with closing(Processes()) as processes:
         addresses = Addresses(config, processes, arm=arm)
         with closing(NodeClient(addresses.keys)) as client:

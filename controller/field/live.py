@@ -2,7 +2,6 @@
 
 import io
 import os
-import select
 import socket
 import threading
 import time
@@ -16,6 +15,7 @@ from configs.errors import InputError, RunError
 from controller.field import mavlink
 from controller.field.links import MavlinkPort, open_link
 from controller.field.senders import Sender, Senders
+from nodes.open_files import is_readable
 
 _POLL_S = 0.1
 _RETRY_S = 1.0
@@ -108,7 +108,7 @@ class LivePosition:
             if time.monotonic() >= ask_at_s and (messages := self._requests()):
                 self._send(link, messages)
                 ask_at_s = time.monotonic() + _RETRY_S
-            if select.select([link], [], [], _POLL_S)[0]:
+            if is_readable(link.fileno(), _POLL_S):
                 data = self._receive(link)
                 for message in self._codec.parse_buffer(data) or ():
                     self._take(message)
