@@ -3,6 +3,7 @@
 `docs/configuration.md` says what each key means.
 """
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from msgspec import Meta, Struct, field
@@ -312,7 +313,7 @@ class Change(Section, frozen=True):
     recalibrate: bool = False
 
 
-class Config(Section, frozen=True):
+class Config(Section, frozen=True, dict=True):
     """One experiment."""
 
     format: Literal[1] = 1
@@ -346,6 +347,10 @@ class Config(Section, frozen=True):
     @property
     def highest_power_dbm(self) -> float:
         """The most that any BS is asked to send."""
+        return self._highest_power_dbm
+
+    @cached_property  # It is asked for with each change and each frame, and a timeline may be long.
+    def _highest_power_dbm(self) -> float:
         others = (self.sync.turn_power_dbm, *(change.power_dbm for change in self.timeline))
         return max([self.network.power_dbm, *(power for power in others if power is not None)])
 
