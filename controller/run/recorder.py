@@ -63,9 +63,9 @@ class Recorder:
         self._interferers: set[str] = set()
 
     def describe(self, **fields: Any) -> None:
-        """Change fields of the manifest."""
-        self.manifest = replace(self.manifest, **fields)
-        if self._writer:
+        """Change fields of the manifest. It holds the timeline, so writing it may take long."""
+        before, self.manifest = self.manifest, replace(self.manifest, **fields)
+        if self._writer and self.manifest != before:
             self._writer.describe(self.manifest)
 
     def note(self, text: str) -> None:
