@@ -21,7 +21,7 @@ from controller.model.scenario import Scenario
 from controller.record.schema import Frame
 from controller.record.summary import Summary
 from controller.run.experiment import Experiment
-from controller.run.length import configured_s, fewest_schemes
+from controller.run.length import configured_s
 from controller.run.recorder import Recorder
 from controller.run.settings import Settings
 from controller.run.timeline import Timeline, flight_s
@@ -121,7 +121,7 @@ class Testbed:
         )
         if count:
             chosen = self._schemes if schemes is None else self._rules.choose(schemes)
-            self._experiment.check_traces_cover(count * fewest_schemes(self._config, chosen))
+            self._experiment.check_traces_cover(count * self._timeline.fewest_schemes(chosen))
         self.set(schemes=schemes)
         return self._as_configured() if count is None else self._rotations(count)
 
@@ -255,7 +255,7 @@ class Testbed:
         for name in (*config.nodes, *(jump.node for jump in config.sim.phase_jumps)):
             self._scenario.check_node(name)
         controller_keys(config)
-        needed_s = configured_s(config, self._first_settings, self._timeline.stops_s)
+        needed_s = configured_s(config, self._first_settings, self._timeline)
         if shortfall := trace_end(config).shortfall(needed_s):
             raise InputError(shortfall)
 

@@ -1,7 +1,6 @@
 """How long a run will take, worked out before it is played."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,7 +11,7 @@ from controller.model import levels
 from controller.model.slots import slot_lengths
 from controller.run.frame_planner import BRIEF_ACQUISITION
 from controller.run.settings import Settings
-from dsp.schemes.catalogue import BASELINE
+from controller.run.timeline import Timeline
 from dsp.signal.layout import Layout
 from dsp.signal.waveform import Waveform
 
@@ -44,17 +43,11 @@ class Cadence:
         return frames * self.period_s - self.pause_s
 
 
-def fewest_schemes(config: Config, schemes: Sequence[str]) -> int:
-    """Return how many schemes take turns, at the least, if the timeline may replace these."""
-    lists = [schemes, *(change.schemes for change in config.timeline if change.schemes)]
-    return min(len({BASELINE, *names}) for names in lists)
-
-
-def configured_s(config: Config, settings: Settings, stops_s: list[float]) -> float:
+def configured_s(config: Config, settings: Settings, timeline: Timeline) -> float:
     """Return the soonest that the configured run can end. Changes and faults may add to it."""
     run, cadence = config.run, _expected_cadence(config, settings)
-    period_s = cadence.period_s
-    rotation_s = period_s * fewest_schemes(config, run.schemes)
+    period_s, stops_s = cadence.period_s, timeline.stops_s
+    rotation_s = period_s * timeline.fewest_schemes(run.schemes)
     time_s = run.acquisition_frames * period_s
     if run.sample_every_s is not None:
         stops_s = sorted({0.0, stops_s[-1]})  # Those in between may be skipped.

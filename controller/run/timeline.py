@@ -2,11 +2,12 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from configs import limits
 from configs.errors import InputError
 from configs.schema import Change, Config
+from dsp.schemes.catalogue import BASELINE
 
 _ROUNDING_S = 1e-6
 
@@ -29,11 +30,16 @@ class Timeline:
                 f"after run.duration_s, which is {duration_s:g}"
             )
         self.stops_s = _stops_s(config, times_s)
+        self._rotations = {frozenset(c.schemes) for c in config.timeline if c.schemes}
 
     @property
     def next_s(self) -> float:
         """The time from which a frame has to wait for the next change."""
         return self._due[0][0] - _ROUNDING_S if self._due else math.inf
+
+    def fewest_schemes(self, schemes: Sequence[str]) -> int:
+        """Return how many schemes take turns, at the least, as changes may replace these."""
+        return min(len({BASELINE, *names}) for names in (schemes, *self._rotations))
 
     def due(self, time_s: float) -> Iterator[Change]:
         """Yield, once each, the changes that are due by a time."""
