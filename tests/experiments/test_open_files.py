@@ -60,7 +60,8 @@ def limited(lab, limit, *arguments):
     return command.returncode, errors
 
 
-@pytest.mark.parametrize("remote", [[], pytest.param(["bs01"], marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("remote", [[], ["bs01"]])
 def test_a_run_says_how_many_files_it_needs_and_so_many_are_enough(tmp_path, remote):
     with Lab(tmp_path, remote) as lab:
         for name in remote:

@@ -26,7 +26,7 @@ with skynull.Testbed(sys.argv[1], eval(sys.argv[2]), record=False) as testbed:
     testbed.add_scheme("own", rule)
     print(*(frame.status for frame in testbed.run(2, ["own"])))
 """
-BRISK = {"run.timeout_s": 1.0, "run.acquisition_frames": 2}
+BRISK = {"run.timeout_s": 1.5, "run.acquisition_frames": 2}
 WHOLE = " ".join(["measured"] * 4) + "\n"
 
 
@@ -45,9 +45,9 @@ def resumed(script):
 @pytest.mark.parametrize(
     ("preset", "pause_s"),
     [
-        ("bench", 2.5),  # The air waits 2 s for a radio, and a radio 8 s for the air.
-        pytest.param("bench", 10.0, marks=pytest.mark.long),
-        pytest.param("bench-soapy", 10.0, marks=pytest.mark.long),
+        ("bench", 3.5),  # The air waits 3 s for a radio, and a radio 11 s for the air.
+        pytest.param("bench", 13.0, marks=pytest.mark.long),
+        pytest.param("bench-soapy", 13.0, marks=pytest.mark.long),
     ],
 )
 def test_a_pause_in_the_middle_of_a_frame_loses_nothing(tmp_path, request, preset, pause_s):

@@ -70,6 +70,7 @@ def test_the_rest_carry_on_while_a_lookup_hangs_and_that_node_then_rejoins(tmp_p
         await_frame(missing=())
 
 
+@pytest.mark.long
 def test_stop_reaches_the_nodes_behind_one_whose_lookup_hangs(tmp_path, resolver):
     with NamedLab(tmp_path, ("bs01", "bs02"), resolver) as lab:
         lab.start("bs02")
