@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
@@ -13,6 +14,7 @@ from nodes.signals import handle
 _INTERRUPTED = 130
 _AGAIN_S = 0.01
 _received: list[int] = []
+_postponed: list[int] = []
 
 
 class _Interrupt(KeyboardInterrupt):
@@ -32,7 +34,7 @@ def interruptible() -> Iterator[None]:
     def raise_again(dropped: "sys.UnraisableHookArgs") -> None:
         """Python would print an interrupt that comes in a finalizer, and go on."""
         if isinstance(dropped.exc_value, _Interrupt):
-            threading.Timer(_AGAIN_S, os.kill, (os.getpid(), _received[-1])).start()
+            _postpone(_received[-1])
         else:
             hook(dropped)
 
@@ -40,9 +42,10 @@ def interruptible() -> Iterator[None]:
         sys.unraisablehook = raise_again
         treat_as_ctrl_c(signal.SIGINT)
         yield
-    except (KeyboardInterrupt, Exception):
-        # An import that is cut short may raise any error in the interrupt's place.
-        if _received:
+    except BaseException as error:
+        # A library may raise any error in the interrupt's place. A server exits with 0 on Ctrl-C,
+        # but one that was postponed came before it served.
+        if _postponed or (_received and not isinstance(error, SystemExit)):
             sys.exit(_INTERRUPTED)
         raise
     finally:
@@ -50,10 +53,23 @@ def interruptible() -> Iterator[None]:
         sys.unraisablehook = hook
 
 
-def _interrupt(number: int, _frame: FrameType | None) -> None:
+def _interrupt(number: int, frame: FrameType | None) -> None:
     if number in signal.pthread_sigmask(signal.SIG_BLOCK, ()):
         # This thread holds the signal back, and another took it. It is now pending here.
         signal.raise_signal(number)
-        return
-    _received.append(number)
-    raise _Interrupt
+    elif _is_importing(frame):
+        # A compiled module that is cut short as it loads may swallow the interrupt, or abort.
+        _postpone(number)
+    else:
+        _received.append(number)
+        raise _Interrupt
+
+
+def _postpone(number: int) -> None:
+    _postponed.append(number)
+    threading.Timer(_AGAIN_S, os.kill, (os.getpid(), number)).start()
+
+
+def _is_importing(frame: FrameType | None) -> bool:
+    files = (each.f_code.co_filename for each, _ in traceback.walk_stack(frame))
+    return "<frozen importlib._bootstrap>" in files

@@ -30,6 +30,12 @@ def hidden():
     except KeyboardInterrupt:
         raise ImportError("as a compiled module says") from None
 
+def swallowed():
+    try:
+        press()
+    except KeyboardInterrupt:
+        pass
+
 def hear(event, details):
     is_worker = "--multiprocessing-fork" in sys.orig_argv
     if event == "import" and details[0] == {module!r} and is_worker == {in_worker}:
@@ -68,6 +74,12 @@ def test_so_does_one_that_python_would_mistake_or_drop(tmp_path, how):
     with Lab(tmp_path, ["bs01"]) as lab:
         command = [sys.executable, "-P", "-m", "skynull", "node", lab.node_file("bs01")]
         assert interrupted(tmp_path, command, "nodes.process", how) == (130, "")
+
+
+@pytest.mark.usefixtures("ctrl_c")
+def test_one_that_a_module_would_swallow_waits_until_that_is_loaded(tmp_path):
+    command = [SKYNULL, "air", "bench", "--socket=air"]
+    assert interrupted(tmp_path, command, "sim_backend.service", "swallowed()") == (130, "")
 
 
 @pytest.mark.usefixtures("ctrl_c")
