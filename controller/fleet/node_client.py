@@ -159,7 +159,7 @@ class NodeClient:
         self._flush(math.inf)
         for name in list(self._sockets):
             self._hang_up(name, linger_ms=None)
-        self._context.term()
+        sockets.end(self._context)
 
     def _receive(self, awaited: Pending) -> dict[str, control.Reply | control.Beat]:
         """Read each node's next message. Return the signs of life that bear on one request."""

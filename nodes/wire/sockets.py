@@ -104,13 +104,11 @@ class _SocketByName(Socket):
     """
 
     def close(self, linger: int | None = None) -> None:
-        """Close, and end the context without waiting for a lookup."""
+        """Close, and end the context."""
         if self.closed:
             return
         super().close(linger)
-        ending = threading.Thread(target=self.context.term, daemon=True)
-        ending.start()
-        ending.join((_LINGER_MS if linger is None else linger) / 1e3)
+        end(self.context, (_LINGER_MS if linger is None else linger) / 1e3)
 
 
 def connect(
@@ -143,6 +141,16 @@ def connect(
         socket.close()
         raise RunError(f"cannot connect to {address}: {zmq.strerror(error.errno or 0)}") from None
     return socket
+
+
+def end(context: Context, wait_s: float = 1.0) -> None:
+    """End a context, in the background if that takes too long.
+
+    It waits for any lookup, and for ever for a socket that Ctrl-C left half made.
+    """
+    ending = threading.Thread(target=context.term, daemon=True)
+    ending.start()
+    ending.join(wait_s)
 
 
 def files_to(address: str) -> int:

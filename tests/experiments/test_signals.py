@@ -90,6 +90,17 @@ def test_ctrl_c_while_a_worker_loads_is_left_to_the_sweep(tmp_path):
     assert (status, errors) == (130, "interrupted; the same command resumes from out\n")
 
 
+def test_ctrl_c_while_a_socket_is_half_made_does_not_hang_the_exit():
+    script = (
+        "import signal, skynull, zmq\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "zmq.Socket.connect = lambda *_: signal.raise_signal(signal.SIGINT)\n"
+        "skynull.Testbed('bench', record=False).__enter__()"
+    )
+    done = subprocess.run([sys.executable, "-P", "-c", script], timeout=PATIENCE_S)
+    assert done.returncode == -signal.SIGINT
+
+
 @pytest.mark.usefixtures("ctrl_c")
 def test_a_script_that_imports_skynull_keeps_its_keyboard_interrupt():
     script = "import signal, skynull; assert signal.getsignal(2) is signal.default_int_handler"
