@@ -18,7 +18,7 @@ CTRL_C_AT_AN_IMPORT = """
 import os, signal, sys
 
 def press():
-    os.killpg(0, signal.SIGINT)
+    os.killpg(os.getsid(0), signal.SIGINT)
     signal.sigtimedwait([], 0.01)
 
 class Finalized:
@@ -37,7 +37,7 @@ def swallowed():
         pass
 
 def hear(event, details):
-    is_worker = "--multiprocessing-fork" in sys.orig_argv
+    is_worker = any("import serve" in word for word in sys.orig_argv)
     if event == "import" and details[0] == {module!r} and is_worker == {in_worker}:
         {how}
 
