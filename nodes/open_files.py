@@ -6,7 +6,8 @@ from pathlib import Path
 
 from configs.errors import RunError
 
-ADVICE = "raise it with `ulimit -n`, or with LimitNOFILE in a systemd unit"
+_ADVICE = "raise it with `ulimit -n`, or with LimitNOFILE in a systemd unit"
+LIMIT_TOO_LOW = f"the limit of open files is too low; {_ADVICE}"
 
 
 def require_files(count: int) -> None:
@@ -17,7 +18,7 @@ def require_files(count: int) -> None:
     needed = len(list(Path("/dev/fd").iterdir())) + count
     limit, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
     if needed > limit:
-        raise RunError(f"{needed} open files are needed, and the limit is {limit}; {ADVICE}")
+        raise RunError(f"{needed} open files are needed, and the limit is {limit}; {_ADVICE}")
 
 
 def is_readable(descriptor: int, timeout_s: float) -> bool:

@@ -12,7 +12,7 @@ import typer
 from configs.errors import SkynullError
 from controller.cli.interrupts import interruptible
 from controller.cli.terminal import note, say
-from nodes.open_files import ADVICE
+from nodes.open_files import LIMIT_TOO_LOW
 
 COMMANDS = (
     *("run", "solve", "init", "watch", "report", "export", "replay", "inspect", "sweep", "paper"),
@@ -67,7 +67,7 @@ def main() -> None:
             note(f"error: {error}")
             sys.exit(error.exit_status)
         if isinstance(error, OSError) and error.errno == errno.EMFILE:
-            note(f"error: the limit of open files is too low; {ADVICE}")
+            note(f"error: {LIMIT_TOO_LOW}")
         else:
             note(f"error: {type(error).__name__}: {error} (--debug shows where)")
         sys.exit(1)

@@ -4,6 +4,7 @@ The standard library's pools need semaphores in /dev/shm, and run the user's mai
 each worker. These workers need neither, so they serve in any container, script or notebook.
 """
 
+import errno
 import os
 import signal
 import subprocess
@@ -19,6 +20,7 @@ from typing import Any
 
 from configs.errors import RunError
 from controller.environment.child_imports import check_worker_imports
+from nodes.open_files import LIMIT_TOO_LOW
 from nodes.signals import LIFELINE, handle
 
 Submit = Callable[..., Future[Any]]
@@ -65,9 +67,8 @@ def _worker(lifeline: Connection) -> Iterator[Connection]:
                     process_group=0,  # Ctrl-C is the parent's to act on
                 )
         except OSError as error:
-            raise RunError(
-                f"cannot start a worker process: {error.strerror}; use fewer --workers"
-            ) from None
+            cause = f"{LIMIT_TOO_LOW}, or" if error.errno == errno.EMFILE else f"{error.strerror};"
+            raise RunError(f"cannot start a worker process: {cause} use fewer --workers") from None
         exits.callback(process.wait)
         yield exits.enter_context(ours)
 
