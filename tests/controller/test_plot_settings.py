@@ -39,6 +39,7 @@ def test_a_plot_is_the_same_under_a_users_settings(tmp_path, draw):
     check_same_under_own_settings(lambda name: draw(tmp_path / name))
 
 
+@pytest.mark.long
 def test_a_report_is_the_same_under_a_users_settings(flown_run):
     check_same_under_own_settings(lambda _: render_page(skynull.open_record(flown_run)))
 

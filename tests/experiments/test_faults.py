@@ -97,7 +97,7 @@ def test_a_frozen_node_is_left_behind_and_rejoins_when_it_thaws(skynull_testbed)
         ("bs02", {"run.on_node_loss": "stop"}, "bs02: "),
     ],
 )
-@pytest.mark.parametrize("harm", ["kill", "suspend"])
+@pytest.mark.parametrize("harm", ["kill", pytest.param("suspend", marks=pytest.mark.long)])
 def test_some_losses_end_the_run_and_are_named(tmp_path, victim, settings, named, harm):
     def run():
         with testbed:
@@ -253,6 +253,7 @@ def test_a_phase_jump_is_made_good_within_5_frames(node, chain):
     assert null_db(later) > null_db(earlier) - 3
 
 
+@pytest.mark.long
 def test_free_running_radios_do_as_well_after_a_jump_as_without_one():
     # Their null varies by 3 dB anyway, so the same frames of a calm run are the measure.
     calm = [frame for frame in play("free-running", frames=35) if frame.index >= 55]

@@ -131,6 +131,7 @@ def test_the_measured_loss_corrects_soundings_that_miss_the_tone(caplog):
     assert "bs03-user: the soundings miss over 6 dB" in caplog.text
 
 
+@pytest.mark.long
 def test_a_far_bs_keeps_to_what_a_lost_user_last_allowed_even_after_a_pause(skynull_testbed):
     keys = {"run.seed": 35, "network.power_dbm": 40.0, "network.occupied": ["bs03"]}
     testbed = skynull_testbed("crowded", SEVEN_CELLS | keys | {"run.timeout_s": 1.0})
@@ -151,7 +152,7 @@ def test_a_far_bs_keeps_to_what_a_lost_user_last_allowed_even_after_a_pause(skyn
         assert added_w / user.floor_w < 0.2
 
 
-@pytest.mark.parametrize("harm", ["kill", "suspend"])
+@pytest.mark.parametrize("harm", ["kill", pytest.param("suspend", marks=pytest.mark.long)])
 def test_a_lost_ground_radio_is_reported_and_silences_its_neighbours(skynull_testbed, harm):
     testbed = skynull_testbed("bench", BUDGET | {"run.timeout_s": 1.0, "run.schemes": ["cb"]})
     assert all(bs.power for bs in next(testbed.run(1)).stations.values())

@@ -51,7 +51,9 @@ def test_a_slow_transmitter_needs_the_pad_and_the_pad_needs_its_guard(monkeypatc
     "more",
     [
         {"sync.calibration": "uav-feedback", "nodes.bs01.channel": 1},
-        {"network.ground_loss_db": 0.5, "radio.time_source": "none"},
+        pytest.param(
+            {"network.ground_loss_db": 0.5, "radio.time_source": "none"}, marks=pytest.mark.long
+        ),
     ],
     ids=["feedback on side B", "a budget without PPS"],
 )

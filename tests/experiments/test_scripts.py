@@ -37,6 +37,7 @@ def test_one_power_sweep_runs_unchanged_on_simulated_radios_and_on_soapysdr(tmp_
     assert [float(row[2]) for row in soapy] == pytest.approx(nulls_db, abs=2)
 
 
+@pytest.mark.long
 def test_the_rehearsal_covers_the_whole_flight(tmp_path):
     rows = example(tmp_path, "rehearsal")
     assert [int(row[0]) for row in rows] == list(range(30, 600, 60))

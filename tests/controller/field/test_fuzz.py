@@ -33,7 +33,6 @@ from tests.controller.field.files import (
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-EXAMPLES = 100
 ITEMS = (
     *(item(22, height=9), item(178, 1, 4), item(16, 2, at=(9, 9), height=409, frame=0)),
     *(item(18, 0.1, 0, 9), item(19, 1, 0, 9), item(93, 1), item(21, at=(5, 5)), item(20)),
@@ -108,10 +107,7 @@ def mutated(seed, edits):
     return b"".join(pieces)
 
 
-@pytest.mark.parametrize("name", SEEDS)
-@settings(max_examples=EXAMPLES)
-@given(edits=EDITS)
-def test_a_damaged_file_is_flown_or_refused(save, name, edits):
+def check_flown_or_refused(save, name, edits):
     key = "network.sites" if name in ("sites", "geojson", "dms") else "uav.path"
     try:
         config = localize(load_config(Config(), {key: save(mutated(SEEDS[name], edits))})).config
@@ -120,3 +116,16 @@ def test_a_damaged_file_is_flown_or_refused(save, name, edits):
         return
     assert msgspec.json.decode(msgspec.json.encode(config), type=Config) == config
     assert np.isfinite(flight(config.uav).position(np.array([0.0, 5.0]))).all()
+
+
+@pytest.mark.parametrize(
+    "examples", [30, pytest.param(200, marks=pytest.mark.long)], ids=["quick", "long"]
+)
+@pytest.mark.parametrize("name", SEEDS)
+def test_a_damaged_file_is_flown_or_refused(save, name, examples):
+    @settings(max_examples=examples)
+    @given(edits=EDITS)
+    def check(edits):
+        check_flown_or_refused(save, name, edits)
+
+    check()
