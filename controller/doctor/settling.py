@@ -17,6 +17,7 @@ from controller.doctor.bursts import HeardLink
 from controller.doctor.findings import Finding, Verdict
 from controller.doctor.trial import Evidence
 from controller.model.slots import guard_symbols
+from dsp.arrays import Reals
 from dsp.signal.waveform import SYMBOL_S
 
 _SETTLED = 0.01
@@ -50,20 +51,26 @@ def start_of(link: HeardLink) -> Start | None:
     gains = np.array([1 + burst.errors.mean(axis=1) for burst in link])
     mean, half = gains.mean(axis=0), gains.shape[1] // 2
     log_gain = np.log(np.abs(mean)) + 1j * np.unwrap(np.angle(mean))
-    from_middle = np.arange(len(mean)) - (half + len(mean) - 1) / 2
-    tail, spread = from_middle[half:], float(np.sum(from_middle[half:] ** 2))
-    line = log_gain[half:].mean() + from_middle * (tail @ log_gain[half:]) / spread
-    errors = np.abs(np.expm1(log_gain - line))
+    line = _line_through_second_half(len(mean))
+    errors = np.abs(np.expm1(log_gain - line @ log_gain))
 
     # An amplifier's distortion is the same in every frame, so only the scatter shows it.
-    scatter = float(np.sum(errors[half:] ** 2)) / (len(tail) - 2)
-    noise = float(np.mean(np.var(gains[:, half:], axis=0, ddof=1))) / len(link)
-    variances = max(scatter, noise) * (1 + 1 / len(tail) + from_middle[:half] ** 2 / spread)
+    scatter = float(np.sum(errors[half:] ** 2)) / (len(mean) - half - 2)
+    from_scatter = scatter * (1 + np.sum(line**2, axis=1))
+    # Fading and phase noise bend each burst another way, and most where it is far from the line.
+    from_bursts = np.var(gains - gains @ line.T, axis=0, ddof=1) / len(link)
+    variances = np.maximum(from_scatter, from_bursts)[:half]
     tolerances = np.maximum(_SIGNIFICANT * np.sqrt(variances), _SETTLED)
     unsettled = int(np.cumprod(errors[:half] > tolerances).sum())
     if not unsettled and tolerances[0] > _COARSEST:
         return None
     return Start(unsettled, unsettled >= half - 1, float(errors[0]), float(tolerances[0]))
+
+
+def _line_through_second_half(symbols: int) -> Reals:
+    """Return the matrix that turns a burst's gains into that line, by least squares."""
+    powers, half = np.vander(np.arange(symbols, dtype=float), 2), symbols // 2
+    return np.hstack([np.zeros((symbols, half)), powers @ np.linalg.pinv(powers[half:])])
 
 
 def settling(evidence: Evidence) -> Iterator[Finding]:
@@ -79,7 +86,7 @@ def settling(evidence: Evidence) -> Iterator[Finding]:
             yield Finding("settling", "skipped", (name,), found, "raise frame.calibration_s")
         elif not start:
             yield Finding(
-                "settling", "skipped", (name,), "noise or distortion hides how it settles"
+                "settling", "skipped", (name,), "noise, fading or distortion hides how it settles"
             )
         elif not start.unsettled:
             found = f"settles to {start.tolerance:.0%} within the {pad_s * 1e6:g} µs of radio.pad_s"
