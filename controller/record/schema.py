@@ -5,9 +5,9 @@ and a new one has a default.
 """
 
 from dataclasses import replace
-from typing import Literal
+from typing import Annotated, Literal
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from configs.schema import Config
 from controller.field.geodesy import Origin
@@ -23,6 +23,8 @@ FRAMES = "frames.jsonl"
 
 Point = tuple[float, float, float]
 """East, north and up from the origin, in metres."""
+Count = Annotated[int, Meta(ge=0, lt=2**62)]
+"""Bounded, since a damaged record's integer could be too large for a float."""
 Outcome = Literal["running", "done", "interrupted", "failed"]
 
 
@@ -76,8 +78,8 @@ class Receiver(Struct, frozen=True, kw_only=True):
     noise: float
     delay_s: float
     frequency_hz: float
-    bits: int
-    bit_errors: int
+    bits: Count
+    bit_errors: Count
     constellation: tuple[Pair, ...] = ()
     spectrum_dbfs: tuple[float, ...] = ()
     """The power in each of so many equal bins, from −fs/2 up."""
@@ -140,14 +142,14 @@ class Station(Struct, frozen=True, kw_only=True):
 class Traffic(Struct, frozen=True, kw_only=True):
     """A frame's backhaul, over all nodes."""
 
-    scheme_bytes: int = 0
-    calibration_bytes: int = 0
-    hops: int = 0
-    lost: int = 0
-    late: int = 0
-    dropped: int = 0
+    scheme_bytes: Count = 0
+    calibration_bytes: Count = 0
+    hops: Count = 0
+    lost: Count = 0
+    late: Count = 0
+    dropped: Count = 0
     """Messages that came, but were stale, repeated, malformed or under a false name."""
-    budget_bytes: int = 0
+    budget_bytes: Count = 0
 
 
 class Fault(Struct, frozen=True, kw_only=True):

@@ -134,3 +134,12 @@ def test_a_line_whose_end_is_written_just_after_it_was_read_is_no_damage(tmp_pat
     assert not list(lines._decode(iter([b'{"a": ', b"1}\n"])))
     path.write_bytes(b'{"a": 1}\n')
     assert list(lines) == [{"a": 1}]
+
+
+@pytest.mark.parametrize("value", [10**400, -(10**400)], ids=["huge", "negative"])
+def test_no_integer_in_a_frame_overflows_its_summary(clean, tmp_path, value):
+    document = json.loads(clean[FILES[1]].splitlines()[0])
+    for container, key in list(places(document)):
+        sound, container[key] = container[key], value
+        read_or_refuse(tmp_path, clean | {FILES[1]: (json.dumps(document) + "\n").encode() * 2})
+        container[key] = sound
