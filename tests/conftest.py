@@ -41,6 +41,17 @@ def pytest_configure(config):
         raise pytest.UsageError("one radio cannot serve several workers; leave out --numprocesses")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_folder_for_nested_pytests(tmp_path_factory):
+    """A pytest deletes the folders of earlier runs as it exits, which can take minutes.
+
+    One that a test starts must not spend that test's patience on what the host has left over.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTEST_DEBUG_TEMPROOT", str(tmp_path_factory.mktemp("nested")))
+        yield
+
+
 @pytest.fixture
 def cli(tmp_path):
     """Run `skynull` as a user would, in an empty folder."""

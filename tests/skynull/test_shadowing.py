@@ -27,7 +27,12 @@ def write(path, text=MUST_NOT_RUN):
 def run(folder, *command, **environment):
     inherited = {key: value for key, value in os.environ.items() if key != "PYTHONSAFEPATH"}
     return subprocess.run(
-        command, cwd=folder, env=inherited | environment, capture_output=True, text=True, timeout=60
+        command,
+        cwd=folder,
+        env=inherited | environment,
+        capture_output=True,
+        text=True,
+        timeout=180,
     )
 
 
