@@ -12,11 +12,13 @@ from configs.schema import (
     Config,
     NodeConfig,
     RadioConfig,
+    RequireConfig,
     SafetyConfig,
     Site,
     UserConfig,
     sounding_power_dbm,
 )
+from dsp.schemes.catalogue import cancels
 
 COORDINATE_PAIRS = ["x_m", "y_m"], ["lat", "lon"]
 _SAMPLE_RATE_STEP_HZ = 60e3
@@ -33,6 +35,7 @@ def check_consistency(config: Config) -> None:
     _check_radio(config)
     _check_nodes(config)
     _check_timeline(config)
+    _check_requirement(config)
 
 
 def given_coordinates(place: Site | UserConfig) -> list[str]:
@@ -176,6 +179,23 @@ def _check_nodes(config: Config) -> None:
             raise InputError(f"nodes.{name} needs its public key; `skynull keys` makes one")
         if not config.hosts.key_file:
             raise InputError("remote nodes need hosts.key_file; `skynull keys` makes one")
+
+
+def _check_requirement(config: Config) -> None:
+    """A key that nothing reads would let a run pass unjudged."""
+    require, default = config.require, RequireConfig()
+    for key in ("fraction", "longest_outage_s"):
+        if require.sinr_db is None and getattr(require, key) != getattr(default, key):
+            raise InputError(
+                f"require.{key} needs require.sinr_db, the SINR that frames must reach"
+            )
+    if require != default and not config.has_requirement:
+        raise InputError("require.scheme needs require.sinr_db or require.suppression_db")
+    if require.suppression_db is not None and not cancels(require.scheme):
+        raise InputError(
+            f"require.suppression_db needs a require.scheme that cancels, and {require.scheme} "
+            "does not"
+        )
 
 
 def _check_timeline(config: Config) -> None:

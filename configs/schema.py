@@ -313,6 +313,16 @@ class Change(Section, frozen=True):
     recalibrate: bool = False
 
 
+class RequireConfig(Section, frozen=True):
+    """What a run must reach to pass. It is judged only if `sinr_db` or `suppression_db` is set."""
+
+    scheme: Name = "closed_loop"
+    sinr_db: Annotated[float, Meta(ge=-100, le=200)] | None = None
+    fraction: Probability = 0.99
+    longest_outage_s: TimeS | None = None
+    suppression_db: Annotated[float, Meta(ge=-100, le=200)] | None = None
+
+
 class Config(Section, frozen=True, dict=True):
     """One experiment."""
 
@@ -333,6 +343,17 @@ class Config(Section, frozen=True, dict=True):
     backhaul: BackhaulConfig = BackhaulConfig()
     timeline: tuple[Change, ...] = ()
     ground: GroundConfig = field(default_factory=GroundConfig)
+    require: RequireConfig = RequireConfig()
+
+    @property
+    def has_requirement(self) -> bool:
+        """Whether a run gets a verdict."""
+        return self.require.sinr_db is not None or self.require.suppression_db is not None
+
+    @property
+    def flight_s(self) -> float:
+        """When the last waypoint is reached, or 0 if there is none."""
+        return self.uav.waypoints[-1].time_s if self.uav.waypoints else 0.0
 
     @property
     def has_budget(self) -> bool:

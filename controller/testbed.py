@@ -24,7 +24,7 @@ from controller.run.experiment import Experiment
 from controller.run.length import configured_s
 from controller.run.recorder import Recorder
 from controller.run.settings import Settings
-from controller.run.timeline import Timeline, flight_s
+from controller.run.timeline import Timeline
 
 
 class Testbed:
@@ -163,8 +163,8 @@ class Testbed:
         self._rules.add(name, rule)
 
     def summary(self) -> Summary:
-        """Return each scheme's figures over all its frames so far."""
-        return self._logbook.tally.summary()
+        """Return each scheme's figures over all its frames so far, and any verdict on them."""
+        return self._logbook.tally.summary(self._logbook.manifest)
 
     @property
     def _experiment(self) -> Experiment:
@@ -194,7 +194,7 @@ class Testbed:
             for stop_s in self._timeline.stops_s:
                 self._experiment.wait_until(stop_s)
                 yield from self._rotations(run.frames, changes_until_s=stop_s)
-            if not self._config.timeline and self.time_s < (end_s := flight_s(self._config)):
+            if not self._config.timeline and self.time_s < (end_s := self._config.flight_s):
                 self._logbook.note(
                     f"this run covered {self.time_s:.1f} s of a flight of {end_s:.0f} s; "
                     "set run.sample_every_s to measure all along it"

@@ -26,9 +26,10 @@ if TYPE_CHECKING:
     from configs.schema import SCHEMES, Config
     from controller.model.snapshot import Snapshot
     from controller.model.solve import Solution, solve
+    from controller.record.figures import Figures
     from controller.record.reader import Record, open_record
     from controller.record.schema import Frame
-    from controller.record.summary import Figures, Summary, summarize
+    from controller.record.summary import Summary, summarize
     from controller.studies.sweep import sweep
     from controller.testbed import Testbed
     from dsp.arrays import Samples
@@ -67,7 +68,8 @@ _NAMES_BY_MODULE = {
     "configs.schema": ("SCHEMES", "Config"),
     "controller.record.reader": ("Record", "open_record"),
     "controller.record.schema": ("Frame",),
-    "controller.record.summary": ("Figures", "Summary", "summarize"),
+    "controller.record.figures": ("Figures",),
+    "controller.record.summary": ("Summary", "summarize"),
     "controller.model.snapshot": ("Snapshot",),
     "controller.model.solve": ("Solution", "solve"),
     "controller.studies.sweep": ("sweep",),

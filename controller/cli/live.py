@@ -11,8 +11,9 @@ from rich.live import Live
 from rich.text import Text
 
 from controller.cli.progress import show_log
-from controller.cli.terminal import err, figure, note
+from controller.cli.terminal import err, note
 from controller.output.text import printable
+from controller.record import floor
 from controller.record.schema import Frame
 
 _REDRAW_S = 0.3
@@ -24,12 +25,13 @@ class _Progress:
     """The latest frame, each scheme's latest SINR, and the frames that each node has spoiled."""
 
     def __init__(self) -> None:
-        self._sinrs_db: dict[str, float | None] = {}
+        self._sinrs: dict[str, str] = {}
         self._spoiled: Counter[str] = Counter()
         self._counts: Counter[str] = Counter()
 
     def add(self, frame: Frame) -> None:
-        self._sinrs_db[frame.scheme] = frame.measured.sinr_db if frame.measured else None
+        shown = floor.shown_sinr(floor.sinr_db(frame), floor.floor_db(frame))
+        self._sinrs[frame.scheme] = "-" if frame.absent_interferers else shown
         self._spoiled.update({fault.node for fault in frame.faults})
         late = any(fault.kind in ("late", "timeout") for fault in frame.faults)
         self._counts.update(frames=1, lost=int(frame.status == "lost"), late=int(late))
@@ -39,13 +41,13 @@ class _Progress:
         return (
             f"{frame.time_s:.2f} s: {self._counts['frames']} frames, {self._counts['lost']} lost "
             f"({self._counts['late']} late), {locked} of {len({*frame.turns, *frame.missing})} "
-            f"BSs locked, {frame.scheme} {figure(self._sinrs_db[frame.scheme], '.1f')} dB"
+            f"BSs locked, {frame.scheme} {self._sinrs[frame.scheme]} dB"
         )
 
     def view(self, frame: Frame) -> RenderableType:
         nodes = [self._node(name, s.role, s.lock) for name, s in frame.stations.items()]
         nodes += [self._node(name, "missing", "none") for name in frame.missing]
-        sinrs = [Text(f"{n:<13} {figure(db, '.1f'):>5} dB") for n, db in self._sinrs_db.items()]
+        sinrs = [Text(f"{n:<13} {db:>9} dB") for n, db in self._sinrs.items()]
         return Group(
             Text(printable(self.line(frame)), "bold"),
             Columns(nodes, padding=(0, 3)),

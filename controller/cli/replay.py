@@ -5,7 +5,7 @@ from rich.table import Table
 
 from configs.errors import RunError
 from controller.cli import options
-from controller.cli.progress import progress_bar
+from controller.cli.progress import progress_bar, show_log
 from controller.cli.terminal import figure, out, print_json, say, table
 from controller.output.text import printable
 from controller.record.reader import open_record
@@ -17,6 +17,7 @@ _NAME_WIDTH = 22
 
 def command(run: options.RunArgument, as_json: options.JsonOption = False) -> None:
     """Run the estimators and the UAV's receiver again on a run's IQ captures, and compare."""
+    show_log()
     record = open_record(run)
     with progress_bar("frames", sum(1 for _ in record.frames())) as advance:
         result = replay(record, advance)

@@ -9,6 +9,7 @@ import typer
 
 from controller.cli import options
 from controller.cli.interrupts import treat_as_ctrl_c
+from controller.cli.progress import show_log
 from controller.cli.terminal import note, say
 from controller.record.reader import open_record
 from controller.watch.listener import LOOPBACK, is_private, listen, url
@@ -25,6 +26,7 @@ def command(
     ] = LOOPBACK,
 ) -> None:
     """Serve a page that follows a run, or shows a finished one, until Ctrl-C."""
+    show_log()
     record = open_record(run)
     treat_as_ctrl_c(signal.SIGTERM)
     with suppress(KeyboardInterrupt), listen(host, port) as listener:

@@ -1,7 +1,9 @@
 """Opens a run's directory, whether the run is over, still going, or was killed."""
 
 import codecs
+import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -14,9 +16,11 @@ from configs.errors import InputError
 from configs.paths import PathArgument, as_path
 from configs.text import read_text, refuse_stand_in
 from controller.record.schema import FORMAT, FRAMES, MANIFEST, Frame, Manifest
-from controller.record.summary import Summary, summarize
+from controller.record.summary import Summary, Tally
 
 T = TypeVar("T")
+
+log = logging.getLogger("skynull")
 
 
 class Record(msgspec.Struct, frozen=True):
@@ -24,14 +28,19 @@ class Record(msgspec.Struct, frozen=True):
 
     directory: Path
     manifest: Manifest
+    damage: str | None = None
+    """Says so if the run has ended, and frames are missing from the record."""
 
     def frames(self) -> Iterator[Frame]:
         """Read the frames one at a time, up to the last whole one."""
-        return read_lines(self.directory / FRAMES, Frame)
+        return iter(FrameLines(self.directory))
 
     def summary(self) -> Summary:
-        """Return each scheme's figures over the whole run."""
-        return summarize(self.frames())
+        """Return each scheme's figures over the whole run, and any verdict."""
+        tally = Tally(self.manifest.config)
+        for frame in self.frames():
+            tally.add(frame)
+        return tally.summary(self.manifest)
 
 
 def open_record(path: PathArgument) -> Record:
@@ -45,9 +54,32 @@ def open_record(path: PathArgument) -> Record:
             f"{file}: format {written} is newer than this release's {FORMAT}; upgrade skynull"
         )
     try:
-        return Record(directory, msgspec.convert(document, Manifest))
+        manifest = msgspec.convert(document, Manifest)
     except msgspec.ValidationError as error:
         raise InputError(f"{file}: not a run's manifest: {error}") from None
+    if damage := _damage(directory / FRAMES, manifest):
+        log.warning("%s: %s", directory, damage)
+    return Record(directory, manifest, damage)
+
+
+def _damage(path: Path, manifest: Manifest) -> str | None:
+    """A record that does not count its frames shows a cut only by a broken last line."""
+    if manifest.outcome == "running":
+        return None
+    count, last = 0, b"{}"
+    with suppress(OSError), path.open("rb") as file:  # Reading the frames will name such an error.
+        for line in iter(partial(file.readline, limits.MESSAGE_BYTES), b""):
+            if line.strip():
+                count, last = count + 1, line
+    try:
+        msgspec.json.decode(last.removeprefix(codecs.BOM_UTF8), type=msgspec.Raw)
+    except (msgspec.MsgspecError, ValueError, RecursionError):
+        count -= 1
+    else:
+        if count >= (manifest.frame_count or 0):
+            return None
+    of_all = f" of the run's {manifest.frame_count}" if manifest.frame_count else ""
+    return f"{FRAMES} is cut short, and has only the first {count}{of_all} frames; copy it again"
 
 
 class Lines(Generic[T]):
@@ -89,6 +121,21 @@ class Lines(Generic[T]):
                 self._number += 1
             if value is not None:
                 yield value
+
+
+class FrameLines(Lines[Frame]):
+    """A record's frames, with what the earliest records leave unsaid."""
+
+    def __init__(self, directory: Path) -> None:
+        super().__init__(directory / FRAMES, Frame)
+        self._interferers: set[str] = set()
+
+    def __iter__(self) -> Iterator[Frame]:
+        for frame in super().__iter__():
+            absent = tuple(name for name in frame.missing if name in self._interferers)
+            self._interferers = {*absent, *frame.estimates.occupied}
+            is_said = frame.absent_interferers is not None
+            yield frame if is_said else msgspec.structs.replace(frame, absent_interferers=absent)
 
 
 def read_lines(path: Path, kind: type[T], skip: int = 0) -> Iterator[T]:

@@ -60,6 +60,8 @@ class Manifest(Struct, frozen=True, kw_only=True):
     """Those that were lost at any time."""
     users_m: dict[str, Point] = {}
     """The ground users whose place is known, by their BS."""
+    frame_count: Count | None = None
+    """The lines of `frames.jsonl`, once the run has ended."""
 
 
 class Quality(Struct, frozen=True, kw_only=True):
@@ -70,6 +72,20 @@ class Quality(Struct, frozen=True, kw_only=True):
     signal: float
     disturbance: float
     """Interference plus noise."""
+
+
+class Parts(Struct, frozen=True, kw_only=True):
+    """What the nodes' reports account for of a frame's interference plus noise, over full scale."""
+
+    noise: float
+    power: float
+    """What the weights were not meant to cancel."""
+    phase: float
+    distortion: float
+    backhaul: float
+    lock: float
+    uncancelled: float
+    """No part, but the whole as it would have been without any copies."""
 
 
 class Receiver(Struct, frozen=True, kw_only=True):
@@ -233,6 +249,10 @@ class Frame(Struct, frozen=True, kw_only=True):
     """Whether it was ordered ahead, and then overtaken by a change. It counts as acquisition."""
     users: dict[str, User] = {}
     """The ground users that have radios, by their BS."""
+    absent_interferers: tuple[str, ...] | None = None
+    """The occupied BSs among the `missing`. The reader works it out where a line lacks it."""
+    parts: Parts | None = None
+    """None if the frame was spoiled."""
 
 
 def frame_layout(waveform: Waveform, manifest: Manifest, frame: Frame) -> Layout:

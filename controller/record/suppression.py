@@ -2,10 +2,11 @@
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from controller.record.distribution import Distribution
 from controller.record.schema import Frame, Point
 from dsp.schemes.catalogue import BASELINE
 from dsp.units import db_or_none
@@ -20,6 +21,8 @@ class _Reading(NamedTuple):
     time_s: float
     position_m: Point | None
     disturbance: float
+    counts: bool
+    """Whether every interferer was on the air."""
 
     def is_near(self, other: "_Reading") -> bool:
         here_m, there_m = self.position_m, other.position_m
@@ -45,6 +48,7 @@ class Suppression:
         self._stages: dict[Hashable, _Stage] = {}
         self._without: dict[str, float] = defaultdict(float)
         self._under: dict[str, float] = defaultdict(float)
+        self._depths: dict[str, Distribution] = defaultdict(Distribution)
 
     def add(self, frame: Frame) -> None:
         """Count a frame in, unless it is spoiled, or every interferer may be lost."""
@@ -54,7 +58,8 @@ class Suppression:
         self._settle_old(frame.time_s)
         conditions = frame.power_dbm, frame.moves, frozenset(frame.turns), occupied
         stage = self._stages.setdefault(conditions, _Stage())
-        reading = _Reading(frame.scheme, frame.time_s, frame.position_m, frame.measured.disturbance)
+        disturbance, counts = frame.measured.disturbance, not frame.absent_interferers
+        reading = _Reading(frame.scheme, frame.time_s, frame.position_m, disturbance, counts)
         stage.last_s = frame.time_s
         stage.waiting.append(reading)
         if frame.scheme == BASELINE:
@@ -65,12 +70,22 @@ class Suppression:
     def db(self, scheme: str) -> float | None:
         """Return a scheme's suppression so far, or None if no frame of it has a baseline."""
         without, under = self._without[scheme], self._under[scheme]
+        for reading, baseline in self._unsettled(scheme):
+            without += baseline.disturbance
+            under += reading.disturbance
+        return db_or_none(without / under) if under else None
+
+    def median_db(self, scheme: str) -> float | None:
+        """Return the median over the pairs of frames that had every interferer."""
+        depths_db = (_depth_db(*pair) for pair in self._unsettled(scheme))
+        return self._depths[scheme].plus(db for db in depths_db if db is not None).quantile(0.5)
+
+    def _unsettled(self, scheme: str) -> Iterator[tuple[_Reading, _Reading]]:
+        """Yield a scheme's waiting frames, each with the baseline that it has so far."""
         for stage in self._stages.values():
             for reading in stage.waiting:
                 if reading.scheme == scheme and (baseline := _nearest(reading, stage.baseline)):
-                    without += baseline.disturbance
-                    under += reading.disturbance
-        return db_or_none(without / under) if under else None
+                    yield reading, baseline
 
     def _settle_old(self, time_s: float) -> None:
         """Finish with the frames that no baseline from now on can be near."""
@@ -84,6 +99,13 @@ class Suppression:
         if baseline := _nearest(reading, *baselines):
             self._without[reading.scheme] += baseline.disturbance
             self._under[reading.scheme] += reading.disturbance
+            if (depth_db := _depth_db(reading, baseline)) is not None:
+                self._depths[reading.scheme].add(depth_db)
+
+
+def _depth_db(reading: _Reading, baseline: _Reading) -> float | None:
+    counts = reading.counts and baseline.counts and reading.disturbance
+    return db_or_none(baseline.disturbance / reading.disturbance) if counts else None
 
 
 def _nearest(reading: _Reading, *baselines: _Reading | None) -> _Reading | None:

@@ -11,10 +11,11 @@ from msgspec import Struct
 from controller.model.scenario import user_node
 from controller.output.spreadsheet import Cell
 from controller.record import schema
+from controller.record.figures import Figures
 from controller.record.power import has_dbm, power_dbfs
 from controller.record.reader import Record
 from controller.record.schema import Frame, Manifest
-from controller.record.summary import Figures, Tally
+from controller.record.summary import Tally
 
 Cells = tuple[Cell, ...]
 
@@ -39,7 +40,8 @@ class _Part:
         return self._get(value) if value else (None,) * len(self.columns)
 
 
-_FIGURES = _Part(Figures)
+_FIGURES = _Part(Figures, without=("limited_by",))
+_PARTS = _Part(schema.Parts, "part_")
 _QUALITIES = {
     kind: _Part(schema.Quality, f"{kind}_") for kind in ("measured", "predicted", "ideal")
 }
@@ -56,7 +58,8 @@ _FRAME_COLUMNS = (
     *_TRAFFIC.columns,
     *("reference", "x_m", "y_m", "z_m"),
     *_FIX.columns,
-    *("gap_s", "superseded", "backhaul_budget_bytes"),
+    *("gap_s", "superseded", "backhaul_budget_bytes", "absent_interferers"),
+    *_PARTS.columns,
 )
 _STATION_COLUMNS = (
     *("station", "role", "lock", "power", "beacon_snr_db"),
@@ -82,8 +85,8 @@ def tables(record: Record) -> Iterator[ExportTable]:
         )
 
     schemes = tally.summary().schemes.items()
-    summary = ((name, manifest.simulated, *_FIGURES.cells(figures)) for name, figures in schemes)
-    yield ExportTable("summary", ("scheme", "simulated", *_FIGURES.columns), summary)
+    summary = ((n, manifest.simulated, *_FIGURES.cells(f), f.limited_by or "") for n, f in schemes)
+    yield ExportTable("summary", ("scheme", "simulated", *_FIGURES.columns, "limited_by"), summary)
     yield by_frame("frames", _FRAME_COLUMNS, partial(_frame, manifest))
     yield by_frame("stations", _STATION_COLUMNS, _stations)
     yield by_frame("weights", ("station", "stream", "weight_re", "weight_im"), _weights)
@@ -130,6 +133,8 @@ def _frame(manifest: Manifest, frame: Frame) -> Iterator[Cells]:
         frame.gap_s or manifest.lengths.gap_s,
         frame.superseded,
         frame.traffic.budget_bytes,
+        len(frame.absent_interferers or ()),
+        *_PARTS.cells(frame.parts),
     )
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from controller.output.drawing_library import Axes, Figure
 from controller.output.plotting import Style, new_figure
+from controller.record.figures import Figures
 from controller.record.schema import Manifest
-from controller.record.summary import Figures
 from controller.report import theme
 from controller.report.aggregate import Aggregate
 from controller.report.curves import MOST_MARKERS, Curve, sinr_curve

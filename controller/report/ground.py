@@ -7,8 +7,8 @@ import numpy as np
 
 from controller.output.drawing_library import Figure
 from controller.output.plotting import Style, new_figure
+from controller.record.figures import Figures
 from controller.record.schema import Frame
-from controller.record.summary import Figures
 from controller.report import theme
 from controller.report.aggregate import Aggregate
 from dsp.units import db_from_power

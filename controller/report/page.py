@@ -10,14 +10,13 @@ import numpy as np
 from configs.errors import InputError
 from controller.output.new_file import new_file
 from controller.output.plotting import Style, own_settings
+from controller.record.figures import Figures
 from controller.record.reader import Record
 from controller.record.schema import Frame, Manifest
-from controller.record.summary import Figures
 from controller.report import bars, charts, curves, ground, templating, theme
 from controller.report.aggregate import Aggregate
 from controller.report.map import draw_map
 from controller.report.pictures import Picture, before_and_after, best_scheme, cancelling
-from controller.run.timeline import flight_s
 from dsp.schemes.catalogue import BASELINE, cancels
 from dsp.schemes.phases import UAV_STREAM
 
@@ -41,7 +40,7 @@ def render_page(record: Record) -> str:
     """Return the page's HTML."""
     manifest = record.manifest
     # A planned flight begins on the ground, which is typical of nothing.
-    aggregate = Aggregate(record.frames(), example_s=flight_s(manifest.config) / 2)
+    aggregate = Aggregate(record.frames(), example_s=manifest.config.flight_s / 2)
     context = templating.context(record, aggregate)
     schemes, styles = context["schemes"], context["styles"]
     colors = theme.station_colors(aggregate.stations) | {UAV_STREAM: theme.OWN_SYMBOLS}

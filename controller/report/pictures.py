@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.output.plotting import Style
+from controller.record.figures import Figures
 from controller.record.schema import Frame, Manifest
-from controller.record.summary import Figures
 from controller.record.tables import spectrum_offsets_hz
 from controller.report.aggregate import Aggregate, same_stage
 from dsp.arrays import Reals

@@ -76,6 +76,7 @@ def frame(
         gap_s=plan.layout.lengths.gap_s,
         superseded=superseded and not order.acquiring,
         users=user_record.users(reports),
+        absent_interferers=tuple(n for n in reports.missing if n in plan.settings.roles.occupied),
     )
 
 

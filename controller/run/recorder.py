@@ -28,7 +28,7 @@ log = logging.getLogger("skynull")
 
 _INTERFERER_LOST = (
     f"the interference of {NODES} is missing from some frames, "
-    "which makes their SINR and rate too high"
+    "which count towards no median, null or verdict, and make the mean rates too high"
 )
 
 
@@ -46,7 +46,7 @@ class Recorder:
             lengths=slot_lengths(config, real_time=False, has_pps=True),
             sites_m=dict(zip(scenario.names, map(tuple, positions_m), strict=False)),
         )
-        self.tally = Tally()
+        self.tally = Tally(config)
         self.failure: RunError | None = None
         """What ended the run, even if a script then caught it."""
         self._writer = RecordWriter(parent, self.manifest) if parent else None
@@ -60,7 +60,7 @@ class Recorder:
         self._chosen: Lengths | None = None
         self._logged: dict[str, str] = {}
         """The line that was logged for each kind of trouble in the frames."""
-        self._interferers: set[str] = set()
+        self._frame_count = 0
 
     def describe(self, **fields: Any) -> None:
         """Change fields of the manifest. It holds the timeline, so writing it may take long."""
@@ -103,15 +103,14 @@ class Recorder:
         """Keep a frame, and warn of its troubles."""
         if self._writer:
             self._writer.append(frame)
+        self._frame_count += 1
+        self.tally.add(frame)
         if self._captures:
             self._captures.add(self.manifest, frame, windows)
-        self.tally.add(frame)
-        absent = self._interferers & {*frame.missing}
-        self._interferers = absent | {*frame.estimates.occupied}
         if frame.status == "acquisition":
             return
-        if absent and frame.measured:
-            self.warn_once(_INTERFERER_LOST, _INTERFERER_LOST, absent)
+        if frame.absent_interferers and frame.measured:
+            self.warn_once(_INTERFERER_LOST, _INTERFERER_LOST, frame.absent_interferers)
         found = [*frame_warnings(frame), *user_warnings(frame)]
         for kind in dict.fromkeys(warning.kind for warning in found):
             alike = [warning for warning in found if warning.kind == kind]
@@ -129,7 +128,8 @@ class Recorder:
             for part in (self._writer, self._captures):
                 if part:
                     steps.callback(part.close)
-            self.describe(outcome=outcome if error else "done", error=cause)
+            outcome = outcome if error else "done"
+            self.describe(outcome=outcome, error=cause, frame_count=self._frame_count)
 
     def _keep(
         self, kind: str, text: str, nodes: Collection[str], *, is_warning: bool = True

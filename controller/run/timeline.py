@@ -47,11 +47,6 @@ class Timeline:
             yield self._due.popleft()[1]
 
 
-def flight_s(config: Config) -> float:
-    """Return when the last waypoint is reached, or 0 if there is none."""
-    return config.uav.waypoints[-1].time_s if config.uav.waypoints else 0.0
-
-
 def _time_s(index: int, change: Change, waypoint_times_s: tuple[float, ...]) -> float:
     if change.waypoint is None:
         return change.time_s or 0.0
@@ -68,7 +63,7 @@ def _stops_s(config: Config, change_times_s: list[float]) -> list[float]:
     if run.sample_every_s is None:
         return sorted({0.0, *change_times_s})
     last_change_s = max(change_times_s, default=0.0)
-    end_s = max(flight_s(config), last_change_s) if run.duration_s is None else run.duration_s
+    end_s = max(config.flight_s, last_change_s) if run.duration_s is None else run.duration_s
     if not end_s:
         raise InputError("run.sample_every_s needs an end: run.duration_s, or a flight's own")
     count = math.floor((end_s + _ROUNDING_S) / run.sample_every_s) + 1

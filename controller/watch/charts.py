@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from controller.output.plotting import Style
+from controller.record.figures import Figures
 from controller.record.schema import Manifest
-from controller.record.summary import Figures
 from controller.report import theme
 from controller.report.aggregate import Aggregate
 from controller.report.curves import MOST_MARKERS, Curve, SinrCurve, sinr_curve

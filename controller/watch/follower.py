@@ -6,8 +6,8 @@ import time
 from pathlib import Path
 
 from configs.errors import InputError
-from controller.record.reader import Lines, Record, open_record
-from controller.record.schema import FRAMES, MANIFEST, Frame
+from controller.record.reader import FrameLines, Record, open_record
+from controller.record.schema import FRAMES, MANIFEST
 from controller.report.aggregate import Aggregate
 
 
@@ -41,7 +41,7 @@ class Follower:
         self.record, self.aggregate = record, Aggregate(example_s=math.inf)
         self.share_read: float | None = None
         """The fraction of the frames that has been read, while there is more."""
-        self._frames = Lines(record.directory / FRAMES, Frame)
+        self._frames = FrameLines(record.directory)
         self._changed_s = time.monotonic() - _age_s(record.directory)
         self._is_new = True
 

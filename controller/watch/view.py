@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from controller.output.text import printable
-from controller.record.summary import Figures
+from controller.record.figures import Figures
 from controller.report import curves, ground, templating, theme
 from controller.report.aggregate import Aggregate
 from controller.report.pictures import WITH, before_and_after, best_scheme, reach

@@ -69,6 +69,14 @@ def refine(
     return fits
 
 
+def least_snr(points: int) -> float:
+    """Return the SNR from which a burst of so many points is told from noise.
+
+    On noise alone, the share of the power that a fit leaves unexplained is Beta(points − 1, 1).
+    """
+    return math.expm1(-math.log(_FALSE_ALARM) / (points - 1))
+
+
 def _leaked(step: Fit) -> bool:
     """Whether the hint was so far off that symbols or subcarriers leaked into each other."""
     leak = (math.pi * step.frequency_hz / SPACING_HZ) ** 2 / 3
@@ -95,8 +103,7 @@ def _fit_waves(waves: Complexes) -> list[Fit]:
         if remaining:
             places += (moments[:, 1:] / (moments[:, :1] + 1e-30)).imag
 
-    # On noise alone, the share of the power left unexplained is Beta(count − 1, 1).
-    threshold = _FALSE_ALARM ** (1 / (count - 1))
+    threshold = 1 / (1 + least_snr(count))
     fits, powers = [], (np.vecdot(flat, flat).real / count).tolist()
     for gain, place, power in zip(moments[:, 0].tolist(), places.tolist(), powers, strict=True):
         signal = abs(gain) ** 2

@@ -24,6 +24,7 @@ def without(name):
     return {
         "turns": tuple(other for other in SOUND.turns if other != name),
         "missing": (name,),
+        "absent_interferers": (name,) if name in estimates.occupied else (),
         "estimates": replace(estimates, **roles),
     }
 

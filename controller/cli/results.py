@@ -1,0 +1,138 @@
+"""A run's results, on the terminal or as JSON."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from controller.cli.terminal import figure, out, print_json, say, table
+from controller.output.text import printable
+from controller.record.causes import Cause, explanation
+from controller.record.figures import Figures
+from controller.record.floor import shown_sinr
+from controller.record.outages import length_s
+from controller.record.power import shown_power
+from controller.record.schema import FORMAT, Manifest
+from controller.record.stretches import Stretch, Stretches, interferers
+from controller.record.summary import Summary
+from controller.record.suppression import NEAR_S
+from controller.record.verdict import Verdict, shown_place
+
+_SHALLOW_DB = 10.0
+_MOST_OUTAGES = 10
+_MOST_STRETCHES = 8
+
+
+def print_document(run_dir: Path, manifest: Manifest, summary: Summary) -> None:
+    """Print the results as JSON."""
+    print_json(
+        {
+            "format": FORMAT,
+            "verdict": summary.verdict,
+            "run_dir": str(run_dir),
+            "seed": manifest.seed,
+            "radio": manifest.radio,
+            "simulated": manifest.simulated,
+            "snapshot": summary.snapshot,
+            "schemes": summary.schemes,
+            "lost_nodes": manifest.lost_nodes,
+            "warnings": manifest.warnings,
+        }
+    )
+
+
+def print_results(manifest: Manifest, summary: Summary, stretches: Stretches) -> None:
+    """Print any verdict, the figures of the whole run and of each stretch, and what to change."""
+    if summary.verdict:
+        _print_verdict(summary.verdict, summary.schemes.get(manifest.config.require.scheme))
+    say(_heading(manifest, stretches))
+    _print_figures(manifest, summary.schemes)
+    for stretch in stretches.kept[:_MOST_STRETCHES] if stretches.count > 1 else ():
+        say("")
+        say(_stretch_heading(manifest, stretch))
+        _print_figures(manifest, stretch.tally.summary().schemes)
+    if stretches.count > _MOST_STRETCHES:
+        say(f"The report shows more of the {stretches.count} stretches.")
+    _print_remarks(manifest, summary.schemes)
+
+
+def _print_verdict(verdict: Verdict, figures: Figures | None) -> None:
+    say(verdict.reason)
+    longest = sorted(verdict.outages, key=length_s, reverse=True)[:_MOST_OUTAGES]
+    rows = table("outage", "from s", "to s", "place", "worst SINR dB", "cause")
+    for number, outage in enumerate(verdict.outages, start=1):
+        if outage in longest:
+            times = (figure(time_s) for time_s in (outage.start_s, outage.end_s))
+            worst = shown_sinr(outage.worst_sinr_db, figures.floor_db if figures else None)
+            rows.add_row(str(number), *times, shown_place(outage), worst, outage.cause)
+    if longest:
+        out.print(rows)
+    if verdict.outage_count > len(longest):
+        say(f"These are the longest of {verdict.outage_count} outages. The report shows more.")
+    say("")
+
+
+def _heading(manifest: Manifest, stretches: Stretches) -> str:
+    config = manifest.config
+    parts = [f"{'Simulated' if manifest.simulated else 'Real'} radios", f"seed {manifest.seed}"]
+    if stretches.count > 1:
+        parts.append(f"all {stretches.count} stretches")
+    else:
+        parts += [f"P = {shown_power(manifest, each.first.power_dbm)}" for each in stretches.kept]
+    if config.has_budget:
+        parts.append(f"δ = {config.network.ground_loss_db:g} dB")
+    return ", ".join(parts)
+
+
+def _stretch_heading(manifest: Manifest, stretch: Stretch) -> str:
+    first = stretch.first
+    return (
+        f"From {first.time_s:.1f} s to {stretch.last.time_s:.1f} s: "
+        f"P = {shown_power(manifest, first.power_dbm)}, M = {first.cooperation_size}, "
+        f"L = {first.rounds}, occupied: {', '.join(sorted(interferers(first))) or 'none'}"
+    )
+
+
+def _print_figures(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
+    ground = manifest.config.has_ground_radios
+    rows = table(
+        "\nscheme",
+        *("SINR dB\nmedian", "\n5%", "null\ndB", "limited\nby", "bps/Hz\nmean", "\nideal"),
+        *(*["ground\ndB"] * ground, "lost\nframes"),
+    )
+    rows.collapse_padding = True
+    for name, figures in schemes.items():
+        floor_db = figures.floor_db if figures.counted_frames else None
+        rows.add_row(
+            printable(name),
+            *(shown_sinr(db, floor_db) for db in (figures.median_sinr_db, figures.p5_sinr_db)),
+            figure(figures.median_suppression_db, "z.1f"),
+            figures.limited_by or "-",
+            figure(figures.measured_rate_bps_hz),
+            figure(figures.ideal_rate_bps_hz),
+            *[figure(figures.measured_ground_loss_db, "z.2f")] * ground,
+            f"{figures.lost_frames}/{figures.frames}",
+        )
+    out.print(rows)
+
+
+def _print_remarks(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
+    config, every = manifest.config, schemes.values()
+    say("5%: one frame in twenty is worse; a lost frame counts as the worst")
+    say("null: how far interference plus noise lies below that of cb, in the median")
+    if config.has_ground_radios:
+        say("ground: the mean SINR that the ground users measured as lost to the UAV's service")
+    if any(f.counted_frames and f.floor_db and f.p5_sinr_db is None for f in every):
+        say("under: too weak for the UAV's receiver to measure, or lost")
+    causes: dict[Cause, None] = dict.fromkeys(f.limited_by for f in every if f.limited_by)
+    for cause in causes:
+        say(f"{cause}: {explanation(cause, config)}")
+    if any(f.median_suppression_db is None and f.lost_frames < f.frames for f in every):
+        say(f"A null needs an interferer, and a comparable frame of cb within {NEAR_S:g} s.")
+    deepest_db = max(figures.median_suppression_db or 0.0 for figures in every)
+    drawn = config.network.occupied is None and not config.bench
+    best = schemes.get("centralized")
+    if drawn and best and deepest_db < _SHALLOW_DB and (best.ideal_sinr_db or 0.0) < _SHALLOW_DB:
+        say("In this drop even the optimum cannot outweigh the interferers. --seed draws another.")
+    if manifest.lost_nodes:
+        say(f"Lost nodes: {', '.join(manifest.lost_nodes)}")
+    for text in manifest.warnings:
+        say(f"warning: {text}")

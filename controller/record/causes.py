@@ -1,0 +1,115 @@
+"""Names what limits some frames' null, from the parts that their nodes accounted for."""
+
+import math
+from collections import Counter, defaultdict
+from typing import Literal
+
+from configs.schema import Config
+from controller.record.schema import Frame, Parts
+from dsp.units import db_or_none
+
+Cause = Literal[
+    "power", "noise", "phase", "distortion", "clipping", "backhaul", "lock", "foreign", "unknown"
+]
+_CLAIMED: tuple[Cause, ...] = ("power", "noise", "phase", "distortion", "backhaul", "lock")
+_BY_FAULT: dict[str, Cause] = {"clipped": "clipping", "timeout": "backhaul"}
+_RARE = 0.05
+"""So great a share of the frames, the worst, is left out: a stray one is not what limits a run."""
+_QUIET_DBFS = -35.0
+"""Under this level a transmitter's errors are its converter's, and not its amplifier's."""
+
+_MEANINGS: dict[Cause, str] = {
+    "power": "the BSs that may cancel are too weak to remove all the interference",
+    "noise": "little is left but the UAV's own noise",
+    "phase": "the BSs cannot foresee their phases well enough",
+    "distortion": "the transmitters distort what they send",
+    "clipping": "a radio clipped, which spoils a frame",
+    "backhaul": "messages between the BSs came late or were lost",
+    "lock": "some BS did not know its channel",
+    "foreign": "a transmitter that takes no part interferes",
+    "unknown": "nothing that the nodes report explains what is left",
+}
+_ADVICE: dict[Cause, str] = {
+    "power": "let more BSs cancel (protocol.cooperation_size, protocol.rounds), "
+    "or weaken the interferers at the UAV",
+    "noise": "the null is as deep as these levels allow, and more power raises the SINR",
+    "phase": "use steadier oscillators or a shared reference, shorten frame.gap_s, "
+    "or strengthen the beacon",
+    "distortion": "lower radio.level_dbfs or tx_gain_db",
+    "clipping": "lower rx_gain_db or radio.level_dbfs, as the warnings say",
+    "backhaul": "raise frame.gap_s and frame.idle_s, or use a faster and surer network",
+    "lock": "strengthen the beacon and the calibration turns, as the warnings say",
+    "foreign": "choose another resource block",
+    "unknown": "run skynull doctor, and see that each radio sends and listens on one antenna",
+}
+
+
+def explanation(cause: Cause, config: Config) -> str:
+    """Return what a cause means and what to change, as "meaning; advice"."""
+    advice = _ADVICE[cause]
+    if cause == "distortion" and config.radio.level_dbfs < _QUIET_DBFS:
+        advice = "raise radio.level_dbfs, as so low a level uses few of the converter's steps"
+    return f"{_MEANINGS[cause]}; {advice}"
+
+
+class Causes:
+    """Sums the parts of frames, in memory that does not grow with them.
+
+    Each frame counts by how much of its interference was left, so that a strong signal on the pad
+    does not outweigh the flight. In a lost frame, all was left.
+    """
+
+    def __init__(self) -> None:
+        self._by_depth: dict[int, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+        """The sums over the frames whose null had one depth, in whole dB."""
+        self._counts: Counter[int] = Counter()
+
+    def add(self, frame: Frame) -> None:
+        """Count a frame in. One that was lost to a fault with no cause here is passed over."""
+        if frame.measured and frame.parts:
+            self._add(_shares(frame.parts, frame.measured.disturbance))
+        elif faults := [_BY_FAULT[f.kind] for f in frame.faults if f.kind in _BY_FAULT]:
+            self._add({faults[0]: 1.0, "measured": 1.0})
+
+    def shares(self) -> dict[Cause, float]:
+        """Return each cause's share of the interference plus noise that was measured."""
+        sums, frames = self._usual()
+        left = sums.pop("measured", 0.0)
+        if not left > 0:
+            return {"unknown": 1.0}
+        shares = {cause: sums.get(cause, 0.0) / left for cause in _MEANINGS}
+        # A phase error is drawn anew in each frame, so a few frames' mean strays from the claim.
+        unexplained = 1 - sum(shares.values())
+        by_chance = min(unexplained, shares["phase"] * 3 * math.sqrt(2 / frames))
+        # Noise and the weights are known, so where the claims are too high, it is by the phase.
+        shares["phase"] = max(0.0, shares["phase"] + by_chance)
+        return shares | {"unknown": max(0.0, unexplained - by_chance)}
+
+    def largest(self) -> Cause:
+        """Return the cause that leaves the most."""
+        shares = self.shares()
+        return max(shares, key=shares.__getitem__)
+
+    def _add(self, shares: dict[str, float]) -> None:
+        if (left_db := db_or_none(shares["measured"])) is not None:
+            self._counts[round(left_db)] += 1
+            for name, share in shares.items():
+                self._by_depth[round(left_db)][name] += share
+
+    def _usual(self) -> tuple[dict[str, float], int]:
+        """Return the sums over all but the rare worst frames, and how many those are."""
+        sums: dict[str, float] = defaultdict(float)
+        frames = wanted = math.ceil((1 - _RARE) * self._counts.total())
+        for depth, count in sorted(self._counts.items()):
+            taken = min(count, wanted)
+            wanted -= taken
+            for name, total in self._by_depth[depth].items():
+                sums[name] += total * taken / count
+        return sums, frames
+
+
+def _shares(parts: Parts, disturbance: float) -> dict[str, float]:
+    """Return the parts, and what was measured, over what there was to cancel."""
+    whole = max(parts.uncancelled, disturbance) or 1.0
+    powers = {cause: getattr(parts, cause) for cause in _CLAIMED} | {"measured": disturbance}
+    return {name: power / whole for name, power in powers.items()}

@@ -1,0 +1,90 @@
+"""Finds where one scheme's frames fall short of a SINR: how often, for how long, and why."""
+
+import heapq
+import math
+from dataclasses import dataclass, field
+
+from msgspec import Struct
+
+from controller.record import floor
+from controller.record.causes import Cause, Causes
+from controller.record.schema import Frame
+
+MOST_OUTAGES = 200
+
+
+class Outage(Struct, frozen=True):
+    """From the first frame that fell short to the next that did not. The place is its worst's."""
+
+    start_s: float
+    end_s: float
+    x_m: float | None
+    y_m: float | None
+    worst_sinr_db: float | None
+    """None if a frame was lost, or lay under the receiver's floor."""
+    cause: Cause
+
+
+def length_s(outage: Outage) -> float:
+    """Return how long an outage lasted."""
+    return outage.end_s - outage.start_s
+
+
+@dataclass
+class _Open:
+    start_s: float
+    worst: Frame
+    last_s: float = 0.0
+    causes: Causes = field(default_factory=Causes)
+
+    def until(self, end_s: float) -> Outage:
+        x_m, y_m, _ = self.worst.position_m or (None, None, None)
+        worst_db = floor.sinr_db(self.worst)
+        return Outage(self.start_s, end_s, x_m, y_m, worst_db, self.causes.largest())
+
+
+class Outages:
+    """Takes frames in order of time, and keeps the longest MOST_OUTAGES of `count` outages."""
+
+    def __init__(self, least_db: float) -> None:
+        self.count = self.good_frames = 0
+        self._least_db = least_db
+        self._open: _Open | None = None
+        self._longest: list[tuple[float, int, Outage]] = []
+
+    def add(self, frame: Frame) -> None:
+        """Judge the next frame."""
+        if _level_db(frame) >= self._least_db:
+            self.good_frames += 1
+            self._close(frame.time_s)
+            return
+        if not self._open:
+            self._open = _Open(frame.time_s, frame)
+            self.count += 1
+        self._open.worst = min(self._open.worst, frame, key=_level_db)
+        self._open.last_s = frame.time_s
+        self._open.causes.add(frame)
+
+    def interrupt(self, frame_s: float) -> None:
+        """End any outage with its last frame, which took `frame_s`, as no frame follows it."""
+        if self._open:
+            self._close(self._open.last_s + frame_s)
+
+    def found(self, frame_s: float) -> tuple[Outage, ...]:
+        """Return the outages so far, in order of time."""
+        outages = [outage for _, _, outage in self._longest]
+        if self._open:
+            outages.append(self._open.until(self._open.last_s + frame_s))
+        longest = heapq.nlargest(MOST_OUTAGES, outages, key=length_s)
+        return tuple(sorted(longest, key=lambda outage: outage.start_s))
+
+    def _close(self, end_s: float) -> None:
+        if self._open:
+            outage, self._open = self._open.until(end_s), None
+            keep = heapq.heappush if len(self._longest) < MOST_OUTAGES else heapq.heappushpop
+            keep(self._longest, (length_s(outage), -self.count, outage))
+
+
+def _level_db(frame: Frame) -> float:
+    level_db = floor.sinr_db(frame)
+    return -math.inf if level_db is None else level_db

@@ -1,0 +1,169 @@
+"""Judges a run by its `[require]`, and gives the reason in one sentence."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from configs.schema import RequireConfig
+from controller.record.figures import Figures
+from controller.record.floor import shown_sinr
+from controller.record.outages import Outage, Outages, length_s
+from controller.record.schema import Frame, Manifest
+from dsp.schemes.catalogue import BASELINE
+
+_LEFT_OUT = 3
+"""So many frames of the baseline pass without one of a scheme only if that is not being played."""
+
+
+class Verdict(Struct, frozen=True):
+    """Whether a run met its requirement."""
+
+    met: bool
+    reason: str
+    """One sentence, which begins with "Met" or "Not met"."""
+    fraction: float | None
+    """Of the frames that reached `require.sinr_db`. None if that is not set."""
+    outages: tuple[Outage, ...]
+    """The longest of `outage_count`, in order of time."""
+    outage_count: int
+
+
+class _Finding(NamedTuple):
+    met: bool
+    words: str
+
+
+class Judge:
+    """Follows the frames of the scheme that is judged, in memory that does not grow with them."""
+
+    def __init__(self, require: RequireConfig) -> None:
+        self._require = require
+        self._outages = None if require.sinr_db is None else Outages(require.sinr_db)
+        self._frames = self._baselines = 0
+        self._previous_s = self._first_s = self._last_s = math.nan
+        self._frame_s = self._widest_step_s = 0.0
+
+    def add(self, frame: Frame) -> None:
+        """Take in every frame of a run in turn."""
+        self._frames += 1
+        if (step_s := frame.time_s - self._previous_s) > 0:
+            self._frame_s = min(self._frame_s or step_s, step_s)
+        self._previous_s = frame.time_s
+        if frame.status == "acquisition":
+            return
+        self._baselines += frame.scheme == BASELINE
+        if frame.scheme == self._require.scheme and not frame.absent_interferers:
+            self._judge(frame)
+        elif self._outages and (frame.absent_interferers or self._baselines >= _LEFT_OUT):
+            self._outages.interrupt(self._frame_s)
+
+    def verdict(self, schemes: Mapping[str, Figures], manifest: Manifest) -> Verdict:
+        """Return the verdict so far, given each scheme's figures."""
+        name, radios = self._require.scheme, "simulated" if manifest.simulated else "real"
+        figures = schemes.get(name)
+        if not (figures and figures.counted_frames):
+            lacking = "frame in which every interferer was on the air" if figures else "frame"
+            return Verdict(
+                False, f"Not met: {name} had no {lacking} ({radios} radios).", None, (), 0
+            )
+        fraction: float | None = None
+        outages: tuple[Outage, ...] = ()
+        findings: list[_Finding] = []
+        if self._outages:
+            fraction = self._outages.good_frames / figures.counted_frames
+            outages = self._outages.found(self._frame_s)
+            findings += self._of_sinr(fraction, outages, self._outages.count, figures)
+        findings += self._of_null(figures, schemes.get(BASELINE))
+        voided = self._voided(manifest)
+        met = not voided and all(finding.met for finding in findings)
+        reason = (
+            f"{'Met' if met else 'Not met'}: {voided}{name} "
+            f"{'; it '.join(finding.words for finding in findings)} "
+            f"({'; '.join([f'{radios} radios', *self._coverage(figures, manifest)])})."
+        )
+        return Verdict(met, reason, fraction, outages, self._outages.count if self._outages else 0)
+
+    def _judge(self, frame: Frame) -> None:
+        if math.isnan(self._first_s):
+            self._first_s = self._last_s = frame.time_s
+        self._widest_step_s = max(self._widest_step_s, frame.time_s - self._last_s)
+        self._last_s, self._baselines = frame.time_s, 0
+        if self._outages:
+            self._outages.add(frame)
+
+    def _of_sinr(
+        self, fraction: float, outages: tuple[Outage, ...], count: int, figures: Figures
+    ) -> Iterator[_Finding]:
+        require = self._require
+        level = f"{require.sinr_db:g} dB"
+        if figures.floor_db is not None and (require.sinr_db or 0.0) < figures.floor_db:
+            level = f"the receiver's floor of {figures.floor_db:z.0f} dB"
+        frames = figures.counted_frames
+        words = f"reached {level} in {round(fraction * frames)} of {frames} frames"
+        if not (enough := fraction >= require.fraction):
+            words += f", short of the {100 * require.fraction:g}% required"
+        yield _Finding(enough, words)
+        if longest := max(outages, key=length_s, default=None):
+            words = "had one outage, of" if count == 1 else f"had {count} outages, the longest"
+            words += f" {_seconds(length_s(longest))}"
+            allowed_s = math.inf if require.longest_outage_s is None else require.longest_outage_s
+            if not (brief := length_s(longest) <= allowed_s):
+                words += f" where {allowed_s:g} s is allowed,"
+            place = "" if longest.x_m is None else f" at {shown_place(longest)}"
+            cause = "an unknown cause" if longest.cause == "unknown" else longest.cause
+            yield _Finding(brief, f"{words} from {longest.start_s:.1f} s{place}, due to {cause}")
+
+    def _of_null(self, figures: Figures, baseline: Figures | None) -> Iterator[_Finding]:
+        if (least_db := self._require.suppression_db) is None:
+            return
+        if (null_db := figures.median_suppression_db) is None or not baseline:
+            yield _Finding(False, f"had no frame of {BASELINE} to measure its null against")
+            return
+        words = f"had a median null of {null_db:z.1f} dB"
+        if not (deep := null_db >= least_db):
+            words += f", short of the {least_db:g} dB required"
+            words += f" and limited by {figures.limited_by}" if figures.limited_by else ""
+        own_db, other_db = figures.median_sinr_db, baseline.median_sinr_db
+        own, other = (shown_sinr(db, baseline.floor_db) for db in (own_db, other_db))
+        if gains := own_db is not None and (other_db is None or own_db > other_db):
+            words += f", with a median SINR of {own} dB"
+        else:
+            words += (
+                f", but its median SINR ({own} dB) is not above that of {BASELINE} ({other} dB)"
+            )
+        yield _Finding(deep and gains, words)
+
+    def _voided(self, manifest: Manifest) -> str:
+        """Return why the frames cannot stand for the run, if that is so."""
+        if manifest.outcome == "failed":
+            return "the run failed, and until then "
+        if self._frames < (manifest.frame_count or 0):
+            return "the record is cut short, and in what is left "
+        return ""
+
+    def _coverage(self, figures: Figures, manifest: Manifest) -> Iterator[str]:
+        """Say how much of the run the frames stand for."""
+        words = f"judged from {self._first_s:.1f} s to {self._last_s:.1f} s"
+        if flight_s := manifest.config.flight_s:
+            words += f" of a flight of {flight_s:.0f} s"
+        if self._widest_step_s:
+            words += f", at most {_seconds(self._widest_step_s)} apart"
+        yield words
+        if unjudged := figures.frames - figures.counted_frames:
+            yield f"{unjudged} more lacked an interferer, and do not count"
+        if manifest.outcome == "interrupted":
+            yield "the run was interrupted"
+
+
+def shown_place(outage: Outage) -> str:
+    """Return where an outage was at its worst, in the map's coordinates."""
+    if outage.x_m is None or outage.y_m is None:
+        return "-"
+    east, north = "west" if outage.x_m < 0 else "east", "south" if outage.y_m < 0 else "north"
+    return f"{abs(outage.x_m):.0f} m {east}, {abs(outage.y_m):.0f} m {north}"
+
+
+def _seconds(time_s: float) -> str:
+    return f"{time_s:.3g} s" if time_s < 100 else f"{time_s:.0f} s"
