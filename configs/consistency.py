@@ -16,6 +16,7 @@ from configs.schema import (
     SafetyConfig,
     Site,
     UserConfig,
+    has_requirement,
     sounding_power_dbm,
 )
 from dsp.schemes.catalogue import cancels
@@ -189,7 +190,7 @@ def _check_requirement(config: Config) -> None:
             raise InputError(
                 f"require.{key} needs require.sinr_db, the SINR that frames must reach"
             )
-    if require != default and not config.has_requirement:
+    if require != default and not has_requirement(config):
         raise InputError("require.scheme needs require.sinr_db or require.suppression_db")
     if require.suppression_db is not None and not cancels(require.scheme):
         raise InputError(

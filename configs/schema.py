@@ -346,16 +346,6 @@ class Config(Section, frozen=True, dict=True):
     require: RequireConfig = RequireConfig()
 
     @property
-    def has_requirement(self) -> bool:
-        """Whether a run gets a verdict."""
-        return self.require.sinr_db is not None or self.require.suppression_db is not None
-
-    @property
-    def flight_s(self) -> float:
-        """When the last waypoint is reached, or 0 if there is none."""
-        return self.uav.waypoints[-1].time_s if self.uav.waypoints else 0.0
-
-    @property
     def has_budget(self) -> bool:
         """Whether a budget protects the ground users, in place of the q-tier rule."""
         return self.network.ground_loss_db is not None
@@ -374,6 +364,16 @@ class Config(Section, frozen=True, dict=True):
     def _highest_power_dbm(self) -> float:
         others = (self.sync.turn_power_dbm, *(change.power_dbm for change in self.timeline))
         return max([self.network.power_dbm, *(power for power in others if power is not None)])
+
+
+def has_requirement(config: Config) -> bool:
+    """Return whether a run gets a verdict."""
+    return config.require.sinr_db is not None or config.require.suppression_db is not None
+
+
+def flight_s(config: Config) -> float:
+    """Return when the last waypoint is reached, or 0 if there is none."""
+    return config.uav.waypoints[-1].time_s if config.uav.waypoints else 0.0
 
 
 def sounding_power_dbm(config: Config) -> float:

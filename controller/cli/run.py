@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from configs.errors import InputError, SkynullError, unknown
-from configs.schema import SCHEMES, Config
+from configs.schema import SCHEMES, Config, has_requirement
 from controller.cli import options
 from controller.cli.interrupts import treat_as_ctrl_c
 from controller.cli.live import live_view
@@ -78,7 +78,7 @@ class _WatchedTestbed(Testbed):
 def _check_judged_scheme(config: Config) -> None:
     """Only a script can add a scheme, so here one that is not configured is never played."""
     played = {BASELINE, *config.run.schemes, *(s for c in config.timeline for s in c.schemes or ())}
-    if config.has_requirement and (judged := config.require.scheme) not in played:
+    if has_requirement(config) and (judged := config.require.scheme) not in played:
         if judged not in SCHEMES:
             raise unknown("require.scheme", judged, SCHEMES)
         raise InputError(

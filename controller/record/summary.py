@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from msgspec import Struct
 
-from configs.schema import Config
+from configs.schema import Config, has_requirement
 from controller.model.snapshot import Snapshot
 from controller.record.figures import Figures, SchemeTally
 from controller.record.schema import Frame, Manifest
@@ -31,7 +31,7 @@ class Tally:
         self.schemes: dict[str, SchemeTally] = {}
         self._snapshot: Snapshot | None = None
         self._suppression = Suppression()
-        self._judge = Judge(config.require) if config and config.has_requirement else None
+        self._judge = Judge(config.require) if config and has_requirement(config) else None
 
     def add(self, frame: Frame) -> None:
         """Count a frame in. One for acquisition changes no figure."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from configs.schema import RequireConfig
+from configs.schema import RequireConfig, flight_s
 from controller.record.figures import Figures
 from controller.record.floor import shown_sinr
 from controller.record.outages import Outage, Outages, length_s
@@ -146,8 +146,8 @@ class Judge:
     def _coverage(self, figures: Figures, manifest: Manifest) -> Iterator[str]:
         """Say how much of the run the frames stand for."""
         words = f"judged from {self._first_s:.1f} s to {self._last_s:.1f} s"
-        if flight_s := manifest.config.flight_s:
-            words += f" of a flight of {flight_s:.0f} s"
+        if planned_s := flight_s(manifest.config):
+            words += f" of a flight of {planned_s:.0f} s"
         if self._widest_step_s:
             words += f", at most {_seconds(self._widest_step_s)} apart"
         yield words

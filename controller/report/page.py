@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from configs.errors import InputError
+from configs.schema import flight_s
 from controller.output.new_file import new_file
 from controller.output.plotting import Style, own_settings
 from controller.record.figures import Figures
@@ -40,7 +41,7 @@ def render_page(record: Record) -> str:
     """Return the page's HTML."""
     manifest = record.manifest
     # A planned flight begins on the ground, which is typical of nothing.
-    aggregate = Aggregate(record.frames(), example_s=manifest.config.flight_s / 2)
+    aggregate = Aggregate(record.frames(), example_s=flight_s(manifest.config) / 2)
     context = templating.context(record, aggregate)
     schemes, styles = context["schemes"], context["styles"]
     colors = theme.station_colors(aggregate.stations) | {UAV_STREAM: theme.OWN_SYMBOLS}

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from configs import limits
 from configs.errors import InputError
-from configs.schema import Change, Config
+from configs.schema import Change, Config, flight_s
 from dsp.schemes.catalogue import BASELINE
 
 _ROUNDING_S = 1e-6
@@ -63,7 +63,7 @@ def _stops_s(config: Config, change_times_s: list[float]) -> list[float]:
     if run.sample_every_s is None:
         return sorted({0.0, *change_times_s})
     last_change_s = max(change_times_s, default=0.0)
-    end_s = max(config.flight_s, last_change_s) if run.duration_s is None else run.duration_s
+    end_s = max(flight_s(config), last_change_s) if run.duration_s is None else run.duration_s
     if not end_s:
         raise InputError("run.sample_every_s needs an end: run.duration_s, or a flight's own")
     count = math.floor((end_s + _ROUNDING_S) / run.sample_every_s) + 1
