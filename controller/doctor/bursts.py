@@ -1,6 +1,5 @@
 """Measures the known bursts in the nodes' raw windows: the beacon, and every calibration turn."""
 
-import math
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -12,14 +11,9 @@ from dsp.arrays import Complexes
 from dsp.signal.channel import Observation
 from dsp.signal.layout import Slot, pilots
 from dsp.signal.listener import Listener
-from dsp.signal.receiver import is_under_a_step, white_floor
 from dsp.signal.search import NEARBY, Reach
 from dsp.signal.waveform import Burst, Waveform
 
-_SIGNIFICANT = 3.0
-"""Standard errors by which distortion must stand out of the noise to count."""
-_ROUNDING_MARGIN = 2.0
-"""Rounding is not quite white."""
 _ASTRAY = Reach(time_s=2.5e-3, frequency_hz=400e3)
 """How far a beacon is looked for, to tell a wrong clock or oscillator from a weak link."""
 
@@ -31,8 +25,6 @@ class Hearing(NamedTuple):
     seen: Observation
     errors: Complexes
     """Each received point over the one that was sent, less one. Shaped (symbols, 12)."""
-    rounding: float
-    """The converter's error over the burst's power, where noise is too weak to dither it."""
 
 
 class HeardLink(list[Hearing]):
@@ -42,27 +34,6 @@ class HeardLink(list[Hearing]):
     def snr(self) -> float:
         """Signal over all else in the block."""
         return 1 / float(np.median([np.mean(np.abs(burst.errors) ** 2) for burst in self]))
-
-    @property
-    def phase_noise(self) -> float:
-        """The variance that noise gives the phase of one burst, in rad²."""
-        return 1 / (2 * self[0].errors.size * self.snr)
-
-    @property
-    def distortion(self) -> float:
-        """The power of the error that repeats, over the signal's. Zero if it is hidden.
-
-        Every frame sends the same pilots, so an amplifier errs alike each time and noise does not.
-        Rounding repeats too, if nothing dithers it.
-        """
-        errors = np.array([burst.errors.ravel() for burst in self])
-        count, points = errors.shape
-        if count < 2:
-            return 0.0
-        noise = float(np.mean(np.var(errors, axis=0, ddof=1))) / count
-        repeated = float(np.mean(np.abs(errors.mean(axis=0)) ** 2)) - noise
-        rounding = _ROUNDING_MARGIN * max(burst.rounding for burst in self)
-        return repeated if repeated > _SIGNIFICANT * noise / math.sqrt(points) + rounding else 0.0
 
 
 class HeardLinks:
@@ -113,8 +84,6 @@ class HeardLinks:
     ) -> None:
         waveform = self._waveform
         heard = self._listeners[name].hear(window, [*slots], [*slots.values()], late_s, reach)
-        # A BS's window begins with the frame's free symbol.
-        undithered = is_under_a_step(window.samples[: waveform.fft_size])
         for (sender, slot), seen in zip(slots.items(), heard, strict=True):
             if seen:
                 fit = np.array([seen.delay_s]), np.array([seen.frequency_hz])
@@ -122,7 +91,4 @@ class HeardLinks:
                 ratios = points / pilots(sender, slot.symbols)
                 seen = seen._replace(delay_s=seen.delay_s - late_s * (sender == name))
                 errors = ratios / ratios.mean() - 1
-                late = slot.later(round(late_s * waveform.sample_rate_hz))
-                floor = white_floor(waveform, window, late) if undithered else 0.0
-                hearing = Hearing(frame, seen, errors, floor / seen.amplitude**2)
-                self.heard[name][sender].append(hearing)
+                self.heard[name][sender].append(Hearing(frame, seen, errors))

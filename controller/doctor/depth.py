@@ -5,7 +5,6 @@ import statistics
 from collections.abc import Iterator
 
 from configs.schema import UAV
-from controller.doctor import residuals
 from controller.doctor.findings import (
     GOOD_NULL_DB,
     USEFUL_NULL_DB,
@@ -18,8 +17,14 @@ from controller.doctor.findings import (
 from controller.doctor.residuals import Residuals
 from controller.doctor.timing import spoiled
 from controller.doctor.trial import SCHEME, Evidence
+from controller.record.causes import advice
 from controller.record.summary import summarize
-from controller.run.frame_warnings import ROUNDED, WEAK_BEACON_DB, is_limited_by_rounding
+from controller.run.frame_warnings import (
+    NO_CORRECTION,
+    ROUNDED,
+    WEAK_BEACON_DB,
+    is_limited_by_rounding,
+)
 from dsp.schemes.catalogue import BASELINE
 from dsp.units import db_from_power
 
@@ -27,6 +32,8 @@ _UNEXPLAINED_DB = 6.0
 """A null that lies further from the prediction has a cause that the pilots do not show."""
 _NEGLIGIBLE_DB = 3.0
 """A null this near to what the levels allow is no fault of the radios."""
+_AMONG_THE_WORST = 0.1
+"""A BS that distorts so much less than the worst one is not to blame."""
 _LOUDER = "raise tx_gain_db or rx_gain_db, or lessen the loss between the radios"
 _ONE_ANTENNA = (
     "send and listen on one antenna, such as a USRP's TX/RX, "
@@ -36,13 +43,8 @@ _ONE_ANTENNA = (
 
 def null(evidence: Evidence, left: Residuals) -> Null:
     """Return the depths, predicted and measured."""
-    causes = {
-        "levels": left.levels,
-        "distortion": sum(left.distortion.values()),
-        "phase": left.phase,
-    }
     return Null(
-        {cause: left.depth_db(residual) for cause, residual in causes.items()},
+        {cause: left.depth_db(residual) for cause, residual in left.causes.items()},
         left.depth_db(left.residual),
         summarize(evidence.frames).schemes[SCHEME].suppression_db,
     )
@@ -63,6 +65,8 @@ def levels(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
         station = whole[-1].stations[name]
         if snr_db < WEAK_BEACON_DB:
             yield Finding("levels", "warning", (name,), found, _LOUDER)
+        elif station.beacon and not station.calibration and station.missed_messages:
+            yield trouble("levels", "failed", (name,), NO_CORRECTION, "")
         elif station.beacon and not station.calibration:
             remedy = 'let the BSs hear each other, or set sync.calibration = "uav-feedback"'
             yield Finding("levels", "failed", (name,), "its calibration turn is not heard", remedy)
@@ -76,9 +80,10 @@ def levels(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
 
 def _interference(left: Residuals, *, on_bench: bool) -> Finding:
     """In the field, a shallow null may be all that the power allows. That is the experiment."""
-    over_db, depth_db = db_from_power(left.baseline), left.depth_db(left.levels)
+    parts, depth_db = left.parts, left.depth_db(left.causes["levels"])
+    over_db = db_from_power(parts.uncancelled / parts.noise)
     found = f"the interference is {over_db:.0f} dB over the noise"
-    if left.formula > 2 * (1 + left.estimation):
+    if parts.power > parts.noise:
         found += f", and the available BSs have the power to take {depth_db:z.0f} dB off it"
         if on_bench and (depth_db or 0.0) < GOOD_NULL_DB:
             return Finding("levels", "warning", (UAV,), found, "attenuate the occupied BS")
@@ -88,25 +93,34 @@ def _interference(left: Residuals, *, on_bench: bool) -> Finding:
 
 def distortion(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
     """An amplifier's distortion is not part of x_j, so no phase can cancel it."""
-    for name in evidence.stations:
-        ratio = residuals.distortion(evidence, name)
+    depth_db = left.depth_db(left.parts.distortion) if left else None
+    matters = not left or left.parts.distortion > left.causes["levels"]
+    whole = [frame for frame in evidence.frames if frame.measured]
+    ratios = {name: bs.distortion for frame in whole[-1:] for name, bs in frame.stations.items()}
+    worst = max(filter(None, ratios.values()), default=0.0)
+    for name, ratio in sorted(ratios.items()):
         if ratio == 0:
             yield Finding("distortion", "ok", (name,), "too low to measure")
         elif ratio:
             ratio_db = db_from_power(ratio)
-            depth_db = left.depth_db(left.distortion[name]) if left else -ratio_db
-            found = f"{ratio_db:.0f} dB of its signal{_allows(depth_db)}"
-            remedy = "lower radio.level_dbfs or tx_gain_db; if that changes nothing, it is echoes"
-            matters = not left or sum(left.distortion.values()) > left.levels
-            yield graded("distortion", (name,), depth_db if matters else None, found, remedy)
+            allowed_db = -ratio_db if depth_db is None else depth_db
+            found = f"{ratio_db:.0f} dB of its signal"
+            remedy = advice("distortion", evidence.manifest.config)
+            if matters and ratio >= _AMONG_THE_WORST * worst:
+                yield graded("distortion", (name,), allowed_db, found + _allows(allowed_db), remedy)
+            else:
+                yield Finding("distortion", "ok", (name,), found)
 
 
 def phase(left: Residuals) -> Finding:
     """A null is only as deep as the phase holds from beacon to downlink."""
-    depth_db = left.depth_db(left.phase)
+    depth_db = left.depth_db(left.parts.phase)
     found = f"holds to {math.degrees(left.phase_error_rad):.1f}° between the BSs"
-    remedy = "share one clean 10 MHz, fix the cables, let the radios warm up, shorten frame.gap_s"
-    matters = left.phase > left.levels
+    remedy = (
+        "share one clean 10 MHz, fix the cables, let the radios warm up, shorten frame.gap_s, "
+        "or strengthen the beacon and the calibration turns"
+    )
+    matters = left.parts.phase > left.causes["levels"]
     return graded("phase", (), depth_db if matters else None, found + _allows(depth_db), remedy)
 
 
@@ -126,8 +140,11 @@ def antenna(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
 
 
 def _reciprocity(evidence: Evidence, left: Residuals) -> Finding:
-    """Noise spoils some frames more than others. Unequal paths spoil even the best one."""
-    least_db = left.depth_db(left.residual + left.untracked) or 0.0
+    """Noise spoils some frames more than others. Unequal paths spoil even the best one.
+
+    An error that the trackers average lasts through all the frames, so the phase has a margin.
+    """
+    least_db = left.depth_db(left.residual + 2 * left.parts.phase) or 0.0
     if least_db < USEFUL_NULL_DB:
         found = "the null is too shallow to show whether uplink and downlink differ"
         return Finding("antenna", "skipped", (), found)

@@ -9,8 +9,9 @@ from nodes.wire.control import ProbeStep
 AirCheck = Literal[
     "clocks", "loopback", "settling", "levels", "distortion", "phase", "antenna", "null"
 ]
-Check = Literal["nodes"] | ProbeStep | AirCheck
+Check = Literal["nodes", "flight"] | ProbeStep | AirCheck
 CHECKS: tuple[Check, ...] = ("nodes", *get_args(ProbeStep), *get_args(AirCheck))
+"""Those that every configuration gets. One with a flight gets `flight` after them."""
 Verdict = Literal["ok", "warning", "failed", "skipped"]
 
 USEFUL_NULL_DB = 12.0

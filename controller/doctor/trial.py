@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from configs.schema import Config
 from controller.doctor.bursts import HeardLinks
 from controller.model.scenario import Scenario
-from controller.record.schema import Frame, Manifest, frame_layout
+from controller.record.schema import Frame, Manifest
 from controller.run.recorder import Recorder
 from controller.testbed import Testbed
 from dsp.schemes.catalogue import BASELINE
@@ -29,8 +29,6 @@ class Evidence:
     manifest: Manifest
     frames: list[Frame]
     links: HeardLinks
-    age_s: float
-    """From the beacon to the downlink, over which a phase must hold."""
 
     @property
     def stations(self) -> tuple[str, ...]:
@@ -73,8 +71,7 @@ class Trial(Testbed):
         links = HeardLinks(waveform, manifest)
         for frame, windows in self._windows.kept:
             links.add(frame, windows)
-        layout = frame_layout(waveform, manifest, frames[-1])
-        return Evidence(manifest, frames, links, layout.downlink.centre_s - layout.beacon.centre_s)
+        return Evidence(manifest, frames, links)
 
     def _open_recorder(self) -> Recorder:
         return self._windows

@@ -12,6 +12,7 @@ Cause = Literal[
     "power", "noise", "phase", "distortion", "clipping", "backhaul", "lock", "foreign", "unknown"
 ]
 _CLAIMED: tuple[Cause, ...] = ("power", "noise", "phase", "distortion", "backhaul", "lock")
+_UNPREDICTED: tuple[Cause, ...] = ("unknown", "phase", "distortion")
 _BY_FAULT: dict[str, Cause] = {"clipped": "clipping", "timeout": "backhaul"}
 _RARE = 0.05
 """So great a share of the frames, the worst, is left out: a stray one is not what limits a run."""
@@ -46,10 +47,14 @@ _ADVICE: dict[Cause, str] = {
 
 def explanation(cause: Cause, config: Config) -> str:
     """Return what a cause means and what to change, as "meaning; advice"."""
-    advice = _ADVICE[cause]
+    return f"{_MEANINGS[cause]}; {advice(cause, config)}"
+
+
+def advice(cause: Cause, config: Config) -> str:
+    """Return what to change."""
     if cause == "distortion" and config.radio.level_dbfs < _QUIET_DBFS:
-        advice = "raise radio.level_dbfs, as so low a level uses few of the converter's steps"
-    return f"{_MEANINGS[cause]}; {advice}"
+        return "raise radio.level_dbfs, as so low a level uses few of the converter's steps"
+    return _ADVICE[cause]
 
 
 class Causes:
@@ -76,7 +81,7 @@ class Causes:
         sums, frames = self._usual()
         left = sums.pop("measured", 0.0)
         if not left > 0:
-            return {"unknown": 1.0}
+            return dict.fromkeys(_MEANINGS, 0.0) | {"unknown": 1.0}
         shares = {cause: sums.get(cause, 0.0) / left for cause in _MEANINGS}
         # A phase error is drawn anew in each frame, so a few frames' mean strays from the claim.
         unexplained = 1 - sum(shares.values())
@@ -89,6 +94,13 @@ class Causes:
         """Return the cause that leaves the most."""
         shares = self.shares()
         return max(shares, key=shares.__getitem__)
+
+    def unpredicted(self) -> Cause:
+        """Return why a SINR lies far under the formula's, which knows of no radio's errors."""
+        shares = self.shares()
+        cause = max(_UNPREDICTED, key=shares.__getitem__)
+        # If those leave little, then it is the signal that is weak, and no part shows why.
+        return cause if sum(shares[each] for each in _UNPREDICTED) > 0.5 else "unknown"
 
     def _add(self, shares: dict[str, float]) -> None:
         if (left_db := db_or_none(shares["measured"])) is not None:

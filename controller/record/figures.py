@@ -51,6 +51,8 @@ class SchemeTally:
     def __init__(self) -> None:
         self.sinr = Distribution()
         """Measured, in the frames that count."""
+        self.shortfall = Distribution()
+        """How far that lay under the predicted one. The floor stands in for any under it."""
         self.causes = Causes()
         self._floor_db: float | None = None
         self._counts: Counter[str] = Counter()
@@ -77,6 +79,8 @@ class SchemeTally:
         if not frame.absent_interferers:
             self.sinr.add(frame.measured.sinr_db if frame.measured else None)
             self.causes.add(frame)
+            if frame.measured and frame.predicted and (predicted_db := frame.predicted.sinr_db):
+                self.shortfall.add(predicted_db - (floor.sinr_db(frame) or self._floor_db or 0.0))
 
     def figures(self, scheme: str, suppression: Suppression) -> Figures:
         """Return the figures so far."""

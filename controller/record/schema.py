@@ -153,6 +153,10 @@ class Station(Struct, frozen=True, kw_only=True):
     fallback: tuple[str, ...] = ()
     """The cells whose user it had no fresh price or sounding for. The q-tier rule held for them."""
     clipped_by_tones: bool = False
+    missed_messages: Count = 0
+    """Those that it waited for, and that were late or lost."""
+    distortion: float | None = None
+    """Its turn's error over its power. 0 if too low to measure, and None if nobody heard it."""
 
 
 class Traffic(Struct, frozen=True, kw_only=True):

@@ -21,6 +21,7 @@ from controller.run.frame_reports import FrameReports
 from controller.run.ground_truth import GroundTruth, TrueChannels
 from controller.run.optimizer import Optimizer
 from controller.run.pacing import Pacer
+from controller.run.phase_errors import PhaseErrors
 from controller.run.recorder import Recorder
 from controller.run.settings import Settings
 from dsp.schemes.catalogue import CATALOGUE
@@ -58,6 +59,7 @@ class FrameLoop:
         self._ordered: deque[_Ordered] = deque()
         self._chooses_gap = self._real_time and config.frame.gap_s is None
         self._gains: Mapping[str, complex] = {}
+        self._phase_errors = PhaseErrors()
 
     @property
     def time_s(self) -> float:
@@ -115,6 +117,7 @@ class FrameLoop:
         self.pacer.reported(plan.layout, timekeeper.now if timekeeper else None)
         self._planner.learn(reports, superseded=superseded)
         self._gains = reports.usable_gains
+        self._phase_errors.add(reports)
         frame = frame_record.frame(
             reports,
             self._rules,
@@ -126,6 +129,7 @@ class FrameLoop:
             position_m=self._truth.position_m(middle),
             fix=fix,
             moves=self._truth.moves,
+            phase_errors=self._phase_errors,
         )
         if self._chooses_gap and frame.status != "acquisition":
             self._recorder.use_lengths(plan.layout.lengths, frame.time_s)

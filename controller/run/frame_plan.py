@@ -30,6 +30,10 @@ class FramePlan:
     tone_level: float = 1.0
     budgets: Mapping[str, BudgetOrder] = field(default_factory=dict)
     """By node. Empty under the q-tier rule."""
+    scale_noise: float = 0.0
+    """The UAV's noise, over its full scale, in units of which the order's scale is."""
+    centre_hz: float = math.inf
+    """The block's radio frequency."""
 
     @property
     def power_w(self) -> float:

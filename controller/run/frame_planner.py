@@ -144,6 +144,8 @@ class FramePlanner:
             {cell: name for cell, name in roles.users.items() if name in members},
             amplitude_from_db(sounding_power_dbm(config) - levels.user_full_scale_dbm(config)),
             budget_orders(roles, members, loss_db, power_w) if loss_db else {},
+            self._scale.noise,
+            config.radio.carrier_hz + config.radio.if_hz,
         )
 
     def take_back(self, plans: Sequence[FramePlan]) -> None:

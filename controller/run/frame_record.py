@@ -10,13 +10,15 @@ from controller.record import schema
 from controller.run import user_record
 from controller.run.frame_reports import FrameReports
 from controller.run.ground_truth import TrueChannels
+from controller.run.parts import distortions, parts
+from controller.run.phase_errors import PhaseErrors
 from dsp.schemes.problem import rate
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.receiver import Reception
 from dsp.units import db_from_power, db_or_none
 from nodes.roles.protocols import gap_hops, round_hops
 from nodes.roles.steps import PORTION_HOP
-from nodes.wire.control import NodeTraffic, Order, StationResult, UavResult
+from nodes.wire.control import NodeTraffic, Order, UavResult
 
 
 def frame(
@@ -31,11 +33,13 @@ def frame(
     position_m: schema.Point | None,
     fix: schema.Fix | None,
     moves: int,
+    phase_errors: PhaseErrors,
 ) -> schema.Frame:
     """Return a frame's record. `loss_db` is δ, and the `truth` gives the ideal figures."""
     plan, heard = reports.plan, reports.reception
-    order, orders = plan.order, plan.orders
-    stations = {n: _station(orders[n], s, plan.power_w) for n, s in reports.stations.items()}
+    order = plan.order
+    distorted = distortions(reports)
+    stations = {name: _station(reports, name, distorted.get(name)) for name in reports.stations}
     served = is_served(plan.available, stations)
     ground = user_record.estimated_budget(reports, loss_db) if loss_db else None
     estimates, snapshot = plan.estimates(reports.gains, ground), None
@@ -77,6 +81,7 @@ def frame(
         superseded=superseded and not order.acquiring,
         users=user_record.users(reports),
         absent_interferers=tuple(n for n in reports.missing if n in plan.settings.roles.occupied),
+        parts=parts(reports, rules, phase_errors) if counted else None,
     )
 
 
@@ -117,9 +122,10 @@ def _receiver(result: UavResult, *, served: bool) -> schema.Receiver | None:
     )
 
 
-def _station(order: Order, result: StationResult, power_w: float) -> schema.Station:
+def _station(reports: FrameReports, name: str, distortion: float | None) -> schema.Station:
     """Return one BS's part in a frame."""
-    root_w = math.sqrt(power_w)
+    order, result = reports.plan.orders[name], reports.stations[name]
+    root_w = math.sqrt(reports.plan.power_w)
     role: Literal["available", "occupied"] = (
         "occupied" if order.assignment.role == "occupied" else "available"
     )
@@ -139,6 +145,8 @@ def _station(order: Order, result: StationResult, power_w: float) -> schema.Stat
         allowance=result.allowance,
         fallback=result.fallback,
         clipped_by_tones=result.clipped_by_tones,
+        missed_messages=reports.missed(name),
+        distortion=distortion,
     )
 
 

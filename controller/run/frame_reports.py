@@ -43,6 +43,11 @@ class FrameReports:
         self.reception = None if self.faults else self.uav.reception
         """What the UAV measured, if nothing spoiled the frame."""
 
+    def missed(self, name: str) -> int:
+        """Return how many of the messages that a node waited for were late or lost."""
+        traffic = self.by_node[name].traffic
+        return traffic.late + traffic.lost
+
     @property
     def explains_interference(self) -> bool:
         """Whether every occupied BS knows its channel. One that does not disturbs all the same."""

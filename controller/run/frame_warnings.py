@@ -1,11 +1,13 @@
-"""What a frame gives cause to warn of, and what to do about it."""
+"""What frames give cause to warn of, and what to do about it."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from configs.schema import UAV
+from configs.schema import UAV, Config
 from controller.output.notes import NODES
+from controller.record.causes import Cause, explanation
 from controller.record.schema import Frame, Station
+from controller.record.summary import Tally
 from dsp.signal.search import MAX_OFFSET_HZ, can_lock
 
 WEAK_BEACON_DB = -5.0
@@ -15,6 +17,11 @@ ROUNDED = (
     "its noise is under one step of its converter, so the converter's rounding limits the null; "
     "raise rx_gain_db"
 )
+NO_CORRECTION = (
+    "it is not calibrated, as messages come too late for the gap or are lost; "
+    "raise frame.gap_s, or use a faster backhaul"
+)
+_FAR_UNDER_DB = 10.0
 _TOO_FAR = f"more than the {MAX_OFFSET_HZ / 1e3:g} kHz that can be acquired"
 
 
@@ -41,6 +48,20 @@ def frame_warnings(frame: Frame) -> Iterator[FrameWarning]:
         if found := _station_trouble(station, reference):
             kind, text = found
             yield FrameWarning(name, kind, f"{NODES}: {text}")
+
+
+def shortfall_warnings(tally: Tally, config: Config) -> Iterator[str]:
+    """Yield a line for each cause that kept some schemes far under their predicted SINR."""
+    by_cause: dict[Cause, dict[str, float]] = {}
+    for name, scheme in tally.schemes.items():
+        if (shortfall_db := scheme.shortfall.quantile(0.5, _FAR_UNDER_DB)) is not None:
+            by_cause.setdefault(scheme.causes.unpredicted(), {})[name] = shortfall_db
+    for cause, schemes in by_cause.items():
+        by = "by" if len(schemes) == 1 else "by up to"
+        yield (
+            f"{', '.join(schemes)}: the measured SINR is under the predicted one {by} "
+            f"{max(schemes.values()):.0f} dB, as {explanation(cause, config)}"
+        )
 
 
 def is_limited_by_rounding(frame: Frame) -> bool:
@@ -73,6 +94,8 @@ def _station_trouble(station: Station, reference: Station | None) -> tuple[str, 
         )
     if station.calibration:
         return None
+    if station.missed_messages:
+        return "no correction", NO_CORRECTION
     theirs = reference and reference.beacon
     if theirs and not can_lock(beacon.frequency_hz - theirs.frequency_hz):
         return "turn offset", (

@@ -19,7 +19,7 @@ from controller.output.notes import NODES, Notes, with_nodes
 from controller.record.schema import Frame, Manifest, Outcome
 from controller.record.summary import Tally
 from controller.record.writer import RecordWriter
-from controller.run.frame_warnings import frame_warnings
+from controller.run.frame_warnings import frame_warnings, shortfall_warnings
 from controller.run.user_warnings import user_warnings
 from dsp.signal.layout import Lengths
 from dsp.signal.waveform import Burst
@@ -128,6 +128,8 @@ class Recorder:
             for part in (self._writer, self._captures):
                 if part:
                     steps.callback(part.close)
+            for text in shortfall_warnings(self.tally, self.manifest.config):
+                self.warn(text)
             outcome = outcome if error else "done"
             self.describe(outcome=outcome, error=cause, frame_count=self._frame_count)
 

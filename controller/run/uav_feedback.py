@@ -73,6 +73,8 @@ class Scale:
         self._noises: deque[float] = deque(maxlen=_NOISE_FRAMES)
         self._received = self._expected = 0.0
         self._per_watt = 1.0
+        self.noise = 0.0
+        """The UAV's noise that the scale is over, on its full scale."""
 
     def at(self, power_w: float) -> float:
         """Return the scale at a power."""
@@ -98,4 +100,4 @@ class Scale:
         self._received = 0.7 * self._received + reception.signal + reception.disturbance - noise
         self._expected = 0.7 * self._expected + expected
         if min(self._received, self._expected, noise) > 0:
-            self._per_watt = self._received / self._expected / noise
+            self._per_watt, self.noise = self._received / self._expected / noise, noise

@@ -40,6 +40,8 @@ class Fit(NamedTuple):
     snr: float
     """Signal over all that the fit leaves unexplained, per resource element."""
     found: bool
+    points: Complexes
+    """(S, 12): the burst with its pattern, delay and frequency taken out."""
 
     def observation(self, slot: Slot) -> Observation:
         """Give the burst its Cramér–Rao variances."""
@@ -88,7 +90,7 @@ def _moved(step: Fit, delay_s: float, frequency_hz: float) -> Fit:
     frequency_hz += step.frequency_hz
     # The phase was taken where the hint put the burst's middle.
     gain = step.gain * cmath.rect(1.0, math.tau * frequency_hz * step.delay_s)
-    return Fit(gain, delay_s + step.delay_s, frequency_hz, step.snr, step.found)
+    return Fit(gain, delay_s + step.delay_s, frequency_hz, step.snr, step.found, step.points)
 
 
 def _fit_waves(waves: Complexes) -> list[Fit]:
@@ -105,11 +107,12 @@ def _fit_waves(waves: Complexes) -> list[Fit]:
 
     threshold = 1 / (1 + least_snr(count))
     fits, powers = [], (np.vecdot(flat, flat).real / count).tolist()
-    for gain, place, power in zip(moments[:, 0].tolist(), places.tolist(), powers, strict=True):
+    rows = moments[:, 0].tolist(), places.tolist(), powers, flat.reshape(waves.shape)
+    for gain, place, power, points in zip(*rows, strict=True):
         signal = abs(gain) ** 2
         unexplained = max(power - signal, 1e-15 * power)
         snr = signal / (unexplained * count / (count - 2) + 1e-30)
-        fits.append(Fit(gain, place[0], place[1], snr, unexplained < power * threshold))
+        fits.append(Fit(gain, place[0], place[1], snr, unexplained < power * threshold, points))
     return fits
 
 

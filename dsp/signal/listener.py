@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.signal.channel import Observation
-from dsp.signal.estimation import refine
+from dsp.signal.distortion import Distortion, DistortionMeter
+from dsp.signal.estimation import Fit, refine
 from dsp.signal.layout import Slot, pilots
+from dsp.signal.receiver import undithered_rounding
 from dsp.signal.search import NEARBY, Reach, search
 from dsp.signal.waveform import Burst, Waveform
 
@@ -21,10 +23,21 @@ class Listener:
         self._waveform = waveform
         self._last: dict[str, tuple[float, float, float]] = {}
         """Delay past the expected one, frequency and SNR."""
+        self._meter = DistortionMeter()
+        self._unmetered: dict[str, Fit] = {}
 
     def snr(self, sender: str) -> float | None:
         """Return the SNR in the block at which a sender was last heard."""
         return self._last[sender][2] if sender in self._last else None
+
+    def distortions(self, window: Burst, senders: Sequence[str]) -> dict[str, Distortion]:
+        """Return the distortion of those senders that were just heard in a window.
+
+        It takes time, so it is apart from `hear`, on which a downlink waits.
+        """
+        fits = {name: self._unmetered[name] for name in senders if name in self._unmetered}
+        self._unmetered = {}
+        return self._meter.add(fits, undithered_rounding(self._waveform, window))
 
     def hear(
         self,
@@ -58,6 +71,7 @@ class Listener:
         for sender, fit in zip(senders, fits, strict=True):
             if fit.found:
                 self._last[sender] = (fit.delay_s - expected_s, fit.frequency_hz, fit.snr)
+                self._unmetered[sender] = fit
         return [
             f.observation(slot) if f.found else None for f, slot in zip(fits, slots, strict=True)
         ]

@@ -37,6 +37,8 @@ class Reception(NamedTuple):
     bit_errors: int
     rounded: bool = False
     """Whether the radio's own noise is under a step, so that `noise` is the converter's."""
+    wander: float = 0.0
+    """The part of the disturbance that is x_u's own gain, moving from symbol to symbol."""
 
 
 def receive(
@@ -73,8 +75,17 @@ def receive(
         bits=wrong.size,
         bit_errors=int(np.count_nonzero(wrong)),
         rounded=rounded,
+        wander=_wander(points * sent.conj() - gain),
     )
     return reception, equalized
+
+
+def _wander(errors: Complexes) -> float:
+    """Return the power by which whole symbols err, beyond what their points do on their own."""
+    symbols, tones = errors.shape
+    common = errors.mean(axis=1, keepdims=True)
+    apart = _energy(errors - common) / (symbols * (tones - 1))
+    return max(0.0, _energy(common) / (symbols - 1) - apart / tones)
 
 
 def _noise(waveform: Waveform, window: Burst, layout: Layout) -> tuple[float, bool]:
@@ -103,6 +114,17 @@ def is_under_a_step(silence: Samples) -> bool:
         if rests or ((part == part.min()) | (part == part.max())).all():
             return True
     return False
+
+
+def undithered_rounding(waveform: Waveform, window: Burst) -> float:
+    """Return a converter's error in the block, or 0 if there is noise enough to dither it.
+
+    The window must begin with a symbol in which nobody sends.
+    """
+    if not is_under_a_step(window.samples[: waveform.fft_size]):
+        return 0.0
+    whole = Slot(window.start, len(window.samples) // waveform.symbol_size, 0.0)
+    return white_floor(waveform, window, whole)
 
 
 def white_floor(waveform: Waveform, window: Burst, slot: Slot) -> float:

@@ -15,6 +15,7 @@ from dsp.signal.search import MAX_OFFSET_HZ
 from dsp.signal.waveform import SUBCARRIERS
 from nodes.wire.backhaul import Original, Portion
 
+_UNCERTAIN = "phase too uncertain"
 _FARTHEST_COPY_S = 0.02
 _FARTHEST_COPY_HZ = 2.5 * MAX_OFFSET_HZ
 """Two BSs may each be MAX_OFFSET_HZ from the UAV, to opposite sides."""
@@ -25,6 +26,24 @@ class Decision(NamedTuple):
 
     weights: dict[str, complex]
     originals: dict[str, Original]
+
+
+class Sending(NamedTuple):
+    """What a BS makes of its decision, by stream."""
+
+    weights: dict[str, complex]
+    left_out: dict[str, str]
+    """Why each of the other streams is not sent."""
+    meant: dict[str, complex]
+    """The weights as they would be, were every phase certain."""
+
+    def scaled(self, factor: float) -> "Sending":
+        """Return it with every weight times a factor."""
+        weights, meant = (
+            {name: weight * factor for name, weight in each.items() if factor}
+            for each in (self.weights, self.meant)
+        )
+        return Sending(weights, self.left_out, meant)
 
 
 def conquer(
@@ -42,8 +61,8 @@ def conquer(
 
 def fit_to_send(
     decision: Decision, own: Channel, revisions: Sequence[float], symbols: int, *, shrinking: bool
-) -> tuple[dict[str, complex], dict[str, str]]:
-    """Return the weights to send, and why each of the other streams is left out."""
+) -> Sending:
+    """Leave out the streams that cannot be sent, and shrink the others if that is wanted."""
     variances = {
         name: difference_variance(
             own.phase_variance,
@@ -65,9 +84,10 @@ def fit_to_send(
         elif name not in variances:
             left_out[name] = "its symbols did not arrive"
         elif not shrinking and variances[name] > USELESS_VARIANCE:
-            left_out[name] = "phase too uncertain"
+            left_out[name] = _UNCERTAIN
     weights = {name: weight for name, weight in decision.weights.items() if name not in left_out}
-    return _shrunk(weights, variances, own) if shrinking else weights, left_out
+    meant = weights | {n: w for n, w in decision.weights.items() if left_out.get(n) == _UNCERTAIN}
+    return Sending(_shrunk(weights, variances, own) if shrinking else weights, left_out, meant)
 
 
 def _shrunk(

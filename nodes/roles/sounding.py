@@ -6,10 +6,13 @@ The uplink is tracked on the UAV's clock, and the correction on the reference's.
 the one clock to the other. An error in it is common to every BS, so it leaves the null alone.
 """
 
+import cmath
+import math
 from typing import NamedTuple
 
 from dsp.signal.calibration import Calibrator
 from dsp.signal.channel import Channel, Observation
+from dsp.signal.distortion import Distortion
 from dsp.signal.downlink import DownlinkTracker
 from dsp.signal.layout import Layout, pilots
 from dsp.signal.listener import Listener
@@ -27,7 +30,7 @@ from nodes.roles.steps import (
     receive,
 )
 from nodes.wire.backhaul import Correction, Heard
-from nodes.wire.control import Lock, Order, SignalChain
+from nodes.wire.control import Lock, Order, SignalChain, Surprise
 
 _ON_SCHEDULE_S = (-10e-6, 70e-6)
 """While the beacon arrives within this of its slot, the guard symbols absorb the difference."""
@@ -53,6 +56,9 @@ class Sounding(NamedTuple):
     revisions: tuple[float, ...]
     window: Burst | None = None
     """All that it heard, the ground users' tones too."""
+    phase_variance: float = 0.0
+    """The downlink's, less the reference BS's wander: the tracker counts that, but it cancels."""
+    surprise: Surprise | None = None
 
 
 class Sounder:
@@ -94,6 +100,7 @@ class Sounder:
             self._epoch, self._calibrator = order.assignment.epoch, Calibrator(self._centre_hz)
             self._tracker.recalibrate()
         self.follow(layout)
+        expected = self._tracker.uplink.predict(layout.beacon.centre_s)
         window = yield from self._listen(order, layout)
         # The turns go first, so that the beacon is worked on while their messages travel.
         turns = None
@@ -112,7 +119,16 @@ class Sounder:
         elif self._chain.calibration == "uav-feedback":
             seen = yield from self._ask_uav(order)
         broke |= self._tracker.update(locking, seen, _lag_s(order))
-        return self._predict(order, layout.downlink.centre_s, beacon, broke)._replace(window=window)
+        sounding = self._predict(order, layout.downlink.centre_s, beacon, broke)
+        return sounding._replace(
+            window=window,
+            phase_variance=_phase_variance(sounding, seen),
+            surprise=_surprise(locking, expected),
+        )
+
+    def distortions(self, order: Order, sounding: Sounding) -> dict[str, Distortion]:
+        """Return that of each BS whose turn was heard. Call it once the downlink is queued."""
+        return self._listener.distortions(sounding.window, order.turns) if sounding.window else {}
 
     @property
     def offset_s(self) -> float:
@@ -223,6 +239,22 @@ class Sounder:
         downlink = downlink and order.feedback.anchor.then(downlink)
         snr = self._listener.snr(order.assignment.uav) if beacon else None
         return Sounding(lock, beacon, snr, uplink, correction, downlink, self._revisions.recent)
+
+
+def _phase_variance(sounding: Sounding, correction: Observation | None) -> float:
+    """A downlink wanders as its uplink does, and is off by no more than one correction's noise."""
+    if not (sounding.downlink and sounding.uplink):
+        return 0.0
+    most = sounding.uplink.phase_variance + correction.phase_variance if correction else math.inf
+    return min(sounding.downlink.phase_variance, most)
+
+
+def _surprise(beacon: Observation | None, expected: Channel | None) -> Surprise | None:
+    if not (beacon and expected):
+        return None
+    rest = beacon.without(expected)
+    error = cmath.rect(rest.amplitude, rest.phase_rad) - 1
+    return Surprise((error.real, error.imag), rest.phase_variance)
 
 
 def _lag_s(order: Order) -> float:

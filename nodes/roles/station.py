@@ -12,7 +12,7 @@ from dsp.signal.layout import Layout, uav_symbols, user_bits
 from dsp.signal.waveform import SUBCARRIERS, Waveform, qpsk
 from nodes.roles import rule
 from nodes.roles.budget import BudgetKeeper
-from nodes.roles.copies import Decision, conquer, fit_to_send
+from nodes.roles.copies import Decision, Sending, conquer, fit_to_send
 from nodes.roles.plan import Forecast
 from nodes.roles.protocols import PlanStore
 from nodes.roles.sounding import Sounder, Sounding
@@ -49,8 +49,7 @@ class StationRole:
         sounding = yield from self._sounder.sound(order, layout)
         yield EndRounds()
         channel = sounding.downlink or Channel(amplitude=0.0)
-        weights: dict[str, complex] = {}
-        left_out: dict[str, str] = {}
+        sending = Sending({}, {}, {})
         if order.assignment.role == "occupied":
             bits, more = user_bits(self._seed, order.frame, layout.downlink.symbols)
             arriving = channel._replace(delay_s=channel.delay_s + self._sounder.offset_s)
@@ -61,18 +60,17 @@ class StationRole:
             allowance = self._budget.allowance
             decision = yield from self._decide(order, channel.gain * allowance)
             shrinking = order.assignment.shrink and order.scheme is not None
-            weights, left_out = fit_to_send(
+            sending = fit_to_send(
                 decision, channel, sounding.revisions, layout.downlink.symbols, shrinking=shrinking
-            )
-            weights = {name: weight * allowance for name, weight in weights.items() if allowance}
+            ).scaled(allowance)
             streams = [
                 self._stream(order, layout, channel, weight, decision.originals.get(name))
-                for name, weight in weights.items()
+                for name, weight in sending.weights.items()
             ]
 
         power = yield from self._transmit(order, layout, streams)
         yield from self._budget.close(order, layout, sounding, self._sounder.offset, power)
-        return self._result(order, sounding, weights, left_out, power)
+        return self._result(order, sounding, sending, power)
 
     def _transmit(self, order: Order, layout: Layout, streams: list[_Stream]) -> Steps[float]:
         """Queue the sum of some streams, and return its mean power over P.
@@ -144,12 +142,7 @@ class StationRole:
         )
 
     def _result(
-        self,
-        order: Order,
-        sounding: Sounding,
-        weights: dict[str, complex],
-        left_out: dict[str, str],
-        power: float,
+        self, order: Order, sounding: Sounding, sending: Sending, power: float
     ) -> StationResult:
         divided = order.scheme is not None and cancels(order.scheme)
         return StationResult(
@@ -159,8 +152,8 @@ class StationRole:
             sounding.uplink,
             sounding.correction,
             sounding.downlink,
-            {name: (weight.real, weight.imag) for name, weight in weights.items()},
-            left_out,
+            {name: (weight.real, weight.imag) for name, weight in sending.weights.items()},
+            sending.left_out,
             tuple(map(tuple, self._plans.plan.history if divided else ())),
             self._plans.age,
             power,
@@ -168,4 +161,8 @@ class StationRole:
             self._budget.fallback,
             self._budget.pricing,
             self._budget.clipped,
+            {name: (weight.real, weight.imag) for name, weight in sending.meant.items()},
+            sounding.surprise,
+            self._sounder.distortions(order, sounding),
+            sounding.phase_variance,
         )

@@ -2,6 +2,7 @@
 
 from dsp.signal import receiver
 from dsp.signal.channel import Channel, Observation
+from dsp.signal.distortion import Distortion
 from dsp.signal.layout import Layout, pilots
 from dsp.signal.listener import Listener
 from dsp.signal.waveform import Burst, Waveform
@@ -35,8 +36,9 @@ class UavRole:
             Channel(amplitude=order.assignment.level),
         )
         yield Transmit(waveform.synthesize(layout.beacon.first, [beacon]))
+        distortions: dict[str, Distortion] = {}
         if self._chain.calibration == "uav-feedback":
-            yield from self._feed_back(order, layout)
+            distortions = yield from self._feed_back(order, layout)
         latency_s = None
         if self._chain.calibration == "over-the-air" and order.acquiring:
             latency_s = yield from self._hear_self(layout)
@@ -49,12 +51,13 @@ class UavRole:
             waveform, window, layout, order.frame, acquiring=order.acquiring
         )
         if not order.constellation:
-            return UavResult(reception, latency_s)
+            return UavResult(reception, latency_s, distortions=distortions)
         return UavResult(
             reception,
             latency_s,
             tuple((p.real, p.imag) for p in points.ravel()[:_CONSTELLATION_POINTS].tolist()),
             tuple(receiver.spectrum(waveform, window, layout.downlink).tolist()),
+            distortions,
         )
 
     def _hear_self(self, layout: Layout) -> Steps[float | None]:
@@ -66,8 +69,8 @@ class UavRole:
         echo = window and self._listener.hear(window, [self._name], [layout.beacon])[0]
         return echo.delay_s if echo else None
 
-    def _feed_back(self, order: Order, layout: Layout) -> Steps[None]:
-        """Tell each BS how its calibration turn arrived."""
+    def _feed_back(self, order: Order, layout: Layout) -> Steps[dict[str, Distortion]]:
+        """Tell each BS how its calibration turn arrived, and return how each distorts."""
         start = layout.calibration_start + self._waveform.symbol_size // 2
         window: Burst | None = yield Listen(start, layout.listen_end)
         heard: list[Observation | None] = [None] * len(order.turns)
@@ -75,3 +78,4 @@ class UavRole:
             yield from check_level(window.samples)
             heard = self._listener.hear(window, order.turns, layout.turns)
         yield Send(CORRECTION_HOP, dict(zip(order.turns, map(Correction, heard), strict=True)))
+        return self._listener.distortions(window, order.turns) if window else {}

@@ -11,6 +11,7 @@ from msgspec import Struct
 from configs.schema import BackhaulConfig, Calibration, Rounds, SchemeName
 from dsp.arrays import Pair
 from dsp.signal.channel import Channel, Observation
+from dsp.signal.distortion import Distortion
 from dsp.signal.layout import Lengths
 from dsp.signal.receiver import Reception
 from dsp.signal.user_receiver import UserSinr
@@ -215,6 +216,15 @@ class Pricing(Struct, frozen=True, array_like=True):
     """The part of the budget that goes to gains which the noise hides."""
 
 
+class Surprise(Struct, frozen=True, array_like=True):
+    """A beacon against what its BS had predicted."""
+
+    error: Pair
+    """Its gain over the predicted one, less 1."""
+    variance: float
+    """What the BS claimed for the phase of that, in rad²."""
+
+
 class StationResult(_Message, frozen=True):
     """What a BS learnt and sent in one frame."""
 
@@ -237,6 +247,13 @@ class StationResult(_Message, frozen=True):
     fallback: tuple[str, ...] = ()
     pricing: Pricing | None = None
     clipped_by_tones: bool = False
+    meant: dict[str, Pair] = {}
+    """The weights of the streams that it could send, before any doubt of their phases."""
+    surprise: Surprise | None = None
+    distortions: dict[str, Distortion] = {}
+    """Of the BSs whose turns it heard."""
+    phase_variance: float = 0.0
+    """Of its downlink, without the reference BS's wander."""
 
 
 class UavResult(_Message, frozen=True):
@@ -247,6 +264,8 @@ class UavResult(_Message, frozen=True):
     """How late it heard its own beacon, if it listened for that and did."""
     constellation: tuple[Pair, ...] = ()
     spectrum: tuple[float, ...] = ()
+    distortions: dict[str, Distortion] = {}
+    """Of the BSs, if it listened to their turns."""
 
 
 class UserResult(_Message, frozen=True):

@@ -26,7 +26,7 @@ def starts(channel, transmitter=1.0):
     for seed in SEEDS:
         gains = channel(np.random.default_rng(seed)) * transmitter
         errors = (gains / gains.mean(axis=1, keepdims=True) - 1)[..., np.newaxis]
-        yield start_of(HeardLink(Hearing(n, None, burst, 0.0) for n, burst in enumerate(errors)))
+        yield start_of(HeardLink(Hearing(n, None, burst) for n, burst in enumerate(errors)))
 
 
 @pytest.mark.parametrize("channel", [fading, phase_walk])

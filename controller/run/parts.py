@@ -1,0 +1,138 @@
+"""Splits a frame's interference plus noise into parts, from what the nodes report and no more.
+
+In units of the noise, with g_j an interferer and c_nj the copy of it that BS n meant to send:
+
+- noise: 1;
+- power: Σ_j |g_j + Σ_n c_nj|², less what falls to the next two;
+- backhaul, lock: what the scheme would have cancelled too, with every message and every channel;
+- phase: what shrinking, the claimed phase errors and the sample clocks add, and what the UAV saw
+  x_u's own gain wander;
+- distortion: Σ g_j² D_j + (Σ h_n √D_n)², as the available BSs send much the same signal.
+
+The parts need not add up to what was measured. What they leave is of unknown cause.
+"""
+
+import math
+from collections.abc import Mapping
+
+from controller.model.rules import Rules
+from controller.record.schema import Parts
+from controller.run.frame_reports import FrameReports
+from controller.run.phase_errors import PhaseErrors
+from dsp.arrays import Pair
+from dsp.schemes.catalogue import CATALOGUE, cancels
+from dsp.schemes.phases import UAV_STREAM
+from dsp.signal.distortion import Distortion
+from dsp.signal.waveform import TONES_HZ
+
+_Channels = Mapping[str, complex]
+_Weights = Mapping[str, Mapping[str, Pair]]
+_RAD_PER_S = math.tau * float(TONES_HZ.std())
+"""How far a delay turns the subcarriers, as an RMS."""
+_CHAIN_MARGIN = 10.0
+"""By how much a downlink's power may exceed what its uplink suggests, before it is calibrated."""
+
+
+def parts(reports: FrameReports, rules: Rules, phase_errors: PhaseErrors) -> Parts | None:
+    """Return the parts over full scale, or None if the frame was spoiled."""
+    plan, heard, stations = reports.plan, reports.reception, reports.stations
+    if not heard or not (unit := plan.scale_noise or heard.noise) > 0:
+        return None
+    channels = {name: plan.order.feedback.scale * gain for name, gain in reports.gains.items()}
+    interferers = [name for name in plan.shares if name in channels]
+    decided = {name: station.meant for name, station in stations.items()}
+    weights = {name: station.weights for name, station in stations.items()}
+    sent = {stream: _arriving(stream, channels, weights) for stream in (UAV_STREAM, *interferers)}
+    meant = sum(abs(sum(_arriving(name, channels, decided).values())) ** 2 for name in interferers)
+    expected = sum(phase_errors.left(name, sent[name]) for name in interferers)
+    slipped = sum(_slipped(arriving, reports) for arriving in sent.values())
+    powers = {
+        "noise": heard.noise / unit,
+        "power": meant,
+        "phase": max(0.0, expected - meant) + slipped + heard.wander / unit,
+        "distortion": _distortion(reports, channels),
+        "backhaul": 0.0,
+        "lock": 0.0,
+    }
+    uncancelled = powers["noise"] + sum(abs(channels[name]) ** 2 for name in interferers)
+    _blame_what_was_missing(powers, reports, rules, heard.disturbance / unit)
+    return Parts(uncancelled=uncancelled * unit, **{n: power * unit for n, power in powers.items()})
+
+
+def _arriving(stream: str, channels: _Channels, weights: _Weights) -> dict[str, complex]:
+    """Return each BS's part in a stream at the UAV, with that of an interferer's own BS."""
+    arriving = {
+        name: gain * complex(*weights[name][stream])
+        for name, gain in channels.items()
+        if stream in weights[name]
+    }
+    return arriving | ({stream: channels[stream]} if stream in channels else {})
+
+
+def _slipped(arriving: _Channels, reports: FrameReports) -> float:
+    """A sample clock that is off shifts a stream through its burst, which turns its outer tones."""
+    plan, stations = reports.plan, reports.stations
+    uplinks = {name: uplink for name in arriving if (uplink := stations[name].uplink)}
+    offset_hz = sum(arriving[name] * uplink.frequency_hz for name, uplink in uplinks.items())
+    slip_s = abs(offset_hz) / plan.centre_hz * plan.layout.lengths.downlink_s
+    return (slip_s * _RAD_PER_S) ** 2 / 12
+
+
+def distortions(reports: FrameReports) -> dict[str, float]:
+    """Return each BS's distortion, as the node that hears it best has it."""
+    best: dict[str, Distortion] = {}
+    for heard in (reports.uav.distortions, *(s.distortions for s in reports.stations.values())):
+        for name, found in heard.items():
+            if name not in best or found.least < best[name].least:
+                best[name] = found
+    return {name: found.ratio for name, found in best.items()}
+
+
+def _distortion(reports: FrameReports, channels: _Channels) -> float:
+    levels = reports.plan.order.assignment
+    # Third-order products fall with the square of the power. Their rise is not guessed at.
+    quieter = min(1.0, levels.level / levels.turn_level) ** 2
+    errors = {
+        name: quieter * math.sqrt(max(ratio * station.power, 0.0)) * abs(channels.get(name, 0))
+        for name, ratio in distortions(reports).items()
+        if (station := reports.stations.get(name))
+    }
+    shares = reports.plan.shares
+    interferers = sum(error**2 for name, error in errors.items() if name in shares)
+    return interferers + sum(error for name, error in errors.items() if name not in shares) ** 2
+
+
+def _blame_what_was_missing(
+    powers: dict[str, float], reports: FrameReports, rules: Rules, measured: float
+) -> None:
+    """Move to `backhaul` and `lock` what a message or a channel that was lacking has left."""
+    plan, stations = reports.plan, reports.stations
+    unlocked = {name: station for name, station in stations.items() if not station.downlink}
+    # A BS that hears the beacon lacks only its correction, which a message brings.
+    waiting = {name for name, each in unlocked.items() if each.uplink and reports.missed(name)}
+    cause = "backhaul" if waiting else "lock"
+    if plan.available and unlocked.keys() >= {*plan.available}:
+        powers |= dict.fromkeys(powers, 0.0) | {cause: measured}
+        return
+
+    def blame(cause: str, gains: _Channels) -> None:
+        snapshot = plan.estimates(gains)
+        # A user's rule is called once a frame, so the optimum stands in for it.
+        rule = rules[plan.scheme if plan.scheme in CATALOGUE else "centralized"]
+        excess = max(0.0, 1 + powers["power"] - snapshot.powers(rule(snapshot))[1])
+        powers["power"] -= excess
+        powers[cause] += excess
+
+    guessed = {name: complex(s.uplink.amplitude) for name, s in unlocked.items() if s.uplink}
+    if cancels(plan.scheme) and any(map(reports.missed, stations)):
+        blame("backhaul", reports.usable_gains)
+    if cancels(plan.scheme) and (idle := {n: guessed[n] for n in plan.available if n in guessed}):
+        blame(cause, reports.usable_gains | {n: f * stations[n].allowance for n, f in idle.items()})
+    scale = plan.order.feedback.scale
+    most = sum(
+        _CHAIN_MARGIN * abs(scale * guessed[name]) ** 2 if name in guessed else math.inf
+        for name in plan.shares
+        if name in unlocked
+    )
+    uncancellable = min(most, max(0.0, measured - sum(powers.values())))
+    powers[cause if cancels(plan.scheme) else "power"] += uncancellable
