@@ -4,6 +4,7 @@ It fits one gain, delay and frequency to x_u, and calls all the rest in the bloc
 noise. Powers are mean squares of the samples, so 1 is full scale.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ _SIDE_PEAK = 0.5
 """A fit with a higher SINR than this is to x_u itself, and not to a repeat of it in delay."""
 _STILL_SAMPLES = 32
 """Noise of half a step or more does not leave so many in a row at one level."""
+_SIGNIFICANT = 4.0
+"""Standard errors by which a wander must stand out of the rest."""
 _UNANCHORED = Reach(time_s=200e-6)
 
 
@@ -84,8 +87,9 @@ def _wander(errors: Complexes) -> float:
     """Return the power by which whole symbols err, beyond what their points do on their own."""
     symbols, tones = errors.shape
     common = errors.mean(axis=1, keepdims=True)
-    apart = _energy(errors - common) / (symbols * (tones - 1))
-    return max(0.0, _energy(common) / (symbols - 1) - apart / tones)
+    by_chance = _energy(errors - common) / (symbols * (tones - 1)) / tones
+    excess = _energy(common) / (symbols - 1) - by_chance
+    return excess if excess > _SIGNIFICANT * by_chance / math.sqrt(symbols - 1) else 0.0
 
 
 def _noise(waveform: Waveform, window: Burst, layout: Layout) -> tuple[float, bool]:

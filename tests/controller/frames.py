@@ -7,6 +7,7 @@ from msgspec.structs import replace
 import skynull
 
 _STORED = Path(__file__).parents[1] / "compatibility/format-1/run"
+MANIFEST = skynull.open_record(_STORED).manifest
 SOUND = next(f for f in skynull.open_record(_STORED).frames() if f.status == "measured")
 
 
