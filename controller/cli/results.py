@@ -116,6 +116,7 @@ def _print_figures(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
 
 def _print_remarks(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
     config, every = manifest.config, schemes.values()
+    say("")
     say("5%: one frame in twenty is worse; a lost frame counts as the worst")
     say("null: how far interference plus noise lies below that of cb, in the median")
     if config.has_ground_radios:

@@ -34,8 +34,7 @@ _ADVICE: dict[Cause, str] = {
     "power": "let more BSs cancel (protocol.cooperation_size, protocol.rounds), "
     "or weaken the interferers at the UAV",
     "noise": "the null is as deep as these levels allow, and more power raises the SINR",
-    "phase": "use steadier oscillators or a shared reference, shorten frame.gap_s, "
-    "or strengthen the beacon",
+    "phase": "steady the oscillators and the paths, shorten frame.gap_s, or strengthen the beacon",
     "distortion": "lower radio.level_dbfs or tx_gain_db",
     "clipping": "lower rx_gain_db or radio.level_dbfs, as the warnings say",
     "backhaul": "raise frame.gap_s and frame.idle_s, or use a faster and surer network",

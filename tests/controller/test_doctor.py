@@ -11,6 +11,7 @@ from controller.doctor.bursts import HeardLinks
 from controller.doctor.depth import overall
 from controller.doctor.diagnosis import diagnose, examine
 from controller.doctor.findings import CHECKS, Null
+from controller.doctor.flight import flight
 from controller.doctor.survey import survey
 from controller.doctor.trial import Trial
 from dsp.signal.channel import Channel
@@ -21,6 +22,20 @@ from tests.hosts.labs import ALONE, PATIENCE_S, Lab, options
 
 ON_AIR = {"clocks", "loopback", "settling", "levels", "distortion", "phase", "antenna", "null"}
 QUICK = {"run.acquisition_frames": 5}
+TOWARDS_THE_INTERFERER = {
+    "network.sites": [
+        {"name": "ours", "x_m": 0, "y_m": 0},
+        {"name": "other", "x_m": 2e3, "y_m": 0},
+    ],
+    "network.occupied": ["other"],
+    "network.reuse_tiers": 0,
+    "network.antenna": "isotropic",
+    "radio.rx_gain_db": 10,
+    "uav.waypoints": [
+        {"time_s": 0, "x_m": 0, "y_m": 100},
+        {"time_s": 100, "x_m": 1700, "y_m": 100},
+    ],
+}
 
 
 def on_air(overrides, preset="bench", frames=10):
@@ -278,6 +293,26 @@ def test_the_predicted_null_is_the_runs_and_the_antenna_is_not_blamed(preset, ov
         apart_db.append(depths.predicted_db - depths.measured_db)
     print(f"{preset}, {overrides}: {min(apart_db):+.1f} to {max(apart_db):+.1f} dB")
     assert np.abs(apart_db).max() <= 3
+
+
+def test_late_messages_are_not_taken_for_a_turn_that_is_not_heard():
+    findings, _ = on_air({"backhaul.delay_s": 0.005}, frames=2)
+    assert "raise frame.gap_s" in troubles(findings)["levels", "bs02"].remedy
+
+
+def test_a_flight_is_judged_along_its_length_and_not_on_the_pad(monkeypatch):
+    monkeypatch.setattr("controller.doctor.flight._STOPS", 2)
+    config = load_config("paper", QUICK | TOWARDS_THE_INTERFERER)
+    (found,) = flight(config, simulated=True)
+    assert (found.verdict, found.remedy.split(";")[0][-16:]) == ("warning", "the interference")
+    assert "reached 0 dB in 4 of 6 frames" in found.found
+    assert "from 100." in found.found
+
+
+def test_on_real_radios_the_doctor_says_that_it_saw_no_flight():
+    (found,) = flight(load_config("paper", TOWARDS_THE_INTERFERER), simulated=False)
+    assert (found.verdict, found.remedy) == ("skipped", "rehearse those on simulated radios")
+    assert not [*flight(load_config("flight"), simulated=False)]
 
 
 def test_separate_antennas_fail_although_the_pilots_promise_a_deep_null():

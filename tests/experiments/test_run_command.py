@@ -31,6 +31,7 @@ def test_runs_side_by_side_give_one_seeds_figures_and_keep_their_own_records(cli
     assert first["run_dir"] != second["run_dir"]
 
     assert (first["format"], first["seed"], first["radio"]) == (1, 7, "sim")
+    assert first["verdict"] is None
     assert first["lost_nodes"] == first["warnings"] == []
     assert tuple(first["schemes"]) == skynull.SCHEMES
     assert all(set(figures) >= FIELDS for figures in first["schemes"].values())
@@ -54,6 +55,20 @@ def test_the_table_says_that_it_is_simulated_and_points_to_the_report(cli, tmp_p
     assert "\x1b" not in done.stdout + done.stderr
 
 
+def test_an_unmet_requirement_comes_first_with_its_outage_and_each_stretch_and_exits_3(cli):
+    keys = {"require.sinr_db": 30, "run.acquisition_frames": 4}
+    weak = ("--set", "timeline=[{time_s=1.0, power_dbm=-40.0}]", "--scheme=closed_loop")
+    done = cli("run", *QUICK, *weak, *options(keys))
+    verdict, _, _, outage, *rest = done.stdout.splitlines()
+    assert done.returncode == 3
+    assert verdict.startswith("Not met: closed_loop reached 30 dB in 2 of 4 frames")
+    assert outage.split()[-1] == "noise"
+    assert [line.split(": ")[1][:11] for line in rest if line.startswith("From ")] == [
+        *("P = 0 dBm, ", "P = -40 dBm")
+    ]
+    assert "Simulated radios, seed 1, all 2 stretches" in rest
+
+
 @pytest.mark.usefixtures("soapy")
 def test_a_lost_interferer_is_named_under_the_table_and_in_the_json(cli):
     # Its radio stalls in the first frame of closed_loop, and again whenever it has come back.
@@ -69,6 +84,10 @@ def test_a_lost_interferer_is_named_under_the_table_and_in_the_json(cli):
     found = json.loads(printed.stdout)
     assert found["lost_nodes"] == ["bs03"]
     assert found["schemes"]["closed_loop"]["suppression_db"] is None
+    assert found["schemes"]["closed_loop"]["counted_frames"] == 0
+    assert (
+        found["schemes"]["cb"]["median_sinr_db"] < 11 < found["schemes"]["cb"]["measured_sinr_db"]
+    )
     assert found["warnings"][0].startswith("lost bs03: the RX stream stalled")
     assert any("the interference of bs03 is missing" in text for text in found["warnings"])
     assert f"\nLost nodes: bs03\nwarning: {found['warnings'][0]}\n" in table.stdout
@@ -106,6 +125,8 @@ def test_a_terminal_gets_the_live_view_with_names_as_plain_text(tmp_path):
     ("arguments", "cause"),
     [
         (["--set", "network.power_dmb=3"], "did you mean 'network.power_dbm'"),
+        (["--set", "require.sinr_db=3", "--scheme", "gossip"], "add --scheme closed_loop"),
+        (["--set", "require={sinr_db=3, scheme='gosip'}"], "did you mean 'gossip'"),
         (["--scheme", "centralised"], "did you mean 'centralized'"),
         (["--set", "network.power_dbm=nan"], "finite"),
         (["--set", "protocol.cooperation_size=1"], "must exceed"),

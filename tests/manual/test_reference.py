@@ -11,6 +11,8 @@ from configs.loader import presets
 from configs.node_file import NodeFile
 from controller.cli.main import COMMANDS
 from controller.record import schema
+from controller.record.outages import Outage
+from controller.record.verdict import Verdict
 from tests.compatibility.test_releases import keys, public_surface
 from tests.manual.pages import DOCS, PAGES, ROOT, anchors, links, named, section
 
@@ -78,7 +80,7 @@ def test_each_command_has_a_row_with_just_its_flags(command):
     [
         *(schema.Manifest, schema.Frame, schema.Quality, schema.Receiver, schema.Station),
         *(schema.Link, schema.Cues, schema.Traffic, schema.Fault, schema.User, schema.Fix),
-        skynull.Figures,
+        *(schema.Parts, skynull.Figures, Verdict, Outage),
     ],
 )
 def test_every_field_of_a_record_is_documented(kind):

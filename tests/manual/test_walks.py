@@ -18,7 +18,7 @@ def test_the_tutorial(tmp_path):
 def test_the_ci_guide(tmp_path):
     ((_, tests),) = blocks(DOCS / "ci-guide.md", "python")
     (tmp_path / "test_mine.py").write_text(tests)
-    assert "2 passed" in shell("pytest -p no:hypothesispytest", tmp_path)
+    assert "1 passed" in shell("pytest -p no:hypothesispytest", tmp_path)
     follow("ci-guide.md", tmp_path)
     assert skynull.solve(tmp_path / "result.json")["closed_loop"].sinr_db > 40
 

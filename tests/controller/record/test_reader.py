@@ -143,3 +143,38 @@ def test_no_integer_in_a_frame_overflows_its_summary(clean, tmp_path, value):
         sound, container[key] = container[key], value
         read_or_refuse(tmp_path, clean | {FILES[1]: (json.dumps(document) + "\n").encode() * 2})
         container[key] = sound
+
+
+@pytest.mark.parametrize("counted", [True, False], ids=["counted", "as released"])
+@pytest.mark.parametrize("lost_bytes", [2, 100, None], ids=["brace", "mid-line", "whole line"])
+def test_a_finished_record_that_was_cut_short_says_so(flown, caplog, counted, lost_bytes):
+    path = flown / "frames.jsonl"
+    lines = path.read_bytes().splitlines(keepends=True)
+    if not counted:
+        runs.change_manifest(flown, frame_count=None)
+    runs.cut(path, lost_bytes or len(lines[-1]))
+    damage = open_record(flown).damage
+    if counted or lost_bytes:
+        assert f"cut short, and has only the first {len(lines) - 1} " in damage
+        assert damage in caplog.text
+    else:
+        assert damage is None  # Nothing in such a record can show it.
+
+
+def test_a_whole_record_is_not_damaged_by_its_line_ends_nor_a_killed_one_by_its_end(flown):
+    path = flown / "frames.jsonl"
+    path.write_bytes(b"\xef\xbb\xbf" + path.read_bytes().replace(b"\n", b"\r\n").strip())
+    assert open_record(flown).damage is None
+    runs.as_killed(flown)
+    assert open_record(flown).damage is None
+
+
+def test_an_absent_interferer_is_worked_out_where_a_record_does_not_name_it(flown):
+    frames = runs.frames_of(flown)
+    for frame in frames:
+        del frame["absent_interferers"]
+    for frame in frames[-2:]:
+        frame["missing"], frame["estimates"]["occupied"] = ["north", "east"], {}
+    runs.write_frames(flown, frames)
+    *_, before, first, second = open_record(flown).frames()
+    assert [f.absent_interferers for f in (before, first, second)] == [(), ("north",), ("north",)]
