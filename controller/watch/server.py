@@ -2,9 +2,9 @@
 
 import hashlib
 import ipaddress
-import math
 import socket
 import socketserver
+import threading
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -14,6 +14,7 @@ from typing import NamedTuple, Self
 
 from configs.address import parse_host
 from configs.errors import InputError
+from controller.watch.listener import PAGE_PATIENCE_S
 
 _HEADERS = {
     # plotly.js sets styles in line. No script but ours runs, and nothing is sent elsewhere.
@@ -54,8 +55,24 @@ class Server(socketserver.ThreadingTCPServer):
         super().__init__(listener.getsockname(), _Handler, bind_and_activate=False)
         self.socket.close()
         self.socket, self.name, self.resources = listener, name.lower(), resources
-        self.last_sent: Resource | None = None
-        self.last_sent_s = -math.inf
+        self._last_sent: dict[str, tuple[Resource, float]] = {}
+        self._noting = threading.Lock()
+
+    def note_sent(self, page: str, resource: Resource) -> None:
+        """Remember what a page was last given. One that is still loading has the name ""."""
+        with self._noting:
+            pages = self._open_pages()
+            if page not in pages:
+                pages.pop("", None)
+            self._last_sent = pages | {page: (resource, time.monotonic())}
+
+    def all_pages_have(self, resource: Resource) -> bool:
+        """Return whether this is the last thing that each open page was given."""
+        return all(sent is resource for sent, _ in self._open_pages().values())
+
+    def _open_pages(self) -> dict[str, tuple[Resource, float]]:
+        since_s = time.monotonic() - PAGE_PATIENCE_S
+        return {page: last for page, last in self._last_sent.items() if last[1] > since_s}
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -65,10 +82,12 @@ class _Handler(BaseHTTPRequestHandler):
     disable_nagle_algorithm = True
 
     def do_GET(self) -> None:
+        path, _, page = self.path.partition("?")
         if not self._is_from_own_page():
             self.send_error(HTTPStatus.FORBIDDEN, explain="The Host or Origin is not this server")
-        elif resource := self.server.resources.get(self.path.partition("?")[0]):
+        elif resource := self.server.resources.get(path):
             self._send(resource)
+            self.server.note_sent(page, resource)
         else:
             self.send_error(HTTPStatus.NOT_FOUND)
 
@@ -95,7 +114,6 @@ class _Handler(BaseHTTPRequestHandler):
         self.end_headers()
         if self.command == "GET" and not is_known:
             self.wfile.write(resource.body)
-        self.server.last_sent, self.server.last_sent_s = resource, time.monotonic()
 
     def _is_from_own_page(self) -> bool:
         """A foreign site can point its own name at this address, so the name must be ours.

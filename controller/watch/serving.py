@@ -47,6 +47,7 @@ def serve(record: Record, listener: socket.socket, name: str, stop: threading.Ev
 
 def _wait_for_pages(server: Server, final: Resource) -> None:
     """Give the pages that are open the time to learn how the run ended."""
-    time.sleep(2 * _TICK_S)  # Every page that keeps up asks within this time.
-    while server.last_sent is not final and time.monotonic() - server.last_sent_s < PAGE_PATIENCE_S:
+    deadline_s = time.monotonic() + PAGE_PATIENCE_S
+    time.sleep(2 * _TICK_S)  # After a short run, a page may yet have to be heard from.
+    while not server.all_pages_have(final) and time.monotonic() < deadline_s:
         time.sleep(_TICK_S)

@@ -5,6 +5,8 @@ const POLL_MS = 200;
 const PATIENCE_MS = 5000;
 // plotly.js would otherwise offer a button that uploads the figure.
 const CONFIG = { displayModeBar: false, showSendToCloud: false };
+// By this name the server tells the open pages apart, and waits for each to learn how a run ended.
+const PAGE = crypto.getRandomValues(new Uint32Array(2)).join("-");
 
 /** What each element shows. Only what has changed is drawn again. @type {Map<Element, string>} */
 const shown = new Map();
@@ -25,6 +27,17 @@ function fill(element, html) {
   element.querySelectorAll(".scroll").forEach((box, index) => (box.scrollLeft = offsets[index] ?? 0));
 }
 
+/**
+ * Draws a figure to the size of its box. plotly.js widens the ranges of axes that share a scale, in
+ * the layout that it is given, so each drawing starts from a new copy. @param {Element} element
+ */
+async function draw(element) {
+  const { clientWidth: width, clientHeight: height } = element;
+  if (!shown.has(element) || !width) return;
+  const { data, layout } = JSON.parse(shown.get(element));
+  await Plotly.react(element, data, { ...layout, width, height }, CONFIG);
+}
+
 /** @param {{title: string, parts: Object<string, string>, figures: Object<string, object>}} state */
 async function show({ title, parts, figures }) {
   document.title = title;
@@ -38,16 +51,14 @@ async function show({ title, parts, figures }) {
   }
   for (const element of document.querySelectorAll("[data-figure]")) {
     const figure = figures[element.dataset.figure];
-    if (figure && hasChanged(element, JSON.stringify(figure))) {
-      await Plotly.react(element, figure.data, figure.layout, CONFIG);
-    }
+    if (figure && hasChanged(element, JSON.stringify(figure))) await draw(element);
   }
 }
 
 /** @returns {Promise<object | null>} The state, or null if it is the one that is shown. */
 async function newState() {
   const signal = AbortSignal.timeout(PATIENCE_MS);
-  const response = await fetch("state.json", { cache: "no-cache", signal });
+  const response = await fetch(`state.json?${PAGE}`, { cache: "no-cache", signal });
   if (!response.ok) throw new Error(response.statusText);
   const state = response.headers.get("ETag") === version ? null : await response.json();
   version = response.headers.get("ETag");
@@ -70,10 +81,6 @@ async function follow() {
 }
 
 // A box changes its size with the window, and also when a card beside it appears.
-const sizes = new ResizeObserver((entries) => {
-  for (const { target, contentRect } of entries) {
-    if (target.layout && contentRect.width) Plotly.Plots.resize(target);
-  }
-});
+const sizes = new ResizeObserver((entries) => entries.forEach(({ target }) => draw(target)));
 document.querySelectorAll("[data-figure]").forEach((element) => sizes.observe(element));
 follow();

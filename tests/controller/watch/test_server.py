@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 from controller.watch import listener
+from controller.watch.server import Resource, Server
 from skynull import RunError
 from tests.controller.watch.pages import ask, serving
 from tests.hosts.labs import PATIENCE_S, SKYNULL, until
@@ -82,6 +83,25 @@ def test_another_address_serves_by_that_address_and_ctrl_c_ends_it_with_the_reco
         process.send_signal(signal.SIGINT)
         assert process.wait(PATIENCE_S) == 0
     assert {path: path.stat().st_mtime_ns for path in flown.rglob("*")} == before
+
+
+def test_the_server_knows_until_each_open_page_has_the_last_state(monkeypatch):
+    script, early, last = (Resource.of("text/plain", bytes(size)) for size in range(3))
+    with Server(listener.listen(listener.LOOPBACK, 0), "localhost", {}) as server:
+        for page, sent, is_done in [
+            ("", script, False),
+            ("a", last, True),
+            ("", script, False),
+            ("a", last, False),
+            ("b", early, False),
+            ("a", last, False),
+            ("b", last, True),
+            ("c", early, False),
+        ]:
+            server.note_sent(page, sent)
+            assert server.all_pages_have(last) == is_done
+        monkeypatch.setattr("controller.watch.server.PAGE_PATIENCE_S", 0)  # c was closed
+        assert server.all_pages_have(last)
 
 
 def test_a_default_port_that_is_taken_gives_way_but_a_chosen_one_does_not(monkeypatch):
