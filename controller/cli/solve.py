@@ -10,7 +10,7 @@ from rich.table import Table
 
 from configs.schema import SCHEMES
 from controller.cli.options import JsonOption, SchemeOption
-from controller.cli.terminal import figure, out, print_json, say, table
+from controller.cli.terminal import figure, note, out, print_json, say, table
 from controller.model.snapshot import Snapshot, pairs, read_snapshot
 from controller.model.solve import Solution, solve
 from controller.output.text import printable
@@ -37,6 +37,7 @@ def command(
         f"L = {snapshot.rounds}{budget}\n"
     )
     out.print(_figures(snapshot, solutions))
+    _print_warnings(solutions)
     if not schemes:
         say("\n--scheme NAME shows a scheme's weights, and --json gives them all.")
         return
@@ -51,7 +52,16 @@ def _document(solution: Solution) -> dict[str, object]:
         "rate_bps_hz": solution.rate_bps_hz,
         "weights": {name: pairs(streams) for name, streams in solution.weights.items()},
         "ground_loss_db": solution.ground_loss_db,
+        "warnings": solution.warnings,
     }
+
+
+def _print_warnings(solutions: dict[str, Solution]) -> None:
+    """Print each once, and name the schemes that it holds for unless that is all."""
+    for text in dict.fromkeys(text for found in solutions.values() for text in found.warnings):
+        names = [name for name, found in solutions.items() if text in found.warnings]
+        whose = "" if len(names) == len(solutions) else f"in {', '.join(names)}, "
+        note(f"warning: {whose}{text}")
 
 
 def _figures(snapshot: Snapshot, solutions: dict[str, Solution]) -> Table:

@@ -1,6 +1,6 @@
 """Every scheme's weights and SINR for one snapshot, with no radios."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Literal, get_args
 
@@ -17,6 +17,7 @@ from dsp.units import db_or_none
 
 Solver = Literal["exact", "cvxpy"]
 SOLVERS: tuple[Solver, ...] = get_args(Solver)
+_MOST_NAMES = 10
 
 
 class Solution(msgspec.Struct, frozen=True):
@@ -28,6 +29,8 @@ class Solution(msgspec.Struct, frozen=True):
     weights: Weights
     ground_loss_db: dict[str, float] = {}
     """Under a budget, what each ground user loses on average over the phases, by its BS."""
+    warnings: tuple[str, ...] = ()
+    """What the snapshot leaves out, or keeps this scheme from doing."""
 
 
 def solve(
@@ -49,8 +52,42 @@ def solve(
         ratio = float(sinr(problem, split))
         weights = budget.as_sent(scaled.weights(split), allowed)
         losses_db = budget.losses_db(snapshot, weights)
-        solutions[scheme] = Solution(db_or_none(ratio), float(rate(ratio)), weights, losses_db)
+        warnings = (*_uncancelled(scheme, snapshot, problem), *_unprotected(snapshot))
+        solutions[scheme] = Solution(
+            db_or_none(ratio), float(rate(ratio)), weights, losses_db, warnings
+        )
     return solutions
+
+
+def _uncancelled(scheme: str, snapshot: Snapshot, problem: Problem) -> Iterator[str]:
+    """Say what keeps a scheme from cancelling, whatever its merits."""
+    heard, sharing = problem.available > 0, CATALOGUE[scheme].sharing
+    powers = problem.occupied**2
+    left = (powers > 0) & ~problem.shares[heard].any(axis=0)
+    if not heard.any():
+        yield "no available BS reaches the UAV, so it gets no signal"
+    elif sharing != "nobody" and not powers.any():
+        yield "no occupied BS reaches the UAV, so there is nothing to cancel"
+    elif sharing == "neighbours" and left.any():
+        names = _listed([name for name, one in zip(snapshot.occupied, left, strict=True) if one])
+        cause = "no BS that reaches the UAV" if problem.shares[:, left].any() else "no BS"
+        if powers[~left].any():
+            what = f"{powers[left].sum() / powers.sum():.1%} of the interference"
+        else:
+            what = "anything"
+        yield f"nobody may cancel {what}, as `shares` lists {cause} for {names}"
+
+
+def _unprotected(snapshot: Snapshot) -> Iterator[str]:
+    if ground := snapshot.ground:
+        known = {name for name, user in ground.users.items() if user.gains}
+        if names := [name for name in snapshot.occupied if name not in known]:
+            yield f"the budget protects no user of {_listed(names)}, as `ground.users` has no gains"
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    return ", ".join(names[:_MOST_NAMES]) + more
 
 
 def _allowances(snapshot: Snapshot, solver: str) -> dict[str, float]:

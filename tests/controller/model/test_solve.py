@@ -71,6 +71,45 @@ def test_only_the_centralized_optimum_cancels_without_shares():
     assert found["sharing_bound"].sinr_db == pytest.approx(10 * math.log10(100 / 5))
 
 
+NEIGHBOURS = ("open_loop", "closed_loop", "gossip", "sharing_bound")
+NO_SHARES = "nobody may cancel anything, as `shares` lists no BS for o"
+TWO = {"occupied": {"o": [0, 1], "p": [2, 0]}}
+NO_GAINS = {"loss_db": 1, "users": {"o": {"floor_w": 1, "gains": {}}}}
+
+
+@pytest.mark.parametrize(
+    ("change", "schemes", "words"),
+    [
+        ({}, (), ""),
+        ({"occupied": {"o": [0, 1], "silent": [0, 0]}}, (), ""),
+        ({"ground": NO_GAINS | {"users": {"o": {"floor_w": 1, "gains": {"a": 1}}}}}, (), ""),
+        ({"shares": {}}, NEIGHBOURS, NO_SHARES),
+        ({"shares": {"o": []}}, NEIGHBOURS, NO_SHARES),
+        (TWO, NEIGHBOURS, "80.0% of the interference, as `shares` lists no BS for p"),
+        ({"available": {"a": [0, 0], "b": [1, 0]}}, NEIGHBOURS, "no BS that reaches the UAV for o"),
+        ({"occupied": {f"o{n}": [1, 0] for n in range(12)}, "shares": {}}, NEIGHBOURS, "o9 and 2"),
+        ({"occupied": {}, "shares": {}}, (*NEIGHBOURS, "centralized"), "nothing to cancel"),
+        ({"available": {}, "shares": {}}, SCHEMES, "gets no signal"),
+        ({"ground": NO_GAINS}, SCHEMES, "protects no user of o"),
+        ({"ground": NO_GAINS | {"users": {}}}, SCHEMES, "protects no user of o"),
+    ],
+)
+def test_a_scheme_says_what_the_snapshot_keeps_it_from(change, schemes, words):
+    for name, found in solve(SMALL | change).items():
+        assert [words in text for text in found.warnings] == [True] * (name in schemes)
+
+
+def test_a_snapshot_without_shares_gets_a_warning_in_the_terminal_and_the_json(cli, tmp_path):
+    (tmp_path / "s.json").write_text(json.dumps({k: SMALL[k] for k in SMALL if k != "shares"}))
+    done = cli("solve", "s.json")
+    assert (done.returncode, done.stderr) == (
+        0,
+        f"warning: in {', '.join(NEIGHBOURS)}, {NO_SHARES}\n",
+    )
+    schemes = json.loads(cli("solve", "s.json", "--json").stdout)["schemes"]
+    assert (schemes["closed_loop"]["warnings"], schemes["cb"]["warnings"]) == ([NO_SHARES], [])
+
+
 def test_an_unknown_solver_or_scheme_gets_the_nearest():
     with pytest.raises(InputError, match="did you mean 'cvxpy'"):
         solve(SMALL, "cvx")
