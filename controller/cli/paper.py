@@ -22,7 +22,7 @@ def command(
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
 ) -> None:
-    """Draw the paper's six figures, each with its table as CSV."""
+    """Draw the paper's six figures as PNG and PDF, each with its table as CSV."""
     from controller.studies.paper.reproduction import NAMES, reproduce  # imports matplotlib
 
     resources = Resources(workers, scheduler)

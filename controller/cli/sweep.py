@@ -15,6 +15,7 @@ from controller.studies.plan import make_plan
 from controller.studies.rows import SweepRow, describe, keys_without_effect
 from controller.studies.sweep import PLOT, Resources, default_directory, run_plan
 from controller.studies.tally import RATE
+from dsp.schemes.catalogue import BASELINE
 
 WorkersOption = Annotated[
     int | None, typer.Option("--workers", metavar="N", help="Processes. Default: one a core.")
@@ -49,6 +50,13 @@ def command(
     ground_users: Annotated[
         bool, typer.Option("--ground-users", help="Adds what each scheme costs the ground users.")
     ] = False,
+    keep_drops: Annotated[
+        bool, typer.Option("--keep-drops", help="Adds medians, drops.csv and the CDFs.")
+    ] = False,
+    against: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The scheme to compare the others with. Default: cb."),
+    ] = None,
     seed: options.SeedOption = None,
     settings: options.SetOption = None,
     schemes: options.SchemeOption = None,
@@ -66,7 +74,9 @@ def command(
     logging.getLogger("distributed.client").disabled = True
     resources = Resources(workers, scheduler, arm)
     overrides = options.overrides(settings, seed, schemes)
-    plan = make_plan(config, overrides, _parse_vary(vary or []), drops, level, ground_users)
+    varied = _parse_vary(vary or [])
+    plan = make_plan(config, overrides, varied, drops, level, ground_users, keep_drops)
+    against = _reference(against, plan.schemes)
     resources = resources.fitted_to(plan)
     for text in plan.notes:
         note(f"note: {text}")
@@ -80,11 +90,15 @@ def command(
     for key in keys_without_effect(rows):
         hint = "; the formulas know no radios, frames or motion: try --level samples"
         note(f"warning: {key} had no effect at the {level} level{hint if level == 'link' else ''}")
+    if len(plan.schemes) > 1 and not all(row.differences for row in rows):
+        redo = "--keep-drops" if level == "link" else "a sweep into another --out"
+        note(f"note: an earlier version began this sweep, and kept no differences; {redo} has them")
     if as_json:
         print_json({"format": 1, "level": level, "sweep_dir": str(directory), "rows": rows})
     else:
-        _print_rows(rows)
-        say(f"Table{' and plot' if (directory / PLOT).exists() else ''}: {directory}")
+        _print_rows(rows, against)
+        s = "s" if keep_drops else ""
+        say(f"Table{s}{f' and plot{s}' if (directory / PLOT).exists() else ''}: {directory}")
 
 
 def _parse_vary(arguments: Sequence[str]) -> dict[str, Sequence[object]]:
@@ -101,7 +115,18 @@ def _parse_vary(arguments: Sequence[str]) -> dict[str, Sequence[object]]:
     return vary
 
 
-def _print_rows(rows: Sequence[SweepRow]) -> None:
+def _reference(against: str | None, schemes: Sequence[str]) -> str:
+    if against is None:
+        return BASELINE if BASELINE in schemes else schemes[0]
+    if against not in schemes:
+        raise InputError(
+            f"--against: expected one of this sweep's schemes ({', '.join(schemes)}), "
+            f"found {against!r}"
+        )
+    return against
+
+
+def _print_rows(rows: Sequence[SweepRow], against: str) -> None:
     for row in rows:
         say(f"{describe(row.vary)}{': ' if row.vary else ''}mean of {row.drops:,} drops")
         columns = {name: look for name, look in _COLUMNS.items() if name in row.figures}
@@ -112,3 +137,29 @@ def _print_rows(rows: Sequence[SweepRow]) -> None:
             result.add_row(scheme, figure(rate.mean), figure(rate.standard_error, ".3f"), *more)
         out.print(result)
         say("")
+        if row.differences or row.median_rate_bps_hz:
+            _print_spread(row, against)
+
+
+def _print_spread(row: SweepRow, against: str) -> None:
+    """Print what the means hide: each rate's percentiles, and how it compares with one scheme's."""
+    columns: dict[str, dict[str, str]] = {}
+    for heading, rates in (("median", row.median_rate_bps_hz), ("5th pct.", row.p5_rate_bps_hz)):
+        if rates:
+            columns[f"{heading}\nbps/Hz"] = {name: figure(rate) for name, rate in rates.items()}
+    for scheme, others in row.differences.items():
+        if found := others.get(against):
+            ends = " to ".join(figure(end, "+z.3f") for end in found.interval_bps_hz or [None])
+            for heading, text in (
+                ("mean gain\nbps/Hz", figure(found.mean_bps_hz, "+z.3f")),
+                ("paired 95%\ninterval", ends),
+                ("drops\nbelow", figure(found.fraction_below, ".1%")),
+            ):
+                columns.setdefault(heading, {})[scheme] = text
+    result = table("scheme", *columns)
+    for scheme in row.mean_rate_bps_hz:
+        result.add_row(scheme, *(cells.get(scheme, "-") for cells in columns.values()))
+    if row.differences:
+        say(f"drop by drop, against {against}")
+    out.print(result)
+    say("")

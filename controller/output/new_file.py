@@ -1,7 +1,7 @@
 """Writes a result file whole or not at all, and never over another."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -15,6 +15,11 @@ def refuse_existing(path: Path) -> None:
         raise InputError(f"{path} exists, and is never overwritten; choose another --out")
 
 
+def plot_files(path: Path) -> tuple[Path, Path]:
+    """Return the two files in which a plot is saved, in the order in which they are written."""
+    return path.with_suffix(".pdf"), path.with_suffix(".png")
+
+
 def make_directory(path: Path) -> None:
     """Make a directory for results, with its parents, unless it exists."""
     try:
@@ -23,18 +28,17 @@ def make_directory(path: Path) -> None:
         raise InputError(f"cannot make the directory {path}: {error.strerror}") from None
 
 
-def new_directory(name: Path, reuse: Callable[[Path], bool] | None = None) -> Path:
-    """Make the first of NAME, NAME-2, ... that is free, unless `reuse` accepts an earlier one."""
+def new_directory(name: Path) -> Path:
+    """Make the first of NAME, NAME-2, ... that is free."""
     make_directory(name.parent)
     path, number = name, 1
     while True:
         try:
             path.mkdir()
         except FileExistsError:
-            if not (reuse and reuse(path)):
-                number += 1
-                path = name.with_name(f"{name.name}-{number}")
-                continue
+            number += 1
+            path = name.with_name(f"{name.name}-{number}")
+            continue
         except OSError as error:
             raise InputError(f"cannot make the directory {path}: {error.strerror}") from None
         return path

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.output.drawing_library import Axes, Figure, Text, style
-from controller.output.new_file import new_file
+from controller.output.new_file import new_file, plot_files
 from dsp.schemes.catalogue import CATALOGUE
 
 RATE_LABEL = "rate (bps/Hz)"
@@ -42,8 +42,9 @@ STYLES = {
 @contextmanager
 def own_settings(settings: Mapping[str, Any] | None = None) -> Iterator[None]:
     """Draw on matplotlib's defaults and `settings`, and then put the user's settings back."""
-    # Without a salt, an SVG's ids are random.
-    with style.context(["default", {"svg.hashsalt": "skynull", **(settings or {})}]):
+    # Without a salt, an SVG's ids are random. Publishers refuse a PDF's default Type 3 fonts.
+    own = {"svg.hashsalt": "skynull", "pdf.fonttype": 42}
+    with style.context(["default", {**own, **(settings or {})}]):
         yield
 
 
@@ -83,15 +84,19 @@ def render(figure: Figure, image_format: str = "png") -> bytes:
             axis.get_ticklabels()  # makes the labels now, so that the loop below finds them
     for text in figure.findobj(Text):
         text.set_parse_math(False)
-    image = io.BytesIO()
+    image, undated = io.BytesIO(), {"CreationDate" if image_format == "pdf" else "Date": None}
     with warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, which is warning enough.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(image, format=image_format, dpi=_DOTS_PER_INCH, metadata={"Date": None})
+        figure.savefig(image, format=image_format, dpi=_DOTS_PER_INCH, metadata=undated)
     return image.getvalue()
 
 
 def save(figure: Figure, path: Path) -> None:
-    """Write a figure to a new file, in the format of its suffix."""
-    with new_file(path) as file:
-        file.write(render(figure, path.suffix.removeprefix(".")))
+    """Write a figure as a PNG and a PDF, but for one that is there already."""
+    # Each rendering refines the layout, so both are always made, and in this order.
+    images = {suffix: render(figure, suffix[1:]) for suffix in (".png", ".pdf")}
+    for target in plot_files(path):
+        if not target.exists():
+            with new_file(target) as file:
+                file.write(images[target.suffix])

@@ -2,22 +2,24 @@
 
 import fcntl
 import hashlib
-import itertools
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
+from itertools import combinations, count, product
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import msgspec
 from msgspec import Struct
-from msgspec.structs import astuple, fields
+from msgspec.structs import FieldInfo, astuple, fields
 
 from configs.errors import InputError, RunError
 from controller.output.json_text import encode_readable
+from controller.studies.pairs import Pair
 from controller.studies.plan import Batch, SweepPlan
-from controller.studies.tally import Tallies
+from controller.studies.tally import RATE, SINR, DropValues, Tallies
+from controller.studies.task import BatchResult
 
 JOURNAL = "journal.jsonl"
 
@@ -57,18 +59,30 @@ class JournalHeader(Struct, frozen=True):
         return hashlib.sha256(msgspec.json.encode(self)).hexdigest()[:8]
 
 
-class _Entry(Struct, frozen=True):
+class _Entry(Struct, frozen=True, omit_defaults=True):
     row: int
     drops: tuple[int, int]
     """From the first, up to but without the second."""
     tallies: Tallies
+    pairs: list[Pair] = []
+    """Earlier releases wrote none."""
+    values: DropValues | None = None
+
+    def holds(self, batch: Batch, schemes: tuple[str, ...]) -> bool:
+        """Return whether it is that batch's line, with nothing left out of its pairs or values."""
+        lengths = {(f, s): len(v) for f, by in (self.values or {}).items() for s, v in by.items()}
+        return (
+            (self.row, range(*self.drops)) == (batch.point, batch.drops)
+            and [(p.scheme, p.other) for p in self.pairs] in ([], [*combinations(schemes, 2)])
+            and lengths in ({}, dict.fromkeys(product((SINR, RATE), schemes), len(batch.drops)))
+        )
 
 
 class Journal:
     """An open journal. Replay it to its end before appending to it."""
 
     def __init__(self, path: Path, file: BinaryIO, plan: SweepPlan) -> None:
-        self._path, self._file = path, file
+        self._path, self._file, self._schemes = path, file, plan.schemes
         if not _lock(file):
             raise self._taken()
         file.seek(0)
@@ -83,9 +97,9 @@ class Journal:
         if found != expected:
             self._write(expected[len(found) :])
 
-    def replay(self, batches: Iterator[Batch]) -> Iterator[tuple[Batch, Tallies]]:
+    def replay(self, batches: Iterator[Batch]) -> Iterator[BatchResult]:
         """Yield the finished batches, taking just those from `batches`."""
-        for number in itertools.count(2):
+        for number in count(2):
             line = self._file.readline()
             if not line.endswith(b"\n"):  # the end, or a write that was cut short
                 if line:
@@ -97,20 +111,17 @@ class Journal:
                 entry = msgspec.json.decode(line, type=_Entry)
             except ValueError:
                 entry = None
-            if (
-                not entry
-                or not batch
-                or (entry.row, range(*entry.drops)) != (batch.point, batch.drops)
-            ):
+            if not (entry and batch and entry.holds(batch, self._schemes)):
                 raise InputError(
                     f"{self._path}: line {number} is damaged; "
                     "remove it and all after it to resume, or choose another --out"
                 )
-            yield batch, entry.tallies
+            yield BatchResult(batch, entry.tallies, entry.pairs, entry.values)
 
-    def append(self, batch: Batch, tallies: Tallies) -> None:
+    def append(self, done: BatchResult) -> None:
         """Record a finished batch."""
-        entry = _Entry(batch.point, (batch.drops.start, batch.drops.stop), tallies)
+        drops = done.batch.drops.start, done.batch.drops.stop
+        entry = _Entry(done.batch.point, drops, done.tallies, done.pairs, done.values)
         self._write(msgspec.json.encode(entry) + b"\n")
 
     def _write(self, data: bytes) -> None:
@@ -140,11 +151,12 @@ def open_journal(directory: Path, plan: SweepPlan) -> Iterator[Journal]:
         yield Journal(path, file, plan)
 
 
-def is_idle(directory: Path) -> bool:
-    """Return whether a directory holds a journal that was begun, and that no sweep has open."""
+def can_resume(directory: Path, plan: SweepPlan) -> bool:
+    """Return whether a directory holds the plan's journal, and no sweep has that open."""
     try:
         with (directory / JOURNAL).open("r+b") as file:
-            return bool(file.read(1)) and _lock(file)
+            stored = _header(file.readline())
+            return stored == JournalHeader.of(plan, stored) and _lock(file)
     except OSError:
         return False
 
@@ -174,13 +186,17 @@ def _without_later_keys(value: object, known: Any) -> object:
             return {
                 field.name: _without_later_keys(item, known.get(field.name))
                 for field, item in zip(fields(value), astuple(value), strict=True)
-                if field.name in known or item != field.default
+                if field.name in known or item != _default(field)
             }
         case dict(), dict():
             return {key: _without_later_keys(item, known.get(key)) for key, item in value.items()}
         case tuple(), [first, *_]:
             return [_without_later_keys(item, first) for item in value]
     return value
+
+
+def _default(field: FieldInfo) -> object:
+    return field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()
 
 
 def _mismatch(found: JournalHeader | None, settings: JournalHeader) -> str:

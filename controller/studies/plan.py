@@ -20,6 +20,8 @@ SweepLevel = Literal["link", "samples"]
 DEFAULT_DROPS = {"link": 200, "samples": 10}
 MOST_DROPS = 10**9
 MOST_POINTS = 10_000
+MOST_KEPT = 10**8
+"""Lines of drops.csv. Each takes 16 bytes of memory."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,13 @@ class SweepPlan:
     ground_users: bool
     notes: tuple[str, ...]
     """What was assumed, for the user to see."""
+    keep_drops: bool
+    """It changes no mean, so a journal serves with it and without."""
+
+    @property
+    def schemes(self) -> tuple[str, ...]:
+        """Those of every row."""
+        return self.points[0].config.run.schemes
 
     @property
     def total_drops(self) -> int:
@@ -72,6 +81,7 @@ def make_plan(
     drops: int | None,
     level: str,
     ground_users: bool,
+    keep_drops: bool = False,
 ) -> SweepPlan:
     """Return the plan, or raise InputError for a fault in any of its points."""
     levels: dict[str, SweepLevel] = {name: name for name in get_args(SweepLevel)}
@@ -98,7 +108,13 @@ def make_plan(
     _check_rows_differ(vary, points)
     if len({point.config.run.schemes for point in points}) > 1:
         raise InputError("run.schemes cannot be varied; every row has the schemes of --scheme")
-    return SweepPlan(tuple(points), drops, levels[level], ground_users, tuple(notes))
+    plan = SweepPlan(tuple(points), drops, levels[level], ground_users, tuple(notes), keep_drops)
+    if keep_drops and (lines := plan.total_drops * len(plan.schemes)) > MOST_KEPT:
+        raise InputError(
+            f"--keep-drops would write {lines:,} lines, and the limit is {MOST_KEPT:,}; "
+            "ask for fewer drops, rows or schemes"
+        )
+    return plan
 
 
 def _shown(key: str, value: object, config: Config) -> object:

@@ -1,12 +1,12 @@
-"""Draws a sweep's rates against its first varied key."""
+"""Draws a sweep's mean rates against its first varied key, and the CDFs of its drops."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from controller.output.drawing_library import Axes
+from controller.output.drawing_library import Axes, Figure
 from controller.output.plotting import (
     RATE_LABEL,
     STYLES,
@@ -25,6 +25,8 @@ _PANELS_ACROSS = 3
 _LOG_SPAN = 100
 """Positive values that span this ratio get a logarithmic axis."""
 _GROUP_WIDTH = 0.8
+_CDF_STEPS = 1_000
+"""More would not show, and would only swell the PDF."""
 
 
 @own_settings()
@@ -44,11 +46,7 @@ def save_rates(
     """
     key = next(iter(rows[0].vary), "")
     groups = grouped(rows, key)
-    count = min(len(groups), _MOST_PANELS)
-    across = min(count, _PANELS_ACROSS)
-    down = math.ceil(count / across)
-    size_in = (4.6 + 2.4 * across, 1.2 + 2.8 * down)
-    figure, panels = new_figure(down, across, size_in, share_y=True)
+    figure, panels = _grid(title, rows[0], ", ± one standard error", len(groups), RATE_LABEL)
     names = key_names or {}
     for axes, (others, group) in zip(panels, groups.items(), strict=False):
         panel = _Panel(axes, group, key, bars)
@@ -56,19 +54,54 @@ def save_rates(
         if overlay := grouped(measured, key).get(others):
             panel.overlay(overlay)
         axes.set_xlabel(names.get(key, key))
-        fixed = [(names.get(name, name), value) for name, value in group[0].vary.items()][1:]
-        axes.set_title("\n".join(f"{name} = {_short(value)}" for name, value in fixed), fontsize=9)
+        _name(axes, [(names.get(name, name), value) for name, value in group[0].vary.items()][1:])
+    panels[0].set_ylim(bottom=0)
+    add_legend(figure)
+    save(figure, path)
+
+
+@own_settings()
+def save_cdfs(
+    path: Path, rows: Sequence[SweepRow], rates: Callable[[int], Mapping[str, Reals]]
+) -> None:
+    """Draw one panel for each row, from the `rates` of its drops. A marker is a median."""
+    y_label = "fraction of drops at or below"
+    figure, panels = _grid("CDF of the rate", rows[0], "; markers: medians", len(rows), y_label)
+    fractions = np.linspace(0, 1, min(rows[0].drops, _CDF_STEPS) + 1)
+    for index, axes in enumerate(panels):
+        for scheme, values in rates(index).items():
+            style = STYLES[scheme]
+            ranks = np.maximum(np.rint(fractions * len(values)).astype(int) - 1, 0)
+            axes.step(np.sort(values)[ranks], fractions, where="post", color=style.color, lw=1.4)
+            axes.plot(rows[index].median_rate_bps_hz[scheme], 0.5, **style.line(zorder=3))
+        axes.set_xlabel(RATE_LABEL)
+        if index:
+            axes.sharex(panels[0])
+        _name(axes, [*rows[index].vary.items()])
+    add_legend(figure)
+    save(figure, path)
+
+
+def _grid(
+    title: str, row: SweepRow, remark: str, wanted: int, y_label: str
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure that says where its drops came from, with as many panels as fit."""
+    count = min(wanted, _MOST_PANELS)
+    across = min(count, _PANELS_ACROSS)
+    down = math.ceil(count / across)
+    figure, panels = new_figure(down, across, (4.6 + 2.4 * across, 1.2 + 2.8 * down), share_y=True)
     for axes in panels[count:]:
         axes.set_visible(False)
     for axes in panels[::across]:
-        axes.set_ylabel(RATE_LABEL)
-    panels[0].set_ylim(bottom=0)
-    source = "from samples" if IDEAL_RATE in rows[0].figures else "by the formulas"
-    cut = f"; {count} of {len(groups)} panels" if count < len(groups) else ""
-    method = f"{rows[0].drops:,} drops, {source}, ± one standard error{cut}"
-    figure.suptitle(f"{title}\n{method}", fontsize=10)
-    add_legend(figure)
-    save(figure, path)
+        axes.set_ylabel(y_label)
+    source = "from samples" if IDEAL_RATE in row.figures else "by the formulas"
+    cut = f"; {count} of {wanted} panels" if count < wanted else ""
+    figure.suptitle(f"{title}\n{row.drops:,} drops, {source}{remark}{cut}", fontsize=10)
+    return figure, panels[:count]
+
+
+def _name(axes: Axes, fixed: Sequence[tuple[str, object]]) -> None:
+    axes.set_title("\n".join(f"{name} = {_short(value)}" for name, value in fixed), fontsize=9)
 
 
 class _Panel:

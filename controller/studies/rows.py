@@ -1,19 +1,22 @@
 """A sweep's results, and their form as a table."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from msgspec import Struct
 
 from controller.output.json_text import encode_readable, readable
 from controller.output.spreadsheet import Cell, write_csv
+from controller.studies.pairs import Difference, Pair, differences
 from controller.studies.tally import RATE, Statistic, Tallies
+from dsp.arrays import Reals
 
 
 class SweepRow(Struct, frozen=True):
-    """The means at one combination of the varied keys."""
+    """The results at one combination of the varied keys."""
 
     vary: dict[str, Any]
     drops: int
@@ -21,17 +24,34 @@ class SweepRow(Struct, frozen=True):
     standard_error: dict[str, float | None]
     figures: dict[str, dict[str, Statistic]]
     """By figure and scheme. The rate is among them."""
+    differences: dict[str, dict[str, Difference]]
+    """By scheme and the one subtracted. Empty if an earlier release tallied some of the drops."""
+    median_rate_bps_hz: dict[str, float]
+    """Empty unless the drops were kept, as is the 5th percentile."""
+    p5_rate_bps_hz: dict[str, float]
 
     @classmethod
-    def of(cls, vary: dict[str, Any], drops: int, tallies: Tallies) -> "SweepRow":
-        """Return the row that a point's tallies give."""
+    def of(
+        cls,
+        vary: dict[str, Any],
+        drops: int,
+        tallies: Tallies,
+        pairs: Sequence[Pair],
+        rates: Mapping[str, Reals],
+    ) -> "SweepRow":
+        """Return the row that a point's tallies give, and the rates of any kept drops."""
         figures = {
             figure: {scheme: tally.statistic() for scheme, tally in schemes.items()}
             for figure, schemes in tallies.items()
         }
         means = {scheme: tally.mean for scheme, tally in tallies[RATE].items()}
         errors = {scheme: rate.standard_error for scheme, rate in figures[RATE].items()}
-        return cls(vary, drops, means, errors, figures)
+        whole = differences([pair for pair in pairs if pair.moments.count == drops])
+        medians, lows = (
+            {scheme: float(np.percentile(values, percent)) for scheme, values in rates.items()}
+            for percent in (50, 5)
+        )
+        return cls(vary, drops, means, errors, figures, whole, medians, lows)
 
 
 def label(value: object) -> str:
@@ -69,6 +89,11 @@ def _same_means(first: SweepRow, second: SweepRow) -> bool:
     return len(a) == len(b) and all(map(math.isclose, a, b))
 
 
+def varied_cells(vary: dict[str, Any]) -> list[Cell]:
+    """Return the varied values, with which a row's CSV lines begin."""
+    return [value if isinstance(value, int | float) else label(value) for value in vary.values()]
+
+
 def write_rows(path: Path, rows: Sequence[SweepRow]) -> None:
     """Write a CSV line for each row and scheme, with each figure's mean and standard error."""
     figures = list(dict.fromkeys(figure for row in rows for figure in row.figures))
@@ -80,10 +105,7 @@ def write_rows(path: Path, rows: Sequence[SweepRow]) -> None:
 
 
 def _line(row: SweepRow, scheme: str, figures: Sequence[str]) -> list[Cell]:
-    cells: list[Cell] = [
-        value if isinstance(value, int | float) else label(value) for value in row.vary.values()
-    ]
-    cells += [scheme, row.drops]
+    cells: list[Cell] = [*varied_cells(row.vary), scheme, row.drops]
     for figure in figures:
         found = row.figures.get(figure, {}).get(scheme)
         cells += [found.mean, found.standard_error] if found else [None, None]

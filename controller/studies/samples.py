@@ -9,13 +9,14 @@ import numpy as np
 
 from configs.device import needs_air
 from configs.schema import Config
-from controller.studies.tally import RATE, DropFigures
+from controller.studies.tally import RATE, SINR, DropFigures
 
 log = logging.getLogger("skynull")
 
 IDEAL_RATE = "ideal_rate_bps_hz"
 _FIELDS = {
     RATE: "measured_rate_bps_hz",
+    SINR: "measured_sinr_db",
     IDEAL_RATE: "ideal_rate_bps_hz",
     "suppression_db": "suppression_db",
     "backhaul_bytes": "backhaul_bytes",

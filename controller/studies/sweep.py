@@ -11,18 +11,21 @@ from pathlib import Path
 from configs.errors import InputError
 from configs.loader import ConfigSource
 from configs.paths import PathArgument, as_path
-from controller.output.new_file import make_directory, new_directory, refuse_existing
-from controller.studies.journal import JOURNAL, JournalHeader, is_idle, open_journal
+from controller.output.new_file import make_directory, new_directory, plot_files, refuse_existing
+from controller.studies.drops import KeptDrops
+from controller.studies.journal import JOURNAL, JournalHeader, can_resume, open_journal
+from controller.studies.pairs import Pair
 from controller.studies.plan import Batch, SweepLevel, SweepPlan, make_plan
 from controller.studies.rows import SweepRow, write_rows
 from controller.studies.samples import log, runs_in_virtual_time
-from controller.studies.tally import Tallies, add_to
+from controller.studies.tally import RATE, Tallies, add_to
 from controller.studies.task import BatchResult, Task
 from controller.studies.workers import check_scheduler, core_count, results_in_order
 
 Results = Generator[BatchResult, None, None]
 
 TABLE, PLOT = "sweep.csv", "sweep.png"
+DROPS, CDF = "drops.csv", "cdf.png"
 MOST_WORKERS = 1_024
 _QUICK_BATCHES = 8
 """So few batches of formulas are done before a worker process would have started."""
@@ -72,6 +75,7 @@ def sweep(
     drops: int | None = None,
     level: SweepLevel = "link",
     ground_users: bool = False,
+    keep_drops: bool = False,
     out: PathArgument | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -79,16 +83,20 @@ def sweep(
 ) -> list[SweepRow]:
     """Return the means over `drops` drops, for each combination of the values in `vary`.
 
-    With `out`, the table and plot are written there, and an interrupted sweep resumes.
+    With `out`, the tables and plots are written there, and an interrupted sweep resumes.
+    `keep_drops` adds each rate's median and 5th percentile, and in `out` every drop and the CDFs.
     """
-    plan = make_plan(config, overrides or {}, vary or {}, drops, level, ground_users)
+    plan = make_plan(config, overrides or {}, vary or {}, drops, level, ground_users, keep_drops)
     return run_plan(plan, Resources(workers, scheduler, arm), None if out is None else as_path(out))
 
 
 def default_directory(plan: SweepPlan) -> Path:
     """Return a new directory under `runs`, or the one where this same sweep was interrupted."""
-    name = Path("runs", f"sweep-{JournalHeader.of(plan).fingerprint()}")
-    return new_directory(name, reuse=lambda path: not (path / PLOT).exists() and is_idle(path))
+    # Not by its name, which changes whenever a release adds a key to the configuration.
+    for path in sorted(Path("runs").glob(f"sweep-{'[0-9a-f]' * 8}*")):
+        if not os.path.lexists(path / PLOT) and can_resume(path, plan):
+            return path
+    return new_directory(Path("runs", f"sweep-{JournalHeader.of(plan).fingerprint()}"))
 
 
 def run_plan(
@@ -99,18 +107,28 @@ def run_plan(
 ) -> list[SweepRow]:
     """Return a plan's rows. `advance` is told of drops as they are done."""
     totals: list[Tallies] = [{} for _ in plan.points]
+    pairs: list[list[Pair]] = [[] for _ in plan.points]
+    kept = KeptDrops(plan) if plan.keep_drops else None
     compute = functools.partial(_compute, plan, resources.fitted_to(plan))
     with closing(_journalled(plan, out, compute) if out else compute(plan.batches())) as results:
         for outcome in results:
-            add_to(totals[outcome.batch.point], outcome.tallies)
+            row = outcome.batch.point
+            add_to(totals[row], outcome.tallies)
+            pairs[row] = [*map(Pair.merged, pairs[row], outcome.pairs)] or outcome.pairs
+            if kept:
+                assert outcome.values
+                kept.add(outcome.batch, outcome.values)
             if outcome.warning:
                 log.warning(outcome.warning)
             advance(len(outcome.batch.drops))
     rows = [
-        SweepRow.of(p.vary, plan.drops, total) for p, total in zip(plan.points, totals, strict=True)
+        SweepRow.of(
+            point.vary, plan.drops, totals[row], pairs[row], kept.rates(row) if kept else {}
+        )
+        for row, point in enumerate(plan.points)
     ]
     if out:
-        _write_missing(out, rows)
+        _write_missing(out, rows, kept)
     return rows
 
 
@@ -119,30 +137,53 @@ def _journalled(
 ) -> Results:
     """Yield the batches that `out` already holds, and then compute and record the others."""
     if not os.path.lexists(out / JOURNAL):
-        refuse_existing(out / TABLE)
-        refuse_existing(out / PLOT)
+        for table, plot in [(TABLE, PLOT), *([(DROPS, CDF)] if plan.keep_drops else [])]:
+            for path in (out / table, *plot_files(out / plot)):
+                refuse_existing(path)
     make_directory(out)
     batches = plan.batches()
     with open_journal(out, plan) as journal:
-        yield from (BatchResult(*done) for done in journal.replay(batches))
+        for done in journal.replay(batches):
+            yield _with_values(plan, done, out) if plan.keep_drops and not done.values else done
         with closing(compute(batches)) as results:
             for outcome in results:
-                journal.append(outcome.batch, outcome.tallies)
+                journal.append(outcome)
                 yield outcome
 
 
-def _write_missing(out: Path, rows: Sequence[SweepRow]) -> None:
-    """Write the table and the plot, but for any that an earlier go at this sweep has written."""
+def _with_values(plan: SweepPlan, done: BatchResult, out: Path) -> BatchResult:
+    """Compute again a batch whose drops the journal lacks, if that gives the same drops."""
+    if plan.level == "link":
+        again = Task.of(plan, done.batch, arm=False).run()
+        before, now = ([t.mean for t in each.tallies[RATE].values()] for each in (done, again))
+        if all(map(math.isclose, before, now)):
+            return again
+    raise InputError(
+        f"{out / JOURNAL}: another version began this sweep, and its drops cannot be recovered; "
+        "leave out --keep-drops, or choose another --out"
+    )
+
+
+def _write_missing(out: Path, rows: Sequence[SweepRow], kept: KeptDrops | None) -> None:
+    """Write the tables and the plots, but for any that an earlier go at this sweep has written."""
     if not (out / TABLE).exists():
         write_rows(out / TABLE, rows)
-    if (out / PLOT).exists():
-        return
-    try:
-        from controller.studies.plot import save_rates  # matplotlib is slow to import
+    if kept and not (out / DROPS).exists():
+        kept.write(out / DROPS)
+    # PLOT comes last, as it marks a directory as finished.
+    for path in [out / CDF, out / PLOT] if kept else [out / PLOT]:
+        if all(file.exists() for file in plot_files(path)):
+            continue
+        try:
+            from controller.studies import plot  # matplotlib is slow to import
 
-        save_rates(out / PLOT, rows)
-    except Exception as error:  # The rows may have taken days, and do not need their plot.
-        log.warning("cannot draw %s: %s; the same sweep again draws just that", out / PLOT, error)
+            if kept and path.name == CDF:
+                plot.save_cdfs(path, rows, kept.rates)
+            else:
+                plot.save_rates(path, rows)
+        except Exception as error:  # The rows may have taken days, and do not need their plots.
+            log.warning("cannot draw %s: %s; the same sweep again draws just that", path, error)
+            return
 
 
 def _compute(plan: SweepPlan, resources: Resources, batches: Iterator[Batch]) -> Results:

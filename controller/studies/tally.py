@@ -9,9 +9,13 @@ from dsp.arrays import Reals
 
 RATE = "rate_bps_hz"
 """The one figure that every sweep has."""
+SINR = "sinr_db"
+"""Given drop by drop only: a mean would leave out the drops in which no signal arrives."""
 
 DropFigures = dict[str, dict[str, Reals]]
 """By figure and scheme, a value for each drop of a batch. It is NaN in a drop that has none."""
+DropValues = dict[str, dict[str, list[float | None]]]
+"""The SINR and the rate in that form, as JSON holds them."""
 
 
 class Statistic(Struct, frozen=True):
@@ -72,6 +76,7 @@ def tallied(figures: DropFigures) -> Tallies:
     return {
         figure: {scheme: Moments.of(values) for scheme, values in schemes.items()}
         for figure, schemes in figures.items()
+        if figure != SINR
     }
 
 

@@ -6,10 +6,11 @@ from functools import lru_cache
 
 from configs.errors import RunError
 from controller.studies.link.level import LinkLevel
+from controller.studies.pairs import Pair, paired
 from controller.studies.plan import Batch, SweepLevel, SweepPlan
 from controller.studies.rows import describe
 from controller.studies.samples import measure_drop
-from controller.studies.tally import Tallies, tallied
+from controller.studies.tally import RATE, SINR, DropFigures, DropValues, Tallies, tallied
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,8 @@ class BatchResult:
 
     batch: Batch
     tallies: Tallies
+    pairs: list[Pair]
+    values: DropValues | None
     warning: str | None = None
 
 
@@ -29,6 +32,7 @@ class Task:
     config: bytes
     level: SweepLevel
     ground_users: bool
+    keep_drops: bool
     arm: bool
     row_name: str
 
@@ -37,14 +41,15 @@ class Task:
         """Return the task for a batch of a plan."""
         point = plan.points[batch.point]
         config = pickle.dumps(point.config)
-        return cls(batch, config, plan.level, plan.ground_users, arm, describe(point.vary))
+        # A drop of samples is dear to run again, and its values are few.
+        keep = plan.keep_drops or plan.level == "samples"
+        return cls(batch, config, plan.level, plan.ground_users, keep, arm, describe(point.vary))
 
     def run(self) -> BatchResult:
         """Compute the batch."""
         drops = self.batch.drops
         if self.level == "link":
-            figures = _link_level(self.config, self.ground_users).figures(drops)
-            return BatchResult(self.batch, tallied(figures))
+            return self._result(_link_level(self.config, self.ground_users).figures(drops))
         config = pickle.loads(self.config)
         where = f"{self.row_name}{', ' if self.row_name else ''}run.drop={drops.start}"
         try:
@@ -53,7 +58,13 @@ class Task:
             raise RunError(f"{where}: {error}") from error
         more = f" (and {len(warnings) - 1} more)" if len(warnings) > 1 else ""
         warning = f"{where}: {warnings[0]}{more}" if warnings else None
-        return BatchResult(self.batch, tallied(figures), warning)
+        return self._result(figures, warning)
+
+    def _result(self, figures: DropFigures, warning: str | None = None) -> BatchResult:
+        values = None
+        if self.keep_drops:
+            values = {f: {s: v.tolist() for s, v in figures[f].items()} for f in (SINR, RATE)}
+        return BatchResult(self.batch, tallied(figures), paired(figures[RATE]), values, warning)
 
 
 @lru_cache(maxsize=1)

@@ -17,13 +17,13 @@ SWEEP = {"overrides": {"run.schemes": ["cb"]}, "drops": 2}
 
 def draw_sweep(folder):
     skynull.sweep(**SWEEP, out=folder)
-    return (folder / "sweep.png").read_bytes()
+    return [(folder / name).read_bytes() for name in ("sweep.png", "sweep.pdf")]
 
 
 def draw_example(folder):
     folder.mkdir()
     EXAMPLES[0].draw(folder)
-    return (folder / "example-1.png").read_bytes()
+    return [(folder / name).read_bytes() for name in ("example-1.png", "example-1.pdf")]
 
 
 def check_same_under_own_settings(draw):

@@ -10,12 +10,13 @@ from controller.model.ground_users import GroundUsers
 from controller.model.scenario import Drops, Scenario
 from controller.studies.link.channels import UavChannels, snr_at_unit_gain
 from controller.studies.link.ground import Listeners
-from controller.studies.tally import RATE, DropFigures
+from controller.studies.tally import RATE, SINR, DropFigures
 from dsp.arrays import Integers
 from dsp.schemes.beamforming import all_in_phase
 from dsp.schemes.budget import best_allowances
 from dsp.schemes.catalogue import split
 from dsp.schemes.problem import Problem, rate, sinr
+from dsp.units import db_from_power
 
 _BATCH_DROPS = 1_000
 _BATCH_LINKS = 2**20
@@ -38,7 +39,7 @@ class LinkLevel:
         self._ground_figures = ground_users
 
     def figures(self, indices: range) -> DropFigures:
-        """Return each scheme's rate in each drop, and the ground users' figures if asked for."""
+        """Return each scheme's rate and SINR in each drop, and any ground users' figures."""
         drops = self._scenario.drops(indices)
         problem, serving = self.problem(drops)
         loss_db, users = self._config.network.ground_loss_db, None
@@ -49,10 +50,11 @@ class LinkLevel:
             users = users.within(allowances)
         ground = self._ground_figures and (users or self.listeners(drops, serving))
         without_itc = all_in_phase(problem)
-        figures: DropFigures = {RATE: {}}
+        figures: DropFigures = {RATE: {}, SINR: {}}
         for scheme in self._config.run.schemes:
             chosen = split(scheme, problem, self._config.protocol.rounds)
-            figures[RATE][scheme] = rate(sinr(problem, chosen))
+            ratio = sinr(problem, chosen)
+            figures[RATE][scheme], figures[SINR][scheme] = rate(ratio), db_from_power(ratio)
             costs = ground.figures(chosen, without_itc) if ground else {}
             for name, values in costs.items():
                 figures.setdefault(name, {})[scheme] = values

@@ -34,7 +34,7 @@ def reproduce(
     plans = [figure.plan(overrides, drops) for figure in RATE_FIGURES]
     directory = out or new_directory(Path("runs", "paper"))
     for name in NAMES:
-        for ending in (".csv", ".png", "-measured.csv"):
+        for ending in (".csv", ".png", ".pdf", "-measured.csv"):
             refuse_existing(directory / f"{name}{ending}")
     make_directory(directory)
 

@@ -44,6 +44,21 @@ def test_sweep_prints_json_and_writes_a_table_and_a_plot(cli, tmp_path):
     assert (directory / "sweep.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_terminal_compares_with_cb_or_with_the_scheme_asked_for(skynull):
+    command = ("sweep", "--drops", "50", "--keep-drops", "--out", "out")
+    (row,) = json.loads(skynull(*command, "--json")[1])["rows"]
+    for other, more in (("cb", ()), ("sharing_bound", ("--against", "sharing_bound"))):
+        table = skynull(*command, *more)[1].partition(f"against {other}\n")[2]
+        found = row["differences"]["closed_loop"][other]
+        low, high = found["interval_bps_hz"]
+        assert [
+            "closed_loop",
+            *(f"{row[f'{name}_rate_bps_hz']['closed_loop']:.2f}" for name in ("median", "p5")),
+            *(f"{found['mean_bps_hz']:+.3f}", f"{low:+.3f}", "to", f"{high:+.3f}"),
+            f"{found['fraction_below']:.1%}",
+        ] in [line.split() for line in table.splitlines()]
+
+
 def test_a_key_that_the_formulas_ignore_is_pointed_out(skynull):
     status, _, errors = skynull(
         *("sweep", "--set", "uav.orbit_radius_m=50", "--vary", "uav.speed_mps=5,10"),
@@ -60,12 +75,13 @@ def test_listed_sites_are_swept_and_their_names_stay_text(skynull, tmp_path):
         (tmp_path / name).write_text("name,lat,lon\n" + "".join(lines))
     status, printed, errors = skynull(
         *("sweep", "flight", "--vary", "network.sites==a$\\x$.csv,b.csv"),
-        *("--ground-users", "--drops", "10", "--out", "out"),
+        *("--ground-users", "--keep-drops", "--drops", "10", "--out", "out"),
     )
     assert status == 0, errors
     assert "ground loss" in printed
     assert "no effect" not in errors
     assert read(tmp_path / "out/sweep.csv")[0]["network.sites"] == "'=a$\\x$.csv"
+    assert read(tmp_path / "out/drops.csv")[0]["network.sites"] == "'=a$\\x$.csv"
 
 
 @pytest.mark.parametrize(
@@ -82,6 +98,8 @@ def test_listed_sites_are_swept_and_their_names_stay_text(skynull, tmp_path):
         ('--vary run.schemes=["cb"],["no_cb"]', "cannot be varied"),
         ("--scheme gosip", "did you mean 'gossip'"),
         ("--level sample", "did you mean 'samples'"),
+        ("--scheme cb --against gossip", "one of this sweep's schemes (cb), found 'gossip'"),
+        ("--keep-drops --drops 20000000", "140,000,000 lines"),
         ("--drops 0", "--drops must be"),
         ("--workers 0", "--workers must be"),
         ("--workers 2 --scheduler 127.0.0.1:0", "not both"),
@@ -104,6 +122,7 @@ def test_paper_writes_six_figures_with_their_tables_and_never_twice(skynull, tmp
     figures = [tmp_path / line for line in printed.splitlines()]
     assert len(figures) == 6
     assert all(path.exists() and read(path.with_suffix(".csv")) for path in figures)
+    assert all(path.with_suffix(".pdf").read_bytes().startswith(b"%PDF") for path in figures)
 
     # Lemma 2: the limits at high power.
     weak, strong = (read(tmp_path / f"out/example-{number}.csv")[-1] for number in (1, 2))

@@ -1,6 +1,8 @@
 """Sweeps: their statistics, their workers, and resuming them."""
 
 import errno
+import hashlib
+import json
 import os
 import signal
 import subprocess
@@ -8,7 +10,9 @@ import sys
 import time
 from contextlib import suppress
 from itertools import count
+from pathlib import Path
 
+import msgspec
 import numpy as np
 import psutil
 import pytest
@@ -111,6 +115,8 @@ def test_a_dask_cluster_gives_exactly_the_same_rows(finished):
     with local_cluster(n_workers=2, processes=True) as cluster:
         assert sweep(**STUDY, scheduler=cluster.scheduler_address) == finished[0]
         assert cluster.scheduler.n_tasks == 6
+        kept = sweep(**STUDY, keep_drops=True, scheduler=cluster.scheduler_address)
+    assert kept == sweep(**STUDY, keep_drops=True, workers=1)
 
 
 def test_tasks_are_handed_out_only_a_little_ahead_of_their_results():
@@ -211,11 +217,13 @@ def test_a_damaged_journal_is_refused_by_line(finished, tmp_path, order):
         sweep(**STUDY, out=tmp_path)
 
 
-@pytest.mark.parametrize("name", ["sweep.csv", "sweep.png", "journal.jsonl"])
+@pytest.mark.parametrize(
+    "name", ["sweep.csv", "sweep.png", "sweep.pdf", "journal.jsonl", "drops.csv", "cdf.png"]
+)
 def test_a_users_file_is_left_alone(tmp_path, name):
     (tmp_path / name).write_text("mine")
     with pytest.raises(InputError, match=name):
-        sweep(**STUDY, out=tmp_path)
+        sweep(**STUDY, keep_drops=True, out=tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
@@ -230,6 +238,25 @@ def test_the_default_directory_is_reused_only_to_resume(tmp_path, monkeypatch):
     assert default_directory(plan()) == first
     run_plan(plan(), Resources(), first)
     assert default_directory(plan()) != first
+
+
+@pytest.mark.usefixtures("no_plot")
+def test_a_sweep_resumes_after_the_configuration_gains_a_section(finished, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    first, *lines = finished[1].splitlines(keepends=True)
+    header = json.loads(first)
+    configs = [msgspec.to_builtins(point.config) for point in plan().points]
+    for config in (header["config"], *configs):
+        del config["ground"], config["backhaul"]  # with a default_factory, and with a default
+    header["digest"] = hashlib.sha256(b"".join(map(msgspec.json.encode, configs))).hexdigest()
+    earlier = Path("runs/sweep-0123abcd")
+    earlier.mkdir(parents=True)
+    (earlier / "journal.jsonl").write_bytes(msgspec.json.encode(header) + b"\n" + lines[0])
+    assert default_directory(make_plan("paper", QUICK, {}, 2500, "link", False)) != earlier
+    with pytest.raises(InputError, match=r"other settings \(ground"):
+        sweep(**STUDY | {"overrides": QUICK | {"ground.radios": True}}, out=earlier)
+    assert default_directory(plan()) == earlier
+    assert run_plan(plan(), Resources(), earlier) == finished[0]
 
 
 @pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP], ids=errno.errorcode.get)
