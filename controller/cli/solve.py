@@ -60,8 +60,8 @@ def _print_warnings(solutions: dict[str, Solution]) -> None:
     """Print each once, and name the schemes that it holds for unless that is all."""
     for text in dict.fromkeys(text for found in solutions.values() for text in found.warnings):
         names = [name for name, found in solutions.items() if text in found.warnings]
-        whose = "" if len(names) == len(solutions) else f"in {', '.join(names)}, "
-        note(f"warning: {whose}{text}")
+        whose = "" if len(names) == len(solutions) else f"; this affects {', '.join(names)}"
+        note(f"warning: {text}{whose}")
 
 
 def _figures(snapshot: Snapshot, solutions: dict[str, Solution]) -> Table:

@@ -104,7 +104,7 @@ def test_a_snapshot_without_shares_gets_a_warning_in_the_terminal_and_the_json(c
     done = cli("solve", "s.json")
     assert (done.returncode, done.stderr) == (
         0,
-        f"warning: in {', '.join(NEIGHBOURS)}, {NO_SHARES}\n",
+        f"warning: {NO_SHARES}; this affects {', '.join(NEIGHBOURS)}\n",
     )
     schemes = json.loads(cli("solve", "s.json", "--json").stdout)["schemes"]
     assert (schemes["closed_loop"]["warnings"], schemes["cb"]["warnings"]) == ([NO_SHARES], [])

@@ -10,13 +10,14 @@ from tests.controller.watch.pages import serving
 from tests.controller.watch.test_browser import LAPTOP, PHONE
 from tests.hosts.labs import PATIENCE_S, until
 
+pytestmark = pytest.mark.long
 browser, page = test_browser.browser, test_browser.page
 
 TURNED = {"width": PHONE["height"], "height": PHONE["width"]}
 THROTTLED = """const ask = window.fetch;
     let due = 0;
     window.fetch = async (url, { cache }) => {
-        await new Promise(go => setTimeout(go, due - Date.now()));
+        await new Promise(go => setTimeout(go, Math.max(due - Date.now(), 0)));
         due = Date.now() + 3000;
         return ask(url, { cache });
     }"""
@@ -26,7 +27,6 @@ RANGES = """all => all.every(box => box.layout?.xaxis && box.clientWidth
     && all.flatMap(box => [...box.layout.xaxis.range, ...box.layout.yaxis.range])"""
 
 
-@pytest.mark.long
 @pytest.mark.usefixtures("ctrl_c")
 def test_a_slow_tab_beside_a_quick_one_learns_how_the_run_ended(page, tmp_path):
     slow = page.context.new_page()
