@@ -12,7 +12,6 @@ _backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND",
 try:
     from matplotlib import rcParams, style
     from matplotlib.axes import Axes
-    from matplotlib.collections import LineCollection
     from matplotlib.colors import to_rgb
     from matplotlib.figure import Figure
     from matplotlib.text import Text
@@ -23,4 +22,4 @@ if _backend:
     with suppress(ValueError):
         rcParams["backend"] = _backend  # as the import would have, for the user's own plots
 
-__all__ = ["Axes", "Figure", "LineCollection", "Text", "style", "to_rgb"]
+__all__ = ["Axes", "Figure", "Text", "style", "to_rgb"]

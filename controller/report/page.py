@@ -18,8 +18,8 @@ from controller.report import bars, charts, curves, ground, templating, theme
 from controller.report.aggregate import Aggregate
 from controller.report.map import draw_map
 from controller.report.pictures import Picture, before_and_after, best_scheme, cancelling
+from controller.report.places import network_map
 from dsp.schemes.catalogue import BASELINE, cancels
-from dsp.schemes.phases import UAV_STREAM
 
 REPORT = "report.html"
 _SIGNATURE = b'<meta name="generator" content="skynull">'
@@ -44,7 +44,6 @@ def render_page(record: Record) -> str:
     aggregate = Aggregate(record.frames(), example_s=flight_s(manifest.config) / 2)
     context = templating.context(record, aggregate)
     schemes, styles = context["schemes"], context["styles"]
-    colors = theme.station_colors(aggregate.stations) | {UAV_STREAM: theme.OWN_SYMBOLS}
     pictured = best_scheme(schemes, cancelling(aggregate))
     with own_settings(theme.SETTINGS), np.errstate(all="ignore"):
         parts = (
@@ -52,12 +51,12 @@ def render_page(record: Record) -> str:
             | _maps(manifest, aggregate)
             | _signal(manifest, before_and_after(manifest, aggregate, pictured, styles))
             | _ground(manifest, aggregate, schemes, styles)
-            | _phases(aggregate, colors)
+            | _phases(aggregate, context["colors"])
             | _splits(aggregate, styles)
         )
     page = templating.environment().get_template("page.html")
     return page.render(
-        context | parts, colors=colors, best=best_scheme(schemes, filter(cancels, schemes))
+        context | parts, best=best_scheme(schemes, filter(cancels, schemes))
     )
 
 
@@ -82,8 +81,8 @@ def _maps(manifest: Manifest, aggregate: Aggregate) -> dict[str, Any]:
     distinct: dict[object, Frame] = {}
     for frame in (stage.first for stage in aggregate.stages):
         distinct.setdefault(tuple(frame.estimates.shares.items()), frame)
-    path_m, frames = aggregate.path_m, list(distinct.values())[:_MOST_MAPS]
-    return {"maps": [(frame, theme.image(draw_map(manifest, frame, path_m))) for frame in frames]}
+    maps = [network_map(manifest, f, aggregate.path_m) for f in [*distinct.values()][:_MOST_MAPS]]
+    return {"maps": [(laid, theme.image(draw_map(laid))) for laid in maps]}
 
 
 def _ground(

@@ -1,90 +1,120 @@
-"""Where everything stands on the map of one frame, for the report and the live page."""
+"""What the map of one frame shows, and where, for the report and the live page."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from configs.schema import UAV
 from controller.record.schema import Frame, Manifest
+from controller.report import theme
 from controller.report.aggregate import MOST_PATH_POINTS
+from controller.report.labels import Label, Place, place_labels
 from dsp.arrays import Reals
 
 _MOST_LABELS = 24
 _MARGIN = 0.12
 
-Place = tuple[float, float]
-Line = tuple[Place, Place]
+
+class Marks(NamedTuple):
+    """Things of one kind, by name. `glyph` is the character that they look like."""
+
+    meaning: str
+    glyph: str
+    color: str
+    size: float
+    places: dict[str, Place]
+
+
+class Lines(NamedTuple):
+    """Lines of one kind. `points` is (2, points), with NaN between two lines."""
+
+    meaning: str
+    color: str
+    opacity: float
+    points: Reals
 
 
 class Map(NamedTuple):
     """In metres east and north. A bench has no geometry, so there each role has a column."""
 
+    frame: Frame
     to_scale: bool
-    places: dict[str, Place]
-    """Of every BS, and of the UAV."""
-    idle: list[str]
-    """The BSs that have no role."""
-    labelled: list[str]
-    users: dict[str, Place]
-    """The ground users, by their BS."""
-    sharing: list[Line]
-    """From each occupied BS to those that may hold its symbols."""
-    serving: list[Line]
-    """From each occupied BS to its user."""
-    route: Reals
-    """The plan, (points, 2). Without one, the places that were measured."""
-    flown: Reals
     view: Reals
-    """The lower left and upper right corners of what matters. Idle sites may lie outside."""
+    """The lower left and upper right corners of what matters. Silent sites may lie outside."""
+    lines: list[Lines]
+    marks: list[Marks]
+    """From the bottom up."""
+    labels: list[Label]
 
-    @property
-    def sharing_opacity(self) -> float:
-        """Many links are drawn fainter, so that they hide nothing."""
-        return 0.55 if len(self.sharing) < 20 else min(0.3, 18 / len(self.sharing))
 
-
-def lay_out(manifest: Manifest, frame: Frame, path_m: Reals) -> Map:
+def network_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Map:
     """Place the roles of one frame. `path_m` is where the UAV has been, (3, points)."""
     snapshot = frame.estimates
-    active = [*snapshot.available, *snapshot.occupied, *frame.missing, UAV]
     if manifest.sites_m:
         places = {name: site[:2] for name, site in manifest.sites_m.items()}
         places |= {UAV: frame.position_m[:2]} if frame.position_m else {}
-        users = {cell: manifest.users_m[cell][:2] for cell in frame.users & manifest.users_m.keys()}
-        plan, flown = _plan(manifest), path_m[:2].T
-        in_view = np.concatenate([plan, flown])
+        users = {cell: place[:2] for cell, place in manifest.users_m.items() if cell in frame.users}
     else:
         places = _columns(snapshot.occupied, [*snapshot.available, *frame.missing], [UAV])
         users = {cell: (x - 0.3, y) for cell, (x, y) in places.items() if cell in frame.users}
-        plan = flown = np.empty((0, 2))
-        in_view = np.array([(-0.2, -0.5), (2.0, 0.5)])
-    users = dict(sorted(users.items()))
-    shown = [name for name in active if name in places]
-    few = shown if len(shown) <= _MOST_LABELS else [n for n in shown if n not in snapshot.available]
-    return Map(
-        to_scale=bool(manifest.sites_m),
-        places=places,
-        idle=[name for name in places if name not in active],
-        labelled=few if len(few) <= _MOST_LABELS else [],
-        users=users,
-        sharing=[
-            (places[source], places[holder])
-            for source, holders in snapshot.shares.items()
-            for holder in holders
-            if source in places and holder in places
-        ],
-        serving=[(places[cell], place) for cell, place in users.items()],
-        route=plan if len(plan) else flown,
-        flown=flown,
-        view=_around(np.vstack([in_view, *users.values(), *(places[name] for name in shown)])),
+    active = _some(places, [*snapshot.occupied, *frame.missing, *snapshot.available, UAV])
+    flown = path_m[:2] if np.any(path_m[:2] != path_m[:2, :1]) else np.empty((2, 0))
+    sharing = [
+        (places[source], place)
+        for source in _some(places, snapshot.shares)
+        for place in _some(places, snapshot.shares[source]).values()
+    ]
+    lines = [
+        Lines("plan", theme.FAINT, 0.8, plan := _plan(manifest)),
+        Lines("flown", theme.UAV, 0.8, flown),
+        # Many links are drawn fainter, so that they hide nothing.
+        Lines("sharing link", theme.OCCUPIED, min(0.5, 18 / (len(sharing) or 1)), _join(sharing)),
+        Lines("", theme.INK, 1, _join((places[cell], user) for cell, user in users.items())),
+    ]
+    marks = [
+        Marks("silent", "•", theme.FAINT, 4, {n: p for n, p in places.items() if n not in active}),
+        Marks("UAV", "★", theme.UAV, 19, _some(places, [UAV])),
+        *_roles(frame, places),
+        Marks("ground user", "●", theme.INK, 6, users),
+    ]
+    view = _around(np.vstack([plan.T, flown.T, *users.values(), *active.values()]))
+    names = [name for name in active if name != UAV]
+    few = names if len(names) <= _MOST_LABELS else [n for n in names if n not in snapshot.available]
+    labels = place_labels(
+        [(theme.label(name), places[name]) for name in few if len(few) <= _MOST_LABELS],
+        [(place, each.size) for each in marks[1:] for place in each.places.values()],
+        view,
     )
+    lines, marks = [x for x in lines if x.points.size], [x for x in marks if x.places]
+    return Map(frame, bool(manifest.sites_m), view, lines, marks, labels)
+
+
+def _roles(frame: Frame, places: Mapping[str, Place]) -> Iterator[Marks]:
+    locked = {name for name, station in frame.stations.items() if station.lock != "none"}
+    for role, names, (full, hollow), color, size in (
+        ("available", frame.estimates.available, "▲△", theme.AVAILABLE, 11),
+        ("occupied", frame.estimates.occupied, "■□", theme.OCCUPIED, 9),
+    ):
+        yield Marks(role, full, color, size, _some(places, (n for n in names if n in locked)))
+        unlocked = _some(places, (name for name in names if name not in locked))
+        yield Marks(f"{role}, no lock", hollow, color, size, unlocked)
+    yield Marks("missing", "✖", theme.TROUBLE, 11, _some(places, frame.missing))
+
+
+def _some(places: Mapping[str, Place], names: Iterable[str]) -> dict[str, Place]:
+    return {name: places[name] for name in names if name in places}
+
+
+def _join(lines: Iterable[tuple[Place, Place]]) -> Reals:
+    return np.array([(*ends, (math.nan, math.nan)) for ends in lines]).reshape(-1, 2).T
 
 
 def _plan(manifest: Manifest) -> Reals:
     points = np.array([(w.x_m, w.y_m) for w in manifest.config.uav.waypoints]).reshape(-1, 2)
     count = min(len(points), MOST_PATH_POINTS)
-    return points[np.linspace(0, len(points) - 1, count).astype(np.int64)]
+    return points[np.linspace(0, len(points) - 1, count).astype(np.int64)].T
 
 
 def _columns(*groups: Collection[str]) -> dict[str, Place]:

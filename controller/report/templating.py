@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import numpy as np
 
 from controller.output.text import printable
 from controller.record.power import has_dbm, shown_power
@@ -33,7 +32,6 @@ def context(record: Record, aggregate: Aggregate) -> dict[str, Any]:
     """Return what every template may use."""
     manifest, schemes = record.manifest, aggregate.tally.summary().schemes
     styles = theme.scheme_styles(schemes)
-    path_m = aggregate.path_m
     return {
         "name": record.directory.resolve().name,
         "manifest": manifest,
@@ -41,10 +39,10 @@ def context(record: Record, aggregate: Aggregate) -> dict[str, Any]:
         "aggregate": aggregate,
         "schemes": schemes,
         "styles": styles,
-        "flies": bool(manifest.config.uav.waypoints or np.any(path_m != path_m[:, :1])),
         "has_truth": any(figures.ideal_rate_bps_hz is not None for figures in schemes.values()),
         "has_dbm": has_dbm(manifest),
         "power": lambda power_dbm: shown_power(manifest, power_dbm),
+        "colors": theme.station_colors(aggregate.stations),
         "theme": theme,
     }
 

@@ -2,11 +2,15 @@
 
 import base64
 from collections.abc import Iterable
-from itertools import cycle
+from functools import cache
+from itertools import cycle, product
+
+import numpy as np
 
 from controller.output.drawing_library import Figure, to_rgb
 from controller.output.plotting import STYLES, Style, render
 from controller.output.text import printable
+from dsp.schemes.phases import UAV_STREAM
 
 SIZE_IN = (5.0, 3.3)
 """Half of a desktop's page, and still legible at a phone's width."""
@@ -15,10 +19,8 @@ AVAILABLE, OCCUPIED, UAV, INK, FAINT = "#0072B2", "#D55E00", "#009E73", "#1c2430
 OWN_SYMBOLS, TROUBLE, BLOCK = "#d5dbe3", "#c0392b", "#eef1f5"
 DASHED = (0, (4, 3))
 
-_PALETTE = (
-    *("#4477AA", "#EE6677", "#228833", "#CCBB44", "#66CCEE", "#AA3377", "#EE8833", "#44AA99"),
-    *("#332288", "#999933", "#882255", "#8899AA", "#BB99DD", "#885522", "#99CC66", "#FFAABB"),
-)
+_PALETTE = ("#4477AA", "#EE6677", "#228833", "#CCBB44", "#66CCEE", "#AA3377", "#EE8833", "#332288")
+_LUMA = np.array([0.3, 0.59, 0.11])
 _OWN_COLORS = ("#56B4E9", "#882255", "#999933", "#332288", "#44AA99", "#885522")
 _LONGEST_LABEL = 18
 
@@ -49,14 +51,29 @@ def scheme_styles(schemes: Iterable[str]) -> dict[str, Style]:
 
 
 def station_colors(names: Iterable[str]) -> dict[str, str]:
-    """Give each BS a colour."""
-    return dict(zip(sorted(set(names)), cycle(_PALETTE)))
+    """Give each BS a colour of its own, and one to the UAV's symbols."""
+    stations = sorted(set(names))
+    return dict(zip(stations, _palette(len(stations)), strict=True)) | {UAV_STREAM: OWN_SYMBOLS}
+
+
+@cache
+def _palette(count: int) -> list[str]:
+    """Extend the palette as Glasbey does: by the colour that is furthest from all so far."""
+    colors = list(_PALETTE)
+    choices = np.array([*product(range(0, 256, 17), repeat=3)])
+    choices = choices[(choices @ _LUMA > 45) & (choices @ _LUMA < 195)]
+    nearest = np.full(len(choices), np.inf)
+    for index in range(count):
+        if index == len(colors):
+            colors.append("#{:02X}{:02X}{:02X}".format(*choices[nearest.argmax()]))
+        apart = choices - 255 * np.array(to_rgb(colors[index]))
+        nearest = np.minimum(nearest, apart**2 @ _LUMA)
+    return colors[:count]
 
 
 def is_light(color: str) -> bool:
     """Whether dark text reads better on a colour than white."""
-    red, green, blue = to_rgb(color)
-    return 0.3 * red + 0.59 * green + 0.11 * blue > 0.52
+    return bool(_LUMA @ to_rgb(color) > 0.52)
 
 
 def label(name: str) -> str:

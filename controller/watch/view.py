@@ -9,9 +9,10 @@ import numpy as np
 
 from controller.output.text import printable
 from controller.record.figures import Figures
-from controller.report import curves, ground, templating, theme
+from controller.report import curves, ground, templating
 from controller.report.aggregate import Aggregate
 from controller.report.pictures import WITH, before_and_after, best_scheme, reach
+from controller.report.places import network_map
 from controller.watch import charts
 from controller.watch.follower import Follower
 from controller.watch.map import live_map
@@ -51,15 +52,15 @@ class View:
         with np.errstate(all="ignore"):
             context = templating.context(follower.record, aggregate)
             headline = self._choose(context["schemes"], aggregate.playing)
+            latest = aggregate.latest
             errors = curves.largest(aggregate.phase_error_deg)
             context |= {
                 "status": status,
-                "latest": aggregate.latest,
+                "latest": latest,
                 "headline": headline,
                 "pictures": before_and_after(manifest, aggregate, headline, context["styles"]),
                 "tracked": errors,
-                "colors": dict.fromkeys(aggregate.stations, theme.FAINT)
-                | theme.station_colors(errors),
+                "network": latest and network_map(manifest, latest, aggregate.path_m),
             }
             figures = _figures(aggregate, context)
         document = {
@@ -93,7 +94,7 @@ def _figures(aggregate: Aggregate, context: dict[str, Any]) -> dict[str, Spec]:
     manifest, styles, shown = context["manifest"], context["styles"], context["pictures"]
     schemes, figures = context["schemes"], {}
     if aggregate.latest:
-        figures["map"] = live_map(manifest, aggregate.latest, aggregate.path_m)
+        figures["map"] = live_map(context["network"])
     if aggregate.lost or any(each.measured_sinr_db is not None for each in schemes.values()):
         figures["sinr"] = charts.sinr_over_time(aggregate, styles)
     if context["tracked"]:

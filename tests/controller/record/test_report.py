@@ -3,6 +3,7 @@ import math
 import subprocess
 import sys
 from html.parser import HTMLParser
+from itertools import combinations
 from xml.etree import ElementTree
 
 import numpy as np
@@ -16,6 +17,7 @@ from controller.report.aggregate import MOST_STAGES, Aggregate
 from controller.report.curves import sinr_curve
 from controller.report.map import draw_map
 from controller.report.page import render_page, write_report
+from controller.report.places import network_map
 from skynull import InputError, RunError, open_record, solve
 from tests.controller.record import runs
 
@@ -220,9 +222,14 @@ def test_bars_show_shares_of_power_and_of_the_interferer(eventful_run):
 
 def test_the_map_links_each_interferer_to_its_neighbours(flown_run):
     frames = measured(flown_run)
-    figure = draw_map(open_record(flown_run).manifest, frames[0], Aggregate(frames).path_m)
-    (axes,) = figure.axes
-    links = [segment.tolist() for segment in axes.collections[0].get_segments()]
-    assert links == [[[0, 900], [-500, 0]], [[0, 900], [500, 0]]]
-    east_m = axes.lines[0].get_xdata()
+    laid = network_map(open_record(flown_run).manifest, frames[0], Aggregate(frames).path_m)
+    (east_m, _), links = (line.get_data() for line in draw_map(laid).axes[0].lines[:2])
+    np.testing.assert_array_equal(links[0], [0, -500, np.nan, 0, 500, np.nan])
+    np.testing.assert_array_equal(links[1], [900, 0, np.nan, 900, 0, np.nan])
     assert east_m[-1] - east_m[0] == pytest.approx(20 * (frames[-1].time_s - frames[0].time_s))
+
+
+def test_no_two_base_stations_have_like_colours():
+    colors = theme.station_colors(f"bs{number}" for number in range(61))
+    levels = [[*bytes.fromhex(color[1:])] for color in colors.values()]
+    assert min(math.dist(*pair) for pair in combinations(levels, 2)) > 25

@@ -81,9 +81,9 @@ def test_the_map_shows_each_role_and_lock_as_of_the_last_frame(flown):
     }
     assert marks == {
         "west: available, no lock": ("triangle-up-open", -500, 0),
-        "north: occupied, locked": ("square", 0, 900),
+        "north: occupied": ("square", 0, 900),
         "east: missing": ("x", 500, 0),
-        "uav: the UAV": ("star", pytest.approx(last["position_m"][0], abs=1e-3), 420),
+        "UAV": ("star", pytest.approx(last["position_m"][0], abs=1e-3), 420),
     }
     assert re.search(r"<b>1\s+<small>of 3", state["parts"]["tiles"])
 
