@@ -16,6 +16,7 @@ from controller.report.series import Series
 from dsp.arrays import Reals
 from dsp.schemes import optimum
 from dsp.schemes.catalogue import BASELINE
+from dsp.schemes.phases import UAV_STREAM
 from dsp.schemes.problem import Problem, powers
 from dsp.signal.channel import wrap
 from dsp.units import db_or_none
@@ -66,7 +67,8 @@ class Aggregate:
         self.examples: dict[str, Frame] = {}
         """A measured frame of each scheme."""
         self.pictures: dict[str, tuple[Frame, Frame | None]] = {}
-        """A frame of each scheme with a constellation, and the baseline's last before it."""
+        """A frame with a constellation in which a scheme cancelled, and the baseline's before."""
+        self.has_cancelled = False
         self.sinr: dict[str, Series] = defaultdict(partial(Series, 3))
         """Signal, disturbance and their ratio, by scheme."""
         self.optimum = Series(3)
@@ -155,7 +157,9 @@ class Aggregate:
         scheme = frame.scheme
         if scheme not in self.examples or self.examples[scheme].time_s < self._example_s:
             self.examples[scheme] = frame
-        if frame.receiver and frame.receiver.constellation:
+        cancels = any(bs.weights.keys() - {UAV_STREAM} for bs in frame.stations.values())
+        self.has_cancelled |= cancels
+        if frame.receiver and frame.receiver.constellation and (cancels or scheme == BASELINE):
             self._baseline = frame if scheme == BASELINE else self._baseline
             if scheme not in self.pictures or self.pictures[scheme][0].time_s < self._example_s:
                 self.pictures[scheme] = frame, self._baseline

@@ -16,10 +16,11 @@ from controller.record.reader import Record
 from controller.record.schema import Frame, Manifest
 from controller.report import bars, charts, curves, ground, templating, theme
 from controller.report.aggregate import Aggregate
+from controller.report.headline import headline
 from controller.report.map import draw_map
-from controller.report.pictures import Picture, before_and_after, best_scheme, cancelling
+from controller.report.pictures import Picture, before_and_after
 from controller.report.places import network_map
-from dsp.schemes.catalogue import BASELINE, cancels
+from dsp.schemes.catalogue import BASELINE
 
 REPORT = "report.html"
 _SIGNATURE = b'<meta name="generator" content="skynull">'
@@ -44,7 +45,7 @@ def render_page(record: Record) -> str:
     aggregate = Aggregate(record.frames(), example_s=flight_s(manifest.config) / 2)
     context = templating.context(record, aggregate)
     schemes, styles = context["schemes"], context["styles"]
-    pictured = best_scheme(schemes, cancelling(aggregate))
+    pictured = headline(schemes)
     with own_settings(theme.SETTINGS), np.errstate(all="ignore"):
         parts = (
             _sinr(aggregate, schemes, styles)
@@ -55,9 +56,7 @@ def render_page(record: Record) -> str:
             | _splits(aggregate, styles)
         )
     page = templating.environment().get_template("page.html")
-    return page.render(
-        context | parts, best=best_scheme(schemes, filter(cancels, schemes))
-    )
+    return page.render(context | parts, headline=pictured)
 
 
 def _sinr(

@@ -1,18 +1,16 @@
 """What the UAV received with and without cancelling: which two frames, and their numbers."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from controller.output.plotting import Style
-from controller.record.figures import Figures
 from controller.record.schema import Frame, Manifest
 from controller.record.tables import spectrum_offsets_hz
 from controller.report.aggregate import Aggregate, same_stage
 from dsp.arrays import Reals
 from dsp.schemes.catalogue import BASELINE
-from dsp.schemes.phases import UAV_STREAM
 from dsp.signal.waveform import BLOCK_HZ
 from dsp.units import db_from_power
 
@@ -40,7 +38,7 @@ def before_and_after(
 ) -> list[Picture]:
     """Set a scheme, if it cancelled anything, beside the baseline under the same settings."""
     baseline, cancelled = aggregate.pictures.get(BASELINE, (None, None))[0], None
-    if scheme and scheme in cancelling(aggregate):
+    if scheme and scheme != BASELINE and scheme in aggregate.pictures:
         cancelled, just_before = aggregate.pictures[scheme]
         alike = (each for each in (just_before, baseline) if each and same_stage(each, cancelled))
         baseline = next(alike, None)
@@ -49,16 +47,6 @@ def before_and_after(
         for title, frame in {WITHOUT: baseline, WITH: cancelled}.items()
         if frame
     ]
-
-
-def cancelling(aggregate: Aggregate) -> list[str]:
-    """Return the schemes that have a picture in which some BS sent a copy."""
-    return [name for name, (frame, _) in aggregate.pictures.items() if _cancels(frame)]
-
-
-def best_scheme(schemes: Mapping[str, Figures], names: Iterable[str]) -> str | None:
-    """Return the one of some schemes that has the highest measured rate."""
-    return max(names, key=lambda name: schemes[name].measured_rate_bps_hz, default=None)
 
 
 def reach(pictures: Sequence[Picture]) -> float:
@@ -86,10 +74,4 @@ def _picture(manifest: Manifest, title: str, color: str, frame: Frame) -> Pictur
         np.array(spectrum_offsets_hz(manifest, bins)) / 1e3,
         np.array(frame.receiver.spectrum_dbfs),
         db_from_power(frame.measured.disturbance * bin_hz / BLOCK_HZ),
-    )
-
-
-def _cancels(frame: Frame) -> bool:
-    return any(
-        stream != UAV_STREAM for station in frame.stations.values() for stream in station.weights
     )

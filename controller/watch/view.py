@@ -11,7 +11,8 @@ from controller.output.text import printable
 from controller.record.figures import Figures
 from controller.report import curves, ground, templating
 from controller.report.aggregate import Aggregate
-from controller.report.pictures import WITH, before_and_after, best_scheme, reach
+from controller.report.headline import USUAL, headline
+from controller.report.pictures import WITH, before_and_after, reach
 from controller.report.places import network_map
 from controller.watch import charts
 from controller.watch.follower import Follower
@@ -22,7 +23,6 @@ from controller.watch.status import Status
 from dsp.schemes.catalogue import cancels
 
 _HERE = Path(__file__).parent
-_NEAR = 0.9
 
 
 def assets() -> dict[str, Resource]:
@@ -44,21 +44,21 @@ class View:
 
     def __init__(self) -> None:
         self._templates = templating.environment(_HERE / "templates")
-        self._headline = "closed_loop"
+        self._headline = USUAL
 
     def state(self, follower: Follower, status: Status) -> Resource:
         """Return the HTML of each `data-part` of index.html, and each `data-figure` that exists."""
         manifest, aggregate = follower.record.manifest, follower.aggregate
         with np.errstate(all="ignore"):
             context = templating.context(follower.record, aggregate)
-            headline = self._choose(context["schemes"], aggregate.playing)
+            shown = self._choose(context["schemes"], aggregate.playing)
             latest = aggregate.latest
             errors = curves.largest(aggregate.phase_error_deg)
             context |= {
                 "status": status,
                 "latest": latest,
-                "headline": headline,
-                "pictures": before_and_after(manifest, aggregate, headline, context["styles"]),
+                "headline": shown,
+                "pictures": before_and_after(manifest, aggregate, shown, context["styles"]),
                 "tracked": errors,
                 "network": latest and network_map(manifest, latest, aggregate.path_m),
             }
@@ -72,17 +72,11 @@ class View:
         return Resource.of("application/json", msgspec.json.encode(document))
 
     def _choose(self, schemes: Mapping[str, Figures], playing: Set[str]) -> str | None:
-        """Keep a scheme while it plays and is near the best, or noise would choose at each look."""
-        rates = {
-            n: f.measured_rate_bps_hz for n, f in schemes.items() if n in playing and cancels(n)
-        }
-        if not (best := best_scheme(schemes, rates)):
-            return None
-        if self._headline not in schemes and schemes[best].frames == 1:
-            return best  # The first rotation is not over.
-        if rates.get(self._headline, -1.0) < _NEAR * rates[best]:
-            self._headline = best
-        return self._headline
+        """Remember the choice, once the first rotation is over."""
+        chosen = headline(schemes, playing, self._headline)
+        if chosen and cancels(chosen) and schemes[chosen].frames > 1:
+            self._headline = chosen
+        return chosen
 
     def _parts(self, context: dict[str, Any]) -> dict[str, str]:
         page, macros = map(self._templates.get_template, ("live.html", "parts.html"))

@@ -163,3 +163,14 @@ def test_the_state_is_no_larger_after_an_hour_than_after_a_minute(flown_run):
         if second in (59, 3599):
             sizes.append(len(traces(state_of(follower), "sinr")["closed_loop"]["x"]))
     assert 200 < sizes[1] <= sizes[0] <= 240
+
+
+@pytest.mark.parametrize("ending", ["cb", "closed_loop"])
+def test_a_run_that_ends_without_cancelling_keeps_its_picture_of_the_null(flown_run, ending):
+    follower = followed(flown_run)
+    plain, cancelled = (follower.aggregate.pictures[name][0] for name in ("cb", "closed_loop"))
+    for _ in range(3):
+        follower.aggregate.add(replace(plain, scheme=ending, time_s=9.0))
+    key = state_of(follower)["parts"]["picture_key"]
+    assert f"with cancelling: {cancelled.measured.sinr_db:.1f} dB" in key
+    assert "Nothing was cancelled" not in key
