@@ -3,36 +3,24 @@
 import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
-from controller.model import budget
-from controller.record.schema import Frame, Quality
+from configs.schema import Config, has_requirement
+from controller.record.schema import Frame
+from controller.record.stretches import Stretches, interferers
 from controller.record.summary import Tally
 from controller.record.tables import troubles
 from controller.report.series import Series
+from controller.report.sinr import SinrHistory
 from dsp.arrays import Reals
-from dsp.schemes import optimum
 from dsp.schemes.catalogue import BASELINE
 from dsp.schemes.phases import UAV_STREAM
-from dsp.schemes.problem import Problem, powers
 from dsp.signal.channel import wrap
-from dsp.units import db_or_none
 
-MOST_STAGES = 40
 MOST_PATH_POINTS = 1000
 _WHILE_ACQUIRING = ("left out", "fallback", "unheard", "faint")
 """Kinds of trouble that are a matter of course until the channels are known."""
-
-
-@dataclass
-class Stage:
-    """Consecutive frames with the same P, M, L and occupied cells."""
-
-    first: Frame
-    tally: Tally = field(default_factory=Tally)
 
 
 @dataclass
@@ -48,20 +36,26 @@ class Trouble:
 class Aggregate:
     """Its memory does not grow with the frames.
 
-    Acquisition frames count only towards the troubles. Where one frame stands for a scheme, it is
-    the first from `example_s` on, or else the last.
+    Acquisition frames count only towards the troubles, and those that lacked an interferer towards
+    no SINR, rate or loss. Where one frame stands for a scheme, it is the first from `example_s` on,
+    or else the last.
     """
 
-    def __init__(self, frames: Iterable[Frame] = (), example_s: float = 0.0) -> None:
+    def __init__(
+        self, frames: Iterable[Frame] = (), example_s: float = 0.0, config: Config | None = None
+    ) -> None:
         self._example_s = example_s
         self.tally = Tally()
+        self.judged = Tally(config) if config and has_requirement(config) else None
+        """Has every frame, as a verdict needs."""
         self.statuses: Counter[str] = Counter()
         self.messages: Counter[str] = Counter()
         self.latest: Frame | None = None
         self.stations: set[str] = set()
-        self.stages: list[Stage] = []
-        """The first `MOST_STAGES` of `stage_count`."""
-        self.stage_count = 0
+        self.stretches = Stretches()
+        self.ranges: dict[str, tuple[float, float]] = {}
+        """The least and the most of P, M, L, and of the BSs that were available and occupied."""
+        self.absent_frames = 0
         self.troubles: dict[tuple[str, str], Trouble] = {}
         """By node and kind."""
         self.examples: dict[str, Frame] = {}
@@ -69,10 +63,7 @@ class Aggregate:
         self.pictures: dict[str, tuple[Frame, Frame | None]] = {}
         """A frame with a constellation in which a scheme cancelled, and the baseline's before."""
         self.has_cancelled = False
-        self.sinr: dict[str, Series] = defaultdict(partial(Series, 3))
-        """Signal, disturbance and their ratio, by scheme."""
-        self.optimum = Series(3)
-        """The same under the best weights: on the true channels, or else on the estimates."""
+        self.sinr = SinrHistory()
         self.drift_deg: dict[str, Series] = defaultdict(partial(Series, 1))
         """Each BS's calibration phase, less its first."""
         self.calibration_error_deg: dict[str, Series] = defaultdict(partial(Series, 1))
@@ -80,13 +71,10 @@ class Aggregate:
         """Of each BS's predicted downlink."""
         self.users: dict[str, dict[str, Series]] = defaultdict(partial(defaultdict, _means_of_two))
         """A ground user's SINR and loss in dB, by its cell and the scheme."""
-        self.lost = Series(0)
         self.lost_in_a_row = 0
         self._rotations: deque[set[str]] = deque([set()], maxlen=2)
         self._path_m = Series(3, MOST_PATH_POINTS)
-        self._optimum_by_scheme: dict[str, Series] = defaultdict(_means_of_two)
         self._first_phase_deg: dict[str, float] = {}
-        self._last: Frame | None = None
         self._baseline: Frame | None = None
         for frame in frames:
             self.add(frame)
@@ -101,11 +89,6 @@ class Aggregate:
         """The schemes since the baseline's last frame but one."""
         return set().union(*self._rotations)
 
-    def optimum_db(self) -> dict[str, float | None]:
-        """Return the optimum over each scheme's own frames, as in a fade one can outweigh all."""
-        means = {name: series.means() for name, series in self._optimum_by_scheme.items()}
-        return {name: db_or_none(signal / rest) for name, (signal, rest) in means.items()}
-
     def add(self, frame: Frame) -> None:
         """Count in the next frame."""
         self.statuses[frame.status] += 1
@@ -114,44 +97,57 @@ class Aggregate:
         traffic = frame.traffic
         self.messages.update(lost=traffic.lost, late=traffic.late, dropped=traffic.dropped)
         self._add_troubles(frame)
+        if self.judged:
+            self.judged.add(frame)
         if frame.status == "acquisition":
             return
-        self.tally.add(frame)
-        self._add_stage(frame)
+        self._add_settings(frame)
         if frame.scheme == BASELINE:
             self._rotations.append(set())
         self._rotations[-1].add(frame.scheme)
         if frame.position_m:
             self._path_m.add(frame.time_s, *frame.position_m)
-        if frame.status == "lost" or not frame.measured:
-            self.lost.add(frame.time_s)
-            self.lost_in_a_row += 1
-            return
-        self.lost_in_a_row = 0
-        self._add_example(frame)
-        self._add_sinr(frame, frame.measured)
+        self.sinr.add(frame, self.playing)
         self._add_phases(frame)
+        self.lost_in_a_row = 0 if frame.measured else self.lost_in_a_row + 1
+        if frame.absent_interferers:
+            self.absent_frames += 1
+            return
+        self.tally.add(frame)
+        if frame.measured:
+            self._add_example(frame)
+            self._add_users(frame)
+
+    def _add_settings(self, frame: Frame) -> None:
+        self.stretches.add(frame)
+        occupied = interferers(frame)
+        available = {*frame.estimates.available, *frame.missing} - occupied
+        settings = {"P": frame.power_dbm, "M": frame.cooperation_size, "L": frame.rounds}
+        settings |= {"available": len(available), "occupied": len(occupied)}
+        for name, value in settings.items():
+            least, most = self.ranges.get(name, (value, value))
+            self.ranges[name] = min(least, value), max(most, value)
+
+    def _add_users(self, frame: Frame) -> None:
         for cell, user in frame.users.items():
             schemes = self.users[cell]
             if user.sinr_db is not None and user.loss_db is not None:
                 schemes[frame.scheme].add(frame.time_s, user.sinr_db, user.loss_db)
 
-    def _add_sinr(self, frame: Frame, measured: Quality) -> None:
-        best = _optimum(frame)
-        self.sinr[frame.scheme].add(
-            frame.time_s, *_with_ratio(measured.signal, measured.disturbance)
-        )
-        self.optimum.add(frame.time_s, *_with_ratio(*best))
-        self._optimum_by_scheme[frame.scheme].add(frame.time_s, *best)
-
     def _add_phases(self, frame: Frame) -> None:
-        for name, station in frame.stations.items():
-            if link := station.downlink:
+        for name in self.stations:
+            station = frame.stations.get(name)
+            if station and (link := station.downlink):
                 self.phase_error_deg[name].add(frame.time_s, link.phase_error_deg)
-            if link := station.calibration:
+            else:
+                self.phase_error_deg[name].interrupt()
+            if station and (link := station.calibration):
                 drift_deg = link.phase_deg - self._first_phase_deg.setdefault(name, link.phase_deg)
                 self.drift_deg[name].add(frame.time_s, math.degrees(wrap(math.radians(drift_deg))))
                 self.calibration_error_deg[name].add(frame.time_s, link.phase_error_deg)
+            else:
+                self.drift_deg[name].interrupt()
+                self.calibration_error_deg[name].interrupt()
 
     def _add_example(self, frame: Frame) -> None:
         scheme = frame.scheme
@@ -177,48 +173,6 @@ class Aggregate:
             trouble.last_s = frame.time_s
             trouble.frames += 1
 
-    def _add_stage(self, frame: Frame) -> None:
-        if not (self._last and same_stage(self._last, frame)):
-            self.stage_count += 1
-            if self.stage_count <= MOST_STAGES:
-                self.stages.append(Stage(frame))
-        if self.stage_count <= MOST_STAGES:
-            self.stages[-1].tally.add(frame)
-        self._last = frame
-
-
-def same_stage(one: Frame, other: Frame) -> bool:
-    """Whether two frames have the same settings. A BS that drops out is a fault, not a change."""
-    changed = one.estimates.occupied.keys() ^ other.estimates.occupied.keys()
-    settings = {(f.power_dbm, f.cooperation_size, f.rounds) for f in (one, other)}
-    return len(settings) == 1 and changed <= {*one.missing, *other.missing}
-
 
 def _means_of_two() -> Series:
-    return Series(2, most=1)
-
-
-def _with_ratio(signal: float, disturbance: float) -> tuple[float, float, float]:
-    """A frame in which no signal could be told from the noise has no place on a decibel scale."""
-    return signal, disturbance, signal / disturbance if min(signal, disturbance) > 0 else math.nan
-
-
-def _optimum(frame: Frame) -> tuple[float, float]:
-    """Return the signal and the disturbance under the best weights."""
-    available, occupied = _pooled(frame)
-    problem = Problem(np.array([available]), np.array([occupied]), np.ones((1, 1), np.bool_))
-    signal, disturbance = powers(problem, optimum.centralized(problem))
-    return float(signal), float(disturbance)
-
-
-def _pooled(frame: Frame) -> tuple[float, float]:
-    """Return Σ h_n a_n and √(Σ g_j²): the optimum depends on the channels through these alone."""
-    snapshot = frame.truth or frame.estimates
-    if snapshot.ground:
-        # The estimates lack a user who had no price, so there the BSs' own allowances stand in.
-        used = {name: station.allowance for name, station in frame.stations.items()}
-        snapshot = budget.within(snapshot, budget.allowances(snapshot) if frame.truth else used)
-    scale = math.sqrt(max(snapshot.power_w / snapshot.noise_w, 0.0)) if snapshot.noise_w else 0.0
-    available = sum(math.hypot(*pair) for pair in snapshot.available.values())
-    occupied = math.hypot(*(part for pair in snapshot.occupied.values() for part in pair))
-    return scale * available, scale * occupied
+    return Series(2, most=2)

@@ -1,18 +1,19 @@
 """Draws the SINR, the received signal and the phases."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from controller.output.drawing_library import Axes, Figure
 from controller.output.plotting import Style, new_figure
-from controller.record.figures import Figures
+from controller.record.distribution import Distribution
 from controller.record.schema import Manifest
 from controller.report import theme
-from controller.report.aggregate import Aggregate
-from controller.report.curves import MOST_MARKERS, Curve, sinr_curve
+from controller.report.curves import Curve, Level, SinrPlot, Spans
 from controller.report.pictures import SENT, Picture, block_khz, reach
+from controller.report.sinr import Medians
+from dsp.arrays import Reals
 
 _TIME_LABEL = "time (s)"
 _MARKS: tuple[dict[str, Any], ...] = (
@@ -21,56 +22,82 @@ _MARKS: tuple[dict[str, Any], ...] = (
     {"marker": "o", "markersize": 7.5},
 )
 """Ideal, predicted and measured. They nest, so that all three show where they agree."""
+_OPTIMAL: dict[str, Any] = {"color": theme.INK, "linestyle": theme.DASHED, "linewidth": 1}
+_LEVEL: dict[str, Any] = {"linestyle": ":", "linewidth": 1.2, "zorder": 1}
+_WORDS: dict[str, Any] = {"textcoords": "offset points", "fontsize": "small", "bbox": theme.HALO}
 
 
 def comparison(
-    schemes: Mapping[str, Figures],
+    medians: Mapping[str, Medians],
     styles: Mapping[str, Style],
-    optimum_db: Mapping[str, float | None],
+    optimal_db: float | None,
+    floor_db: float,
+    levels: Sequence[Level],
 ) -> Figure:
     """Draw each scheme's measured SINR beside the predicted and the ideal one."""
     height_in = max(4.1, 0.3 * len(styles))
     figure, (axes,) = new_figure(size_in=(theme.SIZE_IN[0], height_in))
     for row, (name, style) in enumerate(styles.items()):
-        figures = schemes[name]
-        sinrs_db = (figures.ideal_sinr_db, figures.predicted_sinr_db, figures.measured_sinr_db)
-        known = [(x, mark) for x, mark in zip(sinrs_db, _MARKS, strict=True) if x is not None]
+        each = zip(reversed(medians[name]), _MARKS, strict=True)
+        known = [(max(x, floor_db), mark) for x, mark in each if x is not None]
         axes.plot([x for x, _ in known], [row] * len(known), color=style.color, alpha=0.35)
         for sinr_db, mark in known:
             axes.plot(sinr_db, row, color=style.color, **mark)
-        if (best_db := optimum_db.get(name)) is not None:
-            axes.vlines(
-                best_db, row - 0.5, row + 0.5, theme.INK, theme.DASHED, linewidth=1, zorder=1
-            )
+    if optimal_db is not None:
+        axes.axvline(max(optimal_db, floor_db), zorder=1, **_OPTIMAL)
+    _upright_levels(axes, levels)
     axes.set_yticks(range(len(styles)), [theme.label(name) for name in styles])
-    axes.set(xlabel="SINR (dB)", ylim=(len(styles) - 0.4, -0.6))
-    axes.margins(x=0.07)
+    axes.set(xlabel="median SINR (dB)", ylim=(len(styles) - 0.4, -0.6))
     axes.tick_params(axis="y", length=0)
     return figure
 
 
+def cdf(
+    measured: Mapping[str, Distribution],
+    styles: Mapping[str, Style],
+    optimal: Iterable[Distribution],
+    floor_db: float,
+    levels: Sequence[Level],
+) -> Figure:
+    """Draw each scheme's CDF, and that of the optimum in whichever scheme's frames it is highest.
+
+    What lies under the floor is drawn at it.
+    """
+    figure, (axes,) = new_figure(size_in=(theme.SIZE_IN[0], 4.1))
+    for name, style in styles.items():
+        levels_db, shares = _steps(measured[name], floor_db)
+        axes.step([levels_db[0], *levels_db], shares, where="post", color=style.color, lw=1.5)
+    if bounds := [_steps(each, floor_db) for each in optimal]:
+        levels_db = np.unique(np.concatenate([each_db for each_db, _ in bounds]))
+        each = [shares[np.searchsorted(own_db, levels_db, "right")] for own_db, shares in bounds]
+        axes.step([levels_db[0], *levels_db], [0, *np.min(each, axis=0)], where="post", **_OPTIMAL)
+    _upright_levels(axes, levels)
+    axes.set_yticks([5, 25, 50, 75, 100])
+    axes.set(xlabel="measured SINR (dB)", ylabel="frames at or under it (%)", ylim=(0, 101))
+    return figure
+
+
 def sinr_over_time(
-    aggregate: Aggregate, styles: Mapping[str, Style], size_in: tuple[float, float]
+    plot: SinrPlot, styles: Mapping[str, Style], size_in: tuple[float, float]
 ) -> Figure:
     """Draw each scheme's measured SINR. Frames that share a point are shaded from worst to best."""
-    figure, (axes,) = new_figure(size_in=size_in)
-    for name, series in aggregate.sinr.items():
-        curve, style = sinr_curve(series), styles[name]
-        time_s, mean_db, lowest_db, highest_db = curve
-        marker = style.marker if len(time_s) <= MOST_MARKERS else ""
-        axes.plot(time_s, mean_db, **style.line(marker=marker, label=None))
-        if curve.has_spread:
-            axes.fill_between(time_s, lowest_db, highest_db, color=style.color, alpha=0.13, lw=0)
-    time_s, mean_db, *_ = sinr_curve(aggregate.optimum)
-    axes.plot(time_s, mean_db, color=theme.INK, linestyle=theme.DASHED, linewidth=1)
-    for stage in aggregate.stages[1:]:
-        axes.axvline(stage.first.time_s, color=theme.FAINT, linewidth=1, zorder=1)
-    if aggregate.lost:
-        (lost_s,) = aggregate.lost.bins().means
-        at_foot = axes.get_xaxis_transform()
-        axes.plot(lost_s, np.full(len(lost_s), 0.025), "|", color=theme.TROUBLE, transform=at_foot)
-    axes.set(xlabel=_TIME_LABEL, ylabel="measured SINR (dB)")
-    axes.margins(x=0.015)
+    figure, axes = _over_time(size_in, "measured SINR (dB)", plot.absences_s)
+    for name, (mean, spreads, under) in plot.schemes.items():
+        color = styles[name].color
+        axes.plot(*mean, **styles[name].line(markevery=mean.marked, label=None))
+        for outline in spreads:
+            axes.fill(*outline, color=color, alpha=0.13, linewidth=0)
+        axes.plot(*under, "v", color=color, markersize=7)
+    axes.plot(*plot.optimum, **_OPTIMAL)
+    for words, color, level_db in plot.levels:
+        axes.axhline(level_db, color=color, **_LEVEL)
+        at_left = axes.get_yaxis_transform()
+        axes.annotate(words, (0, level_db), (4, -5), at_left, va="top", color=color, **_WORDS)
+    for time_s in plot.changes_s:
+        axes.axvline(time_s, color=theme.FAINT, linewidth=1, zorder=1)
+    foot = np.full(len(plot.lost_s), 0.025)
+    axes.plot(plot.lost_s, foot, "|", color=theme.TROUBLE, transform=axes.get_xaxis_transform())
+    axes.margins(x=0.015, y=0.1 if plot.levels else 0.05)
     return figure
 
 
@@ -101,27 +128,38 @@ def spectra(manifest: Manifest, pictures: Sequence[Picture]) -> Figure:
     return figure
 
 
-def calibration_drift(curves: Mapping[str, Curve], colors: Mapping[str, str]) -> Figure:
-    """Draw each BS's calibration phase, less its first."""
-    figure, _ = _angles(curves, colors, "change in phase (°)")
-    return figure
-
-
-def phase_error(curves: Mapping[str, Curve], colors: Mapping[str, str]) -> Figure:
-    """Draw the error that each BS reckons a phase of its own to have."""
-    figure, axes = _angles(curves, colors, "standard deviation (°)")
-    axes.set_ylim(bottom=0)
-    return figure
-
-
-def _angles(
-    curves: Mapping[str, Curve], colors: Mapping[str, str], label: str
-) -> tuple[Figure, Axes]:
-    figure, (axes,) = new_figure(size_in=theme.SIZE_IN)
-    for name, (time_s, angle_deg) in curves.items():
+def angles(
+    curves: Mapping[str, Curve], colors: Mapping[str, str], label: str, absences_s: Spans
+) -> Figure:
+    """Draw an angle of each BS over time, on a scale that includes zero."""
+    figure, axes = _over_time(theme.SIZE_IN, label, absences_s)
+    for name, curve in curves.items():
         # Lines between the samples of a phase that spins would only fill the frame.
-        spins = len(time_s) > 2 and np.median(np.abs(np.diff(angle_deg))) > 20
-        style = "." if spins or len(time_s) == 1 else "-"
-        axes.plot(time_s, angle_deg, style, color=colors[name], linewidth=1.2, markersize=4)
+        steps_deg = np.abs(np.diff(curve.values[np.isfinite(curve.values)]))
+        spins = len(steps_deg) > 1 and np.median(steps_deg) > 20
+        look: dict[str, Any] = {"ls": ""} if spins else {"markevery": curve.marked}
+        axes.plot(*curve, marker=".", color=colors[name], linewidth=1.2, markersize=4, **look)
+    axes.update_datalim([(0, 0)], updatex=False)
+    return figure
+
+
+def _over_time(size_in: tuple[float, float], label: str, absences_s: Spans) -> tuple[Figure, Axes]:
+    figure, (axes,) = new_figure(size_in=size_in)
+    for span_s in absences_s:
+        axes.axvspan(*span_s, color=theme.ABSENCE, linewidth=3, zorder=0)
     axes.set(xlabel=_TIME_LABEL, ylabel=label)
     return figure, axes
+
+
+def _steps(levels: Distribution, floor_db: float) -> tuple[Reals, Reals]:
+    """Return the rising levels, and 0 followed by the percentage at or under each."""
+    levels_db, counts = levels.steps()
+    return np.maximum(levels_db, floor_db), 100 * np.array([0, *counts]) / counts[-1]
+
+
+def _upright_levels(axes: Axes, levels: Sequence[Level]) -> None:
+    for words, color, level_db in levels:
+        axes.axvline(level_db, color=color, **_LEVEL)
+        look: dict[str, Any] = _WORDS | {"rotation": 90, "ha": "right", "va": "top", "color": color}
+        axes.annotate(words, (level_db, 1), (-3, -4), axes.get_xaxis_transform(), **look)
+    axes.margins(x=0.07)

@@ -20,19 +20,22 @@ class UserRow(NamedTuple):
     unserved_sinr_db: float | None
     losses_db: dict[str, float]
     """By scheme."""
+    over: frozenset[str]
+    """The schemes under which it lost more than its budget."""
 
 
-def user_rows(aggregate: Aggregate) -> dict[str, UserRow]:
+def user_rows(aggregate: Aggregate, budget_db: float | None) -> dict[str, UserRow]:
     """Return the users by their cells. One that was never measured has no figures."""
     rows = {}
     for cell, schemes in sorted(aggregate.users.items()):
         means_db = {name: series.means() for name, series in schemes.items()}
         counts = [series.bins().counts.sum() for series in schemes.values()]
         sums_db = [sinr_db + loss_db for sinr_db, loss_db in means_db.values()]
-        rows[cell] = UserRow(
-            float(np.average(sums_db, weights=counts)) if counts else None,
-            {name: float(loss_db) for name, (_, loss_db) in means_db.items()},
-        )
+        losses_db = {name: float(loss_db) for name, (_, loss_db) in means_db.items()}
+        # As rounded for the page, so that no loss which reads as the budget is marked.
+        over = (n for n, db in losses_db.items() if budget_db and round(db, 2) > budget_db)
+        unserved_db = float(np.average(sums_db, weights=counts)) if counts else None
+        rows[cell] = UserRow(unserved_db, losses_db, frozenset(over))
     return rows
 
 
@@ -55,8 +58,11 @@ def rate_and_loss(
         losses.barh(
             row, schemes[name].measured_ground_loss_db or 0, 0.6, color=style.color, alpha=0.4
         )
-        each_db = [*losses_under(name, users).values()]
-        losses.plot(each_db, [row] * len(each_db), "o", color=style.color, markersize=3.5)
+        for cell, loss_db in losses_under(name, users).items():
+            if name in users[cell].over:
+                losses.plot(loss_db, row, "x", color=theme.TROUBLE, markersize=5, mew=1.5)
+            else:
+                losses.plot(loss_db, row, "o", color=style.color, markersize=3.5)
     if budget_db:
         losses.axvline(budget_db, color=theme.INK, linestyle=theme.DASHED, linewidth=1)
     rates.set_yticks(range(len(styles)), [theme.label(name) for name in styles])

@@ -1,24 +1,32 @@
-"""Chooses the scheme that has a page's tiles and its constellation."""
+"""Chooses the scheme that has a page's tiles, its flight map and its constellation."""
 
+import math
 from collections.abc import Collection, Mapping
 
+from configs.schema import Config, has_requirement
 from controller.record.figures import Figures
 from dsp.schemes.catalogue import BASELINE, cancels
 
 USUAL = "closed_loop"
-_NEAR = 0.9
+_NEAR_DB = 3.0
 
 
 def headline(
-    schemes: Mapping[str, Figures], playing: Collection[str] = (), kept: str = USUAL
+    config: Config, schemes: Mapping[str, Figures], playing: Collection[str] = (), kept: str = USUAL
 ) -> str | None:
-    """Return the best scheme that cancels, of those `playing` if there are any.
+    """Return the scheme that is judged, or else the best that cancels, of any that are `playing`.
 
-    `kept` stays while its rate is near the best, or noise would choose.
+    `kept` stays while its median is near the best, or noise would choose.
     """
-    rates = {name: each.measured_rate_bps_hz for name, each in schemes.items() if cancels(name)}
-    rates = {name: rate for name, rate in rates.items() if name in playing} or rates
-    if not rates:
+    if has_requirement(config) and config.require.scheme in schemes:
+        return config.require.scheme
+    medians_db = {
+        name: -math.inf if figures.median_sinr_db is None else figures.median_sinr_db
+        for name, figures in schemes.items()
+        if cancels(name)
+    }
+    medians_db = {name: db for name, db in medians_db.items() if name in playing} or medians_db
+    if not medians_db:
         return BASELINE if BASELINE in schemes else next(iter(schemes), None)
-    best = max(rates, key=rates.__getitem__)
-    return kept if rates.get(kept, -1.0) >= _NEAR * rates[best] else best
+    best = max(medians_db, key=medians_db.__getitem__)
+    return kept if kept in medians_db and medians_db[kept] >= medians_db[best] - _NEAR_DB else best

@@ -24,26 +24,27 @@ class Label(NamedTuple):
     text: str
     place: Place
     shift: Place
+    color: str
 
 
 def place_labels(
-    names: Iterable[tuple[str, Place]], marks: Iterable[tuple[Place, float]], view: Reals
+    names: Iterable[tuple[str, Place, str]], marks: Iterable[tuple[Place, float]], view: Reals
 ) -> list[Label]:
     """Put each name on the side where it covers least of the marks, each of a size, and of others.
 
-    `view` holds the lower left and the upper right corner of the map.
+    Each name has a place and a colour. `view` holds two opposite corners of the map.
     """
     scales = (_LEAST_AXES / np.ptp(view, axis=0)).min() * _ZOOMS[:, None, None, None]
     taken = np.array([(*place, 0, 0, size / 2, size / 2) for place, size in marks]).reshape(-1, 6)
     labels = []
-    for text, place in names:
+    for text, place, color in names:
         half = np.array([0.33 * SIZE * len(text), 0.62 * SIZE])
         shifts = np.vstack([_SIDES * (half + gap / np.hypot(*_SIDES.T)[:, None]) for gap in _GAPS])
         apart = scales * (place - taken[:, :2]) + shifts[:, None] - taken[:, 2:4]
         covered = np.maximum(half + taken[:, 4:] - np.abs(apart), 0).prod(axis=-1).sum(axis=(0, 2))
         centres = scales.min() * (place - view.mean(axis=0)) + shifts
         outside = np.maximum(np.abs(centres) + half - _LEAST_AXES / 2, 0).sum(axis=-1)
-        x, y = shifts[np.argmin(covered + SIZE * outside)].tolist()
-        labels.append(Label(text, place, (x, y)))
+        x, y = shifts[np.argmin(covered + SIZE * outside * (outside.min() == 0))].tolist()
+        labels.append(Label(text, place, (x, y), color))
         taken = np.vstack([taken, (*place, x, y, *half)])
     return labels

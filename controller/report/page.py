@@ -1,5 +1,6 @@
 """Puts the page together, and writes it into the run's directory."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -11,14 +12,13 @@ from configs.errors import InputError
 from configs.schema import flight_s
 from controller.output.new_file import new_file
 from controller.output.plotting import Style, own_settings
-from controller.record.figures import Figures
 from controller.record.reader import Record
 from controller.record.schema import Frame, Manifest
 from controller.report import bars, charts, curves, ground, templating, theme
 from controller.report.aggregate import Aggregate
-from controller.report.headline import headline
+from controller.report.flight import flight_map
 from controller.report.map import draw_map
-from controller.report.pictures import Picture, before_and_after
+from controller.report.pictures import Picture
 from controller.report.places import network_map
 from dsp.schemes.catalogue import BASELINE
 
@@ -40,60 +40,59 @@ def write_report(record: Record) -> Path:
 
 def render_page(record: Record) -> str:
     """Return the page's HTML."""
-    manifest = record.manifest
+    manifest, config = record.manifest, record.manifest.config
     # A planned flight begins on the ground, which is typical of nothing.
-    aggregate = Aggregate(record.frames(), example_s=flight_s(manifest.config) / 2)
-    context = templating.context(record, aggregate)
-    schemes, styles = context["schemes"], context["styles"]
-    pictured = headline(schemes)
+    halfway_s = min(flight_s(config), config.run.duration_s or math.inf) / 2
     with own_settings(theme.SETTINGS), np.errstate(all="ignore"):
+        aggregate = Aggregate(record.frames(), halfway_s, config)
+        context = templating.context(record, aggregate)
         parts = (
-            _sinr(aggregate, schemes, styles)
-            | _maps(manifest, aggregate)
-            | _signal(manifest, before_and_after(manifest, aggregate, pictured, styles))
-            | _ground(manifest, aggregate, schemes, styles)
+            _sinr(aggregate, context)
+            | _maps(manifest, aggregate, context)
+            | _signal(manifest, context["pictures"])
+            | _ground(aggregate, context)
             | _phases(aggregate, context["colors"])
-            | _splits(aggregate, styles)
+            | _splits(aggregate, context["styles"])
         )
-    page = templating.environment().get_template("page.html")
-    return page.render(context | parts, headline=pictured)
+    return templating.environment().get_template("page.html").render(context | parts)
 
 
-def _sinr(
-    aggregate: Aggregate, schemes: Mapping[str, Figures], styles: Mapping[str, Style]
-) -> dict[str, Any]:
-    if not any(figures.measured_sinr_db is not None for figures in schemes.values()):
-        return {"comparison": None, "optimum_db": {}}
-    optimum_db = aggregate.optimum_db()
-    return {
-        "optimum_db": optimum_db,
-        "comparison": theme.image(charts.comparison(schemes, styles, optimum_db)),
-        "over_time": [
-            theme.image(charts.sinr_over_time(aggregate, styles, size_in))
-            for size_in in (theme.WIDE_IN, theme.SIZE_IN)
-        ],
+def _sinr(aggregate: Aggregate, context: Mapping[str, Any]) -> dict[str, Any]:
+    history, styles, plot = aggregate.sinr, context["styles"], context["plot"]
+    sizes_in = (theme.WIDE_IN, theme.SIZE_IN) if plot else ()
+    parts = {"over_time": [theme.image(charts.sinr_over_time(plot, styles, s)) for s in sizes_in]}
+    if (floor_db := history.floor_db) is None:
+        return parts | {"cdf": None}
+    measured = {name: tally.sinr for name, tally in aggregate.tally.schemes.items()}
+    worst_db = min(each.steps()[0][0] for each in measured.values())
+    levels = curves.levels(context["config"], floor_db if worst_db < floor_db else None)
+    medians, optimal_db = context["medians"], context["optimal_db"]
+    optimal = history.optimal.values()
+    return parts | {
+        "cdf": theme.image(charts.cdf(measured, styles, optimal, floor_db, levels)),
+        "comparison": theme.image(charts.comparison(medians, styles, optimal_db, floor_db, levels)),
     }
 
 
-def _maps(manifest: Manifest, aggregate: Aggregate) -> dict[str, Any]:
-    """Draw a map for each of the first few assignments of roles."""
+def _maps(manifest: Manifest, aggregate: Aggregate, context: Mapping[str, Any]) -> dict[str, Any]:
+    """Draw the flight, and the network under each of the first few assignments of roles."""
     distinct: dict[object, Frame] = {}
-    for frame in (stage.first for stage in aggregate.stages):
+    for frame in (stretch.first for stretch in aggregate.stretches.kept):
         distinct.setdefault(tuple(frame.estimates.shares.items()), frame)
     maps = [network_map(manifest, f, aggregate.path_m) for f in [*distinct.values()][:_MOST_MAPS]]
-    return {"maps": [(laid, theme.image(draw_map(laid))) for laid in maps]}
+    shown = context["headline"]
+    flight = shown and flight_map(maps[0], aggregate, shown, context["outages"])
+    return {
+        "maps": [(laid, theme.image(draw_map(laid))) for laid in maps],
+        "flight": flight and (flight, theme.image(draw_map(flight))),
+    }
 
 
-def _ground(
-    manifest: Manifest,
-    aggregate: Aggregate,
-    schemes: Mapping[str, Figures],
-    styles: Mapping[str, Style],
-) -> dict[str, Any]:
-    users, budget_db = ground.user_rows(aggregate), manifest.config.network.ground_loss_db
+def _ground(aggregate: Aggregate, context: Mapping[str, Any]) -> dict[str, Any]:
+    users, budget_db = context["users"], context["config"].network.ground_loss_db
+    schemes, styles = context["schemes"], context["styles"]
     example = aggregate.examples.get(BASELINE) if budget_db else None
     return {
-        "users": users,
         "rate_and_loss": users
         and theme.image(ground.rate_and_loss(schemes, styles, users, budget_db)),
         "allowances": example and (example, theme.image(ground.allowances(example))),
@@ -102,7 +101,6 @@ def _ground(
 
 def _signal(manifest: Manifest, pictures: Sequence[Picture]) -> dict[str, Any]:
     return {
-        "pictures": pictures,
         "constellations": pictures and theme.image(charts.constellations(pictures)),
         "spectra": pictures and theme.image(charts.spectra(manifest, pictures)),
     }
@@ -112,12 +110,17 @@ def _phases(aggregate: Aggregate, colors: Mapping[str, str]) -> dict[str, Any]:
     """Draw the BSs whose calibration moved most, and those whose downlink was least sure."""
     drifts, errors = curves.largest(aggregate.drift_deg), curves.largest(aggregate.phase_error_deg)
     doubts = {name: curves.extremes(aggregate.calibration_error_deg[name]) for name in drifts}
+
+    def image(angles: Mapping[str, curves.Curve], label: str = "standard deviation (°)") -> str:
+        absences_s = curves.absences_s(aggregate)
+        return theme.image(charts.angles(angles, colors, label, absences_s)) if angles else ""
+
     return {
         "calibrated": list(drifts),
-        "drift": drifts and theme.image(charts.calibration_drift(drifts, colors)),
-        "calibration_error": doubts and theme.image(charts.phase_error(doubts, colors)),
+        "drift": image(drifts, "change in phase (°)"),
+        "calibration_error": image(doubts),
         "tracked": list(errors),
-        "phase_error": errors and theme.image(charts.phase_error(errors, colors)),
+        "phase_error": image(errors),
     }
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from controller.output.plotting import Style
 from controller.record.schema import Frame, Manifest
+from controller.record.stretches import same_settings
 from controller.record.tables import spectrum_offsets_hz
-from controller.report.aggregate import Aggregate, same_stage
+from controller.report.aggregate import Aggregate
 from dsp.arrays import Reals
 from dsp.schemes.catalogue import BASELINE
 from dsp.signal.waveform import BLOCK_HZ
@@ -40,8 +41,8 @@ def before_and_after(
     baseline, cancelled = aggregate.pictures.get(BASELINE, (None, None))[0], None
     if scheme and scheme != BASELINE and scheme in aggregate.pictures:
         cancelled, just_before = aggregate.pictures[scheme]
-        alike = (each for each in (just_before, baseline) if each and same_stage(each, cancelled))
-        baseline = next(alike, None)
+        others = filter(None, (just_before, baseline))
+        baseline = next((each for each in others if same_settings(each, cancelled)), None)
     return [
         _picture(manifest, title, styles[frame.scheme].color, frame)
         for title, frame in {WITHOUT: baseline, WITH: cancelled}.items()

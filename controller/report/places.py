@@ -1,7 +1,6 @@
 """What the map of one frame shows, and where, for the report and the live page."""
 
-import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from configs.schema import UAV
 from controller.record.schema import Frame, Manifest
 from controller.report import theme
 from controller.report.aggregate import MOST_PATH_POINTS
+from controller.report.curves import joined
 from controller.report.labels import Label, Place, place_labels
 from dsp.arrays import Reals
 
@@ -18,13 +18,29 @@ _MARGIN = 0.12
 
 
 class Marks(NamedTuple):
-    """Things of one kind, by name. `glyph` is the character that they look like."""
+    """Things of one kind. `glyph` is the character that they look like."""
 
     meaning: str
     glyph: str
     color: str
     size: float
-    places: dict[str, Place]
+    places: Sequence[Place]
+    names: Sequence[str] = ()
+    labelled: bool = False
+    """Whether the names are written on the map."""
+
+    @property
+    def is_hollow(self) -> bool:
+        """Whether only the outline has the colour."""
+        return self.glyph in "△□○"
+
+
+class Track(NamedTuple):
+    """Places that are coloured by their SINR."""
+
+    points: Reals
+    """East, north and the level in dB, (3, points)."""
+    scale_db: tuple[float, float]
 
 
 class Lines(NamedTuple):
@@ -46,7 +62,20 @@ class Map(NamedTuple):
     lines: list[Lines]
     marks: list[Marks]
     """From the bottom up."""
-    labels: list[Label]
+    is_flight: bool = False
+    track: Track | None = None
+
+    def labels(self) -> list[Label]:
+        """Return the names, each where it covers least."""
+        names = [
+            (theme.label(name), place, marks.color if marks.glyph == "○" else theme.INK)
+            for marks in reversed(self.marks)
+            if marks.labelled
+            for name, place in zip(marks.names, marks.places, strict=True)
+        ]
+        taken = [(p, each.size) for each in self.marks if each.glyph != "•" for p in each.places]
+        taken += [((x, y), 5) for x, y, _ in self.track.points.T] if self.track else []
+        return place_labels(names, taken, self.view)
 
 
 def network_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Map:
@@ -73,34 +102,40 @@ def network_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Map:
         Lines("sharing link", theme.OCCUPIED, min(0.5, 18 / (len(sharing) or 1)), _join(sharing)),
         Lines("", theme.INK, 1, _join((places[cell], user) for cell, user in users.items())),
     ]
+    silent = [place for name, place in places.items() if name not in active]
     marks = [
-        Marks("silent", "•", theme.FAINT, 4, {n: p for n, p in places.items() if n not in active}),
-        Marks("UAV", "★", theme.UAV, 19, _some(places, [UAV])),
+        Marks("silent", "•", theme.FAINT, 4, silent, [n for n in places if n not in active]),
+        Marks("UAV", "★", theme.UAV, 21, [*_some(places, [UAV]).values()]),
         *_roles(frame, places),
-        Marks("ground user", "●", theme.INK, 6, users),
+        Marks("ground user", "●", theme.INK, 6, [*users.values()], [*users]),
     ]
-    view = _around(np.vstack([plan.T, flown.T, *users.values(), *active.values()]))
-    names = [name for name in active if name != UAV]
-    few = names if len(names) <= _MOST_LABELS else [n for n in names if n not in snapshot.available]
-    labels = place_labels(
-        [(theme.label(name), places[name]) for name in few if len(few) <= _MOST_LABELS],
-        [(place, each.size) for each in marks[1:] for place in each.places.values()],
-        view,
-    )
+    view = around(np.vstack([plan.T, flown.T, *users.values(), *active.values()]))
     lines, marks = [x for x in lines if x.points.size], [x for x in marks if x.places]
-    return Map(frame, bool(manifest.sites_m), view, lines, marks, labels)
+    return Map(frame, bool(manifest.sites_m), view, lines, marks)
+
+
+def around(points: Reals) -> Reals:
+    """Return the lower left and upper right corners of a view of some points, (points, 2)."""
+    points = points if len(points) else np.zeros((1, 2))
+    margin = _MARGIN * np.ptp(points, axis=0).max() or 1.0
+    return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
 
 
 def _roles(frame: Frame, places: Mapping[str, Place]) -> Iterator[Marks]:
+    """Where there are too many to name, the available BSs are the first to go without."""
+    available, occupied = frame.estimates.available.keys(), frame.estimates.occupied.keys()
     locked = {name for name, station in frame.stations.items() if station.lock != "none"}
-    for role, names, (full, hollow), color, size in (
-        ("available", frame.estimates.available, "▲△", theme.AVAILABLE, 11),
-        ("occupied", frame.estimates.occupied, "■□", theme.OCCUPIED, 9),
+    others = len(occupied) + len(frame.missing)
+    every = others + len(available)
+    for meaning, glyph, color, size, names, count in (
+        ("available", "▲", theme.AVAILABLE, 11, available & locked, every),
+        ("available, no lock", "△", theme.AVAILABLE, 9, available - locked, every),
+        ("occupied", "■", theme.OCCUPIED, 9, occupied & locked, others),
+        ("occupied, no lock", "□", theme.OCCUPIED, 8, occupied - locked, others),
+        ("missing", "✖", theme.TROUBLE, 11, frame.missing, others),
     ):
-        yield Marks(role, full, color, size, _some(places, (n for n in names if n in locked)))
-        unlocked = _some(places, (name for name in names if name not in locked))
-        yield Marks(f"{role}, no lock", hollow, color, size, unlocked)
-    yield Marks("missing", "✖", theme.TROUBLE, 11, _some(places, frame.missing))
+        found = _some(places, sorted(names))
+        yield Marks(meaning, glyph, color, size, [*found.values()], [*found], count <= _MOST_LABELS)
 
 
 def _some(places: Mapping[str, Place], names: Iterable[str]) -> dict[str, Place]:
@@ -108,7 +143,7 @@ def _some(places: Mapping[str, Place], names: Iterable[str]) -> dict[str, Place]
 
 
 def _join(lines: Iterable[tuple[Place, Place]]) -> Reals:
-    return np.array([(*ends, (math.nan, math.nan)) for ends in lines]).reshape(-1, 2).T
+    return joined(np.array(ends).T for ends in lines)
 
 
 def _plan(manifest: Manifest) -> Reals:
@@ -123,9 +158,3 @@ def _columns(*groups: Collection[str]) -> dict[str, Place]:
         for column, group in enumerate(groups)
         for row, name in enumerate(group)
     }
-
-
-def _around(points: Reals) -> Reals:
-    points = points if len(points) else np.zeros((1, 2))
-    margin = _MARGIN * np.ptp(points, axis=0).max() or 1.0
-    return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])

@@ -1,17 +1,35 @@
 """Fills the HTML templates, so that users' text stays text."""
 
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
+from configs.schema import Config
 from controller.output.text import printable
+from controller.record.causes import explanation
+from controller.record.figures import Figures
+from controller.record.floor import shown_sinr
+from controller.record.outages import Outage, length_s
 from controller.record.power import has_dbm, shown_power
 from controller.record.reader import Record
+from controller.record.stretches import interferers
+from controller.record.verdict import shown_place
 from controller.report import theme
 from controller.report.aggregate import Aggregate
+from controller.report.curves import sinr_plot
+from controller.report.ground import user_rows
+from controller.report.headline import headline
+from controller.report.pictures import before_and_after
 
 TEMPLATES = Path(__file__).parent / "templates"
+_MOST_OUTAGES = 20
+
+Chooser = Callable[[Config, Mapping[str, Figures]], str | None]
+"""Returns the scheme that leads a page."""
 
 
 def environment(*more: Path) -> jinja2.Environment:
@@ -25,26 +43,56 @@ def environment(*more: Path) -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.filters["figure"] = _figure
+    templates.tests["contains"] = operator.contains
+    templates.globals.update(
+        theme=theme, explanation=explanation, interferers=interferers, shown_place=shown_place
+    )
     return templates
 
 
-def context(record: Record, aggregate: Aggregate) -> dict[str, Any]:
+def context(record: Record, aggregate: Aggregate, choose: Chooser = headline) -> dict[str, Any]:
     """Return what every template may use."""
     manifest, schemes = record.manifest, aggregate.tally.summary().schemes
-    styles = theme.scheme_styles(schemes)
+    config, history = manifest.config, aggregate.sinr
+    verdict = aggregate.judged and aggregate.judged.summary(manifest).verdict
+    outages = _longest(verdict.outages if verdict else ())
+    styles, shown = theme.scheme_styles(schemes), choose(config, schemes)
     return {
         "name": record.directory.resolve().name,
         "manifest": manifest,
-        "config": manifest.config,
+        "config": config,
+        "damage": record.damage,
         "aggregate": aggregate,
+        "verdict": verdict,
+        "outages": outages,
         "schemes": schemes,
         "styles": styles,
-        "has_truth": any(figures.ideal_rate_bps_hz is not None for figures in schemes.values()),
+        "headline": shown,
+        "medians": {name: history.medians(name, f.median_sinr_db) for name, f in schemes.items()},
+        "optimal_db": history.optimal_db(),
+        "plot": sinr_plot(config, aggregate),
+        "pictures": before_and_after(manifest, aggregate, shown, styles),
+        "users": user_rows(aggregate, config.network.ground_loss_db),
+        "has_truth": any(history.ideal.values()),
         "has_dbm": has_dbm(manifest),
-        "power": lambda power_dbm: shown_power(manifest, power_dbm),
+        "power": lambda power_dbm: theme.minus(shown_power(manifest, power_dbm)),
+        "sinr": partial(_sinr, history.floor_db),
         "colors": theme.station_colors(aggregate.stations),
-        "theme": theme,
     }
+
+
+def _longest(outages: Sequence[Outage]) -> dict[int, Outage]:
+    """Return the outages that a page has room for, by their numbers in order of time."""
+    numbered = sorted(enumerate(outages, start=1), key=lambda each: -length_s(each[1]))
+    return dict(sorted(numbered[:_MOST_OUTAGES]))
+
+
+def _sinr(floor_db: float | None, level_db: float | None) -> str:
+    """None stands for a level under the floor."""
+    if floor_db is None:
+        return _figure(level_db)
+    is_under = level_db is None or level_db < floor_db
+    return theme.minus(shown_sinr(None if is_under else level_db, floor_db))
 
 
 def _visible(value: object) -> object:
@@ -54,4 +102,4 @@ def _visible(value: object) -> object:
 
 
 def _figure(value: float | None, spec: str = "z.1f") -> str:
-    return "–" if value is None else format(value, spec).replace("-", "−")
+    return "–" if value is None else theme.minus(format(value, spec))

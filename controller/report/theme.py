@@ -17,7 +17,10 @@ SIZE_IN = (5.0, 3.3)
 WIDE_IN = (10.6, 3.5)
 AVAILABLE, OCCUPIED, UAV, INK, FAINT = "#0072B2", "#D55E00", "#009E73", "#1c2430", "#aab2bd"
 OWN_SYMBOLS, TROUBLE, BLOCK = "#d5dbe3", "#c0392b", "#eef1f5"
+SOFT, ABSENCE = "#5b6675", "#dfe3e9"
 DASHED = (0, (4, 3))
+HALO = {"color": "white", "alpha": 0.75, "pad": 0.5, "linewidth": 0}
+"""Behind words that lie over a plot."""
 
 _PALETTE = ("#4477AA", "#EE6677", "#228833", "#CCBB44", "#66CCEE", "#AA3377", "#EE8833", "#332288")
 _LUMA = np.array([0.3, 0.59, 0.11])
@@ -81,6 +84,11 @@ def label(name: str) -> str:
     text = printable(name).replace("\n", " ")
     half = _LONGEST_LABEL // 2
     return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[1 - half :]}"
+
+
+def minus(text: str) -> str:
+    """Return a text of numbers with true minus signs."""
+    return text.replace("-", "−")
 
 
 def image(figure: Figure) -> str:

@@ -8,34 +8,35 @@ from controller.output.plotting import Style
 from controller.record.figures import Figures
 from controller.record.schema import Manifest
 from controller.report import theme
-from controller.report.aggregate import Aggregate
-from controller.report.curves import MOST_MARKERS, Curve, SinrCurve, sinr_curve
+from controller.report.curves import Curve, Level, SinrCurves, SinrPlot, Spans, joined
 from controller.report.ground import UserRow, losses_under
 from controller.report.pictures import SENT, Picture, block_khz
-from controller.watch.plotly_spec import GRID, Spec, axis, figure, line, numbers, points, text
-from dsp.arrays import Reals
+from controller.watch.plotly_spec import GRID, Spec, axis, figure, line, numbers, points, text, words
 
 _TIME = "time (s)"
 
 
-def sinr_over_time(aggregate: Aggregate, styles: Mapping[str, Style]) -> Spec:
+def sinr_over_time(plot: SinrPlot, styles: Mapping[str, Style]) -> Spec:
     """Return each scheme's measured SINR, the optimum, lost frames and changes of settings."""
     traces = [
         trace
-        for name, series in aggregate.sinr.items()
-        for trace in _sinr_traces(name, sinr_curve(series), styles[name].color)
+        for name, curves in plot.schemes.items()
+        for trace in _sinr_traces(name, curves, styles[name].color)
     ]
-    best = sinr_curve(aggregate.optimum)
-    traces.append(line((best.time_s, best.mean_db), theme.INK, 1, dash="4px,3px", name="optimal"))
-    (lost_s,) = aggregate.lost.bins().means
+    traces.append(line(plot.optimum, theme.INK, 1, dash="4px,3px", name="optimal"))
     tick = {"symbol": "line-ns-open", "color": theme.TROUBLE, "size": 9}
-    traces.append(points((lost_s, np.full(len(lost_s), 0.025)), tick, yaxis="y2"))
+    traces.append(points((plot.lost_s, np.full(len(plot.lost_s), 0.025)), tick, yaxis="y2"))
     return figure(
         traces,
         axis(_TIME),
         axis("measured SINR (dB)"),
         yaxis2=axis(overlaying="y", range=[0, 1], visible=False),
-        shapes=[_upright(stage.first.time_s, theme.FAINT) for stage in aggregate.stages[1:]],
+        shapes=[
+            *(_band(*span_s, theme.ABSENCE) for span_s in plot.absences_s),
+            *(_upright(time_s, theme.FAINT) for time_s in plot.changes_s),
+            *map(_across, plot.levels),
+        ],
+        annotations=[*map(_words, plot.levels)],
     )
 
 
@@ -51,8 +52,7 @@ def constellation(picture: Picture, reach: float) -> Spec:
 
 def spectra(manifest: Manifest, pictures: Sequence[Picture]) -> Spec:
     """Return each frame's spectrum, and across the block the level of interference plus noise."""
-    low_khz, high_khz = edges_khz = block_khz(manifest)
-    block = {"type": "rect", "x1": high_khz, "fillcolor": theme.BLOCK, "line": {"width": 0}}
+    edges_khz = block_khz(manifest)
     return figure(
         [
             *(line((p.offsets_khz, p.spectrum_dbfs), p.color, name=p.title) for p in pictures),
@@ -60,16 +60,21 @@ def spectra(manifest: Manifest, pictures: Sequence[Picture]) -> Spec:
         ],
         axis("from the carrier (kHz)"),
         axis("power in a bin (dBFS)"),
-        shapes=[_upright(low_khz, theme.BLOCK) | block],
+        shapes=[_band(*edges_khz, theme.BLOCK)],
     )
 
 
-def phase_error(curves: Mapping[str, Curve], colors: Mapping[str, str]) -> Spec:
+def phase_error(
+    curves: Mapping[str, Curve],
+    colors: Mapping[str, str],
+    absences_s: Spans,
+) -> Spec:
     """Return the error that each BS reckons its downlink's phase to have."""
     return figure(
         [_curve(name, curve, colors[name]) for name, curve in curves.items()],
         axis(_TIME),
         axis("standard deviation (°)", rangemode="tozero"),
+        shapes=[_band(*span_s, theme.ABSENCE) for span_s in absences_s],
     )
 
 
@@ -94,7 +99,14 @@ def ground_loss(
     for row, (name, style) in enumerate(styles.items()):
         each_db = losses_under(name, users)
         labels = [f"{text(cell)}: {loss_db:z.2f} dB" for cell, loss_db in each_db.items()]
-        marker = {"color": style.color, "size": 6}
+        over = [name in users[cell].over for cell in each_db]
+        marker = {
+            "color": [theme.TROUBLE if is_over else style.color for is_over in over],
+            "symbol": ["x" if is_over else "circle" for is_over in over],
+            "size": 7,
+            "line": {"width": 0},
+            "opacity": 1,
+        }
         dots.append(points(([*each_db.values()], [row] * len(each_db)), marker, hovertext=labels))
     names = {"tickvals": rows, "ticktext": [text(name) for name in styles], "showgrid": False}
     return figure(
@@ -105,19 +117,35 @@ def ground_loss(
     )
 
 
-def _sinr_traces(name: str, curve: SinrCurve, color: str) -> Iterator[Spec]:
-    time_s, mean_db, lowest_db, highest_db = curve
-    if curve.has_spread:
-        known = np.isfinite(lowest_db)
-        outline_s = np.concatenate([time_s[known], time_s[known][::-1]])
-        outline_db = np.concatenate([lowest_db[known], highest_db[known][::-1]])
-        yield line((outline_s, outline_db), color, 0, fill="toself", fillcolor=color, opacity=0.13)
-    yield _curve(name, (time_s, mean_db), color)
+def _sinr_traces(name: str, curves: SinrCurves, color: str) -> Iterator[Spec]:
+    if curves.spreads:
+        yield line(joined(curves.spreads), color, 0, fill="toself", fillcolor=color, opacity=0.13)
+    yield _curve(name, curves.mean, color)
+    if len(curves.under.time_s):
+        yield points(curves.under, {"symbol": "triangle-down", "color": color, "size": 10})
 
 
-def _curve(name: str, xy: tuple[Reals, Reals], color: str) -> Spec:
-    mode = "lines+markers" if len(xy[0]) <= MOST_MARKERS else "lines"
-    return line(xy, color, name=text(name), mode=mode, marker={"size": 4.5})
+def _curve(name: str, curve: Curve, color: str) -> Spec:
+    sizes = [4.5 * is_marked for is_marked in curve.marked]
+    marker = {"size": sizes, "opacity": 1, "line": {"width": 0}}
+    mode = "lines+markers" if any(sizes) else "lines"
+    return line(curve, color, name=text(name), mode=mode, marker=marker)
+
+
+def _across(level: Level) -> Spec:
+    ends = {"x1": 1, "xref": "paper", "y0": level.level_db, "y1": level.level_db, "yref": "y"}
+    return _upright(0, level.color, "2px,2px") | ends
+
+
+def _words(level: Level) -> Spec:
+    where = {"x": 0, "xref": "paper", "xanchor": "left", "y": level.level_db, "yanchor": "top"}
+    return words(level.words, level.color, 11, yshift=-3, **where)
+
+
+def _band(low: float, high: float, color: str) -> Spec:
+    """Return a band from the foot of the axes to their top. Its rim shows one of no width."""
+    rim = {"color": color, "width": 3}
+    return _upright(low, color) | {"type": "rect", "x1": high, "fillcolor": color, "line": rim}
 
 
 def _upright(x: float, color: str, dash: str = "solid") -> Spec:

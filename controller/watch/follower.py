@@ -38,7 +38,8 @@ class Follower:
             self.problem = f"{error.filename}: {error.strerror}"
 
     def _begin(self, record: Record) -> None:
-        self.record, self.aggregate = record, Aggregate(example_s=math.inf)
+        self.record = record
+        self.aggregate = Aggregate(example_s=math.inf, config=record.manifest.config)
         self.share_read: float | None = None
         """The fraction of the frames that has been read, while there is more."""
         self._frames = FrameLines(record.directory)
@@ -47,7 +48,9 @@ class Follower:
 
     def _read_manifest(self) -> None:
         found = (self.record.directory / MANIFEST).stat()
-        version = found.st_ino, found.st_mtime_ns, found.st_size
+        version: tuple[int, ...] = found.st_ino, found.st_mtime_ns, found.st_size
+        if self.record.manifest.outcome != "running":  # Whether it is whole depends on the frames.
+            version += (_size(self._frames.path),)
         if version != self._manifest_version:
             record, self._manifest_version = open_record(self.record.directory), version
             if record.manifest.created != self.record.manifest.created:

@@ -1,14 +1,18 @@
 """Draws a map for the live page."""
 
-import html
-
-from configs.schema import UAV
 from controller.report import labels
-from controller.report.places import Map, Marks
-from controller.watch.plotly_spec import Spec, axis, figure, line, numbers, points, text
+from controller.report.places import Map, Marks, Track
+from controller.watch.plotly_spec import Spec, axis, figure, line, numbers, points, text, words
 
-_SYMBOLS = {"•": "circle", "●": "circle", "★": "star", "✖": "x"}
-_SYMBOLS |= {"▲": "triangle-up", "△": "triangle-up-open", "■": "square", "□": "square-open"}
+_SYMBOLS = {
+    "•": "circle",
+    "●": "circle",
+    "○": "circle",
+    "★": "star",
+    "✖": "x",
+    "▼": "triangle-down",
+}
+_SYMBOLS |= {"▲": "triangle-up", "△": "triangle-up", "■": "square", "□": "square"}
 
 
 def live_map(laid: Map) -> Spec:
@@ -17,25 +21,33 @@ def live_map(laid: Map) -> Spec:
     return figure(
         [
             *(line(each.points, each.color, 1, opacity=each.opacity) for each in laid.lines),
+            *([_track(laid.track)] if laid.track else []),
             *map(_marks, laid.marks),
         ],
         axis("east (m)", range=east_m, visible=laid.to_scale),
         axis("north (m)", range=north_m, visible=laid.to_scale, scaleanchor="x"),
-        annotations=[*map(_label, laid.labels)],
+        annotations=[*map(_label, laid.labels())],
     )
 
 
+def _track(track: Track) -> Spec:
+    (*places, sinr_db), (low_db, high_db) = track
+    bar = {"title": {"text": "SINR (dB)", "side": "right"}, "thickness": 9, "outlinewidth": 0}
+    scale = {"colorscale": "Viridis", "cmin": low_db, "cmax": high_db, "colorbar": bar}
+    marker = {"color": numbers(sinr_db), "size": 8, **scale}
+    return points(places, marker, hovertext=[f"{level_db:z.1f} dB" for level_db in sinr_db])
+
+
 def _marks(marks: Marks) -> Spec:
-    symbol = _SYMBOLS[marks.glyph]
-    rim = {"width": 1.6} if symbol.endswith("-open") else {"color": "white", "width": 1}
+    symbol = _SYMBOLS[marks.glyph] + "-open" * marks.is_hollow
+    rim = {"width": 1.6} if marks.is_hollow else {"color": "white", "width": 1}
     return points(
-        zip(*marks.places.values(), strict=True),
+        zip(*marks.places, strict=True),
         {"symbol": symbol, "color": marks.color, "size": marks.size, "line": rim},
-        hovertext=["UAV" if n == UAV else f"{text(n)}: {marks.meaning}" for n in marks.places],
+        hovertext=[f"{text(name)}: {marks.meaning}" for name in marks.names] or marks.meaning,
     )
 
 
 def _label(label: labels.Label) -> Spec:
-    where = dict(zip(("x", "y", "xshift", "yshift"), (*label.place, *label.shift), strict=True))
-    look = {"font": {"size": labels.SIZE}, "bgcolor": "rgba(255,255,255,0.7)", "borderpad": 0}
-    return {"text": html.escape(label.text, quote=False), "showarrow": False, **where, **look}
+    (x, y), (right, up) = label.place, label.shift
+    return words(label.text, label.color, labels.SIZE, x=x, y=y, xshift=right, yshift=up)

@@ -60,6 +60,12 @@ def points(xy: Coordinates, marker: Spec, **more: object) -> Spec:
     return _scatter(xy, {"mode": "markers", "marker": marker} | more)
 
 
+def words(content: str, color: str, size: float, **where: object) -> Spec:
+    """Return an annotation of plain text, on a halo that lets it lie over lines."""
+    look = {"font": {"color": color, "size": size}, "bgcolor": "rgba(255,255,255,0.75)"}
+    return {"text": html.escape(content, quote=False), "showarrow": False, "borderpad": 0, **look, **where}
+
+
 def text(name: str) -> str:
     """Return a user's name as plain text. plotly.js would make links and styles of its tags."""
     return html.escape(theme.label(name), quote=False)

@@ -25,6 +25,8 @@ def status(follower: Follower) -> Status:
         return Status("Unreadable", "trouble", f"{follower.problem}. This is what came before.")
     if follower.share_read is not None:
         return Status(f"Reading, {follower.share_read:.0%}", "doubt")
+    if follower.record.damage:
+        return Status("Cut short", "trouble")
     match manifest.outcome:
         case "done":
             return Status("Ended", "over")

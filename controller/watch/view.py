@@ -1,18 +1,21 @@
 """What the browser is sent: the page's own files, and the state of the run as text and figures."""
 
 from collections.abc import Mapping, Set
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import msgspec
 import numpy as np
 
+from configs.schema import Config
 from controller.output.text import printable
 from controller.record.figures import Figures
-from controller.report import curves, ground, templating
+from controller.report import curves, templating
 from controller.report.aggregate import Aggregate
+from controller.report.flight import flight_map
 from controller.report.headline import USUAL, headline
-from controller.report.pictures import WITH, before_and_after, reach
+from controller.report.pictures import WITH, reach
 from controller.report.places import network_map
 from controller.watch import charts
 from controller.watch.follower import Follower
@@ -50,17 +53,18 @@ class View:
         """Return the HTML of each `data-part` of index.html, and each `data-figure` that exists."""
         manifest, aggregate = follower.record.manifest, follower.aggregate
         with np.errstate(all="ignore"):
-            context = templating.context(follower.record, aggregate)
-            shown = self._choose(context["schemes"], aggregate.playing)
-            latest = aggregate.latest
-            errors = curves.largest(aggregate.phase_error_deg)
+            choose = partial(self._choose, playing=aggregate.playing)
+            context = templating.context(follower.record, aggregate, choose)
+            latest, shown = aggregate.latest, context["headline"]
+            network = latest and network_map(manifest, latest, aggregate.path_m)
+            outages = context["outages"]
             context |= {
                 "status": status,
+                "is_read": follower.share_read is None,
                 "latest": latest,
-                "headline": shown,
-                "pictures": before_and_after(manifest, aggregate, shown, context["styles"]),
-                "tracked": errors,
-                "network": latest and network_map(manifest, latest, aggregate.path_m),
+                "tracked": curves.largest(aggregate.phase_error_deg),
+                "network": network,
+                "flight": network and shown and flight_map(network, aggregate, shown, outages),
             }
             figures = _figures(aggregate, context)
         document = {
@@ -71,9 +75,11 @@ class View:
         }
         return Resource.of("application/json", msgspec.json.encode(document))
 
-    def _choose(self, schemes: Mapping[str, Figures], playing: Set[str]) -> str | None:
+    def _choose(
+        self, config: Config, schemes: Mapping[str, Figures], playing: Set[str]
+    ) -> str | None:
         """Remember the choice, once the first rotation is over."""
-        chosen = headline(schemes, playing, self._headline)
+        chosen = headline(config, schemes, playing, self._headline)
         if chosen and cancels(chosen) and schemes[chosen].frames > 1:
             self._headline = chosen
         return chosen
@@ -87,18 +93,20 @@ class View:
 def _figures(aggregate: Aggregate, context: dict[str, Any]) -> dict[str, Spec]:
     manifest, styles, shown = context["manifest"], context["styles"], context["pictures"]
     schemes, figures = context["schemes"], {}
-    if aggregate.latest:
-        figures["map"] = live_map(context["network"])
-    if aggregate.lost or any(each.measured_sinr_db is not None for each in schemes.values()):
-        figures["sinr"] = charts.sinr_over_time(aggregate, styles)
-    if context["tracked"]:
-        figures["phase"] = charts.phase_error(context["tracked"], context["colors"])
+    for name, laid in {"map": context["network"], "flight": context["flight"]}.items():
+        if laid:
+            figures[name] = live_map(laid)
+    if context["plot"]:
+        figures["sinr"] = charts.sinr_over_time(context["plot"], styles)
+    if tracked := context["tracked"]:
+        absences_s = curves.absences_s(aggregate)
+        figures["phase"] = charts.phase_error(tracked, context["colors"], absences_s)
     if shown:
         figures["spectrum"] = charts.spectra(manifest, shown)
     for picture in shown:
         side = "after" if picture.title == WITH else "before"
         figures[side] = charts.constellation(picture, reach(shown))
-    if users := ground.user_rows(aggregate):
+    if users := context["users"]:
         budget_db = manifest.config.network.ground_loss_db
         figures["ground"] = charts.ground_loss(schemes, styles, users, budget_db)
     return figures

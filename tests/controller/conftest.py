@@ -5,6 +5,7 @@ import shutil
 import pytest
 
 from skynull import Testbed
+from tests.controller.record import troubled
 from tests.controller.record.runs import HOSTILE, OWN_SCHEME, half_power
 
 
@@ -44,6 +45,12 @@ def flown_run(tmp_path_factory):
     with Testbed("paper", overrides, out=tmp_path_factory.mktemp("flown")) as testbed:
         list(testbed.run(2, ["closed_loop"]))
     return testbed.run_dir
+
+
+@pytest.fixture(scope="session")
+def troubled_run(tmp_path_factory):
+    """A made-up flight with outages, an absence and two stretches, and its report."""
+    return troubled.with_report(tmp_path_factory.mktemp("troubled"))
 
 
 @pytest.fixture

@@ -6,9 +6,9 @@ from msgspec.structs import replace
 
 import skynull
 
-_STORED = Path(__file__).parents[1] / "compatibility/format-1/run"
-MANIFEST = skynull.open_record(_STORED).manifest
-SOUND = next(f for f in skynull.open_record(_STORED).frames() if f.status == "measured")
+STORED = Path(__file__).parents[1] / "compatibility/format-1/run"
+MANIFEST = skynull.open_record(STORED).manifest
+SOUND = next(f for f in skynull.open_record(STORED).frames() if f.status == "measured")
 
 
 def frame(scheme="cb", time_s=0.0, disturbance=1.0, **changes):

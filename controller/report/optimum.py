@@ -1,0 +1,33 @@
+"""The SINR that the best weights would have given in a frame."""
+
+import math
+
+import numpy as np
+
+from controller.model import budget
+from controller.record.schema import Frame
+from dsp.schemes.optimum import best_sinr
+from dsp.schemes.problem import Problem
+from dsp.units import db_from_power
+
+
+def optimum_db(frame: Frame) -> float | None:
+    """Return it on the true channels, or else on the estimates, if those have every interferer."""
+    if not (frame.truth or frame.predicted):
+        return None
+    available, occupied = _pooled(frame)
+    problem = Problem(np.array([available]), np.array([occupied]), np.ones((1, 1), np.bool_))
+    return db_from_power(float(best_sinr(problem)))
+
+
+def _pooled(frame: Frame) -> tuple[float, float]:
+    """Return Σ h_n a_n and √(Σ g_j²): the optimum depends on the channels through these alone."""
+    snapshot = frame.truth or frame.estimates
+    if snapshot.ground:
+        # The estimates lack a user who had no price, so there the BSs' own allowances stand in.
+        used = {name: station.allowance for name, station in frame.stations.items()}
+        snapshot = budget.within(snapshot, budget.allowances(snapshot) if frame.truth else used)
+    scale = math.sqrt(max(snapshot.power_w / snapshot.noise_w, 0.0)) if snapshot.noise_w else 0.0
+    available = sum(math.hypot(*pair) for pair in snapshot.available.values())
+    occupied = math.hypot(*(part for pair in snapshot.occupied.values() for part in pair))
+    return scale * available, scale * occupied
