@@ -106,8 +106,8 @@ def _print_figures(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
             *(shown_sinr(db, floor_db) for db in (figures.median_sinr_db, figures.p5_sinr_db)),
             figure(figures.median_suppression_db, "z.1f"),
             figures.limited_by or "-",
-            figure(figures.measured_rate_bps_hz),
-            figure(figures.ideal_rate_bps_hz),
+            figure(figures.counted_rate_bps_hz),
+            figure(figures.counted_ideal_rate_bps_hz),
             *[figure(figures.measured_ground_loss_db, "z.2f")] * ground,
             f"{figures.lost_frames}/{figures.frames}",
         )
@@ -123,6 +123,8 @@ def _print_remarks(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
         say("ground: the mean SINR that the ground users measured as lost to the UAV's service")
     if any(f.counted_frames and f.floor_db and f.p5_sinr_db is None for f in every):
         say("under: too weak for the UAV's receiver to measure, or lost")
+    if absent := sum(f.frames - f.counted_frames for f in every):
+        say(f"An interferer was absent from {absent} of the frames, and those do not count.")
     causes: dict[Cause, None] = dict.fromkeys(f.limited_by for f in every if f.limited_by)
     for cause in causes:
         say(f"{cause}: {explanation(cause, config)}")

@@ -43,6 +43,8 @@ class Figures(Struct, frozen=True):
     median_suppression_db: float | None = None
     limited_by: Cause | None = None
     """None for a scheme that does not cancel."""
+    counted_rate_bps_hz: float | None = None
+    counted_ideal_rate_bps_hz: float | None = None
 
 
 class SchemeTally:
@@ -75,6 +77,9 @@ class SchemeTally:
                 sums[f"{kind} signal"] += quality.signal
                 sums[f"{kind} disturbance"] += quality.disturbance
                 sums[f"{kind} rate"] += quality.rate_bps_hz
+            if quality and not frame.absent_interferers:
+                counts[f"counted {kind}"] += 1
+                sums[f"counted {kind} rate"] += quality.rate_bps_hz
         self._floor_db = self._floor_db or floor.floor_db(frame)
         if not frame.absent_interferers:
             self.sinr.add(frame.measured.sinr_db if frame.measured else None)
@@ -112,4 +117,6 @@ class SchemeTally:
             floor_db=self._floor_db,
             median_suppression_db=suppression.median_db(scheme),
             limited_by=self.causes.largest() if counted and cancels(scheme) else None,
+            counted_rate_bps_hz=sums["counted measured rate"] / counted if counted else None,
+            counted_ideal_rate_bps_hz=mean("counted ideal rate", "counted ideal"),
         )

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 
-from configs.schema import Config, has_requirement
+from configs.schema import Config
 from controller.record.schema import Frame
 from controller.record.stretches import Stretches, interferers
 from controller.record.summary import Tally
@@ -45,9 +45,7 @@ class Aggregate:
         self, frames: Iterable[Frame] = (), example_s: float = 0.0, config: Config | None = None
     ) -> None:
         self._example_s = example_s
-        self.tally = Tally()
-        self.judged = Tally(config) if config and has_requirement(config) else None
-        """Has every frame, as a verdict needs."""
+        self.tally = Tally(config)
         self.statuses: Counter[str] = Counter()
         self.messages: Counter[str] = Counter()
         self.latest: Frame | None = None
@@ -97,8 +95,7 @@ class Aggregate:
         traffic = frame.traffic
         self.messages.update(lost=traffic.lost, late=traffic.late, dropped=traffic.dropped)
         self._add_troubles(frame)
-        if self.judged:
-            self.judged.add(frame)
+        self.tally.add(frame)
         if frame.status == "acquisition":
             return
         self._add_settings(frame)
@@ -112,9 +109,7 @@ class Aggregate:
         self.lost_in_a_row = 0 if frame.measured else self.lost_in_a_row + 1
         if frame.absent_interferers:
             self.absent_frames += 1
-            return
-        self.tally.add(frame)
-        if frame.measured:
+        elif frame.measured:
             self._add_example(frame)
             self._add_users(frame)
 

@@ -56,7 +56,9 @@ def _within(view: Reals, marks: Marks) -> Marks:
     """Keep those well inside the square around a view, so that none is cut by the map's edge."""
     reach_m = 0.45 * np.ptp(view, axis=0).max()
     kept = [i for i, xy in enumerate(marks.places) if np.abs(xy - view.mean(0)).max() < reach_m]
-    return marks._replace(places=[marks.places[i] for i in kept], names=[marks.names[i] for i in kept])
+    return marks._replace(
+        places=[marks.places[i] for i in kept], names=[marks.names[i] for i in kept]
+    )
 
 
 def _scale_db(levels_db: list[float]) -> tuple[float, float]:

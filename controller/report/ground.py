@@ -54,7 +54,7 @@ def rate_and_loss(
     height_in = max(theme.SIZE_IN[1], 0.3 * len(styles))
     figure, (rates, losses) = new_figure(1, 2, (theme.SIZE_IN[0], height_in), share_y=True)
     for row, (name, style) in enumerate(styles.items()):
-        rates.barh(row, schemes[name].measured_rate_bps_hz, 0.6, color=style.color)
+        rates.barh(row, schemes[name].counted_rate_bps_hz or 0, 0.6, color=style.color)
         losses.barh(
             row, schemes[name].measured_ground_loss_db or 0, 0.6, color=style.color, alpha=0.4
         )

@@ -63,7 +63,7 @@ def _sinr(aggregate: Aggregate, context: Mapping[str, Any]) -> dict[str, Any]:
     parts = {"over_time": [theme.image(charts.sinr_over_time(plot, styles, s)) for s in sizes_in]}
     if (floor_db := history.floor_db) is None:
         return parts | {"cdf": None}
-    measured = {name: tally.sinr for name, tally in aggregate.tally.schemes.items()}
+    measured = {name: aggregate.tally.schemes[name].sinr for name in styles}
     worst_db = min(each.steps()[0][0] for each in measured.values())
     levels = curves.levels(context["config"], floor_db if worst_db < floor_db else None)
     medians, optimal_db = context["medians"], context["optimal_db"]

@@ -52,9 +52,9 @@ def environment(*more: Path) -> jinja2.Environment:
 
 def context(record: Record, aggregate: Aggregate, choose: Chooser = headline) -> dict[str, Any]:
     """Return what every template may use."""
-    manifest, schemes = record.manifest, aggregate.tally.summary().schemes
-    config, history = manifest.config, aggregate.sinr
-    verdict = aggregate.judged and aggregate.judged.summary(manifest).verdict
+    manifest, summary = record.manifest, aggregate.tally.summary(record.manifest)
+    config, history, verdict = manifest.config, aggregate.sinr, summary.verdict
+    schemes = {name: each for name, each in summary.schemes.items() if each.counted_frames}
     outages = _longest(verdict.outages if verdict else ())
     styles, shown = theme.scheme_styles(schemes), choose(config, schemes)
     return {

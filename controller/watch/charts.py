@@ -11,7 +11,17 @@ from controller.report import theme
 from controller.report.curves import Curve, Level, SinrCurves, SinrPlot, Spans, joined
 from controller.report.ground import UserRow, losses_under
 from controller.report.pictures import SENT, Picture, block_khz
-from controller.watch.plotly_spec import GRID, Spec, axis, figure, line, numbers, points, text, words
+from controller.watch.plotly_spec import (
+    GRID,
+    Spec,
+    axis,
+    figure,
+    line,
+    numbers,
+    points,
+    text,
+    words,
+)
 
 _TIME = "time (s)"
 

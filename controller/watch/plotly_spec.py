@@ -63,7 +63,13 @@ def points(xy: Coordinates, marker: Spec, **more: object) -> Spec:
 def words(content: str, color: str, size: float, **where: object) -> Spec:
     """Return an annotation of plain text, on a halo that lets it lie over lines."""
     look = {"font": {"color": color, "size": size}, "bgcolor": "rgba(255,255,255,0.75)"}
-    return {"text": html.escape(content, quote=False), "showarrow": False, "borderpad": 0, **look, **where}
+    return {
+        "text": html.escape(content, quote=False),
+        "showarrow": False,
+        "borderpad": 0,
+        **look,
+        **where,
+    }
 
 
 def text(name: str) -> str:
