@@ -5,7 +5,7 @@ from pathlib import Path
 
 from controller.cli.terminal import figure, out, print_json, say, table
 from controller.output.text import printable
-from controller.record.causes import Cause, explanation
+from controller.record.causes import explanation
 from controller.record.figures import Figures
 from controller.record.floor import shown_sinr
 from controller.record.outages import length_s
@@ -51,7 +51,7 @@ def print_results(manifest: Manifest, summary: Summary, stretches: Stretches) ->
         _print_figures(manifest, stretch.tally.summary().schemes)
     if stretches.count > _MOST_STRETCHES:
         say(f"The report shows more of the {stretches.count} stretches.")
-    _print_remarks(manifest, summary.schemes)
+    _print_remarks(manifest, summary)
 
 
 def _print_verdict(verdict: Verdict, figures: Figures | None) -> None:
@@ -114,8 +114,8 @@ def _print_figures(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
     out.print(rows)
 
 
-def _print_remarks(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
-    config, every = manifest.config, schemes.values()
+def _print_remarks(manifest: Manifest, summary: Summary) -> None:
+    config, schemes, every = manifest.config, summary.schemes, summary.schemes.values()
     say("")
     say("5%: one frame in twenty is worse; a lost frame counts as the worst")
     say("null: how far interference plus noise lies below that of cb, in the median")
@@ -125,8 +125,8 @@ def _print_remarks(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
         say("under: too weak for the UAV's receiver to measure, or lost")
     if absent := sum(f.frames - f.counted_frames for f in every):
         say(f"An interferer was absent from {absent} of the frames, and those do not count.")
-    causes: dict[Cause, None] = dict.fromkeys(f.limited_by for f in every if f.limited_by)
-    for cause in causes:
+    causes = [outage.cause for outage in summary.verdict.outages] if summary.verdict else []
+    for cause in dict.fromkeys([*causes, *(f.limited_by for f in every if f.limited_by)]):
         say(f"{cause}: {explanation(cause, config)}")
     if any(f.median_suppression_db is None and f.lost_frames < f.frames for f in every):
         say(f"A null needs an interferer, and a comparable frame of cb within {NEAR_S:g} s.")
