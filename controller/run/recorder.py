@@ -28,7 +28,7 @@ log = logging.getLogger("skynull")
 
 _INTERFERER_LOST = (
     f"the interference of {NODES} is missing from some frames, "
-    "which count towards no median, null or verdict, and make the mean rates too high"
+    "which count towards no median, null or verdict"
 )
 
 

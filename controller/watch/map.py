@@ -13,6 +13,8 @@ _SYMBOLS = {
     "▼": "triangle-down",
 }
 _SYMBOLS |= {"▲": "triangle-up", "△": "triangle-up", "■": "square", "□": "square"}
+_STAR_SCALE = 1.4
+"""Plotly draws a star so many times its size, and it would then reach the names."""
 
 
 def live_map(laid: Map) -> Spec:
@@ -40,11 +42,13 @@ def _track(track: Track) -> Spec:
 
 def _marks(marks: Marks) -> Spec:
     symbol = _SYMBOLS[marks.glyph] + "-open" * marks.is_hollow
+    size = marks.size / _STAR_SCALE if symbol == "star" else marks.size
     rim = {"width": 1.6} if marks.is_hollow else {"color": "white", "width": 1}
     return points(
         zip(*marks.places, strict=True),
-        {"symbol": symbol, "color": marks.color, "size": marks.size, "line": rim},
-        hovertext=[f"{text(name)}: {marks.meaning}" for name in marks.names] or marks.meaning,
+        {"symbol": symbol, "color": marks.color, "size": size, "line": rim},
+        hovertext=[f"{text(name)}: {marks.meaning}" for name in marks.names]
+        or [marks.meaning] * len(marks.places),
     )
 
 

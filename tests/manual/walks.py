@@ -15,7 +15,7 @@ FIGURE = re.compile(r"-?\d+\.\d+")
 
 
 def shell(script, folder, programs=OWN_PROGRAMS):
-    command = ["sh", "-ec", script]
+    command = ["sh", "-c" if script.endswith("; echo $?") else "-ec", script]
     on_path = os.environ | {"PATH": f"{programs}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run(command, cwd=folder, env=on_path, capture_output=True, text=True)
     assert done.returncode == 0, script + done.stdout + done.stderr

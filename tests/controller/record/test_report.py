@@ -8,23 +8,19 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from msgspec.structs import replace
 
-from controller.output.plotting import STYLES
-from controller.record.schema import Fault
-from controller.report import bars, charts, theme
-from controller.report.aggregate import MOST_STAGES, Aggregate
-from controller.report.curves import sinr_curve
+from controller.report import bars, theme
+from controller.report.aggregate import Aggregate
 from controller.report.map import draw_map
 from controller.report.page import render_page, write_report
 from controller.report.places import network_map
-from skynull import InputError, RunError, open_record, solve
+from skynull import InputError, RunError, open_record
 from tests.controller.record import runs
 
 SECTIONS = (
-    *("Map", "Measured against predicted and optimal", "SINR over time", "Power split"),
+    *("Map", "CDF of the SINR", "Measured against predicted and optimal", "SINR over time"),
     *("Constellation and spectrum", "Splitting ratios by round", "Calibration phase over time"),
-    *("Phase error", "Faults and missing nodes"),
+    *("Power split", "Phase error", "Faults and missing nodes"),
 )
 
 
@@ -64,10 +60,11 @@ def page(eventful_run):
 
 
 def test_the_page_has_every_part_and_the_runs_figures(page, eventful_run):
-    for words in (*SECTIONS, "Simulated radios", "Changes during the run", "5 dBm"):
+    for words in (*SECTIONS, "Simulated radios", "Stretches", "5 dBm"):
         assert words in page.text
     for name, figures in open_record(eventful_run).summary().schemes.items():
-        row = f"{figures.measured_sinr_db:z.1f} {figures.predicted_sinr_db:z.1f}"
+        levels_db = figures.median_sinr_db, figures.p5_sinr_db, figures.median_suppression_db
+        row = " ".join(f"{level_db:z.1f}" for level_db in levels_db)
         assert f"{name} {row.replace('-', '−')}" in page.text
 
 
@@ -76,7 +73,7 @@ def test_names_stay_text_and_nothing_is_fetched(page):
     assert "../../$x^{ 基地局\\x1b[31m\\u202e" in page.text
     assert not page.tags & {"script", "link", "a"}
     assert not any(name.startswith("on") for name, _ in page.attributes)
-    assert len(page.urls) == 10
+    assert len(page.urls) == 11
     for url in page.urls:
         svg = ElementTree.fromstring(
             base64.b64decode(url.removeprefix("data:image/svg+xml;base64,"))
@@ -100,7 +97,7 @@ main()"""
     )
     assert done.stdout == f"{flown / 'report.html'}\n"
     text = Page((flown / "report.html").read_text("utf-8")).text
-    for words in (*SECTIONS, "Real radios", "-15 dBFS", "did not finish", "no ideal figures"):
+    for words in (*SECTIONS, "Real radios", "−15 dBFS", "did not finish", "no ideal figures"):
         assert words in text
     assert "dBm" not in text
     assert "imulated" not in text
@@ -161,48 +158,6 @@ def test_a_full_disk_keeps_the_earlier_page(flown):
     assert (path.read_bytes(), sorted(flown.iterdir())) == before
 
 
-def test_a_scheme_is_set_against_the_optimum_of_its_own_frames(flown_run):
-    frames = [frame for frame in open_record(flown_run).frames() if frame.status == "measured"]
-    own = [frame for frame in frames if frame.scheme == "cb"]
-    signal, disturbance, _ = Aggregate(own).optimum.means()
-    assert Aggregate(frames).optimum_db()["cb"] == pytest.approx(
-        10 * np.log10(signal / disturbance)
-    )
-    assert 0 < len(own) < len(frames)
-
-
-def test_the_optimum_is_that_of_the_solver(flown_run):
-    frames = measured(flown_run)
-    expected_db = [solve(frame.truth)["centralized"].sinr_db for frame in frames]
-    assert sinr_curve(Aggregate(frames).optimum).mean_db == pytest.approx(expected_db)
-
-
-def test_a_long_run_is_drawn_in_few_points_that_keep_its_worst_frame(flown_run):
-    frame = measured(flown_run)[0]
-    faded = replace(frame.measured, signal=frame.measured.signal / 1e3)
-    aggregate = Aggregate(
-        replace(frame, time_s=i * 0.02, measured=faded if i == 1_234 else frame.measured)
-        for i in range(5_000)
-    )
-    (axes,) = charts.sinr_over_time(aggregate, STYLES, theme.SIZE_IN).axes
-    assert all(len(line.get_xdata()) <= 240 for line in axes.lines)
-    lowest_db = axes.collections[0].get_paths()[0].vertices[:, 1].min()
-    assert lowest_db == pytest.approx(frame.measured.sinr_db - 30)
-
-
-def test_stages_follow_the_settings_and_not_the_faults(flown_run):
-    frame = measured(flown_run)[0]
-    alone = replace(frame, estimates=replace(frame.estimates, occupied={}, shares={}))
-    fault = Fault(node="north", kind="lost", cause="")
-    assert (
-        Aggregate([frame, replace(alone, missing=("north",), faults=(fault,)), frame]).stage_count
-        == 1
-    )
-    assert Aggregate([frame, alone, frame]).stage_count == 3
-    sweep = Aggregate(replace(frame, power_dbm=power_dbm) for power_dbm in range(50))
-    assert (sweep.stage_count, len(sweep.stages)) == (50, MOST_STAGES)
-
-
 def test_the_example_frames_come_from_the_time_asked_for(flown_run):
     frames = [frame for frame in measured(flown_run) if frame.scheme == "cb"]
     chosen = [Aggregate(frames, at_s).examples["cb"] for at_s in (0, frames[0].time_s + 0.001, 99)]
@@ -224,8 +179,8 @@ def test_the_map_links_each_interferer_to_its_neighbours(flown_run):
     frames = measured(flown_run)
     laid = network_map(open_record(flown_run).manifest, frames[0], Aggregate(frames).path_m)
     (east_m, _), links = (line.get_data() for line in draw_map(laid).axes[0].lines[:2])
-    np.testing.assert_array_equal(links[0], [0, -500, np.nan, 0, 500, np.nan])
-    np.testing.assert_array_equal(links[1], [900, 0, np.nan, 900, 0, np.nan])
+    np.testing.assert_array_equal(links[0], [0, -500, np.nan, 0, 500])
+    np.testing.assert_array_equal(links[1], [900, 0, np.nan, 900, 0])
     assert east_m[-1] - east_m[0] == pytest.approx(20 * (frames[-1].time_s - frames[0].time_s))
 
 

@@ -31,10 +31,24 @@ def test_an_hour_has_the_bins_of_a_direct_count_however_often_it_is_asked(ask_ev
     )
 
 
-def test_one_bin_gives_the_mean_even_of_times_that_run_backwards():
-    series = filled(np.tile([5.0, 900.0, 1.0], 1000), np.arange(3000.0), most=1)
+def test_the_fewest_bins_give_the_mean_even_of_times_that_run_backwards():
+    series = filled(np.tile([5.0, 900.0, 1.0], 1000), np.arange(3000.0), most=2)
     assert series.means() == pytest.approx([1499.5])
-    assert series.bins().counts.size == 1
+    assert series.bins().counts.size <= 2
+
+
+@pytest.mark.parametrize("seconds", [100, 10_000])
+def test_an_interruption_splits_the_bins_however_they_have_merged(seconds):
+    series = Series(1)
+    for second in range(seconds):
+        if 0.4 <= second / seconds < 0.6:
+            series.interrupt()
+        else:
+            series.add(second, 1.0)
+    bins = series.bins()
+    before, after = bins.pieces(bins.last[0])
+    assert (before[-1], after[-1]) == (0.4 * seconds - 1, seconds - 1)
+    assert after[0] >= 0.6 * seconds
 
 
 def test_a_nan_is_neither_the_lowest_nor_the_highest():

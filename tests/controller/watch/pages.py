@@ -9,16 +9,19 @@ from urllib.parse import urlsplit
 
 from tests.hosts.labs import PATIENCE_S, SKYNULL
 
+LAPTOP, PHONE = {"width": 1366, "height": 768}, {"width": 360, "height": 740}
+
 
 @contextmanager
 def serving(*arguments, command=SKYNULL, **more):
-    """Yield a command's process and the address that it prints first. Leaving ends it."""
+    """Yield a command's process and the first address that it prints. Leaving ends it."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with subprocess.Popen([command, *map(str, arguments)], **pipes, **more) as process:
         try:
-            line = process.stdout.readline()
-            found = re.search(r"http://\S+/", line)
-            assert found, line + process.stdout.read()
+            printed = ""
+            while not (found := re.search(r"http://\S+/", printed)):
+                assert (line := process.stdout.readline()), printed
+                printed += line
             yield process, found[0]
         finally:
             process.send_signal(signal.SIGTERM)

@@ -7,36 +7,9 @@ import pytest
 from playwright.sync_api import expect
 
 import skynull
-from benchmarks.browser import chromium, find_chromium
 from tests.controller.record import runs
-from tests.controller.watch.pages import serving
+from tests.controller.watch.pages import LAPTOP, PHONE, serving
 from tests.hosts.labs import PATIENCE_S, until
-from tests.missing import do_without
-
-expect.set_options(timeout=PATIENCE_S * 1000)
-LAPTOP, PHONE = {"width": 1366, "height": 768}, {"width": 360, "height": 740}
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not find_chromium():
-        do_without("Chromium is missing", "chromium")
-    with chromium() as started:
-        yield started
-
-
-@pytest.fixture
-def page(browser):
-    """A tab in which nothing may fail, pop up, or be fetched from elsewhere."""
-    with browser.new_context(viewport=LAPTOP) as context:
-        page, surprises, urls = context.new_page(), [], []
-        page.on("pageerror", lambda error: surprises.append(error))
-        page.on("dialog", lambda dialog: (surprises.append(dialog.message), dialog.dismiss()))
-        page.on("console", lambda line: "net::ERR_" in line.text or surprises.append(line.text))
-        page.on("request", lambda request: urls.append(request.url))
-        yield page
-        assert not surprises
-        assert all(url.startswith(page.url) for url in urls)
 
 
 def symbols(page, side):
@@ -56,7 +29,7 @@ def test_the_page_follows_an_experiment_through_a_stall_to_its_end(page, tmp_pat
             expect(page.locator("figure:visible")).to_have_count(0)
 
             *_, frame = testbed.run(2, ["closed_loop"])
-            expect(tiles).to_contain_text(f"closed_loop {frame.measured.sinr_db:.1f} dB")
+            expect(tiles).to_contain_text(f"latest SINR {frame.measured.sinr_db:.1f} dB")
             expect(tiles).to_contain_text("3 of 3")
             expect(page.locator("figure:visible .main-svg .cartesianlayer")).to_have_count(7)
             expect(page.locator("[data-figure=sinr] .point")).to_have_count(4)

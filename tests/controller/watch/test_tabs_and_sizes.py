@@ -5,13 +5,10 @@ import signal
 import pytest
 from playwright.sync_api import expect
 
-from tests.controller.watch import test_browser
-from tests.controller.watch.pages import serving
-from tests.controller.watch.test_browser import LAPTOP, PHONE
+from tests.controller.watch.pages import LAPTOP, PHONE, serving
 from tests.hosts.labs import PATIENCE_S, until
 
 pytestmark = pytest.mark.long
-browser, page = test_browser.browser, test_browser.page
 
 TURNED = {"width": PHONE["height"], "height": PHONE["width"]}
 THROTTLED = """const ask = window.fetch;

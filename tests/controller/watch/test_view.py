@@ -29,23 +29,24 @@ def traces(state, figure):
     return {t["name"]: t for t in state["figures"][figure]["data"] if "name" in t}
 
 
-def test_the_page_has_a_place_for_each_part_and_figure_and_no_other(eventful):
-    frames = runs.frames_of(eventful)
+def test_the_page_has_a_place_for_each_part_and_figure_and_no_other(flown):
+    frames = runs.frames_of(flown)
     user = {runs.HOSTILE[0]: {"sinr_db": 20.0, "loss_db": 0.25}}
-    runs.write_frames(eventful, [frame | {"users": user} for frame in frames])
-    state, page = state_of(followed(eventful)), view.assets()["/"].body.decode()
+    runs.write_frames(flown, [frame | {"users": user} for frame in frames])
+    state, page = state_of(followed(flown)), view.assets()["/"].body.decode()
     assert set(re.findall(r'data-part="(\w+)"', page)) == set(state["parts"])
     assert set(re.findall(r'data-figure="(\w+)"', page)) == set(state["figures"])
     bars, *dots = state["figures"]["ground"]["data"]
-    assert bars["x"] == [0.25] * 4
+    assert bars["x"] == [0.25] * 2
     assert dots[0]["hovertext"] == ["&lt;script&gt;a…/script&gt;: 0.25 dB"]
 
 
 def test_the_curves_are_the_reports_and_the_records(flown_run):
     follower = followed(flown_run)
     state, context = state_of(follower), templating.context(follower.record, follower.aggregate)
-    (axes,) = charts.sinr_over_time(follower.aggregate, context["styles"], theme.SIZE_IN).axes
-    for trace, line in zip(traces(state, "sinr").values(), axes.lines, strict=True):
+    (axes,) = charts.sinr_over_time(context["plot"], context["styles"], theme.SIZE_IN).axes
+    lines = [line for line in axes.lines if len(line.get_xdata())]
+    for trace, line in zip(traces(state, "sinr").values(), lines, strict=True):
         np.testing.assert_allclose([trace["x"], trace["y"]], line.get_data(), atol=1e-3)
 
     frames = [frame for frame in follower.record.frames() if frame.status == "measured"]
@@ -92,21 +93,20 @@ def test_the_headline_ignores_noise_but_follows_a_clear_lead_and_a_change_of_sch
     follower, shown = followed(flown_run), view.View()
     plain, cancelled = (follower.aggregate.pictures[name][0] for name in ("cb", "closed_loop"))
 
-    def headline_after(factors):
+    def headline_after(gains_db):
         for _ in range(20):
             follower.aggregate.add(plain)
-            for scheme, factor in factors.items():
-                rate = factor * cancelled.measured.rate_bps_hz
-                measured = replace(cancelled.measured, rate_bps_hz=rate)
+            for scheme, more_db in gains_db.items():
+                measured = replace(cancelled.measured, sinr_db=cancelled.measured.sinr_db + more_db)
                 follower.aggregate.add(replace(cancelled, scheme=scheme, measured=measured))
         parts = state_of(follower, shown)["parts"]
-        name = re.search(r"SINR with (\w+)", parts["tiles"])[1]
+        name = re.search(r"median SINR, (\w+)", parts["tiles"])[1]
         assert f"{name}, with cancelling" in parts["picture_key"]
         return name
 
-    assert headline_after({"closed_loop": 1, "gossip": 1.05}) == "closed_loop"
-    assert headline_after({"closed_loop": 1, "centralized": 1.3}) == "centralized"
-    assert headline_after({"own": 0.1}) == "own"
+    assert headline_after({"closed_loop": 0, "gossip": 2}) == "closed_loop"
+    assert headline_after({"closed_loop": 0, "centralized": 6}) == "centralized"
+    assert headline_after({"own": -10}) == "own"
 
 
 def test_pictures_under_different_settings_are_not_set_side_by_side(flown_run):
@@ -136,7 +136,7 @@ def test_real_radios_are_not_called_simulated(flown):
 )
 def test_a_run_that_failed_early_shows_why_and_what_it_has(flown, kept, figures):
     runs.write_frames(flown, runs.frames_of(flown)[:kept])
-    runs.change_manifest(flown, outcome="failed", error="no <device>")
+    runs.change_manifest(flown, outcome="failed", error="no <device>", frame_count=kept)
     state = state_of(followed(flown))
     assert set(state["figures"]) == figures
     assert "<b>Failed.</b> no &lt;device&gt;" in state["parts"]["alerts"]
