@@ -21,7 +21,10 @@ with skynull.Testbed(arguments.config, arm=arguments.arm) as testbed:
         testbed.set(power_dbm=power_dbm)
         step = skynull.summarize(testbed.run(frames=5, schemes=["closed_loop"]))
         result = step.schemes["closed_loop"]
-        print(f"{power_dbm:9.0f} {result.measured_sinr_db:8.1f} {result.suppression_db:8.1f}")
+        levels_db = result.median_sinr_db, result.median_suppression_db
+        print(
+            f"{power_dbm:9.0f}", *("       -" if db is None else f"{db:8.1f}" for db in levels_db)
+        )
 
 assert testbed.run_dir
 simulated = skynull.open_record(testbed.run_dir).manifest.simulated

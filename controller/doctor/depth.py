@@ -44,8 +44,8 @@ _ONE_ANTENNA = (
 def null(evidence: Evidence, left: Residuals) -> Null:
     """Return the depths, predicted and measured."""
     return Null(
-        {cause: left.depth_db(residual) for cause, residual in left.causes.items()},
-        left.depth_db(left.residual),
+        {c: left.depth_db(part, with_phase=c == "phase") for c, part in left.causes.items()},
+        left.depth_db(left.residual, with_phase=True),
         summarize(evidence.frames).schemes[SCHEME].suppression_db,
     )
 
@@ -114,7 +114,10 @@ def distortion(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
 
 def phase(left: Residuals) -> Finding:
     """A null is only as deep as the phase holds from beacon to downlink."""
-    depth_db = left.depth_db(left.parts.phase)
+    if left.wander >= left.interference:
+        found = "the UAV's own signal fades by more than there is interference, which hides it"
+        return Finding("phase", "skipped", (), found, "move the UAV away from the masts")
+    depth_db = left.depth_db(left.parts.phase, with_phase=True)
     found = f"holds to {math.degrees(left.phase_error_rad):.1f}° between the BSs"
     remedy = (
         "share one clean 10 MHz, fix the cables, let the radios warm up, shorten frame.gap_s, "
@@ -144,7 +147,7 @@ def _reciprocity(evidence: Evidence, left: Residuals) -> Finding:
 
     An error that the trackers average lasts through all the frames, so the phase has a margin.
     """
-    least_db = left.depth_db(left.residual + 2 * left.parts.phase) or 0.0
+    least_db = left.depth_db(left.residual + 2 * left.parts.phase, with_phase=True) or 0.0
     if least_db < USEFUL_NULL_DB:
         found = "the null is too shallow to show whether uplink and downlink differ"
         return Finding("antenna", "skipped", (), found)
@@ -168,7 +171,7 @@ def overall(depths: Null) -> Finding:
     found = f"{SCHEME}: {predicted_db:z.0f} dB predicted, {measured_db:z.0f} dB measured"
     allowed_db = {cause: db for cause, db in depths.allowed_db.items() if db is not None}
     remedy = f"see first to {min(allowed_db, key=allowed_db.__getitem__)}"
-    if measured_db < predicted_db - min(_UNEXPLAINED_DB, predicted_db / 2):
+    if measured_db < predicted_db - min(_UNEXPLAINED_DB, max(_NEGLIGIBLE_DB, predicted_db / 2)):
         remedy = "see to the calibration: one antenna, BSs that hear each other well, and [sync]"
     if measured_db > predicted_db + _UNEXPLAINED_DB:
         remedy = "trust the measured null, and not the figures above, which do not explain it"

@@ -9,7 +9,7 @@ from configs.errors import RunError
 from configs.schema import UAV, Config
 from controller.doctor import depth, timing, users
 from controller.doctor.findings import CHECKS, Diagnosis, Finding, Null, trouble
-from controller.doctor.flight import flight
+from controller.doctor.flight import with_flight
 from controller.doctor.residuals import residuals
 from controller.doctor.settling import settling
 from controller.doctor.survey import survey
@@ -40,7 +40,7 @@ def diagnose(config: Config, *, arm: bool = False) -> Diagnosis:
     findings += [trouble("levels", "warning", (), text, "") for text in cautions(config)]
     findings.sort(key=lambda finding: CHECKS.index(finding.check))
     if "levels" in made or not (simulated or arm or _failed(findings)):
-        findings += _flight(config, simulated=bool(simulated))
+        findings = with_flight(findings, config, simulated=bool(simulated))
     return Diagnosis(not _failed(findings), simulated, _merged(findings), depths)
 
 
@@ -65,13 +65,6 @@ def examine(evidence: Evidence) -> tuple[list[Finding], Null | None]:
     if causes and depths:
         findings += [depth.phase(causes), depth.overall(depths)]
     return findings, depths
-
-
-def _flight(config: Config, *, simulated: bool) -> list[Finding]:
-    try:
-        return [*flight(config, simulated=simulated)]
-    except RunError as error:
-        return [trouble("flight", "failed", (), str(error), "see that node's log")]
 
 
 def _failed(findings: Iterable[Finding]) -> bool:

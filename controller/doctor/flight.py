@@ -1,54 +1,75 @@
 """Checks the link along a flight, of which the other checks see only the start."""
 
-from collections.abc import Iterator
-
 from msgspec.structs import replace
 
+from configs.errors import RunError
 from configs.schema import Config, RequireConfig, flight_s, has_requirement
-from controller.doctor.findings import Finding
+from controller.doctor.findings import USEFUL_NULL_DB, Finding, trouble
 from controller.field.localize import localize
 from controller.record.causes import explanation
 from controller.record.outages import length_s
+from controller.record.summary import Summary
 from controller.testbed import Testbed
+from dsp.schemes.catalogue import CATALOGUE
 
-_STOPS, _FRAMES = 20, 2
+_FEWEST_STEPS, _MOST_STEPS, _FRAMES = 20, 60, 2
 _SHORTEST_S = 5.0
 """A run that ends sooner has hardly left the place where the other checks saw it."""
 _ANY_LINK = RequireConfig(sinr_db=0.0)
+_OF_THE_PLACE = ("levels", "phase", "null")
 
 
-def flight(config: Config, *, simulated: bool) -> Iterator[Finding]:
-    """Judge stops along the flight by `[require]`, or else by whether the SINR reaches 0 dB."""
+def with_flight(findings: list[Finding], config: Config, *, simulated: bool) -> list[Finding]:
+    """Add a finding on stops along any flight: they must meet `[require]`, or else reach 0 dB.
+
+    Where the stops meet `[require]` or show that the radios can cancel, a failure at the start is
+    only a warning.
+    """
     run, local = config.run, localize(config).config
     end_s = flight_s(local) if run.duration_s is None else run.duration_s
     if not (local.uav.waypoints or local.uav.speed_mps) or end_s < _SHORTEST_S:
-        return
+        return findings
     if not simulated or config.uav.mavlink:
-        found = (
-            f"the checks above hold where the UAV is now, and not for its {end_s:.0f} s in flight"
-        )
-        yield Finding("flight", "skipped", (), found, "rehearse those on simulated radios")
-        return
-    require = config.require if has_requirement(config) else _ANY_LINK
+        found = f"the checks above hold where the UAV is now, not for its {end_s:.0f} s in flight"
+        remedy = "rehearse those on simulated radios"
+        return [*findings, Finding("flight", "skipped", (), found, remedy)]
+    # A user's rule lives in a script, so the doctor cannot play it.
+    is_required = has_requirement(config) and config.require.scheme in CATALOGUE
+    require = config.require if is_required else _ANY_LINK
+    try:
+        summary = _rehearse(replace(config, require=require), end_s)
+    except RunError as error:
+        return [*findings, trouble("flight", "failed", (), str(error), "see that node's log")]
+    verdict, figures = summary.verdict, summary.schemes[require.scheme]
+    assert verdict
+    is_deep = (figures.median_suppression_db or 0.0) >= USEFUL_NULL_DB
+    if is_deep or figures.limited_by in ("power", "noise") or (is_required and verdict.met):
+        findings = [*map(_of_the_start_alone, findings)]
+    if verdict.met:
+        return [*findings, Finding("flight", "ok", (), verdict.reason)]
+    longest = max(verdict.outages, key=length_s, default=None)
+    remedy = explanation((longest.cause if longest else figures.limited_by) or "unknown", config)
+    unmet = Finding("flight", "failed" if is_required else "warning", (), verdict.reason, remedy)
+    return [*findings, unmet]
+
+
+def _rehearse(config: Config, end_s: float) -> Summary:
+    """Stop as often as the run itself would, within limits."""
+    step_s = min(config.run.sample_every_s or end_s, end_s / _FEWEST_STEPS)
+    step_s = max(step_s, end_s / _MOST_STEPS)
     sampled = replace(
         config,
-        run=replace(run, frames=_FRAMES, sample_every_s=end_s / _STOPS, captures=False),
+        run=replace(config.run, frames=_FRAMES, sample_every_s=step_s, captures=False),
         sim=replace(config.sim, clock="virtual"),
         timeline=tuple(replace(change, schemes=None) for change in config.timeline),
-        require=require,
     )
-    with Testbed(sampled, {"run.schemes": [require.scheme]}, record=False) as testbed:
+    with Testbed(sampled, {"run.schemes": [config.require.scheme]}, record=False) as testbed:
         for _ in testbed.run():
             pass
-    summary = testbed.summary()
-    verdict = summary.verdict
-    assert verdict
-    if verdict.met:
-        yield Finding("flight", "ok", (), verdict.reason)
-        return
-    longest = max(verdict.outages, key=length_s, default=None)
-    cause = longest.cause if longest else summary.schemes[require.scheme].limited_by
-    remedy = explanation(cause or "unknown", config)
-    yield Finding(
-        "flight", "warning" if require is _ANY_LINK else "failed", (), verdict.reason, remedy
-    )
+    return testbed.summary()
+
+
+def _of_the_start_alone(finding: Finding) -> Finding:
+    if finding.check in _OF_THE_PLACE and finding.verdict == "failed":
+        return replace(finding, verdict="warning", found=f"at the flight's start: {finding.found}")
+    return finding

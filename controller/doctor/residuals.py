@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from controller.doctor.trial import SCHEME, Evidence
 from controller.record.schema import Parts
+from dsp.schemes.catalogue import BASELINE
 from dsp.units import db_or_none
 
 _FEWEST_FRAMES = 8
@@ -15,6 +16,8 @@ class Residuals(NamedTuple):
     """The mean frame's parts."""
 
     parts: Parts
+    wander: float
+    """What the UAV's own signal adds as its gain changes, with or without cancelling."""
 
     @property
     def causes(self) -> dict[str, float]:
@@ -32,14 +35,22 @@ class Residuals(NamedTuple):
         return sum(self.causes.values())
 
     @property
+    def interference(self) -> float:
+        """What there is to cancel."""
+        return self.parts.uncancelled - self.parts.noise
+
+    @property
     def phase_error_rad(self) -> float:
         """The error between the interference and its copies that would leave as much."""
-        cancelled = self.parts.uncancelled - self.parts.noise
-        return math.sqrt(self.parts.phase / cancelled)
+        return math.sqrt(max(0.0, self.parts.phase - self.wander) / self.interference)
 
-    def depth_db(self, residual: float) -> float | None:
-        """Return the null that a residual allows, or None if it is nothing."""
-        return db_or_none(self.parts.uncancelled / residual) if residual else None
+    def depth_db(self, residual: float, *, with_phase: bool = False) -> float | None:
+        """Return the null that a residual allows, or None if it is nothing.
+
+        One that includes the phase's part holds the wander, and then so does the baseline.
+        """
+        baseline = self.parts.uncancelled + self.wander * with_phase
+        return db_or_none(baseline / residual) if residual else None
 
 
 def residuals(evidence: Evidence) -> Residuals | None:
@@ -50,4 +61,5 @@ def residuals(evidence: Evidence) -> Residuals | None:
     if len(parts) < _FEWEST_FRAMES or streams.isdisjoint(whole[-1].estimates.occupied):
         return None
     means = {name: fmean(getattr(each, name) for each in parts) for name in Parts.__struct_fields__}
-    return Residuals(Parts(**means))
+    wanders = [f.parts.phase for f in evidence.frames if f.scheme == BASELINE and f.parts]
+    return Residuals(Parts(**means), fmean(wanders or [0.0]))

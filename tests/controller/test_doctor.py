@@ -10,8 +10,8 @@ from configs.loader import load_config, parse_value
 from controller.doctor.bursts import HeardLinks
 from controller.doctor.depth import overall
 from controller.doctor.diagnosis import diagnose, examine
-from controller.doctor.findings import CHECKS, Null
-from controller.doctor.flight import flight
+from controller.doctor.findings import CHECKS, Finding, Null
+from controller.doctor.flight import with_flight
 from controller.doctor.survey import survey
 from controller.doctor.trial import Trial
 from dsp.signal.channel import Channel
@@ -105,6 +105,7 @@ def test_every_nodes_fault_is_found_in_one_go():
     assert checks(diagnosis.findings, "skipped") == ON_AIR
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("soapy")
 def test_a_pps_that_is_not_the_shared_one_fails_the_clocks():
     overrides = ALONE | virtual(bs01="pps=astray") | {"sim.clock": "wall"}
@@ -231,6 +232,7 @@ def test_a_link_that_clips_or_is_too_weak_fails_the_levels(overrides, node, word
     assert words in troubles(findings)["levels", node].found
 
 
+@pytest.mark.long
 def test_faint_calibration_turns_are_not_laid_to_the_antenna():
     findings, depths = on_air({"bench.default_loss_db": 114}, frames=30)
     assert depths.measured_db < 30
@@ -238,6 +240,7 @@ def test_faint_calibration_turns_are_not_laid_to_the_antenna():
     assert "antenna" not in checks(findings, "warning") | checks(findings, "failed")
 
 
+@pytest.mark.long
 def test_a_null_that_only_the_power_limits_is_no_failure():
     findings, depths = on_air({"bench.path_loss_db.bs03": 45.0, "radio.rx_gain_db": 15})
     assert depths.measured_db < 12
@@ -261,6 +264,7 @@ def test_distortion_is_that_of_the_amplifier_and_predicts_the_null():
     assert found_db == pytest.approx(expected_db, abs=2.5)
 
 
+@pytest.mark.long
 def test_a_walking_phase_is_measured_and_predicts_the_null():
     overrides = {"sim.phase_walk_deg": 8}
     findings, depths = on_air(overrides, frames=30)
@@ -301,18 +305,47 @@ def test_late_messages_are_not_taken_for_a_turn_that_is_not_heard():
 
 
 def test_a_flight_is_judged_along_its_length_and_not_on_the_pad(monkeypatch):
-    monkeypatch.setattr("controller.doctor.flight._STOPS", 2)
+    monkeypatch.setattr("controller.doctor.flight._FEWEST_STEPS", 2)
     config = load_config("paper", QUICK | TOWARDS_THE_INTERFERER)
-    (found,) = flight(config, simulated=True)
+    failed = [Finding(check, "failed", (), "bad") for check in ("levels", "distortion")]
+    place, radio, found = with_flight(failed, config, simulated=True)
+    assert (place.verdict, place.found) == ("warning", "at the flight's start: bad")
+    assert radio.verdict == "failed"
     assert (found.verdict, found.remedy.split(";")[0][-16:]) == ("warning", "the interference")
     assert "reached 0 dB in 4 of 6 frames" in found.found
     assert "from 100." in found.found
 
 
+@pytest.mark.long
+def test_a_fault_that_lasts_through_the_flight_stays_a_failure():
+    keys = {"sim.phase_walk_deg": 30, "uav.speed_mps": 2, "run.duration_s": 5, "run.seed": 2}
+    diagnosis = diagnose(
+        load_config("paper", keys | {"require.scheme": "mine", "require.sinr_db": 9})
+    )
+    assert not diagnosis.ok
+    assert "phase" in checks(diagnosis.findings, "failed")
+    assert "closed_loop reached 0 dB" in diagnosis.findings[-1].found
+
+
+@pytest.mark.long
+def test_a_pad_beside_a_mast_fails_nothing_and_its_null_is_predicted():
+    sites = [{"name": "ours", "x_m": 20, "y_m": 0}, {"name": "other", "x_m": 700, "y_m": 0}]
+    keys = TOWARDS_THE_INTERFERER | {"network.sites": sites, "channel.rician_k_db": 10}
+    keys |= {"channel.model": "rma", "require.sinr_db": 10}
+    route = [
+        {"time_s": 0, "x_m": 0, "y_m": 0, "altitude_m": 2},
+        {"time_s": 20, "x_m": 200, "y_m": 0, "altitude_m": 100},
+    ]
+    diagnosis = diagnose(load_config("paper", keys | {"uav.waypoints": route}))
+    assert "phase" in checks(diagnosis.findings, "skipped")
+    assert diagnosis.null.predicted_db == pytest.approx(diagnosis.null.measured_db, abs=3)
+    assert diagnosis.ok
+
+
 def test_on_real_radios_the_doctor_says_that_it_saw_no_flight():
-    (found,) = flight(load_config("paper", TOWARDS_THE_INTERFERER), simulated=False)
+    (found,) = with_flight([], load_config("paper", TOWARDS_THE_INTERFERER), simulated=False)
     assert (found.verdict, found.remedy) == ("skipped", "rehearse those on simulated radios")
-    assert not [*flight(load_config("flight"), simulated=False)]
+    assert not with_flight([], load_config("flight"), simulated=False)
 
 
 def test_separate_antennas_fail_although_the_pilots_promise_a_deep_null():
@@ -344,6 +377,7 @@ def test_unarmed_it_sends_nothing_and_tunes_only_a_radio_known_to_stay_silent(tm
     assert "nothing answers at" in absent["nodes", "bs01"].found
 
 
+@pytest.mark.long
 def test_the_ground_users_levels_are_checked():
     keys = {
         "network.ground_loss_db": 0.5,

@@ -20,7 +20,8 @@ def serving(*arguments, command=SKYNULL, **more):
         try:
             printed = ""
             while not (found := re.search(r"http://\S+/", printed)):
-                assert (line := process.stdout.readline()), printed
+                line = process.stdout.readline()
+                assert line, printed
                 printed += line
             yield process, found[0]
         finally:
