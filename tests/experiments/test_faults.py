@@ -62,6 +62,7 @@ def test_the_rest_carry_on_without_a_killed_node_and_it_rejoins(skynull_testbed,
     assert null_db(rejoined) > 35
 
 
+@pytest.mark.long
 def test_a_node_rejoins_after_its_clock_has_drifted_past_what_acquisition_searches(skynull_testbed):
     testbed = skynull_testbed("bench", FIVE | {"sim.oscillator_ppm": 2.0})
     list(testbed.run(1))
@@ -75,6 +76,7 @@ def test_a_node_rejoins_after_its_clock_has_drifted_past_what_acquisition_search
     assert null_db(rejoined) > 30
 
 
+@pytest.mark.long
 def test_a_frozen_node_is_left_behind_and_rejoins_when_it_thaws(skynull_testbed):
     testbed = skynull_testbed("bench", FIVE)
     list(testbed.run(1))
@@ -121,6 +123,7 @@ def test_some_losses_end_the_run_and_are_named(tmp_path, victim, settings, named
     assert victim == "air" or last.faults[0].node == victim
 
 
+@pytest.mark.long
 def test_a_node_that_comes_back_broken_is_left_out_and_the_run_goes_on(
     skynull_testbed, monkeypatch, caplog
 ):
@@ -280,6 +283,7 @@ def test_a_radio_fault_spoils_one_frame_under_its_nodes_name(fault, kind):
     assert null_db(frames) > 30
 
 
+@pytest.mark.long
 def test_without_pps_the_beacon_supplies_the_time():
     coarse = {"radio.time_source": "none", "sim.clock_offset_s": 1.5e-3, "sim.oscillator_ppm": 2.5}
     assert figures("free-running", coarse, frames=5)["closed_loop"].suppression_db > 20

@@ -95,6 +95,7 @@ def test_under_the_papers_rule_the_loss_is_measured_too_with_no_slot_for_soundin
     assert (frames[1].start - frames[0].start) / 1.92e6 == pytest.approx(0.024, abs=3e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "keys",
     [
@@ -111,6 +112,7 @@ def test_the_budget_holds_with_the_other_faults_on(keys):
     assert allowed_share(frames[-1]) == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("keys", "said"),
     [
@@ -127,6 +129,7 @@ def test_levels_that_do_not_suit_a_budget_are_named_and_harm_nobody(keys, said, 
     assert max(frame.stations["bs01"].power for frame in frames) < 0.01
 
 
+@pytest.mark.long
 def test_the_measured_loss_corrects_soundings_that_miss_the_tone(caplog):
     keys = {"sync.calibration": "none", "sim.oscillator_ppm": 1.0, "bench.user_loss_db": 110.0}
     assert loss_db(play("bench", BUDGET | keys, 20, ["cb"])) < 0.8
@@ -198,6 +201,7 @@ def test_a_rule_of_ones_own_gets_no_more_than_the_budget(skynull_testbed):
         assert 0 < own.stations[name].power < 0.02
 
 
+@pytest.mark.long
 def test_a_user_who_clips_is_turned_down_and_one_who_is_deaf_is_named(skynull_testbed):
     paths = {
         "ground.users.bs03.path_loss_db.bs03": 25.0,

@@ -37,6 +37,7 @@ def test_each_of_the_guides_labs_reaches_30_db(lab, least_db, seeds, tmp_path):
     assert min(nulls_db) == pinned(least_db, seeds, NULL_DRIFT_DB)
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("soapy")
 def test_a_slow_transmitter_needs_the_pad_and_the_pad_needs_its_guard(monkeypatch):
     padded = SLOW | {"radio.pad_s": 600e-6}
@@ -73,6 +74,7 @@ def test_schemes_that_need_the_noise_work_where_it_rounds_to_zero(tmp_path):
         )
 
 
+@pytest.mark.long
 def test_it_is_the_lo_leakage_that_an_if_off_the_grid_lets_in(tmp_path):
     off_grid = {"radio.if_hz": 120e3}
     found, (warning,) = run(tmp_path, off_grid, ["closed_loop"])

@@ -21,6 +21,7 @@ FIELDS = {
 }
 
 
+@pytest.mark.long
 def test_runs_side_by_side_give_one_seeds_figures_and_keep_their_own_records(cli, tmp_path):
     (tmp_path / "configs.py").write_text("raise SystemExit('a user file shadowed ours')")
     with ThreadPoolExecutor() as pool:
@@ -93,6 +94,7 @@ def test_a_lost_interferer_is_named_under_the_table_and_in_the_json(cli):
     assert f"\nLost nodes: bs03\nwarning: {found['warnings'][0]}\n" in table.stdout
 
 
+@pytest.mark.long
 def test_radios_too_far_apart_to_lock_exit_1_and_the_offset_is_named(cli):
     done = cli("run", *QUICK, "--json", *options(FAR_APART | {"run.acquisition_frames": 2}))
     found = json.loads(done.stdout)

@@ -49,6 +49,7 @@ def test_the_own_rule_lies_between_beamforming_and_the_optimum(tmp_path):
     assert ideal["cb"] < ideal["strongest_cancels"] < ideal["centralized"]
 
 
+@pytest.mark.long
 def test_at_the_q_tier_rules_loss_the_budget_gives_the_uav_more(tmp_path):
     rows = {
         tuple(row[:3]): [*map(float, row[3:5])] for row in example(tmp_path, "ground_budget", "40")

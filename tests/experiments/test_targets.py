@@ -137,6 +137,7 @@ def test_libsoapysdr_gives_the_benchs_suppression(seeds):
     assert apart_db <= 1
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("soapy")
 @pytest.mark.parametrize("pose", ["bladerf", "lime", "iris"])
 def test_the_other_poses_give_the_benchs_suppression(pose):

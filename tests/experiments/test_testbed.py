@@ -64,6 +64,7 @@ def test_the_built_in_schemes_copies_are_shrunk_and_a_users_are_not(skynull_test
         assert factor.real == pytest.approx(1) if scheme == "own" else least <= factor.real < 0.99
 
 
+@pytest.mark.long
 def test_a_poor_oscillator_on_the_uav_alone_costs_no_shrinking():
     keys = {"nodes.uav.oscillator": "free-running", "frame.gap_s": 0.022, "frame.idle_s": 0.015}
     shrunk, plain = (figures("bench", keys | {"sync.shrink": on}, 10) for on in (True, False))
@@ -232,6 +233,7 @@ def test_sampling_keeps_to_its_times_and_reaches_the_last_change(skynull_testbed
     assert "stops were skipped" in caplog.text
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("ppm", [0.2, 2.0])
 def test_the_beacon_is_kept_across_a_long_pause_and_a_change_of_gain(skynull_testbed, ppm):
     testbed = skynull_testbed("free-running", {"sim.oscillator_ppm": ppm, "radio.rx_gain_db": 20.0})
@@ -274,6 +276,7 @@ def test_the_flight_starts_with_the_run_even_if_the_first_frame_waits(skynull_te
     assert frame.position_m == pytest.approx((150 + 20 * 10.217, 420, 200))
 
 
+@pytest.mark.long
 def test_free_running_radios_are_sampled_across_minutes_of_drift(skynull_testbed):
     overrides = {"run.sample_every_s": 300.0, "run.duration_s": 600.0, "run.frames": 3}
     testbed = skynull_testbed("free-running", overrides)

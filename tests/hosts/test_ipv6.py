@@ -28,6 +28,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
+@pytest.mark.long
 def test_a_run_mixes_local_nodes_with_remote_ones_of_both_families(tmp_path, one_machine):
     addresses = {"bs01": f"tcp://[::1]:{free_port()}", "bs03": f"tcp://127.0.0.1:{free_port()}"}
     with Lab(tmp_path, addresses, addresses) as lab:

@@ -58,6 +58,7 @@ def test_bench_gives_the_one_machine_result_across_namespaces(network, tmp_path,
     assert found["schemes"] == msgspec.to_builtins(one_machine)
 
 
+@pytest.mark.long
 def test_the_rest_carry_on_while_a_cable_is_out_and_its_node_then_rejoins(network, tmp_path):
     def await_frame(missing):
         deadline = time.monotonic() + PATIENCE_S

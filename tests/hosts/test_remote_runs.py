@@ -87,6 +87,7 @@ def test_a_node_that_is_killed_and_restarted_rejoins(lab):
     assert summarize(frames).schemes["closed_loop"].suppression_db > 30
 
 
+@pytest.mark.long
 def test_daemons_are_free_for_the_next_run_once_their_controller_is_killed(lab, one_machine):
     endless = options({"run.frames": 10**6, "run.timeout_s": 1})
     controller = lab.spawn(SKYNULL, "run", lab.file, *endless)
@@ -149,6 +150,7 @@ def test_status_needs_remote_nodes(cli):
     assert (shown.returncode, "no node with an address" in shown.stderr) == (2, True)
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("soapy")
 def test_a_ground_user_on_another_host_and_on_soapysdr_is_priced_and_measured(tmp_path):
     keys = {"network.ground_loss_db": 3.0, "ground.users.bs03.path_loss_db.bs01": 100.0}

@@ -111,6 +111,7 @@ def test_a_worker_that_cannot_start_fails_the_sweep(monkeypatch, tmp_path):
         list(results_in_order(abs, [1], 2, None))
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_exactly_the_same_rows(finished):
     with local_cluster(n_workers=2, processes=True) as cluster:
         assert sweep(**STUDY, scheduler=cluster.scheduler_address) == finished[0]

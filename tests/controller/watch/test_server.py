@@ -74,6 +74,7 @@ def test_nothing_can_be_sent_to_it(url, method):
     assert ask(url, method=method).status == 501
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("ctrl_c")
 def test_another_address_serves_by_that_address_and_ctrl_c_ends_it_with_the_record_unchanged(flown):
     before = {path: path.stat().st_mtime_ns for path in flown.rglob("*")}
@@ -153,6 +154,7 @@ def test_a_run_outlives_its_page_and_a_script_is_not_kept_waiting(tmp_path):
     assert "the live page stopped, as its process was killed" in printed
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("ctrl_c")
 @pytest.mark.parametrize(
     ("more", "word", "status"),
