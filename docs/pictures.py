@@ -36,15 +36,15 @@ def draw_before_and_after(run: skynull.Record) -> None:
 
 
 with tempfile.TemporaryDirectory() as folder, chromium() as browser:
-    still = record("paper", {}, Path(folder, "still"))
+    still = record("paper", {"require.sinr_db": 35}, Path(folder, "still"))
     draw_before_and_after(still)
-    page = browser.new_page(viewport={"width": 1180, "height": 885})
+    page = browser.new_page(viewport={"width": 1180, "height": 1085})
     page.goto(write_report(still).as_uri())
     page.screenshot(path=IMAGES / "report.png")
 
-    flown = record("field", {"run.duration_s": 3}, Path(folder, "flown"))
+    flown = record("field", {"run.duration_s": 3, "require.sinr_db": 35}, Path(folder, "flown"))
     with watching(flown.directory) as (_, url):
-        page.set_viewport_size({"width": 1366, "height": 1140})
+        page.set_viewport_size({"width": 1366, "height": 1190})
         page.goto(url)
         page.wait_for_selector("[data-figure=phase] .trace")
         page.screenshot(path=IMAGES / "watch.png")
