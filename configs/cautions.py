@@ -14,13 +14,22 @@ _HARMLESS_LEAKAGE_DB = -35.0
 
 def cautions(config: Config) -> Iterator[str]:
     """Yield a warning for each, in the form "cause; what to do"."""
-    if_hz = config.radio.if_hz
-    if (leakage_db := db_from_power(carrier_leakage(if_hz))) > _HARMLESS_LEAKAGE_DB:
-        good_hz = (abs(if_hz) // SPACING_HZ + 0.5) * SPACING_HZ
-        if good_hz > highest_if_hz(config.radio):
-            good_hz -= SPACING_HZ
+    if (good_hz := better_if_hz(config)) is not None:
+        if_hz = config.radio.if_hz
+        leakage_db = db_from_power(carrier_leakage(if_hz))
         yield (
             f"at radio.if_hz = {if_hz:.12g} the carrier is off the subcarriers' grid, so each "
             f"radio's LO leakage enters the block at {leakage_db:.0f} dB and limits the null; "
-            f"set radio.if_hz = {math.copysign(good_hz, if_hz):.12g}"
+            f"set radio.if_hz = {good_hz:.12g}"
         )
+
+
+def better_if_hz(config: Config) -> float | None:
+    """Return the nearest IF that keeps the LO leakage out of the block, unless this one does."""
+    if_hz = config.radio.if_hz
+    if db_from_power(carrier_leakage(if_hz)) <= _HARMLESS_LEAKAGE_DB:
+        return None
+    good_hz = (abs(if_hz) // SPACING_HZ + 0.5) * SPACING_HZ
+    if good_hz > highest_if_hz(config.radio):
+        good_hz -= SPACING_HZ
+    return math.copysign(good_hz, if_hz)

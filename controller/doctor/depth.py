@@ -171,7 +171,7 @@ def overall(depths: Null) -> Finding:
     found = f"{SCHEME}: {predicted_db:z.0f} dB predicted, {measured_db:z.0f} dB measured"
     allowed_db = {cause: db for cause, db in depths.allowed_db.items() if db is not None}
     remedy = f"see first to {min(allowed_db, key=allowed_db.__getitem__)}"
-    if measured_db < predicted_db - min(_UNEXPLAINED_DB, max(_NEGLIGIBLE_DB, predicted_db / 2)):
+    if predicted_db >= USEFUL_NULL_DB and measured_db < predicted_db - _UNEXPLAINED_DB:
         remedy = "see to the calibration: one antenna, BSs that hear each other well, and [sync]"
     if measured_db > predicted_db + _UNEXPLAINED_DB:
         remedy = "trust the measured null, and not the figures above, which do not explain it"

@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from typing import Literal
 
+from configs.cautions import better_if_hz
 from configs.schema import Config
 from controller.record.schema import Frame, Parts
 from dsp.units import db_or_none
@@ -51,6 +52,8 @@ def explanation(cause: Cause, config: Config) -> str:
 
 def advice(cause: Cause, config: Config) -> str:
     """Return what to change."""
+    if cause == "distortion" and (if_hz := better_if_hz(config)) is not None:
+        return f"first set radio.if_hz = {if_hz:.12g}, which keeps their LO leakage out"
     if cause == "distortion" and config.radio.level_dbfs < _QUIET_DBFS:
         return "raise radio.level_dbfs, as so low a level uses few of the converter's steps"
     return _ADVICE[cause]

@@ -177,6 +177,11 @@ def test_a_null_far_deeper_than_predicted_is_not_ok():
     assert overall(Null({"levels": 0.0}, predicted_db=0.0, measured_db=23.0)).verdict == "warning"
 
 
+def test_a_null_that_the_levels_forbid_is_not_laid_to_the_calibration():
+    found = overall(Null({"levels": 8.0, "phase": 49.0}, predicted_db=8.0, measured_db=2.0))
+    assert (found.verdict, found.remedy) == ("failed", "see first to levels")
+
+
 def test_a_radio_that_misses_its_sample_fails_the_loopback(monkeypatch):
     def add_sloppily(self, frame, windows):
         start, samples = windows["bs01"][0]

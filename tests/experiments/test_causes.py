@@ -5,6 +5,7 @@ import logging
 import pytest
 
 import skynull
+from controller.record.causes import advice
 from tests.experiments.runs import figures
 
 FAINT_HELPERS = ("bench.path_loss_db.bs01", "bench.path_loss_db.bs02")
@@ -74,6 +75,11 @@ def test_a_level_too_low_for_the_converter_is_named_with_the_opposite_advice(cap
     assert found["closed_loop"].limited_by == "distortion"
     assert "closed_loop: the measured SINR is under the predicted one by" in warnings
     assert "raise radio.level_dbfs" in warnings
+
+
+def test_distortion_at_an_if_off_the_grid_is_not_met_with_a_lower_level():
+    config = skynull.load_config("bench", {"radio.if_hz": 120_000})
+    assert advice("distortion", config).startswith("first set radio.if_hz = 127500")
 
 
 def test_what_no_report_explains_is_unknown_and_earns_a_warning(caplog):
