@@ -1,6 +1,6 @@
 """A run's results, on the terminal or as JSON."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from controller.cli.terminal import figure, out, print_json, say, table
@@ -45,13 +45,16 @@ def print_results(manifest: Manifest, summary: Summary, stretches: Stretches) ->
         _print_verdict(summary.verdict, summary.schemes.get(manifest.config.require.scheme))
     say(_heading(manifest, stretches))
     _print_figures(manifest, summary.schemes)
+    shown = [*summary.schemes.values()]
     for stretch in stretches.kept[:_MOST_STRETCHES] if stretches.count > 1 else ():
+        schemes = stretch.tally.summary().schemes
+        shown += schemes.values()
         say("")
         say(_stretch_heading(manifest, stretch))
-        _print_figures(manifest, stretch.tally.summary().schemes)
+        _print_figures(manifest, schemes)
     if stretches.count > _MOST_STRETCHES:
         say(f"The report shows more of the {stretches.count} stretches.")
-    _print_remarks(manifest, summary)
+    _print_remarks(manifest, summary, shown)
 
 
 def _print_verdict(verdict: Verdict, figures: Figures | None) -> None:
@@ -114,19 +117,19 @@ def _print_figures(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
     out.print(rows)
 
 
-def _print_remarks(manifest: Manifest, summary: Summary) -> None:
+def _print_remarks(manifest: Manifest, summary: Summary, shown: Sequence[Figures]) -> None:
     config, schemes, every = manifest.config, summary.schemes, summary.schemes.values()
     say("")
     say("5%: one frame in twenty is worse; a lost frame counts as the worst")
     say("null: how far interference plus noise lies below that of cb, in the median")
     if config.has_ground_radios:
         say("ground: the mean SINR that the ground users measured as lost to the UAV's service")
-    if any(f.counted_frames and f.floor_db and f.p5_sinr_db is None for f in every):
+    if any(f.counted_frames and f.floor_db and f.p5_sinr_db is None for f in shown):
         say("under: too weak for the UAV's receiver to measure, or lost")
     if absent := sum(f.frames - f.counted_frames for f in every):
         say(f"An interferer was absent from {absent} of the frames, and those do not count.")
     causes = [outage.cause for outage in summary.verdict.outages] if summary.verdict else []
-    for cause in dict.fromkeys([*causes, *(f.limited_by for f in every if f.limited_by)]):
+    for cause in dict.fromkeys([*causes, *(f.limited_by for f in shown if f.limited_by)]):
         say(f"{cause}: {explanation(cause, config)}")
     if any(f.median_suppression_db is None and f.lost_frames < f.frames for f in every):
         say(f"A null needs an interferer, and a comparable frame of cb within {NEAR_S:g} s.")

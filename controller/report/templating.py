@@ -57,6 +57,11 @@ def context(record: Record, aggregate: Aggregate, choose: Chooser = headline) ->
     schemes = {name: each for name, each in summary.schemes.items() if each.counted_frames}
     outages = _longest(verdict.outages if verdict else ())
     styles, shown = theme.scheme_styles(schemes), choose(config, schemes)
+    kept = aggregate.stretches.kept if aggregate.stretches.count > 1 else []
+    stretches = [(stretch, stretch.tally.summary().schemes) for stretch in kept]
+    leading = [rows[shown] for rows in (schemes, *(r for _, r in stretches)) if shown in rows]
+    causes = [outage.cause for outage in outages.values()]
+    causes += [each.limited_by for each in (*leading, *schemes.values()) if each.limited_by]
     return {
         "name": record.directory.resolve().name,
         "manifest": manifest,
@@ -66,6 +71,8 @@ def context(record: Record, aggregate: Aggregate, choose: Chooser = headline) ->
         "verdict": verdict,
         "outages": outages,
         "schemes": schemes,
+        "stretches": stretches,
+        "causes": dict.fromkeys(causes),
         "styles": styles,
         "headline": shown,
         "medians": {name: history.medians(name, f.median_sinr_db) for name, f in schemes.items()},

@@ -68,6 +68,8 @@ def test_an_unmet_requirement_comes_first_with_its_outage_and_each_stretch_and_e
         *("P = 0 dBm, ", "P = -40 dBm")
     ]
     assert "Simulated radios, seed 1, all 2 stretches" in rest
+    named = {line.split()[4] for line in rest if line.startswith("closed_loop ")}
+    assert named == {"noise", "phase"} <= {line.partition(": ")[0] for line in rest}
 
 
 @pytest.mark.usefixtures("soapy")
