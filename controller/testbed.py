@@ -12,7 +12,7 @@ from configs.documents import convert
 from configs.errors import InputError, RunError
 from configs.loader import ConfigSource, load_config, plain
 from configs.paths import PathArgument, as_path
-from configs.schema import Change, Config, RunConfig, flight_s
+from configs.schema import Change, Config, RunConfig, flight_s, has_requirement
 from configs.traces import trace_end
 from controller.field.localize import localize
 from controller.fleet.addresses import controller_keys
@@ -195,7 +195,8 @@ class Testbed:
                 self._experiment.wait_until(stop_s)
                 yield from self._rotations(run.frames, changes_until_s=stop_s)
             if not self._config.timeline and self.time_s < (end_s := flight_s(self._config)):
-                self._logbook.note(
+                tell = self._logbook.warn if has_requirement(self._config) else self._logbook.note
+                tell(
                     f"this run covered {self.time_s:.1f} s of a flight of {end_s:.0f} s; "
                     "set run.sample_every_s to measure all along it"
                 )

@@ -8,7 +8,7 @@ from controller.output.text import printable
 from controller.record.causes import explanation
 from controller.record.figures import Figures
 from controller.record.floor import shown_sinr
-from controller.record.outages import length_s
+from controller.record.outages import length_s, shown_cause
 from controller.record.power import shown_power
 from controller.record.schema import FORMAT, Manifest
 from controller.record.stretches import Stretch, Stretches, interferers
@@ -65,7 +65,8 @@ def _print_verdict(verdict: Verdict, figures: Figures | None) -> None:
         if outage in longest:
             times = (figure(time_s) for time_s in (outage.start_s, outage.end_s))
             worst = shown_sinr(outage.worst_sinr_db, figures.floor_db if figures else None)
-            rows.add_row(str(number), *times, shown_place(outage), worst, outage.cause)
+            cause = printable(shown_cause(outage))
+            rows.add_row(str(number), *times, shown_place(outage), worst, cause)
     if longest:
         out.print(rows)
     if verdict.outage_count > len(longest):

@@ -17,8 +17,9 @@ _UNPREDICTED: tuple[Cause, ...] = ("unknown", "phase", "distortion")
 _BY_FAULT: dict[str, Cause] = {"clipped": "clipping", "timeout": "backhaul"}
 _RARE = 0.05
 """So great a share of the frames, the worst, is left out: a stray one is not what limits a run."""
-_QUIET_DBFS = -35.0
-"""Under this level a transmitter's errors are its converter's, and not its amplifier's."""
+_QUIET_DBFS, _LOUD_DBFS = -45.0, -22.0
+"""Under the one level a transmitter's errors are its converter's, and over the other its
+amplifier's. Between them, no report tells which."""
 
 _MEANINGS: dict[Cause, str] = {
     "power": "the BSs that may cancel are too weak to remove all the interference",
@@ -35,7 +36,8 @@ _ADVICE: dict[Cause, str] = {
     "power": "let more BSs cancel (protocol.cooperation_size, protocol.rounds), "
     "or weaken the interferers at the UAV",
     "noise": "the null is as deep as these levels allow, and more power raises the SINR",
-    "phase": "steady the oscillators and the paths, shorten frame.gap_s, or strengthen the beacon",
+    "phase": "steady the oscillators and the paths, shorten frame.gap_s, "
+    "or strengthen the beacon and the calibration turns",
     "distortion": "lower radio.level_dbfs or tx_gain_db",
     "clipping": "lower rx_gain_db or radio.level_dbfs, as the warnings say",
     "backhaul": "raise frame.gap_s and frame.idle_s, or use a faster and surer network",
@@ -52,10 +54,17 @@ def explanation(cause: Cause, config: Config) -> str:
 
 def advice(cause: Cause, config: Config) -> str:
     """Return what to change."""
-    if cause == "distortion" and (if_hz := better_if_hz(config)) is not None:
+    if cause != "distortion":
+        return _ADVICE[cause]
+    if (if_hz := better_if_hz(config)) is not None:
         return f"first set radio.if_hz = {if_hz:.12g}, which keeps their LO leakage out"
-    if cause == "distortion" and config.radio.level_dbfs < _QUIET_DBFS:
+    if config.radio.level_dbfs < _QUIET_DBFS:
         return "raise radio.level_dbfs, as so low a level uses few of the converter's steps"
+    if config.radio.level_dbfs < _LOUD_DBFS:
+        return (
+            "raise radio.level_dbfs if it uses too few of the converter's steps, "
+            "or lower it if the amplifier compresses: try 6 dB each way"
+        )
     return _ADVICE[cause]
 
 
@@ -70,9 +79,11 @@ class Causes:
         self._by_depth: dict[int, dict[str, float]] = defaultdict(lambda: defaultdict(float))
         """The sums over the frames whose null had one depth, in whole dB."""
         self._counts: Counter[int] = Counter()
+        self._lacks_parts = False
 
     def add(self, frame: Frame) -> None:
         """Count a frame in. One that was lost to a fault with no cause here is passed over."""
+        self._lacks_parts |= bool(frame.measured and not frame.parts)
         if frame.measured and frame.parts:
             self._add(_shares(frame.parts, frame.measured.disturbance))
         elif faults := [_BY_FAULT[f.kind] for f in frame.faults if f.kind in _BY_FAULT]:
@@ -92,8 +103,10 @@ class Causes:
         shares["phase"] = max(0.0, shares["phase"] + by_chance)
         return shares | {"unknown": max(0.0, unexplained - by_chance)}
 
-    def largest(self) -> Cause:
-        """Return the cause that leaves the most."""
+    def largest(self) -> Cause | None:
+        """Return the cause that leaves the most, or None for frames from before parts were kept."""
+        if self._lacks_parts and not self._counts:
+            return None
         shares = self.shares()
         return max(shares, key=shares.__getitem__)
 

@@ -23,6 +23,8 @@ class Outage(Struct, frozen=True):
     worst_sinr_db: float | None
     """None if a frame was lost, or lay under the receiver's floor."""
     cause: Cause
+    missing: tuple[str, ...]
+    """The BSs that were out of reach in its worst frame."""
 
 
 def length_s(outage: Outage) -> float:
@@ -30,17 +32,24 @@ def length_s(outage: Outage) -> float:
     return outage.end_s - outage.start_s
 
 
+def shown_cause(outage: Outage) -> str:
+    """Return an outage's cause, with any BSs whose loss may lie behind it."""
+    return outage.cause + (f", with {', '.join(outage.missing)} missing" if outage.missing else "")
+
+
 @dataclass
 class _Open:
     start_s: float
     worst: Frame
-    last_s: float = 0.0
+    paused_s: float | None = None
+    """Since when the frames are not judged."""
     causes: Causes = field(default_factory=Causes)
 
     def until(self, end_s: float) -> Outage:
         x_m, y_m, _ = self.worst.position_m or (None, None, None)
-        worst_db = floor.sinr_db(self.worst)
-        return Outage(self.start_s, end_s, x_m, y_m, worst_db, self.causes.largest())
+        end_s = end_s if self.paused_s is None else self.paused_s
+        worst_db, cause = floor.sinr_db(self.worst), self.causes.largest() or "unknown"
+        return Outage(self.start_s, end_s, x_m, y_m, worst_db, cause, self.worst.missing)
 
 
 class Outages:
@@ -62,19 +71,24 @@ class Outages:
             self._open = _Open(frame.time_s, frame)
             self.count += 1
         self._open.worst = min(self._open.worst, frame, key=_level_db)
-        self._open.last_s = frame.time_s
+        self._open.paused_s = None
         self._open.causes.add(frame)
 
-    def interrupt(self, frame_s: float) -> None:
-        """End any outage with its last frame, which took `frame_s`, as no frame follows it."""
-        if self._open:
-            self._close(self._open.last_s + frame_s)
+    def pause(self, time_s: float) -> None:
+        """End any outage at a time, unless the next frame that is judged falls short too."""
+        if self._open and self._open.paused_s is None:
+            self._open.paused_s = time_s
 
-    def found(self, frame_s: float) -> tuple[Outage, ...]:
-        """Return the outages so far, in order of time."""
+    @property
+    def is_open(self) -> bool:
+        """Whether the last frame fell short."""
+        return self._open is not None
+
+    def found(self, next_s: float) -> tuple[Outage, ...]:
+        """Return the outages so far, in order of time. One that is open lasts until `next_s`."""
         outages = [outage for _, _, outage in self._longest]
         if self._open:
-            outages.append(self._open.until(self._open.last_s + frame_s))
+            outages.append(self._open.until(next_s))
         longest = heapq.nlargest(MOST_OUTAGES, outages, key=length_s)
         return tuple(sorted(longest, key=lambda outage: outage.start_s))
 

@@ -1,20 +1,24 @@
 """Judges a run by its `[require]`, and gives the reason in one sentence."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from msgspec import Struct
 
-from configs.schema import RequireConfig, flight_s
+from configs.schema import Config, RequireConfig, flight_s
 from controller.record.figures import Figures
 from controller.record.floor import shown_sinr
-from controller.record.outages import Outage, Outages, length_s
+from controller.record.outages import Outage, Outages, length_s, shown_cause
 from controller.record.schema import Frame, Manifest
 from dsp.schemes.catalogue import BASELINE
 
 _LEFT_OUT = 3
 """So many frames of the baseline pass without one of a scheme only if that is not being played."""
+_ROTATION_FRAMES = 16
+"""More than lie between a scheme's last frame and the end of a run in which it played on."""
+_TIE_S = 1e-6
 
 
 class Verdict(Struct, frozen=True):
@@ -42,7 +46,8 @@ class Judge:
         self._require = require
         self._outages = None if require.sinr_db is None else Outages(require.sinr_db)
         self._frames = self._baselines = 0
-        self._previous_s = self._first_s = self._last_s = math.nan
+        self._began_s = self._previous_s = self._first_s = self._last_s = math.nan
+        self._had_interferer = False
         self._frame_s = self._widest_step_s = 0.0
 
     def add(self, frame: Frame) -> None:
@@ -53,11 +58,13 @@ class Judge:
         self._previous_s = frame.time_s
         if frame.status == "acquisition":
             return
+        if math.isnan(self._began_s):
+            self._began_s = frame.time_s
         self._baselines += frame.scheme == BASELINE
         if frame.scheme == self._require.scheme and not frame.absent_interferers:
             self._judge(frame)
         elif self._outages and (frame.absent_interferers or self._baselines >= _LEFT_OUT):
-            self._outages.interrupt(self._frame_s)
+            self._outages.pause(frame.time_s)
 
     def verdict(self, schemes: Mapping[str, Figures], manifest: Manifest) -> Verdict:
         """Return the verdict so far, given each scheme's figures."""
@@ -73,13 +80,13 @@ class Judge:
         findings: list[_Finding] = []
         if self._outages:
             fraction = self._outages.good_frames / figures.counted_frames
-            outages = self._outages.found(self._frame_s)
+            outages = self._outages.found(self._next_s(manifest.config))
             findings += self._of_sinr(fraction, outages, self._outages.count, figures)
         findings += self._of_null(figures, schemes.get(BASELINE))
         voided = self._voided(manifest)
         met = not voided and all(finding.met for finding in findings)
         reason = (
-            f"{'Met' if met else 'Not met'}: {voided}{name} "
+            f"{f'Met{self._only(manifest)}' if met else 'Not met'}: {voided}{name} "
             f"{'; it '.join(finding.words for finding in findings)} "
             f"({'; '.join([f'{radios} radios', *self._coverage(figures, manifest)])})."
         )
@@ -90,6 +97,7 @@ class Judge:
             self._first_s = self._last_s = frame.time_s
         self._widest_step_s = max(self._widest_step_s, frame.time_s - self._last_s)
         self._last_s, self._baselines = frame.time_s, 0
+        self._had_interferer |= bool(frame.estimates.occupied)
         if self._outages:
             self._outages.add(frame)
 
@@ -109,14 +117,17 @@ class Judge:
             words = "had one outage, of" if count == 1 else f"had {count} outages, the longest"
             words += f" {_seconds(length_s(longest))}"
             allowed_s = math.inf if require.longest_outage_s is None else require.longest_outage_s
-            if not (brief := length_s(longest) <= allowed_s):
+            if not (brief := length_s(longest) <= allowed_s + _TIE_S):
                 words += f" where {allowed_s:g} s is allowed,"
             place = "" if longest.x_m is None else f" at {shown_place(longest)}"
-            cause = "an unknown cause" if longest.cause == "unknown" else longest.cause
+            cause = re.sub("^unknown", "an unknown cause", shown_cause(longest))
             yield _Finding(brief, f"{words} from {longest.start_s:.1f} s{place}, due to {cause}")
 
     def _of_null(self, figures: Figures, baseline: Figures | None) -> Iterator[_Finding]:
         if (least_db := self._require.suppression_db) is None:
+            return
+        if not self._had_interferer:
+            yield _Finding(False, "had no interferer to cancel")
             return
         if (null_db := figures.median_suppression_db) is None or not baseline:
             yield _Finding(False, f"had no frame of {BASELINE} to measure its null against")
@@ -134,6 +145,26 @@ class Judge:
                 f", but its median SINR ({own} dB) is not above that of {BASELINE} ({other} dB)"
             )
         yield _Finding(deep and gains, words)
+
+    def _due_s(self, config: Config) -> float:
+        """Return until when the run was to go on, or did."""
+        return max(self._previous_s, config.run.duration_s or flight_s(config))
+
+    def _next_s(self, config: Config) -> float:
+        """Return when a frame after the last would have been judged, or else the run ends."""
+        stop_s = min(self._last_s + (config.run.sample_every_s or 0.0), self._due_s(config))
+        return max(self._last_s + self._frame_s, stop_s)
+
+    def _only(self, manifest: Manifest) -> str:
+        """Return a reservation, if the frames that were judged leave out either end of the run."""
+        config = manifest.config
+        slack_s = max(config.run.sample_every_s or 0.0, self._widest_step_s)
+        slack_s += _ROTATION_FRAMES * self._frame_s
+        if (due_s := self._due_s(config)) > self._last_s + slack_s:
+            return f", but only until {self._last_s:.1f} s of {_seconds(due_s)}"
+        if self._began_s < self._first_s - slack_s:
+            return f", but only from {self._first_s:.1f} s on"
+        return ", but only until it was interrupted" if manifest.outcome == "interrupted" else ""
 
     def _voided(self, manifest: Manifest) -> str:
         """Return why the frames cannot stand for the run, if that is so."""
@@ -153,6 +184,8 @@ class Judge:
         yield words
         if unjudged := figures.frames - figures.counted_frames:
             yield f"{unjudged} more lacked an interferer, and do not count"
+        if self._outages and self._outages.is_open:
+            yield "the last frame fell short"
         if manifest.outcome == "interrupted":
             yield "the run was interrupted"
 

@@ -13,7 +13,7 @@ from controller.output.text import printable
 from controller.record.causes import explanation
 from controller.record.figures import Figures
 from controller.record.floor import shown_sinr
-from controller.record.outages import Outage, length_s
+from controller.record.outages import Outage, length_s, shown_cause
 from controller.record.power import has_dbm, shown_power
 from controller.record.reader import Record
 from controller.record.stretches import interferers
@@ -44,9 +44,8 @@ def environment(*more: Path) -> jinja2.Environment:
     )
     templates.filters["figure"] = _figure
     templates.tests["contains"] = operator.contains
-    templates.globals.update(
-        theme=theme, explanation=explanation, interferers=interferers, shown_place=shown_place
-    )
+    templates.globals.update(theme=theme, explanation=explanation, interferers=interferers)
+    templates.globals.update(shown_place=shown_place, shown_cause=shown_cause)
     return templates
 
 

@@ -77,9 +77,15 @@ def test_a_level_too_low_for_the_converter_is_named_with_the_opposite_advice(cap
     assert "raise radio.level_dbfs" in warnings
 
 
-def test_distortion_at_an_if_off_the_grid_is_not_met_with_a_lower_level():
-    config = skynull.load_config("bench", {"radio.if_hz": 120_000})
-    assert advice("distortion", config).startswith("first set radio.if_hz = 127500")
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"radio.if_hz": 120_000}, "first set radio.if_hz = 127500"),
+        ({"radio.level_dbfs": -31}, "try 6 dB each way"),
+    ],
+)
+def test_a_lower_level_is_not_the_only_advice_where_it_could_add_distortion(keys, words):
+    assert words in advice("distortion", skynull.load_config("bench", keys))
 
 
 def test_what_no_report_explains_is_unknown_and_earns_a_warning(caplog):

@@ -123,7 +123,7 @@ def test_an_outage_has_its_times_its_worst_place_and_its_cause():
 )
 def test_each_limit_holds_at_its_edge(require, met):
     verdict = judged(each_second(10, 0, 0, 10, 10), sinr_db=10, **require)
-    assert (verdict.met, verdict.reason.startswith("Met: ")) == (met, met)
+    assert (verdict.met, verdict.reason.startswith("Met")) == (met, met)
 
 
 def test_a_sampled_flight_says_how_far_apart_its_frames_were():
@@ -133,12 +133,65 @@ def test_a_sampled_flight_says_how_far_apart_its_frames_were():
 
 @pytest.mark.parametrize(
     "between",
-    [[at(57, 1.0, **without("south"))], [at(0, float(n), "cb") for n in (1, 2, 3)]],
+    [[at(57, 1.0, **without("south"))], [at(0, n / 3, "cb") for n in (1, 2, 3)]],
     ids=["interferer absent", "scheme not played"],
 )
-def test_an_outage_does_not_run_on_through_frames_that_are_not_judged(between):
-    verdict = judged([at(0, 0.0), *between, at(20, 100.0)], sinr_db=10)
-    assert [(outage.start_s, outage.end_s) for outage in verdict.outages] == [(0, 1)]
+@pytest.mark.parametrize(("after_db", "end_s"), [(20, 1), (0, 101)])
+def test_frames_that_are_not_judged_neither_prolong_nor_end_an_outage(between, after_db, end_s):
+    verdict = judged([at(0, 0.0), *between, at(after_db, 100.0), at(20, 101.0)], sinr_db=10)
+    assert [(outage.start_s, outage.end_s) for outage in verdict.outages] == [(0, end_s)]
+
+
+def with_run(**keys):
+    run = {"sample_every_s": None, "duration_s": None} | keys
+    config = replace(MANIFEST.config, run=replace(MANIFEST.config.run, **run))
+    return replace(MANIFEST, config=config)
+
+
+@pytest.mark.parametrize(("duration_s", "end_s"), [(89, 89), (600, 90.1), (60, 60.2)])
+def test_an_outage_at_the_last_stop_lasts_until_the_next_was_due(duration_s, end_s):
+    frames = [at(db, s + step) for s, db in ((0, 20), (30, 20), (60, 0)) for step in (0, 0.1)]
+    manifest = with_run(sample_every_s=30.0, duration_s=duration_s)
+    verdict = judged(frames, manifest, sinr_db=10, fraction=0.5, longest_outage_s=5)
+    assert verdict.outages[0].end_s == pytest.approx(end_s)
+    assert verdict.met == (duration_s == 60)
+    assert "the last frame fell short" in verdict.reason
+
+
+def test_an_outage_as_long_as_allowed_is_not_failed_by_rounding():
+    frames = [at(0, 0.1), at(20, 0.4)]
+    assert judged(frames, sinr_db=10, fraction=0.5, longest_outage_s=0.3).met
+
+
+def test_an_outage_names_the_bs_that_was_missing():
+    verdict = judged([at(0, **without("east"))], sinr_db=10)
+    assert verdict.outages[0].missing == ("east",)
+    assert "due to an unknown cause, with east missing" in verdict.reason
+
+
+@pytest.mark.parametrize(
+    ("played", "run", "head"),
+    [
+        (range(500), {}, "Met: "),
+        (range(10), {}, "Met, but only until 0.2 s of 10 s: "),
+        (range(500), {"duration_s": 60.0}, "Met, but only until 10.0 s of 60 s: "),
+        (range(250, 500), {}, "Met, but only from 5.0 s on: "),
+    ],
+    ids=["whole", "the pad alone", "ended early", "played late"],
+)
+def test_a_verdict_on_part_of_a_run_or_flight_begins_by_saying_so(played, run, head):
+    frames = [at(20, n / 50, "closed_loop" if n in played else "cb") for n in range(played.stop)]
+    assert judged(frames, with_run(**run), sinr_db=10).reason.startswith(head)
+
+
+def test_without_an_interferer_no_null_is_met():
+    alone = {"estimates": replace(SOUND.estimates, occupied={}, shares={})}
+    frames = [at(5, 0.0, "cb", **alone), at(30, 0.1, disturbance=0.001, **alone)]
+    assert "Not met: closed_loop had no interferer" in judged(frames, suppression_db=20).reason
+
+
+def test_a_record_from_before_causes_were_kept_is_given_none():
+    assert figures(each_second(20, 20)).limited_by is None
 
 
 def test_a_sinr_under_the_floor_meets_nothing():
@@ -223,7 +276,6 @@ def test_memory_stays_flat_and_the_longest_outages_are_kept():
         ([at(LOST), *[left_by(noise=1.0)] * 19], "noise"),
         ([at(LOST), *[left_by(noise=1.0)] * 9], "clipping"),
         ([at(LOST, faults=(Fault(node="uav", kind="overflow", cause=""),))], "unknown"),
-        ([at(10)], "unknown"),
     ],
 )
 def test_the_largest_part_is_named_and_nothing_is_guessed(frames, cause):
