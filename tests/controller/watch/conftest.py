@@ -1,18 +1,20 @@
 """Chromium, for the tests of both pages."""
 
 import pytest
-from playwright.sync_api import expect
 
-from benchmarks.browser import chromium, find_chromium
 from tests.controller.watch.pages import LAPTOP
 from tests.hosts.labs import PATIENCE_S
 from tests.missing import do_without
 
-expect.set_options(timeout=PATIENCE_S * 1000)
-
 
 @pytest.fixture(scope="module")
 def browser():
+    # Imported here, as the other tests of this folder also run where playwright is missing.
+    from playwright.sync_api import expect
+
+    from benchmarks.browser import chromium, find_chromium
+
+    expect.set_options(timeout=PATIENCE_S * 1000)
     if not find_chromium():
         do_without("Chromium is missing", "chromium")
     with chromium() as started:
