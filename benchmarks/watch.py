@@ -1,6 +1,5 @@
 """The live page: how far it lags a record, and its memory after an hour's frames."""
 
-import shutil
 import statistics
 import tempfile
 import time
@@ -33,7 +32,8 @@ class _Replay:
     def __init__(self, source: skynull.Record, folder: Path) -> None:
         self._frames = cycle([frame for frame in source.frames() if frame.status == "measured"])
         self._path, self.count = folder / "frames.jsonl", 0
-        shutil.copy(source.directory / "manifest.json", folder)
+        running = msgspec.structs.replace(source.manifest, outcome="running", frame_count=None)
+        (folder / "manifest.json").write_bytes(msgspec.json.encode(running))
 
     def add(self, count: int) -> None:
         with self._path.open("ab") as file:
