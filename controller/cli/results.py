@@ -8,7 +8,7 @@ from controller.output.text import printable
 from controller.record.causes import explanation
 from controller.record.figures import Figures
 from controller.record.floor import shown_sinr
-from controller.record.outages import length_s, shown_cause
+from controller.record.outages import longest_by_number, shown_cause
 from controller.record.power import shown_power
 from controller.record.schema import FORMAT, Manifest
 from controller.record.stretches import Stretch, Stretches, interferers
@@ -46,8 +46,7 @@ def print_results(manifest: Manifest, summary: Summary, stretches: Stretches) ->
     say(_heading(manifest, stretches))
     _print_figures(manifest, summary.schemes)
     shown = [*summary.schemes.values()]
-    for stretch in stretches.kept[:_MOST_STRETCHES] if stretches.count > 1 else ():
-        schemes = stretch.tally.summary().schemes
+    for stretch, schemes in stretches.figures()[:_MOST_STRETCHES]:
         shown += schemes.values()
         say("")
         say(_stretch_heading(manifest, stretch))
@@ -59,14 +58,13 @@ def print_results(manifest: Manifest, summary: Summary, stretches: Stretches) ->
 
 def _print_verdict(verdict: Verdict, figures: Figures | None) -> None:
     say(verdict.reason)
-    longest = sorted(verdict.outages, key=length_s, reverse=True)[:_MOST_OUTAGES]
+    longest = longest_by_number(verdict.outages, _MOST_OUTAGES)
     rows = table("outage", "from s", "to s", "place", "worst SINR dB", "cause")
-    for number, outage in enumerate(verdict.outages, start=1):
-        if outage in longest:
-            times = (figure(time_s) for time_s in (outage.start_s, outage.end_s))
-            worst = shown_sinr(outage.worst_sinr_db, figures.floor_db if figures else None)
-            cause = printable(shown_cause(outage))
-            rows.add_row(str(number), *times, shown_place(outage), worst, cause)
+    for number, outage in longest.items():
+        times = (figure(time_s) for time_s in (outage.start_s, outage.end_s))
+        worst = shown_sinr(outage.worst_sinr_db, figures.floor_db if figures else None)
+        cause = printable(shown_cause(outage))
+        rows.add_row(str(number), *times, shown_place(outage), worst, cause)
     if longest:
         out.print(rows)
     if verdict.outage_count > len(longest):

@@ -47,12 +47,13 @@ def solve(
     allowed = _allowances(snapshot, solver)
     scaled = budget.within(snapshot, allowed)
     problem, solutions = scaled.problem(), {}
+    unprotected = tuple(_unprotected(snapshot))
     for scheme in schemes:
         split = _split(scheme, problem, snapshot.rounds, solver)
         ratio = float(sinr(problem, split))
         weights = budget.as_sent(scaled.weights(split), allowed)
         losses_db = budget.losses_db(snapshot, weights)
-        warnings = (*_uncancelled(scheme, snapshot, problem), *_unprotected(snapshot))
+        warnings = (*_uncancelled(scheme, snapshot, problem), *unprotected)
         solutions[scheme] = Solution(
             db_or_none(ratio), float(rate(ratio)), weights, losses_db, warnings
         )

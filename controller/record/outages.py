@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from msgspec import Struct
@@ -30,6 +31,12 @@ class Outage(Struct, frozen=True):
 def length_s(outage: Outage) -> float:
     """Return how long an outage lasted."""
     return outage.end_s - outage.start_s
+
+
+def longest_by_number(outages: Sequence[Outage], most: int) -> dict[int, Outage]:
+    """Return the longest of some outages, by their numbers in order of time."""
+    numbered = heapq.nlargest(most, enumerate(outages, start=1), key=lambda each: length_s(each[1]))
+    return dict(sorted(numbered))
 
 
 def shown_cause(outage: Outage) -> str:

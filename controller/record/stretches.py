@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from controller.record.figures import Figures
 from controller.record.schema import Frame
 from controller.record.summary import Tally
 
@@ -37,6 +38,10 @@ class Stretches:
             self.kept[-1].last = frame
             self.kept[-1].tally.add(frame)
         self._last = frame
+
+    def figures(self) -> list[tuple[Stretch, dict[str, Figures]]]:
+        """Return each kept stretch with its schemes' figures, unless one is the whole run."""
+        return [(each, each.tally.summary().schemes) for each in self.kept if self.count > 1]
 
 
 def same_settings(one: Frame, other: Frame) -> bool:

@@ -110,9 +110,9 @@ def _phases(aggregate: Aggregate, colors: Mapping[str, str]) -> dict[str, Any]:
     """Draw the BSs whose calibration moved most, and those whose downlink was least sure."""
     drifts, errors = curves.largest(aggregate.drift_deg), curves.largest(aggregate.phase_error_deg)
     doubts = {name: curves.extremes(aggregate.calibration_error_deg[name]) for name in drifts}
+    absences_s = curves.absences_s(aggregate)
 
     def image(angles: Mapping[str, curves.Curve], label: str = "standard deviation (°)") -> str:
-        absences_s = curves.absences_s(aggregate)
         return theme.image(charts.angles(angles, colors, label, absences_s)) if angles else ""
 
     return {

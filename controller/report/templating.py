@@ -1,7 +1,7 @@
 """Fills the HTML templates, so that users' text stays text."""
 
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from controller.output.text import printable
 from controller.record.causes import explanation
 from controller.record.figures import Figures
 from controller.record.floor import shown_sinr
-from controller.record.outages import Outage, length_s, shown_cause
+from controller.record.outages import longest_by_number, shown_cause
 from controller.record.power import has_dbm, shown_power
 from controller.record.reader import Record
 from controller.record.stretches import interferers
@@ -54,10 +54,9 @@ def context(record: Record, aggregate: Aggregate, choose: Chooser = headline) ->
     manifest, summary = record.manifest, aggregate.tally.summary(record.manifest)
     config, history, verdict = manifest.config, aggregate.sinr, summary.verdict
     schemes = {name: each for name, each in summary.schemes.items() if each.counted_frames}
-    outages = _longest(verdict.outages if verdict else ())
+    outages = longest_by_number(verdict.outages if verdict else (), _MOST_OUTAGES)
     styles, shown = theme.scheme_styles(schemes), choose(config, schemes)
-    kept = aggregate.stretches.kept if aggregate.stretches.count > 1 else []
-    stretches = [(stretch, stretch.tally.summary().schemes) for stretch in kept]
+    stretches = aggregate.stretches.figures()
     leading = [rows[shown] for rows in (schemes, *(r for _, r in stretches)) if shown in rows]
     causes = [outage.cause for outage in outages.values()]
     causes += [each.limited_by for each in (*leading, *schemes.values()) if each.limited_by]
@@ -85,12 +84,6 @@ def context(record: Record, aggregate: Aggregate, choose: Chooser = headline) ->
         "sinr": partial(_sinr, history.floor_db),
         "colors": theme.station_colors(aggregate.stations),
     }
-
-
-def _longest(outages: Sequence[Outage]) -> dict[int, Outage]:
-    """Return the outages that a page has room for, by their numbers in order of time."""
-    numbered = sorted(enumerate(outages, start=1), key=lambda each: -length_s(each[1]))
-    return dict(sorted(numbered[:_MOST_OUTAGES]))
 
 
 def _sinr(floor_db: float | None, level_db: float | None) -> str:
