@@ -2,8 +2,6 @@
 
 import csv
 import json
-import re
-import statistics
 
 import numpy as np
 import pytest
@@ -233,10 +231,7 @@ def test_the_table_record_export_report_and_replay_all_have_the_users(cli, tmp_p
     assert float(row["x_m"]) == record.manifest.users_m["bs06"][0]
     page = render_page(record)
     assert f"<td>{shown}</td>" in page
-    optimal_db = statistics.median(
-        f.ideal.sinr_db for f in record.frames() if f.scheme == "centralized"
-    )
-    assert float(re.search(r"optimal ([\d.]+)", page)[1]) == pytest.approx(optimal_db, abs=0.1)
+    assert f"optimal {ideal_db:.1f}" in page
     assert "No frame records a fault" in page
     assert replay(record).users == pytest.approx({"bs03": 0, "bs06": 0}, abs=0.001)
     labels = {

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from controller.output.plotting import STYLES
 from controller.record.schema import Fault
+from controller.record.stretches import MOST_STRETCHES
 from controller.report import charts, curves, templating, theme
 from controller.report.aggregate import Aggregate
 from controller.report.flight import flight_map
@@ -117,7 +118,7 @@ def test_stretches_follow_the_settings_and_not_the_faults():
     assert Aggregate([SOUND, alone, SOUND]).stretches.count == 3
     many = Aggregate(replace(SOUND, power_dbm=step / 10) for step in range(200))
     assert (many.stretches.count, many.ranges["P"]) == (200, (0, 19.9))
-    assert len(many.stretches.kept) < 50
+    assert len(many.stretches.kept) == MOST_STRETCHES
 
 
 @pytest.mark.long

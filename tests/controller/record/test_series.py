@@ -34,7 +34,7 @@ def test_an_hour_has_the_bins_of_a_direct_count_however_often_it_is_asked(ask_ev
 def test_the_fewest_bins_give_the_mean_even_of_times_that_run_backwards():
     series = filled(np.tile([5.0, 900.0, 1.0], 1000), np.arange(3000.0), most=2)
     assert series.means() == pytest.approx([1499.5])
-    assert series.bins().counts.size <= 2
+    assert series.bins().counts.size == 1
 
 
 @pytest.mark.parametrize("seconds", [100, 10_000])

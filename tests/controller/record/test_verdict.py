@@ -122,8 +122,8 @@ def test_an_outage_has_its_times_its_worst_place_and_its_cause():
     ],
 )
 def test_each_limit_holds_at_its_edge(require, met):
-    verdict = judged(each_second(10, 0, 0, 10, 10), sinr_db=10, **require)
-    assert (verdict.met, verdict.reason.startswith("Met")) == (met, met)
+    verdict = judged(each_second(10, 0, 0, 10, 10), with_run(duration_s=4.0), sinr_db=10, **require)
+    assert (verdict.met, verdict.reason.startswith("Met: ")) == (met, met)
 
 
 def test_a_sampled_flight_says_how_far_apart_its_frames_were():

@@ -66,6 +66,7 @@ def test_a_troubled_flight_is_told_truly_and_the_worst_first(page, kind, trouble
         )
         expect(tiles).to_contain_text(re.compile(leading, re.DOTALL))
         expect(page.locator("main")).not_to_contain_text(re.compile("57.0|−33|−26|uppression"))
+        assert [row[4] for row in rows(page, "scheme")] == ["–"] * 3  # the frames have no parts
         assert rows(page, "scheme")[0][7] == "2.49"  # 53 frames of 7 dB in 55
 
         expect(page.locator("header")).to_contain_text("10 dBm to 20 dBm")
