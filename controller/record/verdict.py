@@ -141,9 +141,8 @@ class Judge:
         if gains := own_db is not None and (other_db is None or own_db > other_db):
             words += f", with a median SINR of {own} dB"
         else:
-            words += (
-                f", but its median SINR ({own} dB) is not above that of {BASELINE} ({other} dB)"
-            )
+            words += ", but" if deep else ", and"
+            words += f" its median SINR ({own} dB) is not above that of {BASELINE} ({other} dB)"
         yield _Finding(deep and gains, words)
 
     def _due_s(self, config: Config) -> float:

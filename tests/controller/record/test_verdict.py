@@ -210,6 +210,12 @@ def test_a_null_must_be_deep_and_raise_the_sinr(plain_db, own_db, left, met):
     assert (verdict.met, verdict.fraction, verdict.outages) == (met, None, ())
 
 
+@pytest.mark.parametrize(("left", "joined"), [(0.001, "dB, but its"), (0.5, "required, and its")])
+def test_a_sinr_that_gains_nothing_is_set_against_a_null_only_if_that_is_deep(left, joined):
+    frames = [at(5, 0.0, "cb"), at(4, 0.1, disturbance=left)]
+    assert f"{joined} median SINR (4.0 dB) is not above" in judged(frames, suppression_db=20).reason
+
+
 @pytest.mark.parametrize(
     ("changes", "met", "words"),
     [
