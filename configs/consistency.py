@@ -88,6 +88,9 @@ def _check_network(config: Config) -> None:
     if network.occupied is not None and network.occupied_count is not None:
         raise InputError("give network.occupied or network.occupied_count, not both")
     check_station_names(network.occupied or (), "network.occupied")
+    check_station_names(network.foreign, "network.foreign")
+    if network.antenna == "sector" and not network.sites:
+        raise InputError('network.antenna = "sector" needs network.sites, each with an azimuth_deg')
     if config.bench:
         if network.sites:
             raise InputError("a bench has no geometry; remove network.sites or the bench table")

@@ -3,6 +3,7 @@
 import re
 
 from configs.errors import InputError
+from configs.schema import Config, NodeConfig
 
 BUILT_IN_DRIVER = "sim"
 VIRTUAL_DRIVER = "skynull"
@@ -25,3 +26,9 @@ def split_devices(text: str) -> list[str]:
 def needs_air(device: str) -> bool:
     """Return whether the device is one of those that connect to the simulator."""
     return parse_device(device)["driver"] in (BUILT_IN_DRIVER, VIRTUAL_DRIVER)
+
+
+def is_simulated_here(config: Config, name: str) -> bool:
+    """Return whether the run itself starts a node on a simulated radio."""
+    node = config.nodes.get(name, NodeConfig())
+    return node.address is None and needs_air(node.device or config.radio.device)

@@ -22,6 +22,8 @@ NESTING = 32
 """Levels of tables, arrays or elements inside one another."""
 SITES = 2_000
 """Base stations in one network."""
+POWER_DBM = (-100, 80)
+"""The least and the most that a transmitter sends."""
 RADIOS = 128
 """Daemons in one run."""
 FRAMES = 10_000_000

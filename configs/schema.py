@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 else:
     SchemeName = Literal[SCHEMES]
 Calibration = Literal["over-the-air", "uav-feedback", "none"]
+ForeignTiming = Literal["downlink", "always"]
 OscillatorClass = Literal["shared", "gpsdo-ocxo", "gpsdo-tcxo", "free-running"]
 UAV = "uav"
 """The name of the UAV's node."""
@@ -25,7 +26,7 @@ LONGEST_NAME = 100
 LONGEST_PAD_S = 1e-3
 
 Name = Annotated[str, Meta(min_length=1, max_length=LONGEST_NAME)]
-PowerDbm = Annotated[float, Meta(ge=-100, le=80)]
+PowerDbm = Annotated[float, Meta(ge=limits.POWER_DBM[0], le=limits.POWER_DBM[1])]
 GainDb = Annotated[float, Meta(ge=-50, le=130)]
 LossDb = Annotated[float, Meta(ge=0, le=400)]
 CoordinateM = Annotated[float, Meta(ge=-1e6, le=1e6)]
@@ -38,6 +39,7 @@ Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
 BudgetDb = Annotated[float, Meta(ge=0.001, le=60)]
 TiltDeg = Annotated[float, Meta(ge=-90, le=90)]
+BearingDeg = Annotated[float, Meta(ge=-360, le=360)]
 CooperationSize = Annotated[int, Meta(ge=1, le=100)]
 Rounds = Annotated[int, Meta(ge=1, le=limits.ROUNDS)]
 
@@ -71,6 +73,8 @@ class Site(Section, frozen=True):
     lon: Longitude | None = None
     height_m: HeightM | None = None
     downtilt_deg: TiltDeg | None = None
+    azimuth_deg: BearingDeg | None = None
+    power_dbm: PowerDbm | None = None
 
 
 class NetworkConfig(Section, frozen=True):
@@ -87,10 +91,12 @@ class NetworkConfig(Section, frozen=True):
         None
     )
     site_radius_m: Annotated[float, Meta(gt=0, le=1e5)] | None = None
-    antenna: Literal["array", "isotropic"] = "array"
+    antenna: Literal["array", "isotropic", "sector"] = "array"
     antenna_elements: Annotated[int, Meta(ge=1, le=256)] = 10
     downtilt_deg: TiltDeg = 10.0
     ground_loss_db: BudgetDb | None = None
+    foreign: tuple[Name, ...] = ()
+    foreign_timing: ForeignTiming = "downlink"
 
 
 class BenchConfig(Section, frozen=True):
@@ -155,7 +161,7 @@ class UavConfig(Section, frozen=True):
     y_m: CoordinateM = 420.0
     altitude_m: AltitudeM = 200.0
     speed_mps: Annotated[float, Meta(ge=0, le=300)] | None = None
-    heading_deg: Annotated[float, Meta(ge=-360, le=360)] = 90.0
+    heading_deg: BearingDeg = 90.0
     orbit_radius_m: Annotated[float, Meta(ge=1, le=1e5)] | None = None
     waypoints: tuple[Waypoint, ...] = ()
     path: str | None = None
@@ -245,6 +251,8 @@ class NodeConfig(Section, frozen=True):
     phase_trace: str | PhaseTrace | None = None
     phase_trace_hz: FrequencyHz | None = None
     channel: Annotated[int, Meta(ge=0, le=63)] = 0
+    power_dbm: PowerDbm | None = None
+    full_scale_dbm: PowerDbm | None = None
 
     @property
     def simulator_key(self) -> str | None:
@@ -369,6 +377,11 @@ class Config(Section, frozen=True, dict=True):
 def has_requirement(config: Config) -> bool:
     """Return whether a run gets a verdict."""
     return config.require.sinr_db is not None or config.require.suppression_db is not None
+
+
+def is_jammed(config: Config) -> bool:
+    """Return whether foreign BSs send over the beacon and the calibration turns."""
+    return bool(config.network.foreign) and config.network.foreign_timing == "always"
 
 
 def flight_s(config: Config) -> float:

@@ -13,6 +13,7 @@ from nodes.frame import FrameRunner
 from nodes.peer_links import PeerLinks
 from nodes.radio.interface import Radio
 from nodes.radio_time import RadioTime
+from nodes.roles.foreign import ForeignRole
 from nodes.roles.station import StationRole
 from nodes.roles.uav import UavRole
 from nodes.roles.user import UserRole
@@ -20,8 +21,8 @@ from nodes.safety import check_armed, check_limits, has_limits
 from nodes.wire.control import ClockRequest, Order, Ready, Report, Setup, SignalChain, Time
 from nodes.wire.heartbeat import SILENCE_S, BeatClock
 
-_Role = UavRole | UserRole | StationRole
-_ROLES: dict[str, type[_Role]] = {"uav": UavRole, "user": UserRole}
+_Role = UavRole | UserRole | ForeignRole | StationRole
+_ROLES: dict[str, type[_Role]] = {"uav": UavRole, "user": UserRole, "foreign": ForeignRole}
 
 
 class Lease:

@@ -18,6 +18,8 @@ class Mast(Struct, frozen=True):
     sight_draw: float
     """Uniform in [0, 1). The UAV is in line of sight where that is likelier than this."""
     downtilt_deg: float
+    azimuth_deg: float | None = None
+    """Where a sector points."""
 
 
 class GroundRadio(Struct, frozen=True):
@@ -50,7 +52,7 @@ def propagation(config: Config) -> Propagation:
     """Return the channel model of a configuration."""
     network, channel = config.network, config.channel
     array = Antenna(network.antenna_elements, network.downtilt_deg)
-    antenna = array if network.antenna == "array" else None
+    antenna = None if network.antenna == "isotropic" else array
     return Propagation(
         channel.model,
         config.radio.carrier_hz,

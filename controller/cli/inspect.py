@@ -12,6 +12,7 @@ from controller.field.reader import read_positions
 from controller.output.text import printable
 
 _SHOWN_AT_EACH_END = {"plan": 100, "log": 5, "sites": 20}
+_SETTINGS = {"downtilt_deg": "tilt (°)", "azimuth_deg": "azimuth (°)", "power_dbm": "power (dBm)"}
 
 
 def command(
@@ -56,9 +57,9 @@ def _summarise(file: Path, positions: Positions) -> None:
 def _list_points(positions: Positions) -> None:
     points, shown = positions.points, _SHOWN_AT_EACH_END[positions.kind]
     last = "time (s)" if positions.route else "name"
-    tilted = any(point.downtilt_deg is not None for point in points)
-    heights = ("height (m)", "AMSL (m)", *(["tilt (°)"] if tilted else []))
-    listing = table("no.", "latitude", "longitude", *heights, last)
+    given = [key for key in _SETTINGS if any(getattr(point, key) is not None for point in points)]
+    numbers = ("height (m)", "AMSL (m)", *(_SETTINGS[key] for key in given))
+    listing = table("no.", "latitude", "longitude", *numbers, last)
     for index, point in enumerate(points):
         if index < shown or index >= len(points) - shown:
             listing.add_row(
@@ -67,7 +68,7 @@ def _list_points(positions: Positions) -> None:
                 f"{point.lon:.7f}",
                 figure(point.height_m, ".1f"),
                 figure(point.amsl_m, ".1f"),
-                *([figure(point.downtilt_deg, ".1f")] if tilted else []),
+                *(figure(getattr(point, key), ".1f") for key in given),
                 f"{positions.arrivals_s[index]:.1f}"
                 if positions.route
                 else printable((point.name or "-")[:100]),

@@ -11,10 +11,11 @@ from rich.table import Table
 from configs.schema import SCHEMES
 from controller.cli.options import JsonOption, SchemeOption
 from controller.cli.terminal import figure, note, out, print_json, say, table
-from controller.model.snapshot import Snapshot, pairs, read_snapshot
+from controller.model.snapshot import Snapshot, floor_w, own_power_w, pairs
+from controller.model.snapshot_file import read_snapshot
 from controller.model.solve import Solution, solve
 from controller.output.text import printable
-from dsp.units import db_or_none
+from dsp.units import db_from_power, db_or_none
 
 
 def command(
@@ -32,11 +33,15 @@ def command(
         print_json({"schemes": {name: _document(found) for name, found in solutions.items()}})
         return
     budget = f", δ = {snapshot.ground.loss_db:g} dB" if snapshot.ground else ""
+    foreign = f"{len(snapshot.foreign)} foreign, " if snapshot.foreign else ""
     say(
-        f"{len(snapshot.available)} available and {len(snapshot.occupied)} occupied BSs, "
+        f"{len(snapshot.available)} available and {len(snapshot.occupied)} occupied BSs, {foreign}"
         f"L = {snapshot.rounds}{budget}\n"
     )
     out.print(_figures(snapshot, solutions))
+    if snapshot.foreign:
+        rise_db = db_from_power(floor_w(snapshot) / snapshot.noise_w)
+        say(f"\nThe foreign BSs alone make (I+N)/N {rise_db:.1f} dB, and no scheme cancels them.")
     _print_warnings(solutions)
     if not schemes:
         say("\n--scheme NAME shows a scheme's weights, and --json gives them all.")
@@ -83,7 +88,7 @@ def _weights(snapshot: Snapshot, solution: Solution) -> Table:
             result.add_row(
                 printable(name),
                 printable(stream),
-                figure(abs(weight) ** 2 / snapshot.power_w, ".2%"),
+                figure(abs(weight) ** 2 / own_power_w(snapshot, name), ".2%"),
                 figure(abs(weight), ".4g"),
                 figure(math.degrees(cmath.phase(weight)), ".1f"),
             )

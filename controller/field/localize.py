@@ -13,10 +13,16 @@ from configs.consistency import COORDINATE_PAIRS, check_station_names, given_coo
 from configs.errors import InputError
 from configs.schema import Config, NetworkConfig, NodeConfig, Site, UavConfig, UserConfig
 from controller.field.geodesy import Origin
-from controller.field.masts import OUT_OF_REACH_M, near_flight, usable_names
+from controller.field.masts import (
+    OUT_OF_REACH_M,
+    check_sectors,
+    distinct,
+    near_flight,
+    usable_names,
+)
 from controller.field.phase_trace import playable, read_trace
 from controller.field.plausibility import check_masts
-from controller.field.positions import GeoPoint, Positions, Reading
+from controller.field.positions import GeoPoint, Positions, Reading, mast_settings
 from controller.field.reader import read_positions
 from controller.field.waypoints import local_waypoints
 from dsp.arrays import Reals
@@ -55,6 +61,8 @@ def localize(config: Config) -> Localized:
     if network.sites is not None:
         with _naming(network.sites if isinstance(network.sites, str) else "network.sites"):
             sites = _local_sites(network, on_earth, origin, uav, notes)
+            if network.antenna == "sector":
+                check_sectors(sites, notes)
         network = replace(network, sites=sites, site_radius_m=None)
     nodes = {
         name: _with_trace(name, node, config.radio.carrier_hz, notes)
@@ -127,12 +135,7 @@ def _sites_on_earth(
         listed = _read(network.sites, Reading("sites", ground_amsl_m), notes)
         if listed.kind != "sites":
             raise InputError(f"{network.sites}: network.sites needs masts, not a {listed.kind}")
-        masts: dict[tuple[float, float], GeoPoint] = {}
-        for point in listed.points:
-            masts.setdefault((point.lat, point.lon), point)
-        if merged := len(listed.points) - len(masts):
-            notes.append(f"{merged} sites are left out, as each shares an earlier one's position")
-        return list(masts.values())
+        return distinct(listed.points, network, notes)
     sites = network.sites or ()
     check_station_names((site.name for site in sites), "network.sites")
     for index, site in enumerate(sites):
@@ -141,7 +144,7 @@ def _sites_on_earth(
         if given_coordinates(site) != given_coordinates(sites[0]):
             raise InputError(f"network.sites[{index}]: give every site in the same coordinates")
     return [
-        GeoPoint(site.lat, site.lon, site.height_m, name=site.name, downtilt_deg=site.downtilt_deg)
+        GeoPoint(site.lat, site.lon, site.height_m, name=site.name, **mast_settings(site))
         for site in sites
         if site.lat is not None and site.lon is not None
     ]
@@ -203,15 +206,14 @@ def _local_sites(
     heights_m = [listed[index].height_m for index in kept]
     if missing := heights_m.count(None):
         notes.append(f"{missing} masts take network.mast_height_m, {network.mast_height_m:g} m")
-    tilts_deg = [listed[index].downtilt_deg for index in kept]
     sites = []
-    for name, (x_m, y_m), height_m, tilt_deg in zip(
-        names, masts_m[kept].tolist(), heights_m, tilts_deg, strict=True
+    for name, (x_m, y_m), height_m, index in zip(
+        names, masts_m[kept].tolist(), heights_m, kept, strict=True
     ):
         height_m = network.mast_height_m if height_m is None else height_m
         if on_earth and abs(height_m) > _HIGHEST_MAST_M:
             raise InputError(f"{name} is {height_m:g} m high; is that over sea level, or in feet?")
-        sites.append(Site(name, x_m, y_m, height_m=height_m, downtilt_deg=tilt_deg))
+        sites.append(Site(name, x_m, y_m, height_m=height_m, **mast_settings(listed[index])))
     placed_m = {site.name: site.height_m or 0.0 for site in sites}
     check_masts(placed_m, isinstance(network.sites, str), notes)
     return tuple(sites)

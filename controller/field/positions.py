@@ -1,12 +1,13 @@
 """What is read from a flight plan, flight log or site list, whatever its format."""
 
 from copy import deepcopy
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from msgspec import Struct, field
 from msgspec.structs import replace
 
 from configs.errors import InputError
+from configs.schema import Site
 
 FileKind = Literal["plan", "log", "sites"]
 
@@ -31,6 +32,15 @@ class GeoPoint(Struct, frozen=True, gc=False):
     name: str | None = None
     downtilt_deg: float | None = None
     """Of a mast's antenna."""
+    azimuth_deg: float | None = None
+    """Where that antenna points, clockwise from north."""
+    power_dbm: float | None = None
+    """A mast's, on one resource block."""
+
+
+def mast_settings(mast: GeoPoint | Site) -> dict[str, Any]:
+    """Return what a site has beside its name and place, by the names of its fields."""
+    return {name: getattr(mast, name) for name in ("downtilt_deg", "azimuth_deg", "power_dbm")}
 
 
 class Line(Struct, frozen=True):

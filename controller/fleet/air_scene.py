@@ -18,13 +18,14 @@ def air_scene(config: Config, *, awaits_begin: bool = False) -> Scene:
     masts = {}
     if scenario.positions_m is not None:
         draws = scenario.drop(config.run.drop).sight_draws.tolist()
-        places_m, tilts_deg = scenario.positions_m.tolist(), scenario.downtilts_deg.tolist()
-        for name, (x, y, z), draw, tilt_deg in zip(
-            scenario.names, places_m, draws, tilts_deg, strict=True
+        places_m, aims_deg = scenario.positions_m.tolist(), scenario.aims_deg.tolist()
+        for name, (x, y, z), draw, (tilt_deg, azimuth_deg) in zip(
+            scenario.names, places_m, draws, aims_deg, strict=True
         ):
-            masts[name] = Mast((x, y, z), draw, tilt_deg)
+            sector_deg = None if np.isnan(azimuth_deg) else azimuth_deg
+            masts[name] = Mast((x, y, z), draw, tilt_deg, sector_deg)
     users = {user_node(cell): radio for cell, radio in ground_radios(config, scenario).items()}
-    tops_dbm = dict.fromkeys(scenario.names, levels.station_full_scale_dbm(config))
+    tops_dbm = {name: scenario.levels.full_scale_dbm(name) for name in scenario.names}
     tops_dbm |= dict.fromkeys(users, levels.user_full_scale_dbm(config))
     tops_dbm[scenario.uav] = levels.uav_full_scale_dbm(config)
     scales = {n: dbm - levels.node_radio(config, n).tx_gain_db for n, dbm in tops_dbm.items()}

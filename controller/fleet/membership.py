@@ -82,8 +82,9 @@ class Fleet:
 
     @property
     def stations(self) -> list[str]:
-        """The members that are BSs."""
-        return [name for name in self.members if name in self._scenario.names]
+        """The members that are BSs, and not foreign."""
+        names, foreign = self._scenario.names, self._scenario.foreign
+        return [name for name in self.members if name in names and name not in foreign]
 
     @property
     def can_spare_a_station(self) -> bool:
@@ -135,7 +136,7 @@ class Fleet:
 
     def check_gain(self, extra_gain_db: float) -> None:
         """Raise InputError if a member would refuse a TX gain so far above the configured one."""
-        for name in self.stations:
+        for name in filter(self._scenario.sends_p, self.members):
             gain_db = levels.node_radio(self._config, name).tx_gain_db + extra_gain_db
             limit_db = self.members[name].max_tx_gain_db
             if limit_db is not None and gain_db > limit_db:
@@ -145,7 +146,7 @@ class Fleet:
                 )
 
     def retune(self, extra_gain_db: float) -> None:
-        """Set every BS's TX gain so far above the configured one."""
+        """Set the TX gain of every BS at P so far above the configured one."""
         self.common = replace(self.common, extra_gain_db=extra_gain_db)
         self._set_up()
 

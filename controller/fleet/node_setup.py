@@ -26,13 +26,13 @@ class CommonSetup:
     has_pps: bool = True
     air: str | None = None
     extra_gain_db: float = 0.0
-    """Each BS's TX gain over the configured one."""
+    """The TX gain of each BS at P, over the configured one."""
     backoff_db: Mapping[str, float] = field(default_factory=dict)
     """How far some ground users' RX gain lies under the configured one."""
 
     def setup(self, name: str, peers: dict[str, Peer], scenario: Scenario) -> Setup:
         """Return one node's Setup."""
-        config, extra_gain_db = self.config, self.extra_gain_db * (name in scenario.names)
+        config, extra_gain_db = self.config, self.extra_gain_db * scenario.sends_p(name)
         return Setup(
             boot=peers[name].boot,
             chain=signal_chain(config, name, extra_gain_db, self.backoff_db.get(name, 0.0)),

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from msgspec.structs import replace
 
-from controller.model.snapshot import Snapshot, Weights, pairs
+from controller.model.snapshot import Snapshot, Weights, own_power_w, pairs
 from dsp.arrays import Reals
 from dsp.schemes.budget import allowed_rise, best_allowances
 from dsp.units import db_from_power
@@ -17,13 +17,14 @@ def allowances(
     """Return each available BS's a_n, which is 1 where the snapshot has no budget."""
     if not (ground := snapshot.ground):
         return dict.fromkeys(snapshot.available, 1.0)
-    coupling = snapshot.power_w * _rises_per_w(snapshot) / allowed_rise(ground.loss_db)
+    powers_w = np.array([own_power_w(snapshot, name) for name in snapshot.available])
+    coupling = powers_w[:, None] * _rises_per_w(snapshot) / allowed_rise(ground.loss_db)
     found = solver(snapshot.problem().available, coupling)
     return dict(zip(snapshot.available, found.tolist(), strict=True))
 
 
 def within(snapshot: Snapshot, allowed: Mapping[str, float]) -> Snapshot:
-    """Return the channels f_n a_n, on which any scheme may use all of P."""
+    """Return the channels f_n a_n, on which any scheme may use all of each power."""
     usable = {n: complex(*pair) * allowed.get(n, 0.0) for n, pair in snapshot.available.items()}
     return replace(snapshot, available=pairs(usable), ground=None)
 

@@ -25,12 +25,13 @@ class GroundUsers:
         self._listed = {scenario.names.index(n): user for n, user in config.ground.users.items()}
         if (masts_m := scenario.positions_m) is not None:
             self._masts_m = masts_m
-            self._radii_m = inscribed_radii_m(masts_m[:, :2], config.network.cell_radius_m)
+            own, self._radii_m = scenario.is_own, np.zeros(len(masts_m))
+            self._radii_m[own] = inscribed_radii_m(masts_m[own, :2], config.network.cell_radius_m)
 
     def places_m(self, draws: IndexedDraws, cells: Integers) -> Reals:
-        """Return (drops, K, 3): where each user is listed, or else anywhere in its hexagon."""
-        offsets_m = self._radii_m[cells, None] * points_in_cell(_of(draws, cells).uniform(3))
-        places_m = self._masts_m[cells, :2] + offsets_m
+        """Return (drops, K, 3): where each user is listed, or else anywhere in its cell."""
+        points = points_in_cell(_of(draws, cells).uniform(3), self._scenario.aims_deg[cells, 1])
+        places_m = self._masts_m[cells, :2] + self._radii_m[cells, None] * points
         for cell, user in self._listed.items():
             if user.x_m is not None:
                 places_m[cells == cell] = user.x_m, user.y_m
@@ -43,8 +44,7 @@ class GroundUsers:
         if bench := self._config.bench:
             amplitude = self._on_bench(bench)[cells[:, :, None], stations[:, None, :]]
         else:
-            tilts_deg = self._scenario.downtilts_deg[stations][:, None]
-            model = propagation(self._config).tilted(tilts_deg)
+            model = propagation(self._config).aimed(self._scenario.aims_deg[stations][:, None])
             ends_m = self._masts_m[stations][:, None], self.places_m(draws, cells)[:, :, None]
             shadowing = links.normal(1)[..., 0] if self._config.channel.shadowing else None
             amplitude = model.amplitude(*ends_m, model.in_sight(*ends_m, sight_draws), shadowing)

@@ -6,7 +6,7 @@ from configs.errors import InputError, unknown
 from configs.schema import SCHEMES
 from controller.environment.forked import ForkedError, call_forked
 from controller.model import budget
-from controller.model.snapshot import Snapshot
+from controller.model.snapshot import Snapshot, at_common_power
 from dsp.schemes import catalogue
 from dsp.schemes.catalogue import BASELINE
 
@@ -39,15 +39,18 @@ class Rules:
         A user's rule may have a memory, in itself, a closure or a global. So only a copy of this
         process sees the truth, and the rule that steers the radios never does.
         """
-        truth = budget.within(truth, budget.allowances(truth))
+        seen = at_common_power(budget.within(truth, budget.allowances(truth)))
+        rise = seen.noise_w / truth.noise_w
 
         def powers() -> tuple[float, float]:
-            weights = self._rules[name](truth)
-            truth.check_weights(weights)
-            return truth.powers(weights)
+            weights = self._rules[name](seen)
+            if name not in SCHEMES:
+                seen.check_weights(weights)
+            signal, disturbance = seen.powers(weights)
+            return signal * rise, disturbance * rise
 
         if name in SCHEMES:
-            return truth.powers(self._rules[name](truth))
+            return powers()
         try:
             return call_forked(powers, self._timeout_s)
         except ForkedError as error:

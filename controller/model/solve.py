@@ -1,6 +1,6 @@
 """Every scheme's weights and SINR for one snapshot, with no radios."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Literal, get_args
 
@@ -10,14 +10,15 @@ import numpy as np
 from configs.errors import unknown
 from configs.schema import SCHEMES
 from controller.model import budget
-from controller.model.snapshot import Snapshot, Source, Weights, as_snapshot
+from controller.model.snapshot import Snapshot, Weights
+from controller.model.snapshot_file import Source, as_snapshot
+from controller.output.text import listed
 from dsp.schemes.catalogue import CATALOGUE
 from dsp.schemes.problem import Problem, Split, rate, sinr
 from dsp.units import db_or_none
 
 Solver = Literal["exact", "cvxpy"]
 SOLVERS: tuple[Solver, ...] = get_args(Solver)
-_MOST_NAMES = 10
 
 
 class Solution(msgspec.Struct, frozen=True):
@@ -70,7 +71,7 @@ def _uncancelled(scheme: str, snapshot: Snapshot, problem: Problem) -> Iterator[
     elif sharing != "nobody" and not powers.any():
         yield "no occupied BS reaches the UAV, so there is nothing to cancel"
     elif sharing == "neighbours" and left.any():
-        names = _listed([name for name, one in zip(snapshot.occupied, left, strict=True) if one])
+        names = listed([name for name, one in zip(snapshot.occupied, left, strict=True) if one])
         cause = "no BS that reaches the UAV" if problem.shares[:, left].any() else "no BS"
         if powers[~left].any():
             what = f"{powers[left].sum() / powers.sum():.1%} of the interference"
@@ -83,12 +84,7 @@ def _unprotected(snapshot: Snapshot) -> Iterator[str]:
     if ground := snapshot.ground:
         known = {name for name, user in ground.users.items() if user.gains}
         if names := [name for name in snapshot.occupied if name not in known]:
-            yield f"the budget protects no user of {_listed(names)}, as `ground.users` has no gains"
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-    return ", ".join(names[:_MOST_NAMES]) + more
+            yield f"the budget protects no user of {listed(names)}, as `ground.users` has no gains"
 
 
 def _allowances(snapshot: Snapshot, solver: str) -> dict[str, float]:

@@ -5,14 +5,24 @@ from collections import Counter, defaultdict
 from typing import Literal
 
 from configs.cautions import better_if_hz
-from configs.schema import Config
+from configs.schema import Config, is_jammed
+from controller.model.levels import has_radio
+from controller.output.text import listed
 from controller.record.schema import Frame, Parts
 from dsp.units import db_or_none
 
 Cause = Literal[
     "power", "noise", "phase", "distortion", "clipping", "backhaul", "lock", "foreign", "unknown"
 ]
-_CLAIMED: tuple[Cause, ...] = ("power", "noise", "phase", "distortion", "backhaul", "lock")
+_CLAIMED: tuple[Cause, ...] = (
+    "power",
+    "noise",
+    "phase",
+    "distortion",
+    "backhaul",
+    "lock",
+    "foreign",
+)
 _UNPREDICTED: tuple[Cause, ...] = ("unknown", "phase", "distortion")
 _BY_FAULT: dict[str, Cause] = {"clipped": "clipping", "timeout": "backhaul"}
 _RARE = 0.05
@@ -29,7 +39,7 @@ _MEANINGS: dict[Cause, str] = {
     "clipping": "a radio clipped, which spoils a frame",
     "backhaul": "messages between the BSs came late or were lost",
     "lock": "some BS did not know its channel",
-    "foreign": "a transmitter that takes no part interferes",
+    "foreign": "a transmitter that takes no part sends in the block, and cannot be cancelled",
     "unknown": "nothing that the nodes report explains what is left",
 }
 _ADVICE: dict[Cause, str] = {
@@ -42,14 +52,25 @@ _ADVICE: dict[Cause, str] = {
     "clipping": "lower rx_gain_db or radio.level_dbfs, as the warnings say",
     "backhaul": "raise frame.gap_s and frame.idle_s, or use a faster and surer network",
     "lock": "strengthen the beacon and the calibration turns, as the warnings say",
-    "foreign": "choose another resource block",
+    "foreign": "choose another resource block, or give the available BSs more power",
     "unknown": "run skynull doctor, and see that each radio sends and listens on one antenna",
 }
 
 
 def explanation(cause: Cause, config: Config) -> str:
     """Return what a cause means and what to change, as "meaning; advice"."""
-    return f"{_MEANINGS[cause]}; {advice(cause, config)}"
+    return f"{_meaning(cause, config)}; {advice(cause, config)}"
+
+
+def _meaning(cause: Cause, config: Config) -> str:
+    foreign = config.network.foreign
+    if cause == "foreign" and foreign:
+        return f"the foreign BSs ({listed(foreign)}) share no symbols, and cannot be cancelled"
+    if cause == "noise" and not all(has_radio(config, name) for name in foreign):
+        return f"{_MEANINGS[cause]}, or a foreign BS that fills its whole band as noise does"
+    if cause in ("lock", "phase") and is_jammed(config):
+        return f"{_MEANINGS[cause]}, while foreign BSs send over the beacon and the turns"
+    return _MEANINGS[cause]
 
 
 def advice(cause: Cause, config: Config) -> str:

@@ -1,6 +1,6 @@
 """What a record's P means. Real radios have no scale in dBm until the user gives them one."""
 
-from controller.model import levels
+from controller.model.levels import StationLevels
 from controller.record.schema import Manifest
 
 
@@ -11,7 +11,7 @@ def has_dbm(manifest: Manifest) -> bool:
 
 def power_dbfs(manifest: Manifest, power_dbm: float) -> float:
     """Return P over a BS's full scale, at its configured gain."""
-    return power_dbm - levels.station_full_scale_dbm(manifest.config)
+    return power_dbm - StationLevels(manifest.config).common_scale_dbm
 
 
 def shown_power(manifest: Manifest, power_dbm: float) -> str:

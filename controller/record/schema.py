@@ -86,6 +86,7 @@ class Parts(Struct, frozen=True, kw_only=True):
     lock: float
     uncancelled: float
     """No part, but the whole as it would have been without any copies."""
+    foreign: float = 0.0
 
 
 class Receiver(Struct, frozen=True, kw_only=True):
@@ -143,7 +144,7 @@ class Station(Struct, frozen=True, kw_only=True):
     ratios: tuple[dict[str, float], ...] = ()
     """An occupied BS's splitting ratios after each complete round."""
     power: float = 0.0
-    """The mean square of the samples sent, over P."""
+    """The mean square of the samples sent, over its power."""
     cues: Cues | None = None
     """Only in a run with captures."""
     plan_age: int | None = 0
@@ -157,6 +158,8 @@ class Station(Struct, frozen=True, kw_only=True):
     """Those that it waited for, and that were late or lost."""
     distortion: float | None = None
     """Its turn's error over its power. 0 if too low to measure, and None if nobody heard it."""
+    clear_beacon_snr_db: float | None = None
+    """While foreign BSs send over the beacon: its SNR against the noise beside the block."""
 
 
 class Traffic(Struct, frozen=True, kw_only=True):
@@ -239,6 +242,7 @@ class Frame(Struct, frozen=True, kw_only=True):
     """The channels that the nodes measured, scaled by the UAV's level over its noise.
 
     Of a ground user only the gains over its floor are measured, so `noise_w` stands for that floor.
+    The foreign BSs are measured as one, and are part of `noise_w`.
     """
     truth: Snapshot | None = None
     traffic: Traffic = Traffic()
@@ -254,9 +258,11 @@ class Frame(Struct, frozen=True, kw_only=True):
     users: dict[str, User] = {}
     """The ground users that have radios, by their BS."""
     absent_interferers: tuple[str, ...] | None = None
-    """The occupied BSs among the `missing`. The reader works it out where a line lacks it."""
+    """The occupied and foreign BSs among the `missing`. The reader works it out if it is None."""
     parts: Parts | None = None
     """None if the frame was spoiled."""
+    foreign: tuple[str, ...] = ()
+    """The foreign BSs that have a radio in the run, in reach or not."""
 
 
 def frame_layout(waveform: Waveform, manifest: Manifest, frame: Frame) -> Layout:

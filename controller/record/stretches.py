@@ -52,4 +52,5 @@ def same_settings(one: Frame, other: Frame) -> bool:
 
 def interferers(frame: Frame) -> frozenset[str]:
     """Return the occupied BSs, whether or not they were in reach."""
-    return frozenset((*frame.estimates.occupied, *(frame.absent_interferers or ())))
+    absent = frame.absent_interferers or ()
+    return frozenset((*frame.estimates.occupied, *absent)).difference(frame.foreign)

@@ -56,7 +56,10 @@ class Suppression:
         if not frame.measured or (frame.missing and not occupied):
             return
         self._settle_old(frame.time_s)
-        conditions = frame.power_dbm, frame.moves, frozenset(frame.turns), occupied
+        on_air = frozenset((*frame.turns, *frame.foreign)).difference(
+            frame.absent_interferers or ()
+        )
+        conditions = frame.power_dbm, frame.moves, on_air, occupied
         stage = self._stages.setdefault(conditions, _Stage())
         disturbance, counts = frame.measured.disturbance, not frame.absent_interferers
         reading = _Reading(frame.scheme, frame.time_s, frame.position_m, disturbance, counts)

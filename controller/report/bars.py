@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.model.snapshot import own_power_w
 from controller.record.schema import Frame
 from dsp.schemes.phases import UAV_STREAM
 
@@ -22,11 +23,11 @@ class Bar(NamedTuple):
 
 def power_split(frame: Frame) -> list[Bar]:
     """Return how each available BS spent the power that it was allowed, the UAV's stream first."""
-    power_w, bars = frame.estimates.power_w or math.inf, []
+    bars = []
     for name, station in sorted(frame.stations.items()):
         if station.role == "available":
             streams = sorted(station.weights.items(), key=lambda item: _uav_first(item[0]))
-            allowed_w = power_w * station.allowance**2 or math.inf
+            allowed_w = own_power_w(frame.estimates, name) * station.allowance**2 or math.inf
             shares = {stream: (re * re + im * im) / allowed_w for stream, (re, im) in streams}
             bars.append(_bar(name, shares))
     return bars

@@ -1,6 +1,6 @@
 """What each node is told of the ground users' budget in one frame."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import partial
 
 from controller.model.scenario import Roles
@@ -12,16 +12,22 @@ SETTLING_FRAMES = 10
 
 
 def budget_orders(
-    roles: Roles, members: Collection[str], loss_db: float, power_w: float
+    roles: Roles,
+    members: Collection[str],
+    loss_db: float,
+    power_w: float,
+    own_w: Mapping[str, float] = {},
 ) -> dict[str, BudgetOrder]:
     """Return every member's part. A user is priced only while both it and its BS are there."""
     cells = roles.occupied
-    order = partial(BudgetOrder, allowed_rise(loss_db), power_w, cells)
+    order = partial(BudgetOrder, allowed_rise(loss_db))
     idle = tuple(name for name in roles.available if name in members)
     priced = tuple(cell for cell in cells if cell in members and roles.users[cell] in members)
-    orders = {name: order(priced, near=roles.near[name]) for name in idle}
+    orders = {
+        name: order(own_w.get(name, power_w), cells, priced, near=roles.near[name]) for name in idle
+    }
     for own, cell in enumerate(cells):
         user, whole = roles.users[cell], cell in priced
-        orders[cell] = order(idle, own, user if whole else None)
-        orders[user] = order((cell,) if whole else (), own)
+        orders[cell] = order(power_w, cells, idle, own, user if whole else None)
+        orders[user] = order(power_w, cells, (cell,) if whole else (), own)
     return orders

@@ -125,7 +125,7 @@ class Experiment:
         """Make a change, but for its schemes. If it raises InputError, nothing has changed."""
         fleet, planner, recorder = self._fleet, self._planner, self._recorder
         settings = self._settings.changed(self._config, self._scenario, change)
-        extra_gain_db = settings.extra_gain_db(self._config)
+        extra_gain_db = self._scenario.levels.extra_gain_db(settings.power_dbm)
         fleet.check_gain(extra_gain_db)
         before, self._settings = self._settings, settings
         everything = self._config.run.acquisition_frames

@@ -12,7 +12,7 @@ from controller.run.settings import Settings
 from dsp.schemes.catalogue import CATALOGUE
 from dsp.signal.layout import Layout
 from dsp.units import watts_from_dbm
-from nodes.wire.control import BudgetOrder, Order
+from nodes.wire.control import Assignment, BudgetOrder, Order
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,33 @@ class FramePlan:
     budgets: Mapping[str, BudgetOrder] = field(default_factory=dict)
     """By node. Empty under the q-tier rule."""
     scale_noise: float = 0.0
-    """The UAV's noise, over its full scale, in units of which the order's scale is."""
+    """The UAV's noise with the foreign BSs, over its full scale. The order's scale is over it."""
     centre_hz: float = math.inf
     """The block's radio frequency."""
+    assignments: Mapping[str, Assignment] = field(default_factory=dict)
+    """Of each BS that is present, the foreign ones too, with its own levels."""
+    powers_w: Mapping[str, float] = field(default_factory=dict)
+    """Of the BSs that have one in place of P."""
+    foreign_rise: float = 1.0
+    """The factor by which the foreign BSs have lately raised the UAV's noise."""
 
     @property
     def power_w(self) -> float:
         """P."""
         return watts_from_dbm(self.settings.power_dbm)
+
+    def own_power_w(self, name: str) -> float:
+        """Return P_n."""
+        return self.powers_w.get(name, self.power_w)
+
+    def strength(self, name: str) -> float:
+        """Return √(P_n / P)."""
+        return math.sqrt(self.own_power_w(name) / self.power_w)
+
+    @cached_property
+    def foreign(self) -> tuple[str, ...]:
+        """The foreign BSs that are present."""
+        return tuple(name for name in self.settings.roles.foreign if name in self.assignments)
 
     @cached_property
     def available(self) -> tuple[str, ...]:
@@ -56,12 +75,12 @@ class FramePlan:
         """Each node's order. The UAV's comes first, as its beacon is due first."""
         order, common = self.order, self.order.assignment
         uav = replace(common, role="uav", level=self.beacon_level)
-        occupied = replace(common, role="occupied")
         user = replace(common, role="user", level=self.tone_level)
         peers = self._peers()
-        assignments = {common.uav: uav} | {
-            n: occupied if n in self.shares else common for n in peers
-        }
+        assignments = {common.uav: uav}
+        for name in (*peers, *self.foreign):
+            own = self.assignments.get(name, common)
+            assignments[name] = replace(own, role="occupied") if name in self.shares else own
         return {
             name: replace(
                 order, peers=peers.get(name, ()), assignment=each, budget=self.budgets.get(name)
@@ -73,6 +92,8 @@ class FramePlan:
         self, channels: Mapping[str, complex], ground: GroundBudget | None = None
     ) -> Snapshot:
         """Return a snapshot of those present. A channel that is not given is zero."""
+        foreign = {name: channels[name] for name in self.foreign if name in channels}
+        present = (*self.available, *self.shares, *foreign)
         return Snapshot(
             power_w=self.power_w,
             noise_w=self.noise_w,
@@ -81,14 +102,21 @@ class FramePlan:
             occupied=pairs({name: channels.get(name, 0j) for name in self.shares}),
             shares=dict(self.shares),
             ground=ground,
+            foreign=pairs(foreign),
+            powers_w={name: self.powers_w[name] for name in present if name in self.powers_w},
         )
 
     def estimates(
         self, gains: Mapping[str, complex], ground: GroundBudget | None = None
     ) -> Snapshot:
-        """Return a snapshot of channels that are in the nodes' own units."""
-        unit = self.order.feedback.scale * math.sqrt(self.noise_w / self.power_w)
-        return self.snapshot({name: gain * unit for name, gain in gains.items()}, ground)
+        """Return a snapshot of some f √(P_n / P), in the nodes' own units.
+
+        The UAV cannot tell the foreign BSs apart, so they are in its `noise_w`.
+        """
+        floor_w = self.noise_w * self.foreign_rise
+        unit = self.order.feedback.scale * math.sqrt(floor_w / self.power_w)
+        channels = {name: gain * unit / self.strength(name) for name, gain in gains.items()}
+        return replace(self.snapshot(channels, ground), noise_w=floor_w)
 
     def _peers(self) -> dict[str, tuple[str, ...]]:
         """Return whom each BS talks to. A user's rule decides that within the frame."""

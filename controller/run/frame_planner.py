@@ -3,8 +3,9 @@
 from collections.abc import Collection, Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
-from configs.schema import Config, sounding_power_dbm
+from configs.schema import Config, is_jammed, sounding_power_dbm
 from controller.model import levels
 from controller.model.scenario import Scenario
 from controller.model.slots import FIRST_GAP_S, slot_lengths
@@ -95,7 +96,8 @@ class FramePlanner:
     ) -> FramePlan:
         """Return the next frame: of a scheme, unless it is needed for acquisition."""
         config = self._config
-        stations = tuple(name for name in self._scenario.names if name in members)
+        present = [name for name in self._scenario.names if name in members]
+        stations = tuple(name for name in present if name not in settings.roles.foreign)
         self._elect(stations)
         pause_s = (start - (self._due or start)) / config.radio.sample_rate_hz
         # Any change costs a round trip, and acquisition could not make up for that.
@@ -115,13 +117,14 @@ class FramePlanner:
         if acquiring or stage != self._stage:
             self._stage, self._picture_due = stage, {}
         layout, power_w = self.layout(start, len(stations)), watts_from_dbm(settings.power_dbm)
+        common = self._assignment(settings)
         order = Order(
             frame=self._index,
             start=start,
             scheme=scheme if scheme in CATALOGUE else None,
             turns=shuffled(stations, self._index),
             peers=(),
-            assignment=self._assignment(settings),
+            assignment=common,
             feedback=Feedback(
                 self._scale.at(power_w),
                 self._anchor.at(layout.downlink.centre_s),
@@ -134,6 +137,8 @@ class FramePlanner:
         self._due = None if acquiring else layout.next_start
         beacon = amplitude_from_db(config.uav.beacon_power_dbm - levels.uav_full_scale_dbm(config))
         roles, loss_db = settings.roles, config.network.ground_loss_db
+        own_dbm = self._scenario.levels.own_dbm
+        powers_w = {name: watts_from_dbm(own_dbm[name]) for name in present if name in own_dbm}
         return FramePlan(
             scheme,
             settings,
@@ -143,9 +148,12 @@ class FramePlanner:
             levels.noise_w(config),
             {cell: name for cell, name in roles.users.items() if name in members},
             amplitude_from_db(sounding_power_dbm(config) - levels.user_full_scale_dbm(config)),
-            budget_orders(roles, members, loss_db, power_w) if loss_db else {},
+            budget_orders(roles, members, loss_db, power_w, powers_w) if loss_db else {},
             self._scale.noise,
             config.radio.carrier_hz + config.radio.if_hz,
+            {name: self._own_assignment(name, common, settings) for name in present},
+            powers_w,
+            self._scale.foreign_rise,
         )
 
     def take_back(self, plans: Sequence[FramePlan]) -> None:
@@ -159,8 +167,7 @@ class FramePlanner:
         sync, plan = self._config.sync, reports.plan
         if sync.calibration == "over-the-air" and sync.align:
             self._anchor.learn(reports)
-        if plan.scheme == BASELINE:
-            self._scale.learn(reports)
+        self._scale.learn(reports)
         if reports.reception and plan.order.constellation and not superseded:
             wait = _PICTURE_EVERY_S * self._config.radio.sample_rate_hz
             self._picture_due[plan.scheme] = plan.order.start + wait
@@ -182,7 +189,8 @@ class FramePlanner:
 
     def _assignment(self, settings: Settings) -> Assignment:
         config, turn_dbm = self._config, self._config.sync.turn_power_dbm
-        full_scale_dbm = levels.station_full_scale_dbm(config) + settings.extra_gain_db(config)
+        scales = self._scenario.levels
+        full_scale_dbm = scales.common_scale_dbm + scales.extra_gain_db(settings.power_dbm)
         turn_dbm = settings.power_dbm if turn_dbm is None else turn_dbm
         return Assignment(
             role="available",
@@ -195,4 +203,28 @@ class FramePlanner:
             epoch=self._epoch,
             shrink=config.sync.shrink,
             capture=config.run.captures,
+            jammed=is_jammed(config),
         )
+
+    def _own_assignment(self, name: str, common: Assignment, settings: Settings) -> Assignment:
+        """Return the common assignment, with the levels of one BS's own power and full scale."""
+        scales, sync = self._scenario.levels, self._config.sync
+        extra_db = scales.extra_gain_db(settings.power_dbm)
+
+        def scale_dbm(station: str | None) -> float:
+            own_dbm = scales.full_scale_dbm(station) if station else scales.common_scale_dbm
+            return own_dbm + extra_db * (station not in scales.own_dbm)
+
+        power_dbm = scales.own_dbm.get(name, settings.power_dbm)
+        turn_dbm = power_dbm if sync.turn_power_dbm is None else sync.turn_power_dbm
+        # A measured f holds the BS's full scale over the reference's, and uncalibrated it has none.
+        unit = name if sync.calibration == "none" else self._reference
+        strength_db = power_dbm - settings.power_dbm + (scale_dbm(unit) - scale_dbm(name))
+        own = replace(
+            common,
+            level=amplitude_from_db(power_dbm - scale_dbm(name)),
+            turn_level=amplitude_from_db(turn_dbm - scale_dbm(name)),
+            strength=amplitude_from_db(strength_db),
+        )
+        is_foreign = name in settings.roles.foreign
+        return replace(own, role="foreign", capture=False) if is_foreign else own

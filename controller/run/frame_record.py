@@ -37,7 +37,7 @@ def frame(
 ) -> schema.Frame:
     """Return a frame's record. `loss_db` is δ, and the `truth` gives the ideal figures."""
     plan, heard = reports.plan, reports.reception
-    order = plan.order
+    order, roles = plan.order, plan.settings.roles
     distorted = distortions(reports)
     stations = {name: _station(reports, name, distorted.get(name)) for name in reports.stations}
     served = is_served(plan.available, stations)
@@ -63,7 +63,7 @@ def frame(
         cooperation_size=plan.settings.cooperation_size,
         rounds=plan.settings.rounds,
         measured=measured(heard, served=served),
-        predicted=_predicted(estimates, stations) if predictable else None,
+        predicted=_predicted(estimates, stations, plan.foreign_rise) if predictable else None,
         ideal=_quality(*ideal) if ideal else None,
         receiver=_receiver(reports.uav, served=served),
         turns=order.turns,
@@ -80,8 +80,11 @@ def frame(
         gap_s=plan.layout.lengths.gap_s,
         superseded=superseded and not order.acquiring,
         users=user_record.users(reports),
-        absent_interferers=tuple(n for n in reports.missing if n in plan.settings.roles.occupied),
+        absent_interferers=tuple(
+            n for n in reports.missing if n in (*roles.occupied, *roles.foreign)
+        ),
         parts=parts(reports, rules, phase_errors) if counted else None,
+        foreign=roles.foreign,
     )
 
 
@@ -125,7 +128,7 @@ def _receiver(result: UavResult, *, served: bool) -> schema.Receiver | None:
 def _station(reports: FrameReports, name: str, distortion: float | None) -> schema.Station:
     """Return one BS's part in a frame."""
     order, result = reports.plan.orders[name], reports.stations[name]
-    root_w = math.sqrt(reports.plan.power_w)
+    root_w = math.sqrt(reports.plan.own_power_w(name))
     role: Literal["available", "occupied"] = (
         "occupied" if order.assignment.role == "occupied" else "available"
     )
@@ -147,6 +150,7 @@ def _station(reports: FrameReports, name: str, distortion: float | None) -> sche
         clipped_by_tones=result.clipped_by_tones,
         missed_messages=reports.missed(name),
         distortion=distortion,
+        clear_beacon_snr_db=db_or_none(result.clear_beacon_snr or 0.0),
     )
 
 
@@ -171,14 +175,16 @@ def link(seen: Channel | Observation | None) -> schema.Link | None:
     )
 
 
-def _predicted(estimates: Snapshot, stations: Mapping[str, schema.Station]) -> schema.Quality:
+def _predicted(
+    estimates: Snapshot, stations: Mapping[str, schema.Station], foreign_rise: float
+) -> schema.Quality:
     """Return what the weights that were sent would give, were the estimates true."""
     weights = {
         name: {stream: complex(*weight) for stream, weight in station.weights.items()}
         for name, station in stations.items()
         if name in estimates.available
     }
-    return _quality(*estimates.powers(weights))
+    return _quality(*(power * foreign_rise for power in estimates.powers(weights)))
 
 
 def _traffic(counts: Collection[NodeTraffic], hops: int) -> schema.Traffic:

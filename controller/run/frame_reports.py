@@ -28,13 +28,18 @@ class FrameReports:
         self.uav = result if isinstance(result := results.get(uav), UavResult) else UavResult(None)
         self.stations = {n: r for n, r in results.items() if isinstance(r, StationResult)}
         self.gains = {n: r.downlink.gain for n, r in self.stations.items() if r.downlink}
-        """The downlink channel of each BS that knows its own."""
+        """The downlink channel f √(P_n / P) of each BS that knows its own."""
         self.usable_gains = {n: gain * self.stations[n].allowance for n, gain in self.gains.items()}
         """The same, as the schemes see it: f_n a_n."""
+        uplinks = {name: r.uplink for name, r in self.stations.items() if r.uplink}
+        self.amplitudes = {n: link.amplitude * plan.strength(n) for n, link in uplinks.items()}
+        """The size of each downlink channel, or failing that a guess from its uplink."""
+        self.amplitudes |= {name: abs(gain) for name, gain in self.gains.items()}
         self.users = {n: r.sinr for n, r in results.items() if isinstance(r, UserResult)}
 
         # The nodes lost in this frame come first, as the other faults may follow from that.
-        found = [(n, "lost", lost[n]) for n in (uav, *plan.order.turns, *users) if n in lost]
+        ordered = (uav, *plan.order.turns, *plan.foreign, *users)
+        found = [(name, "lost", lost[name]) for name in ordered if name in lost]
         found += [(name, *fault) for name, report in reports.items() for fault in report.faults]
         faults = [Fault(node=name, kind=kind, cause=why) for name, kind, why in found]
         self.faults = (*(fault for fault in faults if fault.node not in users), *others)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from controller.model.rules import WeightRule
-from controller.model.snapshot import named_problem, pairs
+from controller.model.snapshot import at_common_power, named_problem, pairs
 from controller.run.frame_plan import FramePlan
 from dsp.schemes.catalogue import split
 from dsp.schemes.problem import ratios
@@ -65,7 +65,7 @@ class Optimizer:
     def _weights(self) -> dict[str, Payload]:
         plan, inbox = self._plan, self._inbox.items()
         fresh = {name: complex(*heard.gain) for name, heard in inbox if isinstance(heard, Gain)}
-        snapshot = plan.estimates({**self._last_gains, **fresh})
+        snapshot = at_common_power(plan.estimates({**self._last_gains, **fresh}))
         try:
             weights = self._rule(snapshot)
             snapshot.check_weights(weights)

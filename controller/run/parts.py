@@ -2,7 +2,7 @@
 
 In units of the noise, with g_j an interferer and c_nj the copy of it that BS n meant to send:
 
-- noise: 1;
+- noise, foreign: what the UAV hears in the quiet slot, all over its band and in the block alone;
 - power: Σ_j |g_j + Σ_n c_nj|², less what falls to the next two;
 - backhaul, lock: what the scheme would have cancelled too, with every message and every channel;
 - phase: what shrinking, the claimed phase errors and the sample clocks add, and what the UAV saw
@@ -47,14 +47,15 @@ def parts(reports: FrameReports, rules: Rules, phase_errors: PhaseErrors) -> Par
     expected = sum(phase_errors.left(name, sent[name]) for name in interferers)
     slipped = sum(_slipped(arriving, reports) for arriving in sent.values())
     powers = {
-        "noise": heard.noise / unit,
+        "noise": (heard.noise - heard.foreign) / unit,
+        "foreign": heard.foreign / unit,
         "power": meant,
         "phase": max(0.0, expected - meant) + slipped + heard.wander / unit,
         "distortion": _distortion(reports, channels),
         "backhaul": 0.0,
         "lock": 0.0,
     }
-    uncancelled = powers["noise"] + sum(abs(channels[name]) ** 2 for name in interferers)
+    uncancelled = heard.noise / unit + sum(abs(channels[name]) ** 2 for name in interferers)
     _blame_what_was_missing(powers, reports, rules, heard.disturbance / unit)
     return Parts(uncancelled=uncancelled * unit, **{n: power * unit for n, power in powers.items()})
 
@@ -89,11 +90,13 @@ def distortions(reports: FrameReports) -> dict[str, float]:
 
 
 def _distortion(reports: FrameReports, channels: _Channels) -> float:
-    levels = reports.plan.order.assignment
+    own = {name: order.assignment for name, order in reports.plan.orders.items()}
     # Third-order products fall with the square of the power. Their rise is not guessed at.
-    quieter = min(1.0, levels.level / levels.turn_level) ** 2
+    quieter = {name: min(1.0, each.level / each.turn_level) ** 2 for name, each in own.items()}
     errors = {
-        name: quieter * math.sqrt(max(ratio * station.power, 0.0)) * abs(channels.get(name, 0))
+        name: quieter[name]
+        * math.sqrt(max(ratio * station.power, 0.0))
+        * abs(channels.get(name, 0))
         for name, ratio in distortions(reports).items()
         if (station := reports.stations.get(name))
     }
@@ -112,7 +115,8 @@ def _blame_what_was_missing(
     waiting = {name for name, each in unlocked.items() if each.uplink and reports.missed(name)}
     cause = "backhaul" if waiting else "lock"
     if plan.available and unlocked.keys() >= {*plan.available}:
-        powers |= dict.fromkeys(powers, 0.0) | {cause: measured}
+        foreign = min(powers["foreign"], measured)
+        powers |= dict.fromkeys(powers, 0.0) | {"foreign": foreign, cause: measured - foreign}
         return
 
     def blame(cause: str, gains: _Channels) -> None:
@@ -123,7 +127,7 @@ def _blame_what_was_missing(
         powers["power"] -= excess
         powers[cause] += excess
 
-    guessed = {name: complex(s.uplink.amplitude) for name, s in unlocked.items() if s.uplink}
+    guessed = {name: complex(size) for name, size in reports.amplitudes.items() if name in unlocked}
     if cancels(plan.scheme) and any(map(reports.missed, stations)):
         blame("backhaul", reports.usable_gains)
     if cancels(plan.scheme) and (idle := {n: guessed[n] for n in plan.available if n in guessed}):

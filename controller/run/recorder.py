@@ -12,7 +12,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from configs.errors import RunError
-from configs.schema import Config
+from configs.schema import Config, is_jammed
 from controller.model.scenario import Scenario
 from controller.model.slots import slot_lengths
 from controller.output.notes import NODES, Notes, with_nodes
@@ -20,6 +20,7 @@ from controller.record.schema import Frame, Manifest, Outcome
 from controller.record.summary import Tally
 from controller.record.writer import RecordWriter
 from controller.run.frame_warnings import frame_warnings, shortfall_warnings
+from controller.run.jamming import Jamming
 from controller.run.user_warnings import user_warnings
 from dsp.signal.layout import Lengths
 from dsp.signal.waveform import Burst
@@ -57,6 +58,7 @@ class Recorder:
 
             self._captures = CaptureWriter(self.directory)
         self._notes = Notes()
+        self._jamming = Jamming() if is_jammed(config) else None
         self._chosen: Lengths | None = None
         self._logged: dict[str, str] = {}
         """The line that was logged for each kind of trouble in the frames."""
@@ -109,6 +111,8 @@ class Recorder:
             self._captures.add(self.manifest, frame, windows)
         if frame.status == "acquisition":
             return
+        if self._jamming:
+            self._jamming.add(frame)
         if frame.absent_interferers and frame.measured:
             self.warn_once(_INTERFERER_LOST, _INTERFERER_LOST, frame.absent_interferers)
         found = [*frame_warnings(frame), *user_warnings(frame)]
@@ -128,6 +132,8 @@ class Recorder:
             for part in (self._writer, self._captures):
                 if part:
                     steps.callback(part.close)
+            if self._jamming and (jammed := self._jamming.warning()):
+                self.warn(jammed)
             for text in shortfall_warnings(self.tally, self.manifest.config):
                 self.warn(text)
             outcome = outcome if error else "done"

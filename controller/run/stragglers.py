@@ -18,7 +18,7 @@ class Stragglers:
         if frame.status == "acquisition":
             return
         faults = {f.node: f.cause for f in frame.faults if f.kind in _TIMING_FAULTS}
-        only_stations = faults.keys() <= {*frame.turns}
+        only_stations = faults.keys() <= {*frame.turns, *frame.foreign}
         self._streaks = {n: self._streaks.get(n, 0) + 1 for n in faults if only_stations}
         self._found = {
             name: f"it spoiled {streak} frames in a row: {faults[name]}"

@@ -8,6 +8,7 @@ import statistics
 from collections import deque
 
 from controller.run.frame_reports import FrameReports
+from dsp.schemes.catalogue import BASELINE
 from dsp.signal.channel import Channel
 from nodes.wire.ranges import impossible
 
@@ -15,6 +16,8 @@ _PLAUSIBLE_FLIGHT_S = (-10e-6, 90e-6)
 _TYPICAL_FLIGHT_S = 10e-6
 _PLAUSIBLE_DOPPLER_HZ = 2e3
 _NOISE_FRAMES = 31
+_FOREIGN_FRAMES = 3
+"""Few, as the foreign BSs fade along a flight."""
 
 
 class Anchor:
@@ -66,38 +69,56 @@ class Anchor:
 class Scale:
     """Turns the nodes' |f|, which is in their radios' own units, into √P |f| / σ.
 
-    Without ITC the UAV receives (Σ|f_n|)² + Σ|f_j|², times the square of that scale and the noise.
+    σ² is all that the UAV hears in the quiet slot, so it holds the foreign BSs. Without ITC the UAV
+    receives (Σ|f_n|)² + Σ|f_j|², times the square of that scale and σ².
     """
 
     def __init__(self) -> None:
         self._noises: deque[float] = deque(maxlen=_NOISE_FRAMES)
+        self._foreign = deque([0.0], maxlen=_FOREIGN_FRAMES)
         self._received = self._expected = 0.0
         self._per_watt = 1.0
-        self.noise = 0.0
-        """The UAV's noise that the scale is over, on its full scale."""
+        self._own_noise = 0.0
+
+    @property
+    def foreign_rise(self) -> float:
+        """σ² over the UAV's own noise."""
+        foreign = statistics.median_low(self._foreign)
+        return 1 + foreign / self._own_noise if self._own_noise else 1.0
+
+    @property
+    def noise(self) -> float:
+        """σ², on the UAV's full scale."""
+        return self._own_noise * self.foreign_rise
 
     def at(self, power_w: float) -> float:
         """Return the scale at a power."""
-        return math.sqrt(self._per_watt * power_w)
+        return math.sqrt(self._per_watt * power_w / self.foreign_rise)
 
     def forget(self) -> None:
         """Give the next frame all the weight, as the nodes' units have changed."""
         self._received = self._expected = 0.0
 
     def learn(self, reports: FrameReports) -> None:
-        """Take in a frame of cooperative beamforming, and the magnitudes measured in it."""
+        """Take in a frame. One of cooperative beamforming also shows the level of the channels."""
         reception, plan = reports.reception, reports.plan
         if not reception:
             return
-        available = [abs(reports.usable_gains.get(name, 0)) for name in plan.available]
-        # An occupied BS sends whether it is calibrated or not.
-        links = (s.downlink or s.uplink for n, s in reports.stations.items() if n in plan.shares)
-        occupied = [link.amplitude for link in links if link]
-        self._noises.append(reception.noise)
+        self._foreign.append(reception.foreign)
+        if plan.scheme != BASELINE:
+            return
+        self._noises.append(reception.noise - reception.foreign)
         # Not the mean: before the clocks agree, a downlink can spill into the quiet slot.
         noise = statistics.median_low(self._noises)
-        expected = plan.power_w * (sum(available) ** 2 + sum(f * f for f in occupied))
-        self._received = 0.7 * self._received + reception.signal + reception.disturbance - noise
-        self._expected = 0.7 * self._expected + expected
+        received = reception.signal
+        expected = sum(abs(reports.usable_gains.get(name, 0)) for name in plan.available) ** 2
+        interference = reception.disturbance - noise - reception.foreign
+        # Interferers that are weaker than the foreign BSs are lost in how those vary.
+        if not reception.foreign or interference > reception.foreign:
+            # An occupied BS sends whether it is calibrated or not.
+            received += interference
+            expected += sum(reports.amplitudes.get(name, 0.0) ** 2 for name in plan.shares)
+        self._received = 0.7 * self._received + received
+        self._expected = 0.7 * self._expected + plan.power_w * expected
         if min(self._received, self._expected, noise) > 0:
-            self._per_watt, self.noise = self._received / self._expected / noise, noise
+            self._per_watt, self._own_noise = self._received / self._expected / noise, noise

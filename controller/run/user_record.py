@@ -49,12 +49,15 @@ def _user(reports: FrameReports, cell: str, name: str) -> User:
 def estimated_budget(reports: FrameReports, loss_db: float) -> GroundBudget:
     """Return the users that were priced. Only β / I is measured, so each floor is the noise."""
     plan = reports.plan
-    unit = plan.noise_w / plan.power_w
     return GroundBudget(
         loss_db=loss_db,
         users={
             cell: GroundUser(
-                floor_w=plan.noise_w, gains={n: rise * unit for n, rise in pricing.rises.items()}
+                floor_w=plan.noise_w,
+                gains={
+                    n: rise * plan.noise_w / plan.own_power_w(n)
+                    for n, rise in pricing.rises.items()
+                },
             )
             for cell, station in reports.stations.items()
             if (pricing := station.pricing)
@@ -69,9 +72,9 @@ def true_budget(
     found = {}
     for cell in plan.shares:
         heard = gains[plan.settings.roles.users[cell]]
-        others = sum(heard.get(name, 0.0) for name in plan.shares if name != cell)
+        others = (name for name in (*plan.shares, *plan.foreign) if name != cell)
         found[cell] = GroundUser(
-            floor_w=plan.noise_w + plan.power_w * others,
+            floor_w=plan.noise_w + sum(plan.own_power_w(n) * heard.get(n, 0.0) for n in others),
             gains={name: heard.get(name, 0.0) for name in plan.available},
         )
     return GroundBudget(loss_db=loss_db, users=found)

@@ -41,13 +41,18 @@ class Grid:
         return np.array(cells)
 
 
-def points_in_cell(uniform: Reals) -> Reals:
+def points_in_cell(uniform: Reals, azimuth_deg: Reals | float = np.nan) -> Reals:
     """Map (..., 3) uniform numbers to (..., 2) points spread evenly over a cell of radius 1.
 
-    A hexagon is three rhombi. One number picks the rhombus, and two the place in it.
+    A hexagon is three rhombi. One number picks the rhombus, and two the place in it. A sector has
+    just one, around its azimuth.
     """
     turn = np.exp(2j * np.pi / 3)
-    points = turn ** np.floor(3 * uniform[..., 0]) * (uniform[..., 1] + turn * uniform[..., 2])
+    # The first rhombus lies around an azimuth of 30°, and azimuths count the other way round.
+    thirds = np.where(
+        np.isnan(azimuth_deg), np.floor(3 * uniform[..., 0]), (30 - azimuth_deg) / 120
+    )
+    points = turn**thirds * (uniform[..., 1] + turn * uniform[..., 2])
     return np.stack([points.real, points.imag], axis=-1)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from dsp.arrays import Complexes, Mask, Reals
 from dsp.network.antenna import Antenna
+from dsp.network.grid import SAME_MAST_M
 from dsp.network.path_loss import MODELS, Geometry
 from dsp.units import SPEED_OF_LIGHT_MPS, amplitude_from_db, power_from_db
 
@@ -41,9 +42,9 @@ class Propagation:
     rician_k_db: float | None = None
     ground_reflection: float = 0.0
 
-    def tilted(self, downtilt_deg: Reals | float) -> Self:
-        """Return the model for masts with tilts of their own, which broadcast as the masts do."""
-        antenna = self.antenna and Antenna(self.antenna.elements, downtilt_deg)
+    def aimed(self, aims_deg: Reals) -> Self:
+        """Return the model for masts that each have a downtilt and an azimuth, (..., 2)."""
+        antenna = self.antenna and Antenna(self.antenna.elements, *np.moveaxis(aims_deg, -1, 0))
         return replace(self, antenna=antenna)
 
     def in_sight(self, masts_m: Reals, uav_m: Reals, sight_draw: Reals | float) -> Mask:
@@ -58,7 +59,7 @@ class Propagation:
         """Return the power gain of path and antenna, without shadowing."""
         link = Geometry.between(masts_m, uav_m)
         elevation_rad = np.arctan2(uav_m[..., 2] - masts_m[..., 2], link.d)
-        antenna_gain = self._antenna_gain(elevation_rad)
+        antenna_gain = self._antenna_gain(elevation_rad, uav_m - masts_m)
         clear, blocked = (antenna_gain * power_from_db(-loss) for loss in self._loss_db(link))
         return np.where(in_sight, clear, blocked)
 
@@ -94,7 +95,7 @@ class Propagation:
         """Return the distance flown over which shadowing decorrelates to 1/e."""
         return np.where(in_sight, *MODELS[self.model].correlation_m)
 
-    def mast_gain(self, a_m: Reals, b_m: Reals, b_downtilt_deg: Reals | float) -> Reals:
+    def mast_gain(self, a_m: Reals, b_m: Reals, b_aims_deg: Reals) -> Reals:
         """Return the power gain between masts: in line of sight, each antenna at the horizon.
 
         The taller mast takes the UAV's place in the formula, so both directions are the same.
@@ -102,11 +103,20 @@ class Propagation:
         a_is_taller = a_m[..., 2:] > b_m[..., 2:]
         link = Geometry.between(np.where(a_is_taller, b_m, a_m), np.where(a_is_taller, a_m, b_m))
         clear_db, _ = self._loss_db(link)
-        antennas = self._antenna_gain(0.0) * self.tilted(b_downtilt_deg)._antenna_gain(0.0)
+        antennas = self._antenna_gain(0.0, b_m - a_m)
+        antennas = antennas * self.aimed(b_aims_deg)._antenna_gain(0.0, a_m - b_m)
         return antennas * power_from_db(-clear_db)
 
     def _loss_db(self, link: Geometry) -> tuple[Reals, Reals]:
         return MODELS[self.model].loss_db(link, self.carrier_hz / 1e9)
 
-    def _antenna_gain(self, elevation_rad: Reals | float) -> Reals | float:
-        return self.antenna.gain(elevation_rad) if self.antenna else 1.0
+    def _antenna_gain(self, elevation_rad: Reals | float, towards_m: Reals) -> Reals | float:
+        if not (antenna := self.antenna):
+            return 1.0
+        if not antenna.has_sectors:
+            return antenna.gain(elevation_rad)
+        east_m, north_m = towards_m[..., 0], towards_m[..., 1]
+        # The sectors of one mast hang side by side.
+        beside = np.hypot(east_m, north_m) < SAME_MAST_M
+        bearing_deg = np.degrees(np.arctan2(east_m, north_m))
+        return antenna.gain(elevation_rad, np.where(beside, antenna.azimuth_deg + 90, bearing_deg))

@@ -1,6 +1,7 @@
 """The q-tier rule: which cells may be occupied together, and which that leaves available.
 
-`near` is the (n, n) mask of pairs within q tiers, true on the diagonal.
+`near` is the (n, n) mask of pairs within q tiers, true on the diagonal. Only the cells of the
+mask `usable` are ever occupied.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ def available(near: Mask, occupied: Integers) -> Mask:
     return np.asarray(~near[occupied].any(axis=-2))
 
 
-def most_placed(near: Mask, count: int) -> int:
+def most_placed(near: Mask, count: int, usable: Mask | bool = True) -> int:
     """Return `count` if random placement can reach it, or else the most that it was seen to.
 
     The largest possible count is NP-hard to find, and of no use where chance never meets it.
@@ -32,13 +33,13 @@ def most_placed(near: Mask, count: int) -> int:
     best = tried = 0
     while best < count and tried < limit:
         tries = np.arange(tried, min(2 * tried + 8, tried + _PASS_CELLS // cells, limit))
-        _, placed = _try(near, count, IndexedDraws.of(0, tries))
+        _, placed = _try(near, count, IndexedDraws.of(0, tries), usable)
         best = max(best, int(placed.max()))
         tried += len(tries)
     return best
 
 
-def place(near: Mask, count: int, draws: IndexedDraws) -> Integers:
+def place(near: Mask, count: int, draws: IndexedDraws, usable: Mask | bool = True) -> Integers:
     """Return (drops, count) occupied cells, in rising order. `most_placed` must reach `count`.
 
     Cells are drawn one at a time, uniformly among those not near one already drawn. A drop that
@@ -50,7 +51,7 @@ def place(near: Mask, count: int, draws: IndexedDraws) -> Integers:
     while len(waiting):
         tries = max(1, min(tried, _PASS_CELLS // (len(waiting) * len(near))))
         branches = IndexedDraws(draws.states[waiting]).branches(tried + np.arange(tries))
-        cells, placed = _try(near, count, branches)
+        cells, placed = _try(near, count, branches, usable)
         succeeded = placed == count
         done = succeeded.any(axis=1)
         occupied[waiting[done]] = cells[done, succeeded[done].argmax(axis=1)]
@@ -59,12 +60,14 @@ def place(near: Mask, count: int, draws: IndexedDraws) -> Integers:
     return np.sort(occupied, axis=1)
 
 
-def _try(near: Mask, count: int, draws: IndexedDraws) -> tuple[Integers, Integers]:
+def _try(
+    near: Mask, count: int, draws: IndexedDraws, usable: Mask | bool
+) -> tuple[Integers, Integers]:
     """Return each try's cells, and how many of them were placed before it got stuck.
 
     Taking the free cell of the highest random priority is a uniform choice among the free ones.
     """
-    priority = 1 - draws.uniform(len(near))
+    priority = (1 - draws.uniform(len(near))) * usable
     cells = np.empty((*draws.states.shape, count), np.int64)
     placed = np.zeros(draws.states.shape, np.int64)
     for step in range(count):

@@ -22,6 +22,8 @@ _STILL_SAMPLES = 32
 """Noise of half a step or more does not leave so many in a row at one level."""
 _SIGNIFICANT = 4.0
 """Standard errors by which a wander must stand out of the rest."""
+_CLEARLY_OVER = 1.7
+"""Noise alone gets so far over its mean in about one quiet slot of a million."""
 _UNANCHORED = Reach(time_s=200e-6)
 
 
@@ -42,6 +44,8 @@ class Reception(NamedTuple):
     """Whether the radio's own noise is under a step, so that `noise` is the converter's."""
     wander: float = 0.0
     """The part of the disturbance that is x_u's own gain, moving from symbol to symbol."""
+    foreign: float = 0.0
+    """The part of `noise` that is in the block alone, and so is another's transmission."""
 
 
 def receive(
@@ -79,6 +83,7 @@ def receive(
         bit_errors=int(np.count_nonzero(wrong)),
         rounded=rounded,
         wander=_wander(points * sent.conj() - gain),
+        foreign=0.0 if rounded else _foreign(waveform, window, layout.quiet, noise),
     )
     return reception, equalized
 
@@ -98,12 +103,27 @@ def _noise(waveform: Waveform, window: Burst, layout: Layout) -> tuple[float, bo
     Noise that is under a step rounds to zero in the quiet slot, but a downlink still suffers the
     rounding. That is white, so it shows beside the block too.
     """
-    quiet, zero = layout.quiet, np.zeros(1)
-    silence = waveform.demodulate(window, np.array([quiet.first]), quiet.symbols, zero, zero)
-    noise = _energy(silence) / silence.size
-    if not is_under_a_step(_samples(waveform, window, quiet)):
+    noise = _in_block(waveform, window, layout.quiet)
+    if not is_under_a_step(_samples(waveform, window, layout.quiet)):
         return noise, False
     return max(noise, white_floor(waveform, window, layout.downlink)), True
+
+
+def _foreign(waveform: Waveform, window: Burst, quiet: Slot, noise: float) -> float:
+    """Return how far the block stands over the white noise beside it, if it clearly does."""
+    floor = white_floor(waveform, window, quiet)
+    if noise < _CLEARLY_OVER * floor:
+        return 0.0
+    # At some IFs the receiver's own DC leaks into the block.
+    samples = _samples(waveform, window, quiet)
+    level = min(noise, _in_block(waveform, Burst(quiet.first, samples - samples.mean()), quiet))
+    return level - floor if level >= _CLEARLY_OVER * floor else 0.0
+
+
+def _in_block(waveform: Waveform, window: Burst, slot: Slot) -> float:
+    zero = np.zeros(1)
+    points = waveform.demodulate(window, np.array([slot.first]), slot.symbols, zero, zero)
+    return _energy(points) / points.size
 
 
 def is_under_a_step(silence: Samples) -> bool:

@@ -4,6 +4,7 @@
 
 The uplink is tracked on the UAV's clock, and the correction on the reference's. The anchor takes
 the one clock to the other. An error in it is common to every BS, so it leaves the null alone.
+The correction also holds the root of a BS's own power over P, so that no scheme need know of that.
 """
 
 import cmath
@@ -16,13 +17,13 @@ from dsp.signal.distortion import Distortion
 from dsp.signal.downlink import DownlinkTracker
 from dsp.signal.layout import Layout, pilots
 from dsp.signal.listener import Listener
+from dsp.signal.receiver import white_floor
 from dsp.signal.revisions import Revisions
-from dsp.signal.search import NEARBY, Reach, can_lock
 from dsp.signal.waveform import Burst, Waveform
+from nodes.roles.beacon import BeaconFollower
 from nodes.roles.steps import (
     CORRECTION_HOP,
     HEARD_HOP,
-    Listen,
     Send,
     Steps,
     Transmit,
@@ -31,17 +32,6 @@ from nodes.roles.steps import (
 )
 from nodes.wire.backhaul import Correction, Heard
 from nodes.wire.control import Lock, Order, SignalChain, Surprise
-
-_ON_SCHEDULE_S = (-10e-6, 70e-6)
-"""While the beacon arrives within this of its slot, the guard symbols absorb the difference."""
-_FREE_RUNNING_HZ = 1e3
-"""No Doppler shift is this large, so the clocks are drifting apart."""
-_OFF_TIME = Reach(time_s=3e-3)
-"""How far acquisition looks for a beacon that is not in its place. Part is still in the window."""
-_OFF_FREQUENCY = Reach(frequency_hz=400e3)
-"""Too far to lock, but to hear the beacon there tells a wrong oscillator from a weak link."""
-_PATIENCE = 3
-"""Frames without a beacon, after which its last estimate is given up."""
 
 
 class Sounding(NamedTuple):
@@ -70,36 +60,21 @@ class Sounder:
         self._listener = Listener(waveform)
         self._tracker = DownlinkTracker(self._centre_hz)
         self._revisions = Revisions()
-        self._beacon: Observation | None = None
-        """The last one that gave a lock."""
+        self.beacon = BeaconFollower(waveform, self._centre_hz)
         self._calibrator = Calibrator(self._centre_hz)
         self._epoch: int | None = None
-        self._misses = _PATIENCE
-        self._following = False
         self._correction_amplitude = 0.0
-        self.offset = 0
-        """Samples by which this BS runs its frames late, to stay in step with the beacon."""
 
     def forecast(self, layout: Layout) -> float:
         """Return |f| as it is expected in a coming frame, or 0 without a lock."""
         return self._tracker.uplink.amplitude(layout.downlink.centre_s) * self._correction_amplitude
-
-    def follow(self, layout: Layout) -> int:
-        """Set and return the offset for a frame. It comes from the beacon alone, never a peer."""
-        if not (last := self._beacon):
-            return self.offset
-        delay_s = last.delay_at(layout.beacon.centre_s, self._centre_hz)
-        self._following |= not _ON_SCHEDULE_S[0] <= delay_s <= _ON_SCHEDULE_S[1]
-        if self._following:
-            self.offset = round(delay_s * self._waveform.sample_rate_hz)
-        return self.offset
 
     def sound(self, order: Order, layout: Layout) -> Steps[Sounding]:
         """Play the first part of a frame."""
         if order.assignment.epoch != self._epoch:
             self._epoch, self._calibrator = order.assignment.epoch, Calibrator(self._centre_hz)
             self._tracker.recalibrate()
-        self.follow(layout)
+        self.beacon.follow(layout)
         expected = self._tracker.uplink.predict(layout.beacon.centre_s)
         window = yield from self._listen(order, layout)
         # The turns go first, so that the beacon is worked on while their messages travel.
@@ -108,9 +83,9 @@ class Sounder:
             turns = self._hear_turns(window, order, layout)
             if reference := self._other_reference(order):
                 yield Send(HEARD_HOP, {reference: turns})
-        broke = self._misses >= _PATIENCE
-        beacon = self._hear_beacon(window, order, layout)
-        locking = None if self._misses else beacon
+        broke = self.beacon.is_lost
+        beacon = self.beacon.hear(window, order, layout)
+        locking = None if self.beacon.misses else beacon
         if locking:
             broke |= self._tracker.uplink.update(locking)
         seen = None
@@ -130,61 +105,40 @@ class Sounder:
         """Return that of each BS whose turn was heard. Call it once the downlink is queued."""
         return self._listener.distortions(sounding.window, order.turns) if sounding.window else {}
 
-    @property
-    def offset_s(self) -> float:
-        """The offset, in seconds."""
-        return self.offset / self._waveform.sample_rate_hz
-
-    def _doubt_s(self, layout: Layout) -> float:
-        """Return how far off this BS's schedule may be."""
-        return layout.lengths.time_error_s if self._misses >= _PATIENCE else 0.0
+    def clear_snr(self, sounding: Sounding, layout: Layout) -> float | None:
+        """Return the SNR that the beacon would have, were nothing else sent in the block."""
+        if not (sounding.window and sounding.beacon):
+            return None
+        slot = layout.beacon.later(self.beacon.offset)
+        floor = white_floor(self._waveform, sounding.window, slot)
+        return sounding.beacon.amplitude**2 / floor if floor else None
 
     def _listen(self, order: Order, layout: Layout) -> Steps[Burst | None]:
         """Send this BS's turn, and take in the beacon and the others' turns in one window."""
-        waveform = self._waveform
+        waveform, offset = self._waveform, self.beacon.offset
         own = layout.turns[order.turns.index(self._name)]
         # A BS that is unsure of the time would talk over the others.
-        if self._chain.calibration != "none" and not self._doubt_s(layout):
+        if self._chain.calibration != "none" and not self.beacon.doubt_s(layout):
             stream = pilots(self._name, own.symbols), Channel(amplitude=order.assignment.turn_level)
-            yield Transmit(waveform.synthesize(own.first + self.offset, [stream]))
-        start = layout.start + self.offset - round(self._doubt_s(layout) * waveform.sample_rate_hz)
-        window: Burst | None = yield Listen(start, layout.listen_end + self.offset)
+            yield Transmit(waveform.synthesize(own.first + offset, [stream]))
+        window: Burst | None = yield self.beacon.window(layout)
         if window:
             # One antenna serves both ways, so what it heard during the own turn means nothing.
-            begin = own.first + self.offset - start - waveform.symbol_size
+            begin = own.first + offset - window.start - waveform.symbol_size
             end = begin + (own.symbols + 2) * waveform.symbol_size
             # A ground user next to its own mast may clip it, and that spoils nothing.
-            tones = layout.beacon.first + self.offset - start if layout.sounding else 0
+            tones = layout.beacon.first + offset - window.start if layout.sounding else 0
             yield from check_level(window.samples[tones:begin], window.samples[end:])
         return window
-
-    def _hear_beacon(
-        self, window: Burst | None, order: Order, layout: Layout
-    ) -> Observation | None:
-        uav, slot = order.assignment.uav, layout.beacon
-
-        def within(reach: Reach) -> Observation | None:
-            reach = reach._replace(time_s=max(reach.time_s, NEARBY.time_s + self._doubt_s(layout)))
-            return window and self._listener.hear(window, [uav], [slot], self.offset_s, reach)[0]
-
-        beacon = within(NEARBY)
-        if not beacon and order.acquiring:
-            beacon = within(_OFF_TIME) or within(_OFF_FREQUENCY)
-        if beacon and can_lock(beacon.frequency_hz):
-            self._beacon, self._misses = beacon, 0
-            self._following |= abs(beacon.frequency_hz) > _FREE_RUNNING_HZ
-        else:
-            self._misses += 1
-        return beacon
 
     def _hear_turns(self, window: Burst | None, order: Order, layout: Layout) -> Heard:
         slots = dict(zip(order.turns, layout.turns, strict=True))
         del slots[self._name]
         heard: dict[str, Observation | None] = {}
         if window:
-            turns = self._listener.hear(window, [*slots], [*slots.values()], self.offset_s)
+            turns = self._listener.hear(window, [*slots], [*slots.values()], self.beacon.offset_s)
             heard = dict(zip(slots, turns, strict=True))
-        return Heard(self.offset_s, tuple(map(heard.get, order.turns)))
+        return Heard(self.beacon.offset_s, tuple(map(heard.get, order.turns)))
 
     def _other_reference(self, order: Order) -> str | None:
         reference = order.assignment.reference
@@ -214,7 +168,7 @@ class Sounder:
         """The UAV heard the downlink itself, so the correction is that over the uplink."""
         uav = order.assignment.uav
         answers = yield from receive(CORRECTION_HOP, [uav], Correction)
-        seen = _as_sent(answers[uav].seen, self.offset_s) if answers else None
+        seen = _as_sent(answers[uav].seen, self.beacon.offset_s) if answers else None
         uplink = seen and self._tracker.uplink.predict(seen.time_s + seen.delay_s)
         if not (seen and uplink):
             return None
@@ -231,13 +185,15 @@ class Sounder:
         if self._chain.calibration == "none" or order.assignment.reference == self._name:
             correction = Channel(phase_variance=self._calibrator.reference_variance)
             downlink = uplink and uplink.then(correction)
-        if self._misses >= _PATIENCE:
+        if self.beacon.is_lost:
             uplink = downlink = None
         self._revisions.update(downlink)
         self._correction_amplitude = correction.amplitude if correction and downlink else 0.0
+        power = Channel(amplitude=order.assignment.strength)
+        correction, downlink = (link and link.then(power) for link in (correction, downlink))
         lock: Lock = "none" if not downlink else "reacquired" if broke else "locked"
         downlink = downlink and order.feedback.anchor.then(downlink)
-        snr = self._listener.snr(order.assignment.uav) if beacon else None
+        snr = self.beacon.snr(order.assignment.uav) if beacon else None
         return Sounding(lock, beacon, snr, uplink, correction, downlink, self._revisions.recent)
 
 

@@ -29,15 +29,15 @@ class StationRole:
     def __init__(self, name: str, chain: SignalChain, waveform: Waveform, seed: str) -> None:
         self._name, self._chain, self._waveform, self._seed = name, chain, waveform, seed
         self._sounder, self._plans = Sounder(name, chain, waveform), PlanStore()
-        self._budget = BudgetKeeper(waveform)
+        self._beacon, self._budget = self._sounder.beacon, BudgetKeeper(waveform)
 
     def offset(self, layout: Layout) -> int:
         """Return the samples by which this BS will run a frame late, to follow the beacon."""
-        return self._sounder.follow(layout)
+        return self._beacon.follow(layout)
 
     def plan(self, order: Order, layout: Layout) -> Steps[None]:
         """Play the rounds that come before a frame."""
-        forecast = self._sounder.forecast(layout)
+        forecast = self._sounder.forecast(layout) * order.assignment.strength
         yield from self._budget.bid(order, forecast)
         magnitude = order.feedback.scale * forecast * self._budget.allowance
         own = Forecast(self._name, magnitude, order.peers, order.assignment.rounds)
@@ -52,7 +52,7 @@ class StationRole:
         sending = Sending({}, {}, {})
         if order.assignment.role == "occupied":
             bits, more = user_bits(self._seed, order.frame, layout.downlink.symbols)
-            arriving = channel._replace(delay_s=channel.delay_s + self._sounder.offset_s)
+            arriving = channel._replace(delay_s=channel.delay_s + self._beacon.offset_s)
             yield from self._share(order, Original(arriving, bits, sounding.revisions))
             streams = [self._own_stream(order, layout, bits, more)]
         else:
@@ -69,8 +69,8 @@ class StationRole:
             ]
 
         power = yield from self._transmit(order, layout, streams)
-        yield from self._budget.close(order, layout, sounding, self._sounder.offset, power)
-        return self._result(order, sounding, sending, power)
+        yield from self._budget.close(order, layout, sounding, self._beacon.offset, power)
+        return self._result(order, layout, sounding, sending, power)
 
     def _transmit(self, order: Order, layout: Layout, streams: list[_Stream]) -> Steps[float]:
         """Queue the sum of some streams, and return its mean power over P.
@@ -93,7 +93,7 @@ class StationRole:
             apart = (layout.unserved.first - layout.downlink.first) // self._waveform.symbol_size
             guard = np.zeros((apart - len(symbols), SUBCARRIERS))
             symbols = np.concatenate([symbols, guard, qpsk(more)])
-        return symbols, Channel(amplitude=order.assignment.level, delay_s=self._sounder.offset_s)
+        return symbols, Channel(amplitude=order.assignment.level, delay_s=self._beacon.offset_s)
 
     def _share(self, order: Order, original: Original) -> Steps[None]:
         """Give each peer its portion of this BS's interference, and x_j unless that is zero.
@@ -129,7 +129,7 @@ class StationRole:
         )
         amplitude, phase_rad = cmath.polar(order.assignment.level * weight)
         if not self._chain.align:
-            return symbols, Channel(0.0, amplitude, phase_rad, self._sounder.offset_s)
+            return symbols, Channel(0.0, amplitude, phase_rad, self._beacon.offset_s)
         target = original.channel if original else Channel()
         frequency_hz = target.frequency_hz - own.frequency_hz
         # The weight holds for the middle of the slot, and the original's middle arrives later.
@@ -142,7 +142,7 @@ class StationRole:
         )
 
     def _result(
-        self, order: Order, sounding: Sounding, sending: Sending, power: float
+        self, order: Order, layout: Layout, sounding: Sounding, sending: Sending, power: float
     ) -> StationResult:
         divided = order.scheme is not None and cancels(order.scheme)
         return StationResult(
@@ -165,4 +165,5 @@ class StationRole:
             sounding.surprise,
             self._sounder.distortions(order, sounding),
             sounding.phase_variance,
+            self._sounder.clear_snr(sounding, layout) if order.assignment.jammed else None,
         )

@@ -18,7 +18,7 @@ from dsp.signal.user_receiver import UserSinr
 from nodes.radio.interface import Readback, Tuning
 from nodes.wire.backhaul import Payload, Undelivered
 
-Role = Literal["uav", "available", "occupied", "user"]
+Role = Literal["uav", "available", "occupied", "user", "foreign"]
 Lock = Literal["locked", "reacquired", "none"]
 ProbeStep = Literal["library", "drivers", "devices", "safety", "locks"]
 
@@ -98,6 +98,10 @@ class Assignment(Struct, frozen=True, array_like=True):
     shrink: bool = False
     """Whether a built-in scheme's copies are weakened by the uncertainty of their phases."""
     capture: bool = False
+    strength: float = 1.0
+    """Turns a BS's measured f into f √(P_n / P), on which the schemes run as if all sent P."""
+    jammed: bool = False
+    """Whether the foreign BSs send over the beacon and the turns too."""
 
 
 class Feedback(Struct, frozen=True, array_like=True):
@@ -117,7 +121,7 @@ class BudgetOrder(Struct, frozen=True, array_like=True):
     rise: float
     """10^(δ/10) − 1."""
     power_w: float
-    """P."""
+    """P, or an idle BS's own power."""
     cells: tuple[str, ...]
     """Every occupied BS, in the order of their users' tones. A lost one stays among them."""
     peers: tuple[str, ...]
@@ -235,7 +239,7 @@ class StationResult(_Message, frozen=True):
     correction: Channel | None
     downlink: Channel | None
     weights: dict[str, Pair]
-    """As sent, over √P."""
+    """As sent, over the root of its power."""
     left_out: dict[str, str]
     """Why each stream with a weight was not sent."""
     ratios: tuple[tuple[float, ...], ...]
@@ -254,6 +258,8 @@ class StationResult(_Message, frozen=True):
     """Of the BSs whose turns it heard."""
     phase_variance: float = 0.0
     """Of its downlink, without the reference BS's wander."""
+    clear_beacon_snr: float | None = None
+    """While it is jammed: the beacon over the noise beside the block."""
 
 
 class UavResult(_Message, frozen=True):
@@ -274,7 +280,11 @@ class UserResult(_Message, frozen=True):
     sinr: UserSinr | None
 
 
-Result = StationResult | UavResult | UserResult
+class ForeignResult(_Message, frozen=True):
+    """A foreign BS has played its frame."""
+
+
+Result = StationResult | UavResult | UserResult | ForeignResult
 
 
 class NodeTraffic(Struct):

@@ -66,7 +66,12 @@ _RANGES: dict[type, dict[str, Range]] = {
     UserSinr: {"served": _POSITIVE, "unserved": _POSITIVE, "variance": _POSITIVE},
     control.Order: {"assignment": _NESTED, "feedback": _NESTED, "budget": _NESTED},
     control.BudgetOrder: {"rise": _POSITIVE, "power_w": _POSITIVE},
-    control.Assignment: {"lengths": _NESTED, "level": _POSITIVE, "turn_level": _POSITIVE},
+    control.Assignment: {
+        "lengths": _NESTED,
+        "level": _POSITIVE,
+        "turn_level": _POSITIVE,
+        "strength": _POSITIVE,
+    },
     control.Feedback: {"scale": (0.0, 1e100), "anchor": _NESTED, "uav_latency_s": (-1.0, 1.0)},
     Lengths: {field.name: (0.0, 10.0) for field in fields(Lengths)},
 }

@@ -77,7 +77,8 @@ class FieldLinks:
         """Every antenna that stands still, the ground users' too."""
         self._masts, self._users = np.flatnonzero([*map(bool, masts)]), _user_channels(scene, names)
         self._sight_draws = np.array([mast.sight_draw if mast else 0.0 for mast in masts])
-        self._tilts_deg = np.array([mast.downtilt_deg if mast else 0.0 for mast in masts])
+        aims_deg = [(mast.downtilt_deg, mast.azimuth_deg) if mast else (0, None) for mast in masts]
+        self._aims_deg = np.array(aims_deg, np.float64)
         self._shadowing = Shadowing([draws.of("shadowing", name) for name in names])
         scatter = [draws.of("scatter", name) for name in names]
         spread_deg = config.channel.scatter_spread_deg
@@ -131,9 +132,9 @@ class FieldLinks:
         if mast not in self._masts:
             return gains
         others = self._masts[self._masts != mast]
-        model, places_m = self._model.tilted(self._tilts_deg[others]), self._masts_m
+        model, places_m = self._model.aimed(self._aims_deg[others]), self._masts_m
         gains[others] = np.sqrt(
-            model.mast_gain(places_m[others], places_m[mast], self._tilts_deg[mast])
+            model.mast_gain(places_m[others], places_m[mast], self._aims_deg[mast])
         )
         return gains
 
@@ -148,7 +149,7 @@ class FieldLinks:
             scatter = self._scatter.at(masts, uav_m, SPEED_OF_LIGHT_MPS / carrier_hz)
             # Scattered rays have their own Doppler, so the direct ray's phase must not reach them.
             scatter *= np.exp(2j * np.pi * carrier_hz * delay_s(masts_m, uav_m))
-        model = self._model.tilted(self._tilts_deg[masts])
+        model = self._model.aimed(self._aims_deg[masts])
         return model.rays(
             masts_m, uav_m, model.amplitude(masts_m, uav_m, in_sight, shadowing), scatter
         )

@@ -8,15 +8,22 @@ from controller.field.formats.roles import AXES, PARTS
 from controller.field.positions import FileKind, Reading
 
 _POSITIONAL = "alt|height|haut|elev|ascent|time|lat|lon|hemi"
+_AZIMUTH = "azim|bearing|heading|(?<![a-z])azi?(?![a-z])|^(antenna.?)?direction"
 _RELEVANT = {
     "log": re.compile(_POSITIONAL, re.IGNORECASE),
     "plan": re.compile(f"{_POSITIONAL}|speed|wait|hold|delay|hover", re.IGNORECASE),
-    "sites": re.compile(f"{_POSITIONAL}|tilt", re.IGNORECASE),
+    "sites": re.compile(f"{_POSITIONAL}|tilt|{_AZIMUTH}", re.IGNORECASE),
 }
-_OVER_GROUND = re.compile("agl|ground", re.IGNORECASE)
-_AZIMUTH = re.compile(
-    r"azim|bearing|heading|(?<![a-z])azi?(?![a-z])|^(antenna.?)?direction", re.IGNORECASE
+_POWER = re.compile(
+    r"power|pwr|watt|db[mw]|puissance|leistung|(?<![a-z])(e\.?i?\.?r\.?p|pire|ptx|k?w)(?![a-z])",
+    re.IGNORECASE,
 )
+_OVER_GROUND = re.compile("agl|ground", re.IGNORECASE)
+
+
+def is_mast_setting(name: str) -> bool:
+    """Tell whether a column's name suggests a tilt, an azimuth or a power."""
+    return bool(_POWER.search(name) or re.search(f"tilt|{_AZIMUTH}", name, re.IGNORECASE))
 
 
 def describe(columns: Columns, kind: FileKind, time: Column | None, reading: Reading) -> None:
@@ -30,8 +37,11 @@ def describe(columns: Columns, kind: FileKind, time: Column | None, reading: Rea
     for index, name in enumerate(columns.names):
         if index in places:
             continue
-        if kind == "sites" and _AZIMUTH.search(name):
-            reading.assume(f"{name!r:.60} is not used: an antenna has the same gain at any azimuth")
+        if kind == "sites" and _POWER.search(name):
+            reading.assume(
+                f"{name!r:.60} looks like a power, and is not used, as an EIRP holds the antenna's "
+                "gain and a whole carrier; give the power on one block as power_dbm"
+            )
         elif _RELEVANT[kind].search(name):
             reading.unused_columns[name] = None
     _explain_heights(columns, reading)
@@ -39,6 +49,13 @@ def describe(columns: Columns, kind: FileKind, time: Column | None, reading: Rea
         reading.assume(columns.dialect.remark)
     if tilts := " plus ".join(f"{column.name!r:.60}" for column in used["downtilt_deg"]):
         reading.assume(f"{tilts} is each antenna's tilt: down if positive, and up if negative")
+    for column in used["azimuth_deg"]:
+        reading.assume(
+            f"{column.name!r:.60} is each antenna's azimuth, clockwise from north; "
+            'it is used only with network.antenna = "sector"'
+        )
+    for column in used["power_dbm"]:
+        reading.assume(f"{column.name!r:.60} is each mast's power on one block of 180 kHz")
 
 
 def _sources(
@@ -55,6 +72,8 @@ def _sources(
         "time_s": [time],
         "name": [get("name"), *columns.name_parts] if columns.name_parts else [get(*NAMES)],
         "downtilt_deg": [get(role) for role in columns.tilts if kind == "sites"],
+        "azimuth_deg": [get("azimuth") if kind == "sites" else None],
+        "power_dbm": [get("power") if kind == "sites" else None],
         "speed_mps": [get("speed")],
         "fix": [get("fix")],
     }

@@ -138,15 +138,6 @@ class Columns:
             name=self._name(cells) or None,
         )
 
-    def downtilt_deg(self, cells: Sequence[str], decimal_mark: str) -> float | None:
-        """Return a site's tilt."""
-        parts = [self.value(cells, decimal_mark, role) for role in self.tilts]
-        if all(part is None for part in parts):
-            return None
-        if abs(tilt_deg := sum(part or 0.0 for part in parts)) > 90:
-            raise InputError(f"expected a tilt of -90° to 90°, found {tilt_deg:g}°")
-        return tilt_deg
-
     def _metres(self, cells: Sequence[str], decimal_mark: str, *roles: str) -> float | None:
         """A cell's own unit counts before its column's."""
         try:

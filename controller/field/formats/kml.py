@@ -9,14 +9,15 @@ from msgspec.structs import replace
 from configs.errors import InputError
 from configs.tables import parse_number
 from controller.field.formats import properties
+from controller.field.formats.column_remarks import is_mast_setting
 from controller.field.formats.markup import child_text
 from controller.field.formats.times import TimeReader
-from controller.field.positions import GeoPoint, Line, Positions, Reading, checked
+from controller.field.positions import GeoPoint, Line, Positions, Reading, checked, mast_settings
 from controller.field.tracks import assemble, joined
 
 _DRAWINGS = (re.compile(r"\d+\sFlight\sPath"), re.compile(r"POS\sMessage"))
 """The names under which Mission Planner draws one log's flight beside its plan, best first."""
-_MAST_DATA = re.compile("height|agl|tilt", re.IGNORECASE)
+_HEIGHT = re.compile("height|agl", re.IGNORECASE)
 
 
 def read(root: Element, reading: Reading) -> Positions:
@@ -84,20 +85,23 @@ def _placemarks(marks: list[Element], reading: Reading) -> Iterator[GeoPoint]:
 
 
 def _with_data(point: GeoPoint, mark: Element, reading: Reading) -> GeoPoint:
-    """A GIS writes a mast on the ground, and puts its height and tilt in <ExtendedData>."""
+    """A GIS writes a mast on the ground, and puts its height and settings in <ExtendedData>."""
     fields = (*mark.iter("data"), *mark.iter("simpledata"))
     data = {field.get("name", ""): field.findtext("value", field.text) for field in fields}
-    data = {name: value for name, value in data.items() if _MAST_DATA.search(name)}
-    if not data or point.height_m or point.amsl_m:
+    needs_height = not (point.height_m or point.amsl_m)
+    data = {
+        name: value
+        for name, value in data.items()
+        if is_mast_setting(name) or (needs_height and _HEIGHT.search(name))
+    }
+    if not data:
         return point
     try:
         given = checked(properties.read(data, "sites", reading), "<ExtendedData>")
     except InputError as error:
         reading.skip("data that cannot be read", f"({error})")
         return point
-    return replace(
-        point, height_m=given.height_m or point.height_m, downtilt_deg=given.downtilt_deg
-    )
+    return replace(point, height_m=given.height_m or point.height_m, **mast_settings(given))
 
 
 def _geometry(element: Element, reading: Reading) -> Iterator[GeoPoint]:

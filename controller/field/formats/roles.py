@@ -26,6 +26,7 @@ class _Role(NamedTuple):
     words: str
     beside: str = ""
     units: Mapping[str, float] = {}
+    needs_unit: bool = False
 
 
 _HEIGHT = "height alt altitude"
@@ -53,6 +54,9 @@ _ROLES = {
     "tilt": _Role("tilt downtilt", f"{_TILT} total", DEGREES),
     "electrical tilt": _Role("tilt downtilt etilt", f"{_TILT} electrical elec el e", DEGREES),
     "mechanical tilt": _Role("tilt downtilt mtilt", f"{_TILT} mechanical mech m", DEGREES),
+    "azimuth": _Role("azimuth azimut azim azi az bearing", "antenna ant sector true", DEGREES),
+    # Any other name may stand for an EIRP, or for the power over a whole carrier.
+    "power": _Role("power", "", {"dbm": 1}, needs_unit=True),
     "fix": _Role("fix gpsfix", "gps type status"),
     "name": _Role("name label", "mast tower station cell bs"),
     "mast": _Role("site mast tower station bs", "id"),
@@ -87,14 +91,15 @@ def roles_of(names: Sequence[str]) -> list[tuple[str | None, float | None]]:
 
 @lru_cache(maxsize=1024)
 def _role(name: str) -> tuple[str | None, float | None]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name)).lower()
+    name = unicodedata.normalize("NFKC", name).replace("dBm", " dbm")
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
     spaced = re.sub(r"\b(lat|long?)(?=deg|min|sec|dir|hem|(?:[dmsh]|ns|ew)$)", r"\1 ", spaced)
     spaced = re.sub(r"(?<![a-z])(?:(n)[\W_](s)|(e)[\W_](w))(?![a-z])", r"\1\2\3\4", spaced)
     words = set(re.findall(r"[^\W_]+", spaced))
-    for role, (needed, beside, units) in _ROLES.items():
+    for role, (needed, beside, units, needs_unit) in _ROLES.items():
         scales = {units[word] for word in words & units.keys()}
         others = words - units.keys() - set(f"{needed} {beside} {_FILLER}".split())
-        if words.intersection(needed.split()) and not others and len(scales) <= 1:
+        if words.intersection(needed.split()) and not others and needs_unit <= len(scales) <= 1:
             return role, scales.pop() if scales else None
     return _part_of_angle(words), None
 

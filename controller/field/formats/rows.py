@@ -16,6 +16,7 @@ from controller.field.formats.column_remarks import describe
 from controller.field.formats.columns import Columns, cell_of, is_header_or_total
 from controller.field.formats.dialects import Column
 from controller.field.formats.hemispheres import check_hemispheres
+from controller.field.formats.mast_columns import with_mast_settings
 from controller.field.formats.times import TimeReader
 from controller.field.formats.units import FOOT_M
 from controller.field.positions import Faults, FileKind, GeoPoint, Reading
@@ -83,8 +84,8 @@ class RowReader:
                 continue
             try:
                 point = self.point(cells)
-                if point and kind == "sites" and columns.tilts:
-                    point = replace(point, downtilt_deg=columns.downtilt_deg(cells, mark))
+                if point and kind == "sites":
+                    point = with_mast_settings(point, columns, cells, mark, self._reading)
                 distance = columns.value(cells, mark, "range")
             except InputError as error:
                 faults.add(InputError(f"{where}: {error}"))

@@ -1,19 +1,30 @@
 """The magnitudes of the channels from every station to the UAV, drop by drop."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from configs.schema import Config
 from controller.model.levels import noise_w
 from controller.model.scenario import Drops, Scenario
-from dsp.arrays import Reals
+from dsp.arrays import Complexes, Reals
 from dsp.flight import Route
 from dsp.units import amplitude_from_db, watts_from_dbm
 from sim_backend.scene import flight, propagation
 
+Numbers = TypeVar("Numbers", Reals, Complexes)
 
-def snr_at_unit_gain(config: Config) -> float:
-    """Return P / σ²."""
-    return watts_from_dbm(config.network.power_dbm) / noise_w(config)
+
+def unit_magnitudes(config: Config, scenario: Scenario) -> Reals:
+    """Return each station's √P_n / σ."""
+    own_dbm, common_dbm = scenario.levels.own_dbm, config.network.power_dbm
+    powers_w = [watts_from_dbm(own_dbm.get(name, common_dbm)) for name in scenario.names]
+    return np.asarray(np.sqrt(np.array(powers_w) / noise_w(config)))
+
+
+def over_foreign(channels: Numbers, foreign: Numbers) -> Numbers:
+    """Return channels (..., n) over the noise and some foreign ones together, not it alone."""
+    return np.asarray(channels / np.sqrt(1 + (np.abs(foreign) ** 2).sum(axis=-1, keepdims=True)))
 
 
 class UavChannels:
@@ -25,17 +36,19 @@ class UavChannels:
     def __init__(self, config: Config, scenario: Scenario) -> None:
         self._config = config
         self._masts_m = scenario.positions_m
-        self._propagation = propagation(config).tilted(scenario.downtilts_deg)
+        self._propagation = propagation(config).aimed(scenario.aims_deg)
         self._flight = flight(config.uav)
+        self._units, self._foreign = unit_magnitudes(config, scenario), ~scenario.is_own
 
     def magnitudes(self, drops: Drops) -> Reals:
-        """Return √P |f| / σ, as (drops, stations)."""
+        """Return √P_n |f| / σ, as (drops, stations). σ holds the foreign stations."""
         if bench := self._config.bench:
             loss_db = [bench.path_loss_db.get(n, bench.default_loss_db) for n in bench.stations]
             amplitudes = np.tile(amplitude_from_db(-np.array(loss_db)), (len(drops.occupied), 1))
         else:
             amplitudes = self._outdoors(drops)
-        return np.asarray(np.sqrt(snr_at_unit_gain(self._config)) * amplitudes)
+        magnitudes = self._units * amplitudes
+        return over_foreign(magnitudes, magnitudes[:, self._foreign])
 
     def _outdoors(self, drops: Drops) -> Reals:
         """Return the size of the sum of each link's rays."""

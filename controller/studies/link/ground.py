@@ -19,7 +19,7 @@ from dsp.units import db_from_power
 
 @dataclass(frozen=True)
 class Listeners:
-    """The K users of each drop, with channels scaled so that the noise is 1."""
+    """The K users of each drop, with channels scaled so that noise and foreign BSs make 1."""
 
     from_available: Complexes
     """(drops, K users, N)."""

@@ -8,7 +8,7 @@ import numpy as np
 from configs.schema import Config
 from controller.model.ground_users import GroundUsers
 from controller.model.scenario import Drops, Scenario
-from controller.studies.link.channels import UavChannels, snr_at_unit_gain
+from controller.studies.link.channels import UavChannels, over_foreign, unit_magnitudes
 from controller.studies.link.ground import Listeners
 from controller.studies.tally import RATE, SINR, DropFigures
 from dsp.arrays import Integers
@@ -79,12 +79,13 @@ class LinkLevel:
 
     def listeners(self, drops: Drops, serving: Integers) -> Listeners:
         """Return the ground users of some drops, whose available stations are `serving`."""
-        scale = np.sqrt(snr_at_unit_gain(self._config))
-        available, occupied = (
-            scale * self._users.channels(drops.draws, drops.occupied, stations)
-            for stations in (serving, drops.occupied)
+        units = unit_magnitudes(self._config, self._scenario)
+        others = np.tile(np.flatnonzero(~self._scenario.is_own), (len(serving), 1))
+        available, occupied, foreign = (
+            units[stations][:, None] * self._users.channels(drops.draws, drops.occupied, stations)
+            for stations in (serving, drops.occupied, others)
         )
-        return Listeners(available, occupied)
+        return Listeners(over_foreign(available, foreign), over_foreign(occupied, foreign))
 
     @cached_property
     def _users(self) -> GroundUsers:

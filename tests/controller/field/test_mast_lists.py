@@ -151,15 +151,14 @@ def test_a_masts_own_tilt_reaches_the_configuration(save, sites):
 
 
 def test_every_column_that_looks_relevant_is_named_as_used_or_not(read):
-    listed = read("site,lat,lon,agl_m,Bearing,roof_height,owner,tilt_range\na,47.1,8,9,120,5,x,2\n")
+    listed = read("site,lat,lon,agl_m,Heading,roof_height,owner,tilt_range\na,47.1,8,9,120,5,x,2\n")
     assert listed.columns == {
         "lat": ("lat",),
         "lon": ("lon",),
         "height_m": ("agl_m",),
         "name": ("site",),
     }
-    assert "'Bearing' is not used" in listed.assumed[-1]
-    assert listed.skipped == ("columns that are not used: 'roof_height', 'tilt_range'",)
+    assert listed.skipped == ("columns that are not used: 'Heading', 'roof_height', 'tilt_range'",)
 
 
 def test_an_angle_with_no_hemisphere_is_remarked_on_and_a_sector_is_no_hemisphere(read):

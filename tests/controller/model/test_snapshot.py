@@ -9,7 +9,8 @@ import pytest
 
 from configs import limits
 from configs.errors import InputError
-from controller.model.snapshot import Snapshot, as_snapshot, read_snapshot
+from controller.model.snapshot import Snapshot
+from controller.model.snapshot_file import as_snapshot, read_snapshot
 
 DOCUMENT = {
     "power_w": 4.0,

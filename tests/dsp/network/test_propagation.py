@@ -29,6 +29,10 @@ CHECK_VALUES = [
 ]
 
 
+def aim(downtilt_deg, azimuth_deg=np.nan):
+    return np.array([downtilt_deg, azimuth_deg])
+
+
 def ends(mast_m, height_m, distance_m):
     return np.array([0.0, 0.0, mast_m]), np.array([0.6 * distance_m, 0.8 * distance_m, height_m])
 
@@ -100,5 +104,5 @@ def test_masts_hear_each_other_equally_with_the_gain_at_the_horizon(name):
     antenna, (low, high) = Antenna(10, 10), ends(8, 40, 900)
     model = Propagation(name, 2e9, antenna)
     expected = Propagation(name, 2e9, None).gain(low, high, True) * antenna.gain(0.0) ** 2
-    assert model.mast_gain(low, high, 10) / expected == pytest.approx(1)
-    assert model.mast_gain(low, high, 3) == model.tilted(3).mast_gain(high, low, 10)
+    assert model.mast_gain(low, high, aim(10)) / expected == pytest.approx(1)
+    assert model.mast_gain(low, high, aim(3)) == model.aimed(aim(3)).mast_gain(high, low, aim(10))
