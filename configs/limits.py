@@ -3,11 +3,13 @@
 DOCUMENT_BYTES = 4 * 2**20
 """A configuration, node file or snapshot."""
 FIELD_FILE_BYTES = 256 * 2**20
-"""A plan, log or site list, after decompression."""
+"""A plan, log, site list or file of rays, after decompression."""
 TREE_BYTES = 32 * 2**20
 """One of those in JSON or XML, which is parsed whole."""
 POINTS = 2_000_000
 """Lines of a table, or positions of a log."""
+RAYS_AT_ONCE = 1_000
+"""Of one station at one time."""
 PLAN_STEPS = 100_000
 """Steps of a flight plan, with its jumps and circles unrolled."""
 ARCHIVE_MEMBERS = 10_000

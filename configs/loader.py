@@ -23,7 +23,7 @@ from configs.text import decode
 ConfigSource = Config | PathArgument
 """A loaded configuration, a preset's name or a TOML file."""
 
-_PATH_KEYS = (("network", "sites"), ("uav", "path"), ("hosts", "key_file"))
+_PATH_KEYS = (("network", "sites"), ("uav", "path"), ("channel", "paths"), ("hosts", "key_file"))
 _TRACE_KEY = "phase_trace"
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 """What Python makes of a byte on the command line that the locale has no letter for."""

@@ -126,6 +126,16 @@ class GroundConfig(Section, frozen=True):
     users: dict[Name, UserConfig] = field(default_factory=dict)
 
 
+class RayFile(Section, frozen=True):
+    """A file of rays, as it was found. `duration_s` is None if they stand still."""
+
+    file: str
+    sha256: str
+    rays: int
+    duration_s: Annotated[float, Meta(gt=0)] | None
+    last_line: int
+
+
 class ChannelConfig(Section, frozen=True):
     """Propagation and noise, for the simulator and the formulas."""
 
@@ -136,6 +146,7 @@ class ChannelConfig(Section, frozen=True):
     ground_reflection: Annotated[float, Meta(ge=0, le=1)] = 0.0
     masts_hear_each_other: bool = True
     scatter_spread_deg: Annotated[float, Meta(ge=0, le=30)] | None = None
+    paths: str | RayFile | None = None
 
 
 class ProtocolConfig(Section, frozen=True):
@@ -385,8 +396,18 @@ def is_jammed(config: Config) -> bool:
 
 
 def flight_s(config: Config) -> float:
-    """Return when the last waypoint is reached, or 0 if there is none."""
-    return config.uav.waypoints[-1].time_s if config.uav.waypoints else 0.0
+    """Return when the last waypoint is reached, or else the rays end, or else 0."""
+    return config.uav.waypoints[-1].time_s if config.uav.waypoints else rays_s(config) or 0.0
+
+
+def ray_file(config: Config) -> RayFile | None:
+    """Return the file of rays of a localized configuration, if it has one."""
+    return paths if isinstance(paths := config.channel.paths, RayFile) else None
+
+
+def rays_s(config: Config) -> float | None:
+    """Return when that file ends, if it ever does."""
+    return file.duration_s if (file := ray_file(config)) else None
 
 
 def sounding_power_dbm(config: Config) -> float:

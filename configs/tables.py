@@ -1,13 +1,13 @@
 """Reads tables of separated values, as spreadsheets and loggers in any locale save them."""
 
 import csv
-import io
 import math
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from configs.errors import InputError
 _SEARCHED_CHARACTERS = 2**16
 """How far into a file the table may start."""
 _OVERLONG_LINE = re.compile(rf"^.{{{_SEARCHED_CHARACTERS + 1}}}", re.MULTILINE)
+_LINE = re.compile(r".*\n|.+")
 _MISSING = frozenset({"", "-", "--.--", "nan", "-nan", "na", "n/a", "#n/a", "none", "null"})
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = {
@@ -59,9 +60,9 @@ def find_table(
             # A line at a time, so that a stray quote in a title cannot swallow the header.
             first = next(_rows(line.lstrip("# "), separator, index), None)
             if first and opens_table(first.cells):
-                below = text[sum(len(above) + 1 for above in lines[: index + 1]) :]
-                sample = [first, *islice(_rows(below, separator, index + 1), 100)]
-                return Table(first, _rows(below, separator, index + 1), _decimal_mark(sample))
+                start = sum(len(above) + 1 for above in lines[: index + 1])
+                below = partial(_rows, text, separator, index + 1, start)
+                return Table(first, below(), _decimal_mark([first, *islice(below(), 100)]))
     return None
 
 
@@ -106,10 +107,11 @@ def _with_decimal_point(cell: str, decimal_mark: str) -> str:
     raise InputError(f"expected a plain number, found {cell!r:.40}")
 
 
-def _rows(text: str, separator: str, lines_above: int) -> Iterator[Row]:
+def _rows(text: str, separator: str, lines_above: int, start: int = 0) -> Iterator[Row]:
     # Only a quote that is never closed makes a row reach into the empty line that is added here.
-    last_line = text.count("\n") + (not text.endswith("\n"))
-    lines = chain(io.StringIO(text), ["\n"])
+    last_line = text.count("\n", start) + (not text.endswith("\n"))
+    # io.StringIO would copy the text, at four bytes a character.
+    lines = chain((match[0] for match in _LINE.finditer(text, start)), ["\n"])
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = lines_above + 1
     try:

@@ -1,9 +1,9 @@
-"""How far a localized configuration's phase traces reach."""
+"""How far a localized configuration's phase traces and rays reach."""
 
 import math
 from typing import NamedTuple
 
-from configs.schema import Config, PhaseTrace
+from configs.schema import Config, PhaseTrace, ray_file
 
 _ROUNDING_S = 1e-6
 
@@ -31,4 +31,7 @@ def trace_end(config: Config) -> TraceEnd:
         for name, node in config.nodes.items()
         if isinstance(trace := node.phase_trace, PhaseTrace)
     ]
+    if (rays := ray_file(config)) and rays.duration_s:
+        source = f"channel.paths: {rays.file}, at line {rays.last_line},"
+        ends.append(TraceEnd(rays.duration_s, source))
     return min(ends, default=TraceEnd())

@@ -8,6 +8,8 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
+from msgspec.structs import replace
+
 from configs.documents import convert
 from configs.errors import InputError, RunError
 from configs.loader import ConfigSource, load_config, plain
@@ -24,6 +26,7 @@ from controller.run.experiment import Experiment
 from controller.run.length import configured_s
 from controller.run.recorder import Recorder
 from controller.run.settings import Settings
+from controller.run.site_remarks import site_remarks
 from controller.run.timeline import Timeline
 
 
@@ -50,6 +53,8 @@ class Testbed:
         self._config = self._local.config
         self._out, self._arm = as_path(out) if record else None, arm
         self._scenario = Scenario(self._config)
+        remarks = (*self._local.notes, *site_remarks(self._config, self._scenario))
+        self._local = replace(self._local, notes=remarks)
         self._first_settings = Settings.configured(self._config, self._scenario)
         self._timeline = Timeline(self._config, self._local.waypoint_times_s)
         self._check_input()

@@ -1,5 +1,10 @@
 """What the air is told of the world, and the models that this stands for."""
 
+import io
+from dataclasses import fields
+from typing import Self
+
+import numpy as np
 from msgspec import Struct
 
 from configs.schema import UAV, Config, RunConfig, UavConfig
@@ -8,6 +13,7 @@ from dsp.flight import Flight, Line, Orbit, Route
 from dsp.gusts import Gusty
 from dsp.network.antenna import Antenna
 from dsp.network.propagation import Propagation
+from dsp.network.rays import RayTracks
 from sim_backend.physics.draws import Draws
 
 
@@ -31,8 +37,25 @@ class GroundRadio(Struct, frozen=True):
     """To each BS, but for the delay."""
 
 
+class PackedRays(Struct, frozen=True):
+    """Tracks of rays, and the names of the stations that they number."""
+
+    stations: tuple[str, ...]
+    arrays: bytes
+
+    @classmethod
+    def of(cls, stations: tuple[str, ...], rays: RayTracks) -> Self:
+        """Return some tracks in a form that JSON can hold."""
+        np.savez(file := io.BytesIO(), **{f.name: getattr(rays, f.name) for f in fields(rays)})
+        return cls(stations, file.getvalue())
+
+    def tracks(self) -> RayTracks:
+        """Return them as they were given."""
+        return RayTracks(**np.load(io.BytesIO(self.arrays)))
+
+
 class Scene(Struct, frozen=True):
-    """One drop of one experiment. `config` is in local coordinates, and names no files."""
+    """One drop of one experiment. `config` is in local coordinates, and needs no files."""
 
     config: Config
     masts: dict[str, Mast]
@@ -46,6 +69,8 @@ class Scene(Struct, frozen=True):
     timekeeper: str = UAV
     """The radio whose clock all others are set to."""
     users: dict[str, GroundRadio] = {}
+    rays: PackedRays | None = None
+    """Those of `channel.paths`."""
 
 
 def propagation(config: Config) -> Propagation:

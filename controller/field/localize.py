@@ -23,6 +23,8 @@ from controller.field.masts import (
 from controller.field.phase_trace import playable, read_trace
 from controller.field.plausibility import check_masts
 from controller.field.positions import GeoPoint, Positions, Reading, mast_settings
+from controller.field.ray_file import RayTable, read_rays, table_of
+from controller.field.ray_remarks import ray_remarks
 from controller.field.reader import read_positions
 from controller.field.waypoints import local_waypoints
 from dsp.arrays import Reals
@@ -40,10 +42,12 @@ class Localized(Struct, frozen=True):
     """What was assumed, skipped or changed, for the user to see."""
     waypoint_times_s: tuple[float, ...]
     """When waypoint 1, 2, ... is reached, as `skynull inspect` numbers them."""
+    rays: RayTable | None = None
+    """What `channel.paths` holds. While this is kept, the configuration does not need that file."""
 
 
 def localize(config: Config) -> Localized:
-    """Read `uav.path` and `network.sites` into one local frame, and read the phase traces."""
+    """Read `uav.path` and `network.sites` into one local frame, and read the traces and rays."""
     uav, network = config.uav, config.network
     notes: list[str] = []
     path = _read_path(uav, notes)
@@ -71,7 +75,8 @@ def localize(config: Config) -> Localized:
     users = {cell: _local_user(cell, user, origin) for cell, user in config.ground.users.items()}
     ground = replace(config.ground, users=users)
     config = replace(config, uav=uav, network=network, nodes=nodes, ground=ground)
-    return Localized(config, origin, tuple(notes), arrivals_s)
+    config, rays = _with_rays(config, notes)
+    return Localized(config, origin, tuple(notes), arrivals_s, rays)
 
 
 @contextmanager
@@ -88,7 +93,7 @@ def _read(file: str, reading: Reading, notes: list[str]) -> Positions:
     return positions
 
 
-def _remarks(file: str, read: Positions | Reading) -> list[str]:
+def _remarks(file: str, read: Positions | Reading | RayTable) -> list[str]:
     remarks = (*read.assumed, *(f"skipped {skipped}" for skipped in read.skipped))
     return [f"{Path(file).name}: {remark}" for remark in remarks]
 
@@ -110,6 +115,17 @@ def _with_trace(name: str, node: NodeConfig, carrier_hz: float, notes: list[str]
         f"taken as measured at {measured_hz / 1e6:g} MHz"
     )
     return replace(node, phase_trace=trace)
+
+
+def _with_rays(config: Config, notes: list[str]) -> tuple[Config, RayTable | None]:
+    if (given := config.channel.paths) is None:
+        return config, None
+    if not isinstance(given, str):
+        return config, table_of(given)
+    rays = read_rays(Path(given))
+    notes.extend(f"{Path(given).name}: {remark}" for remark in ray_remarks(rays.tracks, config))
+    notes.extend(_remarks(given, rays))
+    return replace(config, channel=replace(config.channel, paths=rays.described(given))), rays
 
 
 def _read_path(uav: UavConfig, notes: list[str]) -> Positions | None:

@@ -1,7 +1,6 @@
 """Reads a table of an oscillator's measured phase, and checks that it can be played."""
 
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ from configs.errors import InputError
 from configs.schema import PhaseTrace
 from configs.tables import Row, find_table
 from configs.text import read_text
-from controller.field.formats.columns import Columns, are_units, is_header_or_total, with_units
+from controller.field.formats.columns import Columns, is_header_or_total, with_unit_row
 from controller.field.positions import Reading
 from dsp.arrays import Reals
 
@@ -73,7 +72,7 @@ def _points(text: str, reading: Reading) -> Iterator[tuple[int, float, float]]:
     table = find_table(text, lambda cells: all(map(Columns(cells[:1000]).get, _ROLES)))
     if table is None:
         raise InputError("expected a table with columns named time_s and phase_deg, found none")
-    columns, rows = _layout(table.first, table.rows)
+    columns, rows = _layout(table.first, table.rows, reading)
     if other := next((name for name in columns.unknown.values() if "phase" in name.lower()), None):
         reading.assume(f"the first column of phases is used, and {other!r:.60} is not")
     last = None
@@ -95,14 +94,9 @@ def _points(text: str, reading: Reading) -> Iterator[tuple[int, float, float]]:
             yield line, time_s, phase_deg
 
 
-def _layout(header: Row, rows: Iterator[Row]) -> tuple[Columns, Iterator[Row]]:
+def _layout(header: Row, rows: Iterator[Row], reading: Reading) -> tuple[Columns, Iterator[Row]]:
     """Return the columns, which must name their units, and the rows of data."""
-    names: Sequence[str] = header.cells
-    if second := next(rows, None):
-        if are_units(second.cells):
-            names = with_units(names, second.cells)
-        else:
-            rows = chain([second], rows)
+    names, rows = with_unit_row(header.cells, rows, reading)
     columns = Columns([name.replace("°", " deg") for name in names])
     for role, choices in _ROLES.items():
         column = columns.get(role)

@@ -11,6 +11,7 @@ from configs import limits
 from configs.documents import parse_json
 from configs.errors import InputError
 from configs.text import check_size, decode, read_bytes
+from controller.field import ray_file
 from controller.field.formats import (
     dataflash,
     geojson,
@@ -31,6 +32,10 @@ from controller.field.positions import Positions, Reading
 
 _JSON = re.compile(r'(?:\s*+(?://|/\*|```).*+)*+\s*+(\{|\[\s*[{\["\d\]-])')
 """JSON behind a comment or a code fence is broken JSON, and is to be refused as that."""
+
+
+class RaysFoundError(InputError):
+    """A file is one of rays, and not of positions."""
 
 
 def read_positions(path: Path, reading: Reading | None = None) -> Positions:
@@ -64,13 +69,7 @@ def _recognise(path: Path, reading: Reading) -> Callable[[Reading], Positions]:
 
 def _recognise_text(text: str, path: Path) -> Callable[[Reading], Positions]:
     if re.match(r"\s*<", text):
-        check_size(len(text), limits.TREE_BYTES, path)
-        root = markup.parse(text, path)
-        if root.tag not in ("gpx", "kml", "document", "folder", "placemark"):
-            raise InputError(f"{path}: XML that starts with <{root.tag:.40}> is not GPX or KML")
-        if wpml.recognises(root):
-            return partial(wpml.read, root)
-        return partial(gpx.read if root.tag == "gpx" else kml.read, root)
+        return _recognise_xml(text, path)
     if _JSON.match(text):
         check_size(len(text), limits.TREE_BYTES, path)
         document = parse_json(text, path)
@@ -83,4 +82,16 @@ def _recognise_text(text: str, path: Path) -> Callable[[Reading], Positions]:
     for module in (wpl, srt):
         if module.recognises(text):
             return partial(module.read, text)
+    if ray_file.recognises(text):
+        raise RaysFoundError(f"{path}: a file of rays holds no position; it is for channel.paths")
     return partial(table.read, text)
+
+
+def _recognise_xml(text: str, path: Path) -> Callable[[Reading], Positions]:
+    check_size(len(text), limits.TREE_BYTES, path)
+    root = markup.parse(text, path)
+    if root.tag not in ("gpx", "kml", "document", "folder", "placemark"):
+        raise InputError(f"{path}: XML that starts with <{root.tag:.40}> is not GPX or KML")
+    if wpml.recognises(root):
+        return partial(wpml.read, root)
+    return partial(gpx.read if root.tag == "gpx" else kml.read, root)

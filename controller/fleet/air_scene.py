@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from configs.schema import Config
+from configs.schema import Config, ray_file
 from controller.field.localize import localize
+from controller.field.ray_file import tracks_among
 from controller.model import levels
 from controller.model.ground_users import GroundUsers
 from controller.model.scenario import Scenario, user_node
 from controller.model.snapshot import pairs
-from sim_backend.scene import GroundRadio, Mast, Scene
+from sim_backend.scene import GroundRadio, Mast, PackedRays, Scene
 
 
 def air_scene(config: Config, *, awaits_begin: bool = False) -> Scene:
     """Return what the air is told: the drop that `run.seed` and `run.drop` select."""
-    config = localize(config).config
+    config = (local := localize(config)).config
     scenario = Scenario(config)
     masts = {}
     if scenario.positions_m is not None:
@@ -29,7 +30,12 @@ def air_scene(config: Config, *, awaits_begin: bool = False) -> Scene:
     tops_dbm |= dict.fromkeys(users, levels.user_full_scale_dbm(config))
     tops_dbm[scenario.uav] = levels.uav_full_scale_dbm(config)
     scales = {n: dbm - levels.node_radio(config, n).tx_gain_db for n, dbm in tops_dbm.items()}
-    return Scene(config, masts, scales, awaits_begin, scenario.uav, scenario.timekeeper, users)
+    file, rays = ray_file(local.config), None
+    if file:
+        rays = PackedRays.of(scenario.names, tracks_among(file, scenario.names))
+    return Scene(
+        config, masts, scales, awaits_begin, scenario.uav, scenario.timekeeper, users, rays
+    )
 
 
 def ground_radios(config: Config, scenario: Scenario) -> dict[str, GroundRadio]:

@@ -36,6 +36,7 @@ class Drops:
     sight_draws: Reals
     draws: IndexedDraws
     """For whatever else a study draws once in each drop."""
+    indices: Integers
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,8 @@ class Scenario:
 
     def drops(self, indices: range) -> Drops:
         """Return the same drops as `drop` does, many at once."""
-        draws = IndexedDraws.of(self._config.run.seed, np.arange(indices.start, indices.stop))
+        numbers = np.arange(indices.start, indices.stop)
+        draws = IndexedDraws.of(self._config.run.seed, numbers)
         listed = self._config.network.occupied
         if listed is None:
             # q spaces the occupied cells under a budget too, so another q gives other drops.
@@ -143,7 +145,7 @@ class Scenario:
         else:
             occupied = np.tile(self.indices(listed), (len(indices), 1))
         sight_draws = draws.named("sight").uniform(len(self.names))
-        return Drops(occupied, self._available(occupied), sight_draws, draws)
+        return Drops(occupied, self._available(occupied), sight_draws, draws, numbers)
 
     def roles(self, occupied: Sequence[str], cooperation_size: int) -> Roles:
         """Return the roles that follow from the occupied stations, by the rule in force and M."""

@@ -17,6 +17,7 @@ from controller.fleet.air_scene import ground_radios
 from controller.fleet.membership import Fleet
 from controller.model.rules import Rules
 from controller.model.scenario import Scenario, user_node
+from controller.output.notes import NODES
 from controller.record.schema import Frame, Point
 from controller.run.frame_loop import FrameLoop
 from controller.run.frame_planner import BRIEF_ACQUISITION, FramePlanner
@@ -59,6 +60,13 @@ class Experiment:
         recorder.describe(origin=self._truth.origin)
         self._fleet = fleet = Fleet(config, exits, recorder, scenario, arm=arm)
         fleet.enlist(settings.nodes)
+        unplayed = [name for name in scenario.foreign if name not in settings.roles.foreign]
+        if unplayed and fleet.radios[scenario.uav].simulated:
+            recorder.warn(
+                f"the interference of {NODES} is missing, as the UAV's radio is simulated; "
+                'give each foreign BS a radio, such as nodes.NAME.device = "driver=sim"',
+                unplayed,
+            )
         if fleet.common.air:
             self._truth.attach(fleet.common.air)
         self._planner = FramePlanner(config, scenario, real_time=fleet.common.real_time)

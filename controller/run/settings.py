@@ -32,6 +32,10 @@ class Settings:
         check_cooperation_size(config, size)
         if change.position_m and config.bench:
             raise InputError("a bench has no geometry in which the UAV can be moved")
+        if change.position_m and config.channel.paths:
+            raise InputError(
+                "the rays of channel.paths hold the UAV's motion, so it cannot be moved"
+            )
         occupied = self.roles.occupied if change.occupied is None else change.occupied
         return replace(
             self,

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from configs import limits
 from configs.errors import InputError
-from configs.schema import Change, Config, flight_s
+from configs.schema import Change, Config, flight_s, rays_s
 from dsp.schemes.catalogue import BASELINE
 
 _ROUNDING_S = 1e-6
@@ -64,6 +64,9 @@ def _stops_s(config: Config, change_times_s: list[float]) -> list[float]:
         return sorted({0.0, *change_times_s})
     last_change_s = max(change_times_s, default=0.0)
     end_s = max(flight_s(config), last_change_s) if run.duration_s is None else run.duration_s
+    if run.duration_s is None and (last_s := rays_s(config)):
+        # The frames of the last stop need rays too.
+        end_s = min(end_s, max(last_s - run.sample_every_s, _ROUNDING_S))
     if not end_s:
         raise InputError("run.sample_every_s needs an end: run.duration_s, or a flight's own")
     count = math.floor((end_s + _ROUNDING_S) / run.sample_every_s) + 1

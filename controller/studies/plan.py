@@ -10,9 +10,11 @@ from typing import Literal, get_args
 from configs.errors import InputError, unknown
 from configs.frequency import is_in_hz
 from configs.loader import ConfigSource, load_config, plain
-from configs.schema import Config
+from configs.schema import Config, is_jammed
 from controller.field.localize import localize
+from controller.field.ray_file import RayTable
 from controller.model.scenario import Scenario
+from controller.run.site_remarks import site_remarks
 from controller.studies.link.level import batch_drops
 from controller.studies.samples import check_runnable
 
@@ -32,6 +34,8 @@ class SweepPoint:
     config: Config
     """Localized, so that a worker on another machine needs none of the user's files."""
     batch_drops: int
+    rays: RayTable | None = None
+    """What `channel.paths` holds, for that worker too."""
 
 
 @dataclass(frozen=True)
@@ -102,9 +106,12 @@ def make_plan(
             notes |= dict.fromkeys(_left_out_of_formulas(localized.config))
         else:
             check_runnable(localized.config)
-        size = batch_drops(Scenario(localized.config))
+        size = batch_drops(scenario := Scenario(localized.config))
+        notes |= dict.fromkeys(site_remarks(localized.config, scenario))
         shown = {key: _shown(key, value, localized.config) for key, value in values.items()}
-        points.append(SweepPoint(shown, localized.config, size if level == "link" else 1))
+        points.append(
+            SweepPoint(shown, localized.config, size if level == "link" else 1, localized.rays)
+        )
     _check_rows_differ(vary, points)
     if len({point.config.run.schemes for point in points}) > 1:
         raise InputError("run.schemes cannot be varied; every row has the schemes of --scheme")
@@ -140,7 +147,12 @@ def _check_rows_differ(vary: Mapping[str, Sequence[object]], points: Sequence[Sw
 
 
 def _left_out_of_formulas(config: Config) -> Iterator[str]:
-    if config.uav.waypoints:
+    if config.channel.paths:
+        yield (
+            "the link level takes each drop from one of the rays' times, and sums them at the "
+            "block's centre; --level samples shows what their delays and Doppler shifts cost"
+        )
+    elif config.uav.waypoints:
         yield "the link level holds the UAV still, in each drop at a random time of its route"
     elif config.uav.speed_mps:
         yield "the link level holds the UAV still where it starts; --level samples flies it"
@@ -148,6 +160,8 @@ def _left_out_of_formulas(config: Config) -> Iterator[str]:
         yield "gusts and the scatter's spread act over time, so only --level samples shows them"
     if config.sim.oscillator != "shared" or any(n.simulator_key for n in config.nodes.values()):
         yield "the link level has perfect oscillators; --level samples has their classes and traces"
+    if is_jammed(config):
+        yield "the link level has no beacon for the foreign BSs to jam; --level samples has"
     if config.timeline:
         yield "the link level does not follow the timeline; --level samples does"
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from configs.errors import RunError
+from controller.field.ray_file import RayTable, share
 from controller.studies.link.level import LinkLevel
 from controller.studies.pairs import Pair, paired
 from controller.studies.plan import Batch, SweepLevel, SweepPlan
@@ -35,6 +36,7 @@ class Task:
     keep_drops: bool
     arm: bool
     row_name: str
+    rays: RayTable | None = None
 
     @classmethod
     def of(cls, plan: SweepPlan, batch: Batch, arm: bool) -> "Task":
@@ -43,11 +45,20 @@ class Task:
         config = pickle.dumps(point.config)
         # A drop of samples is dear to run again, and its values are few.
         keep = plan.keep_drops or plan.level == "samples"
-        return cls(batch, config, plan.level, plan.ground_users, keep, arm, describe(point.vary))
+        return cls(
+            batch,
+            config,
+            plan.level,
+            plan.ground_users,
+            keep,
+            arm,
+            describe(point.vary),
+            point.rays,
+        )
 
     def run(self) -> BatchResult:
         """Compute the batch."""
-        drops = self.batch.drops
+        drops, _held = self.batch.drops, self.rays and share(self.rays)
         if self.level == "link":
             return self._result(_link_level(self.config, self.ground_users).figures(drops))
         config = pickle.loads(self.config)

@@ -24,6 +24,9 @@ _TRAVEL_M = 2_000.0
 class Links(Protocol):
     """The paths between radios, which go by their place in a list of names."""
 
+    origin_s: float
+    """The true time at which the run starts."""
+
     def rays(self, senders: Integers, receiver: int, time_s: Reals, carrier_hz: float) -> list[Ray]:
         """Return the paths from each sender's TX antenna, at each time. The direct one is first."""
 
@@ -37,6 +40,7 @@ class BenchLinks:
     def __init__(
         self, scene: Scene, bench: BenchConfig, names: Sequence[str], draws: Draws
     ) -> None:
+        self.origin_s = 0.0
         separation_m = scene.config.sim.antenna_separation_m
         self._gain = np.zeros((len(names), len(names)), np.complex128)
         self._delay_s = np.zeros((len(names), len(names)))

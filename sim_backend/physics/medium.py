@@ -22,6 +22,7 @@ from dsp.arrays import Complexes, Integers, Mask, Reals, Samples
 from sim_backend.physics.draws import Draws
 from sim_backend.physics.links import BenchLinks, FieldLinks, Links
 from sim_backend.physics.resampler import TAPS, Path, Span, Tape, piece_length, superpose
+from sim_backend.physics.traced import TracedLinks
 from sim_backend.physics.transceiver import Port, Transceiver
 from sim_backend.scene import Scene
 
@@ -31,6 +32,8 @@ _FADING_PIECE = 128
 """Scattered rays turn against each other within a millisecond."""
 _NARROW_SPREAD_DEG = 5.0
 """Rays within this spread turn slowly enough for the longest piece."""
+_PIECES_A_FADE = 75
+"""A file's ray fades within one of its steps. So many pieces follow that to −65 dB."""
 
 
 class QueuedBurst(NamedTuple):
@@ -71,11 +74,16 @@ class Medium:
             if config.bench
             else FieldLinks(scene, names, draws.of("field"))
         )
+        step_s = math.inf
+        if scene.rays:
+            self.links = TracedLinks(self.links, scene.rays, names, scene.uav)
+            step_s = self.links.shortest_step_s
         self._by_index = list(self.radios.values())
         self._uav = names.index(scene.uav)
         self._deaf = _deaf_pairs(scene, names)
         self._timekeeper = self.radios[scene.timekeeper]
-        self._piece = _piece_length(config, max(r.oscillator.largest_error for r in self._by_index))
+        clock_error = max(radio.oscillator.largest_error for radio in self._by_index)
+        self._piece = _piece_length(config, clock_error, step_s)
         self._wandering = any(radio.oscillator.wanders for radio in self._by_index)
         self._bursts: list[QueuedBurst] = []
 
@@ -85,8 +93,7 @@ class Medium:
         time_s = rx.oscillator.steady_true_s(sample / rx.sample_rate_hz)
         for radio in self._by_index:
             radio.begin(sample, time_s)
-        if isinstance(self.links, FieldLinks):
-            self.links.origin_s = time_s
+        self.links.origin_s = time_s
         return time_s
 
     def transmit(self, radio: Transceiver, start: int, samples: Samples) -> None:
@@ -288,10 +295,12 @@ def _keep_heap() -> None:
     np.empty(16 * 2**20, np.uint8)
 
 
-def _piece_length(config: Config, clock_error: float) -> int:
+def _piece_length(config: Config, clock_error: float, ray_step_s: float) -> int:
     """Return a piece that is short enough for two opposite clocks. A flight adds under 1 ppm."""
-    piece = piece_length(2 * clock_error)
+    piece = piece_length(2 * clock_error, ray_step_s * config.radio.sample_rate_hz / _PIECES_A_FADE)
     spread_deg = config.channel.scatter_spread_deg
     narrow = spread_deg is not None and spread_deg <= _NARROW_SPREAD_DEG
-    fading = config.channel.rician_k_db is not None and not (config.bench or narrow)
+    fading = config.channel.rician_k_db is not None and not (
+        config.bench or config.channel.paths or narrow
+    )
     return min(piece, _FADING_PIECE) if fading else piece

@@ -43,10 +43,10 @@ _SINCS = _sincs()
 _TOEPLITZ = sliding_window_view(np.pad(_SINCS, ((0, 0), (_BLOCK - 1, _BLOCK))), _BLOCK + TAPS, 1)
 
 
-def piece_length(drift: float) -> int:
-    """Return the longest piece for delays that change by `drift` samples a sample."""
+def piece_length(drift: float, most: float = _LONGEST_PIECE) -> int:
+    """Return the longest piece up to `most`, for delays that `drift` in samples a sample."""
     length = _LONGEST_PIECE
-    while length > _BLOCK and length * drift > _SLIP:
+    while length > _BLOCK and (length * drift > _SLIP or length > most):
         length //= 2
     return length
 

@@ -1,11 +1,11 @@
 """Gives the columns of a header their roles, and reads a row's cells by those roles."""
 
 import re
-from collections.abc import Sequence
-from itertools import zip_longest
+from collections.abc import Iterator, Sequence
+from itertools import chain, zip_longest
 
 from configs.errors import InputError
-from configs.tables import parse_number
+from configs.tables import Row, parse_number
 from controller.field.formats.angles import (
     MARKS,
     from_parts,
@@ -17,7 +17,7 @@ from controller.field.formats.angles import (
 from controller.field.formats.dialects import Column, Dialect, Header
 from controller.field.formats.roles import AXES, PARTS, roles_of
 from controller.field.formats.units import DEGREES, METRES, SECONDS, own_metres
-from controller.field.positions import GeoPoint
+from controller.field.positions import GeoPoint, Reading
 
 HEIGHTS = ("takeoff", "height", "altitude")
 SEA_LEVELS = ("amsl", "gps height")
@@ -174,16 +174,22 @@ def value_of(cells: Sequence[str], column: Column | None, decimal_mark: str) -> 
     return None if value is None else value * (column.scale or 1)
 
 
-def are_units(cells: Sequence[str]) -> bool:
+def _are_units(cells: Sequence[str]) -> bool:
     """Tell whether a row gives the columns' units, as some loggers put under the header."""
     words = {cell.strip("()[]").lower() for cell in cells}
     has_unit = bool(words & {"°", *METRES, *SECONDS, *DEGREES})
     return has_unit and not any(word[:1].isdigit() or word[1:2].isdigit() for word in words)
 
 
-def with_units(names: Sequence[str], units: Sequence[str]) -> list[str]:
-    """Return the columns' names, each followed by its unit from the row below."""
-    return [" ".join(pair).strip() for pair in zip_longest(names, units, fillvalue="")]
+def with_unit_row(
+    names: Sequence[str], rows: Iterator[Row], reading: Reading
+) -> tuple[Sequence[str], Iterator[Row]]:
+    """Return the columns' names, each followed by any unit from the next row, and the data."""
+    second = next(rows, None)
+    if not (second and _are_units(second.cells)):
+        return names, chain([second] if second else [], rows)
+    reading.assume(f"line {second.line} holds the columns' units")
+    return [" ".join(pair).strip() for pair in zip_longest(names, second.cells, fillvalue="")], rows
 
 
 def is_header_or_total(cells: Sequence[str], names: Sequence[str]) -> bool:

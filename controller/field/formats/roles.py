@@ -57,6 +57,10 @@ _ROLES = {
     "azimuth": _Role("azimuth azimut azim azi az bearing", "antenna ant sector true", DEGREES),
     # Any other name may stand for an EIRP, or for the power over a whole carrier.
     "power": _Role("power", "", {"dbm": 1}, needs_unit=True),
+    "delay": _Role("delay tau", "path ray", SECONDS),
+    "re": _Role("re real", "gain a part"),
+    "im": _Role("im imag imaginary", "gain a part"),
+    "path": _Role("path ray", "id index number"),
     "fix": _Role("fix gpsfix", "gps type status"),
     "name": _Role("name label", "mast tower station cell bs"),
     "mast": _Role("site mast tower station bs", "id"),

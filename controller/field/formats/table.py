@@ -8,7 +8,7 @@ from itertools import chain
 from configs.errors import InputError
 from configs.tables import Row, Table, find_table
 from controller.field.formats import litchi
-from controller.field.formats.columns import NAMES, POSITIONS, Columns, are_units, with_units
+from controller.field.formats.columns import NAMES, POSITIONS, Columns, with_unit_row
 from controller.field.formats.dialects import LITCHI, REFUSALS, without_header
 from controller.field.formats.roles import roles_of
 from controller.field.formats.rows import RowReader
@@ -81,7 +81,8 @@ def _aerpaw_cells(cells: Sequence[str]) -> list[str]:
 
 def _layout(table: Table, reading: Reading) -> tuple[str, Columns, Iterator[Row]]:
     """Return a table's format, its columns, and its rows of data."""
-    names, rows = table.first.cells, table.rows
+    names: Sequence[str] = table.first.cells
+    rows = table.rows
     if not _has_position(names):
         if dialect := without_header(names):
             reading.assume(f"with no header, the columns are in the order of {dialect.format}")
@@ -91,14 +92,10 @@ def _layout(table: Table, reading: Reading) -> tuple[str, Columns, Iterator[Row]
         if _is_aerpaw(names):
             reading.assume(f"with no header, the columns are in {_AERPAW} order: longitude first")
             return _AERPAW, Columns(_AERPAW_COLUMNS), chain([table.first], rows)
-    second = next(rows, None)
-    if second and are_units(second.cells):
-        reading.assume(f"line {second.line} holds the columns' units")
-        names = with_units(names, second.cells)
-        second = None
+    names, rows = with_unit_row(names, rows, reading)
     columns = Columns(names)
     file_format = columns.dialect.format if columns.dialect else "CSV"
-    return file_format, columns, chain([second] if second else [], rows)
+    return file_format, columns, rows
 
 
 def _kind(columns: Columns, reading: Reading) -> FileKind:

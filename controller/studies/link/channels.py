@@ -4,11 +4,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from configs.schema import Config
+from configs.schema import Config, ray_file
+from controller.field.ray_file import tracks_among
 from controller.model.levels import noise_w
 from controller.model.scenario import Drops, Scenario
 from dsp.arrays import Complexes, Reals
 from dsp.flight import Route
+from dsp.network.draws import IndexedDraws
+from dsp.network.rays import RayTracks
 from dsp.units import amplitude_from_db, watts_from_dbm
 from sim_backend.scene import flight, propagation
 
@@ -31,6 +34,7 @@ class UavChannels:
     """The air's channel model, with perfect radios.
 
     On a route, each drop finds the UAV at a random time of it. Otherwise it is where it starts.
+    The drops take a file of rays' times in a shuffled order, each once before any comes again.
     """
 
     def __init__(self, config: Config, scenario: Scenario) -> None:
@@ -38,17 +42,28 @@ class UavChannels:
         self._masts_m = scenario.positions_m
         self._propagation = propagation(config).aimed(scenario.aims_deg)
         self._flight = flight(config.uav)
+        self._rays = tracks_among(file, scenario.names) if (file := ray_file(config)) else None
         self._units, self._foreign = unit_magnitudes(config, scenario), ~scenario.is_own
 
     def magnitudes(self, drops: Drops) -> Reals:
         """Return √P_n |f| / σ, as (drops, stations). σ holds the foreign stations."""
-        if bench := self._config.bench:
+        if self._rays:
+            amplitudes = self._traced(self._rays, drops)
+        elif bench := self._config.bench:
             loss_db = [bench.path_loss_db.get(n, bench.default_loss_db) for n in bench.stations]
             amplitudes = np.tile(amplitude_from_db(-np.array(loss_db)), (len(drops.occupied), 1))
         else:
             amplitudes = self._outdoors(drops)
         magnitudes = self._units * amplitudes
         return over_foreign(magnitudes, magnitudes[:, self._foreign])
+
+    def _traced(self, rays: RayTracks, drops: Drops) -> Reals:
+        radio, count = self._config.radio, len(rays.times_s)
+        order = np.argsort(
+            IndexedDraws.of(self._config.run.seed, [0]).named("times").uniform(count)
+        )
+        steps = order[0, drops.indices % count]
+        return np.abs(rays.responses(steps, len(self._units), radio.carrier_hz + radio.if_hz))
 
     def _outdoors(self, drops: Drops) -> Reals:
         """Return the size of the sum of each link's rays."""
