@@ -151,7 +151,7 @@ class Fleet:
         self._set_up()
 
     def back_off(self, backoff_db: Mapping[str, float]) -> None:
-        """Set some ground users' RX gain so far under the configured one."""
+        """Set some nodes' RX gain so far under the configured one."""
         self.common = replace(self.common, backoff_db={**self.common.backoff_db, **backoff_db})
         self._set_up()
 

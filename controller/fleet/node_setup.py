@@ -28,7 +28,7 @@ class CommonSetup:
     extra_gain_db: float = 0.0
     """The TX gain of each BS at P, over the configured one."""
     backoff_db: Mapping[str, float] = field(default_factory=dict)
-    """How far some ground users' RX gain lies under the configured one."""
+    """How far some nodes' RX gain lies under the configured one."""
 
     def setup(self, name: str, peers: dict[str, Peer], scenario: Scenario) -> Setup:
         """Return one node's Setup."""

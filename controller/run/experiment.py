@@ -25,9 +25,9 @@ from controller.run.ground_truth import GroundTruth
 from controller.run.length import Cadence
 from controller.run.lookahead import Lookahead
 from controller.run.recorder import Recorder
+from controller.run.rx_gain import further_backoff_db, ray_backoff_db
 from controller.run.settings import Settings
 from controller.run.stragglers import Stragglers
-from controller.run.user_gain import further_backoff_db
 from nodes.radio.interface import Readback
 
 
@@ -59,6 +59,7 @@ class Experiment:
         self._truth = GroundTruth(config, local.origin, exits)
         recorder.describe(origin=self._truth.origin)
         self._fleet = fleet = Fleet(config, exits, recorder, scenario, arm=arm)
+        fleet.back_off(ray_backoff_db(config, scenario))
         fleet.enlist(settings.nodes)
         unplayed = [name for name in scenario.foreign if name not in settings.roles.foreign]
         if unplayed and fleet.radios[scenario.uav].simulated:

@@ -49,6 +49,14 @@ class RayTracks:
         np.add.at(sums, cells, self.gain[rows] * turns)
         return sums[places]
 
+    def levels(self) -> tuple[Integers, Integers, Reals]:
+        """Return each station and step that has a ray, and the root of the power of its rays."""
+        times = len(self.times_s)
+        pairs, rows = np.unique(
+            self.stations[self.tracks] * times + self.steps, return_inverse=True
+        )
+        return pairs // times, pairs % times, np.sqrt(np.bincount(rows, np.abs(self.gain) ** 2))
+
 
 class RayPlayer:
     """Gives the rays at any time."""

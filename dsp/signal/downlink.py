@@ -6,7 +6,8 @@ also taken out of each beacon. That leaves the path, as the reference BS's oscil
 
     ∠path = ∠uplink + ∠c / 2            ∠downlink = ∠uplink + ∠c = ∠path + ∠c / 2
 
-The path can be followed only once c is known. Of the two sums, the surer one is used.
+The path can be followed only once c is known. Of the two sums, the surer one is used. Among
+several rays it is always the first.
 """
 
 import math
@@ -15,6 +16,7 @@ from typing import NamedTuple
 from dsp.signal.channel import Channel, Observation, wrap
 from dsp.signal.phase_filter import PhaseFilter
 from dsp.signal.tracking import Tracker
+from dsp.signal.uplink import UplinkTracker
 
 _UNSURE = 0.5**2
 """In rad². A correction that is less sure than this would mislead the path's filter."""
@@ -35,7 +37,7 @@ class DownlinkTracker:
 
     def __init__(self, centre_hz: float) -> None:
         self._centre_hz = centre_hz
-        self.uplink = Tracker(centre_hz)
+        self.uplink = UplinkTracker(centre_hz)
         self._correction = Tracker(centre_hz)
         self._frequency_variance = 0.0
         self._path: _Path | None = None
@@ -62,19 +64,19 @@ class DownlinkTracker:
         if not (uplink and correction):
             return Prediction(uplink, correction, None)
         downlink = uplink.then(correction)
-        if self._path:
-            phase_rad, variance = self._path.downlink(self.uplink, time_s, correction)
+        if self._path and not self.uplink.is_multipath:
+            phase_rad, variance = self._path.downlink(self.uplink.one_ray, time_s, correction)
             if variance < downlink.phase_variance:
                 downlink = downlink._replace(phase_rad=phase_rad, phase_variance=variance)
         return Prediction(uplink, correction, downlink)
 
     def _follow_path(self, beacon: Observation, lag_s: float) -> None:
-        correction = self._correction.predict(beacon.time_s + lag_s)
-        if not correction or correction.phase_variance > _UNSURE or self.uplink.observations == 1:
+        uplink, correction = self.uplink.one_ray, self._correction.predict(beacon.time_s + lag_s)
+        if not correction or correction.phase_variance > _UNSURE or uplink.observations == 1:
             self._path = None
         if correction and correction.phase_variance <= _UNSURE:
             self._path = self._path or _Path(beacon.time_s, lag_s, correction)
-            self._path.update(self.uplink, beacon, correction, self._frequency_variance)
+            self._path.update(uplink, beacon, correction, self._frequency_variance)
 
 
 class _Path:

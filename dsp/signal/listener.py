@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dsp.arrays import Complexes
 from dsp.signal.channel import Observation
 from dsp.signal.distortion import Distortion, DistortionMeter
 from dsp.signal.estimation import Fit, refine
@@ -14,6 +15,7 @@ from dsp.signal.waveform import Burst, Waveform
 
 FADE = 0.25
 """A burst this much weaker than the last may be a side peak of one that has moved."""
+_NEVER = Fit(0j, 0.0, 0.0, np.inf, False, np.zeros((0, 0), np.complex128))
 
 
 class Listener:
@@ -21,14 +23,18 @@ class Listener:
 
     def __init__(self, waveform: Waveform) -> None:
         self._waveform = waveform
-        self._last: dict[str, tuple[float, float, float]] = {}
-        """Delay past the expected one, frequency and SNR."""
+        self._last: dict[str, Fit] = {}
+        """Each with its delay past the expected one."""
         self._meter = DistortionMeter()
         self._unmetered: dict[str, Fit] = {}
 
     def snr(self, sender: str) -> float | None:
         """Return the SNR in the block at which a sender was last heard."""
-        return self._last[sender][2] if sender in self._last else None
+        return self._last[sender].snr if sender in self._last else None
+
+    def points(self, sender: str) -> Complexes:
+        """Return the points of the last burst that was heard from a sender."""
+        return self._last[sender].points
 
     def distortions(self, window: Burst, senders: Sequence[str]) -> dict[str, Distortion]:
         """Return the distortion of those senders that were just heard in a window.
@@ -52,14 +58,12 @@ class Listener:
             return []
         first = np.array([slot.first for slot in slots])
         patterns = np.array([pilots(sender, slots[0].symbols) for sender in senders])
-        last = [self._last.get(sender, (0.0, 0.0, np.inf)) for sender in senders]
-        hints = np.array(
-            [(delay_s + expected_s, frequency_hz) for delay_s, frequency_hz, _ in last]
-        )
+        last = [self._last.get(sender, _NEVER) for sender in senders]
+        hints = np.array([(fit.delay_s + expected_s, fit.frequency_hz) for fit in last])
 
         fits, moved = refine(self._waveform, window, first, patterns, hints), False
-        for index, (fit, slot, (_, _, snr)) in enumerate(zip(fits, slots, last, strict=True)):
-            if fit.found and fit.snr >= FADE * snr:
+        for index, (fit, slot, before) in enumerate(zip(fits, slots, last, strict=True)):
+            if fit.found and fit.snr >= FADE * before.snr:
                 continue
             if hint := search(
                 self._waveform, window, slot.first, patterns[index], expected_s, reach
@@ -70,7 +74,7 @@ class Listener:
 
         for sender, fit in zip(senders, fits, strict=True):
             if fit.found:
-                self._last[sender] = (fit.delay_s - expected_s, fit.frequency_hz, fit.snr)
+                self._last[sender] = fit._replace(delay_s=fit.delay_s - expected_s)
                 self._unmetered[sender] = fit
         return [
             f.observation(slot) if f.found else None for f, slot in zip(fits, slots, strict=True)

@@ -1,5 +1,6 @@
 """Finds the UAV's beacon, and keeps a BS's frames in step with it."""
 
+from dsp.arrays import Complexes
 from dsp.signal.channel import Observation
 from dsp.signal.layout import Layout
 from dsp.signal.listener import Listener
@@ -47,6 +48,10 @@ class BeaconFollower:
     def snr(self, uav: str) -> float | None:
         """Return the SNR at which the beacon was last heard."""
         return self._listener.snr(uav)
+
+    def points(self, uav: str) -> Complexes:
+        """Return the points of the last beacon that was heard."""
+        return self._listener.points(uav)
 
     def follow(self, layout: Layout) -> int:
         """Set and return the offset for a frame. It comes from the beacon alone, never a peer."""

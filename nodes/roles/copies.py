@@ -1,14 +1,17 @@
 """Finds the weights that an available BS sends, from its portions and what it knows of them."""
 
 import cmath
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from dsp.arrays import Complexes
 from dsp.schemes import divide, phases
 from dsp.schemes.phases import UAV_STREAM
 from dsp.schemes.shrinking import USELESS_VARIANCE, shrink
+from dsp.signal import ripple
 from dsp.signal.channel import Channel
 from dsp.signal.revisions import correlation, difference_variance
 from dsp.signal.search import MAX_OFFSET_HZ
@@ -44,6 +47,22 @@ class Sending(NamedTuple):
             for each in (self.weights, self.meant)
         )
         return Sending(weights, self.left_out, meant)
+
+    def paying(self, costs: Mapping[str, float]) -> "Sending":
+        """Return it at no more power than it has, where some copies take `costs` times their own.
+
+        x_u gives way first, since that leaves the null as it is.
+        """
+        powers = {name: abs(weight) ** 2 for name, weight in self.weights.items()}
+        whole, uav = sum(powers.values()), powers.pop(UAV_STREAM, 0.0)
+        copies = sum(power * costs.get(name, 1.0) for name, power in powers.items())
+        if not costs or uav + copies <= whole:
+            return self
+        kept = dict.fromkeys(powers, min(1.0, whole / copies))
+        if uav and whole > copies:
+            kept[UAV_STREAM] = (whole - copies) / uav
+        weights = {name: self.weights[name] * math.sqrt(part) for name, part in kept.items()}
+        return self._replace(weights=weights)
 
 
 def conquer(
@@ -90,6 +109,20 @@ def fit_to_send(
     return Sending(_shrunk(weights, variances, own) if shrinking else weights, left_out, meant)
 
 
+def shapes(
+    decision: Decision, streams: Collection[str], equalizer: Complexes | None, symbols: int
+) -> dict[str, Complexes]:
+    """Return the factors on each stream's symbols, for those that several rays call for.
+
+    The equalizer undoes this BS's own ripple, and a copy takes on that of its original.
+    """
+    found = {} if equalizer is None else dict.fromkeys(streams, equalizer)
+    for name in streams:
+        if (original := decision.originals.get(name)) and original.ripple:
+            found[name] = ripple.unpack(original.ripple, symbols) * found.get(name, 1.0)
+    return found
+
+
 def _shrunk(
     weights: Mapping[str, complex], variances: Mapping[str, float], own: Channel
 ) -> dict[str, complex]:
@@ -108,6 +141,7 @@ def _usable(original: Original, own: Channel, symbols: int) -> bool:
     sweep_hz = _FARTHEST_COPY_S * abs(theirs.rate_hz_per_s - own.rate_hz_per_s)
     return (
         len(original.bits) * 4 == symbols * SUBCARRIERS
+        and ripple.is_whole(original.ripple, symbols)
         and abs(theirs.delay_s) < _FARTHEST_COPY_S
         and abs(theirs.frequency_hz - own.frequency_hz) + sweep_hz < _FARTHEST_COPY_HZ
     )

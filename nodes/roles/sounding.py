@@ -7,15 +7,16 @@ the one clock to the other. An error in it is common to every BS, so it leaves t
 The correction also holds the root of a BS's own power over P, so that no scheme need know of that.
 """
 
-import cmath
 import math
 from typing import NamedTuple
 
+from dsp.arrays import Complexes
+from dsp.signal import ripple
 from dsp.signal.calibration import Calibrator
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.distortion import Distortion
 from dsp.signal.downlink import DownlinkTracker
-from dsp.signal.layout import Layout, pilots
+from dsp.signal.layout import Layout, Slot, pilots
 from dsp.signal.listener import Listener
 from dsp.signal.receiver import white_floor
 from dsp.signal.revisions import Revisions
@@ -49,6 +50,11 @@ class Sounding(NamedTuple):
     phase_variance: float = 0.0
     """The downlink's, less the reference BS's wander: the tracker counts that, but it cancels."""
     surprise: Surprise | None = None
+    shape: Complexes | None = None
+    """Among several rays: an occupied BS's ripple, or the factors that flatten an available one's.
+
+    Its mean square is 1, and the downlink's amplitude is that which goes with it.
+    """
 
 
 class Sounder:
@@ -75,7 +81,6 @@ class Sounder:
             self._epoch, self._calibrator = order.assignment.epoch, Calibrator(self._centre_hz)
             self._tracker.recalibrate()
         self.beacon.follow(layout)
-        expected = self._tracker.uplink.predict(layout.beacon.centre_s)
         window = yield from self._listen(order, layout)
         # The turns go first, so that the beacon is worked on while their messages travel.
         turns = None
@@ -87,18 +92,19 @@ class Sounder:
         beacon = self.beacon.hear(window, order, layout)
         locking = None if self.beacon.misses else beacon
         if locking:
-            broke |= self._tracker.uplink.update(locking)
+            broke |= self._tracker.uplink.update(locking, self.beacon.points(order.assignment.uav))
         seen = None
         if turns:
             seen = yield from self._calibrate(order, turns)
         elif self._chain.calibration == "uav-feedback":
             seen = yield from self._ask_uav(order)
         broke |= self._tracker.update(locking, seen, _lag_s(order))
-        sounding = self._predict(order, layout.downlink.centre_s, beacon, broke)
+        sounding = self._predict(order, layout.downlink, beacon, broke)
+        miss = self._tracker.uplink.miss if locking else None
         return sounding._replace(
             window=window,
             phase_variance=_phase_variance(sounding, seen),
-            surprise=_surprise(locking, expected),
+            surprise=miss and Surprise((miss.error.real, miss.error.imag), miss.variance),
         )
 
     def distortions(self, order: Order, sounding: Sounding) -> dict[str, Distortion]:
@@ -176,11 +182,11 @@ class Sounder:
         return seen._replace(time_s=uplink.time_s).without(sent)
 
     def _predict(
-        self, order: Order, time_s: float, beacon: Observation | None, broke: bool
+        self, order: Order, slot: Slot, beacon: Observation | None, broke: bool
     ) -> Sounding:
         # The UAV stamps what it sends early and what it hears late, so the downlink of one time
         # stamp passes its antenna with the uplink of an earlier one. In flight, that is a degree.
-        sent_s = time_s - order.feedback.uav_latency_s
+        sent_s = slot.centre_s - order.feedback.uav_latency_s
         uplink, correction, downlink = self._tracker.predict(sent_s, _lag_s(order))
         if self._chain.calibration == "none" or order.assignment.reference == self._name:
             correction = Channel(phase_variance=self._calibrator.reference_variance)
@@ -192,9 +198,22 @@ class Sounder:
         power = Channel(amplitude=order.assignment.strength)
         correction, downlink = (link and link.then(power) for link in (correction, downlink))
         lock: Lock = "none" if not downlink else "reacquired" if broke else "locked"
-        downlink = downlink and order.feedback.anchor.then(downlink)
+        shape, gain = self._shape(order, sent_s, slot) if downlink else (None, 1.0)
+        downlink = downlink and order.feedback.anchor.then(downlink).then(Channel(amplitude=gain))
         snr = self.beacon.snr(order.assignment.uav) if beacon else None
-        return Sounding(lock, beacon, snr, uplink, correction, downlink, self._revisions.recent)
+        revisions = self._revisions.recent
+        return Sounding(lock, beacon, snr, uplink, correction, downlink, revisions, shape=shape)
+
+    def _shape(self, order: Order, time_s: float, slot: Slot) -> tuple[Complexes | None, float]:
+        """Return the sounding's shape, and its amplitude over that at the slot's centre."""
+        found = self._tracker.uplink.ripple(time_s, slot.symbols)
+        if found is None or not self._chain.align:
+            return None, 1.0
+        rms = math.sqrt(ripple.mean_square(found))
+        if order.assignment.role == "occupied":
+            return found / rms, rms
+        factors, gain = ripple.equalizer(found / rms)
+        return factors, rms * gain
 
 
 def _phase_variance(sounding: Sounding, correction: Observation | None) -> float:
@@ -203,14 +222,6 @@ def _phase_variance(sounding: Sounding, correction: Observation | None) -> float
         return 0.0
     most = sounding.uplink.phase_variance + correction.phase_variance if correction else math.inf
     return min(sounding.downlink.phase_variance, most)
-
-
-def _surprise(beacon: Observation | None, expected: Channel | None) -> Surprise | None:
-    if not (beacon and expected):
-        return None
-    rest = beacon.without(expected)
-    error = cmath.rect(rest.amplitude, rest.phase_rad) - 1
-    return Surprise((error.real, error.imag), rest.phase_variance)
 
 
 def _lag_s(order: Order) -> float:

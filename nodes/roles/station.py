@@ -7,12 +7,13 @@ import numpy as np
 
 from dsp.arrays import Complexes
 from dsp.schemes.catalogue import cancels
+from dsp.signal import ripple
 from dsp.signal.channel import Channel
 from dsp.signal.layout import Layout, uav_symbols, user_bits
 from dsp.signal.waveform import SUBCARRIERS, Waveform, qpsk
 from nodes.roles import rule
 from nodes.roles.budget import BudgetKeeper
-from nodes.roles.copies import Decision, Sending, conquer, fit_to_send
+from nodes.roles.copies import Decision, Sending, conquer, fit_to_send, shapes
 from nodes.roles.plan import Forecast
 from nodes.roles.protocols import PlanStore
 from nodes.roles.sounding import Sounder, Sounding
@@ -21,6 +22,7 @@ from nodes.wire.backhaul import Original, Portion
 from nodes.wire.control import Order, SignalChain, StationResult
 
 _Stream = tuple[Complexes, Channel]
+_UNKNOWN = Channel(amplitude=0.0)
 
 
 class StationRole:
@@ -48,29 +50,46 @@ class StationRole:
         """Play one frame."""
         sounding = yield from self._sounder.sound(order, layout)
         yield EndRounds()
-        channel = sounding.downlink or Channel(amplitude=0.0)
-        sending = Sending({}, {}, {})
         if order.assignment.role == "occupied":
-            bits, more = user_bits(self._seed, order.frame, layout.downlink.symbols)
-            arriving = channel._replace(delay_s=channel.delay_s + self._beacon.offset_s)
-            yield from self._share(order, Original(arriving, bits, sounding.revisions))
-            streams = [self._own_stream(order, layout, bits, more)]
+            sending, streams = (
+                Sending({}, {}, {}),
+                (yield from self._interfere(order, layout, sounding)),
+            )
         else:
-            # Every scheme runs on the channel f_n a_n, and so on no more than a_n √P.
-            allowance = self._budget.allowance
-            decision = yield from self._decide(order, channel.gain * allowance)
-            shrinking = order.assignment.shrink and order.scheme is not None
-            sending = fit_to_send(
-                decision, channel, sounding.revisions, layout.downlink.symbols, shrinking=shrinking
-            ).scaled(allowance)
-            streams = [
-                self._stream(order, layout, channel, weight, decision.originals.get(name))
-                for name, weight in sending.weights.items()
-            ]
-
+            sending, streams = yield from self._serve(order, layout, sounding)
         power = yield from self._transmit(order, layout, streams)
         yield from self._budget.close(order, layout, sounding, self._beacon.offset, power)
         return self._result(order, layout, sounding, sending, power)
+
+    def _interfere(self, order: Order, layout: Layout, sounding: Sounding) -> Steps[list[_Stream]]:
+        """Share x_j with the peers that cancel it, and return it."""
+        channel = sounding.downlink or _UNKNOWN
+        bits, more = user_bits(self._seed, order.frame, layout.downlink.symbols)
+        arriving = channel._replace(delay_s=channel.delay_s + self._beacon.offset_s)
+        packed = () if sounding.shape is None else ripple.pack(sounding.shape)
+        yield from self._share(order, Original(arriving, bits, sounding.revisions, packed))
+        return [self._own_stream(order, layout, bits, more)]
+
+    def _serve(
+        self, order: Order, layout: Layout, sounding: Sounding
+    ) -> Steps[tuple[Sending, list[_Stream]]]:
+        """Return this BS's weights, and x_u and the copies as they are to be sent."""
+        channel, symbols = sounding.downlink or _UNKNOWN, layout.downlink.symbols
+        # Every scheme runs on the channel f_n a_n, and so on no more than a_n √P.
+        allowance = self._budget.allowance
+        decision = yield from self._decide(order, channel.gain * allowance)
+        shrinking = order.assignment.shrink and order.scheme is not None
+        sending = fit_to_send(decision, channel, sounding.revisions, symbols, shrinking=shrinking)
+        factors = shapes(decision, sending.weights, sounding.shape, symbols)
+        costs = {name: ripple.mean_square(each) for name, each in factors.items()}
+        sending, streams = sending.paying(costs).scaled(allowance), []
+        for name, weight in sending.weights.items():
+            original = decision.originals.get(name)
+            points = qpsk(original.bits) if original else uav_symbols(order.frame, symbols)
+            streams.append(
+                (points * factors.get(name, 1.0), self._aim(order, channel, weight, original))
+            )
+        return sending, streams
 
     def _transmit(self, order: Order, layout: Layout, streams: list[_Stream]) -> Steps[float]:
         """Queue the sum of some streams, and return its mean power over P.
@@ -116,24 +135,21 @@ class StationRole:
         plan = self._plans.plan
         return conquer(gain, portions, plan.ratios) if plan.serves else Decision({}, {})
 
-    def _stream(
-        self, order: Order, layout: Layout, own: Channel, weight: complex, original: Original | None
-    ) -> _Stream:
-        """Shape a stream so that it lands on x_j's original, or for x_u on the slot itself.
+    def _aim(
+        self, order: Order, own: Channel, weight: complex, original: Original | None
+    ) -> Channel:
+        """Return how to send a stream so that it lands on x_j's original, or for x_u on the slot.
 
-        A stream has one delay and one amplitude for the whole burst. So it follows neither a fade
-        nor the drift of the occupied BS's sample clock within that, and both limit the null.
+        A stream has one delay for the whole burst. So it does not follow the drift of the occupied
+        BS's sample clock within that, which limits the null.
         """
-        symbols = (
-            qpsk(original.bits) if original else uav_symbols(order.frame, layout.downlink.symbols)
-        )
         amplitude, phase_rad = cmath.polar(order.assignment.level * weight)
         if not self._chain.align:
-            return symbols, Channel(0.0, amplitude, phase_rad, self._beacon.offset_s)
+            return Channel(0.0, amplitude, phase_rad, self._beacon.offset_s)
         target = original.channel if original else Channel()
         frequency_hz = target.frequency_hz - own.frequency_hz
         # The weight holds for the middle of the slot, and the original's middle arrives later.
-        return symbols, Channel(
+        return Channel(
             amplitude=amplitude,
             phase_rad=phase_rad + math.tau * frequency_hz * target.delay_s,
             delay_s=target.delay_s - own.delay_s,

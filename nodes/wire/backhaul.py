@@ -49,6 +49,8 @@ class Original(_Payload, frozen=True):
     bits: bytes
     revisions: tuple[float, ...] = ()
     """Of the predicted phase in the last frames, which show what error another BS shares."""
+    ripple: tuple[float, ...] = ()
+    """Among several rays: how the channel varies over the burst, packed."""
 
 
 class Portion(_Payload, frozen=True):

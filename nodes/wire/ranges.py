@@ -53,7 +53,7 @@ _RANGES: dict[type, dict[str, Range]] = {
     backhaul.Correction: {"seen": _NESTED},
     backhaul.Magnitude: {"value": _SIZE},
     backhaul.Capability: {"value": (-1e30, 1e30)},
-    backhaul.Original: {"channel": _NESTED, "revisions": _PHASE_RAD},
+    backhaul.Original: {"channel": _NESTED, "revisions": _PHASE_RAD, "ripple": (-2.0, 2.0)},
     backhaul.Portion: {"value": _SIZE, "original": _NESTED},
     backhaul.Subgraph: {"magnitudes": _SIZE},
     backhaul.Ratios: {"by_peer": _SIZE},

@@ -1,0 +1,169 @@
+"""Predicts a link of several rays over a whole burst: each subcarrier, and each symbol.
+
+An echo makes the link differ between subcarriers, and rays with different Doppler shifts make it
+fade from symbol to symbol. One gain, delay and frequency cannot follow that. But the link is a sum
+of a few steady tones in time, however deep its fades are:
+
+    H(t, f) = Σ_k G_k(f) exp(j2π ν_k t)
+
+So each beacon is cut into parts, and each part is reduced to a polynomial over the subcarriers.
+Sparse Bayesian learning (Wipf and Rao, 2007) finds the power at each Doppler shift ν from the last
+few beacons. The Wiener filter of that spectrum then gives H at any time, and its error.
+"""
+
+import cmath
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.polynomial import polyfit
+
+from dsp.arrays import Complexes, Reals
+from dsp.signal.channel import Channel, Observation, wrap
+from dsp.signal.ripple import TONE_TERMS, basis, mean_square
+from dsp.signal.waveform import SUBCARRIERS, TONES_HZ, symbol_times_s, turn
+
+BEACONS = 6
+"""How many a spectrum is fitted to."""
+_PARTS = 4
+_OVER_NOISE = 6.0
+_SHIFTS_HZ: Reals = np.arange(-320.0, 321.0, 2.0)
+"""About the beacons' mean frequency. Two rays are so far apart at 24 m/s and 2 GHz, at most."""
+_LIKELY = 1 / (1 + (_SHIFTS_HZ / 30) ** 2)
+_PRIOR: Reals = _LIKELY / _LIKELY.sum()
+_PASSES = 4
+_NEW = 1e-4
+"""A fit starts from the last one's powers, and so much of the prior, from which a new ray grows."""
+_JITTER, _AGEING_S = 3e-3, 0.036
+"""No ray is quite steady. So a beacon is doubted by this part of its amplitude, by twice that at
+this age, and by more with the square of its age."""
+_TONES = basis(SUBCARRIERS, TONE_TERMS)
+_AT_CENTRE: Reals = polyfit(TONES_HZ / TONES_HZ[-1], _TONES, TONE_TERMS - 1)[0]
+"""Each term's value at the middle of the block, where there is no subcarrier."""
+
+
+class Beacon(NamedTuple):
+    """One beacon, cut into parts."""
+
+    seen: Observation
+    times_s: Reals
+    """Of each part, from the beacon's middle."""
+    parts: Complexes
+    """(parts, 12): the link, less the delay and frequency that were fitted to it."""
+    noise: float
+    """The variance of one part's mean over the subcarriers."""
+
+    @classmethod
+    def cut(cls, seen: Observation, points: Complexes) -> "Beacon":
+        """Take the points of a beacon's `Fit`."""
+        count = min(_PARTS, len(points))
+        size, spare = divmod(len(points), count)
+        rows = slice(spare // 2, spare // 2 + size * count)
+        gain = cmath.rect(seen.amplitude, seen.phase_rad)
+        parts = points[rows].reshape(count, size, -1).mean(axis=1) * (gain / points.mean())
+        times_s = symbol_times_s(len(points))[rows].reshape(count, -1).mean(axis=1)
+        noise = mean_square(np.diff(points, axis=0)) / (2 * size * SUBCARRIERS)
+        return cls(seen, times_s, parts, noise)
+
+    def unevenness(self) -> float:
+        """Return the part of its power by which its amplitude varies, or 0 if noise explains it."""
+        rows = basis(len(self.parts), min(3, len(self.parts)))
+        terms = (rows.T @ np.abs(self.parts) @ _TONES[:, :3]).ravel()[1:] / self.parts.size
+        power, by_chance = float(terms @ terms), len(terms) * self.noise / (2 * len(self.parts))
+        return power / mean_square(self.parts) if power > _OVER_NOISE * by_chance else 0.0
+
+    def over(self, wave: Channel, centre_hz: float) -> tuple[Reals, Complexes]:
+        """Return its parts' times after a wave's, and their terms less its delay and frequency."""
+        seen, since_s = self.seen, self.seen.time_s - wave.time_s
+        late_s = seen.delay_s - wave.delay_s + wave.frequency_hz / centre_hz * since_s
+        times_s = since_s + self.times_s
+        cycles = seen.frequency_hz * self.times_s - wave.frequency_hz * times_s
+        parts = self.parts * turn(cycles[:, None] - late_s * TONES_HZ)
+        return times_s, parts @ _TONES / SUBCARRIERS
+
+
+class Spectrum:
+    """The rays that explain some beacons. `centre_hz` is the block's radio frequency."""
+
+    def __init__(
+        self, beacons: Sequence[Beacon], centre_hz: float, before: "Spectrum | None"
+    ) -> None:
+        self._centre_hz = centre_hz
+        self._wave = _mean_wave([beacon.seen for beacon in beacons], centre_hz)
+        cut = [beacon.over(self._wave, centre_hz) for beacon in beacons]
+        times_s, terms = map(np.concatenate, zip(*cut, strict=True))
+        level = mean_square(terms) * TONE_TERMS
+        noise = np.concatenate([np.full(len(beacon.parts), beacon.noise) for beacon in beacons])
+        doubt = np.diag(noise + level * (_JITTER * (1 + (times_s / _AGEING_S) ** 2)) ** 2)
+        steering = np.concatenate([self._steering(beacon) for beacon in beacons])
+        adjoint, powers = steering.conj().T, level * _PRIOR
+        if before:
+            powers = _NEW * powers + before._powers_about(self._wave.frequency_hz)
+        for remaining in reversed(range(_PASSES)):
+            self._covariances = steering * powers
+            self._inverse = np.linalg.inv(self._covariances @ adjoint + doubt)
+            matched = adjoint @ (self._inverse @ terms)
+            if remaining:
+                by_chance = np.vecdot(steering.T, (self._inverse @ steering).T).real
+                powers = powers * np.vecdot(matched, matched).real / by_chance + 1e-9 * level
+        self._powers, self._gains = powers, powers[:, None] * matched
+
+    def predict(self, time_s: float) -> Channel:
+        """Return the link at the block's centre, with the variance that this model claims."""
+        wave, since_s = self._wave, time_s - self._wave.time_s
+        shifts = turn(_SHIFTS_HZ * since_s)
+        amplitude, phase_rad = cmath.polar(complex(shifts @ self._gains @ _AT_CENTRE))
+        return Channel(
+            time_s,
+            amplitude,
+            wrap(phase_rad + math.tau * wave.frequency_hz * since_s),
+            wave.delay_s - wave.frequency_hz / self._centre_hz * since_s,
+            wave.frequency_hz,
+            phase_variance=self._variance(shifts) / (2 * amplitude**2),
+        )
+
+    def ripple(self, time_s: float, symbols: int) -> Complexes:
+        """Return the link over a burst about a time, over what `predict` gives for that time."""
+        gains = turn(_SHIFTS_HZ * (time_s - self._wave.time_s))[:, None] * self._gains
+        ripple: Complexes = _over_burst(symbols) @ gains @ _TONES.T / (gains.sum(0) @ _AT_CENTRE)
+        return ripple
+
+    def foresee(self, beacon: Beacon) -> tuple[Complexes, Complexes, float]:
+        """Return a later beacon's terms as seen and as foreseen, and the variance claimed."""
+        _, terms = beacon.over(self._wave, self._centre_hz)
+        variance = self._variance(turn(_SHIFTS_HZ * (beacon.seen.time_s - self._wave.time_s)))
+        return terms, self._steering(beacon) @ self._gains, variance
+
+    def _powers_about(self, frequency_hz: float) -> Reals:
+        """Return the powers at the shifts from another frequency, blurred as the rays drift."""
+        shifts_hz = _SHIFTS_HZ + frequency_hz - self._wave.frequency_hz
+        powers = np.interp(shifts_hz, _SHIFTS_HZ, self._powers, left=0.0, right=0.0)
+        return np.asarray(np.convolve(powers, (0.25, 0.5, 0.25), "same"))
+
+    def _steering(self, beacon: Beacon) -> Complexes:
+        """Return what a ray at each shift adds to each part of a beacon. A part is a mean."""
+        seen, wave = beacon.seen, self._wave
+        apart_hz = _SHIFTS_HZ + wave.frequency_hz - seen.frequency_hz
+        shifts = turn(np.outer(seen.time_s - wave.time_s + beacon.times_s, _SHIFTS_HZ))
+        return np.asarray(shifts * np.sinc(apart_hz * seen.span_s / len(beacon.parts)))
+
+    def _variance(self, shifts: Complexes) -> float:
+        covariances = self._covariances @ shifts.conj()
+        explained = np.vdot(covariances, self._inverse @ covariances).real
+        return max(float(self._powers.sum() - explained), 0.0)
+
+
+@cache
+def _over_burst(symbols: int) -> Complexes:
+    return turn(np.outer(symbol_times_s(symbols), _SHIFTS_HZ))
+
+
+def _mean_wave(beacons: Sequence[Observation], centre_hz: float) -> Channel:
+    """Return the beacons' delay and frequency at the last one's time. A faded one counts little."""
+    time_s, weights = beacons[-1].time_s, [seen.amplitude**2 for seen in beacons]
+    frequency_hz = float(np.average([seen.frequency_hz for seen in beacons], weights=weights))
+    delays_s = [b._replace(frequency_hz=frequency_hz).delay_at(time_s, centre_hz) for b in beacons]
+    delay_s = float(np.average(delays_s, weights=weights))
+    return Channel(time_s, delay_s=delay_s, frequency_hz=frequency_hz)

@@ -1,0 +1,132 @@
+"""Predicts the UAV's beacon as one ray or as several, by which has lately done better.
+
+The tracker of one ray allows for oscillators that wander, and is cheap. The spectrum of several is
+fitted only while the beacon's amplitude is uneven, since no oscillator makes it so.
+"""
+
+import cmath
+import math
+from collections import deque
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import Complexes
+from dsp.signal.channel import Channel, Observation
+from dsp.signal.multipath import BEACONS, Beacon, Spectrum
+from dsp.signal.ripple import mean_square
+from dsp.signal.tracking import Tracker
+
+_UNEVEN = 1e-4
+"""Less than this may be the radios' own filters, which are not the same both ways."""
+_HOLD = 16
+"""Beacons after the last uneven one, for which the spectrum is still fitted."""
+_BETTER = 1.2
+"""How many times the spectrum's error the tracker's must be, before the spectrum is used."""
+_CAUTION = 2.0
+"""Rays come and go unannounced, so the spectrum's errors have long tails."""
+_UNKNOWN = 40.0
+"""In rad². The phase could be anywhere."""
+
+
+class Miss(NamedTuple):
+    """How far a beacon was from its prediction, as a part of that, and the variance claimed."""
+
+    error: complex
+    variance: float
+
+
+class _Trial(NamedTuple):
+    """What the spectrum's error was at one beacon."""
+
+    over_tracker: float
+    over_claim: float
+
+
+class UplinkTracker:
+    """`centre_hz` is the block's radio frequency."""
+
+    def __init__(self, centre_hz: float) -> None:
+        self._centre_hz = centre_hz
+        self.one_ray = Tracker(centre_hz)
+        self.miss: Miss | None = None
+        """Of the last beacon."""
+        self._beacons: deque[Beacon] = deque(maxlen=BEACONS)
+        self._unevenness = 0.0
+        self._even = _HOLD
+        """Beacons since the last uneven one."""
+        self._spectrum: Spectrum | None = None
+        self._trials: deque[_Trial] = deque(maxlen=BEACONS)
+        self._in_use: Spectrum | None = None
+
+    @property
+    def is_multipath(self) -> bool:
+        """Whether the predictions are those of several rays."""
+        return self._in_use is not None
+
+    def update(self, seen: Observation, points: Complexes) -> bool:
+        """Take in a beacon, with the points of its `Fit`. Return whether the lock was lost."""
+        beacon, expected = Beacon.cut(seen, points), self.one_ray.predict(seen.time_s)
+        broken = self.one_ray.update(seen) and not self._in_use
+        if expected:
+            self._judge(beacon, expected)
+        else:
+            self.miss = None
+            self._beacons.clear()
+            self._trials.clear()
+        self._beacons.append(beacon)
+        self._unevenness = beacon.unevenness()
+        self._even = 0 if self._unevenness > _UNEVEN else self._even + 1
+        if self._even < _HOLD:
+            self._spectrum = Spectrum(self._beacons, self._centre_hz, self._spectrum)
+        else:
+            self._spectrum = None
+            self._trials.clear()
+        lead = -fmean([math.log(trial.over_tracker) for trial in self._trials] or [0.0])
+        self._in_use = self._spectrum if lead > math.log(_BETTER) else None
+        return broken
+
+    def predict(self, time_s: float) -> Channel | None:
+        """Return the link at a time, with the variance of its phase. None if it is not known."""
+        link = self.one_ray.predict(time_s)
+        if not (link and self._spectrum):
+            return link
+        if self._in_use:
+            link = self._in_use.predict(time_s)
+            variance = link.phase_variance * self._doubt()
+        else:
+            # The tracker knows of no other ray, and so may be out by what one has just done.
+            missed = abs(self.miss.error) ** 2 / 2 if self.miss else 0.0
+            variance = max(link.phase_variance + self._unevenness, min(missed, 1.0))
+        return link._replace(phase_variance=min(variance, _UNKNOWN))
+
+    def amplitude(self, time_s: float) -> float:
+        """Return the amplitude alone, or 0 if it is not known."""
+        amplitude = self.one_ray.amplitude(time_s)
+        return self._in_use.predict(time_s).amplitude if amplitude and self._in_use else amplitude
+
+    def ripple(self, time_s: float, symbols: int) -> Complexes | None:
+        """Return the link over a burst, over what `predict` gives. None if it is taken as flat."""
+        return self._in_use.ripple(time_s, symbols) if self._in_use else None
+
+    def _doubt(self) -> float:
+        """Return the factor on the spectrum's claim, from how far its errors have exceeded that."""
+        return _CAUTION * max(1.0, fmean(trial.over_claim for trial in self._trials))
+
+    def _judge(self, beacon: Beacon, expected: Channel) -> None:
+        """Compare each prediction with the beacon that came."""
+        rest = beacon.seen.without(expected)
+        self.miss = Miss(cmath.rect(rest.amplitude, rest.phase_rad) - 1, rest.phase_variance)
+        if not self._spectrum:
+            return
+        _, by_tracker = beacon.over(expected, self._centre_hz)
+        by_tracker[:, 0] -= expected.gain
+        seen, foreseen, claim = self._spectrum.foresee(beacon)
+        error, terms = seen - foreseen, seen.shape[1]
+        power, claim = mean_square(error) * terms, claim + beacon.noise * terms
+        if self._in_use:
+            level, angle_rad = mean_square(foreseen) * terms, cmath.phase(np.vdot(foreseen, error))
+            variance = claim * self._doubt() / (2 * level)
+            self.miss = Miss(cmath.rect(math.sqrt(power / level), angle_rad), variance)
+        self._trials.append(_Trial(mean_square(error) / mean_square(by_tracker), power / claim))
