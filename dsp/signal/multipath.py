@@ -14,7 +14,7 @@ few beacons. The Wiener filter of that spectrum then gives H at any time, and it
 import cmath
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,10 +29,11 @@ BEACONS = 6
 """How many a spectrum is fitted to."""
 _PARTS = 4
 _OVER_NOISE = 6.0
-_SHIFTS_HZ: Reals = np.arange(-320.0, 321.0, 2.0)
-"""About the beacons' mean frequency. Two rays are so far apart at 24 m/s and 2 GHz, at most."""
-_LIKELY = 1 / (1 + (_SHIFTS_HZ / 30) ** 2)
-_PRIOR: Reals = _LIKELY / _LIKELY.sum()
+_WIDEST_HZ = 320.0
+"""From the beacons' mean frequency. Two rays are at most so far apart at 24 m/s and 2 GHz."""
+_STEP_HZ, _PERIOD_S, _FINEST = 2.0, 0.022, 4
+"""Shifts lie a step apart for beacons up to a period apart, and closer for slower beacons."""
+_LIKELY_HZ = 30.0
 _PASSES = 4
 _NEW = 1e-4
 """A fit starts from the last one's powers, and so much of the prior, from which a new ray grows."""
@@ -92,15 +93,17 @@ class Spectrum:
     ) -> None:
         self._centre_hz = centre_hz
         self._wave = _mean_wave([beacon.seen for beacon in beacons], centre_hz)
+        self._shifts_hz = _shifts_hz([beacon.seen.time_s for beacon in beacons])
         cut = [beacon.over(self._wave, centre_hz) for beacon in beacons]
         times_s, terms = map(np.concatenate, zip(*cut, strict=True))
         level = mean_square(terms) * TONE_TERMS
         noise = np.concatenate([np.full(len(beacon.parts), beacon.noise) for beacon in beacons])
         doubt = np.diag(noise + level * (_JITTER * (1 + (times_s / _AGEING_S) ** 2)) ** 2)
         steering = np.concatenate([self._steering(beacon) for beacon in beacons])
-        adjoint, powers = steering.conj().T, level * _PRIOR
+        adjoint, prior = steering.conj().T, 1 / (1 + (self._shifts_hz / _LIKELY_HZ) ** 2)
+        powers = level * prior / prior.sum()
         if before:
-            powers = _NEW * powers + before._powers_about(self._wave.frequency_hz)
+            powers = _NEW * powers + before._powers_at(self._wave.frequency_hz + self._shifts_hz)
         for remaining in reversed(range(_PASSES)):
             self._covariances = steering * powers
             self._inverse = np.linalg.inv(self._covariances @ adjoint + doubt)
@@ -113,7 +116,7 @@ class Spectrum:
     def predict(self, time_s: float) -> Channel:
         """Return the link at the block's centre, with the variance that this model claims."""
         wave, since_s = self._wave, time_s - self._wave.time_s
-        shifts = turn(_SHIFTS_HZ * since_s)
+        shifts = turn(self._shifts_hz * since_s)
         amplitude, phase_rad = cmath.polar(complex(shifts @ self._gains @ _AT_CENTRE))
         return Channel(
             time_s,
@@ -126,27 +129,27 @@ class Spectrum:
 
     def ripple(self, time_s: float, symbols: int) -> Complexes:
         """Return the link over a burst about a time, over what `predict` gives for that time."""
-        gains = turn(_SHIFTS_HZ * (time_s - self._wave.time_s))[:, None] * self._gains
-        ripple: Complexes = _over_burst(symbols) @ gains @ _TONES.T / (gains.sum(0) @ _AT_CENTRE)
-        return ripple
+        gains = turn(self._shifts_hz * (time_s - self._wave.time_s))[:, None] * self._gains
+        terms = _over_burst(symbols, len(gains)) @ gains
+        return np.asarray(terms @ _TONES.T / (gains.sum(axis=0) @ _AT_CENTRE))
 
     def foresee(self, beacon: Beacon) -> tuple[Complexes, Complexes, float]:
         """Return a later beacon's terms as seen and as foreseen, and the variance claimed."""
         _, terms = beacon.over(self._wave, self._centre_hz)
-        variance = self._variance(turn(_SHIFTS_HZ * (beacon.seen.time_s - self._wave.time_s)))
+        variance = self._variance(turn(self._shifts_hz * (beacon.seen.time_s - self._wave.time_s)))
         return terms, self._steering(beacon) @ self._gains, variance
 
-    def _powers_about(self, frequency_hz: float) -> Reals:
-        """Return the powers at the shifts from another frequency, blurred as the rays drift."""
-        shifts_hz = _SHIFTS_HZ + frequency_hz - self._wave.frequency_hz
-        powers = np.interp(shifts_hz, _SHIFTS_HZ, self._powers, left=0.0, right=0.0)
+    def _powers_at(self, frequencies_hz: Reals) -> Reals:
+        """Return the powers at some frequencies, blurred as the rays may drift."""
+        shifts_hz = frequencies_hz - self._wave.frequency_hz
+        powers = np.interp(shifts_hz, self._shifts_hz, self._powers, left=0.0, right=0.0)
         return np.asarray(np.convolve(powers, (0.25, 0.5, 0.25), "same"))
 
     def _steering(self, beacon: Beacon) -> Complexes:
         """Return what a ray at each shift adds to each part of a beacon. A part is a mean."""
         seen, wave = beacon.seen, self._wave
-        apart_hz = _SHIFTS_HZ + wave.frequency_hz - seen.frequency_hz
-        shifts = turn(np.outer(seen.time_s - wave.time_s + beacon.times_s, _SHIFTS_HZ))
+        apart_hz = self._shifts_hz + wave.frequency_hz - seen.frequency_hz
+        shifts = turn(np.outer(seen.time_s - wave.time_s + beacon.times_s, self._shifts_hz))
         return np.asarray(shifts * np.sinc(apart_hz * seen.span_s / len(beacon.parts)))
 
     def _variance(self, shifts: Complexes) -> float:
@@ -155,9 +158,16 @@ class Spectrum:
         return max(float(self._powers.sum() - explained), 0.0)
 
 
-@cache
-def _over_burst(symbols: int) -> Complexes:
-    return turn(np.outer(symbol_times_s(symbols), _SHIFTS_HZ))
+def _shifts_hz(times_s: Sequence[float]) -> Reals:
+    """Return the Doppler shifts that are tried for beacons at these times."""
+    period_s = min(np.diff(times_s).tolist(), default=_PERIOD_S)
+    fineness = min(max(math.ceil(period_s / _PERIOD_S), 1), _FINEST)
+    return np.linspace(-_WIDEST_HZ, _WIDEST_HZ, round(2 * _WIDEST_HZ / _STEP_HZ) * fineness + 1)
+
+
+@lru_cache(maxsize=4)
+def _over_burst(symbols: int, shifts: int) -> Complexes:
+    return turn(np.outer(symbol_times_s(symbols), np.linspace(-_WIDEST_HZ, _WIDEST_HZ, shifts)))
 
 
 def _mean_wave(beacons: Sequence[Observation], centre_hz: float) -> Channel:
