@@ -1,14 +1,18 @@
-"""`skynull inspect`: shows how a flight plan, flight log or site list is read."""
+"""`skynull inspect`: shows how a flight plan, flight log, site list or file of rays is read."""
 
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from controller.cli import inspect_rays
 from controller.cli.options import JsonOption
 from controller.cli.terminal import figure, note, out, print_json, say, table
 from controller.field.positions import Positions
-from controller.field.reader import read_positions
+from controller.field.ray_file import RayTable, read_rays
+from controller.field.reader import RaysFoundError, read_positions
 from controller.output.text import printable
 
 _SHOWN_AT_EACH_END = {"plan": 100, "log": 5, "sites": 20}
@@ -16,22 +20,41 @@ _SETTINGS = {"downtilt_deg": "tilt (°)", "azimuth_deg": "azimuth (°)", "power_
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A plan, log or site list.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A plan, log, site list or file of rays.")
+    ],
     as_json: JsonOption = False,
 ) -> None:
-    """Show how a flight plan, flight log or site list is read."""
-    positions = read_positions(file)
-    remarks = [f"assumed: {assumption}" for assumption in positions.assumed]
-    remarks += [f"skipped: {skipped}" for skipped in positions.skipped]
+    """Show how a flight plan, flight log, site list or file of rays is read."""
+    found = _read(file)
     if as_json:
-        keys = ("kind", "format", "points", "home", "assumed", "skipped", "columns")
-        flown = positions.route if positions.points[0].time_s is None else ()
-        print_json({key: getattr(positions, key) for key in keys} | {"route": flown or None})
+        print_json(
+            _document(found) if isinstance(found, Positions) else inspect_rays.document(found)
+        )
+    elif isinstance(found, Positions):
+        _summarise(file, found)
+        _name_columns(found.columns)
+        _list_points(found)
     else:
-        _summarise(file, positions)
-        _list_points(positions)
-    for remark in remarks:
-        (note if as_json else say)(remark)
+        inspect_rays.summarise(file, found)
+        _name_columns(found.columns)
+        inspect_rays.list_stations(found)
+    for kind, remarks in (("assumed", found.assumed), ("skipped", found.skipped)):
+        for remark in remarks:
+            (note if as_json else say)(f"{kind}: {remark}")
+
+
+def _read(file: Path) -> Positions | RayTable:
+    # The error's traceback holds the file's text, which is let go before the rays are read.
+    with suppress(RaysFoundError):
+        return read_positions(file)
+    return read_rays(file)
+
+
+def _document(positions: Positions) -> dict[str, object]:
+    keys = ("kind", "format", "points", "home", "assumed", "skipped", "columns")
+    flown = positions.route if positions.points[0].time_s is None else ()
+    return {key: getattr(positions, key) for key in keys} | {"route": flown or None}
 
 
 def _summarise(file: Path, positions: Positions) -> None:
@@ -46,10 +69,13 @@ def _summarise(file: Path, positions: Positions) -> None:
         say(f"heights over the take-off point: {min(heights_m):.1f} to {max(heights_m):.1f} m")
     else:
         say("heights over the take-off point: not given")
-    if positions.columns:
+
+
+def _name_columns(columns: Mapping[str, Sequence[str]]) -> None:
+    if columns:
         used = (
             f"{field} from {', '.join(f'{name!r:.60}' for name in names)}"
-            for field, names in positions.columns.items()
+            for field, names in columns.items()
         )
         say(f"columns: {'; '.join(used)}")
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from controller.cli.terminal import figure, out, print_json, say, table
+from controller.model.levels import StationLevels
 from controller.output.text import printable
 from controller.record.causes import explanation
 from controller.record.figures import Figures
@@ -11,6 +12,7 @@ from controller.record.floor import shown_sinr
 from controller.record.outages import longest_by_number, shown_cause
 from controller.record.power import shown_power
 from controller.record.schema import FORMAT, Manifest
+from controller.record.site import ray_file_name
 from controller.record.stretches import Stretch, Stretches, interferers
 from controller.record.summary import Summary
 from controller.record.suppression import NEAR_S
@@ -73,12 +75,19 @@ def _print_verdict(verdict: Verdict, figures: Figures | None) -> None:
 
 
 def _heading(manifest: Manifest, stretches: Stretches) -> str:
-    config = manifest.config
+    config, levels = manifest.config, StationLevels(manifest.config)
     parts = [f"{'Simulated' if manifest.simulated else 'Real'} radios", f"seed {manifest.seed}"]
     if stretches.count > 1:
         parts.append(f"all {stretches.count} stretches")
-    else:
+    elif levels.uses_p:
         parts += [f"P = {shown_power(manifest, each.first.power_dbm)}" for each in stretches.kept]
+    foreign = {*config.network.foreign}
+    if own := len(levels.own_dbm.keys() - foreign):
+        parts.append(f"own powers at {own} BS{'s' * (own > 1)}")
+    if foreign:
+        parts.append(f"{len(foreign)} foreign BS{'s' * (len(foreign) > 1)}")
+    if rays := ray_file_name(config):
+        parts.append(f"the rays of {rays}")
     if config.has_budget:
         parts.append(f"δ = {config.network.ground_loss_db:g} dB")
     return ", ".join(parts)

@@ -4,7 +4,9 @@ import math
 import statistics
 from collections.abc import Iterator
 
-from configs.schema import UAV
+from msgspec.structs import replace
+
+from configs.schema import UAV, is_jammed
 from controller.doctor.findings import (
     GOOD_NULL_DB,
     USEFUL_NULL_DB,
@@ -17,6 +19,7 @@ from controller.doctor.findings import (
 from controller.doctor.residuals import Residuals
 from controller.doctor.timing import spoiled
 from controller.doctor.trial import SCHEME, Evidence
+from controller.output.text import listed
 from controller.record.causes import advice
 from controller.record.summary import summarize
 from controller.run.frame_warnings import (
@@ -25,6 +28,7 @@ from controller.run.frame_warnings import (
     WEAK_BEACON_DB,
     is_limited_by_rounding,
 )
+from controller.run.jamming import Jamming
 from dsp.schemes.catalogue import BASELINE
 from dsp.units import db_from_power
 
@@ -78,10 +82,27 @@ def levels(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
         yield _interference(left, on_bench=evidence.manifest.config.bench is not None)
 
 
+def foreign(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
+    """A foreign BS that the configuration names is the experiment, and so is no failure."""
+    config = evidence.manifest.config
+    if is_jammed(config):
+        jamming = Jamming()
+        for frame in evidence.frames:
+            jamming.add(frame)
+        yield trouble("levels", "warning", (), jamming.warning() or "", "")
+    if left and left.parts.foreign > left.parts.noise:
+        over_db = db_from_power(left.parts.foreign / left.parts.noise)
+        depth_db = left.depth_db(left.parts.foreign)
+        found = f"foreign transmitters are {over_db:.0f} dB over the noise{_allows(depth_db)}"
+        finding = graded("levels", (UAV,), depth_db, found, advice("foreign", config))
+        is_meant = finding.verdict == "failed" and config.network.foreign
+        yield replace(finding, verdict="warning") if is_meant else finding
+
+
 def _interference(left: Residuals, *, on_bench: bool) -> Finding:
     """In the field, a shallow null may be all that the power allows. That is the experiment."""
     parts, depth_db = left.parts, left.depth_db(left.causes["levels"])
-    over_db = db_from_power(parts.uncancelled / parts.noise)
+    over_db = db_from_power((parts.uncancelled - parts.foreign) / parts.noise)
     found = f"the interference is {over_db:.0f} dB over the noise"
     if parts.power > parts.noise:
         found += f", and the available BSs have the power to take {depth_db:z.0f} dB off it"
@@ -94,7 +115,7 @@ def _interference(left: Residuals, *, on_bench: bool) -> Finding:
 def distortion(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
     """An amplifier's distortion is not part of x_j, so no phase can cancel it."""
     depth_db = left.depth_db(left.parts.distortion) if left else None
-    matters = not left or left.parts.distortion > left.causes["levels"]
+    matters = not left or left.parts.distortion > left.floor
     whole = [frame for frame in evidence.frames if frame.measured]
     ratios = {name: bs.distortion for frame in whole[-1:] for name, bs in frame.stations.items()}
     worst = max(filter(None, ratios.values()), default=0.0)
@@ -112,7 +133,7 @@ def distortion(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
                 yield Finding("distortion", "ok", (name,), found)
 
 
-def phase(left: Residuals) -> Finding:
+def phase(evidence: Evidence, left: Residuals) -> Finding:
     """A null is only as deep as the phase holds from beacon to downlink."""
     if left.wander >= left.interference:
         found = "the UAV's own signal fades by more than there is interference, which hides it"
@@ -123,7 +144,10 @@ def phase(left: Residuals) -> Finding:
         "share one clean 10 MHz, fix the cables, let the radios warm up, shorten frame.gap_s, "
         "or strengthen the beacon and the calibration turns"
     )
-    matters = left.parts.phase > left.causes["levels"]
+    if evidence.echoing:
+        found += f", with echoes at {listed(evidence.echoing)}"
+        remedy = f"fly slower or higher; or else {remedy}"
+    matters = left.parts.phase > left.floor
     return graded("phase", (), depth_db if matters else None, found + _allows(depth_db), remedy)
 
 
@@ -165,7 +189,7 @@ def _reciprocity(evidence: Evidence, left: Residuals) -> Finding:
     return Finding("antenna", verdict, (), found, _ONE_ANTENNA)
 
 
-def overall(depths: Null) -> Finding:
+def overall(evidence: Evidence, depths: Null, left: Residuals) -> Finding:
     """Judge the whole, by the shallower of the two depths."""
     predicted_db, measured_db = depths.predicted_db or 0.0, depths.measured_db or 0.0
     found = f"{SCHEME}: {predicted_db:z.0f} dB predicted, {measured_db:z.0f} dB measured"
@@ -173,11 +197,13 @@ def overall(depths: Null) -> Finding:
     remedy = f"see first to {min(allowed_db, key=allowed_db.__getitem__)}"
     if predicted_db >= USEFUL_NULL_DB and measured_db < predicted_db - _UNEXPLAINED_DB:
         remedy = "see to the calibration: one antenna, BSs that hear each other well, and [sync]"
+        if evidence.echoing:
+            remedy = f"echoes that come and go cannot be foreseen; in a clear place, {remedy}"
     if measured_db > predicted_db + _UNEXPLAINED_DB:
         remedy = "trust the measured null, and not the figures above, which do not explain it"
         return Finding("null", "warning", (), found, remedy)
     depth_db = min(predicted_db, measured_db)
-    matters = depth_db < allowed_db["levels"] - _NEGLIGIBLE_DB
+    matters = depth_db < (left.depth_db(left.floor) or 0.0) - _NEGLIGIBLE_DB
     return graded("null", (), depth_db if matters else None, found, remedy)
 
 

@@ -58,12 +58,13 @@ def examine(evidence: Evidence) -> tuple[list[Finding], Null | None]:
     depths = depth.null(evidence, causes) if causes else None
     findings += [
         *depth.levels(evidence, causes),
+        *depth.foreign(evidence, causes),
         *users.levels(evidence),
         *depth.distortion(evidence, causes),
         *depth.antenna(evidence, causes),
     ]
     if causes and depths:
-        findings += [depth.phase(causes), depth.overall(depths)]
+        findings += [depth.phase(evidence, causes), depth.overall(evidence, depths, causes)]
     return findings, depths
 
 

@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from configs.errors import RunError
-from configs.schema import Config, RequireConfig, flight_s, has_requirement
+from configs.schema import Config, RequireConfig, flight_s, has_requirement, rays_s
 from controller.doctor.findings import USEFUL_NULL_DB, Finding, trouble
 from controller.field.localize import localize
 from controller.record.causes import explanation
@@ -27,7 +27,7 @@ def with_flight(findings: list[Finding], config: Config, *, simulated: bool) -> 
     """
     run, local = config.run, localize(config).config
     end_s = flight_s(local) if run.duration_s is None else run.duration_s
-    if not (local.uav.waypoints or local.uav.speed_mps) or end_s < _SHORTEST_S:
+    if not (local.uav.waypoints or local.uav.speed_mps or rays_s(local)) or end_s < _SHORTEST_S:
         return findings
     if not simulated or config.uav.mavlink:
         found = f"the checks above hold where the UAV is now, not for its {end_s:.0f} s in flight"
@@ -43,7 +43,11 @@ def with_flight(findings: list[Finding], config: Config, *, simulated: bool) -> 
     verdict, figures = summary.verdict, summary.schemes[require.scheme]
     assert verdict
     is_deep = (figures.median_suppression_db or 0.0) >= USEFUL_NULL_DB
-    if is_deep or figures.limited_by in ("power", "noise") or (is_required and verdict.met):
+    if (
+        is_deep
+        or figures.limited_by in ("power", "noise", "foreign")
+        or (is_required and verdict.met)
+    ):
         findings = [*map(_of_the_start_alone, findings)]
     if verdict.met:
         return [*findings, Finding("flight", "ok", (), verdict.reason)]

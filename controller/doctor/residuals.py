@@ -23,11 +23,17 @@ class Residuals(NamedTuple):
     def causes(self) -> dict[str, float]:
         """What each of the doctor's checks answers for."""
         parts = self.parts
+        occasional = {"backhaul": parts.backhaul, "foreign": parts.foreign}
         return {
             "levels": parts.noise + parts.power + parts.lock,
             "distortion": parts.distortion,
             "phase": parts.phase,
-        } | ({"backhaul": parts.backhaul} if parts.backhaul else {})
+        } | {name: part for name, part in occasional.items() if part}
+
+    @property
+    def floor(self) -> float:
+        """What is left however good the radios are."""
+        return self.causes["levels"] + self.parts.foreign
 
     @property
     def residual(self) -> float:
@@ -37,7 +43,7 @@ class Residuals(NamedTuple):
     @property
     def interference(self) -> float:
         """What there is to cancel."""
-        return self.parts.uncancelled - self.parts.noise
+        return self.parts.uncancelled - self.parts.noise - self.parts.foreign
 
     @property
     def phase_error_rad(self) -> float:

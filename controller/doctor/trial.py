@@ -35,6 +35,11 @@ class Evidence:
         """The BSs that took part."""
         return tuple(sorted(self.frames[0].turns))
 
+    @property
+    def echoing(self) -> list[str]:
+        """The BSs whose beacon showed several rays in some frame."""
+        return sorted({n for f in self.frames for n, bs in f.stations.items() if bs.multipath})
+
 
 class _WindowRecorder(Recorder):
     """Holds on to the measured frames' windows."""
@@ -58,9 +63,9 @@ class Trial(Testbed):
 
     @property
     def nodes(self) -> tuple[str, ...]:
-        """The BSs that have a role, and their ground users' radios."""
+        """The BSs that have a role and a radio, and their ground users' radios."""
         settings = self._first_settings
-        return (*(n for n in self.stations if n in settings.active), *settings.roles.users.values())
+        return (*(n for n in self.stations if n in settings.nodes), *settings.roles.users.values())
 
     def gather(self, count: int = _FRAMES) -> Evidence:
         """Run, and only then work on the samples, lest that make a frame late."""

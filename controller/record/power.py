@@ -9,13 +9,13 @@ def has_dbm(manifest: Manifest) -> bool:
     return manifest.simulated or manifest.config.radio.full_scale_dbm is not None
 
 
-def power_dbfs(manifest: Manifest, power_dbm: float) -> float:
-    """Return P over a BS's full scale, at its configured gain."""
-    return power_dbm - StationLevels(manifest.config).common_scale_dbm
+def full_scale_dbm(manifest: Manifest) -> float:
+    """Return the P of 0 dBFS, at a BS's configured gain."""
+    return StationLevels(manifest.config).common_scale_dbm
 
 
 def shown_power(manifest: Manifest, power_dbm: float) -> str:
     """Return P with the unit in which it is known."""
-    return (
-        f"{power_dbm:g} dBm" if has_dbm(manifest) else f"{power_dbfs(manifest, power_dbm):g} dBFS"
-    )
+    if has_dbm(manifest):
+        return f"{power_dbm:g} dBm"
+    return f"{power_dbm - full_scale_dbm(manifest):g} dBFS"

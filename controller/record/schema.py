@@ -160,6 +160,8 @@ class Station(Struct, frozen=True, kw_only=True):
     """Its turn's error over its power. 0 if too low to measure, and None if nobody heard it."""
     clear_beacon_snr_db: float | None = None
     """While foreign BSs send over the beacon: its SNR against the noise beside the block."""
+    multipath: bool = False
+    """Whether its beacon showed several rays, and it predicted each symbol and subcarrier."""
 
 
 class Traffic(Struct, frozen=True, kw_only=True):

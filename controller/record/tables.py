@@ -12,9 +12,10 @@ from controller.model.scenario import user_node
 from controller.output.spreadsheet import Cell
 from controller.record import schema
 from controller.record.figures import Figures
-from controller.record.power import has_dbm, power_dbfs
+from controller.record.power import full_scale_dbm, has_dbm
 from controller.record.reader import Record
 from controller.record.schema import Frame, Manifest
+from controller.record.site import Traits, traits
 from controller.record.summary import Tally
 
 Cells = tuple[Cell, ...]
@@ -87,15 +88,14 @@ def tables(record: Record) -> Iterator[ExportTable]:
     schemes = tally.summary().schemes.items()
     summary = ((n, manifest.simulated, *_FIGURES.cells(f), f.limited_by or "") for n, f in schemes)
     yield ExportTable("summary", ("scheme", "simulated", *_FIGURES.columns, "limited_by"), summary)
-    yield by_frame("frames", _FRAME_COLUMNS, partial(_frame, manifest))
+    yield by_frame("frames", _FRAME_COLUMNS, partial(_frame, manifest, full_scale_dbm(manifest)))
     yield by_frame("stations", _STATION_COLUMNS, _stations)
     yield by_frame("weights", ("station", "stream", "weight_re", "weight_im"), _weights)
     yield by_frame("ratios", ("occupied", "round", "available", "ratio"), _ratios)
     yield by_frame("constellation", ("re", "im"), _constellation)
     yield by_frame("spectrum", ("offset_hz", "power_dbfs"), partial(_spectrum, manifest))
     yield by_frame("faults", ("node", "kind", "cause"), troubles)
-    sites = ((name, *position_m) for name, position_m in manifest.sites_m.items())
-    yield ExportTable("sites", ("station", "x_m", "y_m", "z_m"), sites)
+    yield ExportTable("sites", ("station", "x_m", "y_m", "z_m", *Traits._fields), _sites(manifest))
     yield by_frame("users", ("station", *_USER.columns, "x_m", "y_m"), partial(_users, manifest))
 
 
@@ -118,11 +118,11 @@ def spectrum_offsets_hz(manifest: Manifest, bins: int) -> list[float]:
     return [(index / bins - 0.5) * manifest.config.radio.sample_rate_hz for index in range(bins)]
 
 
-def _frame(manifest: Manifest, frame: Frame) -> Iterator[Cells]:
+def _frame(manifest: Manifest, scale_dbm: float, frame: Frame) -> Iterator[Cells]:
     yield (
         *(frame.time_s, frame.scheme, frame.status),
         frame.power_dbm if has_dbm(manifest) else None,
-        power_dbfs(manifest, frame.power_dbm),
+        frame.power_dbm - scale_dbm,
         *(frame.cooperation_size, frame.rounds),
         *_parts(_QUALITIES, frame),
         *_RECEIVER.cells(frame.receiver),
@@ -150,6 +150,12 @@ def _stations(frame: Frame) -> Iterator[Cells]:
             station.plan_age,
             station.allowance,
         )
+
+
+def _sites(manifest: Manifest) -> Iterator[Cells]:
+    known = traits(manifest.config)
+    for name in manifest.sites_m | known:
+        yield name, *manifest.sites_m.get(name, (None,) * 3), *known.get(name, Traits())
 
 
 def _users(manifest: Manifest, frame: Frame) -> Iterator[Cells]:

@@ -116,7 +116,7 @@ class Aggregate:
     def _add_settings(self, frame: Frame) -> None:
         self.stretches.add(frame)
         occupied = interferers(frame)
-        available = {*frame.estimates.available, *frame.missing} - occupied
+        available = {*frame.estimates.available, *frame.missing} - occupied - {*frame.foreign}
         settings = {"P": frame.power_dbm, "M": frame.cooperation_size, "L": frame.rounds}
         settings |= {"available": len(available), "occupied": len(occupied)}
         for name, value in settings.items():

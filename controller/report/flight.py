@@ -10,7 +10,7 @@ from controller.record.outages import Outage
 from controller.report import theme
 from controller.report.aggregate import Aggregate
 from controller.report.labels import Place
-from controller.report.places import Lines, Map, Marks, Track, around
+from controller.report.places import SECTOR, Lines, Map, Marks, Track, around
 from dsp.arrays import Reals
 
 _LEAST_FLIGHT_M = 1.0
@@ -34,8 +34,11 @@ def flight_map(
     heard = points[:, ~is_under][:, np.argsort(-points[2, ~is_under])]
     spots = _spots(outages, _SAME_SPOT * np.ptp(view, axis=0).max())
     under = theme.minus(f"{shown_sinr(None, history.floor_db)} dB")
+    masts = [_within(view, each) for each in network.marks if each.glyph in "▲△■□◆✖"]
+    has_masts = any(each.places for each in masts)
+    sectors = [each for each in network.lines if each.meaning == SECTOR]
     marks = [
-        *(_within(view, each) for each in network.marks if each.glyph in "▲△■□✖"),
+        *masts,
         Marks("interferer absent", "●", theme.FAINT, 7, _places(history.absent.bins().last[1:])),
         Marks(under, "▼", theme.INK, 9, _places(points[:2, is_under])),
         Marks("lost frames", "✖", theme.TROUBLE, 8, _places(history.lost[scheme].bins().last[1:])),
@@ -45,7 +48,7 @@ def flight_map(
         network.frame,
         to_scale=True,
         view=view,
-        lines=[Lines("flown", theme.FAINT, 1, flown)],
+        lines=[Lines("flown", theme.FAINT, 1, flown), *(sectors if has_masts else ())],
         marks=[each for each in marks if each.places],
         is_flight=True,
         track=Track(heard, _scale_db(heard[2].tolist())) if heard.size else None,

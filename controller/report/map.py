@@ -7,7 +7,7 @@ from controller.output.plotting import new_figure
 from controller.report import labels, theme
 from controller.report.places import Map
 
-_MARKERS = dict(zip("•●○★▲△▼■□✖", "ooo*^^vssX", strict=True))
+_MARKERS = dict(zip("•●○★▲△▼■□◆✖", "ooo*^^vssDX", strict=True))
 
 
 def draw_map(laid: Map) -> Figure:

@@ -1,5 +1,6 @@
 """What the map of one frame shows, and where, for the report and the live page."""
 
+import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -7,14 +8,18 @@ import numpy as np
 
 from configs.schema import UAV
 from controller.record.schema import Frame, Manifest
+from controller.record.site import traits
 from controller.report import theme
 from controller.report.aggregate import MOST_PATH_POINTS
 from controller.report.curves import joined
 from controller.report.labels import Label, Place, place_labels
 from dsp.arrays import Reals
 
+SECTOR = "from a mast to its sector"
 _MOST_LABELS = 24
 _MARGIN = 0.12
+_SECTOR_REACH = 0.045
+"""Of the map's width."""
 
 
 class Marks(NamedTuple):
@@ -80,15 +85,21 @@ class Map(NamedTuple):
 
 def network_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Map:
     """Place the roles of one frame. `path_m` is where the UAV has been, (3, points)."""
-    snapshot = frame.estimates
+    snapshot, foreign = frame.estimates, manifest.config.network.foreign
+    own_missing = [name for name in frame.missing if name not in foreign]
+    shown = [*snapshot.occupied, *frame.missing, *snapshot.available, *foreign, UAV]
+    masts: dict[str, Place] = {}
     if manifest.sites_m:
-        places = {name: site[:2] for name, site in manifest.sites_m.items()}
-        places |= {UAV: frame.position_m[:2]} if frame.position_m else {}
+        masts = {name: site[:2] for name, site in manifest.sites_m.items()}
+        places = masts | ({UAV: frame.position_m[:2]} if frame.position_m else {})
+        places |= _sectors(manifest, places, [*_some(places, shown).values()])
         users = {cell: place[:2] for cell, place in manifest.users_m.items() if cell in frame.users}
     else:
-        places = _columns(snapshot.occupied, [*snapshot.available, *frame.missing], [UAV])
+        places = _columns(
+            [*snapshot.occupied, *foreign], [*snapshot.available, *own_missing], [UAV]
+        )
         users = {cell: (x - 0.3, y) for cell, (x, y) in places.items() if cell in frame.users}
-    active = _some(places, [*snapshot.occupied, *frame.missing, *snapshot.available, UAV])
+    active = _some(places, shown)
     flown = path_m[:2] if np.any(path_m[:2] != path_m[:2, :1]) else np.empty((2, 0))
     sharing = [
         (places[source], place)
@@ -100,13 +111,16 @@ def network_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Map:
         Lines("flown", theme.UAV, 0.8, flown),
         # Many links are drawn fainter, so that they hide nothing.
         Lines("sharing link", theme.OCCUPIED, min(0.5, 18 / (len(sharing) or 1)), _join(sharing)),
+        Lines(
+            SECTOR, theme.SOFT, 1, _join((m, places[n]) for n, m in masts.items() if m != places[n])
+        ),
         Lines("", theme.INK, 1, _join((places[cell], user) for cell, user in users.items())),
     ]
     silent = [place for name, place in places.items() if name not in active]
     marks = [
         Marks("silent", "•", theme.FAINT, 4, silent, [n for n in places if n not in active]),
         Marks("UAV", "★", theme.UAV, 21, [*_some(places, [UAV]).values()]),
-        *_roles(frame, places),
+        *_roles(frame, foreign, places),
         Marks("ground user", "●", theme.INK, 6, [*users.values()], [*users]),
     ]
     view = around(np.vstack([plan.T, flown.T, *users.values(), *active.values()]))
@@ -121,17 +135,31 @@ def around(points: Reals) -> Reals:
     return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
 
 
-def _roles(frame: Frame, places: Mapping[str, Place]) -> Iterator[Marks]:
+def _sectors(
+    manifest: Manifest, places: Mapping[str, Place], shown: Sequence[Place]
+) -> dict[str, Place]:
+    """Move each sector's mark a little the way that it faces, so that those of one mast part."""
+    view = around(np.vstack([_plan(manifest).T, *shown]))
+    reach_m, moved = _SECTOR_REACH * float(np.ptp(view, axis=0).max()), {}
+    for name, each in traits(manifest.config).items():
+        if each.azimuth_deg is not None and name in places:
+            (east_m, north_m), angle = places[name], math.radians(each.azimuth_deg)
+            moved[name] = east_m + reach_m * math.sin(angle), north_m + reach_m * math.cos(angle)
+    return moved
+
+
+def _roles(frame: Frame, foreign: Collection[str], places: Mapping[str, Place]) -> Iterator[Marks]:
     """Where there are too many to name, the available BSs are the first to go without."""
     available, occupied = frame.estimates.available.keys(), frame.estimates.occupied.keys()
     locked = {name for name, station in frame.stations.items() if station.lock != "none"}
-    others = len(occupied) + len(frame.missing)
+    others = len({*occupied, *frame.missing, *foreign})
     every = others + len(available)
     for meaning, glyph, color, size, names, count in (
         ("available", "▲", theme.AVAILABLE, 11, available & locked, every),
         ("available, no lock", "△", theme.AVAILABLE, 9, available - locked, every),
         ("occupied", "■", theme.OCCUPIED, 9, occupied & locked, others),
         ("occupied, no lock", "□", theme.OCCUPIED, 8, occupied - locked, others),
+        ("foreign", "◆", theme.FOREIGN, 9, {*foreign} - {*frame.missing}, others),
         ("missing", "✖", theme.TROUBLE, 11, frame.missing, others),
     ):
         found = _some(places, sorted(names))

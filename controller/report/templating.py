@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 
 from configs.schema import Config
+from controller.model.levels import StationLevels
 from controller.output.text import printable
 from controller.record.causes import explanation
 from controller.record.figures import Figures
@@ -16,6 +17,7 @@ from controller.record.floor import shown_sinr
 from controller.record.outages import longest_by_number, shown_cause
 from controller.record.power import has_dbm, shown_power
 from controller.record.reader import Record
+from controller.record.site import ray_file_name, traits
 from controller.record.stretches import interferers
 from controller.record.verdict import shown_place
 from controller.report import theme
@@ -79,6 +81,9 @@ def context(record: Record, aggregate: Aggregate, choose: Chooser = headline) ->
         "pictures": before_and_after(manifest, aggregate, shown, styles),
         "users": user_rows(aggregate, config.network.ground_loss_db),
         "has_truth": any(history.ideal.values()),
+        "traits": traits(config),
+        "uses_p": StationLevels(config).uses_p,
+        "ray_file": ray_file_name(config),
         "has_dbm": has_dbm(manifest),
         "power": lambda power_dbm: theme.minus(shown_power(manifest, power_dbm)),
         "sinr": partial(_sinr, history.floor_db),

@@ -17,7 +17,7 @@ SIZE_IN = (5.0, 3.3)
 WIDE_IN = (10.6, 3.5)
 AVAILABLE, OCCUPIED, UAV, INK, FAINT = "#0072B2", "#D55E00", "#009E73", "#1c2430", "#aab2bd"
 OWN_SYMBOLS, TROUBLE, BLOCK = "#d5dbe3", "#c0392b", "#eef1f5"
-SOFT, ABSENCE = "#5b6675", "#dfe3e9"
+SOFT, ABSENCE, FOREIGN = "#5b6675", "#dfe3e9", "#882255"
 DASHED = (0, (4, 3))
 HALO = {"color": "white", "alpha": 0.75, "pad": 0.5, "linewidth": 0}
 """Behind words that lie over a plot."""

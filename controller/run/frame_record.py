@@ -151,6 +151,7 @@ def _station(reports: FrameReports, name: str, distortion: float | None) -> sche
         missed_messages=reports.missed(name),
         distortion=distortion,
         clear_beacon_snr_db=db_or_none(result.clear_beacon_snr or 0.0),
+        multipath=result.multipath,
     )
 
 

@@ -10,6 +10,7 @@ _SYMBOLS = {
     "○": "circle",
     "★": "star",
     "✖": "x",
+    "◆": "diamond",
     "▼": "triangle-down",
 }
 _SYMBOLS |= {"▲": "triangle-up", "△": "triangle-up", "■": "square", "□": "square"}

@@ -182,4 +182,5 @@ class StationRole:
             self._sounder.distortions(order, sounding),
             sounding.phase_variance,
             self._sounder.clear_snr(sounding, layout) if order.assignment.jammed else None,
+            sounding.shape is not None,
         )

@@ -260,6 +260,8 @@ class StationResult(_Message, frozen=True):
     """Of its downlink, without the reference BS's wander."""
     clear_beacon_snr: float | None = None
     """While it is jammed: the beacon over the noise beside the block."""
+    multipath: bool = False
+    """Whether it predicted its link as several rays."""
 
 
 class UavResult(_Message, frozen=True):

@@ -28,7 +28,7 @@ def follow(offset_hz, walk_deg, frames=200, jump_ms=math.inf):
     rows = []
     for start in range(10, len(ms) - FRAME_MS, FRAME_MS):
         beacon = observe(path - own, start, rng)
-        tracker.uplink.update(beacon)
+        tracker.uplink.one_ray.update(beacon)
         tracker.update(beacon, observe(2 * own + chain, start + TURN_MS, rng), 0.0)
         uplink, correction, downlink = tracker.predict((start + AHEAD_MS) * 1e-3, 0.0)
         truth = (path + own + chain)[start + AHEAD_MS]
@@ -52,7 +52,7 @@ def test_a_jump_in_the_tx_chain_is_not_taken_for_the_oscillators():
 
 def test_without_a_correction_there_is_no_downlink():
     tracker, seen = DownlinkTracker(2e9), Observation(0.0, 1.0, 0.0, 0.0, 0.0, 1e-4, 1.0, 4e-3)
-    tracker.uplink.update(seen)
+    tracker.uplink.one_ray.update(seen)
     tracker.update(seen, seen, 0.0)
     assert tracker.predict(0.01, 0.0).downlink
     tracker.recalibrate()
