@@ -27,6 +27,8 @@ _UNPREDICTED: tuple[Cause, ...] = ("unknown", "phase", "distortion")
 _BY_FAULT: dict[str, Cause] = {"clipped": "clipping", "timeout": "backhaul"}
 _RARE = 0.05
 """So great a share of the frames, the worst, is left out: a stray one is not what limits a run."""
+_FAR_OVER = 3.0
+"""One frame's error is seldom so many times its claim by chance."""
 _QUIET_DBFS, _LOUD_DBFS = -45.0, -22.0
 """Under the one level a transmitter's errors are its converter's, and over the other its
 amplifier's. Between them, no report tells which."""
@@ -101,12 +103,16 @@ class Causes:
         """The sums over the frames whose null had one depth, in whole dB."""
         self._counts: Counter[int] = Counter()
         self._lacks_parts = False
+        self._measured = 0
+        self._unpredicted: Counter[Cause] = Counter()
+        """The frames in which the formula leaves out most of what was measured, by their cause."""
 
     def add(self, frame: Frame) -> None:
         """Count a frame in. One that was lost to a fault with no cause here is passed over."""
         self._lacks_parts |= bool(frame.measured and not frame.parts)
         if frame.measured and frame.parts:
             self._add(_shares(frame.parts, frame.measured.disturbance))
+            self._add_unpredicted(frame.parts, frame.measured.disturbance)
         elif faults := [_BY_FAULT[f.kind] for f in frame.faults if f.kind in _BY_FAULT]:
             self._add({faults[0]: 1.0, "measured": 1.0})
 
@@ -132,11 +138,22 @@ class Causes:
         return max(shares, key=shares.__getitem__)
 
     def unpredicted(self) -> Cause:
-        """Return why a SINR lies far under the formula's, which knows of no radio's errors."""
-        shares = self.shares()
-        cause = max(_UNPREDICTED, key=shares.__getitem__)
+        """Return why the median SINR lies far under the formula's, which knows of no errors.
+
+        Here each frame weighs the same, as it does in a median.
+        """
         # If those leave little, then it is the signal that is weak, and no part shows why.
-        return cause if sum(shares[each] for each in _UNPREDICTED) > 0.5 else "unknown"
+        if 2 * self._unpredicted.total() < self._measured:
+            return "unknown"
+        return max(_UNPREDICTED, key=self._unpredicted.__getitem__)
+
+    def _add_unpredicted(self, parts: Parts, disturbance: float) -> None:
+        self._measured += 1
+        rest = disturbance - sum(getattr(parts, c) for c in _CLAIMED if c not in _UNPREDICTED)
+        if rest > disturbance / 2:
+            claimed = parts.phase + parts.distortion
+            largest: Cause = "phase" if parts.phase >= parts.distortion else "distortion"
+            self._unpredicted[largest if claimed > rest / _FAR_OVER else "unknown"] += 1
 
     def _add(self, shares: dict[str, float]) -> None:
         if (left_db := db_or_none(shares["measured"])) is not None:

@@ -66,6 +66,7 @@ class DownlinkTracker:
         downlink = uplink.then(correction)
         if self._path and not self.uplink.is_multipath:
             phase_rad, variance = self._path.downlink(self.uplink.one_ray, time_s, correction)
+            variance += self.uplink.echo_variance
             if variance < downlink.phase_variance:
                 downlink = downlink._replace(phase_rad=phase_rad, phase_variance=variance)
         return Prediction(uplink, correction, downlink)

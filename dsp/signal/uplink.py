@@ -22,6 +22,8 @@ _UNEVEN = 1e-4
 """Less than this may be the radios' own filters, which are not the same both ways."""
 _HOLD = 16
 """Beacons after the last uneven one, for which the spectrum is still fitted."""
+_PAUSE = 4.0
+"""After a step so many times as long as the last, the earlier beacons are of other rays."""
 _BETTER = 1.2
 """How many times the spectrum's error the tracker's must be, before the spectrum is used."""
 _CAUTION = 2.0
@@ -52,8 +54,9 @@ class UplinkTracker:
         self.one_ray = Tracker(centre_hz)
         self.miss: Miss | None = None
         """Of the last beacon."""
+        self.echo_variance = 0.0
+        """What other rays, of which it does not know, add to the error of `one_ray`'s phase."""
         self._beacons: deque[Beacon] = deque(maxlen=BEACONS)
-        self._unevenness = 0.0
         self._even = _HOLD
         """Beacons since the last uneven one."""
         self._spectrum: Spectrum | None = None
@@ -69,19 +72,18 @@ class UplinkTracker:
         """Take in a beacon, with the points of its `Fit`. Return whether the lock was lost."""
         beacon, expected = Beacon.cut(seen, points), self.one_ray.predict(seen.time_s)
         broken = self.one_ray.update(seen) and not self._in_use
-        if expected:
-            self._judge(beacon, expected)
-        else:
-            self.miss = None
+        if self._follows_a_pause(seen.time_s) or not expected:
             self._beacons.clear()
-            self._trials.clear()
+        self.miss = expected and self._judge(beacon, expected)
         self._beacons.append(beacon)
-        self._unevenness = beacon.unevenness()
-        self._even = 0 if self._unevenness > _UNEVEN else self._even + 1
+        unevenness = beacon.unevenness()
+        self._even = 0 if unevenness > _UNEVEN else self._even + 1
         if self._even < _HOLD:
             self._spectrum = Spectrum(self._beacons, self._centre_hz, self._spectrum)
+            missed = abs(self.miss.error) ** 2 / 2 if self.miss else 0.0
+            self.echo_variance = unevenness + min(missed, 1.0)
         else:
-            self._spectrum = None
+            self._spectrum, self.echo_variance = None, 0.0
             self._trials.clear()
         lead = -fmean([math.log(trial.over_tracker) for trial in self._trials] or [0.0])
         self._in_use = self._spectrum if lead > math.log(_BETTER) else None
@@ -90,16 +92,10 @@ class UplinkTracker:
     def predict(self, time_s: float) -> Channel | None:
         """Return the link at a time, with the variance of its phase. None if it is not known."""
         link = self.one_ray.predict(time_s)
-        if not (link and self._spectrum):
-            return link
-        if self._in_use:
-            link = self._in_use.predict(time_s)
-            variance = link.phase_variance * self._doubt()
-        else:
-            # The tracker knows of no other ray, and so may be out by what one has just done.
-            missed = abs(self.miss.error) ** 2 / 2 if self.miss else 0.0
-            variance = max(link.phase_variance + self._unevenness, min(missed, 1.0))
-        return link._replace(phase_variance=min(variance, _UNKNOWN))
+        if not (link and self._in_use):
+            return link and link._replace(phase_variance=link.phase_variance + self.echo_variance)
+        link = self._in_use.predict(time_s)
+        return link._replace(phase_variance=min(link.phase_variance * self._doubt(), _UNKNOWN))
 
     def amplitude(self, time_s: float) -> float:
         """Return the amplitude alone, or 0 if it is not known."""
@@ -114,12 +110,17 @@ class UplinkTracker:
         """Return the factor on the spectrum's claim, from how far its errors have exceeded that."""
         return _CAUTION * max(1.0, fmean(trial.over_claim for trial in self._trials))
 
-    def _judge(self, beacon: Beacon, expected: Channel) -> None:
-        """Compare each prediction with the beacon that came."""
+    def _follows_a_pause(self, time_s: float) -> bool:
+        times_s = [beacon.seen.time_s for beacon in self._beacons]
+        return len(times_s) > 1 and time_s - times_s[-1] > _PAUSE * (times_s[-1] - times_s[-2])
+
+    def _judge(self, beacon: Beacon, expected: Channel) -> Miss:
+        """Compare each prediction with the beacon that came. Return the miss of that in use."""
         rest = beacon.seen.without(expected)
-        self.miss = Miss(cmath.rect(rest.amplitude, rest.phase_rad) - 1, rest.phase_variance)
-        if not self._spectrum:
-            return
+        variance = rest.phase_variance + self.echo_variance
+        miss = Miss(cmath.rect(rest.amplitude, rest.phase_rad) - 1, variance)
+        if not (self._spectrum and len(self._beacons) > 1):
+            return miss
         _, by_tracker = beacon.over(expected, self._centre_hz)
         by_tracker[:, 0] -= expected.gain
         seen, foreseen, claim = self._spectrum.foresee(beacon)
@@ -128,5 +129,6 @@ class UplinkTracker:
         if self._in_use:
             level, angle_rad = mean_square(foreseen) * terms, cmath.phase(np.vdot(foreseen, error))
             variance = claim * self._doubt() / (2 * level)
-            self.miss = Miss(cmath.rect(math.sqrt(power / level), angle_rad), variance)
+            miss = Miss(cmath.rect(math.sqrt(power / level), angle_rad), variance)
         self._trials.append(_Trial(mean_square(error) / mean_square(by_tracker), power / claim))
+        return miss

@@ -39,6 +39,7 @@ class Sending(NamedTuple):
     """Why each of the other streams is not sent."""
     meant: dict[str, complex]
     """The weights as they would be, were every phase certain."""
+    is_shaped: bool = False
 
     def scaled(self, factor: float) -> "Sending":
         """Return it with every weight times a factor."""
@@ -46,23 +47,24 @@ class Sending(NamedTuple):
             {name: weight * factor for name, weight in each.items() if factor}
             for each in (self.weights, self.meant)
         )
-        return Sending(weights, self.left_out, meant)
+        return self._replace(weights=weights, meant=meant)
 
-    def paying(self, costs: Mapping[str, float]) -> "Sending":
-        """Return it at no more power than it has, where some copies take `costs` times their own.
+    def shaped(self, factors: Mapping[str, Complexes]) -> "Sending":
+        """Return it at no more power than it has, with some streams' symbols times factors.
 
         x_u gives way first, since that leaves the null as it is.
         """
+        if not factors:
+            return self
         powers = {name: abs(weight) ** 2 for name, weight in self.weights.items()}
+        costs = {name: ripple.mean_square(each) for name, each in factors.items()}
         whole, uav = sum(powers.values()), powers.pop(UAV_STREAM, 0.0)
         copies = sum(power * costs.get(name, 1.0) for name, power in powers.items())
-        if not costs or uav + copies <= whole:
-            return self
-        kept = dict.fromkeys(powers, min(1.0, whole / copies))
+        kept = dict.fromkeys(powers, whole / max(copies, whole))
         if uav and whole > copies:
-            kept[UAV_STREAM] = (whole - copies) / uav
+            kept[UAV_STREAM] = min(1.0, (whole - copies) / uav)
         weights = {name: self.weights[name] * math.sqrt(part) for name, part in kept.items()}
-        return self._replace(weights=weights)
+        return self._replace(weights=weights, is_shaped=True)
 
 
 def conquer(

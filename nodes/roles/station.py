@@ -22,6 +22,7 @@ from nodes.wire.backhaul import Original, Portion
 from nodes.wire.control import Order, SignalChain, StationResult
 
 _Stream = tuple[Complexes, Channel]
+_HIGHEST_PEAK = 0.98
 _UNKNOWN = Channel(amplitude=0.0)
 
 
@@ -57,7 +58,7 @@ class StationRole:
             )
         else:
             sending, streams = yield from self._serve(order, layout, sounding)
-        power = yield from self._transmit(order, layout, streams)
+        power = yield from self._transmit(order, layout, sending, streams)
         yield from self._budget.close(order, layout, sounding, self._beacon.offset, power)
         return self._result(order, layout, sounding, sending, power)
 
@@ -81,8 +82,7 @@ class StationRole:
         shrinking = order.assignment.shrink and order.scheme is not None
         sending = fit_to_send(decision, channel, sounding.revisions, symbols, shrinking=shrinking)
         factors = shapes(decision, sending.weights, sounding.shape, symbols)
-        costs = {name: ripple.mean_square(each) for name, each in factors.items()}
-        sending, streams = sending.paying(costs).scaled(allowance), []
+        sending, streams = sending.shaped(factors).scaled(allowance), []
         for name, weight in sending.weights.items():
             original = decision.originals.get(name)
             points = qpsk(original.bits) if original else uav_symbols(order.frame, symbols)
@@ -91,7 +91,9 @@ class StationRole:
             )
         return sending, streams
 
-    def _transmit(self, order: Order, layout: Layout, streams: list[_Stream]) -> Steps[float]:
+    def _transmit(
+        self, order: Order, layout: Layout, sending: Sending, streams: list[_Stream]
+    ) -> Steps[float]:
         """Queue the sum of some streams, and return its mean power over P.
 
         The weights never exceed P. One burst may, by a few percent, as its streams correlate by
@@ -100,6 +102,10 @@ class StationRole:
         if not streams:
             return 0.0
         burst = self._waveform.synthesize(layout.downlink.first, streams)
+        if sending.is_shaped:
+            # To make up for a fade raises a few peaks. Cutting those costs less than the frame.
+            parts = burst.samples.view(np.float32)
+            np.clip(parts, -_HIGHEST_PEAK, _HIGHEST_PEAK, out=parts)
         yield Transmit(burst)
         energy = float(np.vdot(burst.samples, burst.samples).real)
         symbols = int(np.count_nonzero(streams[0][0][:, 0]))
