@@ -3,6 +3,8 @@
 A tracker's claim is that of the nearest of a few models, so it can be 4 dB off. And it holds the
 UAV's own wander, which moves an interferer and its copies alike. So the claims are scaled by how
 far the last beacons fell from their predictions, summed as the copies are at the UAV.
+
+A BS that predicts several rays has scaled its claim itself. Its amplitude errs as its phase does.
 """
 
 import math
@@ -28,6 +30,7 @@ class PhaseErrors:
         self._paths: dict[str, float] = {}
         self._corrections: dict[str, float] = {}
         """The variances that each BS claims in the last frame, for its path and its calibration."""
+        self._multipath: set[str] = set()
 
     def add(self, reports: FrameReports) -> None:
         """Take in a frame, of whichever scheme."""
@@ -37,6 +40,7 @@ class PhaseErrors:
         claims = {n: (s.uplink, s.phase_variance) for n, s in stations if s.downlink}
         self._paths = {n: uplink.phase_variance for n, (uplink, _) in claims.items() if uplink}
         corrections = {n: max(0.0, claims[n][1] - path) for n, path in self._paths.items()}
+        self._multipath = {name for name, station in stations if station.multipath}
         if (reference := reports.plan.order.assignment.reference) in corrections:
             # Each correction is against the reference, whose share in the surest one is a half.
             del corrections[reference]
@@ -54,7 +58,8 @@ class PhaseErrors:
         factor = self._factor({n: gain / total for n, gain in copies.items()} | {interferer: -1})
         mean, spread = 0j, 0.0
         for name, gain in arriving.items():
-            variance = factor * self._paths.get(name, 0.0) + self._corrections.get(name, 0.0)
+            scale = 2.0 if name in self._multipath else factor
+            variance = scale * self._paths.get(name, 0.0) + self._corrections.get(name, 0.0)
             mean += gain * math.exp(-variance / 2)
             spread -= abs(gain) ** 2 * math.expm1(-variance)
         return abs(mean) ** 2 + spread

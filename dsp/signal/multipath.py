@@ -133,11 +133,12 @@ class Spectrum:
         terms = _over_burst(symbols, len(gains)) @ gains
         return np.asarray(terms @ _TONES.T / (gains.sum(axis=0) @ _AT_CENTRE))
 
-    def foresee(self, beacon: Beacon) -> tuple[Complexes, Complexes, float]:
-        """Return a later beacon's terms as seen and as foreseen, and the variance claimed."""
+    def error(self, beacon: Beacon) -> tuple[float, float]:
+        """Return the power by which a later beacon is not as foreseen, and the power claimed."""
         _, terms = beacon.over(self._wave, self._centre_hz)
-        variance = self._variance(turn(self._shifts_hz * (beacon.seen.time_s - self._wave.time_s)))
-        return terms, self._steering(beacon) @ self._gains, variance
+        error = mean_square(terms - self._steering(beacon) @ self._gains) * TONE_TERMS
+        shifts = turn(self._shifts_hz * (beacon.seen.time_s - self._wave.time_s))
+        return error, self._variance(shifts) + beacon.noise * TONE_TERMS
 
     def _powers_at(self, frequencies_hz: Reals) -> Reals:
         """Return the powers at some frequencies, blurred as the rays may drift."""

@@ -10,12 +10,10 @@ from collections import deque
 from statistics import fmean
 from typing import NamedTuple
 
-import numpy as np
-
 from dsp.arrays import Complexes
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.multipath import BEACONS, Beacon, Spectrum
-from dsp.signal.ripple import mean_square
+from dsp.signal.ripple import TONE_TERMS, mean_square
 from dsp.signal.tracking import Tracker
 
 _UNEVEN = 1e-4
@@ -53,7 +51,7 @@ class UplinkTracker:
         self._centre_hz = centre_hz
         self.one_ray = Tracker(centre_hz)
         self.miss: Miss | None = None
-        """Of the last beacon."""
+        """Of `one_ray`, at the last beacon."""
         self.echo_variance = 0.0
         """What other rays, of which it does not know, add to the error of `one_ray`'s phase."""
         self._beacons: deque[Beacon] = deque(maxlen=BEACONS)
@@ -74,7 +72,9 @@ class UplinkTracker:
         broken = self.one_ray.update(seen) and not self._in_use
         if self._follows_a_pause(seen.time_s) or not expected:
             self._beacons.clear()
-        self.miss = expected and self._judge(beacon, expected)
+        elif self._spectrum and len(self._beacons) > 1:
+            self._trials.append(self._trial(beacon, expected, self._spectrum))
+        self.miss = expected and self._miss(seen, expected)
         self._beacons.append(beacon)
         unevenness = beacon.unevenness()
         self._even = 0 if unevenness > _UNEVEN else self._even + 1
@@ -114,21 +114,14 @@ class UplinkTracker:
         times_s = [beacon.seen.time_s for beacon in self._beacons]
         return len(times_s) > 1 and time_s - times_s[-1] > _PAUSE * (times_s[-1] - times_s[-2])
 
-    def _judge(self, beacon: Beacon, expected: Channel) -> Miss:
-        """Compare each prediction with the beacon that came. Return the miss of that in use."""
-        rest = beacon.seen.without(expected)
-        variance = rest.phase_variance + self.echo_variance
-        miss = Miss(cmath.rect(rest.amplitude, rest.phase_rad) - 1, variance)
-        if not (self._spectrum and len(self._beacons) > 1):
-            return miss
+    def _miss(self, seen: Observation, expected: Channel) -> Miss:
+        rest = seen.without(expected)
+        error = cmath.rect(rest.amplitude, rest.phase_rad) - 1
+        return Miss(error, rest.phase_variance + self.echo_variance)
+
+    def _trial(self, beacon: Beacon, expected: Channel, spectrum: Spectrum) -> _Trial:
+        """Compare each prediction with the beacon that came."""
         _, by_tracker = beacon.over(expected, self._centre_hz)
         by_tracker[:, 0] -= expected.gain
-        seen, foreseen, claim = self._spectrum.foresee(beacon)
-        error, terms = seen - foreseen, seen.shape[1]
-        power, claim = mean_square(error) * terms, claim + beacon.noise * terms
-        if self._in_use:
-            level, angle_rad = mean_square(foreseen) * terms, cmath.phase(np.vdot(foreseen, error))
-            variance = claim * self._doubt() / (2 * level)
-            miss = Miss(cmath.rect(math.sqrt(power / level), angle_rad), variance)
-        self._trials.append(_Trial(mean_square(error) / mean_square(by_tracker), power / claim))
-        return miss
+        error, claim = spectrum.error(beacon)
+        return _Trial(error / (mean_square(by_tracker) * TONE_TERMS), error / claim)

@@ -100,7 +100,8 @@ class Sounder:
             seen = yield from self._ask_uav(order)
         broke |= self._tracker.update(locking, seen, _lag_s(order))
         sounding = self._predict(order, layout.downlink, beacon, broke)
-        miss = self._tracker.uplink.miss if locking else None
+        uplink = self._tracker.uplink
+        miss = uplink.miss if locking and not uplink.is_multipath else None
         return sounding._replace(
             window=window,
             phase_variance=_phase_variance(sounding, seen),
