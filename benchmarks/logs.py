@@ -1,5 +1,6 @@
-"""`skynull inspect` on autopilots' logs of 100 MB, with the mix of messages of a real flight."""
+"""`skynull inspect` on a million rays, and on logs of 100 MB with a real flight's messages."""
 
+import cmath
 import json
 import math
 import os
@@ -9,12 +10,14 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from itertools import count
+from itertools import count, product
 from pathlib import Path
+from typing import Any
 
 from benchmarks.harness import Row, duration
 
 _LOG_BYTES = 100_000_000
+_TARGET = "30 s, 500 MB"
 _TICKS_PER_S = 200
 _ULOG_FILLER = ((200, 10), (50, 12), (50, 22), (20, 46), (20, 8), (10, 40), (10, 60), (5, 30))
 _DATAFLASH_FILLER = ((200, 11), (100, 5), (50, 9), (25, 12), (25, 10), (10, 7), (10, 3), (10, 11))
@@ -38,18 +41,18 @@ def rows() -> Iterator[Row]:
                     if file.tell() >= _LOG_BYTES:
                         break
                     file.write(message)
-            positions, wall_s, peak_mb = _inspect(path)
-        yield Row(
-            f"a {name} of 100 MB, with {positions:,} positions",
-            f"{duration(wall_s)}, {peak_mb:.0f} MB",
-            "-",
-            "-",
-            "30 s, 500 MB",
-        )
+            found, cost = _inspect(path)
+        what = f"a {name} of 100 MB, with {len(found['points']):,} positions"
+        yield Row(what, cost, "-", "-", _TARGET)
+    with tempfile.TemporaryDirectory() as folder:
+        with (path := Path(folder, "rays.csv")).open("w") as text:
+            text.writelines(_rays())
+        found, cost = _inspect(path)
+    yield Row(f"a file of {found['rays']:,} rays", cost, "-", "-", _TARGET)
 
 
-def _inspect(path: Path) -> tuple[int, float, float]:
-    """Return how many positions the command found, its time, and its peak memory in MB."""
+def _inspect(path: Path) -> tuple[Any, str]:
+    """Return what the command printed, and its time and peak memory."""
     command = [sys.executable, "-P", "-m", "skynull", "inspect", "--json", str(path)]
     with tempfile.TemporaryFile() as output:
         start_s = time.perf_counter()
@@ -59,7 +62,16 @@ def _inspect(path: Path) -> tuple[int, float, float]:
         if status:
             raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
         output.seek(0)
-        return len(json.load(output)["points"]), wall_s, usage.ru_maxrss * 1024 / 1e6
+        return json.load(output), f"{duration(wall_s)}, {usage.ru_maxrss * 1024 / 1e6:.0f} MB"
+
+
+def _rays() -> Iterator[str]:
+    """Yield the lines of ten stations' twenty rays, at 5,000 times."""
+    yield "station,time_s,path,delay_s,re,im\n"
+    for step, station, ray in product(range(5000), range(10), range(20)):
+        delay_s = 2e-6 + 5e-8 * ray + 3e-9 * step * math.cos(station + ray) / 10
+        gain = cmath.rect(1e-5 / (1 + ray), station + ray + step / 1000)
+        yield f"bs{station + 1:02},{step / 100},{ray},{delay_s!r},{gain.real!r},{gain.imag!r}\n"
 
 
 def _ticks(

@@ -84,9 +84,10 @@ def stand_in_for_sionna(time_s: float) -> Traced:
 if __name__ == "__main__":
     rays = Path("rays.csv")
     write_rays(rays, ["bs01", "bs02", "bs03"], map(stand_in_for_sionna, np.arange(11) / 10))
-    settings = {"channel.paths": rays, "network.power_dbm": 30, "uav.beacon_power_dbm": 23}
+    settings = {"channel.paths": rays, "bench.default_loss_db": 95, "run.schemes": ["closed_loop"]}
+    settings |= {"network.power_dbm": 30, "uav.beacon_power_dbm": 23}
     with skynull.Testbed("bench", settings) as testbed:
-        summary = skynull.summarize(testbed.run(frames=10, schemes=["closed_loop"]))
+        summary = skynull.summarize(testbed.run())
     print(f"Wrote {rays}. On its rays, in simulation:")
     for name, result in summary.schemes.items():
         print(f"{name:12} {result.measured_rate_bps_hz:5.1f} bps/Hz")
