@@ -11,6 +11,7 @@ from configs.schema import UAV, NetworkConfig, Site
 from configs.text import UNREADABLE
 from controller.field import geodesy
 from controller.field.positions import GeoPoint
+from controller.output.text import listed
 from dsp.arrays import Integers, Reals
 
 FAR_M = 10e3
@@ -18,17 +19,15 @@ OUT_OF_REACH_M = 200e3
 _NAME_LENGTH = 90
 
 
-def distinct(
-    listed: Sequence[GeoPoint], network: NetworkConfig, notes: list[str]
-) -> list[GeoPoint]:
+def distinct(sites: Sequence[GeoPoint], network: NetworkConfig, notes: list[str]) -> list[GeoPoint]:
     """Return one site for each position. Sectors and foreign BSs may share theirs with others."""
     masts: dict[object, GeoPoint] = {}
-    for site in listed:
+    for site in sites:
         has_sector = network.antenna == "sector" and site.azimuth_deg is not None
         sector_deg = (site.azimuth_deg or 0.0) % 360 if has_sector else None
         foreign = name if (name := _tidy(site.name)) in network.foreign else None
         masts.setdefault((site.lat, site.lon, sector_deg, foreign), site)
-    if merged := len(listed) - len(masts):
+    if merged := len(sites) - len(masts):
         notes.append(f"{merged} sites are left out, as each shares an earlier one's position")
     return list(masts.values())
 
@@ -40,8 +39,7 @@ def check_sectors(sites: Sequence[Site], notes: list[str]) -> None:
         raise InputError('no site has an azimuth_deg, which network.antenna = "sector" needs')
     if lacking:
         notes.append(
-            f"{len(lacking)} masts have no azimuth, such as {lacking[0]}, "
-            "and so have the same gain all round"
+            f"these masts have no azimuth, and so the same gain all round: {listed(lacking)}"
         )
 
 

@@ -1,0 +1,26 @@
+"""Copies that are shaped to a ripple stay within the BS's power."""
+
+import numpy as np
+import pytest
+
+from dsp.signal.channel import Channel
+from dsp.signal.waveform import pattern
+from nodes.roles.copies import Decision, Sending, fit_to_send
+from nodes.wire.backhaul import Original
+
+
+@pytest.mark.parametrize(
+    ("cost", "powers"),
+    [(0.8, {"uav": 0.36, "o": 0.64}), (1.25, {"uav": 0.2, "o": 0.64}), (2.0, {"o": 0.5})],
+)
+def test_the_uavs_symbols_give_way_before_a_copy_does(cost, powers):
+    sending = Sending({"uav": 0.6, "o": 0.8j}, {}, {})
+    shaped = sending.shaped({"o": np.full((4, 12), np.sqrt(cost))})
+    assert {name: abs(w) ** 2 for name, w in shaped.weights.items()} == pytest.approx(powers)
+
+
+def test_a_copy_whose_ripple_is_cut_short_is_left_out():
+    original = Original(Channel(), pattern("x", 48), ripple=(0.5,) * 7)
+    decision = Decision({"uav": 0.6, "o": 0.8}, {"o": original})
+    sending = fit_to_send(decision, Channel(), (0.0,), 48, shrinking=False)
+    assert ([*sending.weights], [*sending.left_out]) == (["uav"], ["o"])
