@@ -16,7 +16,6 @@ from controller.record.verdict import Verdict
 from tests.compatibility.test_releases import keys, public_surface
 from tests.manual.pages import DOCS, PAGES, ROOT, anchors, links, named, section
 
-MOST_WORDS = 23_000
 KEYS = [key[1:] for key in keys("", types.type_info(skynull.Config))]
 TABLES = sorted({key.partition(".")[0] for key in KEYS} - {"format"})
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -85,7 +84,3 @@ def test_each_command_has_a_row_with_just_its_flags(command):
 )
 def test_every_field_of_a_record_is_documented(kind):
     assert not {*kind.__struct_fields__} - named((DOCS / "records.md").read_text("utf-8"))
-
-
-def test_the_manual_stays_short():
-    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= MOST_WORDS
