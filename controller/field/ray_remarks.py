@@ -20,6 +20,7 @@ def ray_remarks(rays: RayTracks, config: Config) -> Iterator[str]:
         "channel.ground_reflection": channel.ground_reflection,
         "channel.shadowing": channel.shadowing,
         "uav.gust_mps": uav.gust_mps,
+        "sim.antenna_separation_m": config.sim.antenna_separation_m,
         "bench.path_loss_db": config.bench and config.bench.path_loss_db,
     }
     if keys := [key for key, is_set in unused.items() if is_set]:

@@ -16,7 +16,7 @@ def budget_orders(
     members: Collection[str],
     loss_db: float,
     power_w: float,
-    own_w: Mapping[str, float] = {},
+    own_w: Mapping[str, float],
 ) -> dict[str, BudgetOrder]:
     """Return every member's part. A user is priced only while both it and its BS are there."""
     cells = roles.occupied

@@ -18,6 +18,7 @@ from controller.fleet.membership import Fleet
 from controller.model.rules import Rules
 from controller.model.scenario import Scenario, user_node
 from controller.output.notes import NODES
+from controller.output.text import listed
 from controller.record.schema import Frame, Point
 from controller.run.frame_loop import FrameLoop
 from controller.run.frame_planner import BRIEF_ACQUISITION, FramePlanner
@@ -59,7 +60,7 @@ class Experiment:
         self._truth = GroundTruth(config, local.origin, exits)
         recorder.describe(origin=self._truth.origin)
         self._fleet = fleet = Fleet(config, exits, recorder, scenario, arm=arm)
-        fleet.back_off(ray_backoff_db(config, scenario))
+        self._clear_the_rays()
         fleet.enlist(settings.nodes)
         unplayed = [name for name in scenario.foreign if name not in settings.roles.foreign]
         if unplayed and fleet.radios[scenario.uav].simulated:
@@ -178,6 +179,16 @@ class Experiment:
         fleet.lose({name: cause for name, cause in stragglers.items() if name in fleet.members})
         if returned and fleet.readmit(returned):
             self._resume(BRIEF_ACQUISITION)
+
+    def _clear_the_rays(self) -> None:
+        if backoff_db := ray_backoff_db(self._config, self._scenario):
+            self._fleet.back_off(backoff_db)
+            common_db = self._config.radio.rx_gain_db
+            gains = [f"{name} {common_db - each_db:g} dB" for name, each_db in backoff_db.items()]
+            self._recorder.note(
+                f"at radio.rx_gain_db the rays could clip, so these radios get less: "
+                f"{listed(gains)}; to choose for yourself, set nodes.NAME.rx_gain_db"
+            )
 
     def _review_gains(self) -> None:
         frame, self._unreviewed = self._unreviewed, None

@@ -8,7 +8,6 @@ from controller.field.ray_file import tracks_among
 from controller.model.levels import has_radio
 from controller.model.scenario import Scenario
 from controller.output.text import listed
-from controller.run.rx_gain import ray_backoff_db
 
 
 def site_remarks(config: Config, scenario: Scenario) -> Iterator[str]:
@@ -27,9 +26,3 @@ def site_remarks(config: Config, scenario: Scenario) -> Iterator[str]:
         heard = set(tracks_among(file, scenario.names).stations.tolist())
         if lacking := [name for place, name in enumerate(scenario.names) if place not in heard]:
             yield f"channel.paths has no ray of {listed(lacking)}, so those never reach the UAV"
-    if lowered := ray_backoff_db(config, scenario):
-        gains = [f"{name} {config.radio.rx_gain_db - db:g} dB" for name, db in lowered.items()]
-        yield (
-            f"at radio.rx_gain_db the rays could clip, so these radios get less: {listed(gains)}; "
-            "to choose for yourself, set nodes.NAME.rx_gain_db"
-        )

@@ -1,7 +1,6 @@
 """Runs with own powers, foreign BSs, sectors and a file's rays."""
 
 import csv
-import json
 import re
 import subprocess
 import sys
@@ -18,7 +17,7 @@ from controller.run.replay import replay
 from tests import rays
 from tests.experiments.forms import SHARE_DRIFT
 from tests.experiments.runs import children, figures, play, share
-from tests.experiments.test_field_targets import surprises
+from tests.experiments.test_field_targets import FRAMES, surprises
 
 NEIGHBOUR = {
     "bench.stations": ["bs01", "bs02", "bs03", "x"],
@@ -168,14 +167,25 @@ def test_the_example_writes_sionnas_rays_and_cancels_on_them(tmp_path):
 
 
 @long
-@pytest.mark.parametrize(("seed", "reached"), [(1, 0.667), (2, 0.660), (3, 0.639)])
-def test_over_munichs_roofs(samples, seed, reached):
-    frames = play(samples / "channels/munich.toml", {"run.seed": seed}, 270)
+@pytest.mark.parametrize(
+    ("frame", "seed", "reached", "most_beyond"),
+    [
+        ("20 ms", 1, 0.667, 0.02),
+        ("20 ms", 2, 0.660, 0.02),
+        ("20 ms", 3, 0.639, 0.02),
+        # With so few beacons, a ray that appears is a surprise more often.
+        ("50 ms", 1, 0.55, 0.06),
+    ],
+)
+def test_over_munichs_roofs(samples, frame, seed, reached, most_beyond):
+    keys = FRAMES[frame] | {"run.seed": seed}
+    frames = play(samples / "channels/munich.toml", keys, None)
     found, errors = skynull.summarize(frames).schemes, np.concatenate([*map(surprises, frames)])
-    rates = {name: (f.measured_rate_bps_hz, f.ideal_rate_bps_hz) for name, f in found.items()}
-    print(f"seed {seed}: {json.dumps(rates)}, {np.mean(errors > 3):.1%} beyond three deviations")
+    for name, each in found.items():
+        print(f"{name}: {each.measured_rate_bps_hz:.2f} of {each.ideal_rate_bps_hz:.2f} bps/Hz")
+    print(f"{np.mean(errors > 3):.1%} beyond three deviations")
     assert share([found], "closed_loop") >= 0.45
     assert share([found], "closed_loop") == pytest.approx(reached, abs=2 * SHARE_DRIFT)
-    assert rates["closed_loop"][0] > rates["cb"][0]
-    assert np.mean(errors > 3) < 0.02
+    assert found["closed_loop"].measured_rate_bps_hz > found["cb"].measured_rate_bps_hz
+    assert np.mean(errors > 3) < most_beyond
     assert np.median(errors) > 0.15
