@@ -174,7 +174,7 @@ def test_the_example_writes_sionnas_rays_and_cancels_on_them(tmp_path):
         ("20 ms", 2, 0.660, 0.02),
         ("20 ms", 3, 0.639, 0.02),
         # With so few beacons, a ray that appears is a surprise more often.
-        ("50 ms", 1, 0.55, 0.06),
+        ("50 ms", 1, 0.537, 0.04),
     ],
 )
 def test_over_munichs_roofs(samples, frame, seed, reached, most_beyond):
