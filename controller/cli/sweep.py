@@ -89,7 +89,10 @@ def command(
         raise
     for key in keys_without_effect(rows):
         hint = "; the formulas know no radios, frames or motion: try --level samples"
-        note(f"warning: {key} had no effect at the {level} level{hint if level == 'link' else ''}")
+        hint = hint if level == "link" else ""
+        if key.startswith(("uav.", "channel.")) and plan.points[0].rays:
+            hint = "; the rays of channel.paths replace the UAV's flight and its channel model"
+        note(f"warning: {key} had no effect at the {level} level{hint}")
     if len(plan.schemes) > 1 and not all(row.differences for row in rows):
         redo = "--keep-drops" if level == "link" else "a sweep into another --out"
         note(f"note: an earlier version began this sweep, and kept no differences; {redo} has them")

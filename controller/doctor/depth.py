@@ -86,7 +86,7 @@ def foreign(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
     """A foreign BS that the configuration names is the experiment, and so is no failure."""
     config = evidence.manifest.config
     if is_jammed(config):
-        jamming = Jamming()
+        jamming = Jamming(has_budget=config.has_budget)
         for frame in evidence.frames:
             jamming.add(frame)
         yield trouble("levels", "warning", (), jamming.warning() or "", "")

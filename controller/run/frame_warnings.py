@@ -74,7 +74,7 @@ def _station_trouble(station: Station, reference: Station | None) -> tuple[str, 
     beacon, snr_db = station.beacon, station.beacon_snr_db
     if beacon is None or snr_db is None:
         return "no beacon", (
-            "the beacon is not heard; raise its power or rx_gain_db, "
+            "the beacon is not heard; unless its path is blocked, raise its power or rx_gain_db, "
             "and see that the radios agree on time and frequency"
         )
     if not can_lock(beacon.frequency_hz):

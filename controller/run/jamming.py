@@ -12,7 +12,8 @@ _OFTEN = 0.5
 class Jamming:
     """Sums over the BSs of a run's frames."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, has_budget: bool) -> None:
+        self._has_budget = has_budget
         self._snr, self._clear_snr = Distribution(), Distribution()
         self._frames: Counter[str] = Counter()
         self._unheard: Counter[str] = Counter()
@@ -42,6 +43,11 @@ class Jamming:
             level = (
                 f"Where it was heard, the beacon had a median SINR of {snr_db:z.0f} dB, and stood "
                 f"{clear_db:z.0f} dB over the noise beside the block. "
+            )
+        if self._has_budget:
+            level += (
+                "They also hide the ground users' tones, for which the BSs send less than the "
+                "budget allows, and the cause then reads as power. "
             )
         return (
             f'with network.foreign_timing = "always", the foreign BSs send over the beacon and the '

@@ -114,6 +114,9 @@ def _blame_what_was_missing(
     # A BS that hears the beacon lacks only its correction, which a message brings.
     waiting = {name for name, each in unlocked.items() if each.uplink and reports.missed(name)}
     cause = "backhaul" if waiting else "lock"
+    if not plan.available:
+        # With nobody to serve the UAV, to be rid of the foreign BSs would not help.
+        powers |= {"foreign": 0.0, "power": powers["power"] + powers["foreign"]}
     if plan.available and unlocked.keys() >= {*plan.available}:
         foreign = min(powers["foreign"], measured)
         powers |= dict.fromkeys(powers, 0.0) | {"foreign": foreign, cause: measured - foreign}

@@ -58,7 +58,7 @@ class Recorder:
 
             self._captures = CaptureWriter(self.directory)
         self._notes = Notes()
-        self._jamming = Jamming() if is_jammed(config) else None
+        self._jamming = Jamming(has_budget=config.has_budget) if is_jammed(config) else None
         self._chosen: Lengths | None = None
         self._logged: dict[str, str] = {}
         """The line that was logged for each kind of trouble in the frames."""

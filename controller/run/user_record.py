@@ -14,8 +14,8 @@ _FAINT = (
     "raise ground.sounding_power_dbm or frame.sounding_s"
 )
 _UNHEARD = (
-    "it does not hear its own BS; raise its rx_gain_db, "
-    "and see that the radios agree on time and frequency"
+    "it does not hear its own BS; raise its rx_gain_db, see that no other BS drowns that one, "
+    "such as a foreign one, and that the radios agree on time and frequency"
 )
 
 

@@ -145,7 +145,8 @@ class Sounder:
         if window:
             turns = self._listener.hear(window, [*slots], [*slots.values()], self.beacon.offset_s)
             heard = dict(zip(slots, turns, strict=True))
-        return Heard(self.beacon.offset_s, tuple(map(heard.get, order.turns)))
+        in_order = tuple(map(heard.get, order.turns))
+        return Heard(self.beacon.offset_s, in_order, order.assignment.turn_level)
 
     def _other_reference(self, order: Order) -> str | None:
         reference = order.assignment.reference
@@ -169,6 +170,10 @@ class Sounder:
         if any(offsets_s):
             heard = [tuple(map(_as_sent, turns, offsets_s)) for turns in heard]
         fitted = self._calibrator.fit(order.turns, heard, self._name)
+        for name, seen in fitted.items():
+            # The fit takes a turn that was sent louder for a TX chain with more gain.
+            louder = inbox[name].level / own.level
+            fitted[name] = seen._replace(amplitude=seen.amplitude / louder)
         yield Send(CORRECTION_HOP, {name: Correction(fitted.get(name)) for name in others})
 
     def _ask_uav(self, order: Order) -> Steps[Observation | None]:

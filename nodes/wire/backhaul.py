@@ -22,6 +22,8 @@ class Heard(_Payload, frozen=True):
     offset_s: float
     """How much later than scheduled this BS sent its own."""
     turns: tuple[Observation | None, ...]
+    level: float = 1.0
+    """The amplitude of its own, over full scale."""
 
 
 class Correction(_Payload, frozen=True):

@@ -49,7 +49,7 @@ _RANGES: dict[type, dict[str, Range]] = {
         "phase_variance": _SIZE,
     },
     backhaul.HopMessage: {"payload": _NESTED},
-    backhaul.Heard: {"offset_s": _DELAY_S, "turns": _NESTED},
+    backhaul.Heard: {"offset_s": _DELAY_S, "turns": _NESTED, "level": _POSITIVE},
     backhaul.Correction: {"seen": _NESTED},
     backhaul.Magnitude: {"value": _SIZE},
     backhaul.Capability: {"value": (-1e30, 1e30)},

@@ -26,6 +26,8 @@ NEIGHBOUR = {
 }
 UNEQUAL = {"nodes.bs01.power_dbm": -6.0, "nodes.bs02.power_dbm": 4.0, "nodes.bs03.power_dbm": -3.0}
 BUDGET = {"network.ground_loss_db": 1.0, "ground.radios": True, "bench.user_loss_db": 108.0}
+SCALED = {"radio.full_scale_dbm": 20.0}
+FEEDBACK = {"sync.calibration": "uav-feedback"}
 long = pytest.mark.long
 
 
@@ -34,7 +36,7 @@ long = pytest.mark.long
     [
         pytest.param(UNEQUAL, id="unequal powers"),
         pytest.param({"nodes.bs02.power_dbm": 0.1}, id="a tenth of a dB", marks=long),
-        pytest.param(UNEQUAL | {"sync.calibration": "uav-feedback"}, id="feedback", marks=long),
+        pytest.param(UNEQUAL | FEEDBACK, id="feedback", marks=long),
         pytest.param(UNEQUAL | {"sim.oscillator_ppm": 0.5}, id="0.5 ppm", marks=long),
         pytest.param(UNEQUAL | {"radio.device": "driver=skynull"}, id="SoapySDR", marks=long),
     ],
@@ -63,6 +65,32 @@ def test_own_powers_reach_the_uav_and_stay_as_p_changes(skynull_testbed):
         measured = skynull.summarize(testbed.run(2, ["cb"])).schemes["cb"].measured_sinr_db
         expected = power_dbm + 20 * np.log10(10 ** (-58 / 20) + 10 ** (-59 / 20)) + 70
         assert measured == pytest.approx(expected, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("keys", "power_dbm"),
+    [
+        pytest.param({"nodes.bs01.power_dbm": 0.0}, -6.0, id="the reference keeps its power"),
+        pytest.param({"nodes.bs03.power_dbm": -8.0}, -6.0, id="the interferer does", marks=long),
+        pytest.param(SCALED | {"nodes.bs02.full_scale_dbm": 23.0}, 0.0, id="unlike radios"),
+        pytest.param(SCALED | UNEQUAL, 0.0, id="like radios", marks=long),
+        pytest.param(SCALED | UNEQUAL | {"sync.turn_power_dbm": 2.0}, 0.0, id="turns", marks=long),
+        pytest.param(SCALED | UNEQUAL | FEEDBACK, 0.0, id="feedback", marks=long),
+    ],
+)
+def test_the_null_holds_where_the_bss_samples_differ_in_level(keys, power_dbm, skynull_testbed):
+    testbed = skynull_testbed("bench", keys)
+    testbed.set(power_dbm=power_dbm)
+    for name, each in skynull.summarize(
+        testbed.run(3, ["closed_loop", "centralized"])
+    ).schemes.items():
+        assert each.predicted_sinr_db == pytest.approx(each.ideal_sinr_db, abs=1)
+        assert name == "cb" or each.suppression_db > 35
+
+
+def test_with_no_bs_to_serve_the_uav_a_foreign_one_is_not_the_cause():
+    keys = NEIGHBOUR | {"network.occupied": ["bs01", "bs02", "bs03"], "nodes.x.power_dbm": 10.0}
+    assert figures("bench", keys | {"radio.rx_gain_db": 15})["closed_loop"].limited_by == "power"
 
 
 def test_a_foreign_bs_that_never_pauses_is_heard_in_the_beacon(tmp_path):
