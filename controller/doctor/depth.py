@@ -30,7 +30,7 @@ from controller.run.frame_warnings import (
 )
 from controller.run.jamming import Jamming
 from dsp.schemes.catalogue import BASELINE
-from dsp.units import db_from_power
+from dsp.units import db_from_power, power_from_db
 
 _UNEXPLAINED_DB = 6.0
 """A null that lies further from the prediction has a cause that the pilots do not show."""
@@ -189,7 +189,7 @@ def _reciprocity(evidence: Evidence, left: Residuals) -> Finding:
     return Finding("antenna", verdict, (), found, _ONE_ANTENNA)
 
 
-def overall(evidence: Evidence, depths: Null, left: Residuals) -> Finding:
+def overall(depths: Null, *, has_echoes: bool = False) -> Finding:
     """Judge the whole, by the shallower of the two depths."""
     predicted_db, measured_db = depths.predicted_db or 0.0, depths.measured_db or 0.0
     found = f"{SCHEME}: {predicted_db:z.0f} dB predicted, {measured_db:z.0f} dB measured"
@@ -197,13 +197,14 @@ def overall(evidence: Evidence, depths: Null, left: Residuals) -> Finding:
     remedy = f"see first to {min(allowed_db, key=allowed_db.__getitem__)}"
     if predicted_db >= USEFUL_NULL_DB and measured_db < predicted_db - _UNEXPLAINED_DB:
         remedy = "see to the calibration: one antenna, BSs that hear each other well, and [sync]"
-        if evidence.echoing:
+        if has_echoes:
             remedy = f"echoes that come and go cannot be foreseen; in a clear place, {remedy}"
     if measured_db > predicted_db + _UNEXPLAINED_DB:
         remedy = "trust the measured null, and not the figures above, which do not explain it"
         return Finding("null", "warning", (), found, remedy)
     depth_db = min(predicted_db, measured_db)
-    matters = depth_db < (left.depth_db(left.floor) or 0.0) - _NEGLIGIBLE_DB
+    floor = sum(power_from_db(-db) for c, db in allowed_db.items() if c in ("levels", "foreign"))
+    matters = depth_db < -db_from_power(floor) - _NEGLIGIBLE_DB
     return graded("null", (), depth_db if matters else None, found, remedy)
 
 

@@ -64,7 +64,8 @@ def examine(evidence: Evidence) -> tuple[list[Finding], Null | None]:
         *depth.antenna(evidence, causes),
     ]
     if causes and depths:
-        findings += [depth.phase(evidence, causes), depth.overall(evidence, depths, causes)]
+        findings.append(depth.phase(evidence, causes))
+        findings.append(depth.overall(depths, has_echoes=bool(evidence.echoing)))
     return findings, depths
 
 

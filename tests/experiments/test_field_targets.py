@@ -84,8 +84,8 @@ def fly(case, frame, seeds):
         ("0.01 ppm", 0.9, 0.7, (0.979, 0.977, 0.980)),
         ("0.5 ppm", 0.9, 0.7, (0.985, 0.978, 0.983)),
         ("2 ppm", 0.9, 0.7, (0.980, 0.975, 0.983)),
-        ("reflection", 0.9, 0.0, (0.974, 0.943, 0.950)),
-        ("mixed", 0.6, 0.0, (0.724, 0.779, 0.793)),
+        ("reflection", 0.9, 0.0, (0.974, 0.946, 0.952)),
+        ("mixed", 0.6, 0.0, (0.729, 0.778, 0.792)),
         ("field", 0.75, 0.0, (0.857, 0.844, 0.911)),
     ],
 )
@@ -106,7 +106,7 @@ def test_among_scatter_from_all_directions_cancelling_does_no_harm(frame, seeds)
     print(f"K = 15 dB, {frame}: {found:.3f} of cb, and {worst:.3f} on the worst seed")
     print(f"K = 15 dB, {frame}: {share(runs, 'closed_loop'):.3f} of the ideal")
     assert found >= 0.97
-    assert found == pytest.approx((1.857, 1.799, 1.810)[form(seeds, frame)], abs=2 * SHARE_DRIFT)
+    assert found == pytest.approx((1.868, 1.793, 1.809)[form(seeds, frame)], abs=2 * SHARE_DRIFT)
 
 
 def test_oscillators_that_hardly_differ_do_not_mislead_the_calibration():

@@ -88,6 +88,7 @@ def test_the_null_holds_where_the_bss_samples_differ_in_level(keys, power_dbm, s
         assert name == "cb" or each.suppression_db > 35
 
 
+@long
 def test_with_no_bs_to_serve_the_uav_a_foreign_one_is_not_the_cause():
     keys = NEIGHBOUR | {"network.occupied": ["bs01", "bs02", "bs03"], "nodes.x.power_dbm": 10.0}
     assert figures("bench", keys | {"radio.rx_gain_db": 15})["closed_loop"].limited_by == "power"
@@ -105,6 +106,7 @@ def test_a_foreign_bs_that_never_pauses_is_heard_in_the_beacon(tmp_path):
     assert re.search(r"median SINR of [12]\d dB, and stood \d\d dB over the noise", warning)
 
 
+@long
 def test_frames_without_a_lost_foreign_bs_do_not_count(skynull_testbed):
     testbed = skynull_testbed("bench", NEIGHBOUR)
     before = skynull.summarize(testbed.run(2, ["closed_loop"])).schemes["closed_loop"]

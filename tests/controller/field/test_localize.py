@@ -217,7 +217,7 @@ def test_the_example_flies_ten_minutes_without_overloading_a_receiver():
     assert max(change.waypoint for change in config.timeline) <= len(localized.waypoint_times_s)
     masts_m = np.array([[(site.x_m, site.y_m, site.height_m)] for site in config.network.sites])
     uav_m = path.position(np.arange(0, path.duration_s, 0.5))
-    gains = propagation(config).gain(masts_m, uav_m, np.ones((5, len(uav_m)), bool))
+    gains = propagation(config).gain(masts_m, uav_m, np.ones((len(masts_m), len(uav_m)), bool))
     in_phase_dbm = config.network.power_dbm + 20 * np.log10(np.sqrt(gains).sum(axis=0).max())
     assert in_phase_dbm + 10 < -10 - config.radio.rx_gain_db  # 10 dB for the waveform's peaks
 
