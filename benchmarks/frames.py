@@ -14,6 +14,8 @@ from benchmarks.harness import Row, duration
 
 _FRAME_S = 0.02
 _TRIAL = Path(__file__).parent.parent / "examples" / "lake-wheeler" / "trial.toml"
+_NOT_MET = 3
+"""The status of a whole run that misses its requirement, as that trial does."""
 
 
 def rows() -> Iterator[Row]:
@@ -36,7 +38,9 @@ def _command_s(config: str) -> float:
 
 def _run(*arguments: str) -> None:
     command = [sys.executable, "-P", "-m", "skynull", "run", *arguments]
-    subprocess.run(command, check=True, capture_output=True)
+    done = subprocess.run(command, check=False, capture_output=True)
+    if done.returncode != _NOT_MET:
+        done.check_returncode()
 
 
 def _memory() -> Row:
