@@ -1,4 +1,4 @@
-"""Names for the kinds of array that the mathematics passes around."""
+"""Names for the kinds of array that the mathematics passes around, and their power."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,3 +11,13 @@ Samples = NDArray[np.complex64]
 """IQ samples. Full scale is ±1 on each of I and Q, and a mean square of 1 is 0 dBFS."""
 Pair = tuple[float, float]
 """A complex number as JSON and messages hold it: [re, im]."""
+
+
+def energy(values: Complexes | Samples) -> float:
+    """Return the sum of the squared magnitudes."""
+    return float(np.vdot(values, values).real)
+
+
+def mean_square(values: Complexes) -> float:
+    """Return the mean of the squared magnitudes."""
+    return energy(values) / values.size

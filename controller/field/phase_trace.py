@@ -10,7 +10,7 @@ from configs.errors import InputError
 from configs.schema import PhaseTrace
 from configs.tables import Row, find_table
 from configs.text import read_text
-from controller.field.formats.columns import Columns, is_header_or_total, with_unit_row
+from controller.field.formats.columns import Columns, data_rows, with_unit_row
 from controller.field.positions import Reading
 from dsp.arrays import Reals
 
@@ -76,10 +76,7 @@ def _points(text: str, reading: Reading) -> Iterator[tuple[int, float, float]]:
     if other := next((name for name in columns.unknown.values() if "phase" in name.lower()), None):
         reading.assume(f"the first column of phases is used, and {other!r:.60} is not")
     last = None
-    for line, cells in rows:
-        if is_header_or_total(cells, table.first.cells):
-            reading.skip("repeated headers and totals", f"line {line}")
-            continue
+    for line, cells in data_rows(rows, table.first.cells, reading):
         try:
             columns.check_width(cells)
             time_s, phase_deg = (columns.value(cells, table.decimal_mark, role) for role in _ROLES)

@@ -20,7 +20,7 @@ from controller.field.formats.columns import (
     NAMES,
     Columns,
     cell_of,
-    is_header_or_total,
+    data_rows,
     value_of,
     with_unit_row,
 )
@@ -149,10 +149,7 @@ def _values(table: Table, reading: Reading) -> Iterator[tuple[int, str, str, Seq
     names, rows = with_unit_row(table.first.cells, table.rows, reading)
     columns, mark = Columns(names), table.decimal_mark
     station, path, time, *ray = _chosen(columns, table.first.line, reading)
-    for line, cells in rows:
-        if is_header_or_total(cells, table.first.cells):
-            reading.skip("repeated headers and totals", f"line {line}")
-            continue
+    for line, cells in data_rows(rows, table.first.cells, reading):
         try:
             columns.check_width(cells)
             time_s = value_of(cells, time, mark) if time else 0.0

@@ -48,5 +48,5 @@ def _holds_carrier_phase(rays: RayTracks, carrier_hz: float) -> bool:
 
 
 def _starts_at_zero(rays: RayTracks) -> bool:
-    instants = rays.stations[rays.tracks] * len(rays.times_s) + rays.steps
+    instants = rays.instants
     return len(np.unique(instants[rays.delay_s == 0])) == len(np.unique(instants))

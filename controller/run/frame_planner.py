@@ -117,7 +117,8 @@ class FramePlanner:
         if acquiring or stage != self._stage:
             self._stage, self._picture_due = stage, {}
         layout, power_w = self.layout(start, len(stations)), watts_from_dbm(settings.power_dbm)
-        common = self._assignment(settings)
+        extra_gain_db = self._scenario.levels.extra_gain_db(settings.power_dbm)
+        common = self._assignment(settings, extra_gain_db)
         order = Order(
             frame=self._index,
             start=start,
@@ -151,7 +152,7 @@ class FramePlanner:
             budget_orders(roles, members, loss_db, power_w, powers_w) if loss_db else {},
             self._scale.noise,
             config.radio.carrier_hz + config.radio.if_hz,
-            {name: self._own_assignment(name, common, settings) for name in present},
+            {name: self._own_assignment(name, common, settings, extra_gain_db) for name in present},
             powers_w,
             self._scale.foreign_rise,
         )
@@ -187,17 +188,16 @@ class FramePlanner:
         self._reference = stations[self._scenario.tiers[np.ix_(rows, rows)].sum(axis=1).argmin()]
         self.recalibrate(_AFTER_ELECTION)
 
-    def _assignment(self, settings: Settings) -> Assignment:
-        config, turn_dbm = self._config, self._config.sync.turn_power_dbm
-        scales = self._scenario.levels
-        full_scale_dbm = scales.common_scale_dbm + scales.extra_gain_db(settings.power_dbm)
-        turn_dbm = settings.power_dbm if turn_dbm is None else turn_dbm
+    def _assignment(self, settings: Settings, extra_gain_db: float) -> Assignment:
+        """Return that of a BS at P, whose radio has the common full scale."""
+        config, scale_dbm = self._config, self._scenario.levels.common_scale_dbm + extra_gain_db
+        level, turn_level = self._levels(settings.power_dbm, scale_dbm)
         return Assignment(
             role="available",
             uav=self._scenario.uav,
             lengths=self.lengths,
-            level=amplitude_from_db(settings.power_dbm - full_scale_dbm),
-            turn_level=amplitude_from_db(turn_dbm - full_scale_dbm),
+            level=level,
+            turn_level=turn_level,
             rounds=settings.rounds,
             reference=self._reference,
             epoch=self._epoch,
@@ -206,25 +206,29 @@ class FramePlanner:
             jammed=is_jammed(config),
         )
 
-    def _own_assignment(self, name: str, common: Assignment, settings: Settings) -> Assignment:
+    def _own_assignment(
+        self, name: str, common: Assignment, settings: Settings, extra_gain_db: float
+    ) -> Assignment:
         """Return the common assignment, with the levels of one BS's own power and full scale."""
-        scales, sync = self._scenario.levels, self._config.sync
-        extra_db = scales.extra_gain_db(settings.power_dbm)
+        scales = self._scenario.levels
 
         def scale_dbm(station: str | None) -> float:
             own_dbm = scales.full_scale_dbm(station) if station else scales.common_scale_dbm
-            return own_dbm + extra_db * (station not in scales.own_dbm)
+            return own_dbm + extra_gain_db * (station not in scales.own_dbm)
 
         power_dbm = scales.own_dbm.get(name, settings.power_dbm)
-        turn_dbm = power_dbm if sync.turn_power_dbm is None else sync.turn_power_dbm
+        level, turn_level = self._levels(power_dbm, scale_dbm(name))
         # A measured f holds the BS's full scale over the reference's, and uncalibrated it has none.
-        unit = name if sync.calibration == "none" else self._reference
-        strength_db = power_dbm - settings.power_dbm + (scale_dbm(unit) - scale_dbm(name))
-        own = replace(
-            common,
-            level=amplitude_from_db(power_dbm - scale_dbm(name)),
-            turn_level=amplitude_from_db(turn_dbm - scale_dbm(name)),
-            strength=amplitude_from_db(strength_db),
+        unit = name if self._config.sync.calibration == "none" else self._reference
+        strength = amplitude_from_db(
+            power_dbm - settings.power_dbm + (scale_dbm(unit) - scale_dbm(name))
         )
+        own = replace(common, level=level, turn_level=turn_level, strength=strength)
         is_foreign = name in settings.roles.foreign
         return replace(own, role="foreign", capture=False) if is_foreign else own
+
+    def _levels(self, power_dbm: float, scale_dbm: float) -> tuple[float, float]:
+        """Return the amplitudes of a BS's downlink and of its turn, over its full scale."""
+        turn_dbm = self._config.sync.turn_power_dbm
+        turn_dbm = power_dbm if turn_dbm is None else turn_dbm
+        return amplitude_from_db(power_dbm - scale_dbm), amplitude_from_db(turn_dbm - scale_dbm)

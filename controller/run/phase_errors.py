@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from statistics import fmean
 
 from controller.run.frame_reports import FrameReports
-from nodes.wire.control import Surprise
+from dsp.signal.uplink import Surprise
 
 _FRAMES = 16
 _LINEAR = 0.5**2

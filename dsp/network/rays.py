@@ -39,6 +39,11 @@ class RayTracks:
         """For each row but the last, whether the next is of the same track."""
         return np.asarray(np.diff(self.tracks) == 0)
 
+    @property
+    def instants(self) -> Integers:
+        """Of each row: one number for its station and its time."""
+        return np.asarray(self.stations[self.tracks] * len(self.times_s) + self.steps)
+
     def responses(self, steps: Integers, count: int, frequency_hz: float) -> Complexes:
         """Return the sum of the rays of each of `count` stations, as (steps, count)."""
         wanted, places = np.unique(steps, return_inverse=True)
@@ -51,11 +56,9 @@ class RayTracks:
 
     def levels(self) -> tuple[Integers, Integers, Reals]:
         """Return each station and step that has a ray, and the root of the power of its rays."""
-        times = len(self.times_s)
-        pairs, rows = np.unique(
-            self.stations[self.tracks] * times + self.steps, return_inverse=True
-        )
-        return pairs // times, pairs % times, np.sqrt(np.bincount(rows, np.abs(self.gain) ** 2))
+        instants, rows = np.unique(self.instants, return_inverse=True)
+        stations, steps = np.divmod(instants, len(self.times_s))
+        return stations, steps, np.sqrt(np.bincount(rows, np.abs(self.gain) ** 2))
 
 
 class RayPlayer:

@@ -20,9 +20,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyfit
 
-from dsp.arrays import Complexes, Reals
+from dsp.arrays import Complexes, Reals, mean_square
 from dsp.signal.channel import Channel, Observation, wrap
-from dsp.signal.ripple import TONE_TERMS, basis, mean_square
+from dsp.signal.ripple import TONE_TERMS, basis
 from dsp.signal.waveform import SUBCARRIERS, TONES_HZ, symbol_times_s, turn
 
 BEACONS = 6

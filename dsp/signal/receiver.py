@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Complexes, Reals, Samples
+from dsp.arrays import Complexes, Reals, Samples, energy, mean_square
 from dsp.signal.estimation import refine
 from dsp.signal.layout import Layout, Slot, uav_symbols
 from dsp.signal.search import Reach, search
@@ -67,7 +67,7 @@ def receive(
 
     points = waveform.demodulate(window, first, len(sent), zero + delay_s, zero + frequency_hz)[0]
     gain = complex(np.vdot(sent, points)) / sent.size
-    disturbance = _energy(points - gain * sent) / (sent.size - 1)
+    disturbance = energy(points - gain * sent) / (sent.size - 1)
     noise, rounded = _noise(waveform, window, layout)
     equalized = points / (gain or 1.0)
     wrong = np.signbit(equalized.view(np.float64)) != np.signbit(sent.view(np.float64))
@@ -92,8 +92,8 @@ def _wander(errors: Complexes) -> float:
     """Return the power by which whole symbols err, beyond what their points do on their own."""
     symbols, tones = errors.shape
     common = errors.mean(axis=1, keepdims=True)
-    by_chance = _energy(errors - common) / (symbols * (tones - 1)) / tones
-    excess = _energy(common) / (symbols - 1) - by_chance
+    by_chance = energy(errors - common) / (symbols * (tones - 1)) / tones
+    excess = energy(common) / (symbols - 1) - by_chance
     return excess if excess > _SIGNIFICANT * by_chance / math.sqrt(symbols - 1) else 0.0
 
 
@@ -123,7 +123,7 @@ def _foreign(waveform: Waveform, window: Burst, quiet: Slot, noise: float) -> fl
 def _in_block(waveform: Waveform, window: Burst, slot: Slot) -> float:
     zero = np.zeros(1)
     points = waveform.demodulate(window, np.array([slot.first]), slot.symbols, zero, zero)
-    return _energy(points) / points.size
+    return mean_square(points)
 
 
 def is_under_a_step(silence: Samples) -> bool:
@@ -159,10 +159,6 @@ def white_floor(waveform: Waveform, window: Burst, slot: Slot) -> float:
 
 def _samples(waveform: Waveform, window: Burst, slot: Slot) -> Samples:
     return window.samples[slot.first - window.start :][: slot.symbols * waveform.symbol_size]
-
-
-def _energy(points: Complexes) -> float:
-    return float(np.vdot(points, points).real)
 
 
 def spectrum(waveform: Waveform, window: Burst, slot: Slot) -> Reals:

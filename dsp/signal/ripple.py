@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from dsp.arrays import Complexes, Reals
+from dsp.arrays import Complexes, Reals, mean_square
 from dsp.signal.waveform import SUBCARRIERS
 
 TONE_TERMS = 4
@@ -25,11 +25,6 @@ def basis(points: int, terms: int) -> Reals:
     legendre = np.polynomial.legendre.legvander(np.linspace(-1, 1, points), terms - 1)
     columns, triangle = np.linalg.qr(legendre)
     return np.asarray(columns * np.sign(triangle.diagonal()) * math.sqrt(points))
-
-
-def mean_square(values: Complexes) -> float:
-    """Return the mean power of some values."""
-    return float(np.vdot(values, values).real) / values.size
 
 
 def pack(ripple: Complexes) -> tuple[float, ...]:

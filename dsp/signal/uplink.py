@@ -10,10 +10,10 @@ from collections import deque
 from statistics import fmean
 from typing import NamedTuple
 
-from dsp.arrays import Complexes
+from dsp.arrays import Complexes, Pair, mean_square
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.multipath import BEACONS, Beacon, Spectrum
-from dsp.signal.ripple import TONE_TERMS, mean_square
+from dsp.signal.ripple import TONE_TERMS
 from dsp.signal.tracking import Tracker
 
 _UNEVEN = 1e-4
@@ -30,11 +30,13 @@ _UNKNOWN = 40.0
 """In rad². The phase could be anywhere."""
 
 
-class Miss(NamedTuple):
-    """How far a beacon was from its prediction, as a part of that, and the variance claimed."""
+class Surprise(NamedTuple):
+    """A beacon against what its BS had predicted."""
 
-    error: complex
+    error: Pair
+    """Its gain over the predicted one, less 1."""
     variance: float
+    """What the BS claimed for the phase of that, in rad²."""
 
 
 class _Trial(NamedTuple):
@@ -50,7 +52,7 @@ class UplinkTracker:
     def __init__(self, centre_hz: float) -> None:
         self._centre_hz = centre_hz
         self.one_ray = Tracker(centre_hz)
-        self.miss: Miss | None = None
+        self.surprise: Surprise | None = None
         """Of `one_ray`, at the last beacon."""
         self.echo_variance = 0.0
         """What other rays, of which it does not know, add to the error of `one_ray`'s phase."""
@@ -74,13 +76,13 @@ class UplinkTracker:
             self._beacons.clear()
         elif self._spectrum and len(self._beacons) > 1:
             self._trials.append(self._trial(beacon, expected, self._spectrum))
-        self.miss = expected and self._miss(seen, expected)
+        self.surprise = expected and self._surprise(seen, expected)
         self._beacons.append(beacon)
         unevenness = beacon.unevenness()
         self._even = 0 if unevenness > _UNEVEN else self._even + 1
         if self._even < _HOLD:
             self._spectrum = Spectrum(self._beacons, self._centre_hz, self._spectrum)
-            missed = abs(self.miss.error) ** 2 / 2 if self.miss else 0.0
+            missed = abs(complex(*self.surprise.error)) ** 2 / 2 if self.surprise else 0.0
             self.echo_variance = unevenness + min(missed, 1.0)
         else:
             self._spectrum, self.echo_variance = None, 0.0
@@ -114,10 +116,10 @@ class UplinkTracker:
         times_s = [beacon.seen.time_s for beacon in self._beacons]
         return len(times_s) > 1 and time_s - times_s[-1] > _PAUSE * (times_s[-1] - times_s[-2])
 
-    def _miss(self, seen: Observation, expected: Channel) -> Miss:
+    def _surprise(self, seen: Observation, expected: Channel) -> Surprise:
         rest = seen.without(expected)
         error = cmath.rect(rest.amplitude, rest.phase_rad) - 1
-        return Miss(error, rest.phase_variance + self.echo_variance)
+        return Surprise((error.real, error.imag), rest.phase_variance + self.echo_variance)
 
     def _trial(self, beacon: Beacon, expected: Channel, spectrum: Spectrum) -> _Trial:
         """Compare each prediction with the beacon that came."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Complexes
+from dsp.arrays import Complexes, mean_square
 from dsp.schemes import divide, phases
 from dsp.schemes.phases import UAV_STREAM
 from dsp.schemes.shrinking import USELESS_VARIANCE, shrink
@@ -57,7 +57,7 @@ class Sending(NamedTuple):
         if not factors:
             return self
         powers = {name: abs(weight) ** 2 for name, weight in self.weights.items()}
-        costs = {name: ripple.mean_square(each) for name, each in factors.items()}
+        costs = {name: mean_square(each) for name, each in factors.items()}
         whole, uav = sum(powers.values()), powers.pop(UAV_STREAM, 0.0)
         copies = sum(power * costs.get(name, 1.0) for name, power in powers.items())
         kept = dict.fromkeys(powers, whole / max(copies, whole))

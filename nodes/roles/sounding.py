@@ -10,7 +10,7 @@ The correction also holds the root of a BS's own power over P, so that no scheme
 import math
 from typing import NamedTuple
 
-from dsp.arrays import Complexes
+from dsp.arrays import Complexes, mean_square
 from dsp.signal import ripple
 from dsp.signal.calibration import Calibrator
 from dsp.signal.channel import Channel, Observation
@@ -20,6 +20,7 @@ from dsp.signal.layout import Layout, Slot, pilots
 from dsp.signal.listener import Listener
 from dsp.signal.receiver import white_floor
 from dsp.signal.revisions import Revisions
+from dsp.signal.uplink import Surprise
 from dsp.signal.waveform import Burst, Waveform
 from nodes.roles.beacon import BeaconFollower
 from nodes.roles.steps import (
@@ -32,7 +33,7 @@ from nodes.roles.steps import (
     receive,
 )
 from nodes.wire.backhaul import Correction, Heard
-from nodes.wire.control import Lock, Order, SignalChain, Surprise
+from nodes.wire.control import Lock, Order, SignalChain
 
 
 class Sounding(NamedTuple):
@@ -101,11 +102,10 @@ class Sounder:
         broke |= self._tracker.update(locking, seen, _lag_s(order))
         sounding = self._predict(order, layout.downlink, beacon, broke)
         uplink = self._tracker.uplink
-        miss = uplink.miss if locking and not uplink.is_multipath else None
         return sounding._replace(
             window=window,
             phase_variance=_phase_variance(sounding, seen),
-            surprise=miss and Surprise((miss.error.real, miss.error.imag), miss.variance),
+            surprise=uplink.surprise if locking and not uplink.is_multipath else None,
         )
 
     def distortions(self, order: Order, sounding: Sounding) -> dict[str, Distortion]:
@@ -215,7 +215,7 @@ class Sounder:
         found = self._tracker.uplink.ripple(time_s, slot.symbols)
         if found is None or not self._chain.align:
             return None, 1.0
-        rms = math.sqrt(ripple.mean_square(found))
+        rms = math.sqrt(mean_square(found))
         if order.assignment.role == "occupied":
             return found / rms, rms
         factors, gain = ripple.equalizer(found / rms)

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from dsp.arrays import Complexes
+from dsp.arrays import Complexes, energy
 from dsp.schemes.catalogue import cancels
 from dsp.signal import ripple
 from dsp.signal.channel import Channel
@@ -51,25 +51,22 @@ class StationRole:
         """Play one frame."""
         sounding = yield from self._sounder.sound(order, layout)
         yield EndRounds()
-        if order.assignment.role == "occupied":
-            sending, streams = (
-                Sending({}, {}, {}),
-                (yield from self._interfere(order, layout, sounding)),
-            )
-        else:
-            sending, streams = yield from self._serve(order, layout, sounding)
+        prepare = self._interfere if order.assignment.role == "occupied" else self._serve
+        sending, streams = yield from prepare(order, layout, sounding)
         power = yield from self._transmit(order, layout, sending, streams)
         yield from self._budget.close(order, layout, sounding, self._beacon.offset, power)
         return self._result(order, layout, sounding, sending, power)
 
-    def _interfere(self, order: Order, layout: Layout, sounding: Sounding) -> Steps[list[_Stream]]:
-        """Share x_j with the peers that cancel it, and return it."""
+    def _interfere(
+        self, order: Order, layout: Layout, sounding: Sounding
+    ) -> Steps[tuple[Sending, list[_Stream]]]:
+        """Share x_j with the peers that cancel it, and return no weights and x_j."""
         channel = sounding.downlink or _UNKNOWN
         bits, more = user_bits(self._seed, order.frame, layout.downlink.symbols)
         arriving = channel._replace(delay_s=channel.delay_s + self._beacon.offset_s)
         packed = () if sounding.shape is None else ripple.pack(sounding.shape)
         yield from self._share(order, Original(arriving, bits, sounding.revisions, packed))
-        return [self._own_stream(order, layout, bits, more)]
+        return Sending({}, {}, {}), [self._own_stream(order, layout, bits, more)]
 
     def _serve(
         self, order: Order, layout: Layout, sounding: Sounding
@@ -107,9 +104,12 @@ class StationRole:
             parts = burst.samples.view(np.float32)
             np.clip(parts, -_HIGHEST_PEAK, _HIGHEST_PEAK, out=parts)
         yield Transmit(burst)
-        energy = float(np.vdot(burst.samples, burst.samples).real)
         symbols = int(np.count_nonzero(streams[0][0][:, 0]))
-        return energy / (symbols * self._waveform.symbol_size) / order.assignment.level**2
+        return (
+            energy(burst.samples)
+            / (symbols * self._waveform.symbol_size)
+            / order.assignment.level**2
+        )
 
     def _own_stream(self, order: Order, layout: Layout, bits: bytes, more: bytes) -> _Stream:
         """Return x_j. Any unserved slot goes in the same burst, as radios need time between two."""

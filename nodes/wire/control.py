@@ -14,6 +14,7 @@ from dsp.signal.channel import Channel, Observation
 from dsp.signal.distortion import Distortion
 from dsp.signal.layout import Lengths
 from dsp.signal.receiver import Reception
+from dsp.signal.uplink import Surprise
 from dsp.signal.user_receiver import UserSinr
 from nodes.radio.interface import Readback, Tuning
 from nodes.wire.backhaul import Payload, Undelivered
@@ -218,15 +219,6 @@ class Pricing(Struct, frozen=True, array_like=True):
     """By how much the user's measured loss has raised them all."""
     hidden: float
     """The part of the budget that goes to gains which the noise hides."""
-
-
-class Surprise(Struct, frozen=True, array_like=True):
-    """A beacon against what its BS had predicted."""
-
-    error: Pair
-    """Its gain over the predicted one, less 1."""
-    variance: float
-    """What the BS claimed for the phase of that, in rad²."""
 
 
 class StationResult(_Message, frozen=True):

@@ -1,7 +1,7 @@
 """Gives the columns of a header their roles, and reads a row's cells by those roles."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, zip_longest
 
 from configs.errors import InputError
@@ -195,3 +195,14 @@ def with_unit_row(
 def is_header_or_total(cells: Sequence[str], names: Sequence[str]) -> bool:
     """Tell a row that repeats the header, or that a spreadsheet has added to sum the others."""
     return cells == names or cells[0].lower() in ("total", "totals")
+
+
+def data_rows(
+    rows: Iterable[Row], names: Sequence[str], reading: Reading, noun: str = "line"
+) -> Iterator[Row]:
+    """Yield the rows less repeated headers and totals, which are noted as skipped."""
+    for row in rows:
+        if is_header_or_total(row.cells, names):
+            reading.skip("repeated headers and totals", f"{noun} {row.line}")
+        else:
+            yield row

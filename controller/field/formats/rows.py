@@ -13,7 +13,7 @@ from configs.errors import InputError
 from configs.tables import Row
 from controller.field.fixes import NOISE_M, Fixes
 from controller.field.formats.column_remarks import describe
-from controller.field.formats.columns import Columns, cell_of, is_header_or_total
+from controller.field.formats.columns import Columns, cell_of, data_rows
 from controller.field.formats.dialects import Column
 from controller.field.formats.hemispheres import check_hemispheres
 from controller.field.formats.mast_columns import with_mast_settings
@@ -77,11 +77,8 @@ class RowReader:
 
     def _fixes(self, rows: Iterable[Row], kind: FileKind, faults: Faults) -> Iterator[_Fix]:
         columns, mark = self._columns, self._decimal_mark
-        for line, cells in rows:
+        for line, cells in data_rows(rows, columns.names, self._reading, self._noun):
             where = f"{self._noun} {line}"
-            if is_header_or_total(cells, columns.names):
-                self._reading.skip("repeated headers and totals", where)
-                continue
             try:
                 point = self.point(cells)
                 if point and kind == "sites":

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from dsp.arrays import mean_square
 from dsp.signal import ripple
 from dsp.signal.estimation import _fit_waves
 from dsp.signal.layout import Slot
@@ -42,7 +43,7 @@ def follow(rays, times_s, *, offset_hz=0.0, noise=1e-4, walk_rad=0.0):
             channel.frequency_hz * symbol_times_s(SYMBOLS)[:, None] - channel.delay_s * TONES_HZ
         )
         foreseen = channel.gain * np.exp(2j * np.pi * cycles) * (1 if shape is None else shape)
-        error = ripple.mean_square(foreseen - link(rays, time_s + AHEAD_S, offset_hz))
+        error = mean_square(foreseen - link(rays, time_s + AHEAD_S, offset_hz))
         yield tracker, error / sum(abs(gain) ** 2 for gain, _, _ in rays)
 
 
@@ -75,7 +76,7 @@ def test_a_ripple_survives_its_message():
     packed = ripple.pack(shape)
     assert ripple.is_whole(packed, SYMBOLS)
     assert not ripple.is_whole(packed[2:], SYMBOLS)
-    assert ripple.mean_square(ripple.unpack(packed, SYMBOLS) - shape) < 1e-5
+    assert mean_square(ripple.unpack(packed, SYMBOLS) - shape) < 1e-5
 
 
 def test_the_equalizer_flattens_at_no_more_power_and_gives_up_on_a_null():
@@ -84,5 +85,5 @@ def test_the_equalizer_flattens_at_no_more_power_and_gives_up_on_a_null():
     assert factors * shape == pytest.approx(np.full((2, 12), gain))
     shape[0, 0] = 0
     factors, less = ripple.equalizer(shape)
-    assert ripple.mean_square(factors) == pytest.approx(1)
+    assert mean_square(factors) == pytest.approx(1)
     assert less == pytest.approx(gain, rel=0.1)
