@@ -7,7 +7,7 @@ CHROMIUM := $(or $(SKYNULL_BROWSER),$(shell which chromium chromium-browser goog
 .PHONY: run test lint soapy browser bench check-long limits pictures
 
 # A run starts many processes. Where Python is told to keep no bytecode, each would compile anew.
-COMPILE := $(BIN)/python -m compileall -q configs controller dsp nodes sim_backend skynull
+COMPILE := $(BIN)/python -m compileall -q configs controller dsp nodes sim_backend skynull skynull_kernels
 
 # Without ARGS, a drop that shows the method. tests/manual checks the shares that are quoted.
 run: .venv/run-installed
@@ -74,9 +74,9 @@ browser:
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-# Even an editable install holds a copy of the pytest plugin, and compiles the air's kernels.
+# Even an editable install holds a copy of the pytest plugin, and compiles the kernels.
 INSTALLED_FROM := pyproject.toml constraints.txt skynull/_pytest_plugin.py \
-	hatch_build.py sim_backend/physics/kernels.c
+	hatch_build.py $(wildcard skynull_kernels/*.[ch])
 
 .venv/run-installed: $(INSTALLED_FROM) | $(BIN)/python
 	$(PIP) --editable '.[watch]'

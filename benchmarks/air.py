@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+import skynull_kernels as kernels
 from benchmarks.harness import Row, best_of
 from configs.loader import load_config
 from configs.schema import UAV
-from sim_backend.physics import kernels
 from sim_backend.physics.medium import Medium
 from sim_backend.scene import Scene
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+import skynull_kernels as kernels
 from dsp.arrays import Samples
 from dsp.units import power_from_db
-from sim_backend.physics import kernels
 
 
 def quantize(samples: Samples, bits: int) -> None:

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
+import skynull_kernels as kernels
 from dsp.arrays import Reals, Samples
-from sim_backend.physics import kernels
 from sim_backend.physics.draws import Draws
 
 GRID_S = 1e-3

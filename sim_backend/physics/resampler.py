@@ -14,9 +14,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+import skynull_kernels as kernels
 from dsp.arrays import Complexes, Reals, Samples
 from dsp.signal.waveform import sliding
-from sim_backend.physics import kernels
 
 TAPS = 16
 _BLOCK = 16

@@ -39,7 +39,16 @@ def test_every_page_and_picture_is_reached():
 
 
 def test_every_page_that_the_code_names_exists():
-    sources = ("configs", "controller", "dsp", "nodes", "sim_backend", "skynull", "examples")
+    sources = (
+        "configs",
+        "controller",
+        "dsp",
+        "nodes",
+        "sim_backend",
+        "skynull",
+        "skynull_kernels",
+        "examples",
+    )
     search = ["grep", "-rhoI", r"docs/[a-z.-]*\.md", *sources]
     found = subprocess.run(search, cwd=ROOT, capture_output=True, text=True, check=True).stdout
     assert not [name for name in found.split() if not (ROOT / name).exists()]

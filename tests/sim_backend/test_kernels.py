@@ -11,7 +11,8 @@ import zipfile
 import numpy as np
 import pytest
 
-from sim_backend.physics import impairments, kernels
+import skynull_kernels as kernels
+from sim_backend.physics import impairments
 from sim_backend.physics.draws import Draws
 from sim_backend.physics.noise import ThermalNoise
 from sim_backend.physics.resampler import Path, Span, Tape, superpose

@@ -1,4 +1,8 @@
-"""Loads `kernels.c`, if a compiler was at hand when skynull was installed. If not, numpy serves."""
+"""Loads the C files beside this one, if a compiler was at hand when skynull was installed.
+
+If not, `compiled` is None, and each caller uses its kernel's twin in numpy. The package's name
+begins with ours, so that it can shadow no module of a user's.
+"""
 
 import ctypes
 import zlib
@@ -48,6 +52,7 @@ def load(path: Path) -> ctypes.CDLL | None:
     return library
 
 
-# The name holds its source's checksum, so an editable install never runs an outdated library.
-_SOURCE = Path(__file__).with_suffix(".c")
-compiled = load(_SOURCE.with_name(f"kernels-{zlib.crc32(_SOURCE.read_bytes()):08x}.so"))
+# The name holds its sources' checksum, so an editable install never runs an outdated library.
+_HERE = Path(__file__).parent
+_CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in sorted(_HERE.glob("*.[ch]"))))
+compiled = load(_HERE / f"kernels-{_CHECKSUM:08x}.so")

@@ -7,13 +7,7 @@
 #include <stdint.h>
 #include <string.h>
 
-/* The loader picks the version that this CPU can run. Clang exports such a function under another
- * name, so each is static, and Python calls a plain one. */
-#if defined(__x86_64__) && defined(__GLIBC__)
-#define KERNEL static __attribute__((target_clones("avx512f", "avx2", "default")))
-#else
-#define KERNEL static
-#endif
+#include "clones.h"
 
 enum { TAPS = 16, PHASES = 4096, BLOCK = 16 };
 static const double SILENCE = 1e-12;
