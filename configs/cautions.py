@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from configs.consistency import highest_if_hz
 from configs.schema import Config
-from dsp.signal.waveform import SPACING_HZ, carrier_leakage
+from dsp.signal.grid import SPACING_HZ
+from dsp.signal.waveform import carrier_leakage
 from dsp.units import db_from_power
 
 _HARMLESS_LEAKAGE_DB = -35.0

@@ -10,6 +10,7 @@ from msgspec import Meta, Struct, field
 
 from configs import limits
 from dsp.schemes.catalogue import CATALOGUE
+from dsp.signal.grid import Band
 
 SCHEMES = tuple(CATALOGUE)
 if TYPE_CHECKING:
@@ -224,6 +225,11 @@ class RadioConfig(Section, frozen=True):
     full_scale_dbm: PowerDbm | None = None
     lead_s: Annotated[float, Meta(ge=0, le=0.4)] = 4e-3
     pad_s: Annotated[float, Meta(ge=0, le=LONGEST_PAD_S)] = 25e-6
+
+    @property
+    def band(self) -> Band:
+        """Where the subcarriers lie."""
+        return Band(self.carrier_hz, self.if_hz)
 
     @property
     def padded_lead_s(self) -> float:

@@ -11,8 +11,8 @@ from controller.doctor.trial import Evidence
 from controller.model import levels
 from controller.model.slots import guard_symbols
 from controller.run.frame_warnings import SHARE_A_REFERENCE
+from dsp.signal.grid import BLOCK_HZ, SPACING_HZ
 from dsp.signal.search import MAX_OFFSET_HZ, NEARBY, can_lock
-from dsp.signal.waveform import BLOCK_HZ, SPACING_HZ
 
 _BENCH_OFFSET_HZ = 100.0
 """Two carriers may each be 50 Hz from that asked for."""

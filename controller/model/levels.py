@@ -5,7 +5,7 @@ from msgspec.structs import asdict, replace
 from configs.device import is_simulated_here
 from configs.errors import InputError
 from configs.schema import UAV, Config, NodeConfig, RadioConfig, sounding_power_dbm
-from dsp.signal.waveform import BLOCK_HZ
+from dsp.signal.grid import BLOCK_HZ
 from dsp.units import watts_from_dbm
 
 _HEADROOM_DB = 3.0

@@ -23,8 +23,9 @@ from configs.text import refuse_stand_in
 from controller.output.new_file import new_file
 from controller.record.reader import read_lines
 from controller.record.schema import FORMAT, Frame, Manifest, frame_layout
+from dsp.signal.grid import Band
 from dsp.signal.layout import Layout
-from dsp.signal.waveform import BLOCK_HZ, Burst, Waveform
+from dsp.signal.waveform import Burst, Waveform
 
 CAPTURES = "captures"
 _DATA, _META, _INDEX = ".sigmf-data", ".sigmf-meta", ".index"
@@ -201,14 +202,15 @@ class Recording:
         }
 
     def _annotations(self) -> Iterator[dict[str, object]]:
-        centre_hz = self._heading.carrier_hz + self._heading.if_hz
+        carrier_hz = self._heading.carrier_hz
+        low_hz, high_hz = Band(carrier_hz, self._heading.if_hz).offsets_hz
         for window in self._windows():
             for slot in window.slots:
                 yield {
                     "core:sample_start": slot.sample_start,
                     "core:sample_count": slot.sample_count,
-                    "core:freq_lower_edge": centre_hz - BLOCK_HZ / 2,
-                    "core:freq_upper_edge": centre_hz + BLOCK_HZ / 2,
+                    "core:freq_lower_edge": carrier_hz + low_hz,
+                    "core:freq_upper_edge": carrier_hz + high_hz,
                     "core:label": slot.label,
                     "core:comment": slot.sender,
                     "skynull:frame": window.frame,

@@ -12,7 +12,7 @@ from controller.record.tables import spectrum_offsets_hz
 from controller.report.aggregate import Aggregate
 from dsp.arrays import Reals
 from dsp.schemes.catalogue import BASELINE
-from dsp.signal.waveform import BLOCK_HZ
+from dsp.signal.grid import BLOCK_HZ
 from dsp.units import db_from_power
 
 WITHOUT, WITH = "without cancelling", "with cancelling"
@@ -58,8 +58,8 @@ def reach(pictures: Sequence[Picture]) -> float:
 
 def block_khz(manifest: Manifest) -> tuple[float, float]:
     """Return the resource block's edges, from the carrier."""
-    centre_hz = manifest.config.radio.if_hz
-    return (centre_hz - BLOCK_HZ / 2) / 1e3, (centre_hz + BLOCK_HZ / 2) / 1e3
+    low_hz, high_hz = manifest.config.radio.band.offsets_hz
+    return low_hz / 1e3, high_hz / 1e3
 
 
 def _picture(manifest: Manifest, title: str, color: str, frame: Frame) -> Picture:

@@ -39,7 +39,7 @@ class FramePlanner:
         self._config, self._scenario, self._real_time = config, scenario, real_time
         radio = config.radio
         self._waveform = Waveform(radio.sample_rate_hz, radio.if_hz)
-        self._anchor, self._scale = Anchor(radio.carrier_hz + radio.if_hz), Scale()
+        self._anchor, self._scale = Anchor(radio.band.centre_hz), Scale()
         self._reference: str | None = None
         self._index = self._epoch = self._acquire = 0
         self._due: int | None = None
@@ -151,7 +151,7 @@ class FramePlanner:
             amplitude_from_db(sounding_power_dbm(config) - levels.user_full_scale_dbm(config)),
             budget_orders(roles, members, loss_db, power_w, powers_w) if loss_db else {},
             self._scale.noise,
-            config.radio.carrier_hz + config.radio.if_hz,
+            config.radio.band.centre_hz,
             {name: self._own_assignment(name, common, settings, extra_gain_db) for name in present},
             powers_w,
             self._scale.foreign_rise,

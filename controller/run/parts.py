@@ -23,7 +23,7 @@ from dsp.arrays import Pair
 from dsp.schemes.catalogue import CATALOGUE, cancels
 from dsp.schemes.phases import UAV_STREAM
 from dsp.signal.distortion import Distortion
-from dsp.signal.waveform import TONES_HZ
+from dsp.signal.grid import TONES_HZ
 
 _Channels = Mapping[str, complex]
 _Weights = Mapping[str, Mapping[str, Pair]]

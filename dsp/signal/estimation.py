@@ -14,16 +14,9 @@ import numpy as np
 
 from dsp.arrays import Complexes, Integers, Reals, Samples
 from dsp.signal.channel import Observation
+from dsp.signal.grid import SPACING_HZ, TONES_HZ
 from dsp.signal.layout import Slot
-from dsp.signal.waveform import (
-    SPACING_HZ,
-    SYMBOL_S,
-    TONES_HZ,
-    Burst,
-    Waveform,
-    symbol_times_s,
-    turn,
-)
+from dsp.signal.waveform import SYMBOL_S, Burst, Waveform, symbol_times_s, turn
 
 _FALSE_ALARM = 1e-9
 """The chance that noise passes for a burst in one cell of a search."""

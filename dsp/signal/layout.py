@@ -12,6 +12,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from dsp.arrays import Complexes
+from dsp.signal.grid import ResourceGrid
 from dsp.signal.waveform import SYMBOL_S, Waveform, pattern, qpsk
 
 _SHORTEST_TURN = 2
@@ -108,9 +109,9 @@ def shuffled(stations: Sequence[str], frame: int) -> tuple[str, ...]:
     return tuple(sorted(stations, key=lambda name: pattern(f"turn {frame} {name}", 2)))
 
 
-def uav_symbols(frame: int, symbols: int) -> Complexes:
-    """Return x_u, the test pattern that every node can work out for a frame."""
-    return qpsk(pattern(f"downlink {frame}", symbols))
+def uav_symbols(frame: int, grid: ResourceGrid) -> Complexes:
+    """Return x_u as the test pattern that every node can work out for a frame."""
+    return qpsk(pattern(f"downlink {frame}", grid.symbols))
 
 
 def user_bits(seed: str, frame: int, symbols: int) -> tuple[bytes, bytes]:

@@ -22,8 +22,9 @@ from numpy.polynomial.polynomial import polyfit
 
 from dsp.arrays import Complexes, Reals, mean_square
 from dsp.signal.channel import Channel, Observation, wrap
+from dsp.signal.grid import SUBCARRIERS, TONES_HZ
 from dsp.signal.ripple import TONE_TERMS, basis
-from dsp.signal.waveform import SUBCARRIERS, TONES_HZ, symbol_times_s, turn
+from dsp.signal.waveform import symbol_times_s, turn
 
 BEACONS = 6
 """How many a spectrum is fitted to."""

@@ -11,9 +11,10 @@ import numpy as np
 
 from dsp.arrays import Complexes, Reals, Samples, energy, mean_square
 from dsp.signal.estimation import refine
+from dsp.signal.grid import BLOCK_HZ, resource_grid
 from dsp.signal.layout import Layout, Slot, uav_symbols
 from dsp.signal.search import Reach, search
-from dsp.signal.waveform import BLOCK_HZ, Burst, Waveform, sliding
+from dsp.signal.waveform import Burst, Waveform, sliding
 
 _SPECTRUM_BINS = 128
 _SIDE_PEAK = 0.5
@@ -55,8 +56,8 @@ def receive(
 
     While `acquiring`, x_u may be far from its slot, and is searched for.
     """
-    # Interferers arrive early or late, so the edge symbols would hold too little of them.
-    sent = uav_symbols(frame, layout.downlink.symbols)[1:-1]
+    grid = resource_grid(layout.downlink.symbols)
+    sent = uav_symbols(frame, grid)[grid.inner] * grid.pilots
     first, zero = np.array([layout.downlink.first + waveform.symbol_size]), np.zeros(1)
     (fit,) = refine(waveform, window, first, sent[None], np.zeros((1, 2)))
     astray = acquiring and fit.snr < _SIDE_PEAK

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from dsp.arrays import Complexes, Reals, mean_square
-from dsp.signal.waveform import SUBCARRIERS
+from dsp.signal.grid import SUBCARRIERS
 
 TONE_TERMS = 4
 """Enough for an echo as late as the guard interval allows."""

@@ -13,7 +13,8 @@ import numpy as np
 
 from dsp.arrays import Complexes, Integers, Reals, Samples
 from dsp.signal.channel import Channel
-from dsp.signal.waveform import BLOCK_HZ, SUBCARRIERS, SYMBOL_S, Burst, Waveform, sliding
+from dsp.signal.grid import BLOCK_HZ, SUBCARRIERS
+from dsp.signal.waveform import SYMBOL_S, Burst, Waveform, sliding
 
 MAX_OFFSET_HZ = 60e3
 """How far apart two radios' carriers may be. A third of one's block then misses the other's.

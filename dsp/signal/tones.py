@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import Integers, Reals, Samples
+from dsp.signal.grid import BLOCK_HZ, SUBCARRIERS
 from dsp.signal.layout import Slot
-from dsp.signal.waveform import BLOCK_HZ, SUBCARRIERS, Burst, Waveform
+from dsp.signal.waveform import Burst, Waveform
 
 _HEAD, _TAIL = 2, 1
 """Symbols at the slot's ends that hold the tones' ramps, their flight time and the latency."""

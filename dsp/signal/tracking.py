@@ -6,10 +6,10 @@ import numpy as np
 
 from dsp.arrays import Reals
 from dsp.signal.channel import Channel, Observation
+from dsp.signal.grid import TONES_HZ
 from dsp.signal.level_filter import LevelFilter
 from dsp.signal.phase_filter import PhaseFilter
 from dsp.signal.reflection import Reflection
-from dsp.signal.waveform import TONES_HZ
 
 _STALE_S = 2.0
 """After so long without an observation, nothing is worth carrying over."""

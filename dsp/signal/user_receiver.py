@@ -12,10 +12,11 @@ import numpy as np
 from dsp.arrays import Complexes
 from dsp.signal.channel import Observation
 from dsp.signal.estimation import Fit, refine
+from dsp.signal.grid import SUBCARRIERS
 from dsp.signal.layout import Layout, Slot
 from dsp.signal.listener import FADE
 from dsp.signal.search import NEARBY, Reach, search
-from dsp.signal.waveform import SUBCARRIERS, Burst, Waveform
+from dsp.signal.waveform import Burst, Waveform
 from dsp.units import db_from_power
 
 _Link = tuple[float, float]

@@ -19,13 +19,10 @@ from numpy.typing import NDArray
 
 from dsp.arrays import Complexes, Integers, Reals, Samples
 from dsp.signal.channel import Channel
+from dsp.signal.grid import SPACING_HZ, SUBCARRIERS, TONES_HZ
 
-SUBCARRIERS = 12
-SPACING_HZ = 15e3
-BLOCK_HZ = SUBCARRIERS * SPACING_HZ
 SYMBOL_S = 1.25 / SPACING_HZ
 """A quarter more than the FFT. Half of that is taper, and half lets the FFT be ±4 µs off."""
-TONES_HZ: Reals = (np.arange(SUBCARRIERS) - (SUBCARRIERS - 1) / 2) * SPACING_HZ
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8)).reshape(256, 8)
 _POINTS: Complexes = ((1.0 - 2.0 * _BITS) * math.sqrt(0.5)).view(np.complex128)
 """The four QPSK points of each byte."""

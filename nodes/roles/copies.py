@@ -11,17 +11,12 @@ from dsp.arrays import Complexes, mean_square
 from dsp.schemes import divide, phases
 from dsp.schemes.phases import UAV_STREAM
 from dsp.schemes.shrinking import USELESS_VARIANCE, shrink
-from dsp.signal import ripple
 from dsp.signal.channel import Channel
 from dsp.signal.revisions import correlation, difference_variance
-from dsp.signal.search import MAX_OFFSET_HZ
-from dsp.signal.waveform import SUBCARRIERS
+from nodes.roles.streams import Stream
 from nodes.wire.backhaul import Original, Portion
 
 _UNCERTAIN = "phase too uncertain"
-_FARTHEST_COPY_S = 0.02
-_FARTHEST_COPY_HZ = 2.5 * MAX_OFFSET_HZ
-"""Two BSs may each be MAX_OFFSET_HZ from the UAV, to opposite sides."""
 
 
 class Decision(NamedTuple):
@@ -81,47 +76,50 @@ def conquer(
 
 
 def fit_to_send(
-    decision: Decision, own: Channel, revisions: Sequence[float], symbols: int, *, shrinking: bool
+    decided: Mapping[str, complex],
+    streams: Mapping[str, Stream],
+    own: Channel,
+    revisions: Sequence[float],
+    *,
+    shrinking: bool,
 ) -> Sending:
     """Leave out the streams that cannot be sent, and shrink the others if that is wanted."""
     variances = {
         name: difference_variance(
             own.phase_variance,
-            original.channel.phase_variance,
-            correlation(revisions, original.revisions),
+            stream.target.phase_variance,
+            correlation(revisions, stream.revisions),
         )
-        for name, original in decision.originals.items()
-        if _usable(original, own, symbols)
+        for name, stream in streams.items()
+        if name != UAV_STREAM
     }
-    too_strong = not sum(abs(weight) ** 2 for weight in decision.weights.values()) <= 1 + 1e-6
+    too_strong = not sum(abs(weight) ** 2 for weight in decided.values()) <= 1 + 1e-6
     left_out = {}
-    for name in decision.weights:
+    for name in decided:
         if too_strong:
             left_out[name] = "over the power limit"
         elif not own.amplitude:
             left_out[name] = "no lock"
-        elif name == UAV_STREAM:
-            continue
-        elif name not in variances:
+        elif name not in streams:
             left_out[name] = "its symbols did not arrive"
-        elif not shrinking and variances[name] > USELESS_VARIANCE:
+        elif not shrinking and variances.get(name, 0.0) > USELESS_VARIANCE:
             left_out[name] = _UNCERTAIN
-    weights = {name: weight for name, weight in decision.weights.items() if name not in left_out}
-    meant = weights | {n: w for n, w in decision.weights.items() if left_out.get(n) == _UNCERTAIN}
+    weights = {name: weight for name, weight in decided.items() if name not in left_out}
+    meant = weights | {n: w for n, w in decided.items() if left_out.get(n) == _UNCERTAIN}
     return Sending(_shrunk(weights, variances, own) if shrinking else weights, left_out, meant)
 
 
 def shapes(
-    decision: Decision, streams: Collection[str], equalizer: Complexes | None, symbols: int
+    streams: Mapping[str, Stream], sent: Collection[str], equalizer: Complexes | None
 ) -> dict[str, Complexes]:
-    """Return the factors on each stream's symbols, for those that several rays call for.
+    """Return the factors on each sent stream's symbols, for those that several rays call for.
 
     The equalizer undoes this BS's own ripple, and a copy takes on that of its original.
     """
-    found = {} if equalizer is None else dict.fromkeys(streams, equalizer)
-    for name in streams:
-        if (original := decision.originals.get(name)) and original.ripple:
-            found[name] = ripple.unpack(original.ripple, symbols) * found.get(name, 1.0)
+    found = {} if equalizer is None else dict.fromkeys(sent, equalizer)
+    for name in sent:
+        if (ripple := streams[name].ripple) is not None:
+            found[name] = ripple * found.get(name, 1.0)
     return found
 
 
@@ -135,15 +133,3 @@ def _shrunk(
     sizes = {UAV_STREAM: uav, **dict(zip(copies, cancel.tolist(), strict=True))}
     directions = {UAV_STREAM: own.gain.conjugate(), **weights}
     return {n: cmath.rect(size, cmath.phase(directions[n])) for n, size in sizes.items() if size}
-
-
-def _usable(original: Original, own: Channel, symbols: int) -> bool:
-    """Whether a copy can be made that is whole, and near enough to be one burst with the rest."""
-    theirs = original.channel
-    sweep_hz = _FARTHEST_COPY_S * abs(theirs.rate_hz_per_s - own.rate_hz_per_s)
-    return (
-        len(original.bits) * 4 == symbols * SUBCARRIERS
-        and ripple.is_whole(original.ripple, symbols)
-        and abs(theirs.delay_s) < _FARTHEST_COPY_S
-        and abs(theirs.frequency_hz - own.frequency_hz) + sweep_hz < _FARTHEST_COPY_HZ
-    )

@@ -63,7 +63,7 @@ class Sounder:
 
     def __init__(self, name: str, chain: SignalChain, waveform: Waveform) -> None:
         self._name, self._chain, self._waveform = name, chain, waveform
-        self._centre_hz = chain.tuning.carrier_hz + chain.if_hz
+        self._centre_hz = chain.band.centre_hz
         self._listener = Listener(waveform)
         self._tracker = DownlinkTracker(self._centre_hz)
         self._revisions = Revisions()

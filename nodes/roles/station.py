@@ -9,8 +9,9 @@ from dsp.arrays import Complexes, energy
 from dsp.schemes.catalogue import cancels
 from dsp.signal import ripple
 from dsp.signal.channel import Channel
+from dsp.signal.grid import resource_grid
 from dsp.signal.layout import Layout, uav_symbols, user_bits
-from dsp.signal.waveform import SUBCARRIERS, Waveform, qpsk
+from dsp.signal.waveform import Waveform, qpsk
 from nodes.roles import rule
 from nodes.roles.budget import BudgetKeeper
 from nodes.roles.copies import Decision, Sending, conquer, fit_to_send, shapes
@@ -18,10 +19,11 @@ from nodes.roles.plan import Forecast
 from nodes.roles.protocols import PlanStore
 from nodes.roles.sounding import Sounder, Sounding
 from nodes.roles.steps import PORTION_HOP, EndRounds, Send, Steps, Transmit, receive
+from nodes.roles.streams import held_streams
 from nodes.wire.backhaul import Original, Portion
 from nodes.wire.control import Order, SignalChain, StationResult
 
-_Stream = tuple[Complexes, Channel]
+_Aimed = tuple[Complexes, Channel]
 _HIGHEST_PEAK = 0.98
 _UNKNOWN = Channel(amplitude=0.0)
 
@@ -59,7 +61,7 @@ class StationRole:
 
     def _interfere(
         self, order: Order, layout: Layout, sounding: Sounding
-    ) -> Steps[tuple[Sending, list[_Stream]]]:
+    ) -> Steps[tuple[Sending, list[_Aimed]]]:
         """Share x_j with the peers that cancel it, and return no weights and x_j."""
         channel = sounding.downlink or _UNKNOWN
         bits, more = user_bits(self._seed, order.frame, layout.downlink.symbols)
@@ -70,26 +72,27 @@ class StationRole:
 
     def _serve(
         self, order: Order, layout: Layout, sounding: Sounding
-    ) -> Steps[tuple[Sending, list[_Stream]]]:
+    ) -> Steps[tuple[Sending, list[_Aimed]]]:
         """Return this BS's weights, and x_u and the copies as they are to be sent."""
-        channel, symbols = sounding.downlink or _UNKNOWN, layout.downlink.symbols
+        channel, grid = sounding.downlink or _UNKNOWN, resource_grid(layout.downlink.symbols)
         # Every scheme runs on the channel f_n a_n, and so on no more than a_n √P.
         allowance = self._budget.allowance
-        decision = yield from self._decide(order, channel.gain * allowance)
+        weights, originals = yield from self._decide(order, channel.gain * allowance)
+        streams = held_streams(uav_symbols(order.frame, grid), originals, channel, grid)
         shrinking = order.assignment.shrink and order.scheme is not None
-        sending = fit_to_send(decision, channel, sounding.revisions, symbols, shrinking=shrinking)
-        factors = shapes(decision, sending.weights, sounding.shape, symbols)
-        sending, streams = sending.shaped(factors).scaled(allowance), []
-        for name, weight in sending.weights.items():
-            original = decision.originals.get(name)
-            points = qpsk(original.bits) if original else uav_symbols(order.frame, symbols)
-            streams.append(
-                (points * factors.get(name, 1.0), self._aim(order, channel, weight, original))
+        sending = fit_to_send(weights, streams, channel, sounding.revisions, shrinking=shrinking)
+        factors = shapes(streams, sending.weights, sounding.shape)
+        sending = sending.shaped(factors).scaled(allowance)
+        return sending, [
+            (
+                streams[name].symbols * factors.get(name, 1.0),
+                self._aim(order, channel, weight, streams[name].target),
             )
-        return sending, streams
+            for name, weight in sending.weights.items()
+        ]
 
     def _transmit(
-        self, order: Order, layout: Layout, sending: Sending, streams: list[_Stream]
+        self, order: Order, layout: Layout, sending: Sending, streams: list[_Aimed]
     ) -> Steps[float]:
         """Queue the sum of some streams, and return its mean power over P.
 
@@ -111,12 +114,12 @@ class StationRole:
             / order.assignment.level**2
         )
 
-    def _own_stream(self, order: Order, layout: Layout, bits: bytes, more: bytes) -> _Stream:
+    def _own_stream(self, order: Order, layout: Layout, bits: bytes, more: bytes) -> _Aimed:
         """Return x_j. Any unserved slot goes in the same burst, as radios need time between two."""
         symbols = qpsk(bits)
         if layout.unserved:
             apart = (layout.unserved.first - layout.downlink.first) // self._waveform.symbol_size
-            guard = np.zeros((apart - len(symbols), SUBCARRIERS))
+            guard = np.zeros((apart - len(symbols), symbols.shape[1]))
             symbols = np.concatenate([symbols, guard, qpsk(more)])
         return symbols, Channel(amplitude=order.assignment.level, delay_s=self._beacon.offset_s)
 
@@ -141,10 +144,8 @@ class StationRole:
         plan = self._plans.plan
         return conquer(gain, portions, plan.ratios) if plan.serves else Decision({}, {})
 
-    def _aim(
-        self, order: Order, own: Channel, weight: complex, original: Original | None
-    ) -> Channel:
-        """Return how to send a stream so that it lands on x_j's original, or for x_u on the slot.
+    def _aim(self, order: Order, own: Channel, weight: complex, target: Channel) -> Channel:
+        """Return how to send a stream so that it lands on its target.
 
         A stream has one delay for the whole burst. So it does not follow the drift of the occupied
         BS's sample clock within that, which limits the null.
@@ -152,7 +153,6 @@ class StationRole:
         amplitude, phase_rad = cmath.polar(order.assignment.level * weight)
         if not self._chain.align:
             return Channel(0.0, amplitude, phase_rad, self._beacon.offset_s)
-        target = original.channel if original else Channel()
         frequency_hz = target.frequency_hz - own.frequency_hz
         # The weight holds for the middle of the slot, and the original's middle arrives later.
         return Channel(

@@ -29,7 +29,7 @@ class UserRole:
 
     def __init__(self, _name: str, chain: SignalChain, waveform: Waveform, seed: str) -> None:
         self._waveform, self._seed = waveform, seed
-        self._receiver = UserReceiver(waveform, chain.tuning.carrier_hz + chain.if_hz)
+        self._receiver = UserReceiver(waveform, chain.band.centre_hz)
         self._measured = Measured(0, None)
         self._centre_hz = 0.0
         self._heard_in: int | None = None

@@ -12,6 +12,7 @@ from configs.schema import BackhaulConfig, Calibration, Rounds, SchemeName
 from dsp.arrays import Pair
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.distortion import Distortion
+from dsp.signal.grid import Band
 from dsp.signal.layout import Lengths
 from dsp.signal.receiver import Reception
 from dsp.signal.uplink import Surprise
@@ -43,6 +44,11 @@ class SignalChain(Struct, frozen=True):
     if_hz: float
     calibration: Calibration
     align: bool
+
+    @property
+    def band(self) -> Band:
+        """Where the subcarriers lie."""
+        return Band(self.tuning.carrier_hz, self.if_hz)
 
 
 class Query(_Message, frozen=True):

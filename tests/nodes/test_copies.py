@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from dsp.signal.channel import Channel
+from dsp.signal.grid import resource_grid
 from dsp.signal.waveform import pattern
-from nodes.roles.copies import Decision, Sending, fit_to_send
+from nodes.roles.copies import Sending, fit_to_send
+from nodes.roles.streams import held_streams
 from nodes.wire.backhaul import Original
 
 
@@ -21,6 +23,6 @@ def test_the_uavs_symbols_give_way_before_a_copy_does(cost, powers):
 
 def test_a_copy_whose_ripple_is_cut_short_is_left_out():
     original = Original(Channel(), pattern("x", 48), ripple=(0.5,) * 7)
-    decision = Decision({"uav": 0.6, "o": 0.8}, {"o": original})
-    sending = fit_to_send(decision, Channel(), (0.0,), 48, shrinking=False)
+    streams = held_streams(np.ones((48, 12)), {"o": original}, Channel(), resource_grid(48))
+    sending = fit_to_send({"uav": 0.6, "o": 0.8}, streams, Channel(), (0.0,), shrinking=False)
     assert ([*sending.weights], [*sending.left_out]) == (["uav"], ["o"])

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from configs.schema import SCHEMES, BackhaulConfig
 from controller.model.solve import solve
+from dsp.signal.grid import resource_grid
 from dsp.signal.layout import uav_symbols
 from dsp.signal.waveform import pattern, qpsk
 from nodes.roles.protocols import gap_hops, round_hops
@@ -174,7 +175,7 @@ def test_no_schedule_makes_a_bs_send_a_stale_x_j_or_exceed_its_power(seed, schem
     for frame in (2, 3, 4):
         played = network.play(scheme, rounds, SCALE)
         fresh = {j: qpsk(pattern(f"secret {j} {frame}", 48)) for j in network.roles.occupied}
-        fresh["uav"] = uav_symbols(frame, 48)
+        fresh["uav"] = uav_symbols(frame, resource_grid(48))
         for name, burst in played.bursts.items():
             sent = weights(played.results[name]) if name in network.roles.available else {name: 1}
             assert sum(abs(weight) ** 2 for weight in sent.values()) <= 1 + 1e-9

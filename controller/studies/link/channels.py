@@ -63,7 +63,7 @@ class UavChannels:
             IndexedDraws.of(self._config.run.seed, [0]).named("times").uniform(count)
         )
         steps = order[0, drops.indices % count]
-        return np.abs(rays.responses(steps, len(self._units), radio.carrier_hz + radio.if_hz))
+        return np.abs(rays.responses(steps, len(self._units), radio.band.centre_hz))
 
     def _outdoors(self, drops: Drops) -> Reals:
         """Return the size of the sum of each link's rays."""
@@ -75,7 +75,7 @@ class UavChannels:
         scatter = drops.draws.named("fading").complex_normal(count) if fading else None
         amplitude = model.amplitude(*ends_m, model.in_sight(*ends_m, drops.sight_draws), shadowing)
         direct, *others = model.rays(*ends_m, amplitude, scatter)
-        turn = -2j * np.pi * (radio.carrier_hz + radio.if_hz)
+        turn = -2j * np.pi * radio.band.centre_hz
         echoes = sum(ray.gain * np.exp(turn * (ray.delay_s - direct.delay_s)) for ray in others)
         return np.asarray(np.abs(direct.gain + echoes))
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from dsp.signal.grid import BLOCK_HZ
 from dsp.signal.layout import Layout, Lengths
-from dsp.signal.waveform import BLOCK_HZ, Burst, Waveform
+from dsp.signal.waveform import Burst, Waveform
 
 WAVEFORM = Waveform(1.92e6, 367.5e3)
 LENGTHS = Lengths(beacon_s=4e-3, calibration_s=4e-3, gap_s=7e-3, downlink_s=4e-3, quiet_s=1e-3)

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from dsp.signal.channel import Channel, wrap
+from dsp.signal.grid import TONES_HZ, resource_grid
 from dsp.signal.layout import pilots, uav_symbols
 from dsp.signal.listener import Listener
 from dsp.signal.receiver import receive, spectrum
 from dsp.signal.search import Reach, search
-from dsp.signal.waveform import TONES_HZ
 from tests.dsp.signal.bursts import WAVEFORM, layout, window
 
 FRAME = layout()
@@ -97,7 +97,7 @@ def downlink(frame, signal, interference, noise, rng):
     slot = FRAME.downlink
     ours = Channel(amplitude=math.sqrt(signal), phase_rad=1.0, delay_s=2e-6, frequency_hz=50.0)
     theirs = Channel(amplitude=math.sqrt(interference), delay_s=3e-6)
-    streams = [(uav_symbols(frame, 48), ours), (pilots(f"user {frame}", 48), theirs)]
+    streams = [(uav_symbols(frame, resource_grid(48)), ours), (pilots(f"user {frame}", 48), theirs)]
     return window(slot.first, FRAME.last, [WAVEFORM.synthesize(slot.first, streams)], noise, rng)
 
 

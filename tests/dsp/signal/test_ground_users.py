@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from dsp.signal.channel import Channel
+from dsp.signal.grid import BLOCK_HZ
 from dsp.signal.layout import Layout, user_bits
 from dsp.signal.search import NEARBY
 from dsp.signal.tones import Tones
 from dsp.signal.user_receiver import UserReceiver
-from dsp.signal.waveform import BLOCK_HZ, qpsk
+from dsp.signal.waveform import qpsk
 from tests.dsp.signal.bursts import LENGTHS, WAVEFORM, window
 
 LAYOUT = Layout(WAVEFORM, replace(LENGTHS, sounding_s=4e-3, unserved=True), 1_000_000, 3)

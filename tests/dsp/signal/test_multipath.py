@@ -6,9 +6,10 @@ import pytest
 from dsp.arrays import mean_square
 from dsp.signal import ripple
 from dsp.signal.estimation import _fit_waves
+from dsp.signal.grid import TONES_HZ
 from dsp.signal.layout import Slot
 from dsp.signal.uplink import UplinkTracker
-from dsp.signal.waveform import TONES_HZ, symbol_times_s
+from dsp.signal.waveform import symbol_times_s
 
 SYMBOLS, AHEAD_S = 48, 0.013
 ECHOES = [(1.0, 0.0, 40.0), (0.9, 2e-8, 47.0), (0.3j, 1e-6, -73.0)]

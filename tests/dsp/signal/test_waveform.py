@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from dsp.signal.channel import Channel
+from dsp.signal.grid import BLOCK_HZ
 from dsp.signal.layout import Layout, Lengths, pilots
-from dsp.signal.waveform import BLOCK_HZ, Waveform
+from dsp.signal.waveform import Waveform
 from tests.dsp.signal.bursts import LENGTHS, WAVEFORM, window
 
 SYMBOLS = pilots("test", 48)
