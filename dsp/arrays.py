@@ -7,6 +7,8 @@ Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Bits = NDArray[np.uint8]
+"""One bit in each element."""
 Samples = NDArray[np.complex64]
 """IQ samples. Full scale is ±1 on each of I and Q, and a mean square of 1 is 0 dBFS."""
 Pair = tuple[float, float]

@@ -32,12 +32,19 @@ class _Array(NamedTuple):
 
 _SAMPLES, _REALS, _GAINS = _Array(np.complex64), _Array(np.float64), _Array(np.complex128)
 _SPANS, _SINCS, _WORDS = _Array(np.int64), _Array(np.float32), _Array(np.int32)
+_BELIEFS = _Array(np.int16)
 _ARGUMENTS: dict[str, list[Any]] = {
     "superpose": [_SAMPLES, c_int, _SPANS, c_int, _REALS, _GAINS, _REALS, _SINCS],
     "quantize": [_SAMPLES, c_int, c_float],
     "mix": [_SAMPLES, c_int, c_float, c_float, c_float, c_float],
     "add_noise": [_SAMPLES, c_int, _WORDS, c_float],
+    "decode_ldpc": [_BELIEFS, _BELIEFS, _WORDS, _WORDS, _WORDS, c_int, c_int, c_int],
 }
+
+
+def padded(checks: int) -> int:
+    """Return the room that `decode_ldpc` needs for the messages of an edge of so many checks."""
+    return -(-checks // 32) * 32
 
 
 def load(path: Path) -> ctypes.CDLL | None:
@@ -45,8 +52,7 @@ def load(path: Path) -> ctypes.CDLL | None:
     try:
         library = ctypes.CDLL(str(path))
         for name, arguments in _ARGUMENTS.items():
-            kernel = getattr(library, name)
-            kernel.argtypes, kernel.restype = arguments, None
+            getattr(library, name).argtypes = arguments
     except (OSError, AttributeError):
         return None
     return library
