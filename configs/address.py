@@ -1,4 +1,4 @@
-"""TCP addresses, such as `tcp://bs01.example:5601` or `tcp://[fd00::1]:5601`."""
+"""Addresses, such as `tcp://bs01.example:5601`, `tcp://[fd00::1]:5601` or a UDP port."""
 
 import ipaddress
 import re
@@ -32,9 +32,13 @@ class Address(NamedTuple):
             return True
         return False
 
+    @property
+    def bare(self) -> str:
+        """It as HOST:PORT."""
+        return f"[{self.host}]:{self.port}" if self.is_ipv6 else f"{self.host}:{self.port}"
+
     def __str__(self) -> str:
-        host = f"[{self.host}]" if self.is_ipv6 else self.host
-        return f"tcp://{host}:{self.port}"
+        return f"tcp://{self.bare}"
 
 
 def parse_address(text: str, key: str) -> Address:
@@ -54,6 +58,18 @@ def parse_host(text: str, key: str) -> Address:
         raise InputError(
             f"{key} must be a host, or look like tcp://host:port, "
             f"found {text[:200]!r}{_ipv6_advice(text)}"
+        )
+    return address
+
+
+def parse_udp(value: str | int, key: str) -> Address:
+    """Read HOST:PORT, which may follow `udp://`. A port alone is on loopback."""
+    text = re.sub(r"^:?(?=\d+$)", "127.0.0.1:", str(value).removeprefix("udp://"))
+    address = None if "/" in text else _parse(text)
+    if not (address and address.port) or "*" in address.host:
+        raise InputError(
+            f"{key} must be a port from 1 to 65535, or look like 127.0.0.1:5000 or [::1]:5000; "
+            f"found {str(value)[:200]!r}"
         )
     return address
 

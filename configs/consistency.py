@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from itertools import pairwise
 
-from configs.address import parse_address, parse_host
+from configs.address import parse_address, parse_host, parse_udp
 from configs.device import needs_air, parse_device
 from configs.errors import InputError, unknown
 from configs.schema import (
@@ -16,10 +16,11 @@ from configs.schema import (
     SafetyConfig,
     Site,
     UserConfig,
+    has_link,
     has_requirement,
     sounding_power_dbm,
 )
-from dsp.schemes.catalogue import cancels
+from dsp.schemes.catalogue import BASELINE, cancels
 
 COORDINATE_PAIRS = ["x_m", "y_m"], ["lat", "lon"]
 _SAMPLE_RATE_STEP_HZ = 60e3
@@ -36,6 +37,7 @@ def check_consistency(config: Config) -> None:
     _check_radio(config)
     _check_nodes(config)
     _check_timeline(config)
+    _check_link(config)
     _check_requirement(config)
 
 
@@ -185,6 +187,17 @@ def _check_nodes(config: Config) -> None:
             raise InputError("remote nodes need hosts.key_file; `skynull keys` makes one")
 
 
+def _check_link(config: Config) -> None:
+    link, ports = config.link, []
+    for key, value in {"link.udp_in": link.udp_in, "link.udp_out": link.udp_out}.items():
+        if value is not None and link.traffic != "user":
+            raise InputError(f'{key} needs link.traffic = "user", found "{link.traffic}"')
+        ports += [] if value is None else [parse_udp(value, key)]
+    is_remote = bool(config.nodes.get(UAV, NodeConfig()).address)
+    if len({*ports}) < len(ports) and not is_remote:
+        raise InputError("link.udp_out is link.udp_in, so each packet would go round for ever")
+
+
 def _check_requirement(config: Config) -> None:
     """A key that nothing reads would let a run pass unjudged."""
     require, default = config.require, RequireConfig()
@@ -194,7 +207,16 @@ def _check_requirement(config: Config) -> None:
                 f"require.{key} needs require.sinr_db, the SINR that frames must reach"
             )
     if require != default and not has_requirement(config):
-        raise InputError("require.scheme needs require.sinr_db or require.suppression_db")
+        raise InputError(
+            "require.scheme needs require.sinr_db, require.suppression_db or require.delivered"
+        )
+    if require.delivered is not None and not has_link(config):
+        raise InputError('require.delivered needs packets; set link.traffic, such as to "control"')
+    has_baseline = config.run.baseline or BASELINE in config.run.schemes
+    if require.suppression_db is not None and not has_baseline:
+        raise InputError(
+            f"require.suppression_db is measured against {BASELINE}; leave run.baseline on"
+        )
     if require.suppression_db is not None and not cancels(require.scheme):
         raise InputError(
             f"require.suppression_db needs a require.scheme that cancels, and {require.scheme} "

@@ -36,5 +36,9 @@ OSCILLATOR_PPM = 20
 """The error of frequency that a key or a phase trace gives a simulated radio."""
 MESSAGE_BYTES = 16 * 2**20
 """One message between processes."""
+PACKET_BYTES = 1_500
+"""One packet for the UAV."""
+QUEUE_PACKETS = 10_000
+"""Those that wait for it in one queue."""
 FRAMES_AHEAD = 128
 """Frames that have been ordered and not yet reported."""

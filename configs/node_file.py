@@ -5,7 +5,7 @@ from typing import Literal
 
 from msgspec.structs import replace
 
-from configs.address import parse_address
+from configs.address import parse_address, parse_udp
 from configs.consistency import check_bands
 from configs.device import parse_device
 from configs.documents import convert, read_toml
@@ -27,6 +27,8 @@ class NodeFile(Section, frozen=True):
     """The socket of a simulator started by hand. Without it, the controller starts one."""
     safety: SafetyConfig = SafetyConfig()
     format: Literal[1] = 1
+    udp_out: tuple[str | int, ...] = ()
+    """Where a controller may have it send the packets that it decodes."""
 
 
 def load_node_file(path: Path) -> NodeFile:
@@ -47,3 +49,5 @@ def _check(node: NodeFile) -> None:
     if not (node.key_file and node.controllers):
         raise InputError("a node needs key_file and controllers; `skynull keys` makes keys")
     check_bands(node.safety)
+    for address in node.udp_out:
+        parse_udp(address, "udp_out")

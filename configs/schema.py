@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from msgspec import Meta, Struct, field
 
 from configs import limits
+from dsp.coding.mcs import HIGHEST
 from dsp.schemes.catalogue import CATALOGUE
 from dsp.signal.grid import Band
 
@@ -62,6 +63,7 @@ class RunConfig(Section, frozen=True):
     captures: bool = False
     on_node_loss: Literal["continue", "stop"] = "continue"
     timeout_s: Annotated[float, Meta(ge=0.2, le=600)] = 4.0
+    baseline: bool = True
 
 
 class Site(Section, frozen=True):
@@ -324,6 +326,20 @@ class BackhaulConfig(Section, frozen=True):
     control_delay_s: Annotated[float, Meta(ge=0, le=0.3)] = 0.0
 
 
+class LinkConfig(Section, frozen=True):
+    """The data that x_u carries. With no `traffic` it is a test pattern."""
+
+    traffic: Literal["none", "full", "control", "user"] = "none"
+    mcs: Annotated[int, Meta(ge=0, le=HIGHEST)] | Literal["auto"] = "auto"
+    packet_bytes: Annotated[int, Meta(ge=1, le=limits.PACKET_BYTES)] = 1250
+    interval_s: Annotated[float, Meta(ge=1e-3, le=1e3)] = 0.1
+    deadline_s: Annotated[float, Meta(gt=0, le=1e3)] = 0.1
+    udp_in: str | int | None = None
+    udp_out: str | int | None = None
+    queue_packets: Annotated[int, Meta(ge=1, le=limits.QUEUE_PACKETS)] = 1_000
+    lead_s: Annotated[float, Meta(ge=0, le=0.25)] = 0.0
+
+
 class Change(Section, frozen=True):
     """A step of a timeline: when it is due, and what it changes."""
 
@@ -339,13 +355,14 @@ class Change(Section, frozen=True):
 
 
 class RequireConfig(Section, frozen=True):
-    """What a run must reach to pass. It is judged only if `sinr_db` or `suppression_db` is set."""
+    """What a run must reach to pass. It is judged only if some level is set."""
 
     scheme: Name = "closed_loop"
     sinr_db: Annotated[float, Meta(ge=-100, le=200)] | None = None
     fraction: Probability = 0.99
     longest_outage_s: TimeS | None = None
     suppression_db: Annotated[float, Meta(ge=-100, le=200)] | None = None
+    delivered: Probability | None = None
 
 
 class Config(Section, frozen=True, dict=True):
@@ -369,6 +386,7 @@ class Config(Section, frozen=True, dict=True):
     timeline: tuple[Change, ...] = ()
     ground: GroundConfig = field(default_factory=GroundConfig)
     require: RequireConfig = RequireConfig()
+    link: LinkConfig = LinkConfig()
 
     @property
     def has_budget(self) -> bool:
@@ -393,7 +411,13 @@ class Config(Section, frozen=True, dict=True):
 
 def has_requirement(config: Config) -> bool:
     """Return whether a run gets a verdict."""
-    return config.require.sinr_db is not None or config.require.suppression_db is not None
+    require = config.require
+    return any(x is not None for x in (require.sinr_db, require.suppression_db, require.delivered))
+
+
+def has_link(config: Config) -> bool:
+    """Return whether x_u carries data."""
+    return config.link.traffic != "none"
 
 
 def is_jammed(config: Config) -> bool:

@@ -1,6 +1,7 @@
 """The testbed, as scripts and the command line drive it."""
 
 import math
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from itertools import chain, repeat
@@ -10,6 +11,7 @@ from typing import Any, Self
 
 from msgspec.structs import replace
 
+from configs import limits
 from configs.documents import convert
 from configs.errors import InputError, RunError
 from configs.loader import ConfigSource, load_config, plain
@@ -22,6 +24,7 @@ from controller.model.rules import Rules, WeightRule
 from controller.model.scenario import Scenario
 from controller.record.schema import Frame
 from controller.record.summary import Summary
+from controller.run.data_link import DataLink, check_link
 from controller.run.experiment import Experiment
 from controller.run.length import configured_s
 from controller.run.recorder import Recorder
@@ -58,11 +61,13 @@ class Testbed:
         self._first_settings = Settings.configured(self._config, self._scenario)
         self._timeline = Timeline(self._config, self._local.waypoint_times_s)
         self._check_input()
-        self._rules = Rules(self._config.run.timeout_s, self._warn_once)
-        self._schemes = self._rules.choose(self._config.run.schemes)
+        run = self._config.run
+        self._rules = Rules(run.timeout_s, self._warn_once, baseline=run.baseline)
+        self._schemes = self._rules.choose(run.schemes)
         self._exits = ExitStack()
         self._opened: Recorder | None = None
         self._running: Experiment | None = None
+        self._link: DataLink | None = None
 
     def __enter__(self) -> Self:
         if self._opened:
@@ -79,7 +84,7 @@ class Testbed:
                 exits,
                 arm=self._arm,
             )
-            self._exits = exits.pop_all()
+            self._exits, self._link = exits.pop_all(), self._running.link
         return self
 
     def __exit__(
@@ -114,7 +119,7 @@ class Testbed:
     def run(
         self, frames: int | None = None, schemes: Sequence[str] | None = None
     ) -> Iterator[Frame]:
-        """Yield each measured or lost frame in turn. The schemes take turns, `cb` among them.
+        """Yield each measured or lost frame in turn. The schemes take turns, `cb` too by default.
 
         With `frames`, each scheme gets that many from now on. Without, the run is the configured
         one. `schemes` lasts, as with `set`. Acquisition frames are recorded, but not yielded.
@@ -167,6 +172,27 @@ class Testbed:
         """
         self._rules.add(name, rule)
 
+    def send(self, packet: bytes) -> None:
+        """Queue a packet for the UAV, under `user` traffic. It is sent as frames are played.
+
+        A full queue drops it, and counts that.
+        """
+        self._check_user_traffic("send")
+        if not isinstance(packet, bytes | bytearray | memoryview):
+            raise InputError(f"a packet must be bytes, found {type(packet).__name__}")
+        if len(data := bytes(packet)) > limits.PACKET_BYTES:
+            raise InputError(
+                f"a packet may have {limits.PACKET_BYTES} bytes, and this has {len(data)}; split it"
+            )
+        if link := self._experiment.link:
+            link.offer(data)
+
+    def received(self) -> list[bytes]:
+        """Return the packets that the UAV has decoded since the last call, in order."""
+        self._check_user_traffic("received")
+        packets = self._link.received if self._link else deque()
+        return [packets.popleft() for _ in range(len(packets))]
+
     def summary(self) -> Summary:
         """Return each scheme's figures over all its frames so far, and any verdict on them."""
         return self._logbook.tally.summary(self._logbook.manifest)
@@ -182,6 +208,10 @@ class Testbed:
         if self._opened is None:
             raise RunError("this Testbed has not run; use it in a `with` statement")
         return self._opened
+
+    def _check_user_traffic(self, method: str) -> None:
+        if (traffic := self._config.link.traffic) != "user":
+            raise InputError(f'Testbed.{method} needs link.traffic = "user", found "{traffic}"')
 
     def _warn_once(self, kind: str, text: str) -> None:
         self._logbook.warn_once(kind, text)
@@ -261,6 +291,7 @@ class Testbed:
         for name in (*config.nodes, *(jump.node for jump in config.sim.phase_jumps)):
             self._scenario.check_node(name)
         controller_keys(config)
+        check_link(config)
         needed_s = configured_s(config, self._first_settings, self._timeline)
         if shortfall := trace_end(config).shortfall(needed_s):
             raise InputError(shortfall)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from configs.address import parse_address
+from configs.address import Address, parse_address, parse_udp
 from configs.node_file import NodeFile
 from nodes.safety import UnsafeError
 from nodes.wire.control import Peer
@@ -33,6 +33,17 @@ def air_socket(node: NodeFile, offered: str | None) -> str | None:
             "to use it, name it as `air` in the node's own file"
         )
     return str(path)
+
+
+def allowed_udp_out(node: NodeFile, offered: str) -> Address:
+    """Return where a UAV is to send datagrams. A remote one's file must list the place."""
+    address = parse_udp(offered, "link.udp_out")
+    if _is_remote(node) and address not in (parse_udp(each, "udp_out") for each in node.udp_out):
+        raise UnsafeError(
+            f"asked to send datagrams to {address.bare}, which its own file does not allow; "
+            f'add udp_out = ["{address.bare}"] to the node file'
+        )
+    return address
 
 
 def _is_remote(node: NodeFile) -> bool:

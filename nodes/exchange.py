@@ -5,7 +5,15 @@ from contextlib import suppress
 from dsp.signal.layout import Layout
 from nodes.peer_links import PeerLinks
 from nodes.roles.protocols import gap_hops, round_hops
-from nodes.roles.steps import BUDGET_HOPS, FIRST_ROUND_HOP, PORTION_HOP, Await, Send, Steps
+from nodes.roles.steps import (
+    BUDGET_HOPS,
+    DATA_HOP,
+    FIRST_ROUND_HOP,
+    PORTION_HOP,
+    Await,
+    Send,
+    Steps,
+)
 from nodes.wire.backhaul import HopMessage, Payload
 from nodes.wire.control import NodeTraffic, Order
 
@@ -15,11 +23,13 @@ def hop_s(order: Order, hop: int) -> float:
 
     The gap's hops share the gap. The rounds' hops share the time from one downlink to the next,
     less the beacon and the turns, during which a BS attends to its radio. The budget's two
-    share that time as well, beside the rounds.
+    share that time as well, beside the rounds. Data has from the frame's start to the gap's end.
     """
     lengths = order.assignment.lengths
     sending_s = lengths.downlink_s * (1 + lengths.unserved)
     between_s = sending_s + lengths.quiet_s + lengths.idle_s + lengths.gap_s
+    if hop == DATA_HOP:
+        return lengths.sounding_s + lengths.beacon_s + lengths.calibration_s + lengths.gap_s
     if hop in BUDGET_HOPS:
         return between_s / len(BUDGET_HOPS)
     if hop < FIRST_ROUND_HOP:

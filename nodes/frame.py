@@ -10,8 +10,8 @@ from nodes.radio.interface import Radio, StreamError
 from nodes.radio_time import RadioTime
 from nodes.roles.protocols import gap_hops, round_hops
 from nodes.roles.steps import (
-    BUDGET_HOPS,
     FIRST_ROUND_HOP,
+    OPTIONAL_HOPS,
     Await,
     EndRounds,
     Listen,
@@ -158,8 +158,7 @@ class FrameRunner:
 
     def _wait_for(self, step: Await) -> None:
         exchange = self._exchange
-        if step.hop in BUDGET_HOPS:
-            # The last prices stand in for those that are missing, so the frame is not spoiled.
+        if step.hop in OPTIONAL_HOPS:
             budget_s = 0.0 if self._setup.real_time else self._setup.timeout_s
             self._take_messages(self._now_s() + budget_s, lambda: not exchange.missing(step))
             return

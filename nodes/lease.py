@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from configs.node_file import NodeFile
 from dsp.signal.layout import Layout
 from dsp.signal.waveform import Waveform
+from nodes.destinations import allowed_udp_out
 from nodes.exchange import Exchange
 from nodes.frame import FrameRunner
 from nodes.peer_links import PeerLinks
@@ -18,7 +19,17 @@ from nodes.roles.station import StationRole
 from nodes.roles.uav import UavRole
 from nodes.roles.user import UserRole
 from nodes.safety import check_armed, check_limits, has_limits
-from nodes.wire.control import ClockRequest, Order, Ready, Report, Setup, SignalChain, Time
+from nodes.udp import UdpOut
+from nodes.wire.control import (
+    ClockRequest,
+    Order,
+    Ready,
+    Report,
+    Setup,
+    SignalChain,
+    Time,
+    UavResult,
+)
 from nodes.wire.heartbeat import SILENCE_S, BeatClock
 
 _Role = UavRole | UserRole | ForeignRole | StationRole
@@ -36,6 +47,7 @@ class Lease:
         self._ready: Ready | None = None
         self._playing: _Role | None = None
         self._latest: Exchange | None = None
+        self._udp_out: UdpOut | None = None
 
     @property
     def can_pause(self) -> bool:
@@ -50,6 +62,8 @@ class Lease:
     def configure(self, setup: Setup) -> Ready:
         """Take new peers, and tune unless the settings are those already in force."""
         self.links.meet(setup.peers)
+        if setup.udp_out and not self._udp_out:
+            self._udp_out = UdpOut(allowed_udp_out(self._node, setup.udp_out))
         if self._ready is None or setup.chain != self._setup.chain:
             self._ready = self._tune(setup)
         self._setup = setup
@@ -78,15 +92,20 @@ class Lease:
         exchange.traffic.dropped += dropped
         now_s = self.controller_clock.now if self.can_pause else time.monotonic
         runner = FrameRunner(self._setup, self._radio, self._time, wait, exchange, offset, now_s)
-        return runner.run(
+        report = runner.run(
             role.play(order, exchange.layout),
             lambda: self._exchange(*then) if (then := upcoming()) else None,
         )
+        if self._udp_out and isinstance(uav := report.result, UavResult) and uav.decoding:
+            return replace(report, unsent_datagrams=self._udp_out.send(uav.decoding.packets))
+        return report
 
     def close(self) -> None:
         """Fall silent. The radio comes first, as sockets can take a moment."""
         self._radio.close()
         self.links.close()
+        if self._udp_out:
+            self._udp_out.close()
 
     def _exchange(self, serial: int, order: Order) -> Exchange:
         """Return an order's exchange. The first call begins its rounds."""

@@ -44,8 +44,8 @@ class LossyBackhaul:
             note = HopMessage(message.hop, Undelivered("lost" if lost else "late"))
             carried = [encode(self._stamp._replace(serial=serial, body=note))]
         # A late message does arrive in the end: behind the next, by when it is stale.
-        if receiver in self._overtaken:
-            carried.append(self._overtaken.pop(receiver))
+        if overtaken := self._overtaken.pop(receiver, None):
+            carried.append(overtaken)
         if late and not lost:
             self._overtaken[receiver] = data
         for each in carried:

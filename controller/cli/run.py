@@ -77,7 +77,8 @@ class _WatchedTestbed(Testbed):
 
 def _check_judged_scheme(config: Config) -> None:
     """Only a script can add a scheme, so here one that is not configured is never played."""
-    played = {BASELINE, *config.run.schemes, *(s for c in config.timeline for s in c.schemes or ())}
+    played = {*config.run.schemes, *(s for c in config.timeline for s in c.schemes or ())}
+    played |= {BASELINE} if config.run.baseline else set()
     if has_requirement(config) and (judged := config.require.scheme) not in played:
         if judged not in SCHEMES:
             raise unknown("require.scheme", judged, SCHEMES)

@@ -15,6 +15,7 @@ from configs.schema import Config
 from controller.fleet.processes import Processes
 from controller.model.levels import node_radio
 from nodes.open_files import require_files
+from nodes.udp import family, resolve
 from nodes.wire import sockets
 from nodes.wire.keys import KeyPair, check_key, read_key_file, write_key_file
 
@@ -77,6 +78,7 @@ class Addresses:
             str(key_file) if key_file else None,
             (self.keys.public,) if self.keys else (),
             safety=self._config.safety,
+            udp_out=(udp_out,) if (udp_out := self._config.link.udp_out) else (),
         )
         processes.start_node(node, arm=self._arm)
         self.entries[name] = address, key
@@ -97,7 +99,7 @@ class Addresses:
         It is found once, so that a node can be started again while a name does not resolve.
         """
         if own := self._config.hosts.address:
-            return _numeric(_resolve(parse_host(own, "hosts.address")))
+            return _numeric(resolve(parse_host(own, "hosts.address")))
         causes = []
         for name, (remote, _) in self._remote.items():
             try:
@@ -116,19 +118,19 @@ def _no_address(cause: str | None) -> RunError:
 
 def _interface_towards(remote: Address) -> Address:
     # Connecting a UDP socket picks a route, and sends nothing.
-    with socket.socket(_family(remote), socket.SOCK_DGRAM) as probe:
-        probe.connect(_resolve(remote))
+    with socket.socket(family(remote), socket.SOCK_DGRAM) as probe:
+        probe.connect(resolve(remote))
         return Address(_numeric(probe.getsockname()).host)
 
 
 def _free_ports(wanted: Address) -> Iterator[Address]:
     """Yield the unused ports from the one wanted upward, or any for a port of 0."""
     for port in range(wanted.port, 2**16) if wanted.port else repeat(0):
-        with socket.socket(_family(wanted)) as probe:
+        with socket.socket(family(wanted)) as probe:
             # As ZeroMQ does, so that the last run's closed connections do not hold a port.
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, bool(port))
             try:
-                probe.bind(_resolve(wanted._replace(port=port)))
+                probe.bind(resolve(wanted._replace(port=port)))
             except OSError as error:
                 if error.errno != errno.EADDRINUSE or not port:
                     raise
@@ -136,15 +138,6 @@ def _free_ports(wanted: Address) -> Iterator[Address]:
             free = _numeric(probe.getsockname())
         yield free
     raise OSError(errno.EADDRINUSE, "no port is free")
-
-
-def _family(address: Address) -> socket.AddressFamily:
-    return socket.AF_INET6 if address.is_ipv6 else socket.AF_INET
-
-
-def _resolve(address: Address) -> tuple[Any, ...]:
-    """Return an address as a socket takes it, which keeps the zone of one such as fe80::1%eth0."""
-    return socket.getaddrinfo(address.host, address.port, _family(address))[0][4]
 
 
 def _numeric(address: tuple[Any, ...]) -> Address:

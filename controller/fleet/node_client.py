@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from controller.fleet.alarms import Alarms
 from controller.fleet.deadlines import Deadlines
 from controller.fleet.delay_line import DelayLine
 from nodes.wire import control, sockets
@@ -79,6 +80,7 @@ class NodeClient:
         self._outgoing, self._incoming = DelayLine(self.delays_s), DelayLine(self.delays_s)
         self._heart = Heartbeat(self._beat)
         self._lock = self._heart.lock
+        self.alarms = Alarms(self._lock)
 
     @property
     def stall_s(self) -> float:
@@ -155,6 +157,7 @@ class NodeClient:
 
     def close(self) -> None:
         """Hang up, after a moment for the last messages to leave."""
+        self.alarms.close()
         self._heart.close()
         self._flush(math.inf)
         for name in list(self._sockets):
@@ -165,8 +168,9 @@ class NodeClient:
         """Read each node's next message. Return the signs of life that bear on one request."""
         with self._lock:
             self._heart.tick()
-            wait_s = min(_POLL_S, self._incoming.wait_s, self._outgoing.wait_s)
+            wait_s = min(_POLL_S, self._incoming.wait_s, self._outgoing.wait_s, self.alarms.wait_s)
             ready = dict(self._poller.poll(math.ceil(wait_s * 1e3)))
+            self.alarms.ring()
             self._flush()
             read = [(name, s.recv()) for name, s in self._sockets.items() if s in ready]
         heard: dict[str, control.Reply | control.Beat] = {}

@@ -44,6 +44,9 @@ class CommonSetup:
             real_time=self.real_time,
             lead_s=config.radio.padded_lead_s,
             timeout_s=config.run.timeout_s,
+            udp_out=str(udp_out)
+            if (udp_out := config.link.udp_out) and name == scenario.uav
+            else None,
         )
 
 

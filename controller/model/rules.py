@@ -20,8 +20,10 @@ class Rules:
     A user's rule may take `timeout_s` on the true channels. `warn` is told if it fails on them.
     """
 
-    def __init__(self, timeout_s: float, warn: Callable[[str, str], None]) -> None:
-        self._timeout_s, self._warn = timeout_s, warn
+    def __init__(
+        self, timeout_s: float, warn: Callable[[str, str], None], *, baseline: bool = True
+    ) -> None:
+        self._timeout_s, self._warn, self._baseline = timeout_s, warn, baseline
         self._rules = {name: _built_in(name) for name in map(str, SCHEMES)}
 
     def __getitem__(self, name: str) -> WeightRule:
@@ -62,12 +64,15 @@ class Rules:
             return None
 
     def choose(self, schemes: Sequence[str]) -> tuple[str, ...]:
-        """Return known schemes, each once, with the baseline among them."""
+        """Return known schemes, each once, with the baseline among them unless that is off."""
         names = [schemes] if isinstance(schemes, str) else list(schemes)
         for name in names:
             if name not in self._rules:
                 raise unknown("scheme", str(name), self._rules)
-        return tuple(dict.fromkeys(names if BASELINE in names else [BASELINE, *names]))
+        if not (names or self._baseline):
+            raise InputError("name at least one scheme, as run.baseline is off")
+        first = [BASELINE] if self._baseline and BASELINE not in names else []
+        return tuple(dict.fromkeys([*first, *names]))
 
 
 def _built_in(scheme: str) -> WeightRule:

@@ -175,6 +175,32 @@ class Traffic(Struct, frozen=True, kw_only=True):
     dropped: Count = 0
     """Messages that came, but were stale, repeated, malformed or under a false name."""
     budget_bytes: Count = 0
+    data_bytes: Count = 0
+
+
+class LinkFrame(Struct, frozen=True, kw_only=True):
+    """A frame's block, the packets that it completed, and its queue afterwards."""
+
+    traffic: str
+    length_s: float
+    """Of the frame, with the pause after it."""
+    mcs: Count
+    block_bits: Count
+    carried_bytes: Count
+    """Of packets and their lengths. The rest is a header and padding."""
+    checksum: int | None
+    """The CRC-32 of what the UAV decoded, or None if the block failed."""
+    sinr_db: float | None
+    """As the decoder saw it, with x_u's gain followed through the burst."""
+    delivered_bytes: Count
+    latencies_s: tuple[float, ...]
+    """One for each packet that was delivered."""
+    late: Count
+    dropped: Count
+    refused: Count
+    waiting: Count
+    overdue: Count
+    """Those of the waiting that are past their deadline or, if they have none, over 1 s old."""
 
 
 class Fault(Struct, frozen=True, kw_only=True):
@@ -265,6 +291,8 @@ class Frame(Struct, frozen=True, kw_only=True):
     """None if the frame was spoiled."""
     foreign: tuple[str, ...] = ()
     """The foreign BSs that have a radio in the run, in reach or not."""
+    link: LinkFrame | None = None
+    """None if x_u was the test pattern."""
 
 
 def frame_layout(waveform: Waveform, manifest: Manifest, frame: Frame) -> Layout:

@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from configs.schema import Config, has_requirement
 from controller.model.snapshot import Snapshot
+from controller.record.delivery import LinkTallies
 from controller.record.figures import Figures, SchemeTally
 from controller.record.schema import Frame, Manifest
 from controller.record.suppression import Suppression
@@ -31,12 +32,14 @@ class Tally:
         self.schemes: dict[str, SchemeTally] = {}
         self._snapshot: Snapshot | None = None
         self._suppression = Suppression()
+        self._links = LinkTallies()
         self._judge = Judge(config.require) if config and has_requirement(config) else None
 
     def add(self, frame: Frame) -> None:
         """Count a frame in. One for acquisition changes no figure."""
         if self._judge:
             self._judge.add(frame)
+        self._links.add(frame)
         if frame.status != "acquisition":
             self._snapshot = self._snapshot or frame.truth
             if frame.scheme not in self.schemes:
@@ -46,7 +49,10 @@ class Tally:
 
     def summary(self, manifest: Manifest | None = None) -> Summary:
         """Return the figures so far. The verdict also needs the manifest as it now stands."""
-        figures = {n: each.figures(n, self._suppression) for n, each in self.schemes.items()}
+        figures = {
+            n: each.figures(n, self._suppression, self._links.get(n))
+            for n, each in self.schemes.items()
+        }
         verdict = self._judge.verdict(figures, manifest) if self._judge and manifest else None
         return Summary(self._snapshot, figures, verdict)
 

@@ -72,7 +72,8 @@ class Experiment:
         if fleet.common.air:
             self._truth.attach(fleet.common.air)
         self._planner = FramePlanner(config, scenario, real_time=fleet.common.real_time)
-        self._loop = FrameLoop(config, self._planner, fleet, self._truth, rules, recorder)
+        self._loop = FrameLoop(config, self._planner, fleet, self._truth, rules, recorder, exits)
+        self.link = self._loop.link
         self._resume(config.run.acquisition_frames)
 
     @property

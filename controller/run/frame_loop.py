@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import islice
 
@@ -9,12 +10,13 @@ import numpy as np
 
 from configs import limits
 from configs.errors import RunError
-from configs.schema import Config
+from configs.schema import Config, has_link
 from controller.fleet.membership import Fleet
 from controller.fleet.node_client import Pending
 from controller.model.rules import Rules
 from controller.record.schema import Fault, Frame
 from controller.run import frame_record
+from controller.run.data_link import DataLink
 from controller.run.frame_plan import FramePlan
 from controller.run.frame_planner import FramePlanner
 from controller.run.frame_reports import FrameReports
@@ -51,11 +53,13 @@ class FrameLoop:
         truth: GroundTruth,
         rules: Rules,
         recorder: Recorder,
+        exits: ExitStack,
     ) -> None:
         self._config, self._planner, self._fleet, self._truth = config, planner, fleet, truth
         self._rules, self._recorder, self._real_time = rules, recorder, fleet.common.real_time
         radio = config.radio
         self.pacer = Pacer(radio.sample_rate_hz, radio.padded_lead_s, real_time=self._real_time)
+        self.link = DataLink(config, fleet, self.pacer, exits) if has_link(config) else None
         self._ordered: deque[_Ordered] = deque()
         self._chooses_gap = self._real_time and config.frame.gap_s is None
         self._gains: Mapping[str, complex] = {}
@@ -130,6 +134,7 @@ class FrameLoop:
             fix=fix,
             moves=self._truth.moves,
             phase_errors=self._phase_errors,
+            block=self.link.settle(reports) if self.link else None,
         )
         if self._chooses_gap and frame.status != "acquisition":
             self._recorder.use_lengths(plan.layout.lengths, frame.time_s)
@@ -160,6 +165,8 @@ class FrameLoop:
 
     def _send(self, ordered: _Ordered) -> Pending:
         ordered.sent = self._fleet.client.send(ordered.plan.orders, ordered.optimizer.hear)
+        if self.link:
+            self.link.follow(ordered.plan, ordered.sent.serial, ordered.optimizer.traffic)
         return ordered.sent
 
     def _gather(

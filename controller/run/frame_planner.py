@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from msgspec.structs import replace
 
-from configs.schema import Config, is_jammed, sounding_power_dbm
+from configs.schema import Config, has_link, is_jammed, sounding_power_dbm
 from controller.model import levels
 from controller.model.scenario import Scenario
 from controller.model.slots import FIRST_GAP_S, slot_lengths
@@ -133,6 +133,7 @@ class FramePlanner:
             ),
             acquiring=acquiring,
             constellation=not acquiring and start >= self._picture_due.get(scheme, start),
+            has_data=has_link(config) and not acquiring,
         )
         self._index += 1
         self._due = None if acquiring else layout.next_start

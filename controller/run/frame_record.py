@@ -34,6 +34,7 @@ def frame(
     fix: schema.Fix | None,
     moves: int,
     phase_errors: PhaseErrors,
+    block: schema.LinkFrame | None,
 ) -> schema.Frame:
     """Return a frame's record. `loss_db` is δ, and the `truth` gives the ideal figures."""
     plan, heard = reports.plan, reports.reception
@@ -85,6 +86,7 @@ def frame(
         ),
         parts=parts(reports, rules, phase_errors) if counted else None,
         foreign=roles.foreign,
+        link=block,
     )
 
 
@@ -198,4 +200,5 @@ def _traffic(counts: Collection[NodeTraffic], hops: int) -> schema.Traffic:
         late=sum(count.late for count in counts),
         dropped=sum(count.dropped for count in counts),
         budget_bytes=sum(count.budget_bytes for count in counts),
+        data_bytes=sum(count.data_bytes for count in counts),
     )

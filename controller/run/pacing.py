@@ -26,7 +26,7 @@ class Pacer:
         self._rate_hz, self._real_time = sample_rate_hz, real_time
         self._lead_s, self._reserve_s = (lead_s, RESERVE_S) if real_time else (0.0, 0.0)
         self._time = RadioTime(sample_rate_hz)
-        self._due = 0
+        self._due = self._played = 0
         self._origin: int | None = None
 
     @property
@@ -35,6 +35,11 @@ class Pacer:
         if self._origin is None:
             self._origin = self.next_start()
         return self._origin
+
+    @property
+    def now(self) -> float:
+        """The present. Virtual time stands where the last frame ended."""
+        return self._time.now() if self._real_time else self._played
 
     def time_s(self, start: int | None = None) -> float:
         """Return a time, or when the next frame can begin, counted from time zero."""
@@ -55,11 +60,13 @@ class Pacer:
         """Go on from a reading of the clock, as radios have joined."""
         self.round_trip_s = round_trip_s
         self._time.observe(now)
+        self._played = max(self._played, now)
         self.hold(now + round(2 * time_error_s * self._rate_hz), _FIRST_MARGIN_S)
 
     def reported(self, layout: Layout, now: int | None) -> None:
         """Note that a frame's reports are in. An order sent now takes its time to arrive."""
         self.hold(layout.end, self.round_trip_s)
+        self._played = layout.end
         if now and self._real_time:
             self._time.observe(now)
 

@@ -30,6 +30,7 @@ class Timeline:
                 f"after run.duration_s, which is {duration_s:g}"
             )
         self.stops_s = _stops_s(config, times_s)
+        self._always = [BASELINE] if config.run.baseline else []
         self._rotations = {frozenset(c.schemes) for c in config.timeline if c.schemes}
 
     @property
@@ -39,7 +40,7 @@ class Timeline:
 
     def fewest_schemes(self, schemes: Sequence[str]) -> int:
         """Return how many schemes take turns, at the least, as changes may replace these."""
-        return min(len({BASELINE, *names}) for names in (schemes, *self._rotations))
+        return min(len({*self._always, *names}) for names in (schemes, *self._rotations))
 
     def due(self, time_s: float) -> Iterator[Change]:
         """Yield, once each, the changes that are due by a time."""

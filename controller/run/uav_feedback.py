@@ -111,7 +111,8 @@ class Scale:
         # Not the mean: before the clocks agree, a downlink can spill into the quiet slot.
         noise = statistics.median_low(self._noises)
         received = reception.signal
-        expected = sum(abs(reports.usable_gains.get(name, 0)) for name in plan.available) ** 2
+        serving = [name for name in plan.available if name not in reports.without_data]
+        expected = sum(abs(reports.usable_gains.get(name, 0)) for name in serving) ** 2
         interference = reception.disturbance - noise - reception.foreign
         # Interferers that are weaker than the foreign BSs are lost in how those vary.
         if not reception.foreign or interference > reception.foreign:

@@ -52,11 +52,13 @@ def refine(
 ) -> list[Fit]:
     """Fit B bursts that lie within about 30 µs and 5 kHz of a hint.
 
-    `patterns` is (B, S, 12), and `hints` is (B, 2): a delay and a frequency.
+    `patterns` is (B, S, 12), and `hints` is (B, 2): a delay and a frequency. A pattern is zero
+    where it is not known, and all have as many such elements.
     """
+    known = int(np.count_nonzero(patterns[0]))
     for _ in range(3):
         points = waveform.demodulate(window, first, patterns.shape[1], hints[:, 0], hints[:, 1])
-        steps = _fit_waves(points * patterns.conj())
+        steps = _fit_waves(points * patterns.conj(), known)
         fits = [_moved(step, *hint) for step, hint in zip(steps, hints.tolist(), strict=True)]
         if not any(map(_leaked, steps)):
             break
@@ -86,9 +88,9 @@ def _moved(step: Fit, delay_s: float, frequency_hz: float) -> Fit:
     return Fit(gain, delay_s + step.delay_s, frequency_hz, step.snr, step.found, step.points)
 
 
-def _fit_waves(waves: Complexes) -> list[Fit]:
+def _fit_waves(waves: Complexes, count: int) -> list[Fit]:
     bursts, symbols, tones = waves.shape
-    grid, count = _grid(symbols), symbols * tones
+    grid = _grid(symbols)
     heights = np.abs(grid.over_symbols @ waves.astype(np.complex64) @ grid.over_tones)
     places = grid.cells[heights.reshape(bursts, -1).argmax(axis=1)]
     for remaining in (2, 1, 0):
@@ -100,7 +102,8 @@ def _fit_waves(waves: Complexes) -> list[Fit]:
 
     threshold = 1 / (1 + least_snr(count))
     fits, powers = [], (np.vecdot(flat, flat).real / count).tolist()
-    rows = moments[:, 0].tolist(), places.tolist(), powers, flat.reshape(waves.shape)
+    gains = moments[:, 0] * (symbols * tones / count)
+    rows = gains.tolist(), places.tolist(), powers, flat.reshape(waves.shape)
     for gain, place, power, points in zip(*rows, strict=True):
         signal = abs(gain) ** 2
         unexplained = max(power - signal, 1e-15 * power)

@@ -1,11 +1,12 @@
 """The resource grid: where the subcarriers lie in frequency, and what each element of x_u holds."""
 
+import hashlib
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Reals
+from dsp.arrays import Integers, Reals
 
 SUBCARRIERS = 12
 """Of one resource block."""
@@ -13,6 +14,10 @@ SPACING_HZ = 15e3
 BLOCK_HZ = SUBCARRIERS * SPACING_HZ
 TONES_HZ: Reals = (np.arange(SUBCARRIERS) - (SUBCARRIERS - 1) / 2) * SPACING_HZ
 """Each subcarrier's offset from the centre of its block."""
+_PILOT_SHARE, _FEWEST_PILOTS = 0.1, 96
+_CONTROL_ELEMENTS = 48
+"""Enough to tell the MCS at any SINR at which a block can be decoded."""
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Band(NamedTuple):
@@ -35,17 +40,27 @@ class Band(NamedTuple):
 
 
 class ResourceGrid:
-    """The elements of one downlink, by symbol and subcarrier. All of them hold a known pattern.
+    """The elements of one downlink, by symbol and subcarrier. Without data, all are pilots.
 
     Interferers arrive early or late, so the first and the last symbol hold too little of them. The
-    UAV reads only those between, and `pilots` is a mask of that `inner` part.
+    UAV reads only the `inner` part between. `pilots` is a mask of that part, and `control` and
+    `data` are places in it, counted row by row.
+
+    Each kind is spread evenly over time, and so is any run of the data: a null is shallower at one
+    end of a burst, and no code block should have that end to itself.
     """
 
     inner = slice(1, -1)
 
-    def __init__(self, symbols: int, blocks: int) -> None:
-        self.symbols, self.subcarriers = symbols, blocks * SUBCARRIERS
-        self.pilots = np.ones((symbols - 2, self.subcarriers), np.bool_)
+    def __init__(self, symbols: int, blocks: int, *, has_data: bool) -> None:
+        self.symbols, self.subcarriers, self.has_data = symbols, blocks * SUBCARRIERS, has_data
+        self.pilots = np.zeros((symbols - 2, self.subcarriers), np.bool_)
+        size = pilots = self.pilots.size
+        if has_data:
+            pilots = min(max(round(_PILOT_SHARE * size), _FEWEST_PILOTS), size // 4)
+        places = _scattered(*self.pilots.shape)
+        self.pilots.put(places[:pilots], True)
+        self.control, self.data = np.split(places[pilots:], [_CONTROL_ELEMENTS])
 
     @property
     def elements(self) -> int:
@@ -54,6 +69,17 @@ class ResourceGrid:
 
 
 @lru_cache(maxsize=16)
-def resource_grid(symbols: int, blocks: int = 1) -> ResourceGrid:
+def resource_grid(symbols: int, blocks: int = 1, *, has_data: bool = False) -> ResourceGrid:
     """Return the grid of a downlink of so many symbols."""
-    return ResourceGrid(symbols, blocks)
+    return ResourceGrid(symbols, blocks, has_data=has_data)
+
+
+def _scattered(symbols: int, subcarriers: int) -> Integers:
+    """Return every place, in passes that each take one from every symbol.
+
+    Its subcarrier is pseudo-random. On a lattice, a delay could pass for a frequency.
+    """
+    draws = np.frombuffer(hashlib.shake_128(b"grid").digest(4 * symbols * subcarriers), "<u4")
+    passes = draws.reshape(symbols, -1).argsort(axis=1, kind="stable")
+    within_pass = np.arange(symbols)[:, None] * _GOLDEN % 1
+    return np.argsort(passes + within_pass, axis=None, kind="stable")

@@ -62,15 +62,15 @@ class Layout:
     def __init__(self, waveform: Waveform, lengths: Lengths, start: int, turns: int) -> None:
         self.start, self.lengths = start, lengths
         self._waveform = waveform
-        soundings, guard = _symbols(lengths.sounding_s), lengths.guard_symbols
-        beacon = soundings + _symbols(lengths.beacon_s)
-        calibration = max(_symbols(lengths.calibration_s), turns * (_SHORTEST_TURN + guard))
+        soundings, guard = symbols_in(lengths.sounding_s), lengths.guard_symbols
+        beacon = soundings + symbols_in(lengths.beacon_s)
+        calibration = max(symbols_in(lengths.calibration_s), turns * (_SHORTEST_TURN + guard))
         step = calibration // max(turns, 1)
         heard = beacon + max(calibration, math.ceil(lengths.time_error_s / SYMBOL_S))
-        downlink = heard + _symbols(lengths.gap_s)
-        served = downlink + _symbols(lengths.downlink_s)
+        downlink = heard + symbols_in(lengths.gap_s)
+        served = downlink + symbols_in(lengths.downlink_s)
         quiet = served + lengths.unserved * (_GUARD + served - downlink)
-        end = quiet + _symbols(lengths.quiet_s)
+        end = quiet + symbols_in(lengths.quiet_s)
 
         self.sounding = self._slot(1, soundings - _GUARD) if soundings else None
         self.beacon = self._slot(soundings + 1, beacon)
@@ -119,5 +119,6 @@ def user_bits(seed: str, frame: int, symbols: int) -> tuple[bytes, bytes]:
     return pattern(f"{seed} {frame}", symbols), pattern(f"{seed} {frame} unserved", symbols)
 
 
-def _symbols(length_s: float) -> int:
+def symbols_in(length_s: float) -> int:
+    """Return the whole number of symbols that a slot is given."""
     return round(length_s / SYMBOL_S)

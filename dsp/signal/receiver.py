@@ -1,4 +1,4 @@
-"""The UAV's receiver. It knows x_u and nothing of x_j.
+"""The UAV's receiver. It knows x_u's pilots, its data once that has decoded, and nothing of x_j.
 
 It fits one gain, delay and frequency to x_u, and calls all the rest in the block interference plus
 noise. Powers are mean squares of the samples, so 1 is full scale.
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import Complexes, Reals, Samples, energy, mean_square
+from dsp.signal import shared_channel
 from dsp.signal.estimation import refine
 from dsp.signal.grid import BLOCK_HZ, resource_grid
 from dsp.signal.layout import Layout, Slot, uav_symbols
@@ -49,29 +50,49 @@ class Reception(NamedTuple):
     """The part of `noise` that is in the block alone, and so is another's transmission."""
 
 
+class Downlink(NamedTuple):
+    """One downlink's figures, its pilots as they were equalized, and any data."""
+
+    reception: Reception
+    constellation: Complexes
+    reading: shared_channel.Reading | None
+
+
 def receive(
-    waveform: Waveform, window: Burst, layout: Layout, frame: int, *, acquiring: bool
-) -> tuple[Reception, Complexes]:
-    """Measure a frame's downlink. Return the figures, and the equalized symbols.
+    waveform: Waveform,
+    window: Burst,
+    layout: Layout,
+    frame: int,
+    *,
+    acquiring: bool,
+    has_data: bool = False,
+) -> Downlink:
+    """Measure and decode a frame's downlink.
 
     While `acquiring`, x_u may be far from its slot, and is searched for.
     """
-    grid = resource_grid(layout.downlink.symbols)
-    sent = uav_symbols(frame, grid)[grid.inner] * grid.pilots
+    grid = resource_grid(layout.downlink.symbols, has_data=has_data)
+    known = uav_symbols(frame, grid)[grid.inner] * grid.pilots
     first, zero = np.array([layout.downlink.first + waveform.symbol_size]), np.zeros(1)
-    (fit,) = refine(waveform, window, first, sent[None], np.zeros((1, 2)))
+    (fit,) = refine(waveform, window, first, known[None], np.zeros((1, 2)))
     astray = acquiring and fit.snr < _SIDE_PEAK
-    if astray and (hint := search(waveform, window, int(first[0]), sent, 0.0, _UNANCHORED)):
-        (fit,) = refine(waveform, window, first, sent[None], np.array([hint]))
+    if astray and (hint := search(waveform, window, int(first[0]), known, 0.0, _UNANCHORED)):
+        (fit,) = refine(waveform, window, first, known[None], np.array([hint]))
     # The best cell of a search that found nothing is noise, and would flatter the signal.
     delay_s, frequency_hz = (fit.delay_s, fit.frequency_hz) if fit.found else (0.0, 0.0)
 
-    points = waveform.demodulate(window, first, len(sent), zero + delay_s, zero + frequency_hz)[0]
-    gain = complex(np.vdot(sent, points)) / sent.size
-    disturbance = energy(points - gain * sent) / (sent.size - 1)
+    points = waveform.demodulate(window, first, len(known), zero + delay_s, zero + frequency_hz)[0]
+    reading = shared_channel.read(points, frame, grid) if has_data else None
+    if reading and reading.block:
+        known = shared_channel.modulate(reading.block, frame, grid)[grid.inner]
+    sent, heard = known[known != 0], points[known != 0]
+    gain = complex(np.vdot(sent, heard)) / energy(sent)
+    disturbance = energy(heard - gain * sent) / (sent.size - 1)
     noise, rounded = _noise(waveform, window, layout)
-    equalized = points / (gain or 1.0)
-    wrong = np.signbit(equalized.view(np.float64)) != np.signbit(sent.view(np.float64))
+    equalized = points[grid.pilots] / (gain or 1.0)
+    wrong = np.signbit(equalized.view(np.float64)) != np.signbit(
+        known[grid.pilots].view(np.float64)
+    )
     reception = Reception(
         # The fitted gain's own error adds disturbance / size to its square.
         signal=max(0.0, abs(gain) ** 2 - disturbance / sent.size),
@@ -83,10 +104,10 @@ def receive(
         bits=wrong.size,
         bit_errors=int(np.count_nonzero(wrong)),
         rounded=rounded,
-        wander=_wander(points * sent.conj() - gain),
+        wander=reading.wander if reading else _wander(points * known.conj() - gain),
         foreign=0.0 if rounded else _foreign(waveform, window, layout.quiet, noise),
     )
-    return reception, equalized
+    return Downlink(reception, equalized, reading)
 
 
 def _wander(errors: Complexes) -> float:

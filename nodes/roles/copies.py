@@ -16,6 +16,7 @@ from dsp.signal.revisions import correlation, difference_variance
 from nodes.roles.streams import Stream
 from nodes.wire.backhaul import Original, Portion
 
+NOT_ARRIVED = "its symbols did not arrive"
 _UNCERTAIN = "phase too uncertain"
 
 
@@ -101,12 +102,14 @@ def fit_to_send(
         elif not own.amplitude:
             left_out[name] = "no lock"
         elif name not in streams:
-            left_out[name] = "its symbols did not arrive"
+            left_out[name] = NOT_ARRIVED
         elif not shrinking and variances.get(name, 0.0) > USELESS_VARIANCE:
             left_out[name] = _UNCERTAIN
     weights = {name: weight for name, weight in decided.items() if name not in left_out}
     meant = weights | {n: w for n, w in decided.items() if left_out.get(n) == _UNCERTAIN}
-    return Sending(_shrunk(weights, variances, own) if shrinking else weights, left_out, meant)
+    if shrinking:
+        weights = {n: w for n, w in _shrunk(weights, variances, own).items() if n in streams}
+    return Sending(weights, left_out, meant)
 
 
 def shapes(

@@ -7,9 +7,9 @@ import numpy as np
 
 from dsp.arrays import Complexes, energy
 from dsp.schemes.catalogue import cancels
-from dsp.signal import ripple
+from dsp.signal import ripple, shared_channel
 from dsp.signal.channel import Channel
-from dsp.signal.grid import resource_grid
+from dsp.signal.grid import ResourceGrid, resource_grid
 from dsp.signal.layout import Layout, uav_symbols, user_bits
 from dsp.signal.waveform import Waveform, qpsk
 from nodes.roles import rule
@@ -18,9 +18,9 @@ from nodes.roles.copies import Decision, Sending, conquer, fit_to_send, shapes
 from nodes.roles.plan import Forecast
 from nodes.roles.protocols import PlanStore
 from nodes.roles.sounding import Sounder, Sounding
-from nodes.roles.steps import PORTION_HOP, EndRounds, Send, Steps, Transmit, receive
+from nodes.roles.steps import DATA_HOP, PORTION_HOP, EndRounds, Send, Steps, Transmit, receive
 from nodes.roles.streams import held_streams
-from nodes.wire.backhaul import Original, Portion
+from nodes.wire.backhaul import CONTROLLER, Data, Original, Portion
 from nodes.wire.control import Order, SignalChain, StationResult
 
 _Aimed = tuple[Complexes, Channel]
@@ -74,11 +74,12 @@ class StationRole:
         self, order: Order, layout: Layout, sounding: Sounding
     ) -> Steps[tuple[Sending, list[_Aimed]]]:
         """Return this BS's weights, and x_u and the copies as they are to be sent."""
-        channel, grid = sounding.downlink or _UNKNOWN, resource_grid(layout.downlink.symbols)
+        channel = sounding.downlink or _UNKNOWN
+        grid = resource_grid(layout.downlink.symbols, has_data=order.has_data)
         # Every scheme runs on the channel f_n a_n, and so on no more than a_n √P.
         allowance = self._budget.allowance
         weights, originals = yield from self._decide(order, channel.gain * allowance)
-        streams = held_streams(uav_symbols(order.frame, grid), originals, channel, grid)
+        streams = held_streams((yield from _x_u(order, grid)), originals, channel, grid)
         shrinking = order.assignment.shrink and order.scheme is not None
         sending = fit_to_send(weights, streams, channel, sounding.revisions, shrinking=shrinking)
         factors = shapes(streams, sending.weights, sounding.shape)
@@ -190,3 +191,13 @@ class StationRole:
             self._sounder.clear_snr(sounding, layout) if order.assignment.jammed else None,
             sounding.shape is not None,
         )
+
+
+def _x_u(order: Order, grid: ResourceGrid) -> Steps[Complexes | None]:
+    """Return the UAV's symbols, or None if they are to carry data that has not come."""
+    if not order.has_data:
+        return uav_symbols(order.frame, grid)
+    data = (yield from receive(DATA_HOP, [CONTROLLER], Data)).get(CONTROLLER)
+    if data and shared_channel.fits(data.block, grid):
+        return shared_channel.modulate(data.block, order.frame, grid)
+    return None

@@ -11,8 +11,12 @@ from nodes.wire.backhaul import Payload
 
 HEARD_HOP, CORRECTION_HOP, PORTION_HOP = range(3)
 """The hops of the gap. A user's own rule takes two more."""
+DATA_HOP = 5
+"""Brings the UAV's data. A BS that lacks it sends no x_u, and still cancels."""
 BID_HOP, PRICE_HOP = BUDGET_HOPS = 6, 7
 """The ground users' budget has a round in each frame, which never waits for it."""
+OPTIONAL_HOPS = (DATA_HOP, *BUDGET_HOPS)
+"""A frame goes on without their messages, and is not spoiled."""
 FIRST_ROUND_HOP = 8
 """The hops of a scheme's rounds count on from here, though they come before the frame."""
 _FRESH_FRAMES = 6

@@ -28,9 +28,9 @@ class Stream(NamedTuple):
 
 
 def held_streams(
-    own_symbols: Complexes, originals: Mapping[str, Original], own: Channel, grid: ResourceGrid
+    x_u: Complexes | None, originals: Mapping[str, Original], own: Channel, grid: ResourceGrid
 ) -> dict[str, Stream]:
-    """Return x_u under the UAV's name, and each x_j that can be copied under that of its BS."""
+    """Return any x_u under the UAV's name, and each x_j that can be copied under that of its BS."""
     copies = {
         name: Stream(
             qpsk(original.bits),
@@ -41,7 +41,7 @@ def held_streams(
         for name, original in originals.items()
         if _usable(original, own, grid)
     }
-    return copies | {UAV_STREAM: Stream(own_symbols)}
+    return copies if x_u is None else copies | {UAV_STREAM: Stream(x_u)}
 
 
 def _usable(original: Original, own: Channel, grid: ResourceGrid) -> bool:

@@ -1,14 +1,19 @@
-"""The UAV's frame: send the beacon, and measure the downlink."""
+"""The UAV's frame: send the beacon, and measure and decode the downlink."""
+
+import zlib
+from collections import defaultdict
 
 from dsp.signal import receiver
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.distortion import Distortion
 from dsp.signal.layout import Layout, pilots
 from dsp.signal.listener import Listener
+from dsp.signal.shared_channel import Reading
 from dsp.signal.waveform import Burst, Waveform
 from nodes.roles.steps import CORRECTION_HOP, Listen, Send, Steps, Transmit, check_level
 from nodes.wire.backhaul import Correction
-from nodes.wire.control import Order, SignalChain, UavResult
+from nodes.wire.control import Decoding, Order, SignalChain, UavResult
+from nodes.wire.packets import USER_FLOW, Joiner, unpack
 
 _CONSTELLATION_POINTS = 240
 
@@ -19,6 +24,7 @@ class UavRole:
     def __init__(self, name: str, chain: SignalChain, waveform: Waveform, _seed: str = "") -> None:
         self._name, self._chain, self._waveform = name, chain, waveform
         self._listener = Listener(waveform)
+        self._flows: dict[int, Joiner] = defaultdict(Joiner)
 
     def offset(self, _layout: Layout) -> int:
         """Return 0, as frames are timed by the UAV's own clock."""
@@ -47,18 +53,34 @@ class UavRole:
         if not window:
             return UavResult(None)
         yield from check_level(window.samples)
-        reception, points = receiver.receive(
-            waveform, window, layout, order.frame, acquiring=order.acquiring
+        reception, points, reading = receiver.receive(
+            waveform,
+            window,
+            layout,
+            order.frame,
+            acquiring=order.acquiring,
+            has_data=order.has_data,
         )
+        decoding = self._join(reading) if reading else None
         if not order.constellation:
-            return UavResult(reception, latency_s, distortions=distortions)
+            return UavResult(reception, latency_s, distortions=distortions, decoding=decoding)
         return UavResult(
             reception,
             latency_s,
-            tuple((p.real, p.imag) for p in points.ravel()[:_CONSTELLATION_POINTS].tolist()),
+            tuple((p.real, p.imag) for p in points[:_CONSTELLATION_POINTS].tolist()),
             tuple(receiver.spectrum(waveform, window, layout.downlink).tolist()),
             distortions,
+            decoding,
         )
+
+    def _join(self, reading: Reading) -> Decoding:
+        """Add any block's piece to its flow."""
+        if not (block := reading.block):
+            return Decoding(reading.sinr)
+        flow, piece = unpack(block.payload)
+        packets = self._flows[flow].add(piece)
+        users = tuple(packets) if flow == USER_FLOW else ()
+        return Decoding(reading.sinr, zlib.crc32(block.payload), len(packets), users)
 
     def _hear_self(self, layout: Layout) -> Steps[float | None]:
         """Time the beacon's leakage into the own receiver, since no driver reports the latency.

@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from dsp.arrays import Pair
 from dsp.signal.channel import Channel, Observation
+from dsp.signal.shared_channel import Block
 from dsp.signal.user_receiver import UserSinr
 
 CONTROLLER = ""
@@ -127,6 +128,12 @@ class Centre(_Payload, frozen=True):
     frequency_hz: float | None
 
 
+class Data(_Payload, frozen=True):
+    """From the controller to each available BS: what x_u is to carry."""
+
+    block: Block
+
+
 class Undelivered(_Payload, frozen=True):
     """Takes the place of a message that was held back or refused, so that nobody waits for it."""
 
@@ -147,6 +154,7 @@ Payload = (
     | Price
     | Measured
     | Centre
+    | Data
     | Undelivered
 )
 

@@ -78,6 +78,8 @@ class Setup(_Message, frozen=True):
     real_time: bool
     lead_s: float
     timeout_s: float
+    udp_out: str | None = None
+    """Where the UAV is to send a user's packets, if its own file allows that."""
 
 
 class ClockRequest(_Message, frozen=True):
@@ -159,6 +161,8 @@ class Order(_Message, frozen=True):
     constellation: bool = False
     """Whether the UAV is to report its constellation and spectrum."""
     budget: BudgetOrder | None = None
+    has_data: bool = False
+    """Whether x_u carries a block. That follows in a message of its own, as the frame begins."""
 
 
 class Beat(_Message, frozen=True):
@@ -262,6 +266,19 @@ class StationResult(_Message, frozen=True):
     """Whether it predicted its link as several rays."""
 
 
+class Decoding(Struct, frozen=True, array_like=True):
+    """What the UAV made of a frame's block."""
+
+    sinr: float
+    """As the decoder saw it."""
+    checksum: int | None = None
+    """The CRC-32 of the payload, or None if the block failed."""
+    joined: int = 0
+    """The packets that it completed."""
+    packets: tuple[bytes, ...] = ()
+    """Those packets, if they are a user's."""
+
+
 class UavResult(_Message, frozen=True):
     """What the UAV measured in one frame."""
 
@@ -272,6 +289,7 @@ class UavResult(_Message, frozen=True):
     spectrum: tuple[float, ...] = ()
     distortions: dict[str, Distortion] = {}
     """Of the BSs, if it listened to their turns."""
+    decoding: Decoding | None = None
 
 
 class UserResult(_Message, frozen=True):
@@ -296,6 +314,7 @@ class NodeTraffic(Struct):
     late: int = 0
     dropped: int = 0
     budget_bytes: int = 0
+    data_bytes: int = 0
 
     def count_undelivered(self, payloads: Iterable[Payload]) -> None:
         """Count those that only stand in for a message."""
@@ -317,6 +336,8 @@ class Report(_Message, frozen=True):
     """In real time, how far into the gap a BS had its downlink ready."""
     capture: tuple[tuple[int, bytes], ...] = ()
     """Each window's start and complex64 samples."""
+    unsent_datagrams: int = 0
+    """The packets that the UAV's system would not send on."""
 
 
 Request = Query | Probe | Setup | ClockRequest | Order | Beat | Release | Stop

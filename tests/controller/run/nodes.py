@@ -67,7 +67,9 @@ class Run:
             add(frame, windows),
         )
         truth = GroundTruth(config, None, ExitStack())
-        self.loop = FrameLoop(config, self.planner, self.fleet, truth, self.rules, self.recorder)
+        self.loop = FrameLoop(
+            config, self.planner, self.fleet, truth, self.rules, self.recorder, ExitStack()
+        )
         self.fleet.read_time = lambda: (0, round_trip_s)
         self.loop.resume(config.run.acquisition_frames)
 

@@ -130,7 +130,7 @@ def test_the_noise_includes_rounding_that_the_quiet_slot_hides(steps, rounded, d
     thermal, rounding = 2 * (steps * step) ** 2 * share, 2 * step**2 / 12 * share
     heard = downlink(0, 1e-5, 1e-5, thermal, rng)
     heard.samples[:] = np.round(heard.samples / step + dc_steps * (1 + 1j)) * step
-    found, _ = receive(WAVEFORM, heard, FRAME, 0, acquiring=False)
+    found, *_ = receive(WAVEFORM, heard, FRAME, 0, acquiring=False)
     assert found.rounded == rounded
     # Where DC lies between two levels, the quiet slot has up to three times the rounding.
     assert 0.7 < found.noise / (thermal + rounding) < (3.5 if dc_steps and rounded else 1.4)

@@ -1,0 +1,1 @@
+"""The controller's end of the data link: packets in, and a transport block out for each frame."""

@@ -1,0 +1,178 @@
+"""Makes each frame's block from a queue, and settles it by what the UAV reports."""
+
+import threading
+from collections import deque
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from configs import limits
+from configs.schema import LinkConfig
+from controller.datalink.flow import Flow, Packet
+from controller.datalink.rate import RateControl
+from controller.record.schema import LinkFrame
+from dsp.coding.mcs import TABLE
+from dsp.signal.grid import ResourceGrid
+from dsp.signal.shared_channel import Block, block_bytes
+from dsp.units import db_from_power, db_or_none
+from nodes.wire.control import Decoding
+from nodes.wire.packets import HEADER_BYTES, LENGTH_BYTES, USER_FLOW, Piece, pack
+
+_FAILED_BLOCKS, _FAILED_CONTROL_BLOCKS = 0.07, 1e-3
+"""The shares that the rate aims at."""
+_PATIENCE_S = 1.0
+"""A packet with no deadline counts as missing once it has waited so long."""
+_FAINTEST = 1e-9
+
+
+@dataclass
+class _Scheme:
+    rate: RateControl
+    flow: Flow
+    clock_s: float = 0.0
+    """The length of its frames so far, which is the time of its made-up traffic."""
+    periodic: int = 0
+    """The control packets that have been made."""
+
+
+class Transmission(NamedTuple):
+    """A block that is under way."""
+
+    scheme: str
+    block: Block
+    piece: Piece
+    at_limit: bool
+    """Whether the rate allowed no higher MCS."""
+    length_s: float
+    """Of its frame, with the pause."""
+    behind_s: float
+    """How far its flow's clock is behind the run's."""
+
+
+class _Feedback(NamedTuple):
+    known_s: float
+    sent: Transmission
+    decoded: bool
+    sinr_db: float | None
+
+
+def rooms(grid: ResourceGrid) -> list[int]:
+    """Return how many bytes of a flow each MCS carries in one block."""
+    return [max(block_bytes(grid, mcs) - HEADER_BYTES, 0) for mcs in range(len(TABLE))]
+
+
+class Scheduler:
+    """Times are seconds on the run's clock. Any thread may call it.
+
+    Schemes alternate by frame, so each has a rate of its own. For made-up traffic it also has its
+    own flow, on a clock that counts only its frames. A user's packets have one flow for all.
+    """
+
+    def __init__(self, link: LinkConfig, grid: ResourceGrid) -> None:
+        self._link, self._rooms, self._grid = link, rooms(grid), grid
+        self._lock = threading.Lock()
+        self._users = Flow(USER_FLOW, link.queue_packets)
+        self._schemes: dict[str, _Scheme] = {}
+        self._feedback: deque[_Feedback] = deque()
+        self._refused = 0
+        self._guess_db = 0.0
+
+    def offer(self, packet: bytes, now_s: float) -> None:
+        """Queue a user's packet. One that is too long, or finds the queue full, is counted."""
+        with self._lock:
+            if len(packet) > limits.PACKET_BYTES:
+                self._refused += 1
+            else:
+                self._users.offer(Packet(packet, now_s))
+
+    def count_dropped(self, packets: int) -> None:
+        """Count a user's packets that were dropped on their way to the queue."""
+        with self._lock:
+            self._users.dropped += packets
+
+    def expect(self, sinr: float) -> None:
+        """Take the SINR of a frame without data, for the schemes that have had no block yet."""
+        self._guess_db = float(db_from_power(max(sinr, _FAINTEST)))
+
+    def make(self, name: str, now_s: float, start_s: float, length_s: float) -> Transmission:
+        """Return the block of a scheme's frame."""
+        with self._lock:
+            self._learn(now_s)
+            scheme, link = self._scheme(name), self._link
+            flow, behind_s = (
+                scheme.flow,
+                0.0 if link.traffic == "user" else start_s - scheme.clock_s,
+            )
+            scheme.clock_s += length_s
+            mcs = limit = scheme.rate.highest(self._guess_db) if link.mcs == "auto" else link.mcs
+            self._make_up(scheme, now_s - behind_s, self._rooms[limit])
+            if link.mcs == "auto":
+                # The lowest that carries as much is the surest.
+                needed = max(min(flow.backlog_bytes, self._rooms[limit]), 1)
+                mcs = next(each for each, room in enumerate(self._rooms) if room >= needed)
+            piece = flow.take(self._rooms[mcs])
+            block = Block(mcs, pack(flow.number, piece, block_bytes(self._grid, mcs)))
+            at_limit = self._rooms[mcs] >= self._rooms[limit]
+            return Transmission(name, block, piece, at_limit, length_s, behind_s)
+
+    def settle(
+        self, sent: Transmission, heard: Decoding, heard_s: float, known_s: float, *, sound: bool
+    ) -> LinkFrame:
+        """Return the record of a block that the UAV had at `heard_s`.
+
+        Later blocks allow for it from `known_s` on: in their rate only if its frame was `sound`.
+        """
+        with self._lock:
+            flow, decoded = self._schemes[sent.scheme].flow, heard.checksum is not None
+            sinr_db = float(db_from_power(max(heard.sinr, _FAINTEST))) if sound else None
+            self._feedback.append(_Feedback(known_s, sent, decoded, sinr_db))
+            packets, own_s = flow.deliver(heard.joined), heard_s - sent.behind_s
+            latencies_s = tuple(round(own_s - packet.arrival_s, 6) for packet in packets)
+            deadline_s = self._link.deadline_s if self._link.traffic == "control" else None
+            record = LinkFrame(
+                traffic=self._link.traffic,
+                length_s=sent.length_s,
+                mcs=sent.block.mcs,
+                block_bits=8 * len(sent.block.payload),
+                carried_bytes=len(sent.piece.data),
+                checksum=heard.checksum,
+                sinr_db=db_or_none(heard.sinr),
+                delivered_bytes=sum(len(packet.data) for packet in packets),
+                latencies_s=latencies_s,
+                late=sum(each_s > deadline_s for each_s in latencies_s) if deadline_s else 0,
+                dropped=flow.dropped,
+                refused=self._refused,
+                waiting=len(flow),
+                overdue=flow.older_than(own_s - (deadline_s or _PATIENCE_S)),
+            )
+            flow.dropped = self._refused = 0
+            return record
+
+    def _scheme(self, name: str) -> _Scheme:
+        if name not in self._schemes:
+            link = self._link
+            own = Flow(USER_FLOW + 1 + len(self._schemes), link.queue_packets)
+            rate = RateControl(
+                _FAILED_CONTROL_BLOCKS if link.traffic == "control" else _FAILED_BLOCKS
+            )
+            self._schemes[name] = _Scheme(rate, self._users if link.traffic == "user" else own)
+        return self._schemes[name]
+
+    def _learn(self, now_s: float) -> None:
+        while self._feedback and self._feedback[0].known_s <= now_s:
+            _, sent, decoded, sinr_db = self._feedback.popleft()
+            scheme = self._schemes[sent.scheme]
+            if not decoded:
+                scheme.flow.give_back(sent.piece)
+            if sinr_db is not None:
+                scheme.rate.learn(sinr_db, sent.block.mcs, decoded=decoded, at_limit=sent.at_limit)
+
+    def _make_up(self, scheme: _Scheme, own_s: float, room: int) -> None:
+        """Queue the control packets that are due, or as many packets as fill the block."""
+        link, flow = self._link, scheme.flow
+        while link.traffic == "control" and scheme.periodic * link.interval_s <= own_s + 1e-9:
+            flow.offer(Packet(bytes(link.packet_bytes), scheme.periodic * link.interval_s))
+            flow.drop_outdated(own_s - link.deadline_s)
+            scheme.periodic += 1
+        while link.traffic == "full" and flow.backlog_bytes < max(room, 1) and not flow.is_full:
+            size = min(max(room - flow.backlog_bytes - LENGTH_BYTES, 1), limits.PACKET_BYTES)
+            flow.offer(Packet(bytes(size), own_s))

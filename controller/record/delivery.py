@@ -1,0 +1,104 @@
+"""What the link carried under one scheme."""
+
+from collections import Counter
+
+from msgspec import Struct
+
+from controller.record.distribution import Distribution
+from controller.record.schema import Frame, LinkFrame
+from dsp.units import db_or_none, power_from_db
+
+
+class LinkFigures(Struct, frozen=True):
+    """A figure that does not exist is None.
+
+    The counts of packets cover every frame. The other figures leave out the frames that lacked an
+    interferer. A packet that was sent has been delivered or dropped, or is still waiting.
+    """
+
+    goodput_bps: float | None
+    """The bits of the delivered packets, over the whole length of the frames."""
+    block_error_rate: float | None
+    """Of the blocks that carried data."""
+    packets_sent: int
+    packets_delivered: int
+    packets_late: int
+    """Those of the delivered that missed their deadline."""
+    median_latency_s: float | None
+    worst_latency_s: float | None
+    packets_dropped: int
+    packets_waiting: int
+    packets_refused: int
+    """Datagrams that were too long to be sent."""
+    delivered_fraction: float | None
+    """The packets that arrived in time, over all but those that still may."""
+    judged_packets: int
+    """What that fraction is over."""
+
+
+class LinkTally:
+    """Running sums over one scheme's frames."""
+
+    def __init__(self) -> None:
+        self._all: Counter[str] = Counter()
+        self._counted: Counter[str] = Counter()
+        self._length_s = self._worst_s = 0.0
+        self._latencies = Distribution()
+        """As levels in dB, which keeps each to within 1%."""
+        self._waiting = self._overdue = 0
+
+    def add(self, link: LinkFrame, *, counts: bool) -> None:
+        """Take in a frame's block. It `counts` if every interferer was on the air."""
+        packets = {"delivered": len(link.latencies_s), "late": link.late, "dropped": link.dropped}
+        self._all.update(packets, refused=link.refused)
+        self._waiting, self._overdue = link.waiting, link.overdue
+        if not counts:
+            return
+        self._counted.update(packets, bytes=link.delivered_bytes)
+        if link.carried_bytes:
+            self._counted.update(blocks=1, failed=int(link.checksum is None))
+        self._length_s += link.length_s
+        self._worst_s = max([self._worst_s, *link.latencies_s])
+        for latency_s in link.latencies_s:
+            self._latencies.add(db_or_none(latency_s))
+
+    def hand_over(self) -> None:
+        """Leave the packets that wait to another scheme, as the two share a queue."""
+        self._waiting = self._overdue = 0
+
+    def figures(self) -> LinkFigures:
+        """Return the figures so far."""
+        every, counted, median_db = self._all, self._counted, self._latencies.quantile(0.5)
+        judged = counted["delivered"] + counted["dropped"] + self._overdue
+        return LinkFigures(
+            goodput_bps=_ratio(8 * counted["bytes"], self._length_s),
+            block_error_rate=_ratio(counted["failed"], counted["blocks"]),
+            packets_sent=every["delivered"] + every["dropped"] + self._waiting,
+            packets_delivered=every["delivered"],
+            packets_late=every["late"],
+            median_latency_s=None if median_db is None else round(power_from_db(median_db), 6),
+            worst_latency_s=self._worst_s if counted["delivered"] else None,
+            packets_dropped=every["dropped"],
+            packets_waiting=self._waiting,
+            packets_refused=every["refused"],
+            delivered_fraction=_ratio(counted["delivered"] - counted["late"], judged),
+            judged_packets=judged,
+        )
+
+
+class LinkTallies(dict[str, LinkTally]):
+    """By scheme. A superseded frame counts here, since its packets have arrived all the same."""
+
+    def add(self, frame: Frame) -> None:
+        """Take in any frame."""
+        if not frame.link:
+            return
+        for tally in self.values() if frame.link.traffic == "user" else ():
+            tally.hand_over()
+        if frame.scheme not in self:
+            self[frame.scheme] = LinkTally()
+        self[frame.scheme].add(frame.link, counts=not frame.absent_interferers)
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    return part / whole if whole else None

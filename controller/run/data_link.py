@@ -1,0 +1,101 @@
+"""Carries a run's data: each frame's block out to the available BSs, and its outcome back."""
+
+import time
+from collections import deque
+from contextlib import ExitStack
+from functools import partial
+
+from configs.address import parse_udp
+from configs.errors import InputError
+from configs.schema import UAV, Config, has_link
+from controller.datalink.scheduler import Scheduler, Transmission, rooms
+from controller.datalink.udp_in import UdpIn
+from controller.fleet.membership import Fleet
+from controller.record.schema import LinkFrame
+from controller.run.frame_plan import FramePlan
+from controller.run.frame_reports import FrameReports
+from controller.run.pacing import Pacer
+from dsp.signal.grid import ResourceGrid, resource_grid
+from dsp.signal.layout import symbols_in
+from nodes.exchange import hop_s
+from nodes.roles.steps import DATA_HOP
+from nodes.wire.backhaul import Data, HopMessage
+from nodes.wire.control import Decoding, NodeTraffic
+
+KEPT_PACKETS = 20_000
+"""Of a user's packets that have arrived, the most that wait for a script to take them."""
+
+
+def check_link(config: Config) -> None:
+    """Raise InputError for a fixed MCS whose blocks have no room for data."""
+    mcs, room = config.link.mcs, rooms(_grid(config))
+    if has_link(config) and mcs != "auto" and not room[mcs]:
+        raise InputError(
+            f"at link.mcs = {mcs}, a downlink of {config.frame.downlink_s:g} s holds no more than "
+            "a block's header; raise link.mcs or frame.downlink_s"
+        )
+
+
+def _grid(config: Config) -> ResourceGrid:
+    return resource_grid(symbols_in(config.frame.downlink_s), has_data=True)
+
+
+class DataLink:
+    """An order leaves too early to carry data, so a frame's block follows as that frame begins."""
+
+    def __init__(self, config: Config, fleet: Fleet, pacer: Pacer, exits: ExitStack) -> None:
+        self._config, self._fleet, self._pacer = config, fleet, pacer
+        self._rate_hz, self._real_time = config.radio.sample_rate_hz, fleet.common.real_time
+        self._scheduler = Scheduler(config.link, _grid(config))
+        self._under_way: dict[int, Transmission] = {}
+        """By frame."""
+        self.received: deque[bytes] = deque(maxlen=KEPT_PACKETS)
+        self._udp_in: UdpIn | None = None
+        if config.link.udp_in is not None:
+            self._udp_in = UdpIn(parse_udp(config.link.udp_in, "link.udp_in"), self.offer)
+            exits.callback(self._udp_in.close)
+
+    def offer(self, packet: bytes) -> None:
+        """Queue a user's packet."""
+        self._scheduler.offer(packet, self._pacer.now / self._rate_hz)
+
+    def follow(self, plan: FramePlan, serial: int, traffic: NodeTraffic) -> None:
+        """See that a block follows a frame's orders, and count its bytes."""
+        if not plan.order.has_data:
+            return
+        send = partial(self._send, plan, serial, traffic)
+        if self._real_time:
+            wait_s = (
+                plan.layout.start - self._pacer.now
+            ) / self._rate_hz - self._config.link.lead_s
+            self._fleet.client.alarms.add(time.monotonic() + wait_s, send)
+        else:
+            send()
+
+    def settle(self, reports: FrameReports) -> LinkFrame | None:
+        """Take in a frame's reports, and return the record of its block, if it had one."""
+        layout, report = reports.plan.layout, reports.by_node.get(UAV)
+        if not (sent := self._under_way.pop(reports.plan.order.frame, None)):
+            if (reception := reports.reception) and reception.disturbance:
+                self._scheduler.expect(reception.signal / reception.disturbance)
+            return None
+        if self._udp_in:
+            self._scheduler.count_dropped(self._udp_in.newly_dropped())
+        heard = reports.uav.decoding or Decoding(0.0)
+        self.received += heard.packets
+        heard_s = max(layout.last, report.now if report else 0) / self._rate_hz
+        known_s = 0.0 if self._real_time else heard_s + self._config.backhaul.control_delay_s
+        sound = bool(reports.reception) and not reports.lacked_data
+        return self._scheduler.settle(sent, heard, heard_s, known_s, sound=sound)
+
+    def _send(self, plan: FramePlan, serial: int, traffic: NodeTraffic) -> None:
+        order, layout, rate_hz = plan.order, plan.layout, self._rate_hz
+        start_s, length_s = layout.start / rate_hz, (layout.next_start - layout.start) / rate_hz
+        now_s = self._pacer.now / rate_hz if self._real_time else start_s
+        sent = self._scheduler.make(plan.scheme, now_s, start_s, length_s)
+        self._under_way[order.frame] = sent
+        message, slot_s = HopMessage(DATA_HOP, Data(sent.block)), hop_s(order, DATA_HOP)
+        for name in plan.available:
+            traffic.data_bytes += self._fleet.backhaul.send(
+                order.frame, name, serial, message, slot_s
+            )
