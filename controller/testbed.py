@@ -1,7 +1,6 @@
 """The testbed, as scripts and the command line drive it."""
 
 import math
-from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from itertools import chain, repeat
@@ -27,7 +26,7 @@ from controller.record.summary import Summary
 from controller.run.data_link import DataLink, check_link
 from controller.run.experiment import Experiment
 from controller.run.length import configured_s
-from controller.run.recorder import Recorder
+from controller.run.recorder import Recorder, log
 from controller.run.settings import Settings
 from controller.run.site_remarks import site_remarks
 from controller.run.timeline import Timeline
@@ -190,8 +189,10 @@ class Testbed:
     def received(self) -> list[bytes]:
         """Return the packets that the UAV has decoded since the last call, in order."""
         self._check_user_traffic("received")
-        packets = self._link.received if self._link else deque()
-        return [packets.popleft() for _ in range(len(packets))]
+        packets, lost = self._link.take_received() if self._link else ([], 0)
+        if lost:
+            log.warning("%d packets arrived and were not kept; call received() more often", lost)
+        return packets
 
     def summary(self) -> Summary:
         """Return each scheme's figures over all its frames so far, and any verdict on them."""

@@ -35,6 +35,7 @@ class _Progress:
         self._spoiled.update({fault.node for fault in frame.faults})
         late = any(fault.kind in ("late", "timeout") for fault in frame.faults)
         self._counts.update(frames=1, lost=int(frame.status == "lost"), late=int(late))
+        self._counts["packets"] += len(frame.link.latencies_s) if frame.link else 0
 
     def line(self, frame: Frame) -> str:
         locked = sum(station.lock != "none" for station in frame.stations.values())
@@ -42,6 +43,7 @@ class _Progress:
             f"{frame.time_s:.2f} s: {self._counts['frames']} frames, {self._counts['lost']} lost "
             f"({self._counts['late']} late), {locked} of {len({*frame.turns, *frame.missing})} "
             f"BSs locked, {frame.scheme} {self._sinrs[frame.scheme]} dB"
+            + (f", {self._counts['packets']} packets" if frame.link else "")
         )
 
     def view(self, frame: Frame) -> RenderableType:

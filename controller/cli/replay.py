@@ -28,9 +28,11 @@ def command(run: options.RunArgument, as_json: options.JsonOption = False) -> No
         say(f"{'Simulated' if record.manifest.simulated else 'Real'} radios, {record.directory}")
         _print_tables(result)
     if not result.matches:
+        what = f"the replayed SINR is more than {TOLERANCE_DB} dB from the recorded one"
+        if result.link and result.link.differing:
+            what = f"{result.link.differing} of {result.link.blocks} blocks decode differently"
         raise RunError(
-            f"the replayed SINR is more than {TOLERANCE_DB} dB from the recorded one; the samples, "
-            "the record or the receiver's code have changed since the run"
+            f"{what}; the samples, the record or the receiver's code have changed since the run"
         )
 
 
@@ -51,6 +53,11 @@ def _print_tables(result: Replay) -> None:
         stations.add_row(printable(name), str(station.frames), *cells, str(station.unpaired))
     _print(stations)
 
+    if link := result.link:
+        say(
+            f"{link.decoded} of {link.blocks} blocks decoded, into {link.packets} packets; "
+            f"{link.differing} differ from the record."
+        )
     if result.users:
         say(f"The ground users' losses differ by at most {max(result.users.values()):.3f} dB.")
     if result.undelivered_messages:

@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from configs.schema import Config, has_link
 from controller.cli.terminal import figure, out, print_json, say, table
 from controller.model.levels import StationLevels
 from controller.output.text import printable
 from controller.record.causes import explanation
+from controller.record.delivery import scaled, shown_share
 from controller.record.figures import Figures
 from controller.record.floor import shown_sinr
 from controller.record.outages import longest_by_number, shown_cause
@@ -47,6 +49,7 @@ def print_results(manifest: Manifest, summary: Summary, stretches: Stretches) ->
         _print_verdict(summary.verdict, summary.schemes.get(manifest.config.require.scheme))
     say(_heading(manifest, stretches))
     _print_figures(manifest, summary.schemes)
+    _print_packets(summary.schemes)
     shown = [*summary.schemes.values()]
     for stretch, schemes in stretches.figures()[:_MOST_STRETCHES]:
         shown += schemes.values()
@@ -103,10 +106,11 @@ def _stretch_heading(manifest: Manifest, stretch: Stretch) -> str:
 
 
 def _print_figures(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
-    ground = manifest.config.has_ground_radios
+    ground, link = manifest.config.has_ground_radios, has_link(manifest.config)
+    rates = ("goodput\nkbit/s", "in\ntime") if link else ("bps/Hz\nmean", "\nideal")
     rows = table(
         "\nscheme",
-        *("SINR dB\nmedian", "\n5%", "null\ndB", "limited\nby", "bps/Hz\nmean", "\nideal"),
+        *("SINR dB\nmedian", "\n5%", "null\ndB", "limited\nby", *rates),
         *(*["ground\ndB"] * ground, "lost\nframes"),
     )
     rows.collapse_padding = True
@@ -117,21 +121,58 @@ def _print_figures(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
             *(shown_sinr(db, floor_db) for db in (figures.median_sinr_db, figures.p5_sinr_db)),
             figure(figures.median_suppression_db, "z.1f"),
             figures.limited_by or "-",
-            figure(figures.counted_rate_bps_hz),
-            figure(figures.counted_ideal_rate_bps_hz),
+            *_rates(figures, link=link),
             *[figure(figures.measured_ground_loss_db, "z.2f")] * ground,
             f"{figures.lost_frames}/{figures.frames}",
         )
     out.print(rows)
 
 
+def _rates(figures: Figures, *, link: bool) -> tuple[str, str]:
+    """Return what was carried or, without a link, what the SINR would allow."""
+    if not link:
+        return figure(figures.counted_rate_bps_hz), figure(figures.counted_ideal_rate_bps_hz)
+    if not (own := figures.link):
+        return "-", "-"
+    return figure(scaled(own.goodput_bps, 1e-3), ".1f"), shown_share(own.delivered_fraction)
+
+
+def _print_packets(schemes: Mapping[str, Figures]) -> None:
+    links = {name: figures.link for name, figures in schemes.items() if figures.link}
+    rows = table(
+        *("\nscheme", "packets\nsent", "\narrived", "\nlate", "\ndropped"),
+        *("latency ms\nmedian", "\nworst", "blocks\nfailed"),
+    )
+    rows.collapse_padding = True
+    for name, link in links.items():
+        counts = link.packets_sent, link.packets_delivered, link.packets_late, link.packets_dropped
+        latencies_s = link.median_latency_s, link.worst_latency_s
+        rows.add_row(
+            printable(name),
+            *map(str, counts),
+            *(figure(scaled(each_s, 1e3), ".0f") for each_s in latencies_s),
+            figure(link.block_error_rate, ".1%"),
+        )
+    if links:
+        say("")
+        out.print(rows)
+
+
+def _print_legend(config: Config) -> None:
+    say("5%: one frame in twenty is worse; a lost frame counts as the worst")
+    say("null: how far interference plus noise lies below that of cb, in the median")
+    if config.link.traffic == "control":
+        say(f"in time: the packets that arrived within {config.link.deadline_s:g} s")
+    elif has_link(config):
+        say("in time: the packets that arrived at all; an outage shows in the worst latency")
+    if config.has_ground_radios:
+        say("ground: the mean SINR that the ground users measured as lost to the UAV's service")
+
+
 def _print_remarks(manifest: Manifest, summary: Summary, shown: Sequence[Figures]) -> None:
     config, schemes, every = manifest.config, summary.schemes, summary.schemes.values()
     say("")
-    say("5%: one frame in twenty is worse; a lost frame counts as the worst")
-    say("null: how far interference plus noise lies below that of cb, in the median")
-    if config.has_ground_radios:
-        say("ground: the mean SINR that the ground users measured as lost to the UAV's service")
+    _print_legend(config)
     if any(f.counted_frames and f.floor_db and f.p5_sinr_db is None for f in shown):
         say("under: too weak for the UAV's receiver to measure, or lost")
     if absent := sum(f.frames - f.counted_frames for f in every):

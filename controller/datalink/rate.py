@@ -28,7 +28,7 @@ class RateControl:
         self._margin_db = 0.0
 
     def highest(self, guess_db: float) -> int:
-        """Return the highest MCS that should meet the aim. The guess serves until the first report."""
+        """Return the highest MCS that should meet the aim. The guess serves until a report."""
         level_db = guess_db if self._level_db is None else self._level_db
         sure_db = level_db - self._spreads * math.sqrt(self._variance) - self._margin_db
         return max(bisect_right(THRESHOLDS_DB, sure_db) - 1, 0)

@@ -19,6 +19,8 @@ _OVERRIDES = {
     "run.captures": True,
     "run.on_node_loss": "stop",
     "timeline": [],
+    "link": {},
+    "require": {},
 }
 
 

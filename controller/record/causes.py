@@ -8,6 +8,7 @@ from configs.cautions import better_if_hz
 from configs.schema import Config, is_jammed
 from controller.model.levels import has_radio
 from controller.output.text import listed
+from controller.record.delivery import lacked_data
 from controller.record.schema import Frame, Parts
 from dsp.units import db_or_none
 
@@ -110,7 +111,9 @@ class Causes:
     def add(self, frame: Frame) -> None:
         """Count a frame in. One that was lost to a fault with no cause here is passed over."""
         self._lacks_parts |= bool(frame.measured and not frame.parts)
-        if frame.measured and frame.parts:
+        if frame.measured and lacked_data(frame):
+            self._add({"backhaul": 1.0, "measured": 1.0})
+        elif frame.measured and frame.parts:
             self._add(_shares(frame.parts, frame.measured.disturbance))
             self._add_unpredicted(frame.parts, frame.measured.disturbance)
         elif faults := [_BY_FAULT[f.kind] for f in frame.faults if f.kind in _BY_FAULT]:

@@ -1,12 +1,15 @@
 """What the link carried under one scheme."""
 
+import math
 from collections import Counter
 
 from msgspec import Struct
 
 from controller.record.distribution import Distribution
 from controller.record.schema import Frame, LinkFrame
+from dsp.schemes.phases import UAV_STREAM
 from dsp.units import db_or_none, power_from_db
+from nodes.roles.copies import NOT_ARRIVED
 
 
 class LinkFigures(Struct, frozen=True):
@@ -98,6 +101,27 @@ class LinkTallies(dict[str, LinkTally]):
         if frame.scheme not in self:
             self[frame.scheme] = LinkTally()
         self[frame.scheme].add(frame.link, counts=not frame.absent_interferers)
+
+
+def without_data(frame: Frame) -> list[str]:
+    """Return the BSs that would have sent x_u, had its data come."""
+    return [n for n, bs in frame.stations.items() if bs.left_out.get(UAV_STREAM) == NOT_ARRIVED]
+
+
+def lacked_data(frame: Frame) -> bool:
+    """Return whether for that reason nobody sent x_u."""
+    served = any(UAV_STREAM in station.weights for station in frame.stations.values())
+    return not served and bool(without_data(frame))
+
+
+def scaled(value: float | None, factor: float) -> float | None:
+    """Return a figure in another unit, if it exists."""
+    return None if value is None else value * factor
+
+
+def shown_share(fraction: float | None) -> str:
+    """Return a percentage, rounded down so that no lost packet hides behind 100%."""
+    return "-" if fraction is None else f"{math.floor(1000 * fraction + 1e-9) / 10:g}%"
 
 
 def _ratio(part: float, whole: float) -> float | None:

@@ -201,6 +201,8 @@ class LinkFrame(Struct, frozen=True, kw_only=True):
     waiting: Count
     overdue: Count
     """Those of the waiting that are past their deadline or, if they have none, over 1 s old."""
+    unforwarded: Count = 0
+    """The delivered packets that the UAV's system would not send on as datagrams."""
 
 
 class Fault(Struct, frozen=True, kw_only=True):

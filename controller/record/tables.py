@@ -11,6 +11,7 @@ from msgspec import Struct
 from controller.model.scenario import user_node
 from controller.output.spreadsheet import Cell
 from controller.record import schema
+from controller.record.delivery import LinkFigures
 from controller.record.figures import Figures
 from controller.record.power import full_scale_dbm, has_dbm
 from controller.record.reader import Record
@@ -41,13 +42,15 @@ class _Part:
         return self._get(value) if value else (None,) * len(self.columns)
 
 
-_FIGURES = _Part(Figures, without=("limited_by",))
+_FIGURES = _Part(Figures, without=("limited_by", "link"))
+_LINK_FIGURES = _Part(LinkFigures)
+_BLOCK = _Part(schema.LinkFrame, without=("traffic", "latencies_s"))
 _PARTS = _Part(schema.Parts, "part_")
 _QUALITIES = {
     kind: _Part(schema.Quality, f"{kind}_") for kind in ("measured", "predicted", "ideal")
 }
 _RECEIVER = _Part(schema.Receiver, without=("constellation", "spectrum_dbfs"))
-_TRAFFIC = _Part(schema.Traffic, "backhaul_", without=("budget_bytes",))
+_TRAFFIC = _Part(schema.Traffic, "backhaul_", without=("budget_bytes", "data_bytes"))
 _USER = _Part(schema.User, without=("faults",))
 _FIX = _Part(schema.Fix, "fix_")
 _LINKS = {kind: _Part(schema.Link, f"{kind}_") for kind in ("beacon", "calibration", "downlink")}
@@ -61,6 +64,7 @@ _FRAME_COLUMNS = (
     *_FIX.columns,
     *("gap_s", "superseded", "backhaul_budget_bytes", "absent_interferers"),
     *_PARTS.columns,
+    "backhaul_data_bytes",
 )
 _STATION_COLUMNS = (
     *("station", "role", "lock", "power", "beacon_snr_db"),
@@ -86,8 +90,20 @@ def tables(record: Record) -> Iterator[ExportTable]:
         )
 
     schemes = tally.summary().schemes.items()
-    summary = ((n, manifest.simulated, *_FIGURES.cells(f), f.limited_by or "") for n, f in schemes)
-    yield ExportTable("summary", ("scheme", "simulated", *_FIGURES.columns, "limited_by"), summary)
+    yield ExportTable(
+        "summary",
+        ("scheme", "simulated", *_FIGURES.columns, "limited_by", *_LINK_FIGURES.columns),
+        (
+            (
+                n,
+                manifest.simulated,
+                *_FIGURES.cells(f),
+                f.limited_by or "",
+                *_LINK_FIGURES.cells(f.link),
+            )
+            for n, f in schemes
+        ),
+    )
     yield by_frame("frames", _FRAME_COLUMNS, partial(_frame, manifest, full_scale_dbm(manifest)))
     yield by_frame("stations", _STATION_COLUMNS, _stations)
     yield by_frame("weights", ("station", "stream", "weight_re", "weight_im"), _weights)
@@ -97,6 +113,8 @@ def tables(record: Record) -> Iterator[ExportTable]:
     yield by_frame("faults", ("node", "kind", "cause"), troubles)
     yield ExportTable("sites", ("station", "x_m", "y_m", "z_m", *Traits._fields), _sites(manifest))
     yield by_frame("users", ("station", *_USER.columns, "x_m", "y_m"), partial(_users, manifest))
+    yield by_frame("blocks", ("time_s", "scheme", "delivered", *_BLOCK.columns), _block)
+    yield by_frame("packets", ("scheme", "latency_s"), _packets)
 
 
 def troubles(frame: Frame) -> Iterator[tuple[str, str, str]]:
@@ -135,6 +153,7 @@ def _frame(manifest: Manifest, scale_dbm: float, frame: Frame) -> Iterator[Cells
         frame.traffic.budget_bytes,
         len(frame.absent_interferers or ()),
         *_PARTS.cells(frame.parts),
+        frame.traffic.data_bytes,
     )
 
 
@@ -161,6 +180,16 @@ def _sites(manifest: Manifest) -> Iterator[Cells]:
 def _users(manifest: Manifest, frame: Frame) -> Iterator[Cells]:
     for cell, user in frame.users.items():
         yield cell, *_USER.cells(user), *manifest.users_m.get(cell, (None, None))[:2]
+
+
+def _block(frame: Frame) -> Iterator[Cells]:
+    if link := frame.link:
+        yield frame.time_s, frame.scheme, len(link.latencies_s), *_BLOCK.cells(link)
+
+
+def _packets(frame: Frame) -> Iterator[Cells]:
+    for latency_s in frame.link.latencies_s if frame.link else ():
+        yield frame.scheme, latency_s
 
 
 def _weights(frame: Frame) -> Iterator[Cells]:

@@ -2,12 +2,14 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from msgspec import Struct
 
-from configs.schema import Config, RequireConfig, flight_s
+from configs.schema import Config, LinkConfig, RequireConfig, flight_s
+from controller.record.delivery import LinkFigures
 from controller.record.figures import Figures
 from controller.record.floor import shown_sinr
 from controller.record.outages import Outage, Outages, length_s, shown_cause
@@ -15,7 +17,7 @@ from controller.record.schema import Frame, Manifest
 from dsp.schemes.catalogue import BASELINE
 
 _LEFT_OUT = 3
-"""So many frames of the baseline pass without one of a scheme only if that is not being played."""
+"""So many frames of another scheme pass without one of this only if it is not being played."""
 _ROTATION_FRAMES = 16
 """More than lie between a scheme's last frame and the end of a run in which it played on."""
 _TIE_S = 1e-6
@@ -45,7 +47,9 @@ class Judge:
     def __init__(self, require: RequireConfig) -> None:
         self._require = require
         self._outages = None if require.sinr_db is None else Outages(require.sinr_db)
-        self._frames = self._baselines = 0
+        self._frames = 0
+        self._since: Counter[str] = Counter()
+        """Each scheme's frames since the last that was judged."""
         self._began_s = self._previous_s = self._first_s = self._last_s = math.nan
         self._had_interferer = False
         self._frame_s = self._widest_step_s = 0.0
@@ -60,10 +64,10 @@ class Judge:
             return
         if math.isnan(self._began_s):
             self._began_s = frame.time_s
-        self._baselines += frame.scheme == BASELINE
+        self._since[frame.scheme] += 1
         if frame.scheme == self._require.scheme and not frame.absent_interferers:
             self._judge(frame)
-        elif self._outages and (frame.absent_interferers or self._baselines >= _LEFT_OUT):
+        elif self._outages and (frame.absent_interferers or self._since[frame.scheme] >= _LEFT_OUT):
             self._outages.pause(frame.time_s)
 
     def verdict(self, schemes: Mapping[str, Figures], manifest: Manifest) -> Verdict:
@@ -83,6 +87,7 @@ class Judge:
             outages = self._outages.found(self._next_s(manifest.config))
             findings += self._of_sinr(fraction, outages, self._outages.count, figures)
         findings += self._of_null(figures, schemes.get(BASELINE))
+        findings += self._of_delivery(figures.link, manifest.config.link)
         voided = self._voided(manifest)
         met = not voided and all(finding.met for finding in findings)
         reason = (
@@ -96,7 +101,8 @@ class Judge:
         if math.isnan(self._first_s):
             self._first_s = self._last_s = frame.time_s
         self._widest_step_s = max(self._widest_step_s, frame.time_s - self._last_s)
-        self._last_s, self._baselines = frame.time_s, 0
+        self._last_s = frame.time_s
+        self._since.clear()
         self._had_interferer |= bool(frame.estimates.occupied)
         if self._outages:
             self._outages.add(frame)
@@ -144,6 +150,23 @@ class Judge:
             words += ", but" if deep else ", and"
             words += f" its median SINR ({own} dB) is not above that of {BASELINE} ({other} dB)"
         yield _Finding(deep and gains, words)
+
+    def _of_delivery(self, link: LinkFigures | None, traffic: LinkConfig) -> Iterator[_Finding]:
+        if (least := self._require.delivered) is None:
+            return
+        if not link or link.delivered_fraction is None:
+            waiting = link and link.packets_waiting
+            yield _Finding(False, "delivered no packet" if waiting else "was given no packet")
+            return
+        arrived, judged = round(link.delivered_fraction * link.judged_packets), link.judged_packets
+        words = f"delivered {arrived} of {judged} packets"
+        if traffic.traffic == "control":
+            words += f" within {_seconds(traffic.deadline_s)}"
+        elif link.worst_latency_s is not None:
+            words += f", the slowest in {_seconds(link.worst_latency_s)}"
+        if not (enough := link.delivered_fraction >= least):
+            words += f", short of the {100 * least:g}% required"
+        yield _Finding(enough, words)
 
     def _due_s(self, config: Config) -> float:
         """Return until when the run was to go on, or did."""

@@ -19,6 +19,8 @@ from dsp.schemes.phases import UAV_STREAM
 from dsp.signal.channel import wrap
 
 MOST_PATH_POINTS = 1000
+_GOODPUT_POINTS = 80
+"""Few, so that each holds several packets."""
 _WHILE_ACQUIRING = ("left out", "fallback", "unheard", "faint")
 """Kinds of trouble that are a matter of course until the channels are known."""
 
@@ -69,6 +71,8 @@ class Aggregate:
         """Of each BS's predicted downlink."""
         self.users: dict[str, dict[str, Series]] = defaultdict(partial(defaultdict, _means_of_two))
         """A ground user's SINR and loss in dB, by its cell and the scheme."""
+        self.carried: dict[str, Series] = defaultdict(partial(Series, 2, _GOODPUT_POINTS))
+        """By scheme, the bits that each frame delivered, and its length."""
         self.lost_in_a_row = 0
         self._rotations: deque[set[str]] = deque([set()], maxlen=2)
         self._path_m = Series(3, MOST_PATH_POINTS)
@@ -84,7 +88,7 @@ class Aggregate:
 
     @property
     def playing(self) -> set[str]:
-        """The schemes since the baseline's last frame but one."""
+        """The schemes of this rotation and the last."""
         return set().union(*self._rotations)
 
     def add(self, frame: Frame) -> None:
@@ -99,13 +103,14 @@ class Aggregate:
         if frame.status == "acquisition":
             return
         self._add_settings(frame)
-        if frame.scheme == BASELINE:
+        if frame.scheme == BASELINE or frame.scheme in self._rotations[-1]:
             self._rotations.append(set())
         self._rotations[-1].add(frame.scheme)
         if frame.position_m:
             self._path_m.add(frame.time_s, *frame.position_m)
         self.sinr.add(frame, self.playing)
         self._add_phases(frame)
+        self._add_carried(frame)
         self.lost_in_a_row = 0 if frame.measured else self.lost_in_a_row + 1
         if frame.absent_interferers:
             self.absent_frames += 1
@@ -122,6 +127,13 @@ class Aggregate:
         for name, value in settings.items():
             least, most = self.ranges.get(name, (value, value))
             self.ranges[name] = min(least, value), max(most, value)
+
+    def _add_carried(self, frame: Frame) -> None:
+        for name, series in self.carried.items():
+            if frame.absent_interferers or name not in self.playing:
+                series.interrupt()
+        if (link := frame.link) and not frame.absent_interferers:
+            self.carried[frame.scheme].add(frame.time_s, 8 * link.delivered_bytes, link.length_s)
 
     def _add_users(self, frame: Frame) -> None:
         for cell, user in frame.users.items():

@@ -101,6 +101,21 @@ def sinr_over_time(
     return figure
 
 
+def goodput_over_time(
+    curves: Mapping[str, Curve],
+    styles: Mapping[str, Style],
+    absences_s: Spans,
+    size_in: tuple[float, float],
+) -> Figure:
+    """Draw each scheme's goodput, on a scale that includes zero."""
+    figure, axes = _over_time(size_in, "goodput (kbit/s)", absences_s)
+    for name, curve in curves.items():
+        axes.plot(*curve, **styles[name].line(markevery=curve.marked, label=None))
+    axes.update_datalim([(0, 0)], updatex=False)
+    axes.margins(x=0.015)
+    return figure
+
+
 def constellations(pictures: Sequence[Picture]) -> Figure:
     """Draw the UAV's equalized symbols in each of some frames, side by side on one scale."""
     figure, panels = new_figure(1, len(pictures), theme.SIZE_IN, share_y=True)

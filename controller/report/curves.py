@@ -99,6 +99,14 @@ def absences_s(aggregate: Aggregate) -> Spans:
     return [(float(piece.min()), float(piece.max())) for piece in pieces if piece.size]
 
 
+def goodputs_kbps(aggregate: Aggregate) -> dict[str, Curve]:
+    """Return each scheme's goodput over time."""
+    return {
+        name: _curve(bins.pieces(np.array([bins.means[0], bins.sums[1] / bins.sums[2] / 1e3])))
+        for name, bins in ((name, series.bins()) for name, series in aggregate.carried.items())
+    }
+
+
 def extremes(series: Series) -> Curve:
     """Keep the angle furthest from zero in each bin, so that no jump is averaged away."""
     bins = series.bins()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +49,7 @@ def render_page(record: Record) -> str:
         context = templating.context(record, aggregate)
         parts = (
             _sinr(aggregate, context)
+            | _goodput(aggregate, context)
             | _maps(manifest, aggregate, context)
             | _signal(manifest, context["pictures"])
             | _ground(aggregate, context)
@@ -72,6 +74,17 @@ def _sinr(aggregate: Aggregate, context: Mapping[str, Any]) -> dict[str, Any]:
         "cdf": theme.image(charts.cdf(measured, styles, optimal, floor_db, levels)),
         "comparison": theme.image(charts.comparison(medians, styles, optimal_db, floor_db, levels)),
     }
+
+
+def _goodput(aggregate: Aggregate, context: Mapping[str, Any]) -> dict[str, Any]:
+    draw = partial(
+        charts.goodput_over_time,
+        context["goodputs"],
+        context["styles"],
+        curves.absences_s(aggregate),
+    )
+    sizes_in = (theme.WIDE_IN, theme.SIZE_IN) if context["goodputs"] else ()
+    return {"goodput": [theme.image(draw(size_in)) for size_in in sizes_in]}
 
 
 def _maps(manifest: Manifest, aggregate: Aggregate, context: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from configs.schema import Config
 from controller.model.levels import StationLevels
 from controller.output.text import printable
 from controller.record.causes import explanation
+from controller.record.delivery import scaled, shown_share
 from controller.record.figures import Figures
 from controller.record.floor import shown_sinr
 from controller.record.outages import longest_by_number, shown_cause
@@ -22,7 +23,7 @@ from controller.record.stretches import interferers
 from controller.record.verdict import shown_place
 from controller.report import theme
 from controller.report.aggregate import Aggregate
-from controller.report.curves import sinr_plot
+from controller.report.curves import goodputs_kbps, sinr_plot
 from controller.report.ground import user_rows
 from controller.report.headline import headline
 from controller.report.pictures import before_and_after
@@ -44,10 +45,12 @@ def environment(*more: Path) -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters["figure"] = _figure
+    templates.filters.update(figure=_figure, scaled=scaled)
     templates.tests["contains"] = operator.contains
     templates.globals.update(theme=theme, explanation=explanation, interferers=interferers)
-    templates.globals.update(shown_place=shown_place, shown_cause=shown_cause)
+    templates.globals.update(
+        shown_place=shown_place, shown_cause=shown_cause, shown_share=shown_share
+    )
     return templates
 
 
@@ -78,6 +81,8 @@ def context(record: Record, aggregate: Aggregate, choose: Chooser = headline) ->
         "medians": {name: history.medians(name, f.median_sinr_db) for name, f in schemes.items()},
         "optimal_db": history.optimal_db(),
         "plot": sinr_plot(config, aggregate),
+        "links": {name: each.link for name, each in schemes.items() if each.link},
+        "goodputs": goodputs_kbps(aggregate),
         "pictures": before_and_after(manifest, aggregate, shown, styles),
         "users": user_rows(aggregate, config.network.ground_loss_db),
         "has_truth": any(history.ideal.values()),

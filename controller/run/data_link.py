@@ -5,6 +5,8 @@ from collections import deque
 from contextlib import ExitStack
 from functools import partial
 
+from msgspec.structs import replace
+
 from configs.address import parse_udp
 from configs.errors import InputError
 from configs.schema import UAV, Config, has_link
@@ -49,7 +51,8 @@ class DataLink:
         self._scheduler = Scheduler(config.link, _grid(config))
         self._under_way: dict[int, Transmission] = {}
         """By frame."""
-        self.received: deque[bytes] = deque(maxlen=KEPT_PACKETS)
+        self._received: deque[bytes] = deque(maxlen=KEPT_PACKETS)
+        self._untaken = 0
         self._udp_in: UdpIn | None = None
         if config.link.udp_in is not None:
             self._udp_in = UdpIn(parse_udp(config.link.udp_in, "link.udp_in"), self.offer)
@@ -58,6 +61,12 @@ class DataLink:
     def offer(self, packet: bytes) -> None:
         """Queue a user's packet."""
         self._scheduler.offer(packet, self._pacer.now / self._rate_hz)
+
+    def take_received(self) -> tuple[list[bytes], int]:
+        """Return the packets since the last call, and how many more there were than are kept."""
+        packets = [self._received.popleft() for _ in range(len(self._received))]
+        lost, self._untaken = self._untaken - len(packets), 0
+        return packets, lost
 
     def follow(self, plan: FramePlan, serial: int, traffic: NodeTraffic) -> None:
         """See that a block follows a frame's orders, and count its bytes."""
@@ -82,11 +91,13 @@ class DataLink:
         if self._udp_in:
             self._scheduler.count_dropped(self._udp_in.newly_dropped())
         heard = reports.uav.decoding or Decoding(0.0)
-        self.received += heard.packets
+        self._received += heard.packets
+        self._untaken += len(heard.packets)
         heard_s = max(layout.last, report.now if report else 0) / self._rate_hz
         known_s = 0.0 if self._real_time else heard_s + self._config.backhaul.control_delay_s
         sound = bool(reports.reception) and not reports.lacked_data
-        return self._scheduler.settle(sent, heard, heard_s, known_s, sound=sound)
+        record = self._scheduler.settle(sent, heard, heard_s, known_s, sound=sound)
+        return replace(record, unforwarded=report.unsent_datagrams if report else 0)
 
     def _send(self, plan: FramePlan, serial: int, traffic: NodeTraffic) -> None:
         order, layout, rate_hz = plan.order, plan.layout, self._rate_hz

@@ -21,6 +21,7 @@ from controller.record.summary import Tally
 from controller.record.writer import RecordWriter
 from controller.run.frame_warnings import frame_warnings, shortfall_warnings
 from controller.run.jamming import Jamming
+from controller.run.link_warnings import link_warnings
 from controller.run.user_warnings import user_warnings
 from dsp.signal.layout import Lengths
 from dsp.signal.waveform import Burst
@@ -115,7 +116,7 @@ class Recorder:
             self._jamming.add(frame)
         if frame.absent_interferers and frame.measured:
             self.warn_once(_INTERFERER_LOST, _INTERFERER_LOST, frame.absent_interferers)
-        found = [*frame_warnings(frame), *user_warnings(frame)]
+        found = [*frame_warnings(frame), *user_warnings(frame), *link_warnings(frame)]
         for kind in dict.fromkeys(warning.kind for warning in found):
             alike = [warning for warning in found if warning.kind == kind]
             self.warn_once(kind, alike[0].text, [warning.node for warning in alike])

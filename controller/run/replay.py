@@ -27,7 +27,7 @@ from nodes.roles.steps import Await, Listen, Send, Steps
 from nodes.roles.uav import UavRole
 from nodes.roles.user import UserRole
 from nodes.wire.backhaul import Payload
-from nodes.wire.control import Assignment, Feedback, Order
+from nodes.wire.control import Assignment, Decoding, Feedback, Order, UavResult
 
 TOLERANCE_DB = 0.01
 _FLOOR_DB = -200.0
@@ -55,11 +55,21 @@ class StationMatch(Struct):
     """Estimates that only one of the two has."""
 
 
+class LinkMatch(Struct):
+    """The blocks that were captured, and what they gave when they were decoded again."""
+
+    blocks: int = 0
+    decoded: int = 0
+    packets: int = 0
+    differing: int = 0
+    """Those whose payload or failure is not the recorded one."""
+
+
 class Replay(Struct, frozen=True):
     """A replay beside its record."""
 
     matches: bool
-    """Whether every frame's SINR is within the tolerance."""
+    """Whether every frame's SINR is within the tolerance, and every block is the same."""
     schemes: dict[str, SchemeMatch]
     stations: dict[str, StationMatch]
     uncaptured_frames: int
@@ -68,6 +78,7 @@ class Replay(Struct, frozen=True):
     """Those lost or late in the run. A replay delivers them, so its calibration may differ."""
     users: dict[str, float]
     """How far each ground user's replayed loss lay from the recorded one, at most, in dB."""
+    link: LinkMatch | None
 
 
 def replay(record: Record, advance: Callable[[int], None] = lambda _frames: None) -> Replay:
@@ -85,7 +96,9 @@ def replay(record: Record, advance: Callable[[int], None] = lambda _frames: None
     nodes, comparison = _Nodes(record.manifest), _Comparison()
     for frame in record.frames():
         windows = {name: recording.take(frame.index) for name, recording in recordings.items()}
-        comparison.add(frame, *nodes.play(frame, windows))
+        uav, soundings = nodes.play(frame, windows)
+        comparison.add(frame, uav, soundings)
+        comparison.add_block(frame.link, uav.decoding)
         comparison.add_users(frame, nodes.play_users(frame, windows))
         advance(1)
     for recording in recordings.values():
@@ -111,7 +124,7 @@ class _Nodes:
 
     def play(
         self, frame: schema.Frame, windows: Mapping[str, list[Burst]]
-    ) -> tuple[schema.Quality | None, dict[str, Sounding]]:
+    ) -> tuple[UavResult, dict[str, Sounding]]:
         """Return what the UAV measures, and what each BS learns."""
         order, layout = self._order(frame)
         roles: dict[str, Steps[Any]] = {UAV: self._uav.play(order, layout)}
@@ -124,11 +137,10 @@ class _Nodes:
                 roles[name] = sounder.sound(_cued(order, cues), layout)
 
         results = _drive(roles, windows)
-        served = frame_record.is_served(frame.estimates.available, frame.stations)
-        quality = frame_record.measured(results.pop(UAV).reception, served=served)
+        uav = results.pop(UAV)
         # One BS's samples bear on every other's calibration, so it takes them all to compare any.
         whole = all(windows.get(name) for name, bs in frame.stations.items() if bs.beacon)
-        return quality, results if whole else {}
+        return uav, results if whole else {}
 
     def play_users(
         self, frame: schema.Frame, windows: Mapping[str, list[Burst]]
@@ -149,7 +161,7 @@ class _Nodes:
         order = Order(
             frame.index, frame.start, None, frame.turns, (), assignment, acquiring=acquiring
         )
-        return order, layout
+        return replace(order, has_data=frame.link is not None), layout
 
 
 def _cued(order: Order, cues: schema.Cues) -> Order:
@@ -200,14 +212,14 @@ class _Comparison:
         self._stations: dict[str, StationMatch] = defaultdict(StationMatch)
         self._users_db: dict[str, float] = defaultdict(float)
         self._uncaptured = self._undelivered = 0
+        self._link = LinkMatch()
 
-    def add(
-        self, frame: schema.Frame, quality: schema.Quality | None, learnt: Mapping[str, Sounding]
-    ) -> None:
+    def add(self, frame: schema.Frame, uav: UavResult, learnt: Mapping[str, Sounding]) -> None:
         self._undelivered += frame.traffic.lost + frame.traffic.late
         if frame.status != "measured" or not frame.measured:
             return
-        if quality is None:
+        served = frame_record.is_served(frame.estimates.available, frame.stations)
+        if (quality := frame_record.measured(uav.reception, served=served)) is None:
             self._uncaptured += 1
             return
         self._recorded.add(frame)
@@ -224,6 +236,13 @@ class _Comparison:
                 match, match.calibration_deg, then.calibration, now.correction
             )
             match.downlink_deg = _widen(match, match.downlink_deg, then.downlink, now.downlink)
+
+    def add_block(self, then: schema.LinkFrame | None, now: Decoding | None) -> None:
+        if then and now:
+            self._link.blocks += 1
+            self._link.decoded += now.checksum is not None
+            self._link.packets += now.joined
+            self._link.differing += now.checksum != then.checksum
 
     def add_users(self, frame: schema.Frame, measured: Mapping[str, UserSinr | None]) -> None:
         for cell, sinr in measured.items():
@@ -244,7 +263,13 @@ class _Comparison:
         matches = all(largest_db <= TOLERANCE_DB for largest_db in self._largest_db.values())
         stations = dict(sorted(self._stations.items()))
         return Replay(
-            matches, schemes, stations, self._uncaptured, self._undelivered, dict(self._users_db)
+            matches and not self._link.differing,
+            schemes,
+            stations,
+            self._uncaptured,
+            self._undelivered,
+            dict(self._users_db),
+            self._link if self._link.blocks else None,
         )
 
 

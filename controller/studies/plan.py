@@ -10,7 +10,7 @@ from typing import Literal, get_args
 from configs.errors import InputError, unknown
 from configs.frequency import is_in_hz
 from configs.loader import ConfigSource, load_config, plain
-from configs.schema import Config, is_jammed
+from configs.schema import Config, has_link, is_jammed
 from controller.field.localize import localize
 from controller.field.ray_file import RayTable
 from controller.model.scenario import Scenario
@@ -162,6 +162,8 @@ def _left_out_of_formulas(config: Config) -> Iterator[str]:
         yield "the link level has perfect oscillators; --level samples has their classes and traces"
     if is_jammed(config):
         yield "the link level has no beacon for the foreign BSs to jam; --level samples has"
+    if has_link(config):
+        yield "the formulas carry no packets; --level samples gives the goodput"
     if config.timeline:
         yield "the link level does not follow the timeline; --level samples does"
 

@@ -4,11 +4,13 @@ import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from operator import attrgetter
 
 import numpy as np
 
 from configs.device import needs_air
-from configs.schema import Config
+from configs.errors import InputError
+from configs.schema import Config, has_link
 from controller.studies.tally import RATE, SINR, DropFigures
 
 log = logging.getLogger("skynull")
@@ -23,12 +25,17 @@ _FIELDS = {
 }
 """For each figure of a sweep, the field of a run's summary that it is taken from."""
 _GROUND_FIELDS = {"ground_loss_db": "measured_ground_loss_db"}
+_LINK_FIELDS = {name: f"link.{name}" for name in ("goodput_bps", "delivered_fraction")}
 
 
 def check_runnable(config: Config) -> None:
     """Raise InputError for what a run would refuse. It starts nothing."""
     from controller.testbed import Testbed  # so that a `link` sweep starts quickly
 
+    if config.link.traffic == "user":
+        raise InputError(
+            'a sweep has no user to send packets; set link.traffic to "full" or "control"'
+        )
     Testbed(config, record=False)
 
 
@@ -42,9 +49,10 @@ def measure_drop(config: Config, index: int, arm: bool) -> tuple[DropFigures, li
             pass
         schemes = testbed.summary().schemes
     fields = _FIELDS | (_GROUND_FIELDS if config.has_ground_radios else {})
+    fields |= _LINK_FIELDS if has_link(config) else {}
     figures: DropFigures = {
         figure: {
-            scheme: np.array([getattr(schemes[scheme], field)], float)
+            scheme: np.array([attrgetter(field)(schemes[scheme])], float)
             for scheme in config.run.schemes
         }
         for figure, field in fields.items()

@@ -74,16 +74,17 @@ def spectra(manifest: Manifest, pictures: Sequence[Picture]) -> Spec:
     )
 
 
-def phase_error(
+def from_zero(
     curves: Mapping[str, Curve],
     colors: Mapping[str, str],
+    label: str,
     absences_s: Spans,
 ) -> Spec:
-    """Return the error that each BS reckons its downlink's phase to have."""
+    """Return some curves over time, on a scale that includes zero."""
     return figure(
         [_curve(name, curve, colors[name]) for name, curve in curves.items()],
         axis(_TIME),
-        axis("standard deviation (°)", rangemode="tozero"),
+        axis(label, rangemode="tozero"),
         shapes=[_band(*span_s, theme.ABSENCE) for span_s in absences_s],
     )
 

@@ -98,9 +98,14 @@ def _figures(aggregate: Aggregate, context: dict[str, Any]) -> dict[str, Spec]:
             figures[name] = live_map(laid)
     if context["plot"]:
         figures["sinr"] = charts.sinr_over_time(context["plot"], styles)
+    absences_s = curves.absences_s(aggregate)
+    if goodputs := context["goodputs"]:
+        colors = {name: style.color for name, style in styles.items()}
+        figures["goodput"] = charts.from_zero(goodputs, colors, "goodput (kbit/s)", absences_s)
     if tracked := context["tracked"]:
-        absences_s = curves.absences_s(aggregate)
-        figures["phase"] = charts.phase_error(tracked, context["colors"], absences_s)
+        figures["phase"] = charts.from_zero(
+            tracked, context["colors"], "standard deviation (°)", absences_s
+        )
     if shown:
         figures["spectrum"] = charts.spectra(manifest, shown)
     for picture in shown:
