@@ -141,7 +141,7 @@ def _print_packets(schemes: Mapping[str, Figures]) -> None:
     links = {name: figures.link for name, figures in schemes.items() if figures.link}
     rows = table(
         *("\nscheme", "packets\nsent", "\narrived", "\nlate", "\ndropped"),
-        *("latency ms\nmedian", "\nworst", "blocks\nfailed"),
+        *("latency ms\nmedian", "\nworst", "blocks\nfailed", "\nheld"),
     )
     rows.collapse_padding = True
     for name, link in links.items():
@@ -152,6 +152,7 @@ def _print_packets(schemes: Mapping[str, Figures]) -> None:
             *map(str, counts),
             *(figure(scaled(each_s, 1e3), ".0f") for each_s in latencies_s),
             figure(link.block_error_rate, ".1%"),
+            figure(link.held_fraction, ".0%"),
         )
     if links:
         say("")
@@ -165,6 +166,8 @@ def _print_legend(config: Config) -> None:
         say(f"in time: the packets that arrived within {config.link.deadline_s:g} s")
     elif has_link(config):
         say("in time: the packets that arrived at all; an outage shows in the worst latency")
+    if has_link(config):
+        say("held: the blocks that were given no data, as the SINR was too low for any MCS")
     if config.has_ground_radios:
         say("ground: the mean SINR that the ground users measured as lost to the UAV's service")
 

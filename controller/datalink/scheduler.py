@@ -8,7 +8,7 @@ from typing import NamedTuple
 from configs import limits
 from configs.schema import LinkConfig
 from controller.datalink.flow import Flow, Packet
-from controller.datalink.rate import RateControl
+from controller.datalink.rate import RateControl, thresholds_db
 from controller.record.schema import LinkFrame
 from dsp.coding.mcs import TABLE
 from dsp.signal.grid import ResourceGrid
@@ -17,7 +17,7 @@ from dsp.units import db_from_power, db_or_none
 from nodes.wire.control import Decoding
 from nodes.wire.packets import HEADER_BYTES, LENGTH_BYTES, USER_FLOW, Piece, pack
 
-_FAILED_BLOCKS, _FAILED_CONTROL_BLOCKS = 0.07, 1e-3
+_FAILED_BLOCKS, _FAILED_CONTROL_BLOCKS = 0.08, 1e-3
 """The shares that the rate aims at."""
 _PATIENCE_S = 1.0
 """A packet with no deadline counts as missing once it has waited so long."""
@@ -42,6 +42,8 @@ class Transmission(NamedTuple):
     piece: Piece
     at_limit: bool
     """Whether the rate allowed no higher MCS."""
+    held: bool
+    """Whether it allowed none, so that the block only probes the channel."""
     length_s: float
     """Of its frame, with the pause."""
     behind_s: float
@@ -74,7 +76,6 @@ class Scheduler:
         self._schemes: dict[str, _Scheme] = {}
         self._feedback: deque[_Feedback] = deque()
         self._refused = 0
-        self._guess_db = 0.0
 
     def offer(self, packet: bytes, now_s: float) -> None:
         """Queue a user's packet. One that is too long, or finds the queue full, is counted."""
@@ -89,30 +90,37 @@ class Scheduler:
         with self._lock:
             self._users.dropped += packets
 
-    def expect(self, sinr: float) -> None:
-        """Take the SINR of a frame without data, for the schemes that have had no block yet."""
-        self._guess_db = float(db_from_power(max(sinr, _FAINTEST)))
+    def __contains__(self, scheme: str) -> bool:
+        return scheme in self._schemes
+
+    def begin(self, scheme: str, guess: float) -> None:
+        """Take in a scheme before its first block, with the SINR that it is expected to have."""
+        link, number = self._link, USER_FLOW + 1 + len(self._schemes)
+        target = _FAILED_CONTROL_BLOCKS if link.traffic == "control" else _FAILED_BLOCKS
+        rate = RateControl(thresholds_db(len(self._grid.data)), target, _level_db(guess))
+        flow = self._users if link.traffic == "user" else Flow(number, link.queue_packets)
+        self._schemes[scheme] = _Scheme(rate, flow)
 
     def make(self, name: str, now_s: float, start_s: float, length_s: float) -> Transmission:
         """Return the block of a scheme's frame."""
         with self._lock:
             self._learn(now_s)
-            scheme, link = self._scheme(name), self._link
-            flow, behind_s = (
-                scheme.flow,
-                0.0 if link.traffic == "user" else start_s - scheme.clock_s,
-            )
+            scheme, link = self._schemes[name], self._link
+            flow = scheme.flow
+            behind_s = 0.0 if link.traffic == "user" else start_s - scheme.clock_s
             scheme.clock_s += length_s
-            mcs = limit = scheme.rate.highest(self._guess_db) if link.mcs == "auto" else link.mcs
-            self._make_up(scheme, now_s - behind_s, self._rooms[limit])
-            if link.mcs == "auto":
-                # The lowest that carries as much is the surest.
-                needed = max(min(flow.backlog_bytes, self._rooms[limit]), 1)
-                mcs = next(each for each, room in enumerate(self._rooms) if room >= needed)
-            piece = flow.take(self._rooms[mcs])
-            block = Block(mcs, pack(flow.number, piece, block_bytes(self._grid, mcs)))
-            at_limit = self._rooms[mcs] >= self._rooms[limit]
-            return Transmission(name, block, piece, at_limit, length_s, behind_s)
+            limit = scheme.rate.highest if link.mcs == "auto" else link.mcs
+            room = 0 if limit is None else self._rooms[limit] or min(filter(None, self._rooms))
+            self._make_up(scheme, now_s - behind_s, room)
+            # Of the MCSs that carry as much, the lowest is the surest.
+            needed = min(flow.backlog_bytes, room)
+            lowest = next(mcs for mcs, each in enumerate(self._rooms) if each >= needed)
+            mcs = lowest if link.mcs == "auto" else link.mcs
+            payload = pack(flow.number, piece := flow.take(room), block_bytes(self._grid, mcs))
+            at_limit, held = self._rooms[mcs] >= room > 0, limit is None
+            return Transmission(
+                name, Block(mcs, payload), piece, at_limit, held, length_s, behind_s
+            )
 
     def settle(
         self, sent: Transmission, heard: Decoding, heard_s: float, known_s: float, *, sound: bool
@@ -123,7 +131,7 @@ class Scheduler:
         """
         with self._lock:
             flow, decoded = self._schemes[sent.scheme].flow, heard.checksum is not None
-            sinr_db = float(db_from_power(max(heard.sinr, _FAINTEST))) if sound else None
+            sinr_db = _level_db(heard.sinr) if sound else None
             self._feedback.append(_Feedback(known_s, sent, decoded, sinr_db))
             packets, own_s = flow.deliver(heard.joined), heard_s - sent.behind_s
             latencies_s = tuple(round(own_s - packet.arrival_s, 6) for packet in packets)
@@ -139,6 +147,7 @@ class Scheduler:
                 delivered_bytes=sum(len(packet.data) for packet in packets),
                 latencies_s=latencies_s,
                 late=sum(each_s > deadline_s for each_s in latencies_s) if deadline_s else 0,
+                held=sent.held,
                 dropped=flow.dropped,
                 refused=self._refused,
                 waiting=len(flow),
@@ -146,16 +155,6 @@ class Scheduler:
             )
             flow.dropped = self._refused = 0
             return record
-
-    def _scheme(self, name: str) -> _Scheme:
-        if name not in self._schemes:
-            link = self._link
-            own = Flow(USER_FLOW + 1 + len(self._schemes), link.queue_packets)
-            rate = RateControl(
-                _FAILED_CONTROL_BLOCKS if link.traffic == "control" else _FAILED_BLOCKS
-            )
-            self._schemes[name] = _Scheme(rate, self._users if link.traffic == "user" else own)
-        return self._schemes[name]
 
     def _learn(self, now_s: float) -> None:
         while self._feedback and self._feedback[0].known_s <= now_s:
@@ -176,3 +175,7 @@ class Scheduler:
         while link.traffic == "full" and flow.backlog_bytes < max(room, 1) and not flow.is_full:
             size = min(max(room - flow.backlog_bytes - LENGTH_BYTES, 1), limits.PACKET_BYTES)
             flow.offer(Packet(bytes(size), own_s))
+
+
+def _level_db(sinr: float) -> float:
+    return float(db_from_power(max(sinr, _FAINTEST)))

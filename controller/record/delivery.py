@@ -37,6 +37,8 @@ class LinkFigures(Struct, frozen=True):
     """The packets that arrived in time, over all but those that still may."""
     judged_packets: int
     """What that fraction is over."""
+    held_fraction: float | None
+    """The frames that were given no data, as the SINR was too low for any MCS."""
 
 
 class LinkTally:
@@ -57,7 +59,7 @@ class LinkTally:
         self._waiting, self._overdue = link.waiting, link.overdue
         if not counts:
             return
-        self._counted.update(packets, bytes=link.delivered_bytes)
+        self._counted.update(packets, bytes=link.delivered_bytes, frames=1, held=int(link.held))
         if link.carried_bytes:
             self._counted.update(blocks=1, failed=int(link.checksum is None))
         self._length_s += link.length_s
@@ -86,6 +88,7 @@ class LinkTally:
             packets_refused=every["refused"],
             delivered_fraction=_ratio(counted["delivered"] - counted["late"], judged),
             judged_packets=judged,
+            held_fraction=_ratio(counted["held"], counted["frames"]),
         )
 
 

@@ -188,6 +188,8 @@ class LinkFrame(Struct, frozen=True, kw_only=True):
     block_bits: Count
     carried_bytes: Count
     """Of packets and their lengths. The rest is a header and padding."""
+    held: bool
+    """Whether it carried none, as the SINR was too low for any MCS."""
     checksum: int | None
     """The CRC-32 of what the UAV decoded, or None if the block failed."""
     sinr_db: float | None

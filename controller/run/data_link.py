@@ -13,10 +13,12 @@ from configs.schema import UAV, Config, has_link
 from controller.datalink.scheduler import Scheduler, Transmission, rooms
 from controller.datalink.udp_in import UdpIn
 from controller.fleet.membership import Fleet
+from controller.model.rules import Rules
 from controller.record.schema import LinkFrame
 from controller.run.frame_plan import FramePlan
 from controller.run.frame_reports import FrameReports
 from controller.run.pacing import Pacer
+from dsp.schemes.catalogue import BASELINE, CATALOGUE
 from dsp.signal.grid import ResourceGrid, resource_grid
 from dsp.signal.layout import symbols_in
 from nodes.exchange import hop_s
@@ -24,6 +26,8 @@ from nodes.roles.steps import DATA_HOP
 from nodes.wire.backhaul import Data, HopMessage
 from nodes.wire.control import Decoding, NodeTraffic
 
+_SURE_NULL = 100.0
+"""The formulas know of no phase errors, so a first block counts on no deeper null than this."""
 KEPT_PACKETS = 20_000
 """Of a user's packets that have arrived, the most that wait for a script to take them."""
 
@@ -45,10 +49,15 @@ def _grid(config: Config) -> ResourceGrid:
 class DataLink:
     """An order leaves too early to carry data, so a frame's block follows as that frame begins."""
 
-    def __init__(self, config: Config, fleet: Fleet, pacer: Pacer, exits: ExitStack) -> None:
+    def __init__(
+        self, config: Config, fleet: Fleet, pacer: Pacer, rules: Rules, exits: ExitStack
+    ) -> None:
         self._config, self._fleet, self._pacer = config, fleet, pacer
         self._rate_hz, self._real_time = config.radio.sample_rate_hz, fleet.common.real_time
         self._scheduler = Scheduler(config.link, _grid(config))
+        self._rules = rules
+        self._latest: FrameReports | None = None
+        """Of the last frame of `cb` that was measured."""
         self._under_way: dict[int, Transmission] = {}
         """By frame."""
         self._received: deque[bytes] = deque(maxlen=KEPT_PACKETS)
@@ -72,6 +81,8 @@ class DataLink:
         """See that a block follows a frame's orders, and count its bytes."""
         if not plan.order.has_data:
             return
+        if plan.scheme not in self._scheduler:
+            self._scheduler.begin(plan.scheme, self._guess(plan.scheme))
         send = partial(self._send, plan, serial, traffic)
         if self._real_time:
             wait_s = (
@@ -84,9 +95,9 @@ class DataLink:
     def settle(self, reports: FrameReports) -> LinkFrame | None:
         """Take in a frame's reports, and return the record of its block, if it had one."""
         layout, report = reports.plan.layout, reports.by_node.get(UAV)
+        if reports.plan.scheme == BASELINE and reports.reception:
+            self._latest = reports
         if not (sent := self._under_way.pop(reports.plan.order.frame, None)):
-            if (reception := reports.reception) and reception.disturbance:
-                self._scheduler.expect(reception.signal / reception.disturbance)
             return None
         if self._udp_in:
             self._scheduler.count_dropped(self._udp_in.newly_dropped())
@@ -98,6 +109,19 @@ class DataLink:
         sound = bool(reports.reception) and not reports.lacked_data
         record = self._scheduler.settle(sent, heard, heard_s, known_s, sound=sound)
         return replace(record, unforwarded=report.unsent_datagrams if report else 0)
+
+    def _guess(self, scheme: str) -> float:
+        """Return the measured SINR of `cb`, times what a scheme gains on it by the formulas."""
+        if not ((latest := self._latest) and (heard := latest.reception) and heard.disturbance):
+            return 0.0
+        estimates = latest.plan.estimates(latest.usable_gains)
+        # A user's rule may have a memory, so it is not asked.
+        (plain, whole), (signal, left) = (
+            estimates.powers(self._rules[name](estimates))
+            for name in (BASELINE, scheme if scheme in CATALOGUE else BASELINE)
+        )
+        gain = signal / plain * min(whole / left, _SURE_NULL) if plain else 1.0
+        return gain * heard.signal / heard.disturbance
 
     def _send(self, plan: FramePlan, serial: int, traffic: NodeTraffic) -> None:
         order, layout, rate_hz = plan.order, plan.layout, self._rate_hz
