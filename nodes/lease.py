@@ -6,6 +6,8 @@ from collections.abc import Callable
 from msgspec.structs import replace
 
 from configs.node_file import NodeFile
+from dsp.signal import shared_channel
+from dsp.signal.grid import resource_grid
 from dsp.signal.layout import Layout
 from dsp.signal.waveform import Waveform
 from nodes.destinations import allowed_udp_out
@@ -62,8 +64,11 @@ class Lease:
     def configure(self, setup: Setup) -> Ready:
         """Take new peers, and tune unless the settings are those already in force."""
         self.links.meet(setup.peers)
-        if setup.udp_out and not self._udp_out:
-            self._udp_out = UdpOut(allowed_udp_out(self._node, setup.udp_out))
+        if self._ready is None and (link := setup.link):
+            if link.udp_out:
+                self._udp_out = UdpOut(allowed_udp_out(self._node, link.udp_out))
+            if setup.real_time:
+                shared_channel.prepare(resource_grid(link.symbols, has_data=True))
         if self._ready is None or setup.chain != self._setup.chain:
             self._ready = self._tune(setup)
         self._setup = setup

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import asdict, replace
 
-from configs.schema import Config, NodeConfig
+from configs.schema import Config, NodeConfig, has_link
 from controller.model.levels import node_radio
 from controller.model.scenario import Scenario
+from dsp.signal.layout import symbols_in
 from nodes.radio.interface import Readback, Tuning
-from nodes.wire.control import Peer, Setup, SignalChain
+from nodes.wire.control import LinkSetup, Peer, Setup, SignalChain
 
 _RATE_TOLERANCE = 1e-7
 _CARRIER_TOLERANCE_HZ = 100.0
@@ -44,10 +45,13 @@ class CommonSetup:
             real_time=self.real_time,
             lead_s=config.radio.padded_lead_s,
             timeout_s=config.run.timeout_s,
-            udp_out=str(udp_out)
-            if (udp_out := config.link.udp_out) and name == scenario.uav
-            else None,
+            link=_link_setup(config) if has_link(config) and name == scenario.uav else None,
         )
+
+
+def _link_setup(config: Config) -> LinkSetup:
+    udp_out = config.link.udp_out
+    return LinkSetup(symbols_in(config.frame.downlink_s), None if udp_out is None else str(udp_out))
 
 
 def signal_chain(

@@ -2,7 +2,7 @@
 
 import math
 
-from configs.schema import Config
+from configs.schema import Config, has_link
 from dsp.signal.layout import Lengths
 from dsp.signal.waveform import SYMBOL_S
 
@@ -11,6 +11,8 @@ FIRST_GAP_S = 22e-3
 """In real time, until the hosts have been measured."""
 _IDLE_S = 15e-3
 """With the default slots, these make frames of 20 ms in virtual time and 50 ms in real time."""
+_DECODING = 0.2
+"""The UAV decodes before its next beacon, so data adds this share of a downlink to the pause."""
 _TAPERS_S = SYMBOL_S / 5
 """The part of a guard that the bursts' own edges take up."""
 _LEAST_DELAY_S = 25e-6
@@ -36,6 +38,8 @@ def slot_lengths(
         # longer pause too.
         gap_s = chosen_gap_s
         idle_s = round(max(FIRST_GAP_S + _IDLE_S - gap_s, _IDLE_S * gap_s / FIRST_GAP_S), 3)
+    if real_time and has_link(config):
+        idle_s += _DECODING * frame.downlink_s
     if frame.idle_s is not None:
         idle_s = frame.idle_s
     pad_s = config.radio.pad_s

@@ -19,6 +19,7 @@ from controller.run.frame_plan import FramePlan
 from controller.run.frame_reports import FrameReports
 from controller.run.pacing import Pacer
 from dsp.schemes.catalogue import BASELINE, CATALOGUE
+from dsp.signal import shared_channel
 from dsp.signal.grid import ResourceGrid, resource_grid
 from dsp.signal.layout import symbols_in
 from nodes.exchange import hop_s
@@ -54,7 +55,10 @@ class DataLink:
     ) -> None:
         self._config, self._fleet, self._pacer = config, fleet, pacer
         self._rate_hz, self._real_time = config.radio.sample_rate_hz, fleet.common.real_time
-        self._scheduler = Scheduler(config.link, _grid(config))
+        self._grid = _grid(config)
+        self._scheduler = Scheduler(config.link, self._grid)
+        if self._real_time:
+            shared_channel.prepare(self._grid)
         self._rules = rules
         self._latest: FrameReports | None = None
         """Of the last frame of `cb` that was measured."""
@@ -129,7 +133,8 @@ class DataLink:
         now_s = self._pacer.now / rate_hz if self._real_time else start_s
         sent = self._scheduler.make(plan.scheme, now_s, start_s, length_s)
         self._under_way[order.frame] = sent
-        message, slot_s = HopMessage(DATA_HOP, Data(sent.block)), hop_s(order, DATA_HOP)
+        coded = shared_channel.code(sent.block, order.frame, self._grid)
+        message, slot_s = HopMessage(DATA_HOP, Data(coded)), hop_s(order, DATA_HOP)
         for name in plan.available:
             traffic.data_bytes += self._fleet.backhaul.send(
                 order.frame, name, serial, message, slot_s

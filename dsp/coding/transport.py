@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp.arrays import Complexes, Integers, Reals
+from dsp.arrays import Bits, Complexes, Integers, Reals
 from dsp.coding import ldpc, qam
 from dsp.coding.crc import CRC16, CRC24A, CRC24B
 from dsp.coding.mcs import LARGEST_SMALL, block_bits, scheme
@@ -18,6 +18,11 @@ _LEAST_VARIANCE = 1e-9
 
 def encode(payload: bytes, n_re: int, mcs: int, c_init: int) -> Complexes:
     """Return the `n_re` symbols of a payload of `block_bits(n_re, mcs)` bits."""
+    return qam.modulate(coded_bits(payload, n_re, mcs, c_init), scheme(mcs).bits)
+
+
+def coded_bits(payload: bytes, n_re: int, mcs: int, c_init: int) -> Bits:
+    """Return the scrambled bits that those symbols stand for."""
     form = _form(n_re, mcs)
     if 8 * len(payload) != form.size:
         raise ValueError(f"expected a payload of {form.size // 8} bytes, found {len(payload)}")
@@ -29,7 +34,7 @@ def encode(payload: bytes, n_re: int, mcs: int, c_init: int) -> Complexes:
         CRC24B.attach(blocks) if form.count > 1 else blocks
     )
     sent = form.code.encode(data).take(form.places)
-    return qam.modulate(sent ^ gold(c_init, len(sent)), form.order)
+    return sent ^ gold(c_init, len(sent))
 
 
 def decode(

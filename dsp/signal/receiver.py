@@ -84,7 +84,8 @@ def receive(
     points = waveform.demodulate(window, first, len(known), zero + delay_s, zero + frequency_hz)[0]
     reading = shared_channel.read(points, frame, grid) if has_data else None
     if reading and reading.block:
-        known = shared_channel.modulate(reading.block, frame, grid)[grid.inner]
+        coded = shared_channel.code(reading.block, frame, grid)
+        known = shared_channel.modulate(coded, frame, grid)[grid.inner]
     sent, heard = known[known != 0], points[known != 0]
     gain = complex(np.vdot(sent, heard)) / energy(sent)
     disturbance = energy(heard - gain * sent) / (sent.size - 1)

@@ -4,6 +4,7 @@ The MCS goes over the air too, as one of 28 patterns on the control elements. So
 message in time for a frame, however slow its own link to the controller is.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -11,7 +12,9 @@ import numpy as np
 
 from dsp import coding
 from dsp.arrays import Complexes, mean_square
+from dsp.coding import qam
 from dsp.coding.mcs import TABLE
+from dsp.coding.transport import coded_bits
 from dsp.signal.equalizer import estimate
 from dsp.signal.grid import ResourceGrid
 from dsp.signal.layout import uav_symbols
@@ -25,6 +28,13 @@ class Block(NamedTuple):
 
     mcs: int
     payload: bytes
+
+
+class CodedBlock(NamedTuple):
+    """A block's coded bits, packed. The controller codes it once, for all the BSs."""
+
+    mcs: int
+    bits: bytes
 
 
 class Reading(NamedTuple):
@@ -43,18 +53,33 @@ def block_bytes(grid: ResourceGrid, mcs: int) -> int:
     return coding.block_bits(len(grid.data), mcs) // 8
 
 
-def fits(block: Block, grid: ResourceGrid) -> bool:
-    """Whether a block is one that a grid can carry."""
-    return 0 <= block.mcs < len(TABLE) and len(block.payload) == block_bytes(grid, block.mcs)
+def code(block: Block, frame: int, grid: ResourceGrid) -> CodedBlock:
+    """Return a block as it is to be sent in a frame."""
+    bits = coded_bits(block.payload, len(grid.data), block.mcs, _c_init(frame))
+    return CodedBlock(block.mcs, np.packbits(bits).tobytes())
 
 
-def modulate(block: Block, frame: int, grid: ResourceGrid) -> Complexes:
+def fits(coded: CodedBlock, grid: ResourceGrid) -> bool:
+    """Whether some coded bits fill a grid."""
+    order = TABLE[coded.mcs].bits if 0 <= coded.mcs < len(TABLE) else None
+    return order is not None and len(coded.bits) == math.ceil(len(grid.data) * order / 8)
+
+
+def modulate(coded: CodedBlock, frame: int, grid: ResourceGrid) -> Complexes:
     """Return x_u: a frame's test pattern, with the MCS and the data in their places."""
-    symbols = uav_symbols(frame, grid)
+    symbols, order = uav_symbols(frame, grid), TABLE[coded.mcs].bits
+    bits = np.unpackbits(np.frombuffer(coded.bits, np.uint8), count=len(grid.data) * order)
     inner = symbols[grid.inner].reshape(-1)
-    inner[grid.control] *= _mcs_patterns(len(grid.control))[block.mcs]
-    inner[grid.data] = coding.encode(block.payload, len(grid.data), block.mcs, _c_init(frame))
+    inner[grid.control] *= _mcs_patterns(len(grid.control))[coded.mcs]
+    inner[grid.data] = qam.modulate(bits, order)
     return symbols
+
+
+def prepare(grid: ResourceGrid) -> None:
+    """Send and read a block of each MCS. To build their tables later would delay a frame."""
+    for mcs in range(len(TABLE)):
+        coded = code(Block(mcs, b"\1" * block_bytes(grid, mcs)), 0, grid)
+        read(modulate(coded, 0, grid)[grid.inner], 0, grid)
 
 
 def read(points: Complexes, frame: int, grid: ResourceGrid) -> Reading:

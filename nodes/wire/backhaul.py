@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from dsp.arrays import Pair
 from dsp.signal.channel import Channel, Observation
-from dsp.signal.shared_channel import Block
+from dsp.signal.shared_channel import CodedBlock
 from dsp.signal.user_receiver import UserSinr
 
 CONTROLLER = ""
@@ -131,7 +131,7 @@ class Centre(_Payload, frozen=True):
 class Data(_Payload, frozen=True):
     """From the controller to each available BS: what x_u is to carry."""
 
-    block: Block
+    block: CodedBlock
 
 
 class Undelivered(_Payload, frozen=True):

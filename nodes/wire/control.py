@@ -4,9 +4,9 @@ Nothing here tells a node of positions, path gains or impairments.
 """
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Annotated, Literal
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from configs.schema import BackhaulConfig, Calibration, Rounds, SchemeName
 from dsp.arrays import Pair
@@ -51,6 +51,15 @@ class SignalChain(Struct, frozen=True):
         return Band(self.tuning.carrier_hz, self.if_hz)
 
 
+class LinkSetup(Struct, frozen=True):
+    """What the UAV must know of a link before its frames."""
+
+    symbols: Annotated[int, Meta(ge=24, le=240)]
+    """Of a downlink."""
+    udp_out: str | None
+    """Where to send a user's packets, if its own file allows that."""
+
+
 class Query(_Message, frozen=True):
     """Asks for a Status. Any allowed controller may, at any time."""
 
@@ -78,8 +87,8 @@ class Setup(_Message, frozen=True):
     real_time: bool
     lead_s: float
     timeout_s: float
-    udp_out: str | None = None
-    """Where the UAV is to send a user's packets, if its own file allows that."""
+    link: LinkSetup | None = None
+    """For the UAV, in a run with data."""
 
 
 class ClockRequest(_Message, frozen=True):

@@ -27,7 +27,9 @@ def heard(sent, sinr_db, frame=0, fading=1.0, interference=1.0):
     ours = Channel(amplitude=LEVEL, phase_rad=frame, delay_s=1e-6, frequency_hz=40.0)
     theirs = Channel(amplitude=np.sqrt(0.9 * disturbance))
     streams = [(pilots(f"other {frame}", 240) * interference, theirs)]
-    streams += [(shared_channel.modulate(sent, frame, GRID) * fading, ours)] if sent else []
+    if sent:
+        coded = shared_channel.code(sent, frame, GRID)
+        streams.append((shared_channel.modulate(coded, frame, GRID) * fading, ours))
     burst = WAVEFORM.synthesize(FRAME.downlink.first, streams)
     rng = np.random.default_rng(frame)
     samples = window(FRAME.downlink.first, FRAME.last, [burst], 0.1 * disturbance, rng)
@@ -92,3 +94,10 @@ def test_no_block_comes_from_an_interferer_alone_or_from_silence():
     silence = window(FRAME.downlink.first, FRAME.last, [])
     reading = receive(WAVEFORM, silence, FRAME, 0, acquiring=False, has_data=True).reading
     assert (reading.block, reading.sinr) == (None, 0.0)
+
+
+def test_coded_bits_that_do_not_fill_the_grid_are_told():
+    coded = shared_channel.code(block(5), 0, GRID)
+    assert shared_channel.fits(coded, GRID)
+    for wrong in ({"mcs": 4}, {"mcs": -23}, {"mcs": 28}, {"bits": coded.bits[1:]}):
+        assert not shared_channel.fits(coded._replace(**wrong), GRID)
