@@ -107,7 +107,8 @@ def _stretch_heading(manifest: Manifest, stretch: Stretch) -> str:
 
 def _print_figures(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
     ground, link = manifest.config.has_ground_radios, has_link(manifest.config)
-    rates = ("goodput\nkbit/s", "in\ntime") if link else ("bps/Hz\nmean", "\nideal")
+    share = "in time" if manifest.config.link.traffic == "control" else "delivered"
+    rates = ("goodput\nkbit/s", f"packets\n{share}") if link else ("bps/Hz\nmean", "\nideal")
     rows = table(
         "\nscheme",
         *("SINR dB\nmedian", "\n5%", "null\ndB", "limited\nby", *rates),
@@ -140,8 +141,8 @@ def _rates(figures: Figures, *, link: bool) -> tuple[str, str]:
 def _print_packets(schemes: Mapping[str, Figures]) -> None:
     links = {name: figures.link for name, figures in schemes.items() if figures.link}
     rows = table(
-        *("\nscheme", "packets\nsent", "\narrived", "\nlate", "\ndropped"),
-        *("latency ms\nmedian", "\nworst", "blocks\nfailed", "\nheld"),
+        *("\nscheme", "packets\nsent", "\ndelivered", "\nlate", "\ndropped"),
+        *("latency\nms", "worst\nms", "blocks\nfailed", "\nheld"),
     )
     rows.collapse_padding = True
     for name, link in links.items():
@@ -165,7 +166,7 @@ def _print_legend(config: Config) -> None:
     if config.link.traffic == "control":
         say(f"in time: the packets that arrived within {config.link.deadline_s:g} s")
     elif has_link(config):
-        say("in time: the packets that arrived at all; an outage shows in the worst latency")
+        say("delivered: with no deadline, an outage shows only in the worst latency")
     if has_link(config):
         say("held: the blocks that were given no data, as the SINR was too low for any MCS")
     if config.has_ground_radios:

@@ -18,6 +18,8 @@ from dsp.signal.search import Reach, search
 from dsp.signal.waveform import Burst, Waveform, sliding
 
 _SPECTRUM_BINS = 128
+_TAPER = np.blackman(_SPECTRUM_BINS).astype(np.float32)
+"""In double precision, a long downlink's spectrum would make the next frame late."""
 _SIDE_PEAK = 0.5
 """A fit with a higher SINR than this is to x_u itself, and not to a repeat of it in delay."""
 _STILL_SAMPLES = 32
@@ -187,6 +189,6 @@ def _samples(waveform: Waveform, window: Burst, slot: Slot) -> Samples:
 def spectrum(waveform: Waveform, window: Burst, slot: Slot) -> Reals:
     """Return a slot's power in each of 128 bins, from −fs/2 up."""
     rows = sliding(_samples(waveform, window, slot), _SPECTRUM_BINS)[:: _SPECTRUM_BINS // 4]
-    taper = np.blackman(_SPECTRUM_BINS)
-    power = np.mean(np.abs(np.fft.fft(rows * taper)) ** 2, axis=0) / (taper @ taper)
-    return np.asarray(np.fft.fftshift(power) / _SPECTRUM_BINS, np.float64)
+    bins = np.fft.fft(rows * _TAPER, norm="ortho")
+    power = np.mean(bins.real**2 + bins.imag**2, axis=0, dtype=np.float64) / (_TAPER @ _TAPER)
+    return np.asarray(np.fft.fftshift(power))
