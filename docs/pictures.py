@@ -1,12 +1,13 @@
 """Draws the manual's pictures of a run, its report and its live page. `make pictures` runs it."""
 
+import socket
 import tempfile
 from pathlib import Path
 
 import skynull
 from benchmarks.browser import chromium, watching
 from controller.output.plotting import STYLES, own_settings, render
-from controller.report import charts, theme
+from controller.report import charts, curves, theme
 from controller.report.aggregate import Aggregate
 from controller.report.page import write_report
 from controller.report.pictures import before_and_after
@@ -35,7 +36,27 @@ def draw_before_and_after(run: skynull.Record) -> None:
         (IMAGES / "before-and-after.png").write_bytes(render(figure))
 
 
+def draw_stream(out: Path) -> None:
+    """Draw the tutorial's stream, with datagrams of 150 kbit/s in place of a video."""
+    with (
+        skynull.Testbed("stream", out=out) as testbed,
+        socket.socket(type=socket.SOCK_DGRAM) as udp,
+    ):
+        sent = 0
+        for frame in testbed.run():
+            while sent * 8 * 1316 < 150e3 * frame.time_s:
+                sent += bool(udp.sendto(bytes(1316), ("127.0.0.1", 5000)))
+    carried = Aggregate(skynull.open_record(out).frames()).carried
+    goodputs = {name: curves.goodput_kbps(series) for name, series in carried.items()}
+    with own_settings(theme.SETTINGS):
+        figure = charts.goodput_over_time(goodputs, STYLES, [], (7.0, 3.0))
+        figure.axes[0].legend([*goodputs])
+        figure.suptitle("A stream of 150 kbit/s, on simulated radios", weight="bold")
+        (IMAGES / "stream.png").write_bytes(render(figure))
+
+
 with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+    draw_stream(Path(folder, "stream"))
     still = record("paper", {"require.sinr_db": 35}, Path(folder, "still"))
     draw_before_and_after(still)
     page = browser.new_page(viewport={"width": 1180, "height": 1085})

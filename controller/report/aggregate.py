@@ -19,8 +19,6 @@ from dsp.schemes.phases import UAV_STREAM
 from dsp.signal.channel import wrap
 
 MOST_PATH_POINTS = 1000
-_GOODPUT_POINTS = 80
-"""Few, so that each holds several packets."""
 _WHILE_ACQUIRING = ("left out", "fallback", "unheard", "faint")
 """Kinds of trouble that are a matter of course until the channels are known."""
 
@@ -71,8 +69,8 @@ class Aggregate:
         """Of each BS's predicted downlink."""
         self.users: dict[str, dict[str, Series]] = defaultdict(partial(defaultdict, _means_of_two))
         """A ground user's SINR and loss in dB, by its cell and the scheme."""
-        self.carried: dict[str, Series] = defaultdict(partial(Series, 2, _GOODPUT_POINTS))
-        """By scheme, the bits that each frame delivered, and its length."""
+        self.carried: dict[str, Series] = defaultdict(partial(Series, 2))
+        """By scheme, the bits of packets that each frame got through, and its length."""
         self.lost_in_a_row = 0
         self._rotations: deque[set[str]] = deque([set()], maxlen=2)
         self._path_m = Series(3, MOST_PATH_POINTS)
@@ -133,7 +131,8 @@ class Aggregate:
             if frame.absent_interferers or name not in self.playing:
                 series.interrupt()
         if (link := frame.link) and not frame.absent_interferers:
-            self.carried[frame.scheme].add(frame.time_s, 8 * link.delivered_bytes, link.length_s)
+            bits = 0 if link.checksum is None else 8 * link.carried_bytes
+            self.carried[frame.scheme].add(frame.time_s, bits, link.length_s)
 
     def _add_users(self, frame: Frame) -> None:
         for cell, user in frame.users.items():

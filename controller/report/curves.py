@@ -14,6 +14,7 @@ from dsp.arrays import Reals
 
 _MOST_MARKERS = 60
 _MOST_CURVES = 16
+_GOODPUT_FRAMES = 5
 
 Spans = list[tuple[float, float]]
 
@@ -99,12 +100,17 @@ def absences_s(aggregate: Aggregate) -> Spans:
     return [(float(piece.min()), float(piece.max())) for piece in pieces if piece.size]
 
 
-def goodputs_kbps(aggregate: Aggregate) -> dict[str, Curve]:
-    """Return each scheme's goodput over time."""
-    return {
-        name: _curve(bins.pieces(np.array([bins.means[0], bins.sums[1] / bins.sums[2] / 1e3])))
-        for name, bins in ((name, series.bins()) for name, series in aggregate.carried.items())
-    }
+def goodput_kbps(carried: Series) -> Curve:
+    """Return a running mean, since light traffic fills one block and leaves the next empty."""
+    bins = carried.bins()
+    reach = _GOODPUT_FRAMES / bins.counts.mean()
+
+    def smoothed(piece: Reals) -> Reals:
+        places = np.arange(piece.shape[1])
+        bits, lengths_s = piece[1:] @ np.maximum(1 - np.abs(places[:, None] - places) / reach, 0)
+        return np.array([piece[0], bits / lengths_s / 1e3])
+
+    return _curve(map(smoothed, bins.pieces(np.vstack([bins.means[0], bins.sums[1:]]))))
 
 
 def extremes(series: Series) -> Curve:

@@ -23,7 +23,7 @@ from controller.record.stretches import interferers
 from controller.record.verdict import shown_place
 from controller.report import theme
 from controller.report.aggregate import Aggregate
-from controller.report.curves import goodputs_kbps, sinr_plot
+from controller.report.curves import goodput_kbps, sinr_plot
 from controller.report.ground import user_rows
 from controller.report.headline import headline
 from controller.report.pictures import before_and_after
@@ -82,7 +82,7 @@ def context(record: Record, aggregate: Aggregate, choose: Chooser = headline) ->
         "optimal_db": history.optimal_db(),
         "plot": sinr_plot(config, aggregate),
         "links": {name: each.link for name, each in schemes.items() if each.link},
-        "goodputs": goodputs_kbps(aggregate),
+        "goodputs": {name: goodput_kbps(each) for name, each in aggregate.carried.items()},
         "pictures": before_and_after(manifest, aggregate, shown, styles),
         "users": user_rows(aggregate, config.network.ground_loss_db),
         "has_truth": any(history.ideal.values()),

@@ -11,6 +11,7 @@ from configs.loader import presets
 from configs.node_file import NodeFile
 from controller.cli.main import COMMANDS
 from controller.record import schema
+from controller.record.delivery import LinkFigures
 from controller.record.outages import Outage
 from controller.record.verdict import Verdict
 from tests.compatibility.test_releases import keys, public_surface
@@ -88,8 +89,12 @@ def test_each_command_has_a_row_with_just_its_flags(command):
     [
         *(schema.Manifest, schema.Frame, schema.Quality, schema.Receiver, schema.Station),
         *(schema.Link, schema.Cues, schema.Traffic, schema.Fault, schema.User, schema.Fix),
-        *(schema.Parts, skynull.Figures, Verdict, Outage),
+        *(schema.Parts, schema.LinkFrame, skynull.Figures, Verdict, Outage),
     ],
 )
 def test_every_field_of_a_record_is_documented(kind):
     assert not {*kind.__struct_fields__} - named((DOCS / "records.md").read_text("utf-8"))
+
+
+def test_every_figure_of_the_link_is_documented():
+    assert not {*LinkFigures.__struct_fields__} - named(section(DOCS / "link.md", "The figures"))

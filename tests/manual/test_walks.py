@@ -23,6 +23,12 @@ def test_the_ci_guide(tmp_path):
     assert skynull.solve(tmp_path / "result.json")["closed_loop"].sinr_db > 40
 
 
+def test_the_link_guide(tmp_path):
+    ((_, script),) = blocks(DOCS / "link.md", "python")
+    (tmp_path / "mine.py").write_text(script)
+    assert shell("python mine.py", tmp_path) == "[b'climb to 120 m']\n"
+
+
 def test_the_field_guide(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     follow("field-guide.md", tmp_path)
