@@ -32,6 +32,12 @@ class Address(NamedTuple):
             return True
         return False
 
+    def hears(self, other: "Address") -> bool:
+        """Whether a socket at this address gets what its own machine sends to another."""
+        ours, theirs = (host.lower() for host in (self.host, other.host))
+        own_machine = {"localhost", "127.0.0.1", "::1", "0.0.0.0", "::"}
+        return self.port == other.port and (ours == theirs or {ours, theirs} <= own_machine)
+
     @property
     def bare(self) -> str:
         """It as HOST:PORT."""

@@ -1,10 +1,10 @@
-"""Settings that are allowed, but cost depth of null. A run and the doctor warn of them."""
+"""Settings that are allowed, but cost depth of null or do nothing. A run warns of them."""
 
 import math
 from collections.abc import Iterator
 
 from configs.consistency import highest_if_hz
-from configs.schema import Config
+from configs.schema import Config, LinkConfig, has_link
 from dsp.signal.grid import SPACING_HZ
 from dsp.signal.waveform import carrier_leakage
 from dsp.units import db_from_power
@@ -23,6 +23,8 @@ def cautions(config: Config) -> Iterator[str]:
             f"radio's LO leakage enters the block at {leakage_db:.0f} dB and limits the null; "
             f"set radio.if_hz = {good_hz:.12g}"
         )
+    if not has_link(config) and config.link != LinkConfig():
+        yield 'the keys under link do nothing without packets; set link.traffic, such as to "full"'
 
 
 def better_if_hz(config: Config) -> float | None:

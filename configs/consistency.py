@@ -194,8 +194,10 @@ def _check_link(config: Config) -> None:
             raise InputError(f'{key} needs link.traffic = "user", found "{link.traffic}"')
         ports += [] if value is None else [parse_udp(value, key)]
     is_remote = bool(config.nodes.get(UAV, NodeConfig()).address)
-    if len({*ports}) < len(ports) and not is_remote:
-        raise InputError("link.udp_out is link.udp_in, so each packet would go round for ever")
+    if len(ports) == 2 and not is_remote and ports[0].hears(ports[1]):
+        raise InputError(
+            "link.udp_out leads to link.udp_in, so each packet would go round for ever"
+        )
 
 
 def _check_requirement(config: Config) -> None:

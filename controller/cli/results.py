@@ -164,9 +164,12 @@ def _print_legend(config: Config) -> None:
     say("5%: one frame in twenty is worse; a lost frame counts as the worst")
     say("null: how far interference plus noise lies below that of cb, in the median")
     if config.link.traffic == "control":
-        say(f"in time: the packets that arrived within {config.link.deadline_s:g} s")
+        say(
+            f"in time: within {config.link.deadline_s:g} s; "
+            "a packet may wait for one frame, and takes at least one more"
+        )
     elif has_link(config):
-        say("delivered: with no deadline, an outage shows only in the worst latency")
+        say("delivered: these have no deadline, so an outage shows in the worst latency")
     if has_link(config):
         say("held: the blocks that were given no data, as the SINR was too low for any MCS")
     if config.has_ground_radios:
@@ -185,7 +188,8 @@ def _print_remarks(manifest: Manifest, summary: Summary, shown: Sequence[Figures
     for cause in dict.fromkeys([*causes, *(f.limited_by for f in shown if f.limited_by)]):
         say(f"{cause}: {explanation(cause, config)}")
     if any(f.median_suppression_db is None and f.lost_frames < f.frames for f in every):
-        say(f"A null needs an interferer, and a comparable frame of cb within {NEAR_S:g} s.")
+        off = "" if config.run.baseline else ", which run.baseline would play"
+        say(f"A null needs an interferer, and a comparable frame of cb within {NEAR_S:g} s{off}.")
     deepest_db = max(figures.median_suppression_db or 0.0 for figures in every)
     drawn = config.network.occupied is None and not config.bench
     best = schemes.get("centralized")

@@ -4,6 +4,7 @@ import heapq
 from collections import deque
 from typing import NamedTuple
 
+from controller.record.delivery import PATIENCE_S
 from nodes.wire.packets import LENGTH_BYTES, Piece, framed
 
 
@@ -26,6 +27,8 @@ class Flow:
         """A heap of the begun packets' pieces that are neither under way nor at the UAV."""
         self._end = 0
         """The stream's offset after the last packet that was begun."""
+        self._delivered_s: deque[float] = deque()
+        """When its packets have lately arrived."""
         self.backlog_bytes = 0
         """What is yet to be put into a block."""
 
@@ -75,10 +78,22 @@ class Flow:
             heapq.heappush(self._unsent, piece)
             self.backlog_bytes += len(piece.data)
 
-    def deliver(self, count: int) -> list[Packet]:
+    def deliver(self, count: int, now_s: float) -> list[Packet]:
         """Take off the next packets, as the UAV has joined so many."""
-        return [self._begun.popleft() for _ in range(min(count, len(self._begun)))]
+        packets = [self._begun.popleft() for _ in range(min(count, len(self._begun)))]
+        self._delivered_s += [now_s] * len(packets)
+        while self._delivered_s and self._delivered_s[0] < now_s - PATIENCE_S:
+            self._delivered_s.popleft()
+        return packets
 
-    def older_than(self, time_s: float) -> int:
-        """Return how many of its packets arrived before a time."""
-        return sum(packet.arrival_s < time_s for packet in (*self._begun, *self._waiting))
+    def waits_s(self, now_s: float) -> list[float]:
+        """Return how long each of its packets has waited, the longest first."""
+        return [now_s - packet.arrival_s for packet in (*self._begun, *self._waiting)]
+
+    def overdue(self, now_s: float, deadline_s: float | None) -> int:
+        """Return how many of its packets are past their deadline.
+
+        With none, all count but those that are new, and no more than have lately been delivered.
+        """
+        new = sum(wait_s <= (deadline_s or PATIENCE_S) for wait_s in self.waits_s(now_s))
+        return len(self) - (new if deadline_s else min(new, len(self._delivered_s)))

@@ -19,8 +19,6 @@ from nodes.wire.packets import HEADER_BYTES, LENGTH_BYTES, USER_FLOW, Piece, pac
 
 _FAILED_BLOCKS, _FAILED_CONTROL_BLOCKS = 0.08, 1e-3
 """The shares that the rate aims at."""
-_PATIENCE_S = 1.0
-"""A packet with no deadline counts as missing once it has waited so long."""
 _FAINTEST = 1e-9
 
 
@@ -29,9 +27,11 @@ class _Scheme:
     rate: RateControl
     flow: Flow
     clock_s: float = 0.0
-    """The length of its frames so far, which is the time of its made-up traffic."""
+    """The time of its made-up traffic."""
     periodic: int = 0
     """The control packets that have been made."""
+    idle: int = 0
+    """The frames since its last."""
 
 
 class Transmission(NamedTuple):
@@ -66,7 +66,8 @@ class Scheduler:
     """Times are seconds on the run's clock. Any thread may call it.
 
     Schemes alternate by frame, so each has a rate of its own. For made-up traffic it also has its
-    own flow, on a clock that counts only its frames. A user's packets have one flow for all.
+    own flow, on a clock that counts its own frames and any time in which the link was down for
+    all. A user's packets have one flow.
     """
 
     def __init__(self, link: LinkConfig, grid: ResourceGrid) -> None:
@@ -75,7 +76,7 @@ class Scheduler:
         self._users = Flow(USER_FLOW, link.queue_packets)
         self._schemes: dict[str, _Scheme] = {}
         self._feedback: deque[_Feedback] = deque()
-        self._refused = 0
+        self._refused = self._last_waiting = 0
 
     def offer(self, packet: bytes, now_s: float) -> None:
         """Queue a user's packet. One that is too long, or finds the queue full, is counted."""
@@ -90,6 +91,12 @@ class Scheduler:
         with self._lock:
             self._users.dropped += packets
 
+    @property
+    def unrecorded(self) -> int:
+        """A user's packets that have come since the last block was settled."""
+        with self._lock:
+            return len(self._users) - self._last_waiting + self._users.dropped + self._refused
+
     def __contains__(self, scheme: str) -> bool:
         return scheme in self._schemes
 
@@ -101,10 +108,15 @@ class Scheduler:
         flow = self._users if link.traffic == "user" else Flow(number, link.queue_packets)
         self._schemes[scheme] = _Scheme(rate, flow)
 
-    def make(self, name: str, now_s: float, start_s: float, length_s: float) -> Transmission:
-        """Return the block of a scheme's frame."""
+    def make(
+        self, name: str, now_s: float, start_s: float, length_s: float, down_s: float = 0.0
+    ) -> Transmission:
+        """Return the block of a scheme's frame, before which the link has been down for a time."""
         with self._lock:
             self._learn(now_s)
+            for other, each in self._schemes.items():
+                each.idle = 0 if other == name else each.idle + 1
+                each.clock_s += down_s if each.idle < len(self._schemes) else 0.0
             scheme, link = self._schemes[name], self._link
             flow = scheme.flow
             behind_s = 0.0 if link.traffic == "user" else start_s - scheme.clock_s
@@ -133,7 +145,8 @@ class Scheduler:
             flow, decoded = self._schemes[sent.scheme].flow, heard.checksum is not None
             sinr_db = _level_db(heard.sinr) if sound else None
             self._feedback.append(_Feedback(known_s, sent, decoded, sinr_db))
-            packets, own_s = flow.deliver(heard.joined), heard_s - sent.behind_s
+            own_s = heard_s - sent.behind_s
+            packets = flow.deliver(heard.joined, own_s)
             latencies_s = tuple(round(own_s - packet.arrival_s, 6) for packet in packets)
             deadline_s = self._link.deadline_s if self._link.traffic == "control" else None
             record = LinkFrame(
@@ -151,9 +164,10 @@ class Scheduler:
                 dropped=flow.dropped,
                 refused=self._refused,
                 waiting=len(flow),
-                overdue=flow.older_than(own_s - (deadline_s or _PATIENCE_S)),
+                overdue=flow.overdue(own_s, deadline_s),
+                waited_s=round(max([0.0, *flow.waits_s(own_s)]), 6),
             )
-            flow.dropped = self._refused = 0
+            flow.dropped, self._refused, self._last_waiting = 0, 0, len(self._users)
             return record
 
     def _learn(self, now_s: float) -> None:

@@ -1,7 +1,7 @@
 """What the link carried under one scheme."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 
 from msgspec import Struct
 
@@ -10,6 +10,9 @@ from controller.record.schema import Frame, LinkFrame
 from dsp.schemes.phases import UAV_STREAM
 from dsp.units import db_or_none, power_from_db
 from nodes.roles.copies import NOT_ARRIVED
+
+PATIENCE_S = 1.0
+"""How long a packet with no deadline may wait, before the link is taken to have stalled."""
 
 
 class LinkFigures(Struct, frozen=True):
@@ -29,6 +32,7 @@ class LinkFigures(Struct, frozen=True):
     """Those of the delivered that missed their deadline."""
     median_latency_s: float | None
     worst_latency_s: float | None
+    """With the time so far of any packet that still waits."""
     packets_dropped: int
     packets_waiting: int
     packets_refused: int
@@ -60,10 +64,11 @@ class LinkTally:
         if not counts:
             return
         self._counted.update(packets, bytes=link.delivered_bytes, frames=1, held=int(link.held))
+        self._counted["carried"] += 0 if link.checksum is None else link.carried_bytes
         if link.carried_bytes:
             self._counted.update(blocks=1, failed=int(link.checksum is None))
         self._length_s += link.length_s
-        self._worst_s = max([self._worst_s, *link.latencies_s])
+        self._worst_s = max([self._worst_s, link.waited_s, *link.latencies_s])
         for latency_s in link.latencies_s:
             self._latencies.add(db_or_none(latency_s))
 
@@ -71,12 +76,17 @@ class LinkTally:
         """Leave the packets that wait to another scheme, as the two share a queue."""
         self._waiting = self._overdue = 0
 
-    def figures(self) -> LinkFigures:
-        """Return the figures so far."""
+    def figures(self, flow: "LinkTally") -> LinkFigures:
+        """Return the figures so far. `flow` is this tally, or that of all who share its queue.
+
+        A packet may be begun in one scheme's frame and completed in another's. So the delivered
+        bits are shared out by what each scheme's blocks have carried.
+        """
+        share = _ratio(self._counted["carried"], flow._counted["carried"]) or 0.0
         every, counted, median_db = self._all, self._counted, self._latencies.quantile(0.5)
         judged = counted["delivered"] + counted["dropped"] + self._overdue
         return LinkFigures(
-            goodput_bps=_ratio(8 * counted["bytes"], self._length_s),
+            goodput_bps=_ratio(8 * flow._counted["bytes"] * share, self._length_s),
             block_error_rate=_ratio(counted["failed"], counted["blocks"]),
             packets_sent=every["delivered"] + every["dropped"] + self._waiting,
             packets_delivered=every["delivered"],
@@ -92,18 +102,34 @@ class LinkTally:
         )
 
 
-class LinkTallies(dict[str, LinkTally]):
+class LinkTallies:
     """By scheme. A superseded frame counts here, since its packets have arrived all the same."""
+
+    def __init__(self) -> None:
+        self._by_scheme: dict[str, LinkTally] = defaultdict(LinkTally)
+        self._shared: LinkTally | None = None
+        """Of a user's packets, under every scheme."""
 
     def add(self, frame: Frame) -> None:
         """Take in any frame."""
         if not frame.link:
             return
-        for tally in self.values() if frame.link.traffic == "user" else ():
-            tally.hand_over()
-        if frame.scheme not in self:
-            self[frame.scheme] = LinkTally()
-        self[frame.scheme].add(frame.link, counts=not frame.absent_interferers)
+        counts = not frame.absent_interferers
+        if frame.link.traffic == "user":
+            self._shared = self._shared or LinkTally()
+            self._shared.add(frame.link, counts=counts)
+            for tally in self._by_scheme.values():
+                tally.hand_over()
+        self._by_scheme[frame.scheme].add(frame.link, counts=counts)
+
+    def figures(self, scheme: str) -> LinkFigures | None:
+        """Return a scheme's figures, if it has had a block."""
+        tally = self._by_scheme.get(scheme)
+        return tally.figures(self._shared or tally) if tally else None
+
+    def of_queue(self, scheme: str) -> LinkFigures | None:
+        """Return the figures of the queue that a scheme sends from, under all that do."""
+        return self._shared.figures(self._shared) if self._shared else self.figures(scheme)
 
 
 def without_data(frame: Frame) -> list[str]:

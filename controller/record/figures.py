@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from controller.record import floor
 from controller.record.causes import Cause, Causes
-from controller.record.delivery import LinkFigures, LinkTally
+from controller.record.delivery import LinkFigures
 from controller.record.distribution import Distribution
 from controller.record.schema import Frame
 from controller.record.suppression import Suppression
@@ -89,7 +89,7 @@ class SchemeTally:
             if frame.measured and frame.predicted and (predicted_db := frame.predicted.sinr_db):
                 self.shortfall.add(predicted_db - (floor.sinr_db(frame) or self._floor_db or 0.0))
 
-    def figures(self, scheme: str, suppression: Suppression, link: LinkTally | None) -> Figures:
+    def figures(self, scheme: str, suppression: Suppression, link: LinkFigures | None) -> Figures:
         """Return the figures so far."""
         counts, sums, counted = self._counts, self._sums, len(self.sinr)
         least_db = -math.inf if self._floor_db is None else self._floor_db
@@ -121,5 +121,5 @@ class SchemeTally:
             limited_by=self.causes.largest() if counted and cancels(scheme) else None,
             counted_rate_bps_hz=sums["counted measured rate"] / counted if counted else None,
             counted_ideal_rate_bps_hz=mean("counted ideal rate", "counted ideal"),
-            link=link.figures() if link else None,
+            link=link,
         )

@@ -202,7 +202,9 @@ class LinkFrame(Struct, frozen=True, kw_only=True):
     refused: Count
     waiting: Count
     overdue: Count
-    """Those of the waiting that are past their deadline or, if they have none, over 1 s old."""
+    """Those of the waiting that count as missing."""
+    waited_s: float
+    """By the oldest of the waiting."""
     unforwarded: Count = 0
     """The delivered packets that the UAV's system would not send on as datagrams."""
 

@@ -50,10 +50,13 @@ class Tally:
     def summary(self, manifest: Manifest | None = None) -> Summary:
         """Return the figures so far. The verdict also needs the manifest as it now stands."""
         figures = {
-            n: each.figures(n, self._suppression, self._links.get(n))
+            n: each.figures(n, self._suppression, self._links.figures(n))
             for n, each in self.schemes.items()
         }
-        verdict = self._judge.verdict(figures, manifest) if self._judge and manifest else None
+        verdict = None
+        if self._judge and manifest:
+            queue = self._links.of_queue(manifest.config.require.scheme)
+            verdict = self._judge.verdict(figures, queue, manifest)
         return Summary(self._snapshot, figures, verdict)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from configs.schema import Config, LinkConfig, RequireConfig, flight_s
-from controller.record.delivery import LinkFigures
+from controller.record.delivery import PATIENCE_S, LinkFigures
 from controller.record.figures import Figures
 from controller.record.floor import shown_sinr
 from controller.record.outages import Outage, Outages, length_s, shown_cause
@@ -70,8 +70,10 @@ class Judge:
         elif self._outages and (frame.absent_interferers or self._since[frame.scheme] >= _LEFT_OUT):
             self._outages.pause(frame.time_s)
 
-    def verdict(self, schemes: Mapping[str, Figures], manifest: Manifest) -> Verdict:
-        """Return the verdict so far, given each scheme's figures."""
+    def verdict(
+        self, schemes: Mapping[str, Figures], queue: LinkFigures | None, manifest: Manifest
+    ) -> Verdict:
+        """Return the verdict so far, from each scheme's figures and those of the packets."""
         name, radios = self._require.scheme, "simulated" if manifest.simulated else "real"
         figures = schemes.get(name)
         if not (figures and figures.counted_frames):
@@ -87,7 +89,7 @@ class Judge:
             outages = self._outages.found(self._next_s(manifest.config))
             findings += self._of_sinr(fraction, outages, self._outages.count, figures)
         findings += self._of_null(figures, schemes.get(BASELINE))
-        findings += self._of_delivery(figures.link, manifest.config.link)
+        findings += self._of_delivery(queue, manifest.config.link, len(schemes))
         voided = self._voided(manifest)
         met = not voided and all(finding.met for finding in findings)
         reason = (
@@ -151,22 +153,29 @@ class Judge:
             words += f" its median SINR ({own} dB) is not above that of {BASELINE} ({other} dB)"
         yield _Finding(deep and gains, words)
 
-    def _of_delivery(self, link: LinkFigures | None, traffic: LinkConfig) -> Iterator[_Finding]:
+    def _of_delivery(
+        self, queue: LinkFigures | None, link: LinkConfig, schemes: int
+    ) -> Iterator[_Finding]:
         if (least := self._require.delivered) is None:
             return
-        if not link or link.delivered_fraction is None:
-            waiting = link and link.packets_waiting
+        if not queue or queue.delivered_fraction is None:
+            waiting = queue and queue.packets_waiting
             yield _Finding(False, "delivered no packet" if waiting else "was given no packet")
             return
-        arrived, judged = round(link.delivered_fraction * link.judged_packets), link.judged_packets
-        words = f"delivered {arrived} of {judged} packets"
-        if traffic.traffic == "control":
-            words += f" within {_seconds(traffic.deadline_s)}"
-        elif link.worst_latency_s is not None:
-            words += f", the slowest in {_seconds(link.worst_latency_s)}"
-        if not (enough := link.delivered_fraction >= least):
+        judged, worst_s = queue.judged_packets, queue.worst_latency_s
+        words = f"delivered {round(queue.delivered_fraction * judged)} of {judged} packets"
+        if link.traffic == "control":
+            words += f" within {_seconds(link.deadline_s)}"
+        elif link.traffic == "user" and schemes > 1:
+            words += ", with the schemes that share its queue"
+        if not (enough := queue.delivered_fraction >= least):
             words += f", short of the {100 * least:g}% required"
         yield _Finding(enough, words)
+        # `full` traffic makes no packets while the link is down, so their share would hide that.
+        if worst_s and link.traffic == "full" and worst_s > PATIENCE_S:
+            yield _Finding(False, f"stalled for {_seconds(worst_s)}")
+        elif worst_s and link.traffic != "control":
+            yield _Finding(True, f"kept none waiting over {_seconds(worst_s)}")
 
     def _due_s(self, config: Config) -> float:
         """Return until when the run was to go on, or did."""

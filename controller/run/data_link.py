@@ -66,6 +66,8 @@ class DataLink:
         """By frame."""
         self._received: deque[bytes] = deque(maxlen=KEPT_PACKETS)
         self._untaken = 0
+        self._due: int | None = None
+        """Where the next frame with data would follow the last, unless a pause was asked for."""
         self._udp_in: UdpIn | None = None
         if config.link.udp_in is not None:
             self._udp_in = UdpIn(parse_udp(config.link.udp_in, "link.udp_in"), self.offer)
@@ -81,18 +83,27 @@ class DataLink:
         lost, self._untaken = self._untaken - len(packets), 0
         return packets, lost
 
+    def pause(self) -> None:
+        """Have the made-up traffic stand still until the next frame with data."""
+        self._due = None
+
+    @property
+    def unrecorded(self) -> int:
+        """A user's packets that have come since the last frame."""
+        return self._scheduler.unrecorded
+
     def follow(self, plan: FramePlan, serial: int, traffic: NodeTraffic) -> None:
         """See that a block follows a frame's orders, and count its bytes."""
         if not plan.order.has_data:
             return
         if plan.scheme not in self._scheduler:
             self._scheduler.begin(plan.scheme, self._guess(plan.scheme))
-        send = partial(self._send, plan, serial, traffic)
+        start = plan.layout.start
+        down_s, self._due = (start - (self._due or start)) / self._rate_hz, plan.layout.next_start
+        send = partial(self._send, plan, serial, traffic, down_s)
         if self._real_time:
-            wait_s = (
-                plan.layout.start - self._pacer.now
-            ) / self._rate_hz - self._config.link.lead_s
-            self._fleet.client.alarms.add(time.monotonic() + wait_s, send)
+            begins_at = time.monotonic() + (start - self._pacer.now) / self._rate_hz
+            self._fleet.client.alarms.add(begins_at - self._config.link.lead_s, send)
         else:
             send()
 
@@ -127,11 +138,11 @@ class DataLink:
         gain = signal / plain * min(whole / left, _SURE_NULL) if plain else 1.0
         return gain * heard.signal / heard.disturbance
 
-    def _send(self, plan: FramePlan, serial: int, traffic: NodeTraffic) -> None:
+    def _send(self, plan: FramePlan, serial: int, traffic: NodeTraffic, down_s: float) -> None:
         order, layout, rate_hz = plan.order, plan.layout, self._rate_hz
         start_s, length_s = layout.start / rate_hz, (layout.next_start - layout.start) / rate_hz
         now_s = self._pacer.now / rate_hz if self._real_time else start_s
-        sent = self._scheduler.make(plan.scheme, now_s, start_s, length_s)
+        sent = self._scheduler.make(plan.scheme, now_s, start_s, length_s, down_s)
         self._under_way[order.frame] = sent
         coded = shared_channel.code(sent.block, order.frame, self._grid)
         message, slot_s = HopMessage(DATA_HOP, Data(coded)), hop_s(order, DATA_HOP)

@@ -74,6 +74,7 @@ class Experiment:
         self._planner = FramePlanner(config, scenario, real_time=fleet.common.real_time)
         self._loop = FrameLoop(config, self._planner, fleet, self._truth, rules, recorder, exits)
         self.link = self._loop.link
+        exits.callback(self._note_last_packets)
         self._resume(config.run.acquisition_frames)
 
     @property
@@ -91,6 +92,7 @@ class Experiment:
         """Begin the next frame no sooner than a time."""
         if time_s > self.time_s:
             self.supersede()
+            self._pause_traffic()
         self._loop.pacer.hold(self._loop.pacer.origin, time_s)
 
     def supersede(self) -> None:
@@ -145,6 +147,7 @@ class Experiment:
         with self._staying_failed():
             if change.position_m:
                 self._truth.hover(*change.position_m)
+                self._pause_traffic()
                 planner.acquire(BRIEF_ACQUISITION)
                 if not recorder.manifest.simulated:
                     recorder.warn("skynull does not fly a real UAV; the move is only recorded")
@@ -170,6 +173,15 @@ class Experiment:
         except RunError as error:
             self._recorder.failure = error
             raise
+
+    def _pause_traffic(self) -> None:
+        """A wait or a leap that the user asks for is no outage of the link."""
+        if self.link:
+            self.link.pause()
+
+    def _note_last_packets(self) -> None:
+        if self.link and (count := self.link.unrecorded):
+            self._recorder.note(f"{count} packets came after the last frame, and are in no figure")
 
     def _review_members(self) -> None:
         """Let stragglers go and take lost nodes back. Either supersedes the frames ahead."""

@@ -133,7 +133,44 @@ def test_nothing_arrives_with_the_air_cut(skynull_testbed):
     assert {(k.goodput_bps, k.block_error_rate, k.packets_delivered) for k in links} == {(0, 1, 0)}
     assert sum(link.packets_sent for link in links) == 5
     assert not summary.verdict.met
-    assert "delivered no packet" in summary.verdict.reason
+    assert "delivered 0 of 5 packets" in summary.verdict.reason
+
+
+def test_a_users_packets_are_judged_whichever_scheme_dropped_them(skynull_testbed):
+    testbed = skynull_testbed("bench", USER | {"link.queue_packets": 6, "require.delivered": 0.9})
+    for _ in range(20):
+        testbed.send(bytes(1_500))
+    frames = list(testbed.run(4))
+    summary = testbed.summary()
+    assert not summary.verdict.met
+    assert "delivered 6 of 20 packets, with the schemes that share" in summary.verdict.reason
+    for name, figures in summary.schemes.items():
+        carried = sum(f.link.carried_bytes for f in frames if f.scheme == name)
+        assert figures.link.goodput_bps == pytest.approx(8 * carried / (4 * 0.036), rel=0.002)
+
+
+def test_control_packets_fall_due_during_a_recalibration_but_not_during_a_wait(skynull_testbed):
+    testbed = skynull_testbed("bench", FULL | {"link.traffic": "control", "run.baseline": False})
+
+    def missed_after(step):
+        step()
+        return sum(frame.link.late + frame.link.dropped for frame in testbed.run(4))
+
+    assert missed_after(testbed.set) == missed_after(lambda: testbed.wait_until(5.0)) == 0
+    assert missed_after(testbed.recalibrate) == 3  # in ten frames of acquisition, or 0.36 s
+
+
+def test_a_link_that_dies_meets_nothing(skynull_testbed):
+    testbed = skynull_testbed("bench", FULL | {"require.delivered": 0.5, "run.baseline": False})
+    list(testbed.run(3))
+    assert testbed.summary().verdict.met
+    testbed.set(power_dbm=-70)
+    list(testbed.run(30))
+    summary = testbed.summary()
+    assert summary.schemes["closed_loop"].link.delivered_fraction > 0.5
+    assert summary.schemes["closed_loop"].link.worst_latency_s == pytest.approx(1.08, abs=0.001)
+    assert not summary.verdict.met
+    assert "stalled for 1.08 s" in summary.verdict.reason
 
 
 def test_late_packets_fail_the_verdict(cli):
@@ -200,6 +237,7 @@ def test_a_script_is_told_what_it_did_wrong(skynull_testbed):
         (USER | {"link.udp_out": 70_000}, "must be a port"),
         (USER | {"link.udp_out": "tcp://host:5000"}, "must be a port"),
         (USER | {"link.udp_in": 5000, "link.udp_out": "udp://127.0.0.1:5000"}, "for ever"),
+        (USER | {"link.udp_in": "0.0.0.0:5000", "link.udp_out": "localhost:5000"}, "for ever"),
         ({"link.mcs": 28}, "link.mcs"),
         ({"link.packet_bytes": 1_501}, "link.packet_bytes"),
         (FULL | {"link.mcs": 0, "frame.downlink_s": 0.002}, "no more than a block's header"),

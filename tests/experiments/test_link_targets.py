@@ -8,7 +8,7 @@ from dsp.coding import block_bits
 from dsp.coding.mcs import TABLE
 from dsp.signal.grid import resource_grid
 from tests.dsp.coding.test_coding import THRESHOLDS
-from tests.experiments.forms import LONG, SEVEN_CELLS, both_forms, pinned
+from tests.experiments.forms import LONG, QUICK, SEVEN_CELLS
 from tests.experiments.runs import play
 
 N_RE = len(resource_grid(240, has_data=True).data)
@@ -24,15 +24,15 @@ def reference_bits(frame):
     return block_bits(N_RE, reached - 1) if reached else 0
 
 
-@both_forms
 @pytest.mark.parametrize(
-    ("schemes", "frames", "shares"),
+    ("seeds", "schemes", "frames", "reached"),
     [
-        (["closed_loop"], 30, (0.0, 0.0)),
-        pytest.param(skynull.SCHEMES, 10, (0, 0), marks=pytest.mark.long),
+        pytest.param(QUICK, ["closed_loop"], 15, 0.995, id="quick"),
+        pytest.param(LONG, ["closed_loop"], 30, 0.881, id="two", marks=pytest.mark.long),
+        pytest.param(LONG, skynull.SCHEMES, 10, 0.820, id="seven", marks=pytest.mark.long),
     ],
 )
-def test_the_rate_follows_a_flight(seeds, schemes, frames, shares):
+def test_the_rate_follows_a_flight(seeds, schemes, frames, reached):
     size = {} if seeds == LONG else SEVEN_CELLS
     played = [f for s in seeds for f in play("link", size | {"run.seed": s}, frames, schemes)]
     found = {}
@@ -48,7 +48,7 @@ def test_the_rate_follows_a_flight(seeds, schemes, frames, shares):
     share, failed = found["closed_loop"]
     assert share >= 0.75
     assert failed <= 0.1
-    assert share == pinned(shares, seeds, 0.01)
+    assert share == pytest.approx(reached, abs=0.01)
 
 
 @pytest.mark.parametrize("packets", [15, pytest.param(3_000, marks=pytest.mark.long)])

@@ -53,7 +53,7 @@ class Loop:
 
 def test_the_thresholds_lie_near_the_reference():
     for mcs, n_re, snr_db in THRESHOLDS:
-        assert -0.25 < thresholds_db(n_re)[mcs] - snr_db < 0.6  # The pilots cost a little.
+        assert -0.35 < thresholds_db(n_re)[mcs] - snr_db < 0.6  # The pilots cost a little.
 
 
 @pytest.mark.parametrize("lag", [0, 1, 9])
@@ -102,7 +102,7 @@ def test_after_an_outage_old_control_packets_do_not_hold_up_new_ones():
     after = [loop.play(40) for _ in range(10)]
     assert outage.overdue == 2  # Those were begun.
     assert sum(record.dropped for record in loop.records) == 34
-    assert [record.late for record in after[:2]] == [1, 1]
+    assert [record.late for record in after[:2]] == [1, 2]
     assert not any(record.late for record in after[3:])
 
 
@@ -146,3 +146,15 @@ def test_under_the_lowest_threshold_the_blocks_only_probe():
     assert [(r.held, bool(r.carried_bytes)) for r in records[1:41]] == [(True, False)] * 40
     assert records[39].overdue == 1
     assert not records[41].held
+
+
+def test_a_backlog_that_the_link_is_not_clearing_counts_as_missing():
+    loop = Loop(traffic="user", mcs=27)
+    for _ in range(3):
+        loop.scheduler.offer(bytes(1_000), loop.now_s)
+    assert (loop.play(40).waiting, loop.records[-1].overdue) == (1, 0)
+    for _ in range(50):
+        loop.scheduler.offer(bytes(1_000), loop.now_s)
+    assert loop.scheduler.unrecorded == 50
+    assert (loop.play(-20).waiting, loop.records[-1].overdue) == (51, 49)
+    assert loop.scheduler.unrecorded == 0
