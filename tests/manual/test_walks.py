@@ -4,6 +4,7 @@ import re
 import shutil
 
 import numpy as np
+import pytest
 
 import skynull
 from controller.studies.link.level import LinkLevel
@@ -29,6 +30,7 @@ def test_the_link_guide(tmp_path):
     assert shell("python mine.py", tmp_path) == "[b'climb to 120 m']\n"
 
 
+@pytest.mark.long
 def test_the_field_guide(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     follow("field-guide.md", tmp_path)

@@ -3,6 +3,7 @@
 import os
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -49,7 +50,8 @@ def test_a_configuration(path):
 
 
 def test_a_testbed(path, monkeypatch):
-    monkeypatch.setattr("controller.testbed.Experiment", lambda *_, arm: None)  # starts no nodes
+    no_nodes = SimpleNamespace(link=None)
+    monkeypatch.setattr("controller.testbed.Experiment", lambda *_, arm: no_nodes)
     with skynull.Testbed(path("mine.toml"), out=path("mine")) as testbed:
         assert (testbed.config.run.seed, testbed.run_dir.parent) == (7, Path.cwd() / "mine")
 

@@ -45,7 +45,7 @@ def refusal(folder, *command, **environment):
 
 def test_every_installed_package_is_checked():
     build = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["hatch"]["build"]
-    assert {*PACKAGES, "skynull"} == set(build["targets"]["wheel"]["packages"])
+    assert {*PACKAGES, "skynull", "skynull_kernels"} == set(build["targets"]["wheel"]["packages"])
 
 
 def test_a_module_is_named_with_the_remedy_and_is_not_run(tmp_path):

@@ -11,7 +11,7 @@ from skynull import RunError, open_record
 from tests.controller.record import runs
 
 TABLES = {"summary", "frames", "stations", "weights", "ratios", "constellation", "spectrum"}
-TABLES |= {"faults", "sites", "users"}
+TABLES |= {"faults", "sites", "users", "blocks", "packets"}
 
 
 def rows(directory, table):

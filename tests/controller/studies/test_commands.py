@@ -116,6 +116,7 @@ def test_bad_input_is_refused_before_anything_is_written(skynull, tmp_path, argu
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.long
 def test_paper_writes_six_figures_with_their_tables_and_never_twice(skynull, tmp_path):
     status, printed, _ = skynull("paper", "--drops", "10", "--out", "out")
     assert status == 0

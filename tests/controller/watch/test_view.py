@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from controller.record.schema import LinkFrame
 from controller.report import charts, templating, theme
 from controller.watch import view
 from controller.watch.follower import Follower
@@ -32,10 +33,14 @@ def traces(state, figure):
 def test_the_page_has_a_place_for_each_part_and_figure_and_no_other(flown):
     frames = runs.frames_of(flown)
     user = {runs.HOSTILE[0]: {"sinr_db": 20.0, "loss_db": 0.25}}
-    runs.write_frames(flown, [frame | {"users": user} for frame in frames])
+    link = dict.fromkeys(LinkFrame.__struct_fields__, 0) | {"traffic": "full", "held": False}
+    link |= {"length_s": 0.02, "carried_bytes": 250, "delivered_bytes": 250, "latencies_s": [0.02]}
+    runs.write_frames(flown, [frame | {"users": user, "link": link} for frame in frames])
     state, page = state_of(followed(flown)), view.assets()["/"].body.decode()
     assert set(re.findall(r'data-part="(\w+)"', page)) == set(state["parts"])
     assert set(re.findall(r'data-figure="(\w+)"', page)) == set(state["figures"])
+    assert {y for curve in state["figures"]["goodput"]["data"] for y in curve["y"]} == {100}
+    assert ">100 <small>kbit/s" in state["parts"]["tiles"]
     bars, *dots = state["figures"]["ground"]["data"]
     assert bars["x"] == [0.25] * 2
     assert dots[0]["hovertext"] == ["&lt;script&gt;a…/script&gt;: 0.25 dB"]

@@ -34,7 +34,7 @@ def follow(rays, times_s, *, offset_hz=0.0, noise=1e-4, walk_rad=0.0):
         wander = np.exp(1j * np.cumsum(rng.normal(0, walk_rad, (SYMBOLS, 1)), axis=0))
         heard = link(rays, time_s, offset_hz) * wander
         heard += rng.normal(0, np.sqrt(noise / 2), (SYMBOLS, 24)).view(complex)
-        (fit,) = _fit_waves(heard[None])
+        (fit,) = _fit_waves(heard[None], heard.size)
         tracker.update(fit.observation(Slot(0, SYMBOLS, time_s)), fit.points)
         channel, shape = (
             tracker.predict(time_s + AHEAD_S),
