@@ -10,24 +10,35 @@ from itertools import pairwise
 
 import skynull
 from benchmarks.harness import Row, duration
-from controller.model.slots import slot_lengths
 from controller.record.delivery import without_data
 
 _FRAME_S = 0.05
-_SLOTS = ("beacon", "calibration", "gap", "downlink", "quiet", "idle")
-_LONG_DOWNLINK = "--set=frame.downlink_s=0.02"
 _PAUSE_S = 4e-3
 """A bare loop that wakes this late, the default `radio.lead_s`, would have missed a burst."""
 _STALL_S, _STALL_EVERY_S = 0.2, 1.0
 
 
 def rows() -> Iterator[Row]:
-    """Run alone, with the live page served, with data, and with stalls."""
+    """Run alone, with the live page served, with stalls, and with data."""
     yield _row("a minute of `bench` on the wall clock", 60)
     yield _row("the same with `--watch`", 60, "--watch", "--port=0")
-    yield _row("a minute with a downlink of 20 ms", 60, _LONG_DOWNLINK)
-    yield _row("the same with `full` traffic", 60, _LONG_DOWNLINK, "--set=link.traffic=full")
     yield _row("20 s, with the controller stopped for 200 ms of each second", 20, stall=True)
+    with_data, without = (_lost(traffic) for traffic in ("full", "none"))
+    yield Row(
+        "a minute with a 20 ms downlink of data",
+        with_data,
+        f"{without} with no data",
+        "",
+        "no more",
+    )
+
+
+def _lost(traffic: str) -> str:
+    """A frame in which some BS lacked its data counts as lost too."""
+    settings = {"sim.clock": "wall", "run.duration_s": 60, "frame.downlink_s": 0.02}
+    with skynull.Testbed("bench", settings | {"link.traffic": traffic}, record=False) as testbed:
+        lost = [bool(frame.faults or without_data(frame)) for frame in testbed.run()]
+    return f"{sum(lost)} of {len(lost)} lost"
 
 
 def _row(work: str, duration_s: int, *options: str, stall: bool = False) -> Row:
@@ -41,10 +52,8 @@ def _row(work: str, duration_s: int, *options: str, stall: bool = False) -> Row:
             run.communicate()
         record = skynull.open_record(out)
         frames = [frame for frame in record.frames() if frame.status != "acquisition"]
-    lost = {frame.index for frame in frames if frame.faults or without_data(frame)}
-    usual = slot_lengths(record.manifest.config, real_time=True, has_pps=True)
-    period_s = sum(getattr(usual, f"{slot}_s") for slot in _SLOTS)
-    late = {b.index for a, b in pairwise(frames) if b.time_s - a.time_s > period_s + 1e-4}
+    lost = {frame.index for frame in frames if frame.faults}
+    late = {b.index for a, b in pairwise(frames) if b.time_s - a.time_s > _FRAME_S + 1e-4}
     gaps = " to ".join(dict.fromkeys(duration(f.gap_s or 0) for f in (frames[0], frames[-1])))
     return Row(
         work,
