@@ -28,7 +28,7 @@ _COLUMNS = {
     "ideal_rate_bps_hz": ("ideal\nbps/Hz", ".2f"),
     "suppression_db": ("null\ndB", "z.1f"),
     "goodput_bps": ("goodput\nbit/s", ",.0f"),
-    "delivered_fraction": ("packets\ndelivered", ".1%"),
+    "delivered_fraction": ("packets\narrived", ".1%"),
     "backhaul_bytes": ("backhaul\nbytes", ",.0f"),
     "ground_rate_bps_hz": ("ground rate\nbps/Hz", ".2f"),
     "ground_loss_db": ("ground loss\ndB", "z.2f"),

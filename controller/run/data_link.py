@@ -50,9 +50,7 @@ def _grid(config: Config) -> ResourceGrid:
 class DataLink:
     """An order leaves too early to carry data, so a frame's block follows as that frame begins."""
 
-    def __init__(
-        self, config: Config, fleet: Fleet, pacer: Pacer, rules: Rules, exits: ExitStack
-    ) -> None:
+    def __init__(self, config: Config, fleet: Fleet, pacer: Pacer, rules: Rules) -> None:
         self._config, self._fleet, self._pacer = config, fleet, pacer
         self._rate_hz, self._real_time = config.radio.sample_rate_hz, fleet.common.real_time
         self._grid = _grid(config)
@@ -69,8 +67,11 @@ class DataLink:
         self._due: int | None = None
         """Where the next frame with data would follow the last, unless a pause was asked for."""
         self._udp_in: UdpIn | None = None
-        if config.link.udp_in is not None:
-            self._udp_in = UdpIn(parse_udp(config.link.udp_in, "link.udp_in"), self.offer)
+
+    def listen(self, exits: ExitStack) -> None:
+        """Open any UDP port. The run's clock must have been read, since it times each datagram."""
+        if (port := self._config.link.udp_in) is not None:
+            self._udp_in = UdpIn(parse_udp(port, "link.udp_in"), self.offer)
             exits.callback(self._udp_in.close)
 
     def offer(self, packet: bytes) -> None:

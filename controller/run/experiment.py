@@ -20,6 +20,7 @@ from controller.model.scenario import Scenario, user_node
 from controller.output.notes import NODES
 from controller.output.text import listed
 from controller.record.schema import Frame, Point
+from controller.run.data_link import DataLink
 from controller.run.frame_loop import FrameLoop
 from controller.run.frame_planner import BRIEF_ACQUISITION, FramePlanner
 from controller.run.ground_truth import GroundTruth
@@ -72,10 +73,12 @@ class Experiment:
         if fleet.common.air:
             self._truth.attach(fleet.common.air)
         self._planner = FramePlanner(config, scenario, real_time=fleet.common.real_time)
-        self._loop = FrameLoop(config, self._planner, fleet, self._truth, rules, recorder, exits)
+        self._loop = FrameLoop(config, self._planner, fleet, self._truth, rules, recorder)
         self.link = self._loop.link
-        exits.callback(self._note_last_packets)
         self._resume(config.run.acquisition_frames)
+        if self.link:
+            exits.callback(self._note_last_packets, self.link)
+            self.link.listen(exits)
 
     @property
     def time_s(self) -> float:
@@ -179,8 +182,8 @@ class Experiment:
         if self.link:
             self.link.pause()
 
-    def _note_last_packets(self) -> None:
-        if self.link and (count := self.link.unrecorded):
+    def _note_last_packets(self, link: DataLink) -> None:
+        if count := link.unrecorded:
             self._recorder.note(f"{count} packets came after the last frame, and are in no figure")
 
     def _review_members(self) -> None:

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import islice
 
@@ -53,13 +52,12 @@ class FrameLoop:
         truth: GroundTruth,
         rules: Rules,
         recorder: Recorder,
-        exits: ExitStack,
     ) -> None:
         self._config, self._planner, self._fleet, self._truth = config, planner, fleet, truth
         self._rules, self._recorder, self._real_time = rules, recorder, fleet.common.real_time
         radio = config.radio
         self.pacer = Pacer(radio.sample_rate_hz, radio.padded_lead_s, real_time=self._real_time)
-        self.link = DataLink(config, fleet, self.pacer, rules, exits) if has_link(config) else None
+        self.link = DataLink(config, fleet, self.pacer, rules) if has_link(config) else None
         self._ordered: deque[_Ordered] = deque()
         self._chooses_gap = self._real_time and config.frame.gap_s is None
         self._gains: Mapping[str, complex] = {}

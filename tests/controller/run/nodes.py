@@ -67,9 +67,7 @@ class Run:
             add(frame, windows),
         )
         truth = GroundTruth(config, None, ExitStack())
-        self.loop = FrameLoop(
-            config, self.planner, self.fleet, truth, self.rules, self.recorder, ExitStack()
-        )
+        self.loop = FrameLoop(config, self.planner, self.fleet, truth, self.rules, self.recorder)
         self.fleet.read_time = lambda: (0, round_trip_s)
         self.loop.resume(config.run.acquisition_frames)
 
