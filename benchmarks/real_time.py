@@ -37,7 +37,7 @@ def _lost(traffic: str) -> str:
     """A frame in which some BS lacked its data counts as lost too."""
     settings = {"sim.clock": "wall", "run.duration_s": 60, "frame.downlink_s": 0.02}
     with skynull.Testbed("bench", settings | {"link.traffic": traffic}, record=False) as testbed:
-        lost = [bool(frame.faults or without_data(frame)) for frame in testbed.run()]
+        lost = [bool(frame.faults or without_data(frame.stations)) for frame in testbed.run()]
     return f"{sum(lost)} of {len(lost)} lost"
 
 

@@ -20,7 +20,7 @@ from configs.schema import (
     has_requirement,
     sounding_power_dbm,
 )
-from dsp.schemes.catalogue import BASELINE, cancels
+from dsp.schemes.catalogue import BASELINE, cancels, rotation
 
 COORDINATE_PAIRS = ["x_m", "y_m"], ["lat", "lon"]
 _SAMPLE_RATE_STEP_HZ = 60e3
@@ -214,7 +214,7 @@ def _check_requirement(config: Config) -> None:
         )
     if require.delivered is not None and not has_link(config):
         raise InputError('require.delivered needs packets; set link.traffic, such as to "control"')
-    has_baseline = config.run.baseline or BASELINE in config.run.schemes
+    has_baseline = BASELINE in rotation(config.run.schemes, baseline=config.run.baseline)
     if require.suppression_db is not None and not has_baseline:
         raise InputError(
             f"require.suppression_db is measured against {BASELINE}; leave run.baseline on"

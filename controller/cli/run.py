@@ -21,7 +21,7 @@ from controller.record.summary import Summary
 from controller.run.check import RunCheck
 from controller.run.recorder import Recorder
 from controller.testbed import Testbed
-from dsp.schemes.catalogue import BASELINE
+from dsp.schemes.catalogue import rotation
 
 _NOT_MET = 3
 
@@ -77,8 +77,8 @@ class _WatchedTestbed(Testbed):
 
 def _check_judged_scheme(config: Config) -> None:
     """Only a script can add a scheme, so here one that is not configured is never played."""
-    played = {*config.run.schemes, *(s for c in config.timeline for s in c.schemes or ())}
-    played |= {BASELINE} if config.run.baseline else set()
+    named = [*config.run.schemes, *(s for c in config.timeline for s in c.schemes or ())]
+    played = rotation(named, baseline=config.run.baseline)
     if has_requirement(config) and (judged := config.require.scheme) not in played:
         if judged not in SCHEMES:
             raise unknown("require.scheme", judged, SCHEMES)

@@ -86,14 +86,13 @@ class Flow:
             self._delivered_s.popleft()
         return packets
 
-    def waits_s(self, now_s: float) -> list[float]:
-        """Return how long each of its packets has waited, the longest first."""
-        return [now_s - packet.arrival_s for packet in (*self._begun, *self._waiting)]
+    def review(self, now_s: float, deadline_s: float | None) -> tuple[int, float]:
+        """Return how many of its packets count as missing, and the longest that any has waited.
 
-    def overdue(self, now_s: float, deadline_s: float | None) -> int:
-        """Return how many of its packets are past their deadline.
-
-        With none, all count but those that are new, and no more than have lately been delivered.
+        Those past their deadline count. With none, all do but those that are new, and no more of
+        these are excused than have lately been delivered.
         """
-        new = sum(wait_s <= (deadline_s or PATIENCE_S) for wait_s in self.waits_s(now_s))
-        return len(self) - (new if deadline_s else min(new, len(self._delivered_s)))
+        waits_s = [now_s - packet.arrival_s for packet in (*self._begun, *self._waiting)]
+        new = sum(wait_s <= (deadline_s or PATIENCE_S) for wait_s in waits_s)
+        excused = new if deadline_s else min(new, len(self._delivered_s))
+        return len(waits_s) - excused, max([0.0, *waits_s])

@@ -149,6 +149,7 @@ class Scheduler:
             packets = flow.deliver(heard.joined, own_s)
             latencies_s = tuple(round(own_s - packet.arrival_s, 6) for packet in packets)
             deadline_s = self._link.deadline_s if self._link.traffic == "control" else None
+            overdue, waited_s = flow.review(own_s, deadline_s)
             record = LinkFrame(
                 traffic=self._link.traffic,
                 length_s=sent.length_s,
@@ -164,8 +165,8 @@ class Scheduler:
                 dropped=flow.dropped,
                 refused=self._refused,
                 waiting=len(flow),
-                overdue=flow.overdue(own_s, deadline_s),
-                waited_s=round(max([0.0, *flow.waits_s(own_s)]), 6),
+                overdue=overdue,
+                waited_s=round(waited_s, 6),
             )
             flow.dropped, self._refused, self._last_waiting = 0, 0, len(self._users)
             return record

@@ -8,7 +8,6 @@ from controller.environment.forked import ForkedError, call_forked
 from controller.model import budget
 from controller.model.snapshot import Snapshot, at_common_power
 from dsp.schemes import catalogue
-from dsp.schemes.catalogue import BASELINE
 
 WeightRule = Callable[[Snapshot], Mapping[str, Mapping[str, complex]]]
 """From channels to weights in √W, by available BS and then by stream: "uav" or an occupied BS."""
@@ -71,8 +70,7 @@ class Rules:
                 raise unknown("scheme", str(name), self._rules)
         if not (names or self._baseline):
             raise InputError("name at least one scheme, as run.baseline is off")
-        first = [BASELINE] if self._baseline and BASELINE not in names else []
-        return tuple(dict.fromkeys([*first, *names]))
+        return catalogue.rotation(names, baseline=self._baseline)
 
 
 def _built_in(scheme: str) -> WeightRule:

@@ -111,7 +111,7 @@ class Causes:
     def add(self, frame: Frame) -> None:
         """Count a frame in. One that was lost to a fault with no cause here is passed over."""
         self._lacks_parts |= bool(frame.measured and not frame.parts)
-        if frame.measured and lacked_data(frame):
+        if frame.measured and lacked_data(frame.stations):
             self._add({"backhaul": 1.0, "measured": 1.0})
         elif frame.measured and frame.parts:
             self._add(_shares(frame.parts, frame.measured.disturbance))

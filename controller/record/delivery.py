@@ -2,15 +2,19 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 
 from msgspec import Struct
 
 from controller.record.distribution import Distribution
-from controller.record.schema import Frame, LinkFrame
+from controller.record.schema import Frame, LinkFrame, Station
 from dsp.schemes.phases import UAV_STREAM
 from dsp.units import db_or_none, power_from_db
 from nodes.roles.copies import NOT_ARRIVED
+from nodes.wire.control import StationResult
 
+_Stations = Mapping[str, Station | StationResult]
+"""A frame's BSs, as they are recorded or as they have reported."""
 PATIENCE_S = 1.0
 """How long a packet with no deadline may wait, before the link is taken to have stalled."""
 
@@ -64,7 +68,7 @@ class LinkTally:
         if not counts:
             return
         self._counted.update(packets, bytes=link.delivered_bytes, frames=1, held=int(link.held))
-        self._counted["carried"] += 0 if link.checksum is None else link.carried_bytes
+        self._counted["carried"] += decoded_bytes(link)
         if link.carried_bytes:
             self._counted.update(blocks=1, failed=int(link.checksum is None))
         self._length_s += link.length_s
@@ -132,15 +136,20 @@ class LinkTallies:
         return self._shared.figures(self._shared) if self._shared else self.figures(scheme)
 
 
-def without_data(frame: Frame) -> list[str]:
+def decoded_bytes(link: LinkFrame) -> int:
+    """Return how much of a flow a frame's block got through."""
+    return 0 if link.checksum is None else link.carried_bytes
+
+
+def without_data(stations: _Stations) -> list[str]:
     """Return the BSs that would have sent x_u, had its data come."""
-    return [n for n, bs in frame.stations.items() if bs.left_out.get(UAV_STREAM) == NOT_ARRIVED]
+    return [n for n, bs in stations.items() if bs.left_out.get(UAV_STREAM) == NOT_ARRIVED]
 
 
-def lacked_data(frame: Frame) -> bool:
+def lacked_data(stations: _Stations) -> bool:
     """Return whether for that reason nobody sent x_u."""
-    served = any(UAV_STREAM in station.weights for station in frame.stations.values())
-    return not served and bool(without_data(frame))
+    served = any(UAV_STREAM in station.weights for station in stations.values())
+    return not served and bool(without_data(stations))
 
 
 def scaled(value: float | None, factor: float) -> float | None:

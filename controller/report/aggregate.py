@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from configs.schema import Config
+from controller.record.delivery import decoded_bytes
 from controller.record.schema import Frame
 from controller.record.stretches import Stretches, interferers
 from controller.record.summary import Tally
@@ -131,8 +132,7 @@ class Aggregate:
             if frame.absent_interferers or name not in self.playing:
                 series.interrupt()
         if (link := frame.link) and not frame.absent_interferers:
-            bits = 0 if link.checksum is None else 8 * link.carried_bytes
-            self.carried[frame.scheme].add(frame.time_s, bits, link.length_s)
+            self.carried[frame.scheme].add(frame.time_s, 8 * decoded_bytes(link), link.length_s)
 
     def _add_users(self, frame: Frame) -> None:
         for cell, user in frame.users.items():

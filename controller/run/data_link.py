@@ -14,6 +14,7 @@ from controller.datalink.scheduler import Scheduler, Transmission, rooms
 from controller.datalink.udp_in import UdpIn
 from controller.fleet.membership import Fleet
 from controller.model.rules import Rules
+from controller.record.delivery import lacked_data
 from controller.record.schema import LinkFrame
 from controller.run.frame_plan import FramePlan
 from controller.run.frame_reports import FrameReports
@@ -35,8 +36,8 @@ KEPT_PACKETS = 20_000
 
 def check_link(config: Config) -> None:
     """Raise InputError for a fixed MCS whose blocks have no room for data."""
-    mcs, room = config.link.mcs, rooms(_grid(config))
-    if has_link(config) and mcs != "auto" and not room[mcs]:
+    mcs = config.link.mcs
+    if has_link(config) and mcs != "auto" and not rooms(_grid(config))[mcs]:
         raise InputError(
             f"at link.mcs = {mcs}, a downlink of {config.frame.downlink_s:g} s holds no more than "
             "a block's header; raise link.mcs or frame.downlink_s"
@@ -122,7 +123,7 @@ class DataLink:
         self._untaken += len(heard.packets)
         heard_s = max(layout.last, report.now if report else 0) / self._rate_hz
         known_s = 0.0 if self._real_time else heard_s + self._config.backhaul.control_delay_s
-        sound = bool(reports.reception) and not reports.lacked_data
+        sound = bool(reports.reception) and not lacked_data(reports.stations)
         record = self._scheduler.settle(sent, heard, heard_s, known_s, sound=sound)
         return replace(record, unforwarded=report.unsent_datagrams if report else 0)
 

@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 
 from controller.record.schema import Fault
 from controller.run.frame_plan import FramePlan
-from dsp.schemes.phases import UAV_STREAM
-from nodes.roles.copies import NOT_ARRIVED
 from nodes.wire.control import Report, StationResult, UavResult, UserResult
 
 
@@ -54,17 +52,6 @@ class FrameReports:
         """Return how many of the messages that a node waited for were late or lost."""
         traffic = self.by_node[name].traffic
         return traffic.late + traffic.lost
-
-    @property
-    def without_data(self) -> set[str]:
-        """The BSs that would have sent x_u, had its data come."""
-        return {n for n, bs in self.stations.items() if bs.left_out.get(UAV_STREAM) == NOT_ARRIVED}
-
-    @property
-    def lacked_data(self) -> bool:
-        """Whether for that reason nobody sent x_u."""
-        served = any(UAV_STREAM in station.weights for station in self.stations.values())
-        return bool(self.without_data) and not served
 
     @property
     def explains_interference(self) -> bool:

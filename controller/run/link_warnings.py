@@ -14,7 +14,7 @@ def link_warnings(frame: Frame) -> Iterator[FrameWarning]:
     """Yield the troubles of the packets, and of the BSs that were to send them."""
     if not (link := frame.link):
         return
-    for name in without_data(frame):
+    for name in without_data(frame.stations):
         yield FrameWarning(
             name,
             "no data",

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from configs import limits
 from configs.errors import InputError
 from configs.schema import Change, Config, flight_s, rays_s
-from dsp.schemes.catalogue import BASELINE
+from dsp.schemes.catalogue import rotation
 
 _ROUNDING_S = 1e-6
 
@@ -30,7 +30,7 @@ class Timeline:
                 f"after run.duration_s, which is {duration_s:g}"
             )
         self.stops_s = _stops_s(config, times_s)
-        self._always = [BASELINE] if config.run.baseline else []
+        self._baseline = config.run.baseline
         self._rotations = {frozenset(c.schemes) for c in config.timeline if c.schemes}
 
     @property
@@ -40,7 +40,8 @@ class Timeline:
 
     def fewest_schemes(self, schemes: Sequence[str]) -> int:
         """Return how many schemes take turns, at the least, as changes may replace these."""
-        return min(len({*self._always, *names}) for names in (schemes, *self._rotations))
+        choices = schemes, *self._rotations
+        return min(len(rotation([*names], baseline=self._baseline)) for names in choices)
 
     def due(self, time_s: float) -> Iterator[Change]:
         """Yield, once each, the changes that are due by a time."""

@@ -7,6 +7,7 @@ import math
 import statistics
 from collections import deque
 
+from controller.record.delivery import without_data
 from controller.run.frame_reports import FrameReports
 from dsp.schemes.catalogue import BASELINE
 from dsp.signal.channel import Channel
@@ -111,7 +112,8 @@ class Scale:
         # Not the mean: before the clocks agree, a downlink can spill into the quiet slot.
         noise = statistics.median_low(self._noises)
         received = reception.signal
-        serving = [name for name in plan.available if name not in reports.without_data]
+        silent = without_data(reports.stations)
+        serving = [name for name in plan.available if name not in silent]
         expected = sum(abs(reports.usable_gains.get(name, 0)) for name in serving) ** 2
         interference = reception.disturbance - noise - reception.foreign
         # Interferers that are weaker than the foreign BSs are lost in how those vary.

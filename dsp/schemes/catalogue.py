@@ -4,7 +4,7 @@ A new scheme is a file with its formula, and a row here. With the protocol "cont
 runs on radios as it is.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 from dsp.schemes.beamforming import all_in_phase, strongest_alone
@@ -56,3 +56,9 @@ def split(scheme: str, problem: Problem, rounds: int) -> Split:
 def cancels(scheme: str) -> bool:
     """Whether a scheme may send copies of an x_j. One that is not in the table is a user's own."""
     return scheme not in CATALOGUE or CATALOGUE[scheme].sharing != "nobody"
+
+
+def rotation(schemes: Sequence[str], *, baseline: bool) -> tuple[str, ...]:
+    """Return the schemes that take turns, each once. With `baseline`, that is among them."""
+    first = [BASELINE] if baseline and BASELINE not in schemes else []
+    return tuple(dict.fromkeys([*first, *schemes]))

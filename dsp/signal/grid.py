@@ -53,7 +53,7 @@ class ResourceGrid:
     inner = slice(1, -1)
 
     def __init__(self, symbols: int, blocks: int, *, has_data: bool) -> None:
-        self.symbols, self.subcarriers, self.has_data = symbols, blocks * SUBCARRIERS, has_data
+        self.symbols, self.subcarriers = symbols, blocks * SUBCARRIERS
         self.pilots = np.zeros((symbols - 2, self.subcarriers), np.bool_)
         size = pilots = self.pilots.size
         if has_data:

@@ -113,11 +113,13 @@ def test_packets_outlast_a_lossy_backhaul_and_a_slow_uav(skynull_testbed):
     testbed = skynull_testbed("bench", USER | faults | {"run.baseline": False})
     frames = carry(testbed, packets(12))
     assert {frame.scheme for frame in frames} == {"closed_loop"}
-    lacking = [(frame.stations[name], frame) for frame in frames for name in without_data(frame)]
+    lacking = [
+        (frame.stations[name], frame) for frame in frames for name in without_data(frame.stations)
+    ]
     assert not any("uav" in station.weights for station, _ in lacking)
     assert any("bs03" in station.weights for station, _ in lacking)
     assert any(frame.link.checksum is not None for _, frame in lacking)
-    assert all(frame.link.checksum is None for frame in frames if lacked_data(frame))
+    assert all(frame.link.checksum is None for frame in frames if lacked_data(frame.stations))
     warnings = skynull.open_record(testbed.run_dir).manifest.warnings
     assert any("data was lost or late" in text for text in warnings)
 
