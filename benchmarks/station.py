@@ -4,7 +4,6 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import cycle
-from typing import cast
 
 import numpy as np
 
@@ -17,15 +16,14 @@ from controller.run.gap import GapChooser
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.layout import Layout, pilots
 from dsp.signal.waveform import Burst, Waveform, pattern
+from nodes.interpreter import Interpreter
 from nodes.roles.station import StationRole
 from nodes.roles.steps import (
     CORRECTION_HOP,
     HEARD_HOP,
     PORTION_HOP,
     Await,
-    Listen,
     Send,
-    Step,
     Steps,
     T,
 )
@@ -80,8 +78,9 @@ def _fastest(name: str) -> dict[object, float]:
             batches[frame // _FRAMES],
         )
         order = Order(frame, layout.start, "closed_loop", _TURNS, _OCCUPIED, assignment)
-        _drive(station.plan(order, layout), window, layout, times_s)
-        weights = _drive(station.play(order, layout), window, layout, times_s).weights
+        around = _Surroundings(window, layout, times_s)
+        around.play(station.plan(order, layout))
+        weights = around.play(station.play(order, layout)).weights
         if len(weights) != 1 + len(_OCCUPIED):
             raise RuntimeError(f"the frame sent only {[*weights]}")
     return min(batches, key=lambda times_s: sum(times_s.values()))
@@ -97,28 +96,47 @@ def _window(waveform: Waveform, layout: Layout, fade: complex) -> Burst:
     return Burst(0, samples)
 
 
-def _drive(steps: Steps[T], window: Burst, layout: Layout, times_s: dict[object, float]) -> T:
-    answer, part = None, cast(object, "before")
-    while True:
-        began = time.perf_counter()
-        try:
-            step = steps.send(answer)
-        except StopIteration as end:
-            return cast(T, end.value)
-        finally:
-            times_s[part] += (time.perf_counter() - began) / _FRAMES
-        answer = _answer(step, window, layout)
-        if isinstance(step, Listen | Await):
-            part = step.hop if isinstance(step, Await) else "window"
-        elif isinstance(step, Send) and step.hop == CORRECTION_HOP:
-            part = CORRECTION_HOP
+class _Surroundings:
+    """Answers a BS's steps, and times each part by the window or hop that it follows."""
+
+    def __init__(self, window: Burst, layout: Layout, times_s: dict[object, float]) -> None:
+        self._window, self._layout, self._times_s = window, layout, times_s
+
+    def play(self, steps: Steps[T]) -> T:
+        self._begin("before")
+        role = Interpreter(steps, self, self)
+        while role.awaited:
+            role.resume()
+        self._end()
+        return role.result
+
+    def transmit(self, burst: Burst) -> None:
+        pass
+
+    def listen(self, start: int, end: int) -> Burst:
+        self._end()
+        self._begin("window")
+        return self._window._replace(start=start)
+
+    def send(self, step: Send) -> None:
+        if step.hop == CORRECTION_HOP:
+            self._end()
+            self._begin(CORRECTION_HOP)
+
+    def collect(self, step: Await) -> dict[str, Payload]:
+        self._end()
+        answer = _answer(step, self._layout)
+        self._begin(step.hop)
+        return answer
+
+    def _begin(self, part: object) -> None:
+        self._part, self._began = part, time.perf_counter()
+
+    def _end(self) -> None:
+        self._times_s[self._part] += (time.perf_counter() - self._began) / _FRAMES
 
 
-def _answer(step: Step, window: Burst, layout: Layout) -> Burst | dict[str, Payload] | None:
-    if isinstance(step, Listen):
-        return window._replace(start=step.start)
-    if not isinstance(step, Await):
-        return None
+def _answer(step: Await, layout: Layout) -> dict[str, Payload]:
     if step.hop == HEARD_HOP:
         turns = (
             Observation(t.centre_s, 0.01, 0.0, 5e-6, 0.0, 1e-4, 2e3, 2e-4) for t in layout.turns

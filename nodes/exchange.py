@@ -1,8 +1,7 @@
 """One order's messages at one node: those of the rounds before its frame, and those of its gap."""
 
-from contextlib import suppress
-
 from dsp.signal.layout import Layout
+from nodes.interpreter import Interpreter
 from nodes.peer_links import PeerLinks
 from nodes.roles.protocols import gap_hops, round_hops
 from nodes.roles.steps import (
@@ -12,6 +11,7 @@ from nodes.roles.steps import (
     PORTION_HOP,
     Await,
     Send,
+    Spoil,
     Steps,
 )
 from nodes.wire.backhaul import HopMessage, Payload
@@ -45,25 +45,14 @@ class Exchange:
     ) -> None:
         self.serial, self.order, self.layout = serial, order, layout
         self.traffic = NodeTraffic()
-        self.awaited: Await | None = None
-        """What the rounds wait for, until they have ended."""
-        self._links, self._rounds = links, rounds
-        self.end_wait()
+        self.faults: list[Spoil] = []
+        self._links = links
+        self.rounds = Interpreter(rounds, self, faults=self.faults)
 
     def advance(self) -> None:
         """Play the rounds on, for as long as no message is missing."""
-        while self.awaited and not self.missing(self.awaited):
-            self.end_wait()
-
-    def end_wait(self) -> None:
-        """Give the rounds whichever awaited messages have come, and play on to their next wait."""
-        answer, self.awaited = self.awaited and self.collect(self.awaited), None
-        with suppress(StopIteration):
-            while isinstance(step := self._rounds.send(answer), Send):
-                answer = None
-                self.send(step)
-            assert isinstance(step, Await), "the rounds have no use for a radio"
-            self.awaited = step
+        while self.rounds.awaited and not self.missing(self.rounds.awaited):
+            self.rounds.resume()
 
     def send(self, step: Send) -> None:
         """Send a hop's messages."""

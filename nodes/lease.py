@@ -21,6 +21,7 @@ from nodes.roles.station import StationRole
 from nodes.roles.uav import UavRole
 from nodes.roles.user import UserRole
 from nodes.safety import check_armed, check_limits, has_limits
+from nodes.timing import RealTiming, VirtualTiming
 from nodes.udp import UdpOut
 from nodes.wire.control import (
     ClockRequest,
@@ -87,20 +88,23 @@ class Lease:
         self,
         serial: int,
         order: Order,
-        wait: Callable[[float], bool],
+        take_in: Callable[[float], bool],
         upcoming: Callable[[], tuple[int, Order] | None] = lambda: None,
     ) -> Report:
         """Play a frame. `upcoming` returns the next order, if that has come."""
         dropped = self.links.buffer.open(serial)
         exchange, role = self._exchange(serial, order), self._role(order)
-        offset = role.offset(exchange.layout)
         exchange.traffic.dropped += dropped
-        now_s = self.controller_clock.now if self.can_pause else time.monotonic
-        runner = FrameRunner(self._setup, self._radio, self._time, wait, exchange, offset, now_s)
-        report = runner.run(
-            role.play(order, exchange.layout),
+        timing = (RealTiming if self._setup.real_time else VirtualTiming)(
+            self._setup,
+            exchange,
+            role.offset(exchange.layout),
+            self._time,
+            take_in,
             lambda: self._exchange(*then) if (then := upcoming()) else None,
+            self.controller_clock.now if self.can_pause else time.monotonic,
         )
+        report = FrameRunner(self._radio, timing).run(role.play(order, exchange.layout))
         if self._udp_out and isinstance(uav := report.result, UavResult) and uav.decoding:
             return replace(report, unsent_datagrams=self._udp_out.send(uav.decoding.packets))
         return report

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -22,11 +22,11 @@ from dsp.signal.channel import Channel, Observation, wrap
 from dsp.signal.layout import Layout
 from dsp.signal.user_receiver import UserSinr
 from dsp.signal.waveform import Burst, Waveform
+from nodes.interpreter import play_together
 from nodes.roles.sounding import Sounder, Sounding
-from nodes.roles.steps import Await, Listen, Send, Steps
+from nodes.roles.steps import Steps
 from nodes.roles.uav import UavRole
 from nodes.roles.user import UserRole
-from nodes.wire.backhaul import Payload
 from nodes.wire.control import Assignment, Decoding, Feedback, Order, UavResult
 
 TOLERANCE_DB = 0.01
@@ -95,11 +95,11 @@ def replay(record: Record, advance: Callable[[int], None] = lambda _frames: None
         )
     nodes, comparison = _Nodes(record.manifest), _Comparison()
     for frame in record.frames():
-        windows = {name: recording.take(frame.index) for name, recording in recordings.items()}
-        uav, soundings = nodes.play(frame, windows)
+        radios = {name: _Recorded(each.take(frame.index)) for name, each in recordings.items()}
+        uav, soundings = nodes.play(frame, radios)
         comparison.add(frame, uav, soundings)
         comparison.add_block(frame.link, uav.decoding)
-        comparison.add_users(frame, nodes.play_users(frame, windows))
+        comparison.add_users(frame, nodes.play_users(frame, radios))
         advance(1)
     for recording in recordings.values():
         # A killed run left no SigMF metadata. If the directory is read-only, it stays that way.
@@ -109,6 +109,20 @@ def replay(record: Record, advance: Callable[[int], None] = lambda _frames: None
     if not result.schemes:
         raise InputError(f"{record.directory}: no measured frame was captured")
     return result
+
+
+class _Recorded(NamedTuple):
+    """Stands in for a node's radio, with the windows that it captured in a frame."""
+
+    windows: list[Burst]
+
+    def transmit(self, burst: Burst) -> None:
+        """Send nothing."""
+
+    def listen(self, start: int, end: int) -> Burst | None:
+        """Return the window that holds the middle of what is asked for."""
+        middle = (start + end) // 2
+        return next((w for w in self.windows if 0 <= middle - w.start < len(w.samples)), None)
 
 
 class _Nodes:
@@ -123,7 +137,7 @@ class _Nodes:
         self._users: dict[str, UserRole] = {}
 
     def play(
-        self, frame: schema.Frame, windows: Mapping[str, list[Burst]]
+        self, frame: schema.Frame, radios: Mapping[str, _Recorded]
     ) -> tuple[UavResult, dict[str, Sounding]]:
         """Return what the UAV measures, and what each BS learns."""
         order, layout = self._order(frame)
@@ -136,14 +150,15 @@ class _Nodes:
                 self._sounders[name] = sounder
                 roles[name] = sounder.sound(_cued(order, cues), layout)
 
-        results = _drive(roles, windows)
+        results = play_together(roles, radios)
         uav = results.pop(UAV)
         # One BS's samples bear on every other's calibration, so it takes them all to compare any.
-        whole = all(windows.get(name) for name, bs in frame.stations.items() if bs.beacon)
+        captured = {name for name, radio in radios.items() if radio.windows}
+        whole = all(name in captured for name, bs in frame.stations.items() if bs.beacon)
         return uav, results if whole else {}
 
     def play_users(
-        self, frame: schema.Frame, windows: Mapping[str, list[Burst]]
+        self, frame: schema.Frame, radios: Mapping[str, _Recorded]
     ) -> dict[str, UserSinr | None]:
         """Return what each ground user measures, by its cell."""
         for cell in frame.users.keys() - self._users.keys():
@@ -151,7 +166,7 @@ class _Nodes:
             self._users[cell] = UserRole(user_node(cell), self._chain, self._waveform, seed)
         order, layout = self._order(frame)
         roles = {user_node(cell): self._users[cell].play(order, layout) for cell in frame.users}
-        results = _drive(roles, windows)
+        results = play_together(roles, radios)
         return {cell: results[user_node(cell)].sinr for cell in frame.users}
 
     def _order(self, frame: schema.Frame) -> tuple[Order, Layout]:
@@ -171,36 +186,6 @@ def _cued(order: Order, cues: schema.Cues) -> Order:
         assignment=replace(order.assignment, epoch=cues.epoch, turn_level=cues.turn_level),
         feedback=Feedback(anchor=anchor, uav_latency_s=cues.uav_latency_s),
     )
-
-
-def _drive(roles: Mapping[str, Steps[Any]], windows: Mapping[str, list[Burst]]) -> dict[str, Any]:
-    """Run roles to their ends, on recorded windows and a perfect backhaul.
-
-    The role that awaits the earliest hop goes on first: by then, all have sent what is due in it.
-    """
-    sent: dict[tuple[int, str], dict[str, Payload]] = defaultdict(dict)
-    awaited = dict.fromkeys(roles, -1)
-    results = {}
-    while awaited:
-        name = min(awaited, key=awaited.__getitem__)
-        hop = awaited.pop(name)
-        answer: object = None if hop < 0 else sent[hop, name]
-        try:
-            while not isinstance(step := roles[name].send(answer), Await):
-                answer = _heard(windows.get(name, []), step) if isinstance(step, Listen) else None
-                if isinstance(step, Send):
-                    for peer, message in step.messages.items():
-                        sent[step.hop, peer][name] = message
-            awaited[name] = step.hop
-        except StopIteration as end:
-            results[name] = end.value
-    return results
-
-
-def _heard(windows: list[Burst], asked: Listen) -> Burst | None:
-    """Return the window that holds the middle of what was asked for."""
-    middle = (asked.start + asked.end) // 2
-    return next((w for w in windows if w.start <= middle < w.start + len(w.samples)), None)
 
 
 class _Comparison:

@@ -18,10 +18,10 @@ from dsp.signal.channel import Channel
 from dsp.signal.layout import pilots
 from nodes.exchange import Exchange
 from nodes.hop_buffer import HopBuffer
+from nodes.interpreter import Interpreter
 from nodes.lossy import LossyBackhaul
 from nodes.radio.interface import Tuning
 from nodes.roles.station import StationRole
-from nodes.roles.steps import Await, EndRounds, Listen, Send, Transmit
 from nodes.wire.backhaul import CONTROLLER, HopMessage, Undelivered
 from nodes.wire.control import Assignment, Beat, Feedback, Order, SignalChain
 from nodes.wire.envelope import Envelope, ImpossibleError, decode
@@ -36,6 +36,7 @@ ASSIGNMENT = Assignment("available", UAV, LENGTHS, LEVEL, LEVEL)
 class Played:
     plan: FramePlan
     results: dict = field(default_factory=dict)
+    faults: dict = field(default_factory=dict)
     bursts: dict = field(default_factory=dict)
     sent: list = field(default_factory=list)
     """Each (sender, receiver, hop, payload)."""
@@ -112,29 +113,19 @@ class Network:
         exchange = Exchange(
             self._links[name], order.frame, order, slots, station.plan(order, slots)
         )
-        steps, answer = station.play(order, slots), None
-        while True:
-            try:
-                step, answer = steps.send(answer), None
-            except StopIteration as end:
-                played.results[name] = end.value
-                return
-            match step:
-                case Listen(start, end):
-                    answer = window(start, end, self._on_air(name, slots))
-                case Transmit(burst):
-                    played.bursts[name] = burst
-                case Send():
-                    exchange.send(step)
-                case EndRounds():
-                    while exchange.awaited:
-                        yield "waiting"
-                        exchange.advance()
-                case Await():
-                    while exchange.missing(step):
-                        yield "waiting"
-                        exchange.advance()
-                    answer = exchange.collect(step)
+        while exchange.rounds.awaited:
+            yield "waiting"
+            exchange.advance()
+        radio = SimpleNamespace(
+            transmit=partial(played.bursts.__setitem__, name),
+            listen=lambda start, end: window(start, end, self._on_air(name, slots)),
+        )
+        frame = Interpreter(station.play(order, slots), exchange, radio, exchange.faults)
+        while frame.awaited:
+            while exchange.missing(frame.awaited):
+                yield "waiting"
+            frame.resume()
+        played.results[name], played.faults[name] = frame.result, exchange.faults
 
     def _on_air(self, name, slots):
         """The beacon, and every turn. The radios are perfect, so each correction is 1."""

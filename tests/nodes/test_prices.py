@@ -2,7 +2,8 @@
 
 import random
 from collections import defaultdict
-from contextlib import suppress
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from controller.run.budget_orders import budget_orders
 from dsp.schemes.budget import allowed_rise, best_allowances
 from dsp.signal.tones import TonePowers
 from dsp.signal.user_receiver import UserSinr
+from nodes.interpreter import Interpreter
 from nodes.roles.bidder import Bidder, Caps
 from nodes.roles.markup import Markup
 from nodes.roles.pricer import Pricer
@@ -86,14 +88,14 @@ class Market:
         return allowances
 
     def _drive(self, name, steps):
-        answer = None
-        with suppress(StopIteration):
-            while True:
-                if isinstance(step := steps.send(answer), Send):
-                    answer = self._deliver(name, step)
-                else:
-                    inbox = self._inboxes[name, step.hop]
-                    answer = {sender: inbox[sender] for sender in step.senders if sender in inbox}
+        def collect(step):
+            inbox = self._inboxes[name, step.hop]
+            return {sender: inbox[sender] for sender in step.senders if sender in inbox}
+
+        messages = SimpleNamespace(send=partial(self._deliver, name), collect=collect)
+        role = Interpreter(steps, messages)
+        while role.awaited:
+            role.resume()
 
     def _deliver(self, sender, step):
         for receiver, message in step.messages.items():
