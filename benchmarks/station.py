@@ -79,7 +79,7 @@ def _fastest(name: str) -> dict[object, float]:
         )
         order = Order(frame, layout.start, "closed_loop", _TURNS, _OCCUPIED, assignment)
         around = _Surroundings(window, layout, times_s)
-        around.play(station.plan(order, layout))
+        around.play(station.agree(order, layout))
         weights = around.play(station.play(order, layout)).weights
         if len(weights) != 1 + len(_OCCUPIED):
             raise RuntimeError(f"the frame sent only {[*weights]}")

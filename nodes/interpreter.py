@@ -57,8 +57,8 @@ class Interpreter(Generic[T]):
         while True:
             try:
                 step, answer = self._steps.send(answer), None
-            except StopIteration as end:
-                self.result = end.value
+            except StopIteration as stop:
+                self.result = stop.value
                 return
             match step:
                 case Await():

@@ -120,7 +120,7 @@ class Lease:
         """Return an order's exchange. The first call begins its rounds."""
         if self._latest is None or self._latest.serial != serial:
             layout = Layout(self._waveform, order.assignment.lengths, order.start, len(order.turns))
-            rounds = self._role(order).plan(order, layout)
+            rounds = self._role(order).agree(order, layout)
             self._latest = Exchange(self.links, serial, order, layout, rounds)
         return self._latest
 

@@ -7,37 +7,40 @@ portions go out in the frame itself, as those of every scheme do.
 import numpy as np
 
 from dsp.schemes import divide
-from nodes.roles.plan import Forecast, Plan
-from nodes.roles.steps import Send, Steps, outward_hops, receive
+from nodes.roles.allocation import Allocation, Hops, LocalView
+from nodes.roles.steps import of_kind
 from nodes.wire.backhaul import Capability, Magnitude
 
 
-def occupied(own: Forecast) -> Steps[Plan]:
+def protocol(me: LocalView) -> Hops:
+    """Return the side of this BS's role."""
+    return _divide(me) if me.role == "occupied" else _conquer(me)
+
+
+def _divide(me: LocalView) -> Hops:
     """Split this BS's interference among its neighbours."""
-    neighbours, magnitude = own.peers, np.array([own.magnitude])
-    shares = np.ones((len(neighbours), 1), np.bool_)
+    shares = np.ones((len(me.peers), 1), np.bool_)
     ratios = divide.equal_ratios(shares)
     history = [ratios[:, 0].tolist()]
-    for done, hop in enumerate(outward_hops(own.rounds - 1), start=1):
-        portions = zip(neighbours, history[-1], strict=True)
-        yield Send(hop, {name: Magnitude(own.magnitude * ratio) for name, ratio in portions})
-        answers = yield from receive(hop + 1, neighbours, Capability)
+    for done in range(me.hops // 2):
+        portions = zip(me.peers, history[-1], strict=True)
+        yield {name: Magnitude(me.magnitude * ratio) for name, ratio in portions}
+        answers = of_kind((yield {}), Capability)
         # After an incomplete round the ratios stand, and are repeated so that nobody waits.
-        if len(answers) == len(neighbours) and len(history) == done:
-            capability = np.array([answers[name].value for name in neighbours])
-            ratios = divide.rebalance(ratios, capability, magnitude, shares)
+        if len(answers) == len(me.peers) and len(history) > done:
+            capability = np.array([answers[name].value for name in me.peers])
+            ratios = divide.rebalance(ratios, capability, np.array([me.magnitude]), shares)
             history.append(ratios[:, 0].tolist())
-    final = dict(zip(neighbours, history[-1], strict=True))
-    return Plan(final, complete=len(history) == own.rounds, history=history)
+    final = dict(zip(me.peers, history[-1], strict=True))
+    return Allocation(final, complete=len(history) > me.hops // 2, history=history)
 
 
-def available(own: Forecast) -> Steps[None]:
+def _conquer(me: LocalView) -> Hops:
     """Answer each round's portions with this BS's capability."""
-    neighbours, magnitude = own.peers, np.array([own.magnitude])
-    shares = np.ones((1, len(neighbours)), np.bool_)
-    portions = dict.fromkeys(neighbours, 0.0)
-    for hop in outward_hops(own.rounds - 1):
-        offers = yield from receive(hop, neighbours, Magnitude)
-        portions |= {name: offer.value for name, offer in offers.items()}
+    magnitude, shares = np.array([me.magnitude]), np.ones((1, len(me.peers)), np.bool_)
+    portions = dict.fromkeys(me.peers, 0.0)
+    for _ in range(me.hops // 2):
+        portions |= {name: offer.value for name, offer in of_kind((yield {}), Magnitude).items()}
         capability = divide.capability(magnitude, np.array([[*portions.values()]]), shares)
-        yield Send(hop + 1, dict.fromkeys(neighbours, Capability(float(capability[0]))))
+        yield dict.fromkeys(me.peers, Capability(float(capability[0])))
+    return None

@@ -1,17 +1,16 @@
 """The available BSs find the strongest among them, which then serves the UAV alone."""
 
-from nodes.roles.plan import Forecast, Plan
-from nodes.roles.steps import FIRST_ROUND_HOP, Send, Steps, receive
+from nodes.roles.allocation import Allocation, Hops, LocalView
+from nodes.roles.steps import of_kind
 from nodes.wire.backhaul import Magnitude
 
 
-def available(own: Forecast) -> Steps[Plan]:
+def protocol(me: LocalView) -> Hops:
     """Swap magnitudes with every rival."""
-    yield Send(FIRST_ROUND_HOP, dict.fromkeys(own.peers, Magnitude(own.magnitude)))
-    rivals = yield from receive(FIRST_ROUND_HOP, own.peers, Magnitude)
-    beaten = any(
-        (-rival.value, name) < (-own.magnitude, own.name) for name, rival in rivals.items()
-    )
+    if me.role == "occupied":
+        return None
+    rivals = of_kind((yield dict.fromkeys(me.peers, Magnitude(me.magnitude))), Magnitude)
+    beaten = any((-rival.value, name) < (-me.magnitude, me.name) for name, rival in rivals.items())
     # An unheard rival may be stronger, so this BS has then neither won nor lost.
-    won = not beaten and len(rivals) == len(own.peers)
-    return Plan({}, complete=won or beaten, serves=won)
+    won = not beaten and len(rivals) == len(me.peers)
+    return Allocation({}, complete=won or beaten, serves=won)

@@ -19,7 +19,7 @@ class ForeignRole:
         """Return the samples by which this BS will run a frame late, to follow the beacon."""
         return self._beacon.follow(layout)
 
-    def plan(self, _order: Order, _layout: Layout) -> Steps[None]:
+    def agree(self, _order: Order, _layout: Layout) -> Steps[None]:
         """Take no part in a scheme's rounds."""
         yield from ()
 

@@ -1,43 +1,61 @@
-"""The protocols that the table of schemes names, and the plans that a BS keeps from them."""
+"""The protocols that the table of schemes names, and the allocations that a BS keeps from them."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from itertools import count
+from typing import Any, NamedTuple
 
 from dsp.schemes.catalogue import CATALOGUE, ProtocolName, cancels
 from nodes.roles import central, divide, election, gossip, rule
-from nodes.roles.plan import Forecast, Plan, equal_parts, left_to_peers
-from nodes.roles.steps import PORTION_HOP, Steps
+from nodes.roles.allocation import Allocation, Hops, LocalView, equal_parts, left_to_peers
+from nodes.roles.steps import FIRST_ROUND_HOP, PORTION_HOP, Await, Send, Steps
+from nodes.wire.backhaul import CONTROLLER
 from nodes.wire.control import Assignment, Order
 
-_Side = Callable[[Forecast], Steps[Plan | None]]
 
+class Protocol(NamedTuple):
+    """How BSs agree on their ratios."""
 
-def _nothing(_own: Forecast) -> Steps[None]:
-    yield from ()
-
-
-class _Sides(NamedTuple):
-    """Each role's steps, and their hops for L rounds. Steps that return None need no plan."""
-
-    occupied: _Side
-    available: _Side
+    side: Callable[[LocalView], Hops]
     hops: Callable[[int], int]
+    """For L rounds."""
+    takes_turns: bool = True
+    """Whether a BS that sends in a hop has nothing to wait for in it."""
+    senders: Sequence[str] | None = None
+    """Whom a BS waits for, if not its peers."""
+
+    def steps(self, me: LocalView) -> Steps[Allocation | None]:
+        """Play one BS's side."""
+        side = self.side(me)
+        heard: Any = None
+        for hop in count(FIRST_ROUND_HOP):
+            try:
+                messages, heard = side.send(heard), {}
+            except StopIteration as stop:
+                allocation: Allocation | None = stop.value
+                break
+            yield Send(hop, messages)
+            if not (messages and self.takes_turns):
+                heard = yield Await(hop, self.senders or me.peers)
+        return allocation
 
 
-_PROTOCOLS: dict[ProtocolName, _Sides] = {
-    "none": _Sides(_nothing, _nothing, lambda _: 0),
-    "election": _Sides(_nothing, election.available, lambda _: 1),
-    "divide": _Sides(divide.occupied, divide.available, lambda rounds: 2 * rounds - 2),
-    "gossip": _Sides(
-        gossip.occupied, gossip.available, lambda rounds: (rounds > 1) * (2 * rounds - 1)
-    ),
-    "controller": _Sides(central.occupied, central.available, lambda _: 2),
+def _nothing(_me: LocalView) -> Hops:
+    yield from ()
+    return None
+
+
+_PROTOCOLS: dict[ProtocolName, Protocol] = {
+    "none": Protocol(_nothing, lambda _: 0),
+    "election": Protocol(election.protocol, lambda _: 1, takes_turns=False),
+    "divide": Protocol(divide.protocol, lambda rounds: 2 * rounds - 2),
+    "gossip": Protocol(gossip.protocol, lambda rounds: (rounds > 1) * (2 * rounds - 1)),
+    "controller": Protocol(central.protocol, lambda _: 2, senders=[CONTROLLER]),
 }
 
 
 def round_hops(order: Order) -> int:
     """Return how many hops an order's scheme takes before its frame."""
-    return _sides(order).hops(order.assignment.rounds)
+    return _protocol(order).hops(order.assignment.rounds)
 
 
 def gap_hops(order: Order) -> int:
@@ -45,32 +63,33 @@ def gap_hops(order: Order) -> int:
     return PORTION_HOP + cancels(order.scheme) if order.scheme else rule.ORIGINAL_HOP + 1
 
 
-def _sides(order: Order) -> _Sides:
+def _protocol(order: Order) -> Protocol:
     return _PROTOCOLS[CATALOGUE[order.scheme].protocol if order.scheme else "none"]
 
 
-class PlanStore:
-    """One BS's plans. Where the rounds come to no complete one, the scheme's last stands in."""
+class Allocator:
+    """One BS's allocations. Where the rounds come to no complete one, the last stands in."""
 
-    plan: Plan
+    allocation: Allocation
     age: int | None
-    """Frames since the beacon that the plan rests on: 0 if it needs none, None if incomplete."""
+    """Frames since the beacon that it rests on: 0 if it needs none, None if incomplete."""
 
-    def __init__(self) -> None:
+    def __init__(self, name: str) -> None:
+        self._name = name
         self._assignment: Assignment | None = None
-        self._complete: dict[object, tuple[Plan, int]] = {}
+        self._complete: dict[object, tuple[Allocation, int]] = {}
 
-    def agree(self, order: Order, own: Forecast) -> Steps[None]:
+    def agree(self, order: Order, magnitude: float) -> Steps[None]:
         """Play the rounds for an order's frame."""
         if order.acquiring or order.assignment != self._assignment:
             self._assignment, self._complete = order.assignment, {}
         occupied, key = order.assignment.role == "occupied", (order.scheme, order.peers)
-        sides = _sides(order)
-        plan = yield from (sides.occupied if occupied else sides.available)(own)
-        if plan is None:
-            self.plan, self.age = (equal_parts if occupied else left_to_peers)(own.peers), 0
+        role: Any = order.assignment.role
+        me = LocalView(self._name, role, magnitude, order.peers, round_hops(order))
+        if (found := (yield from _protocol(order).steps(me))) is None:
+            self.allocation, self.age = (equal_parts if occupied else left_to_peers)(me.peers), 0
             return
-        if plan.complete:
-            self._complete[key] = plan, order.frame - 1
-        self.plan, made_in = self._complete.get(key, (plan, None))
+        if found.complete:
+            self._complete[key] = found, order.frame - 1
+        self.allocation, made_in = self._complete.get(key, (found, None))
         self.age = None if made_in is None else order.frame - made_in

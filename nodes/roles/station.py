@@ -1,4 +1,4 @@
-"""A base station: it agrees on a plan before each frame, then sounds its channel and transmits."""
+"""A base station: it agrees on ratios before each frame, then sounds its channel and transmits."""
 
 import cmath
 import math
@@ -13,10 +13,9 @@ from dsp.signal.grid import ResourceGrid, resource_grid
 from dsp.signal.layout import Layout, uav_symbols, user_bits
 from dsp.signal.waveform import Waveform, qpsk
 from nodes.roles import rule
-from nodes.roles.budget import BudgetKeeper
+from nodes.roles.budget_round import BudgetKeeper
 from nodes.roles.copies import Decision, Sending, conquer, fit_to_send, shapes
-from nodes.roles.plan import Forecast
-from nodes.roles.protocols import PlanStore
+from nodes.roles.protocols import Allocator
 from nodes.roles.sounding import Sounder, Sounding
 from nodes.roles.steps import DATA_HOP, PORTION_HOP, EndRounds, Send, Steps, Transmit, receive
 from nodes.roles.streams import held_streams
@@ -33,20 +32,19 @@ class StationRole:
 
     def __init__(self, name: str, chain: SignalChain, waveform: Waveform, seed: str) -> None:
         self._name, self._chain, self._waveform, self._seed = name, chain, waveform, seed
-        self._sounder, self._plans = Sounder(name, chain, waveform), PlanStore()
+        self._sounder, self._allocator = Sounder(name, chain, waveform), Allocator(name)
         self._beacon, self._budget = self._sounder.beacon, BudgetKeeper(waveform)
 
     def offset(self, layout: Layout) -> int:
         """Return the samples by which this BS will run a frame late, to follow the beacon."""
         return self._beacon.follow(layout)
 
-    def plan(self, order: Order, layout: Layout) -> Steps[None]:
+    def agree(self, order: Order, layout: Layout) -> Steps[None]:
         """Play the rounds that come before a frame."""
         forecast = self._sounder.forecast(layout) * order.assignment.strength
         yield from self._budget.bid(order, forecast)
         magnitude = order.feedback.scale * forecast * self._budget.allowance
-        own = Forecast(self._name, magnitude, order.peers, order.assignment.rounds)
-        yield from self._plans.agree(order, own)
+        yield from self._allocator.agree(order, magnitude)
         yield from self._budget.answer(order, forecast)
 
     def play(self, order: Order, layout: Layout) -> Steps[StationResult]:
@@ -127,13 +125,14 @@ class StationRole:
     def _share(self, order: Order, original: Original) -> Steps[None]:
         """Give each peer its portion of this BS's interference, and x_j unless that is zero.
 
-        x_j could travel earlier. It goes with its phase so that a plan needs nothing of its own
-        frame, and an older plan can stand in.
+        x_j could travel earlier. It goes with its phase so that an allocation needs nothing of its
+        own frame, and an older one can stand in.
         """
         if order.scheme is None:
             yield from rule.occupied(original, [n for n in order.turns if n != self._name])
             return
-        sizes = {n: original.channel.amplitude * r for n, r in self._plans.plan.ratios.items()}
+        ratios = self._allocator.allocation.ratios
+        sizes = {name: original.channel.amplitude * ratio for name, ratio in ratios.items()}
         yield Send(PORTION_HOP, {n: Portion(s, original if s else None) for n, s in sizes.items()})
 
     def _decide(self, order: Order, gain: complex) -> Steps[Decision]:
@@ -142,8 +141,8 @@ class StationRole:
             return (yield from rule.available(gain, order.turns))
         sources = order.peers if cancels(order.scheme) else ()
         portions = yield from receive(PORTION_HOP, sources, Portion)
-        plan = self._plans.plan
-        return conquer(gain, portions, plan.ratios) if plan.serves else Decision({}, {})
+        own = self._allocator.allocation
+        return conquer(gain, portions, own.ratios) if own.serves else Decision({}, {})
 
     def _aim(self, order: Order, own: Channel, weight: complex, target: Channel) -> Channel:
         """Return how to send a stream so that it lands on its target.
@@ -177,8 +176,8 @@ class StationRole:
             sounding.downlink,
             {name: (weight.real, weight.imag) for name, weight in sending.weights.items()},
             sending.left_out,
-            tuple(map(tuple, self._plans.plan.history if divided else ())),
-            self._plans.age,
+            tuple(map(tuple, self._allocator.allocation.history if divided else ())),
+            self._allocator.age,
             power,
             self._budget.allowance,
             self._budget.fallback,

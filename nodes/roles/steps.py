@@ -67,15 +67,14 @@ T = TypeVar("T")
 Steps = Generator[Step, Any, T]
 
 
-def outward_hops(rounds: int) -> range:
-    """Return the hops in which occupied BSs send. The answer to each is the hop after."""
-    return range(FIRST_ROUND_HOP, FIRST_ROUND_HOP + 2 * rounds, 2)
+def of_kind(inbox: Mapping[str, Payload], kind: type[T]) -> dict[str, T]:
+    """Return those of a hop's messages that are of the kind that belongs in it."""
+    return {sender: message for sender, message in inbox.items() if isinstance(message, kind)}
 
 
 def receive(hop: int, senders: Sequence[str], kind: type[T]) -> Steps[dict[str, T]]:
-    """Wait for a hop's messages, and keep those of the kind that belongs in it."""
-    inbox: dict[str, Payload] = yield Await(hop, senders)
-    return {sender: message for sender, message in inbox.items() if isinstance(message, kind)}
+    """Wait for a hop's messages of one kind."""
+    return of_kind((yield Await(hop, senders)), kind)
 
 
 def is_fresh(then: int | None, frame: int) -> bool:

@@ -30,7 +30,7 @@ class UavRole:
         """Return 0, as frames are timed by the UAV's own clock."""
         return 0
 
-    def plan(self, _order: Order, _layout: Layout) -> Steps[None]:
+    def agree(self, _order: Order, _layout: Layout) -> Steps[None]:
         """Take no part in a scheme's rounds."""
         yield from ()
 

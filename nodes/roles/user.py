@@ -40,7 +40,7 @@ class UserRole:
         """Return the samples by which this user will run a frame late, to follow its BS."""
         return round(self._receiver.delay_s(layout.beacon.centre_s) * self._waveform.sample_rate_hz)
 
-    def plan(self, order: Order, _layout: Layout) -> Steps[None]:
+    def agree(self, order: Order, _layout: Layout) -> Steps[None]:
         """Tell its BS what the last frame cost it."""
         if order.budget:
             yield Send(BID_HOP, dict.fromkeys(order.budget.peers, self._measured))

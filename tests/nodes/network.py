@@ -111,7 +111,7 @@ class Network:
         station, slots = self.stations[name], played.plan.layout
         self._links[name].buffer.open(order.frame)
         exchange = Exchange(
-            self._links[name], order.frame, order, slots, station.plan(order, slots)
+            self._links[name], order.frame, order, slots, station.agree(order, slots)
         )
         while exchange.rounds.awaited:
             yield "waiting"
