@@ -1,5 +1,7 @@
 """Names for the kinds of array that the mathematics passes around, and their power."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,3 +25,8 @@ def energy(values: Complexes | Samples) -> float:
 def mean_square(values: Complexes) -> float:
     """Return the mean of the squared magnitudes."""
     return energy(values) / values.size
+
+
+def pairs(values: Mapping[str, complex]) -> dict[str, Pair]:
+    """Return named complex numbers as JSON and messages hold them."""
+    return {name: (float(value.real), float(value.imag)) for name, value in values.items()}

@@ -11,10 +11,11 @@ from rich.table import Table
 from configs.schema import SCHEMES
 from controller.cli.options import JsonOption, SchemeOption
 from controller.cli.terminal import figure, note, out, print_json, say, table
-from controller.model.snapshot import Snapshot, floor_w, own_power_w, pairs
+from controller.model.snapshot import Snapshot, floor_w, own_power_w
 from controller.model.snapshot_file import read_snapshot
 from controller.model.solve import Solution, solve
 from controller.output.text import printable
+from dsp.arrays import pairs
 from dsp.units import db_from_power, db_or_none
 
 

@@ -8,7 +8,7 @@ from controller.field.ray_file import tracks_among
 from controller.model import levels
 from controller.model.ground_users import GroundUsers
 from controller.model.scenario import Scenario, user_node
-from controller.model.snapshot import pairs
+from dsp.arrays import pairs
 from sim_backend.scene import GroundRadio, Mast, PackedRays, Scene
 
 

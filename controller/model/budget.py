@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from msgspec.structs import replace
 
-from controller.model.snapshot import Snapshot, Weights, own_power_w, pairs
-from dsp.arrays import Reals
+from controller.model.snapshot import Snapshot, Weights, own_power_w
+from dsp.arrays import Reals, pairs
 from dsp.schemes.budget import allowed_rise, best_allowances
 from dsp.units import db_from_power
 

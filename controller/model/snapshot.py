@@ -11,7 +11,7 @@ import numpy as np
 
 from configs.errors import InputError, unknown
 from configs.schema import BudgetDb, Name, ProtocolConfig, Rounds
-from dsp.arrays import Complexes, Pair, Reals
+from dsp.arrays import Complexes, Pair, Reals, pairs
 from dsp.schemes import phases
 from dsp.schemes.phases import UAV_STREAM
 from dsp.schemes.problem import Problem, Split
@@ -142,10 +142,8 @@ def at_common_power(snapshot: Snapshot) -> Snapshot:
     """Return the paper's form of a snapshot: f_n √(P_n / P), with the foreign BSs in the noise."""
 
     def scaled(channels: Mapping[str, Pair]) -> dict[str, Pair]:
-        return {
-            name: _pair(complex(*f) * math.sqrt(own_power_w(snapshot, name) / snapshot.power_w))
-            for name, f in channels.items()
-        }
+        strengths = {n: math.sqrt(own_power_w(snapshot, n) / snapshot.power_w) for n in channels}
+        return pairs({name: complex(*f) * strengths[name] for name, f in channels.items()})
 
     return msgspec.structs.replace(
         snapshot,
@@ -165,15 +163,6 @@ def named_problem(
     mask = np.array([[name in each for each in holders] for name in available], bool)
     h, g = (np.array([sizes[name] for name in names], float) for names in (available, shares))
     return Problem(h, g, mask.reshape(len(available), len(shares)))
-
-
-def pairs(values: Mapping[str, complex]) -> dict[str, Pair]:
-    """Return named complex numbers as JSON holds them."""
-    return {name: _pair(value) for name, value in values.items()}
-
-
-def _pair(value: complex) -> Pair:
-    return float(value.real), float(value.imag)
 
 
 def _entries(value: object, what: str) -> ItemsView[Any, Any]:

@@ -7,8 +7,9 @@ from functools import cached_property
 
 from msgspec.structs import replace
 
-from controller.model.snapshot import GroundBudget, Snapshot, pairs
+from controller.model.snapshot import GroundBudget, Snapshot
 from controller.run.settings import Settings
+from dsp.arrays import pairs
 from dsp.schemes.catalogue import CATALOGUE
 from dsp.signal.layout import Layout
 from dsp.units import watts_from_dbm

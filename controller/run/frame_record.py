@@ -130,30 +130,30 @@ def _receiver(result: UavResult, *, served: bool) -> schema.Receiver | None:
 def _station(reports: FrameReports, name: str, distortion: float | None) -> schema.Station:
     """Return one BS's part in a frame."""
     order, result = reports.plan.orders[name], reports.stations[name]
-    root_w = math.sqrt(reports.plan.own_power_w(name))
+    sounding, root_w = result.sounding, math.sqrt(reports.plan.own_power_w(name))
     role: Literal["available", "occupied"] = (
         "occupied" if order.assignment.role == "occupied" else "available"
     )
     return schema.Station(
         role=role,
-        lock=result.lock,
-        beacon_snr_db=db_or_none(result.beacon_snr or 0.0),
-        beacon=link(result.beacon),
-        calibration=link(result.correction),
-        downlink=link(result.downlink),
+        lock=sounding.lock,
+        beacon_snr_db=db_or_none(sounding.beacon_snr or 0.0),
+        beacon=link(sounding.beacon),
+        calibration=link(sounding.correction),
+        downlink=link(sounding.downlink),
         weights={name: (re * root_w, im * root_w) for name, (re, im) in result.weights.items()},
         left_out=result.left_out,
         ratios=tuple(dict(zip(order.peers, row, strict=False)) for row in result.ratios),
         power=result.power,
         cues=_cues(order) if order.assignment.capture else None,
-        plan_age=result.plan_age,
+        plan_age=result.allocation_age,
         allowance=result.allowance,
         fallback=result.fallback,
         clipped_by_tones=result.clipped_by_tones,
         missed_messages=reports.missed(name),
         distortion=distortion,
         clear_beacon_snr_db=db_or_none(result.clear_beacon_snr or 0.0),
-        multipath=result.multipath,
+        multipath=sounding.multipath,
     )
 
 

@@ -27,11 +27,12 @@ class FrameReports:
         results = {name: report.result for name, report in reports.items()}
         self.uav = result if isinstance(result := results.get(uav), UavResult) else UavResult(None)
         self.stations = {n: r for n, r in results.items() if isinstance(r, StationResult)}
-        self.gains = {n: r.downlink.gain for n, r in self.stations.items() if r.downlink}
+        self.soundings = {name: result.sounding for name, result in self.stations.items()}
+        self.gains = {n: s.downlink.gain for n, s in self.soundings.items() if s.downlink}
         """The downlink channel f √(P_n / P) of each BS that knows its own."""
         self.usable_gains = {n: gain * self.stations[n].allowance for n, gain in self.gains.items()}
         """The same, as the schemes see it: f_n a_n."""
-        uplinks = {name: r.uplink for name, r in self.stations.items() if r.uplink}
+        uplinks = {name: s.uplink for name, s in self.soundings.items() if s.uplink}
         self.amplitudes = {n: link.amplitude * plan.strength(n) for n, link in uplinks.items()}
         """The size of each downlink channel, or failing that a guess from its uplink."""
         self.amplitudes |= {name: abs(gain) for name, gain in self.gains.items()}
@@ -61,7 +62,7 @@ class FrameReports:
     @property
     def gap_used_s(self) -> float | None:
         """How far into the gap the last BS was ready, unless a loss or a search held it up."""
-        searched = self.plan.order.acquiring and not all(s.beacon for s in self.stations.values())
+        searched = self.plan.order.acquiring and not all(s.beacon for s in self.soundings.values())
         if searched or self.by_node.keys() != self.plan.orders.keys():
             return None
         return max(report.gap_used_s for report in self.by_node.values())

@@ -4,8 +4,9 @@ import math
 from collections.abc import Mapping
 
 from controller.model.rules import WeightRule
-from controller.model.snapshot import at_common_power, named_problem, pairs
+from controller.model.snapshot import at_common_power, named_problem
 from controller.run.frame_plan import FramePlan
+from dsp.arrays import pairs
 from dsp.schemes.catalogue import split
 from dsp.schemes.problem import ratios
 from nodes.exchange import hop_s

@@ -72,8 +72,8 @@ def _arriving(stream: str, channels: _Channels, weights: _Weights) -> dict[str, 
 
 def _slipped(arriving: _Channels, reports: FrameReports) -> float:
     """A sample clock that is off shifts a stream through its burst, which turns its outer tones."""
-    plan, stations = reports.plan, reports.stations
-    uplinks = {name: uplink for name in arriving if (uplink := stations[name].uplink)}
+    plan, soundings = reports.plan, reports.soundings
+    uplinks = {name: uplink for name in arriving if (uplink := soundings[name].uplink)}
     offset_hz = sum(arriving[name] * uplink.frequency_hz for name, uplink in uplinks.items())
     slip_s = abs(offset_hz) / plan.centre_hz * plan.layout.lengths.downlink_s
     return (slip_s * _RAD_PER_S) ** 2 / 12
@@ -110,7 +110,7 @@ def _blame_what_was_missing(
 ) -> None:
     """Move to `backhaul` and `lock` what a message or a channel that was lacking has left."""
     plan, stations = reports.plan, reports.stations
-    unlocked = {name: station for name, station in stations.items() if not station.downlink}
+    unlocked = {name: each for name, each in reports.soundings.items() if not each.downlink}
     # A BS that hears the beacon lacks only its correction, which a message brings.
     waiting = {name for name, each in unlocked.items() if each.uplink and reports.missed(name)}
     cause = "backhaul" if waiting else "lock"

@@ -34,7 +34,7 @@ class PhaseErrors:
 
     def add(self, reports: FrameReports) -> None:
         """Take in a frame, of whichever scheme."""
-        stations = reports.stations.items()
+        stations = reports.soundings.items()
         found = ((name, station.surprise) for name, station in stations)
         self._surprises.append({n: each for n, each in found if each and each.variance < _LINEAR})
         claims = {n: (s.uplink, s.phase_variance) for n, s in stations if s.downlink}

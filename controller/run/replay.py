@@ -23,11 +23,11 @@ from dsp.signal.layout import Layout
 from dsp.signal.user_receiver import UserSinr
 from dsp.signal.waveform import Burst, Waveform
 from nodes.interpreter import play_together
-from nodes.roles.sounding import Sounder, Sounding
+from nodes.roles.sounding import Sounder
 from nodes.roles.steps import Steps
 from nodes.roles.uav import UavRole
 from nodes.roles.user import UserRole
-from nodes.wire.control import Assignment, Decoding, Feedback, Order, UavResult
+from nodes.wire.control import Assignment, Decoding, Feedback, Order, Sounding, UavResult
 
 TOLERANCE_DB = 0.01
 _FLOOR_DB = -200.0

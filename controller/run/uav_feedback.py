@@ -47,7 +47,9 @@ class Anchor:
         if uav.latency_s is not None:
             self.uav_latency_s = uav.latency_s
         links = [
-            (s.uplink, s.correction) for s in reports.stations.values() if s.uplink and s.correction
+            (s.uplink, s.correction)
+            for s in reports.soundings.values()
+            if s.uplink and s.correction
         ]
         if not links:
             return

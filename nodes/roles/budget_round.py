@@ -7,9 +7,9 @@ from dsp.signal.waveform import Burst, Waveform
 from nodes.roles.bidder import Bidder, Caps
 from nodes.roles.markup import Markup
 from nodes.roles.pricer import Pricer
-from nodes.roles.sounding import Sounding
+from nodes.roles.sounding import Sounder
 from nodes.roles.steps import Steps, clips
-from nodes.wire.control import Order, Pricing
+from nodes.wire.control import Order, Pricing, Sounding
 
 
 class BudgetKeeper:
@@ -50,12 +50,12 @@ class BudgetKeeper:
             yield from self._side.answer(order, order.budget, magnitude)
 
     def close(
-        self, order: Order, layout: Layout, sounding: Sounding, offset: int, sent: float
+        self, order: Order, layout: Layout, sounder: Sounder, sounding: Sounding, sent: float
     ) -> Steps[None]:
         """End the round, once a downlink of `sent` times P is queued."""
         if not (order.budget and layout.sounding):
             return
-        slot, window = layout.sounding.later(offset), sounding.window
+        slot, window = layout.sounding.later(sounder.beacon.offset), sounder.window
         tones, heard = Tones(self._waveform, slot, len(order.budget.cells), order.frame), None
         correction = sounding.correction if sounding.downlink else None
         if window and correction:

@@ -8,7 +8,6 @@ The correction also holds the root of a BS's own power over P, so that no scheme
 """
 
 import math
-from typing import NamedTuple
 
 from dsp.arrays import Complexes, mean_square
 from dsp.signal import ripple
@@ -20,7 +19,6 @@ from dsp.signal.layout import Layout, Slot, pilots
 from dsp.signal.listener import Listener
 from dsp.signal.receiver import white_floor
 from dsp.signal.revisions import Revisions
-from dsp.signal.uplink import Surprise
 from dsp.signal.waveform import Burst, Waveform
 from nodes.roles.beacon import BeaconFollower
 from nodes.roles.steps import (
@@ -33,40 +31,26 @@ from nodes.roles.steps import (
     receive,
 )
 from nodes.wire.backhaul import Correction, Heard
-from nodes.wire.control import Lock, Order, SignalChain
+from nodes.wire.control import Order, SignalChain, Sounding
 
 
-class Sounding(NamedTuple):
-    """What a BS knows at the end of the calibration slot, for the middle of the downlink."""
+class Sounder:
+    """One BS's estimates, carried from frame to frame."""
 
-    lock: Lock
-    beacon: Observation | None
-    beacon_snr: float | None
-    uplink: Channel | None
-    correction: Channel | None
-    downlink: Channel | None
-    revisions: tuple[float, ...]
     window: Burst | None = None
-    """All that it heard, the ground users' tones too."""
-    phase_variance: float = 0.0
-    """The downlink's, less the reference BS's wander: the tracker counts that, but it cancels."""
-    surprise: Surprise | None = None
+    """All that it heard in the last frame, the ground users' tones too."""
     shape: Complexes | None = None
     """Among several rays: an occupied BS's ripple, or the factors that flatten an available one's.
 
     Its mean square is 1, and the downlink's amplitude is that which goes with it.
     """
 
-
-class Sounder:
-    """One BS's estimates, carried from frame to frame."""
-
     def __init__(self, name: str, chain: SignalChain, waveform: Waveform) -> None:
         self._name, self._chain, self._waveform = name, chain, waveform
         self._centre_hz = chain.band.centre_hz
         self._listener = Listener(waveform)
         self._tracker = DownlinkTracker(self._centre_hz)
-        self._revisions = Revisions()
+        self.revisions = Revisions()
         self.beacon = BeaconFollower(waveform, self._centre_hz)
         self._calibrator = Calibrator(self._centre_hz)
         self._epoch: int | None = None
@@ -82,7 +66,7 @@ class Sounder:
             self._epoch, self._calibrator = order.assignment.epoch, Calibrator(self._centre_hz)
             self._tracker.recalibrate()
         self.beacon.follow(layout)
-        window = yield from self._listen(order, layout)
+        self.window = window = yield from self._listen(order, layout)
         # The turns go first, so that the beacon is worked on while their messages travel.
         turns = None
         if self._chain.calibration == "over-the-air":
@@ -100,25 +84,30 @@ class Sounder:
         elif self._chain.calibration == "uav-feedback":
             seen = yield from self._ask_uav(order)
         broke |= self._tracker.update(locking, seen, _lag_s(order))
-        sounding = self._predict(order, layout.downlink, beacon, broke)
-        uplink = self._tracker.uplink
-        return sounding._replace(
-            window=window,
-            phase_variance=_phase_variance(sounding, seen),
-            surprise=uplink.surprise if locking and not uplink.is_multipath else None,
+        uplink, correction, downlink = self._predict(order, layout.downlink)
+        tracked = self._tracker.uplink
+        return Sounding(
+            "none" if not downlink else "reacquired" if broke else "locked",
+            beacon,
+            self.beacon.snr(order.assignment.uav) if beacon else None,
+            uplink,
+            correction,
+            downlink,
+            _phase_variance(downlink, uplink, seen) if downlink and uplink else 0.0,
+            tracked.surprise if locking and not tracked.is_multipath else None,
+            self.shape is not None,
         )
 
-    def distortions(self, order: Order, sounding: Sounding) -> dict[str, Distortion]:
+    def distortions(self, order: Order) -> dict[str, Distortion]:
         """Return that of each BS whose turn was heard. Call it once the downlink is queued."""
-        return self._listener.distortions(sounding.window, order.turns) if sounding.window else {}
+        return self._listener.distortions(self.window, order.turns) if self.window else {}
 
-    def clear_snr(self, sounding: Sounding, layout: Layout) -> float | None:
+    def clear_snr(self, beacon: Observation | None, layout: Layout) -> float | None:
         """Return the SNR that the beacon would have, were nothing else sent in the block."""
-        if not (sounding.window and sounding.beacon):
+        if not (self.window and beacon):
             return None
-        slot = layout.beacon.later(self.beacon.offset)
-        floor = white_floor(self._waveform, sounding.window, slot)
-        return sounding.beacon.amplitude**2 / floor if floor else None
+        floor = white_floor(self._waveform, self.window, layout.beacon.later(self.beacon.offset))
+        return beacon.amplitude**2 / floor if floor else None
 
     def _listen(self, order: Order, layout: Layout) -> Steps[Burst | None]:
         """Send this BS's turn, and take in the beacon and the others' turns in one window."""
@@ -187,9 +176,8 @@ class Sounder:
         sent = uplink.then(Channel(amplitude=order.assignment.turn_level))
         return seen._replace(time_s=uplink.time_s).without(sent)
 
-    def _predict(
-        self, order: Order, slot: Slot, beacon: Observation | None, broke: bool
-    ) -> Sounding:
+    def _predict(self, order: Order, slot: Slot) -> tuple[Channel | None, ...]:
+        """Return the uplink, the correction and the downlink."""
         # The UAV stamps what it sends early and what it hears late, so the downlink of one time
         # stamp passes its antenna with the uplink of an earlier one. In flight, that is a degree.
         sent_s = slot.centre_s - order.feedback.uav_latency_s
@@ -199,19 +187,16 @@ class Sounder:
             downlink = uplink and uplink.then(correction)
         if self.beacon.is_lost:
             uplink = downlink = None
-        self._revisions.update(downlink)
+        self.revisions.update(downlink)
         self._correction_amplitude = correction.amplitude if correction and downlink else 0.0
         power = Channel(amplitude=order.assignment.strength)
         correction, downlink = (link and link.then(power) for link in (correction, downlink))
-        lock: Lock = "none" if not downlink else "reacquired" if broke else "locked"
-        shape, gain = self._shape(order, sent_s, slot) if downlink else (None, 1.0)
+        self.shape, gain = self._shape(order, sent_s, slot) if downlink else (None, 1.0)
         downlink = downlink and order.feedback.anchor.then(downlink).then(Channel(amplitude=gain))
-        snr = self.beacon.snr(order.assignment.uav) if beacon else None
-        revisions = self._revisions.recent
-        return Sounding(lock, beacon, snr, uplink, correction, downlink, revisions, shape=shape)
+        return uplink, correction, downlink
 
     def _shape(self, order: Order, time_s: float, slot: Slot) -> tuple[Complexes | None, float]:
-        """Return the sounding's shape, and its amplitude over that at the slot's centre."""
+        """Return the shape, and its amplitude over that at the slot's centre."""
         found = self._tracker.uplink.ripple(time_s, slot.symbols)
         if found is None or not self._chain.align:
             return None, 1.0
@@ -222,12 +207,10 @@ class Sounder:
         return factors, rms * gain
 
 
-def _phase_variance(sounding: Sounding, correction: Observation | None) -> float:
+def _phase_variance(downlink: Channel, uplink: Channel, correction: Observation | None) -> float:
     """A downlink wanders as its uplink does, and is off by no more than one correction's noise."""
-    if not (sounding.downlink and sounding.uplink):
-        return 0.0
-    most = sounding.uplink.phase_variance + correction.phase_variance if correction else math.inf
-    return min(sounding.downlink.phase_variance, most)
+    most = uplink.phase_variance + correction.phase_variance if correction else math.inf
+    return min(downlink.phase_variance, most)
 
 
 def _lag_s(order: Order) -> float:

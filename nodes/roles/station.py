@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from dsp.arrays import Complexes, energy
+from dsp.arrays import Complexes, energy, pairs
 from dsp.schemes.catalogue import cancels
 from dsp.signal import ripple, shared_channel
 from dsp.signal.channel import Channel
@@ -16,11 +16,11 @@ from nodes.roles import rule
 from nodes.roles.budget_round import BudgetKeeper
 from nodes.roles.copies import Decision, Sending, conquer, fit_to_send, shapes
 from nodes.roles.protocols import Allocator
-from nodes.roles.sounding import Sounder, Sounding
+from nodes.roles.sounding import Sounder
 from nodes.roles.steps import DATA_HOP, PORTION_HOP, EndRounds, Send, Steps, Transmit, receive
 from nodes.roles.streams import held_streams
 from nodes.wire.backhaul import CONTROLLER, Data, Original, Portion
-from nodes.wire.control import Order, SignalChain, StationResult
+from nodes.wire.control import Order, SignalChain, Sounding, StationResult
 
 _Aimed = tuple[Complexes, Channel]
 _HIGHEST_PEAK = 0.98
@@ -52,35 +52,35 @@ class StationRole:
         sounding = yield from self._sounder.sound(order, layout)
         yield EndRounds()
         prepare = self._interfere if order.assignment.role == "occupied" else self._serve
-        sending, streams = yield from prepare(order, layout, sounding)
+        sending, streams = yield from prepare(order, layout, sounding.downlink or _UNKNOWN)
         power = yield from self._transmit(order, layout, sending, streams)
-        yield from self._budget.close(order, layout, sounding, self._beacon.offset, power)
+        yield from self._budget.close(order, layout, self._sounder, sounding, power)
         return self._result(order, layout, sounding, sending, power)
 
     def _interfere(
-        self, order: Order, layout: Layout, sounding: Sounding
+        self, order: Order, layout: Layout, channel: Channel
     ) -> Steps[tuple[Sending, list[_Aimed]]]:
         """Share x_j with the peers that cancel it, and return no weights and x_j."""
-        channel = sounding.downlink or _UNKNOWN
         bits, more = user_bits(self._seed, order.frame, layout.downlink.symbols)
         arriving = channel._replace(delay_s=channel.delay_s + self._beacon.offset_s)
-        packed = () if sounding.shape is None else ripple.pack(sounding.shape)
-        yield from self._share(order, Original(arriving, bits, sounding.revisions, packed))
+        shape, revisions = self._sounder.shape, self._sounder.revisions.recent
+        packed = () if shape is None else ripple.pack(shape)
+        yield from self._share(order, Original(arriving, bits, revisions, packed))
         return Sending({}, {}, {}), [self._own_stream(order, layout, bits, more)]
 
     def _serve(
-        self, order: Order, layout: Layout, sounding: Sounding
+        self, order: Order, layout: Layout, channel: Channel
     ) -> Steps[tuple[Sending, list[_Aimed]]]:
         """Return this BS's weights, and x_u and the copies as they are to be sent."""
-        channel = sounding.downlink or _UNKNOWN
         grid = resource_grid(layout.downlink.symbols, has_data=order.has_data)
         # Every scheme runs on the channel f_n a_n, and so on no more than a_n √P.
         allowance = self._budget.allowance
         weights, originals = yield from self._decide(order, channel.gain * allowance)
         streams = held_streams((yield from _x_u(order, grid)), originals, channel, grid)
         shrinking = order.assignment.shrink and order.scheme is not None
-        sending = fit_to_send(weights, streams, channel, sounding.revisions, shrinking=shrinking)
-        factors = shapes(streams, sending.weights, sounding.shape)
+        revisions = self._sounder.revisions.recent
+        sending = fit_to_send(weights, streams, channel, revisions, shrinking=shrinking)
+        factors = shapes(streams, sending.weights, self._sounder.shape)
         sending = sending.shaped(factors).scaled(allowance)
         return sending, [
             (
@@ -167,28 +167,21 @@ class StationRole:
         self, order: Order, layout: Layout, sounding: Sounding, sending: Sending, power: float
     ) -> StationResult:
         divided = order.scheme is not None and cancels(order.scheme)
+        jammed = order.assignment.jammed
         return StationResult(
-            sounding.lock,
-            sounding.beacon,
-            sounding.beacon_snr,
-            sounding.uplink,
-            sounding.correction,
-            sounding.downlink,
-            {name: (weight.real, weight.imag) for name, weight in sending.weights.items()},
-            sending.left_out,
-            tuple(map(tuple, self._allocator.allocation.history if divided else ())),
-            self._allocator.age,
-            power,
-            self._budget.allowance,
-            self._budget.fallback,
-            self._budget.pricing,
-            self._budget.clipped,
-            {name: (weight.real, weight.imag) for name, weight in sending.meant.items()},
-            sounding.surprise,
-            self._sounder.distortions(order, sounding),
-            sounding.phase_variance,
-            self._sounder.clear_snr(sounding, layout) if order.assignment.jammed else None,
-            sounding.shape is not None,
+            sounding,
+            weights=pairs(sending.weights),
+            left_out=sending.left_out,
+            ratios=tuple(map(tuple, self._allocator.allocation.history if divided else ())),
+            allocation_age=self._allocator.age,
+            power=power,
+            allowance=self._budget.allowance,
+            fallback=self._budget.fallback,
+            pricing=self._budget.pricing,
+            clipped_by_tones=self._budget.clipped,
+            meant=pairs(sending.meant),
+            distortions=self._sounder.distortions(order),
+            clear_beacon_snr=self._sounder.clear_snr(sounding.beacon, layout) if jammed else None,
         )
 
 

@@ -240,8 +240,8 @@ class Pricing(Struct, frozen=True, array_like=True):
     """The part of the budget that goes to gains which the noise hides."""
 
 
-class StationResult(_Message, frozen=True):
-    """What a BS learnt and sent in one frame."""
+class Sounding(Struct, frozen=True, array_like=True):
+    """What a BS knows at the end of the calibration slot, for the middle of the downlink."""
 
     lock: Lock
     beacon: Observation | None
@@ -249,13 +249,24 @@ class StationResult(_Message, frozen=True):
     uplink: Channel | None
     correction: Channel | None
     downlink: Channel | None
+    phase_variance: float = 0.0
+    """The downlink's, less the reference BS's wander: the tracker counts that, but it cancels."""
+    surprise: Surprise | None = None
+    multipath: bool = False
+    """Whether it predicted its link as several rays."""
+
+
+class StationResult(_Message, frozen=True):
+    """What a BS learnt and sent in one frame."""
+
+    sounding: Sounding
     weights: dict[str, Pair]
     """As sent, over the root of its power."""
     left_out: dict[str, str]
     """Why each stream with a weight was not sent."""
     ratios: tuple[tuple[float, ...], ...]
     """An occupied BS's θ, by round and neighbour."""
-    plan_age: int | None
+    allocation_age: int | None
     power: float
     """The mean square of the downlink's samples, over P."""
     allowance: float = 1.0
@@ -264,15 +275,10 @@ class StationResult(_Message, frozen=True):
     clipped_by_tones: bool = False
     meant: dict[str, Pair] = {}
     """The weights of the streams that it could send, before any doubt of their phases."""
-    surprise: Surprise | None = None
     distortions: dict[str, Distortion] = {}
     """Of the BSs whose turns it heard."""
-    phase_variance: float = 0.0
-    """Of its downlink, without the reference BS's wander."""
     clear_beacon_snr: float | None = None
     """While it is jammed: the beacon over the noise beside the block."""
-    multipath: bool = False
-    """Whether it predicted its link as several rays."""
 
 
 class Decoding(Struct, frozen=True, array_like=True):

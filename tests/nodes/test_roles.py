@@ -42,7 +42,10 @@ def weights(result):
 def test_the_nodes_weights_are_those_of_solve_on_what_they_measured(seed, scheme, rounds):
     network = random_network(seed)
     played = network.play(scheme, rounds, SCALE)
-    gains = {n: r.downlink.gain if r.downlink else 0j for n, r in played.results.items()}
+    gains = {
+        n: r.sounding.downlink.gain if r.sounding.downlink else 0j
+        for n, r in played.results.items()
+    }
     assert gains == pytest.approx(network.gains, abs=1e-6)
     snapshot = {
         "power_w": 1.0,
@@ -94,17 +97,17 @@ def test_a_plan_from_the_last_frames_magnitudes_cancels_this_frames_channels(sch
     network = Network(*LOPSIDED)
     network.gains = {"strong": 0.09j, "weak": 0.002, "j": 0.04 + 0.04j}
     results = network.play(scheme, 3, 1e5).results
-    left = results["j"].downlink.gain + sum(
-        results[name].downlink.gain * weights(results[name]).get("j", 0)
+    left = results["j"].sounding.downlink.gain + sum(
+        results[name].sounding.downlink.gain * weights(results[name]).get("j", 0)
         for name in network.roles.available
     )
 
-    assert abs(results["j"].downlink.gain) > 1.1 * 0.05
+    assert abs(results["j"].sounding.downlink.gain) > 1.1 * 0.05
     assert abs(left) < 1e-6
 
 
 @pytest.mark.parametrize(
-    ("scheme", "lost", "planner"),
+    ("scheme", "lost", "decider"),
     [
         ("closed_loop", Capability, "j"),
         ("centralized", Ratios, "j"),
@@ -112,19 +115,19 @@ def test_a_plan_from_the_last_frames_magnitudes_cancels_this_frames_channels(sch
         ("no_cb", Magnitude, "strong"),
     ],
 )
-def test_a_missing_plan_is_replaced_by_the_schemes_last_and_its_age_is_given(scheme, lost, planner):
+def test_a_missing_allocation_is_replaced_by_the_last_and_its_age_is_given(scheme, lost, decider):
     def lose(_sender, payload):
         return Undelivered("lost") if isinstance(payload, lost) else payload
 
     network = Network(*LOPSIDED)
-    assert network.play(scheme, 3, SCALE, lose).results[planner].plan_age is None
+    assert network.play(scheme, 3, SCALE, lose).results[decider].allocation_age is None
     whole = network.play(scheme, 3, SCALE).results
     network.play("cb", 3, SCALE)
     later = network.play(scheme, 3, SCALE, lose).results
-    assert (whole[planner].plan_age, later[planner].plan_age) == (1, 3)
+    assert (whole[decider].allocation_age, later[decider].allocation_age) == (1, 3)
     assert weights(later["strong"]) == pytest.approx(weights(whole["strong"]), abs=1e-6)
     # A plan for other settings is no stand-in.
-    assert network.play(scheme, 2, SCALE, lose).results[planner].plan_age is None
+    assert network.play(scheme, 2, SCALE, lose).results[decider].allocation_age is None
 
 
 def test_the_controller_takes_a_lost_magnitude_from_the_last_report():
@@ -132,7 +135,7 @@ def test_the_controller_takes_a_lost_magnitude_from_the_last_report():
         return Undelivered("lost") if sender == "strong" else payload
 
     whole, lossy = (Network(*LOPSIDED).play("centralized", 1, SCALE, t) for t in (None, lose))
-    assert lossy.results["j"].plan_age == 1
+    assert lossy.results["j"].allocation_age == 1
     assert weights(lossy.results["weak"]) == pytest.approx(weights(whole.results["weak"]), abs=1e-5)
 
 
@@ -229,7 +232,7 @@ def test_an_unsure_copy_is_shrunk_and_its_power_serves_the_uav(variance):
     shrunk = Network(*LOPSIDED).play("open_loop", 1, tamper=doubt, shrink=True).results
     for name in ("strong", "weak"):
         found = weights(shrunk[name])
-        factor = np.exp(-(variance + shrunk[name].downlink.phase_variance) / 2)
+        factor = np.exp(-(variance + shrunk[name].sounding.downlink.phase_variance) / 2)
         assert found["j"] == pytest.approx(factor * weights(nominal[name])["j"], rel=1e-3)
         assert abs(found["uav"]) ** 2 + abs(found["j"]) ** 2 == pytest.approx(1)
         assert np.angle(found["uav"] * LOPSIDED[0][name]) == pytest.approx(0, abs=1e-4)

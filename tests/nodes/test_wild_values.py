@@ -112,5 +112,5 @@ def test_no_value_within_range_stops_a_bs_and_the_null_returns(seed):
         network.play(scheme, 2, 300.0, tamper)
     for _ in range(8):
         results = network.play("open_loop", 1).results
-    found = {name: result.downlink.gain for name, result in results.items()}
+    found = {name: result.sounding.downlink.gain for name, result in results.items()}
     assert found == pytest.approx(gains, rel=0.02)

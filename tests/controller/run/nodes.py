@@ -14,12 +14,14 @@ from controller.run.recorder import Recorder
 from controller.run.settings import Settings
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.receiver import Reception
-from nodes.wire.control import NodeTraffic, Report, StationResult, UavResult
+from nodes.wire.control import NodeTraffic, Report, Sounding, StationResult, UavResult
 
 RATE_HZ = 1.92e6
 BEACON = Observation(0.0, 0.01, 0.0, 0.0, 0.0, 1e-4, 1.0, 4e-3)
 LINK = Channel(amplitude=0.01)
-STATION = StationResult("locked", BEACON, 100.0, LINK, Channel(), LINK, {}, {}, (), 0, 1.0)
+STATION = StationResult(
+    Sounding("locked", BEACON, 100.0, LINK, Channel(), LINK), {}, {}, (), 0, 1.0
+)
 
 
 class Fleet:
