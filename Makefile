@@ -9,7 +9,7 @@ CHROMIUM := $(or $(SKYNULL_BROWSER),$(shell which chromium chromium-browser goog
 # A run starts many processes. Where Python is told to keep no bytecode, each would compile anew.
 COMPILE := $(BIN)/python -m compileall -q configs controller dsp nodes sim_backend skynull skynull_kernels
 
-# Without ARGS, a drop that shows the method. tests/manual checks the shares that are quoted.
+# Without ARGS, a drop that shows the method. tests/manual checks the fractions that are quoted.
 run: .venv/run-installed
 	@$(COMPILE)
 	$(BIN)/skynull run $(or $(ARGS),--seed 2)

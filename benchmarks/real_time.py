@@ -65,7 +65,7 @@ def _row(work: str, duration_s: int, *options: str, stall: bool = False) -> Row:
 
 
 def _watch(run: subprocess.Popen[bytes], duration_s: float, *, stall: bool) -> float:
-    """Sleep in steps beside a run. Return the share of frame periods in which a step was late."""
+    """Sleep in steps beside a run. Return the fraction of frame periods with a late step."""
     began, spoiled, stopped = time.monotonic(), set(), False
     while (since_s := time.monotonic() - began) < duration_s:
         if stall and stopped != (stopped := since_s % _STALL_EVERY_S < _STALL_S):

@@ -21,8 +21,8 @@ def strongest_cancels(snapshot: skynull.Snapshot) -> dict[str, dict[str, complex
     best = max(available, key=lambda name: abs(available[name]))
     needed = math.hypot(*map(abs, occupied.values()))
     if f_n := available[best]:
-        share = min(1.0, abs(f_n) / needed) if needed else 0.0
-        weights[best] = {name: -share * amplitude * f_j / f_n for name, f_j in occupied.items()}
+        fraction = min(1.0, abs(f_n) / needed) if needed else 0.0
+        weights[best] = {name: -fraction * amplitude * f_j / f_n for name, f_j in occupied.items()}
     return weights
 
 

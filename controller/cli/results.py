@@ -8,7 +8,7 @@ from controller.cli.terminal import figure, out, print_json, say, table
 from controller.model.levels import StationLevels
 from controller.output.text import printable
 from controller.record.causes import explanation
-from controller.record.delivery import scaled, shown_share
+from controller.record.delivery import scaled, shown_fraction
 from controller.record.figures import Figures
 from controller.record.floor import shown_sinr
 from controller.record.outages import longest_by_number, shown_cause
@@ -107,8 +107,8 @@ def _stretch_heading(manifest: Manifest, stretch: Stretch) -> str:
 
 def _print_figures(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
     ground, link = manifest.config.has_ground_radios, has_link(manifest.config)
-    share = "in time" if manifest.config.link.traffic == "control" else "delivered"
-    rates = ("goodput\nkbit/s", f"packets\n{share}") if link else ("bps/Hz\nmean", "\nideal")
+    arrived = "in time" if manifest.config.link.traffic == "control" else "delivered"
+    rates = ("goodput\nkbit/s", f"packets\n{arrived}") if link else ("bps/Hz\nmean", "\nideal")
     rows = table(
         "\nscheme",
         *("SINR dB\nmedian", "\n5%", "null\ndB", "limited\nby", *rates),
@@ -135,7 +135,7 @@ def _rates(figures: Figures, *, link: bool) -> tuple[str, str]:
         return figure(figures.counted_rate_bps_hz), figure(figures.counted_ideal_rate_bps_hz)
     if not (own := figures.link):
         return "-", "-"
-    return figure(scaled(own.goodput_bps, 1e-3), ".1f"), shown_share(own.delivered_fraction)
+    return figure(scaled(own.goodput_bps, 1e-3), ".1f"), shown_fraction(own.delivered_fraction)
 
 
 def _print_packets(schemes: Mapping[str, Figures]) -> None:

@@ -83,7 +83,7 @@ def _figures(snapshot: Snapshot, solutions: dict[str, Solution]) -> Table:
 
 
 def _weights(snapshot: Snapshot, solution: Solution) -> Table:
-    result = table("BS", "stream", "share of power", "amplitude √W", "phase °")
+    result = table("BS", "stream", "part of power", "amplitude √W", "phase °")
     for name, streams in solution.weights.items():
         for stream, weight in streams.items():
             result.add_row(

@@ -11,9 +11,9 @@ from configs.loader import parse_values
 from controller.cli import options
 from controller.cli.progress import progress_bar
 from controller.cli.terminal import figure, note, out, print_json, say, table
-from controller.studies.plan import make_plan
 from controller.studies.rows import SweepRow, describe, keys_without_effect
-from controller.studies.sweep import PLOT, Resources, default_directory, run_plan
+from controller.studies.spec import make_spec
+from controller.studies.sweep import PLOT, Resources, default_directory, run_spec
 from controller.studies.tally import RATE
 from dsp.schemes.catalogue import BASELINE
 
@@ -77,25 +77,25 @@ def command(
     resources = Resources(workers, scheduler, arm)
     overrides = options.overrides(settings, seed, schemes)
     varied = _parse_vary(vary or [])
-    plan = make_plan(config, overrides, varied, drops, level, ground_users, keep_drops)
-    against = _reference(against, plan.schemes)
-    resources = resources.fitted_to(plan)
-    for text in plan.notes:
+    spec = make_spec(config, overrides, varied, drops, level, ground_users, keep_drops)
+    against = _reference(against, spec.schemes)
+    resources = resources.fitted_to(spec)
+    for text in spec.notes:
         note(f"note: {text}")
-    directory = directory or default_directory(plan)
+    directory = directory or default_directory(spec)
     try:
-        with progress_bar("drops", plan.total_drops) as advance:
-            rows = run_plan(plan, resources, directory, advance)
+        with progress_bar("drops", spec.total_drops) as advance:
+            rows = run_spec(spec, resources, directory, advance)
     except KeyboardInterrupt:
         note(f"interrupted; the same command resumes from {directory}")
         raise
     for key in keys_without_effect(rows):
         hint = "; the formulas know no radios, frames or motion: try --level samples"
         hint = hint if level == "link" else ""
-        if key.startswith(("uav.", "channel.")) and plan.points[0].rays:
+        if key.startswith(("uav.", "channel.")) and spec.points[0].rays:
             hint = "; the rays of channel.paths replace the UAV's flight and its channel model"
         note(f"warning: {key} had no effect at the {level} level{hint}")
-    if len(plan.schemes) > 1 and not all(row.differences for row in rows):
+    if len(spec.schemes) > 1 and not all(row.differences for row in rows):
         redo = "--keep-drops" if level == "link" else "a sweep into another --out"
         note(f"note: an earlier version began this sweep, and kept no differences; {redo} has them")
     if as_json:

@@ -35,7 +35,7 @@ def thresholds_db(n_re: int) -> list[float]:
 
 
 class RateControl:
-    """Aims at a `target` share of failed blocks. `guess_db` serves until the first report.
+    """Aims at a `target` fraction of failed blocks. `guess_db` serves until the first report.
 
     The MCS must hold at the reported level, less two allowances. One is for how far the reports
     have lately strayed from that level. The other is a margin, which failed blocks raise and good

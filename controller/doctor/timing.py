@@ -21,7 +21,7 @@ _STEADY_S = 1e-6
 _CLEAR_SNR = 10.0
 """From here on, noise moves a turn's delay by well under that."""
 _MOST_LOST = 0.2
-"""The share of frames that one node may spoil before that is a failure."""
+"""The fraction of frames that one node may spoil before that is a failure."""
 _SLOW_HOST = "raise radio.lead_s and frame.gap_s, and give the radio an idle computer and USB 3"
 
 

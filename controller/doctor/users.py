@@ -11,7 +11,7 @@ from controller.output.notes import NODES
 from controller.run.user_warnings import user_warnings
 
 _MOST_TROUBLED = 0.2
-"""The share of the frames that one trouble may touch before that is a failure."""
+"""The fraction of the frames that one trouble may touch before that is a failure."""
 _OWN_FLOOR_DB = 55.0
 """Above this SINR, a radio's own distortion and quantization are likely to be its floor."""
 

@@ -20,7 +20,7 @@ _SHORT_STEPS, _SHORT_S = 5, 3.0
 """A step of the clock shows from both so many usual steps and this time, if the vehicle moves."""
 _MOVING_MPS, _JITTER_M = 1.0, 0.1
 _MOST_STEPS = 0.1
-"""The share of rows at which a clock may step and still be one clock."""
+"""The fraction of rows at which a clock may step and still be one clock."""
 
 
 def on_one_clock(fixes: Fixes, reading: Reading) -> Fixes:

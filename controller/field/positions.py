@@ -16,7 +16,7 @@ DEFAULT_SPEED_MPS = 5.0
 _HEIGHTS_M = (-1_000, 100_000)
 _COLUMNS_NAMED = 12
 _MOST_FAULTS = 0.05
-"""The share of a file's rows that may be unreadable."""
+"""The fraction of a file's rows that may be unreadable."""
 
 
 class GeoPoint(Struct, frozen=True, gc=False):

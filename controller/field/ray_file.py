@@ -58,7 +58,7 @@ _IN_MEMORY: WeakValueDictionary[str, RayTable] = WeakValueDictionary()
 """By digest. While anything holds a table, its file is not parsed again, and need not exist."""
 
 
-def share(table: RayTable) -> RayTable:
+def hold(table: RayTable) -> RayTable:
     """Let `table_of` find a table that came from another process."""
     return _IN_MEMORY.setdefault(table.sha256, table)
 
@@ -85,7 +85,7 @@ def read_rays(path: Path) -> RayTable:
         reading.assume(f"the file's first time, {start_s:.15g} s, is the run's start")
     last_line = int(rows.lines[rows.time_s == rows.time_s.max()].max())
     remarks = reading.assumed, reading.skipped, reading.columns
-    return share(RayTable(sha256, found, first_lines, last_line, *remarks))
+    return hold(RayTable(sha256, found, first_lines, last_line, *remarks))
 
 
 def table_of(file: RayFile) -> RayTable:

@@ -20,7 +20,7 @@ _MOST_JUMPS = 10
 _STRAY_S = 10.0
 """How long a false start or end lasts, unless the jump is one that no vehicle could make."""
 _MOST_FAULTY = 0.4
-"""A larger share shows a wrong unit or a second vehicle, and is left to be refused."""
+"""A larger fraction shows a wrong unit or a second vehicle, and is left to be refused."""
 _OFF_TRACK = "positions far off the track"
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from configs.errors import InputError, unknown
 from configs.schema import SCHEMES
 from controller.environment.forked import ForkedError, call_forked
-from controller.model import budget
+from controller.model import allowances
 from controller.model.snapshot import Snapshot, at_common_power
 from dsp.schemes import catalogue
 
@@ -40,7 +40,7 @@ class Rules:
         A user's rule may have a memory, in itself, a closure or a global. So only a copy of this
         process sees the truth, and the rule that steers the radios never does.
         """
-        seen = at_common_power(budget.within(truth, budget.allowances(truth)))
+        seen = at_common_power(allowances.within(truth, allowances.best(truth)))
         rise = seen.noise_w / truth.noise_w
 
         def powers() -> tuple[float, float]:

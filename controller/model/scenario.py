@@ -212,7 +212,7 @@ class Scenario:
         return {cell: user_node(cell) for cell in occupied}
 
     def _default_count(self) -> int:
-        """Return the paper's K on a grid, and elsewhere the paper's share of the stations."""
+        """Return the paper's K on a grid, and elsewhere the paper's fraction of the stations."""
         if self._config.bench or self._config.network.sites:
             return max(1, int(self.is_own.sum()) * PAPER_OCCUPIED_COUNT // _PAPER_CELLS)
         return PAPER_OCCUPIED_COUNT

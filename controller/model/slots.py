@@ -12,7 +12,7 @@ FIRST_GAP_S = 22e-3
 _IDLE_S = 15e-3
 """With the default slots, these make frames of 20 ms in virtual time and 50 ms in real time."""
 _DECODING = 0.2
-"""The UAV decodes before its next beacon, so data adds this share of a downlink to the pause."""
+"""The UAV decodes before its next beacon, so data adds this fraction of a downlink to the pause."""
 _TAPERS_S = SYMBOL_S / 5
 """The part of a guard that the bursts' own edges take up."""
 _LEAST_DELAY_S = 25e-6

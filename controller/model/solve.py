@@ -9,7 +9,7 @@ import numpy as np
 
 from configs.errors import unknown
 from configs.schema import SCHEMES
-from controller.model import budget
+from controller.model import allowances
 from controller.model.snapshot import Snapshot, Weights
 from controller.model.snapshot_file import Source, as_snapshot
 from controller.output.text import listed
@@ -46,14 +46,14 @@ def solve(
         raise unknown("solver", solver, SOLVERS)
     snapshot = as_snapshot(source)
     allowed = _allowances(snapshot, solver)
-    scaled = budget.within(snapshot, allowed)
+    scaled = allowances.within(snapshot, allowed)
     problem, solutions = scaled.problem(), {}
     unprotected = tuple(_unprotected(snapshot))
     for scheme in schemes:
         split = _split(scheme, problem, snapshot.rounds, solver)
         ratio = float(sinr(problem, split))
-        weights = budget.as_sent(scaled.weights(split), allowed)
-        losses_db = budget.losses_db(snapshot, weights)
+        weights = allowances.as_sent(scaled.weights(split), allowed)
+        losses_db = allowances.losses_db(snapshot, weights)
         warnings = (*_uncancelled(scheme, snapshot, problem), *unprotected)
         solutions[scheme] = Solution(
             db_or_none(ratio), float(rate(ratio)), weights, losses_db, warnings
@@ -89,10 +89,10 @@ def _unprotected(snapshot: Snapshot) -> Iterator[str]:
 
 def _allowances(snapshot: Snapshot, solver: str) -> dict[str, float]:
     if solver == "exact" or not snapshot.ground:
-        return budget.allowances(snapshot)
+        return allowances.best(snapshot)
     from controller.model.socp import solve_budget
 
-    return budget.allowances(snapshot, solve_budget)
+    return allowances.best(snapshot, solve_budget)
 
 
 def _split(scheme: str, problem: Problem, rounds: int, solver: str) -> Split:

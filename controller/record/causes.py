@@ -27,7 +27,7 @@ _CLAIMED: tuple[Cause, ...] = (
 _UNPREDICTED: tuple[Cause, ...] = ("unknown", "phase", "distortion")
 _BY_FAULT: dict[str, Cause] = {"clipped": "clipping", "timeout": "backhaul"}
 _RARE = 0.05
-"""So great a share of the frames, the worst, is left out: a stray one is not what limits a run."""
+"""This fraction of the frames, the worst, is left out: a stray one is not what limits a run."""
 _FAR_OVER = 3.0
 """One frame's error is seldom so many times its claim by chance."""
 _QUIET_DBFS, _LOUD_DBFS = -45.0, -22.0
@@ -119,26 +119,26 @@ class Causes:
         elif faults := [_BY_FAULT[f.kind] for f in frame.faults if f.kind in _BY_FAULT]:
             self._add({faults[0]: 1.0, "measured": 1.0})
 
-    def shares(self) -> dict[Cause, float]:
-        """Return each cause's share of the interference plus noise that was measured."""
+    def fractions(self) -> dict[Cause, float]:
+        """Return each cause's fraction of the interference plus noise that was measured."""
         sums, frames = self._usual()
         left = sums.pop("measured", 0.0)
         if not left > 0:
             return dict.fromkeys(_MEANINGS, 0.0) | {"unknown": 1.0}
-        shares = {cause: sums.get(cause, 0.0) / left for cause in _MEANINGS}
+        fractions = {cause: sums.get(cause, 0.0) / left for cause in _MEANINGS}
         # A phase error is drawn anew in each frame, so a few frames' mean strays from the claim.
-        unexplained = 1 - sum(shares.values())
-        by_chance = min(unexplained, shares["phase"] * 3 * math.sqrt(2 / frames))
+        unexplained = 1 - sum(fractions.values())
+        by_chance = min(unexplained, fractions["phase"] * 3 * math.sqrt(2 / frames))
         # Noise and the weights are known, so where the claims are too high, it is by the phase.
-        shares["phase"] = max(0.0, shares["phase"] + by_chance)
-        return shares | {"unknown": max(0.0, unexplained - by_chance)}
+        fractions["phase"] = max(0.0, fractions["phase"] + by_chance)
+        return fractions | {"unknown": max(0.0, unexplained - by_chance)}
 
     def largest(self) -> Cause | None:
         """Return the cause that leaves the most, or None for frames from before parts were kept."""
         if self._lacks_parts and not self._counts:
             return None
-        shares = self.shares()
-        return max(shares, key=shares.__getitem__)
+        fractions = self.fractions()
+        return max(fractions, key=fractions.__getitem__)
 
     def unpredicted(self) -> Cause:
         """Return why the median SINR lies far under the formula's, which knows of no errors.
@@ -158,11 +158,11 @@ class Causes:
             largest: Cause = "phase" if parts.phase >= parts.distortion else "distortion"
             self._unpredicted[largest if claimed > rest / _FAR_OVER else "unknown"] += 1
 
-    def _add(self, shares: dict[str, float]) -> None:
-        if (left_db := db_or_none(shares["measured"])) is not None:
+    def _add(self, fractions: dict[str, float]) -> None:
+        if (left_db := db_or_none(fractions["measured"])) is not None:
             self._counts[round(left_db)] += 1
-            for name, share in shares.items():
-                self._by_depth[round(left_db)][name] += share
+            for name, fraction in fractions.items():
+                self._by_depth[round(left_db)][name] += fraction
 
     def _usual(self) -> tuple[dict[str, float], int]:
         """Return the sums over all but the rare worst frames, and how many those are."""

@@ -86,11 +86,11 @@ class LinkTally:
         A packet may be begun in one scheme's frame and completed in another's. So the delivered
         bits are shared out by what each scheme's blocks have carried.
         """
-        share = _ratio(self._counted["carried"], flow._counted["carried"]) or 0.0
+        fraction = _ratio(self._counted["carried"], flow._counted["carried"]) or 0.0
         every, counted, median_db = self._all, self._counted, self._latencies.quantile(0.5)
         judged = counted["delivered"] + counted["dropped"] + self._overdue
         return LinkFigures(
-            goodput_bps=_ratio(8 * flow._counted["bytes"] * share, self._length_s),
+            goodput_bps=_ratio(8 * flow._counted["bytes"] * fraction, self._length_s),
             block_error_rate=_ratio(counted["failed"], counted["blocks"]),
             packets_sent=every["delivered"] + every["dropped"] + self._waiting,
             packets_delivered=every["delivered"],
@@ -157,7 +157,7 @@ def scaled(value: float | None, factor: float) -> float | None:
     return None if value is None else value * factor
 
 
-def shown_share(fraction: float | None) -> str:
+def shown_fraction(fraction: float | None) -> str:
     """Return a percentage, rounded down so that no lost packet hides behind 100%."""
     return "-" if fraction is None else f"{math.floor(1000 * fraction + 1e-9) / 10:g}%"
 

@@ -148,7 +148,7 @@ class Station(Struct, frozen=True, kw_only=True):
     cues: Cues | None = None
     """Only in a run with captures."""
     plan_age: int | None = 0
-    """Frames since the beacon that its amplitudes were agreed on. None without a complete plan."""
+    """Frames since the beacon that its amplitudes were agreed on. None if they are incomplete."""
     allowance: float = 1.0
     """a_n: the fraction of √P that the ground users' budget left it."""
     fallback: tuple[str, ...] = ()

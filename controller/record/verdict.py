@@ -171,7 +171,7 @@ class Judge:
         if not (enough := queue.delivered_fraction >= least):
             words += f", short of the {100 * least:g}% required"
         yield _Finding(enough, words)
-        # `full` traffic makes no packets while the link is down, so their share would hide that.
+        # `full` traffic makes no packets while the link is down, so that fraction would hide that.
         if worst_s and link.traffic == "full" and worst_s > PATIENCE_S:
             yield _Finding(False, f"stalled for {_seconds(worst_s)}")
         elif worst_s and link.traffic != "control":

@@ -10,7 +10,7 @@ from controller.model.snapshot import own_power_w
 from controller.record.schema import Frame
 from dsp.schemes.phases import UAV_STREAM
 
-_LEAST_SHARE = 0.002
+_LEAST_FRACTION = 0.002
 _MOST_ROUNDS = 8
 
 
@@ -18,7 +18,7 @@ class Bar(NamedTuple):
     """Shares from 0 to 1, by name. Those too small to see are left out."""
 
     label: str
-    shares: dict[str, float]
+    fractions: dict[str, float]
 
 
 def power_split(frame: Frame) -> list[Bar]:
@@ -28,8 +28,8 @@ def power_split(frame: Frame) -> list[Bar]:
         if station.role == "available":
             streams = sorted(station.weights.items(), key=lambda item: _uav_first(item[0]))
             allowed_w = own_power_w(frame.estimates, name) * station.allowance**2 or math.inf
-            shares = {stream: (re * re + im * im) / allowed_w for stream, (re, im) in streams}
-            bars.append(_bar(name, shares))
+            fractions = {stream: (re * re + im * im) / allowed_w for stream, (re, im) in streams}
+            bars.append(_bar(name, fractions))
     return bars
 
 
@@ -46,16 +46,18 @@ def splitting_ratios(frame: Frame) -> dict[str, list[Bar]]:
 
 
 def names(groups: Iterable[list[Bar]]) -> list[str]:
-    """Return every name that has a share in some bars, the UAV's first."""
-    return sorted({name for bars in groups for bar in bars for name in bar.shares}, key=_uav_first)
+    """Return every name that has a fraction in some bars, the UAV's first."""
+    return sorted(
+        {name for bars in groups for bar in bars for name in bar.fractions}, key=_uav_first
+    )
 
 
 def _uav_first(name: str) -> tuple[bool, str]:
     return name != UAV_STREAM, name
 
 
-def _bar(label: str, shares: Mapping[str, float]) -> Bar:
-    return Bar(label, {name: min(x, 1.0) for name, x in shares.items() if x >= _LEAST_SHARE})
+def _bar(label: str, fractions: Mapping[str, float]) -> Bar:
+    return Bar(label, {name: min(x, 1.0) for name, x in fractions.items() if x >= _LEAST_FRACTION})
 
 
 def _spread(count: int) -> Iterable[int]:

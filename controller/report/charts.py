@@ -65,11 +65,13 @@ def cdf(
     """
     figure, (axes,) = new_figure(size_in=(theme.SIZE_IN[0], 4.1))
     for name, style in styles.items():
-        levels_db, shares = _steps(measured[name], floor_db)
-        axes.step([levels_db[0], *levels_db], shares, where="post", color=style.color, lw=1.5)
+        levels_db, fractions = _steps(measured[name], floor_db)
+        axes.step([levels_db[0], *levels_db], fractions, where="post", color=style.color, lw=1.5)
     if bounds := [_steps(each, floor_db) for each in optimal]:
         levels_db = np.unique(np.concatenate([each_db for each_db, _ in bounds]))
-        each = [shares[np.searchsorted(own_db, levels_db, "right")] for own_db, shares in bounds]
+        each = [
+            fractions[np.searchsorted(own_db, levels_db, "right")] for own_db, fractions in bounds
+        ]
         axes.step([levels_db[0], *levels_db], [0, *np.min(each, axis=0)], where="post", **_OPTIMAL)
     _upright_levels(axes, levels)
     axes.set_yticks([5, 25, 50, 75, 100])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from controller.model import budget
+from controller.model import allowances
 from controller.model.snapshot import at_common_power
 from controller.record.schema import Frame
 from dsp.schemes.optimum import best_sinr
@@ -27,7 +27,7 @@ def _pooled(frame: Frame) -> tuple[float, float]:
     if snapshot.ground:
         # The estimates lack a user who had no price, so there the BSs' own allowances stand in.
         used = {name: station.allowance for name, station in frame.stations.items()}
-        snapshot = budget.within(snapshot, budget.allowances(snapshot) if frame.truth else used)
+        snapshot = allowances.within(snapshot, allowances.best(snapshot) if frame.truth else used)
     snapshot = at_common_power(snapshot)
     scale = math.sqrt(max(snapshot.power_w / snapshot.noise_w, 0.0)) if snapshot.noise_w else 0.0
     available = sum(math.hypot(*pair) for pair in snapshot.available.values())

@@ -12,7 +12,7 @@ from configs.schema import Config
 from controller.model.levels import StationLevels
 from controller.output.text import printable
 from controller.record.causes import explanation
-from controller.record.delivery import scaled, shown_share
+from controller.record.delivery import scaled, shown_fraction
 from controller.record.figures import Figures
 from controller.record.floor import shown_sinr
 from controller.record.outages import longest_by_number, shown_cause
@@ -49,7 +49,7 @@ def environment(*more: Path) -> jinja2.Environment:
     templates.tests["contains"] = operator.contains
     templates.globals.update(theme=theme, explanation=explanation, interferers=interferers)
     templates.globals.update(
-        shown_place=shown_place, shown_cause=shown_cause, shown_share=shown_share
+        shown_place=shown_place, shown_cause=shown_cause, shown_fraction=shown_fraction
     )
     return templates
 

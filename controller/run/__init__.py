@@ -1,1 +1,1 @@
-"""A run's frames: planning, pacing, collecting, recording and replaying them."""
+"""A run's frames: ordering, pacing, collecting, recording and replaying them."""

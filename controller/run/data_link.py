@@ -16,8 +16,8 @@ from controller.fleet.membership import Fleet
 from controller.model.rules import Rules
 from controller.record.delivery import lacked_data
 from controller.record.schema import LinkFrame
-from controller.run.frame_plan import FramePlan
 from controller.run.frame_reports import FrameReports
+from controller.run.frame_spec import FrameSpec
 from controller.run.pacing import Pacer
 from dsp.schemes.catalogue import BASELINE, CATALOGUE
 from dsp.signal import shared_channel
@@ -94,15 +94,15 @@ class DataLink:
         """A user's packets that have come since the last frame."""
         return self._scheduler.unrecorded
 
-    def follow(self, plan: FramePlan, serial: int, traffic: NodeTraffic) -> None:
+    def follow(self, spec: FrameSpec, serial: int, traffic: NodeTraffic) -> None:
         """See that a block follows a frame's orders, and count its bytes."""
-        if not plan.order.has_data:
+        if not spec.order.has_data:
             return
-        if plan.scheme not in self._scheduler:
-            self._scheduler.begin(plan.scheme, self._guess(plan.scheme))
-        start = plan.layout.start
-        down_s, self._due = (start - (self._due or start)) / self._rate_hz, plan.layout.next_start
-        send = partial(self._send, plan, serial, traffic, down_s)
+        if spec.scheme not in self._scheduler:
+            self._scheduler.begin(spec.scheme, self._guess(spec.scheme))
+        start = spec.layout.start
+        down_s, self._due = (start - (self._due or start)) / self._rate_hz, spec.layout.next_start
+        send = partial(self._send, spec, serial, traffic, down_s)
         if self._real_time:
             begins_at = time.monotonic() + (start - self._pacer.now) / self._rate_hz
             self._fleet.client.alarms.add(begins_at - self._config.link.lead_s, send)
@@ -111,10 +111,10 @@ class DataLink:
 
     def settle(self, reports: FrameReports) -> LinkFrame | None:
         """Take in a frame's reports, and return the record of its block, if it had one."""
-        layout, report = reports.plan.layout, reports.by_node.get(UAV)
-        if reports.plan.scheme == BASELINE and reports.reception:
+        layout, report = reports.spec.layout, reports.by_node.get(UAV)
+        if reports.spec.scheme == BASELINE and reports.reception:
             self._latest = reports
-        if not (sent := self._under_way.pop(reports.plan.order.frame, None)):
+        if not (sent := self._under_way.pop(reports.spec.order.frame, None)):
             return None
         if self._udp_in:
             self._scheduler.count_dropped(self._udp_in.newly_dropped())
@@ -131,7 +131,7 @@ class DataLink:
         """Return the measured SINR of `cb`, times what a scheme gains on it by the formulas."""
         if not ((latest := self._latest) and (heard := latest.reception) and heard.disturbance):
             return 0.0
-        estimates = latest.plan.estimates(latest.usable_gains)
+        estimates = latest.spec.estimates(latest.usable_gains)
         # A user's rule may have a memory, so it is not asked.
         (plain, whole), (signal, left) = (
             estimates.powers(self._rules[name](estimates))
@@ -140,15 +140,15 @@ class DataLink:
         gain = signal / plain * min(whole / left, _SURE_NULL) if plain else 1.0
         return gain * heard.signal / heard.disturbance
 
-    def _send(self, plan: FramePlan, serial: int, traffic: NodeTraffic, down_s: float) -> None:
-        order, layout, rate_hz = plan.order, plan.layout, self._rate_hz
+    def _send(self, spec: FrameSpec, serial: int, traffic: NodeTraffic, down_s: float) -> None:
+        order, layout, rate_hz = spec.order, spec.layout, self._rate_hz
         start_s, length_s = layout.start / rate_hz, (layout.next_start - layout.start) / rate_hz
         now_s = self._pacer.now / rate_hz if self._real_time else start_s
-        sent = self._scheduler.make(plan.scheme, now_s, start_s, length_s, down_s)
+        sent = self._scheduler.make(spec.scheme, now_s, start_s, length_s, down_s)
         self._under_way[order.frame] = sent
         coded = shared_channel.code(sent.block, order.frame, self._grid)
         message, slot_s = HopMessage(DATA_HOP, Data(coded)), hop_s(order, DATA_HOP)
-        for name in plan.available:
+        for name in spec.available:
             traffic.data_bytes += self._fleet.backhaul.send(
                 order.frame, name, serial, message, slot_s
             )

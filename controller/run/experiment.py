@@ -22,12 +22,12 @@ from controller.output.text import listed
 from controller.record.schema import Frame, Point
 from controller.run.data_link import DataLink
 from controller.run.frame_loop import FrameLoop
-from controller.run.frame_planner import BRIEF_ACQUISITION, FramePlanner
 from controller.run.ground_truth import GroundTruth
 from controller.run.length import Cadence
 from controller.run.lookahead import Lookahead
 from controller.run.recorder import Recorder
 from controller.run.rx_gain import further_backoff_db, ray_backoff_db
+from controller.run.sequencer import BRIEF_ACQUISITION, Sequencer
 from controller.run.settings import Settings
 from controller.run.stragglers import Stragglers
 from nodes.radio.interface import Readback
@@ -72,8 +72,8 @@ class Experiment:
             )
         if fleet.common.air:
             self._truth.attach(fleet.common.air)
-        self._planner = FramePlanner(config, scenario, real_time=fleet.common.real_time)
-        self._loop = FrameLoop(config, self._planner, fleet, self._truth, rules, recorder)
+        self._sequencer = Sequencer(config, scenario, real_time=fleet.common.real_time)
+        self._loop = FrameLoop(config, self._sequencer, fleet, self._truth, rules, recorder)
         self.link = self._loop.link
         self._resume(config.run.acquisition_frames)
         if self.link:
@@ -88,7 +88,7 @@ class Experiment:
     @property
     def cadence(self) -> Cadence:
         """The length of the coming frames."""
-        layout = self._planner.layout(0, len(self._fleet.stations))
+        layout = self._sequencer.layout(0, len(self._fleet.stations))
         return Cadence.of(layout, self._config.radio.sample_rate_hz)
 
     def wait_until(self, time_s: float) -> None:
@@ -139,7 +139,7 @@ class Experiment:
 
     def apply(self, change: Change) -> None:
         """Make a change, but for its schemes. If it raises InputError, nothing has changed."""
-        fleet, planner, recorder = self._fleet, self._planner, self._recorder
+        fleet, sequencer, recorder = self._fleet, self._sequencer, self._recorder
         settings = self._settings.changed(self._config, self._scenario, change)
         extra_gain_db = self._scenario.levels.extra_gain_db(settings.power_dbm)
         fleet.check_gain(extra_gain_db)
@@ -151,7 +151,7 @@ class Experiment:
             if change.position_m:
                 self._truth.hover(*change.position_m)
                 self._pause_traffic()
-                planner.acquire(BRIEF_ACQUISITION)
+                sequencer.acquire(BRIEF_ACQUISITION)
                 if not recorder.manifest.simulated:
                     recorder.warn("skynull does not fly a real UAV; the move is only recorded")
             if retune := extra_gain_db != fleet.common.extra_gain_db:
@@ -161,11 +161,11 @@ class Experiment:
                     f"the BSs' TX gain is {extra_gain_db:g} dB over the configured one"
                 )
             if retune or change.recalibrate:
-                planner.recalibrate(everything)
+                sequencer.recalibrate(everything)
             if fleet.enlist(settings.nodes):
                 self._resume(everything)
             if self._config.has_budget and not settings.has_prices_of(before):
-                planner.acquire(BRIEF_ACQUISITION)
+                sequencer.acquire(BRIEF_ACQUISITION)
 
     @contextmanager
     def _staying_failed(self) -> Iterator[None]:
@@ -234,7 +234,7 @@ class Experiment:
             radios=radios,
             radio="sim" if all(r.driver == BUILT_IN_DRIVER for r in radios.values()) else "soapy",
             simulated=all(radio.simulated for radio in radios.values()),
-            lengths=self._planner.lengths,
+            lengths=self._sequencer.lengths,
             users_m=self._users_m(radios),
         )
 

@@ -16,14 +16,14 @@ from controller.model.rules import Rules
 from controller.record.schema import Fault, Frame
 from controller.run import frame_record
 from controller.run.data_link import DataLink
-from controller.run.frame_plan import FramePlan
-from controller.run.frame_planner import FramePlanner
 from controller.run.frame_reports import FrameReports
+from controller.run.frame_spec import FrameSpec
 from controller.run.ground_truth import GroundTruth, TrueChannels
 from controller.run.optimizer import Optimizer
 from controller.run.pacing import Pacer
 from controller.run.phase_errors import PhaseErrors
 from controller.run.recorder import Recorder
+from controller.run.sequencer import Sequencer
 from controller.run.settings import Settings
 from dsp.schemes.catalogue import CATALOGUE
 from dsp.signal.waveform import Burst
@@ -32,7 +32,7 @@ from nodes.wire.control import Report
 
 @dataclass
 class _Ordered:
-    plan: FramePlan
+    spec: FrameSpec
     optimizer: Optimizer
     sent: Pending | None = None
 
@@ -47,13 +47,13 @@ class FrameLoop:
     def __init__(
         self,
         config: Config,
-        planner: FramePlanner,
+        sequencer: Sequencer,
         fleet: Fleet,
         truth: GroundTruth,
         rules: Rules,
         recorder: Recorder,
     ) -> None:
-        self._config, self._planner, self._fleet, self._truth = config, planner, fleet, truth
+        self._config, self._sequencer, self._fleet, self._truth = config, sequencer, fleet, truth
         self._rules, self._recorder, self._real_time = rules, recorder, fleet.common.real_time
         radio = config.radio
         self.pacer = Pacer(radio.sample_rate_hz, radio.padded_lead_s, real_time=self._real_time)
@@ -66,25 +66,25 @@ class FrameLoop:
     @property
     def time_s(self) -> float:
         """When the next frame to be measured begins, counted from the run's start."""
-        first = self._ordered[0].plan.layout if self._ordered else None
+        first = self._ordered[0].spec.layout if self._ordered else None
         return self.pacer.time_s(first.start if first and not self.pacer.is_stale(first) else None)
 
     def resume(self, acquisition_frames: int) -> None:
         """Read the clock, time the links and acquire, as nodes have joined."""
-        planner, pacer = self._planner, self.pacer
+        sequencer, pacer = self._sequencer, self.pacer
         now, round_trip_s = self._fleet.read_time()
-        planner.use_clocks(has_pps=self._fleet.common.has_pps)
-        pacer.resume(now, round_trip_s, planner.lengths.time_error_s)
-        planner.use_link(round_trip_s, pacer.frames_to_feedback(planner.layout(0, 1)))
-        planner.acquire(acquisition_frames)
+        sequencer.use_clocks(has_pps=self._fleet.common.has_pps)
+        pacer.resume(now, round_trip_s, sequencer.lengths.time_error_s)
+        sequencer.use_link(round_trip_s, pacer.frames_to_feedback(sequencer.layout(0, 1)))
+        sequencer.acquire(acquisition_frames)
 
     def is_outdated(self, scheme: str) -> bool:
         """Whether the next frame is of another scheme, has lost a node, or ended long ago."""
-        plan = self._ordered[0].plan if self._ordered else None
-        return plan is not None and (
-            not (plan.order.acquiring or plan.scheme == scheme)
-            or not plan.orders.keys() <= self._fleet.members.keys()
-            or self.pacer.is_stale(plan.layout)
+        spec = self._ordered[0].spec if self._ordered else None
+        return spec is not None and (
+            not (spec.order.acquiring or spec.scheme == scheme)
+            or not spec.orders.keys() <= self._fleet.members.keys()
+            or self.pacer.is_stale(spec.layout)
         )
 
     def order(self, settings: Settings, schemes: Iterable[str], until_s: float) -> None:
@@ -93,31 +93,31 @@ class FrameLoop:
         `schemes` are those that the script will take, from the next on. No frame is ordered ahead
         that would begin at `until_s` or later.
         """
-        ordered, planner, pacer = self._ordered, self._planner, self.pacer
-        wanted = islice(schemes, sum(not each.plan.order.acquiring for each in ordered), None)
+        ordered, sequencer, pacer = self._ordered, self._sequencer, self.pacer
+        wanted = islice(schemes, sum(not each.spec.order.acquiring for each in ordered), None)
         scheme = next(wanted, None)
         if not ordered:
             pacer.sleep_until_near()
         while scheme and (not ordered or self._must_order(scheme, until_s)):
-            plan = planner.plan(settings, scheme, self._fleet.members, pacer.next_start())
-            pacer.hold(plan.layout.next_start)
-            optimizer = Optimizer(plan, self._rules[plan.scheme], self._gains, self._fleet.backhaul)
-            ordered.append(_Ordered(plan, optimizer))
+            spec = sequencer.next_frame(settings, scheme, self._fleet.members, pacer.next_start())
+            pacer.hold(spec.layout.next_start)
+            optimizer = Optimizer(spec, self._rules[spec.scheme], self._gains, self._fleet.backhaul)
+            ordered.append(_Ordered(spec, optimizer))
             if self._real_time:
                 self._send(ordered[-1])
-            if not plan.order.acquiring:
+            if not spec.order.acquiring:
                 scheme = next(wanted, None)
 
     def collect(self, *, superseded: bool = False) -> tuple[Frame, Exception | None]:
         """Await and record the next frame. Return it, and what a user's rule raised in it."""
         ordered = self._ordered.popleft()
-        plan, optimizer = ordered.plan, ordered.optimizer
-        middle = round(plan.layout.downlink.centre_s * self._config.radio.sample_rate_hz)
-        fix = self._truth.prepare(self.pacer.origin, plan.layout.start)
+        spec, optimizer = ordered.spec, ordered.optimizer
+        middle = round(spec.layout.downlink.centre_s * self._config.radio.sample_rate_hz)
+        fix = self._truth.prepare(self.pacer.origin, spec.layout.start)
         reports, truth, ending = self._gather(ordered, middle)
         timekeeper = reports.by_node.get(self._fleet.timekeeper)
-        self.pacer.reported(plan.layout, timekeeper.now if timekeeper else None)
-        self._planner.learn(reports, superseded=superseded)
+        self.pacer.reported(spec.layout, timekeeper.now if timekeeper else None)
+        self._sequencer.learn(reports, superseded=superseded)
         self._gains = reports.usable_gains
         self._phase_errors.add(reports)
         frame = frame_record.frame(
@@ -125,7 +125,7 @@ class FrameLoop:
             self._rules,
             self._config.network.ground_loss_db,
             superseded=superseded,
-            time_s=self.pacer.time_s(plan.layout.start),
+            time_s=self.pacer.time_s(spec.layout.start),
             controller=optimizer.traffic,
             truth=truth,
             position_m=self._truth.position_m(middle),
@@ -135,7 +135,7 @@ class FrameLoop:
             block=self.link.settle(reports) if self.link else None,
         )
         if self._chooses_gap and frame.status != "acquisition":
-            self._recorder.use_lengths(plan.layout.lengths, frame.time_s)
+            self._recorder.use_lengths(spec.layout.lengths, frame.time_s)
         self._recorder.add(frame, {n: _windows(report) for n, report in reports.by_node.items()})
         if ending:
             raise ending
@@ -145,12 +145,12 @@ class FrameLoop:
         """Record the frames that the nodes have orders for as superseded, and drop the others."""
         while self._ordered and self._ordered[0].sent:
             self.collect(superseded=True)
-        self._planner.take_back([each.plan for each in self._ordered])
+        self._sequencer.take_back([each.spec for each in self._ordered])
         self._ordered.clear()
 
     def _must_order(self, scheme: str, until_s: float) -> bool:
         """Whether one more frame is to be ordered before the first that is ordered is collected."""
-        awaited, acquiring = self._ordered[0].plan, self._planner.acquiring
+        awaited, acquiring = self._ordered[0].spec, self._sequencer.acquiring
         return (
             # A user's rule may depend on what the script does next.
             (acquiring or scheme in CATALOGUE)
@@ -162,23 +162,23 @@ class FrameLoop:
         )
 
     def _send(self, ordered: _Ordered) -> Pending:
-        ordered.sent = self._fleet.client.send(ordered.plan.orders, ordered.optimizer.hear)
+        ordered.sent = self._fleet.client.send(ordered.spec.orders, ordered.optimizer.hear)
         if self.link:
-            self.link.follow(ordered.plan, ordered.sent.serial, ordered.optimizer.traffic)
+            self.link.follow(ordered.spec, ordered.sent.serial, ordered.optimizer.traffic)
         return ordered.sent
 
     def _gather(
         self, ordered: _Ordered, middle: int
     ) -> tuple[FrameReports, TrueChannels | None, RunError | None]:
         """Return a frame's reports, the true channels, and why the run cannot go on, if so."""
-        fleet, plan = self._fleet, ordered.plan
+        fleet, spec = self._fleet, ordered.spec
         reports: dict[str, Report] = {}
         losses: dict[str, str] = {}
         channels = ending = None
         try:
             pending = ordered.sent or self._send(ordered)
             pending.forget(fleet.lost)
-            reports, losses = fleet.collect(pending, Report, *self._waits_s(plan))
+            reports, losses = fleet.collect(pending, Report, *self._waits_s(spec))
             # This comes first so that an air that has frozen is named, and not its radios.
             channels = self._truth.channels(middle)
             fleet.lose(losses)
@@ -189,19 +189,19 @@ class FrameLoop:
             others.append(Fault(node="air", kind="lost", cause=str(ending)))
         if rule_error := ordered.optimizer.error:
             others.append(Fault(node="controller", kind="rule", cause=str(rule_error)))
-        return FrameReports(plan, reports, {**fleet.lost, **losses}, others), channels, ending
+        return FrameReports(spec, reports, {**fleet.lost, **losses}, others), channels, ending
 
-    def _waits_s(self, plan: FramePlan) -> tuple[float, float]:
+    def _waits_s(self, spec: FrameSpec) -> tuple[float, float]:
         """Return how long a node may be silent, and a BS once another node has reported."""
         timeout_s = self._config.run.timeout_s
         if not self._real_time:
             # The air waits two timeouts for a frozen radio, and its peers one more.
             return 5 * timeout_s + 2, timeout_s
-        frame_s = (plan.layout.end - plan.layout.start) / self._config.radio.sample_rate_hz
+        frame_s = (spec.layout.end - spec.layout.start) / self._config.radio.sample_rate_hz
         frame_s += self.pacer.round_trip_s
         # To give a BS up early saves time only if the run then goes on.
-        share = 1 / 8 if self._fleet.can_spare_a_station else 1
-        return 1 + frame_s + timeout_s, frame_s + share * timeout_s
+        fraction = 1 / 8 if self._fleet.can_spare_a_station else 1
+        return 1 + frame_s + timeout_s, frame_s + fraction * timeout_s
 
 
 def _windows(report: Report) -> list[Burst]:

@@ -37,20 +37,20 @@ def frame(
     block: schema.LinkFrame | None,
 ) -> schema.Frame:
     """Return a frame's record. `loss_db` is δ, and the `truth` gives the ideal figures."""
-    plan, heard = reports.plan, reports.reception
-    order, roles = plan.order, plan.settings.roles
+    spec, heard = reports.spec, reports.reception
+    order, roles = spec.order, spec.settings.roles
     distorted = distortions(reports)
     stations = {name: _station(reports, name, distorted.get(name)) for name in reports.stations}
-    served = is_served(plan.available, stations)
+    served = is_served(spec.available, stations)
     ground = user_record.estimated_budget(reports, loss_db) if loss_db else None
-    estimates, snapshot = plan.estimates(reports.gains, ground), None
+    estimates, snapshot = spec.estimates(reports.gains, ground), None
     if truth:
-        ground = user_record.true_budget(plan, truth.to_users, loss_db) if loss_db else None
-        snapshot = plan.snapshot(truth.to_uav, ground)
+        ground = user_record.true_budget(spec, truth.to_users, loss_db) if loss_db else None
+        snapshot = spec.snapshot(truth.to_uav, ground)
     # A lost node has no true channel, and a rule that has just failed would fail again.
     whole = not any(fault.kind in ("lost", "rule") for fault in reports.faults)
     whole &= {*order.turns} <= {*(truth.to_uav if truth else ())}
-    ideal = rules.ideal_powers(plan.scheme, snapshot) if snapshot and whole else None
+    ideal = rules.ideal_powers(spec.scheme, snapshot) if snapshot and whole else None
     predictable = not reports.faults and reports.explains_interference
     hops = round_hops(order) + gap_hops(order) - PORTION_HOP
     counted = not (order.acquiring or superseded)
@@ -58,13 +58,13 @@ def frame(
         index=order.frame,
         time_s=time_s,
         start=order.start,
-        scheme=plan.scheme,
+        scheme=spec.scheme,
         status=("measured" if heard else "lost") if counted else "acquisition",
-        power_dbm=plan.settings.power_dbm,
-        cooperation_size=plan.settings.cooperation_size,
-        rounds=plan.settings.rounds,
+        power_dbm=spec.settings.power_dbm,
+        cooperation_size=spec.settings.cooperation_size,
+        rounds=spec.settings.rounds,
         measured=measured(heard, served=served),
-        predicted=_predicted(estimates, stations, plan.foreign_rise) if predictable else None,
+        predicted=_predicted(estimates, stations, spec.foreign_rise) if predictable else None,
         ideal=_quality(*ideal) if ideal else None,
         receiver=_receiver(reports.uav, served=served),
         turns=order.turns,
@@ -78,7 +78,7 @@ def frame(
         position_m=position_m,
         fix=fix,
         moves=moves,
-        gap_s=plan.layout.lengths.gap_s,
+        gap_s=spec.layout.lengths.gap_s,
         superseded=superseded and not order.acquiring,
         users=user_record.users(reports),
         absent_interferers=tuple(
@@ -129,8 +129,8 @@ def _receiver(result: UavResult, *, served: bool) -> schema.Receiver | None:
 
 def _station(reports: FrameReports, name: str, distortion: float | None) -> schema.Station:
     """Return one BS's part in a frame."""
-    order, result = reports.plan.orders[name], reports.stations[name]
-    sounding, root_w = result.sounding, math.sqrt(reports.plan.own_power_w(name))
+    order, result = reports.spec.orders[name], reports.stations[name]
+    sounding, root_w = result.sounding, math.sqrt(reports.spec.own_power_w(name))
     role: Literal["available", "occupied"] = (
         "occupied" if order.assignment.role == "occupied" else "available"
     )

@@ -3,26 +3,26 @@
 from collections.abc import Mapping, Sequence
 
 from controller.record.schema import Fault
-from controller.run.frame_plan import FramePlan
+from controller.run.frame_spec import FrameSpec
 from nodes.wire.control import Report, StationResult, UavResult, UserResult
 
 
 class FrameReports:
-    """The reports on a plan. `lost` says why each node that is out of reach is so.
+    """The reports on a spec. `lost` says why each node that is out of reach is so.
 
     `others` are the faults that are no node's: of a user's rule, or of the air.
     """
 
     def __init__(
         self,
-        plan: FramePlan,
+        spec: FrameSpec,
         reports: Mapping[str, Report],
         lost: Mapping[str, str],
         others: Sequence[Fault] = (),
     ) -> None:
-        self.plan, self.by_node = plan, reports
-        uav = plan.order.assignment.uav
-        users = plan.settings.roles.users.values()
+        self.spec, self.by_node = spec, reports
+        uav = spec.order.assignment.uav
+        users = spec.settings.roles.users.values()
         self.missing = tuple(name for name in lost if name != uav and name not in users)
         results = {name: report.result for name, report in reports.items()}
         self.uav = result if isinstance(result := results.get(uav), UavResult) else UavResult(None)
@@ -33,13 +33,13 @@ class FrameReports:
         self.usable_gains = {n: gain * self.stations[n].allowance for n, gain in self.gains.items()}
         """The same, as the schemes see it: f_n a_n."""
         uplinks = {name: s.uplink for name, s in self.soundings.items() if s.uplink}
-        self.amplitudes = {n: link.amplitude * plan.strength(n) for n, link in uplinks.items()}
+        self.amplitudes = {n: link.amplitude * spec.strength(n) for n, link in uplinks.items()}
         """The size of each downlink channel, or failing that a guess from its uplink."""
         self.amplitudes |= {name: abs(gain) for name, gain in self.gains.items()}
         self.users = {n: r.sinr for n, r in results.items() if isinstance(r, UserResult)}
 
         # The nodes lost in this frame come first, as the other faults may follow from that.
-        ordered = (uav, *plan.order.turns, *plan.foreign, *users)
+        ordered = (uav, *spec.order.turns, *spec.foreign, *users)
         found = [(name, "lost", lost[name]) for name in ordered if name in lost]
         found += [(name, *fault) for name, report in reports.items() for fault in report.faults]
         faults = [Fault(node=name, kind=kind, cause=why) for name, kind, why in found]
@@ -57,12 +57,12 @@ class FrameReports:
     @property
     def explains_interference(self) -> bool:
         """Whether every occupied BS knows its channel. One that does not disturbs all the same."""
-        return all(name in self.gains for name in self.plan.shares)
+        return all(name in self.gains for name in self.spec.shares)
 
     @property
     def gap_used_s(self) -> float | None:
         """How far into the gap the last BS was ready, unless a loss or a search held it up."""
-        searched = self.plan.order.acquiring and not all(s.beacon for s in self.soundings.values())
-        if searched or self.by_node.keys() != self.plan.orders.keys():
+        searched = self.spec.order.acquiring and not all(s.beacon for s in self.soundings.values())
+        if searched or self.by_node.keys() != self.spec.orders.keys():
             return None
         return max(report.gap_used_s for report in self.by_node.values())

@@ -88,8 +88,8 @@ def _station_trouble(station: Station, reference: Station | None) -> tuple[str, 
             "raise its power or rx_gain_db"
         )
     if station.calibration and station.plan_age is None:
-        return "no plan", (
-            "some frames had no complete plan, as its messages were lost or late; "
+        return "no allocation", (
+            "some frames had no complete allocation, as its messages were lost or late; "
             "lower protocol.rounds, or raise frame.idle_s"
         )
     if station.calibration:

@@ -9,7 +9,7 @@ from configs.schema import UAV, Config
 from controller.fleet.clocks import share_pps
 from controller.model import levels
 from controller.model.slots import slot_lengths
-from controller.run.frame_planner import BRIEF_ACQUISITION
+from controller.run.sequencer import BRIEF_ACQUISITION
 from controller.run.settings import Settings
 from controller.run.timeline import Timeline
 from dsp.signal.layout import Layout

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from controller.model.rules import WeightRule
 from controller.model.snapshot import at_common_power, named_problem
-from controller.run.frame_plan import FramePlan
+from controller.run.frame_spec import FrameSpec
 from dsp.arrays import pairs
 from dsp.schemes.catalogue import split
 from dsp.schemes.problem import ratios
@@ -21,7 +21,7 @@ class Optimizer:
 
     def __init__(
         self,
-        plan: FramePlan,
+        spec: FrameSpec,
         weight_rule: WeightRule,
         last_gains: Mapping[str, complex],
         backhaul: LossyBackhaul,
@@ -29,13 +29,13 @@ class Optimizer:
         self.traffic = NodeTraffic()
         self.error: Exception | None = None
         """What a user's rule raised. The BSs then get no weights, so that the frame still ends."""
-        self._plan, self._rule, self._backhaul = plan, weight_rule, backhaul
+        self._spec, self._rule, self._backhaul = spec, weight_rule, backhaul
         self._last_gains = last_gains
         self._inbox: dict[str, Payload] = {}
 
     def hear(self, name: str, serial: int, message: HopMessage) -> None:
         """Take in a BS's message. With the last one, answer."""
-        order = self._plan.order
+        order = self._spec.order
         if name not in order.turns or name in self._inbox:
             return
         self._inbox[name] = message.payload
@@ -49,34 +49,34 @@ class Optimizer:
             )
 
     def _ratios(self) -> dict[str, Payload]:
-        plan, scale = self._plan, self._plan.order.feedback.scale
+        spec, scale = self._spec, self._spec.order.feedback.scale
         sizes = {
             name: heard.value
             if isinstance(heard, Magnitude)
             else scale * abs(self._last_gains.get(name, 0))
             for name, heard in self._inbox.items()
         }
-        problem = named_problem(sizes, plan.available, plan.shares)
-        columns = ratios(problem, split(plan.scheme, problem, plan.settings.rounds)).T.tolist()
+        problem = named_problem(sizes, spec.available, spec.shares)
+        columns = ratios(problem, split(spec.scheme, problem, spec.settings.rounds)).T.tolist()
         return {
-            name: Ratios({n: part for n, part in zip(plan.available, column, strict=True) if part})
-            for name, column in zip(plan.shares, columns, strict=True)
+            name: Ratios({n: part for n, part in zip(spec.available, column, strict=True) if part})
+            for name, column in zip(spec.shares, columns, strict=True)
         }
 
     def _weights(self) -> dict[str, Payload]:
-        plan, inbox = self._plan, self._inbox.items()
+        spec, inbox = self._spec, self._inbox.items()
         fresh = {name: complex(*heard.gain) for name, heard in inbox if isinstance(heard, Gain)}
-        snapshot = at_common_power(plan.estimates({**self._last_gains, **fresh}))
+        snapshot = at_common_power(spec.estimates({**self._last_gains, **fresh}))
         try:
             weights = self._rule(snapshot)
             snapshot.check_weights(weights)
         except Exception as error:
             weights, self.error = {}, error
-        root_w = math.sqrt(plan.power_w)
+        root_w = math.sqrt(spec.power_w)
         return {
             name: RuleWeights(
                 pairs({stream: w / root_w for stream, w in weights.get(name, {}).items() if w}),
                 tuple(n for n, streams in weights.items() if streams.get(name)),
             )
-            for name in plan.order.turns
+            for name in spec.order.turns
         }

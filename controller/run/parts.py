@@ -35,11 +35,11 @@ _CHAIN_MARGIN = 10.0
 
 def parts(reports: FrameReports, rules: Rules, phase_errors: PhaseErrors) -> Parts | None:
     """Return the parts over full scale, or None if the frame was spoiled."""
-    plan, heard, stations = reports.plan, reports.reception, reports.stations
-    if not heard or not (unit := plan.scale_noise or heard.noise) > 0:
+    spec, heard, stations = reports.spec, reports.reception, reports.stations
+    if not heard or not (unit := spec.scale_noise or heard.noise) > 0:
         return None
-    channels = {name: plan.order.feedback.scale * gain for name, gain in reports.gains.items()}
-    interferers = [name for name in plan.shares if name in channels]
+    channels = {name: spec.order.feedback.scale * gain for name, gain in reports.gains.items()}
+    interferers = [name for name in spec.shares if name in channels]
     decided = {name: station.meant for name, station in stations.items()}
     weights = {name: station.weights for name, station in stations.items()}
     sent = {stream: _arriving(stream, channels, weights) for stream in (UAV_STREAM, *interferers)}
@@ -72,10 +72,10 @@ def _arriving(stream: str, channels: _Channels, weights: _Weights) -> dict[str, 
 
 def _slipped(arriving: _Channels, reports: FrameReports) -> float:
     """A sample clock that is off shifts a stream through its burst, which turns its outer tones."""
-    plan, soundings = reports.plan, reports.soundings
+    spec, soundings = reports.spec, reports.soundings
     uplinks = {name: uplink for name in arriving if (uplink := soundings[name].uplink)}
     offset_hz = sum(arriving[name] * uplink.frequency_hz for name, uplink in uplinks.items())
-    slip_s = abs(offset_hz) / plan.centre_hz * plan.layout.lengths.downlink_s
+    slip_s = abs(offset_hz) / spec.centre_hz * spec.layout.lengths.downlink_s
     return (slip_s * _RAD_PER_S) ** 2 / 12
 
 
@@ -90,7 +90,7 @@ def distortions(reports: FrameReports) -> dict[str, float]:
 
 
 def _distortion(reports: FrameReports, channels: _Channels) -> float:
-    own = {name: order.assignment for name, order in reports.plan.orders.items()}
+    own = {name: order.assignment for name, order in reports.spec.orders.items()}
     # Third-order products fall with the square of the power. Their rise is not guessed at.
     quieter = {name: min(1.0, each.level / each.turn_level) ** 2 for name, each in own.items()}
     errors = {
@@ -100,7 +100,7 @@ def _distortion(reports: FrameReports, channels: _Channels) -> float:
         for name, ratio in distortions(reports).items()
         if (station := reports.stations.get(name))
     }
-    shares = reports.plan.shares
+    shares = reports.spec.shares
     interferers = sum(error**2 for name, error in errors.items() if name in shares)
     return interferers + sum(error for name, error in errors.items() if name not in shares) ** 2
 
@@ -109,37 +109,37 @@ def _blame_what_was_missing(
     powers: dict[str, float], reports: FrameReports, rules: Rules, measured: float
 ) -> None:
     """Move to `backhaul` and `lock` what a message or a channel that was lacking has left."""
-    plan, stations = reports.plan, reports.stations
+    spec, stations = reports.spec, reports.stations
     unlocked = {name: each for name, each in reports.soundings.items() if not each.downlink}
     # A BS that hears the beacon lacks only its correction, which a message brings.
     waiting = {name for name, each in unlocked.items() if each.uplink and reports.missed(name)}
     cause = "backhaul" if waiting else "lock"
-    if not plan.available:
+    if not spec.available:
         # With nobody to serve the UAV, to be rid of the foreign BSs would not help.
         powers |= {"foreign": 0.0, "power": powers["power"] + powers["foreign"]}
-    if plan.available and unlocked.keys() >= {*plan.available}:
+    if spec.available and unlocked.keys() >= {*spec.available}:
         foreign = min(powers["foreign"], measured)
         powers |= dict.fromkeys(powers, 0.0) | {"foreign": foreign, cause: measured - foreign}
         return
 
     def blame(cause: str, gains: _Channels) -> None:
-        snapshot = plan.estimates(gains)
+        snapshot = spec.estimates(gains)
         # A user's rule is called once a frame, so the optimum stands in for it.
-        rule = rules[plan.scheme if plan.scheme in CATALOGUE else "centralized"]
+        rule = rules[spec.scheme if spec.scheme in CATALOGUE else "centralized"]
         excess = max(0.0, 1 + powers["power"] - snapshot.powers(rule(snapshot))[1])
         powers["power"] -= excess
         powers[cause] += excess
 
     guessed = {name: complex(size) for name, size in reports.amplitudes.items() if name in unlocked}
-    if cancels(plan.scheme) and any(map(reports.missed, stations)):
+    if cancels(spec.scheme) and any(map(reports.missed, stations)):
         blame("backhaul", reports.usable_gains)
-    if cancels(plan.scheme) and (idle := {n: guessed[n] for n in plan.available if n in guessed}):
+    if cancels(spec.scheme) and (idle := {n: guessed[n] for n in spec.available if n in guessed}):
         blame(cause, reports.usable_gains | {n: f * stations[n].allowance for n, f in idle.items()})
-    scale = plan.order.feedback.scale
+    scale = spec.order.feedback.scale
     most = sum(
         _CHAIN_MARGIN * abs(scale * guessed[name]) ** 2 if name in guessed else math.inf
-        for name in plan.shares
+        for name in spec.shares
         if name in unlocked
     )
     uncancellable = min(most, max(0.0, measured - sum(powers.values())))
-    powers[cause if cancels(plan.scheme) else "power"] += uncancellable
+    powers[cause if cancels(spec.scheme) else "power"] += uncancellable

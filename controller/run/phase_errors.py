@@ -41,8 +41,8 @@ class PhaseErrors:
         self._paths = {n: uplink.phase_variance for n, (uplink, _) in claims.items() if uplink}
         corrections = {n: max(0.0, claims[n][1] - path) for n, path in self._paths.items()}
         self._multipath = {name for name, station in stations if station.multipath}
-        if (reference := reports.plan.order.assignment.reference) in corrections:
-            # Each correction is against the reference, whose share in the surest one is a half.
+        if (reference := reports.spec.order.assignment.reference) in corrections:
+            # Each correction is against the reference, whose fraction in the surest one is a half.
             del corrections[reference]
             common = min(corrections.values(), default=0.0) / 2
             corrections = {n: each - common for n, each in corrections.items()} | {

@@ -43,7 +43,7 @@ class Anchor:
 
     def learn(self, reports: FrameReports) -> None:
         """Correct the anchor that a frame used."""
-        used, uav, reception = reports.plan.order.feedback.anchor, reports.uav, reports.reception
+        used, uav, reception = reports.spec.order.feedback.anchor, reports.uav, reports.reception
         if uav.latency_s is not None:
             self.uav_latency_s = uav.latency_s
         links = [
@@ -104,26 +104,26 @@ class Scale:
 
     def learn(self, reports: FrameReports) -> None:
         """Take in a frame. One of cooperative beamforming also shows the level of the channels."""
-        reception, plan = reports.reception, reports.plan
+        reception, spec = reports.reception, reports.spec
         if not reception:
             return
         self._foreign.append(reception.foreign)
-        if plan.scheme != BASELINE:
+        if spec.scheme != BASELINE:
             return
         self._noises.append(reception.noise - reception.foreign)
         # Not the mean: before the clocks agree, a downlink can spill into the quiet slot.
         noise = statistics.median_low(self._noises)
         received = reception.signal
         silent = without_data(reports.stations)
-        serving = [name for name in plan.available if name not in silent]
+        serving = [name for name in spec.available if name not in silent]
         expected = sum(abs(reports.usable_gains.get(name, 0)) for name in serving) ** 2
         interference = reception.disturbance - noise - reception.foreign
         # Interferers that are weaker than the foreign BSs are lost in how those vary.
         if not reception.foreign or interference > reception.foreign:
             # An occupied BS sends whether it is calibrated or not.
             received += interference
-            expected += sum(reports.amplitudes.get(name, 0.0) ** 2 for name in plan.shares)
+            expected += sum(reports.amplitudes.get(name, 0.0) ** 2 for name in spec.shares)
         self._received = 0.7 * self._received + received
-        self._expected = 0.7 * self._expected + plan.power_w * expected
+        self._expected = 0.7 * self._expected + spec.power_w * expected
         if min(self._received, self._expected, noise) > 0:
             self._per_watt, self._own_noise = self._received / self._expected / noise, noise

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from controller.model.snapshot import GroundBudget, GroundUser
 from controller.record.schema import Fault, User
-from controller.run.frame_plan import FramePlan
 from controller.run.frame_reports import FrameReports
+from controller.run.frame_spec import FrameSpec
 from dsp.units import db_from_power
 
 _MOST_HIDDEN = 0.5
@@ -22,7 +22,7 @@ _UNHEARD = (
 def users(reports: FrameReports) -> dict[str, User]:
     """Return each occupied cell's user. One that is lost is there too, with that fault."""
     return {
-        cell: _user(reports, cell, name) for cell, name in reports.plan.settings.roles.users.items()
+        cell: _user(reports, cell, name) for cell, name in reports.spec.settings.roles.users.items()
     }
 
 
@@ -48,14 +48,14 @@ def _user(reports: FrameReports, cell: str, name: str) -> User:
 
 def estimated_budget(reports: FrameReports, loss_db: float) -> GroundBudget:
     """Return the users that were priced. Only β / I is measured, so each floor is the noise."""
-    plan = reports.plan
+    spec = reports.spec
     return GroundBudget(
         loss_db=loss_db,
         users={
             cell: GroundUser(
-                floor_w=plan.noise_w,
+                floor_w=spec.noise_w,
                 gains={
-                    n: rise * plan.noise_w / plan.own_power_w(n)
+                    n: rise * spec.noise_w / spec.own_power_w(n)
                     for n, rise in pricing.rises.items()
                 },
             )
@@ -66,15 +66,15 @@ def estimated_budget(reports: FrameReports, loss_db: float) -> GroundBudget:
 
 
 def true_budget(
-    plan: FramePlan, gains: Mapping[str, Mapping[str, float]], loss_db: float
+    spec: FrameSpec, gains: Mapping[str, Mapping[str, float]], loss_db: float
 ) -> GroundBudget:
     """Return the users of the BSs that are present, from the air's `gains`."""
     found = {}
-    for cell in plan.shares:
-        heard = gains[plan.settings.roles.users[cell]]
-        others = (name for name in (*plan.shares, *plan.foreign) if name != cell)
+    for cell in spec.shares:
+        heard = gains[spec.settings.roles.users[cell]]
+        others = (name for name in (*spec.shares, *spec.foreign) if name != cell)
         found[cell] = GroundUser(
-            floor_w=plan.noise_w + sum(plan.own_power_w(n) * heard.get(n, 0.0) for n in others),
-            gains={name: heard.get(name, 0.0) for name in plan.available},
+            floor_w=spec.noise_w + sum(spec.own_power_w(n) * heard.get(n, 0.0) for n in others),
+            gains={name: heard.get(name, 0.0) for name in spec.available},
         )
     return GroundBudget(loss_db=loss_db, users=found)

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from controller.output.spreadsheet import Cell, write_csv
-from controller.studies.plan import Batch, SweepPlan
 from controller.studies.rows import varied_cells
+from controller.studies.spec import Batch, SweepSpec
 from controller.studies.tally import RATE, SINR, DropValues
 from dsp.arrays import Reals
 
@@ -15,31 +15,31 @@ from dsp.arrays import Reals
 class KeptDrops:
     """Filled batch by batch."""
 
-    def __init__(self, plan: SweepPlan) -> None:
-        self._plan = plan
-        shape = len(plan.points), len(plan.schemes), plan.drops
+    def __init__(self, spec: SweepSpec) -> None:
+        self._spec = spec
+        shape = len(spec.points), len(spec.schemes), spec.drops
         self._values = {figure: np.empty(shape) for figure in (SINR, RATE)}
 
     def add(self, batch: Batch, values: DropValues) -> None:
         """Put a batch in its place."""
-        start = batch.drops.start - self._plan.points[batch.point].config.run.drop
+        start = batch.drops.start - self._spec.points[batch.point].config.run.drop
         for figure, stored in self._values.items():
-            found = [values[figure][scheme] for scheme in self._plan.schemes]
+            found = [values[figure][scheme] for scheme in self._spec.schemes]
             stored[batch.point, :, start : start + len(batch.drops)] = np.array(found, float)
 
     def rates(self, row: int) -> dict[str, Reals]:
         """Return each scheme's rate in each drop of a row."""
-        return dict(zip(self._plan.schemes, self._values[RATE][row], strict=True))
+        return dict(zip(self._spec.schemes, self._values[RATE][row], strict=True))
 
     def write(self, path: Path) -> None:
         """Write a CSV line for each row, drop and scheme."""
-        header = [*self._plan.points[0].vary, "drop", "scheme", *self._values]
+        header = [*self._spec.points[0].vary, "drop", "scheme", *self._values]
         write_csv(path, header, self._lines())
 
     def _lines(self) -> Iterator[list[Cell]]:
-        for row, point in enumerate(self._plan.points):
+        for row, point in enumerate(self._spec.points):
             varied = varied_cells(point.vary)
             drops = zip(*(stored[row].T for stored in self._values.values()), strict=True)
             for drop, figures in enumerate(drops, point.config.run.drop):
-                for cells in zip(self._plan.schemes, *(f.tolist() for f in figures), strict=True):
+                for cells in zip(self._spec.schemes, *(f.tolist() for f in figures), strict=True):
                     yield [*varied, drop, *cells]

@@ -17,7 +17,7 @@ from msgspec.structs import FieldInfo, astuple, fields
 from configs.errors import InputError, RunError
 from controller.output.json_text import encode_readable
 from controller.studies.pairs import Pair
-from controller.studies.plan import Batch, SweepPlan
+from controller.studies.spec import Batch, SweepSpec
 from controller.studies.tally import RATE, SINR, DropValues, Tallies
 from controller.studies.task import BatchResult
 
@@ -39,17 +39,17 @@ class JournalHeader(Struct, frozen=True):
     """Of every row's configuration, and so of the files that they name."""
 
     @classmethod
-    def of(cls, plan: SweepPlan, stored: "JournalHeader | None" = None) -> "JournalHeader":
-        """Return a plan's settings as they are read back, or as the writer of `stored` had them."""
+    def of(cls, spec: SweepSpec, stored: "JournalHeader | None" = None) -> "JournalHeader":
+        """Return a spec's settings as they are read back, or as the writer of `stored` had them."""
         known = stored and stored.config
-        configs = [encode_readable(_without_later_keys(p.config, known)) for p in plan.points]
+        configs = [encode_readable(_without_later_keys(p.config, known)) for p in spec.points]
         return cls(
             format=1,
             skynull=version("skynull"),
-            level=plan.level,
-            drops=plan.drops,
-            ground_users=plan.ground_users,
-            vary=msgspec.json.decode(encode_readable([point.vary for point in plan.points])),
+            level=spec.level,
+            drops=spec.drops,
+            ground_users=spec.ground_users,
+            vary=msgspec.json.decode(encode_readable([point.vary for point in spec.points])),
             config=msgspec.json.decode(configs[0]),
             digest=hashlib.sha256(b"".join(configs)).hexdigest(),
         )
@@ -81,14 +81,14 @@ class _Entry(Struct, frozen=True, omit_defaults=True):
 class Journal:
     """An open journal. Replay it to its end before appending to it."""
 
-    def __init__(self, path: Path, file: BinaryIO, plan: SweepPlan) -> None:
-        self._path, self._file, self._schemes = path, file, plan.schemes
+    def __init__(self, path: Path, file: BinaryIO, spec: SweepSpec) -> None:
+        self._path, self._file, self._schemes = path, file, spec.schemes
         if not _lock(file):
             raise self._taken()
         file.seek(0)
         found = file.readline()
         stored = _header(found)
-        settings = JournalHeader.of(plan, stored)
+        settings = JournalHeader.of(spec, stored)
         expected = msgspec.json.encode(settings) + b"\n"
         if not expected.startswith(found):
             raise InputError(f"{path}: {_mismatch(stored, settings)}; choose another --out")
@@ -140,7 +140,7 @@ class Journal:
 
 
 @contextmanager
-def open_journal(directory: Path, plan: SweepPlan) -> Iterator[Journal]:
+def open_journal(directory: Path, spec: SweepSpec) -> Iterator[Journal]:
     """Open or start a directory's journal, and keep other sweeps out of it."""
     path = directory / JOURNAL
     try:
@@ -148,15 +148,15 @@ def open_journal(directory: Path, plan: SweepPlan) -> Iterator[Journal]:
     except OSError as error:
         raise InputError(f"cannot open {path}: {error.strerror}") from None
     with file:
-        yield Journal(path, file, plan)
+        yield Journal(path, file, spec)
 
 
-def can_resume(directory: Path, plan: SweepPlan) -> bool:
-    """Return whether a directory holds the plan's journal, and no sweep has that open."""
+def can_resume(directory: Path, spec: SweepSpec) -> bool:
+    """Return whether a directory holds the spec's journal, and no sweep has that open."""
     try:
         with (directory / JOURNAL).open("r+b") as file:
             stored = _header(file.readline())
-            return stored == JournalHeader.of(plan, stored) and _lock(file)
+            return stored == JournalHeader.of(spec, stored) and _lock(file)
     except OSError:
         return False
 

@@ -154,8 +154,8 @@ class _Panel:
         if self._curves:
             return np.array([row.vary[self._key] for row in rows], float)
         order = [row.vary for row in self._rows]
-        share = (self._schemes.index(scheme) + 0.5) / len(self._schemes) - 0.5
-        return np.array([order.index(row.vary) + _GROUP_WIDTH * share for row in rows])
+        fraction = (self._schemes.index(scheme) + 0.5) / len(self._schemes) - 0.5
+        return np.array([order.index(row.vary) + _GROUP_WIDTH * fraction for row in rows])
 
     def _mark_axis(self) -> None:
         values = [row.vary.get(self._key, "") for row in self._rows]

@@ -15,9 +15,9 @@ from controller.output.new_file import make_directory, new_directory, plot_files
 from controller.studies.drops import KeptDrops
 from controller.studies.journal import JOURNAL, JournalHeader, can_resume, open_journal
 from controller.studies.pairs import Pair
-from controller.studies.plan import Batch, SweepLevel, SweepPlan, make_plan
 from controller.studies.rows import SweepRow, write_rows
 from controller.studies.samples import log, runs_in_virtual_time
+from controller.studies.spec import Batch, SweepLevel, SweepSpec, make_spec
 from controller.studies.tally import RATE, Tallies, add_to
 from controller.studies.task import BatchResult, Task
 from controller.studies.workers import check_scheduler, core_count, results_in_order
@@ -50,9 +50,9 @@ class Resources:
         if self.scheduler is not None:
             check_scheduler(self.scheduler)
 
-    def fitted_to(self, plan: SweepPlan) -> "Resources":
-        """Settle the number of workers. Raises InputError if the plan must run by itself."""
-        if plan.level == "samples" and not all(runs_in_virtual_time(p.config) for p in plan.points):
+    def fitted_to(self, spec: SweepSpec) -> "Resources":
+        """Settle the number of workers. Raises InputError if the spec must run by itself."""
+        if spec.level == "samples" and not all(runs_in_virtual_time(p.config) for p in spec.points):
             if self.scheduler or (self.workers or 1) > 1:
                 raise InputError(
                     "real radios and the wall clock run one drop at a time, on this machine; "
@@ -61,8 +61,8 @@ class Resources:
             return replace(self, workers=1)
         if self.scheduler:
             return self
-        batches = [plan.drops / point.batch_drops for point in plan.points]
-        is_quick = plan.level == "link" and sum(batches) <= _QUICK_BATCHES
+        batches = [spec.drops / point.batch_drops for point in spec.points]
+        is_quick = spec.level == "link" and sum(batches) <= _QUICK_BATCHES
         workers = self.workers or (1 if is_quick else min(core_count(), MOST_WORKERS))
         return replace(self, workers=min(workers, sum(map(math.ceil, batches))))
 
@@ -86,31 +86,31 @@ def sweep(
     With `out`, the tables and plots are written there, and an interrupted sweep resumes.
     `keep_drops` adds each rate's median and 5th percentile, and in `out` every drop and the CDFs.
     """
-    plan = make_plan(config, overrides or {}, vary or {}, drops, level, ground_users, keep_drops)
-    return run_plan(plan, Resources(workers, scheduler, arm), None if out is None else as_path(out))
+    spec = make_spec(config, overrides or {}, vary or {}, drops, level, ground_users, keep_drops)
+    return run_spec(spec, Resources(workers, scheduler, arm), None if out is None else as_path(out))
 
 
-def default_directory(plan: SweepPlan) -> Path:
+def default_directory(spec: SweepSpec) -> Path:
     """Return a new directory under `runs`, or the one where this same sweep was interrupted."""
     # Not by its name, which changes whenever a release adds a key to the configuration.
     for path in sorted(Path("runs").glob(f"sweep-{'[0-9a-f]' * 8}*")):
-        if not os.path.lexists(path / PLOT) and can_resume(path, plan):
+        if not os.path.lexists(path / PLOT) and can_resume(path, spec):
             return path
-    return new_directory(Path("runs", f"sweep-{JournalHeader.of(plan).fingerprint()}"))
+    return new_directory(Path("runs", f"sweep-{JournalHeader.of(spec).fingerprint()}"))
 
 
-def run_plan(
-    plan: SweepPlan,
+def run_spec(
+    spec: SweepSpec,
     resources: Resources,
     out: Path | None = None,
     advance: Callable[[int], object] = lambda drops: None,
 ) -> list[SweepRow]:
-    """Return a plan's rows. `advance` is told of drops as they are done."""
-    totals: list[Tallies] = [{} for _ in plan.points]
-    pairs: list[list[Pair]] = [[] for _ in plan.points]
-    kept = KeptDrops(plan) if plan.keep_drops else None
-    compute = functools.partial(_compute, plan, resources.fitted_to(plan))
-    with closing(_journalled(plan, out, compute) if out else compute(plan.batches())) as results:
+    """Return a spec's rows. `advance` is told of drops as they are done."""
+    totals: list[Tallies] = [{} for _ in spec.points]
+    pairs: list[list[Pair]] = [[] for _ in spec.points]
+    kept = KeptDrops(spec) if spec.keep_drops else None
+    compute = functools.partial(_compute, spec, resources.fitted_to(spec))
+    with closing(_journalled(spec, out, compute) if out else compute(spec.batches())) as results:
         for outcome in results:
             row = outcome.batch.point
             add_to(totals[row], outcome.tallies)
@@ -123,9 +123,9 @@ def run_plan(
             advance(len(outcome.batch.drops))
     rows = [
         SweepRow.of(
-            point.vary, plan.drops, totals[row], pairs[row], kept.rates(row) if kept else {}
+            point.vary, spec.drops, totals[row], pairs[row], kept.rates(row) if kept else {}
         )
-        for row, point in enumerate(plan.points)
+        for row, point in enumerate(spec.points)
     ]
     if out:
         _write_missing(out, rows, kept)
@@ -133,28 +133,28 @@ def run_plan(
 
 
 def _journalled(
-    plan: SweepPlan, out: Path, compute: Callable[[Iterator[Batch]], Results]
+    spec: SweepSpec, out: Path, compute: Callable[[Iterator[Batch]], Results]
 ) -> Results:
     """Yield the batches that `out` already holds, and then compute and record the others."""
     if not os.path.lexists(out / JOURNAL):
-        for table, plot in [(TABLE, PLOT), *([(DROPS, CDF)] if plan.keep_drops else [])]:
+        for table, plot in [(TABLE, PLOT), *([(DROPS, CDF)] if spec.keep_drops else [])]:
             for path in (out / table, *plot_files(out / plot)):
                 refuse_existing(path)
     make_directory(out)
-    batches = plan.batches()
-    with open_journal(out, plan) as journal:
+    batches = spec.batches()
+    with open_journal(out, spec) as journal:
         for done in journal.replay(batches):
-            yield _with_values(plan, done, out) if plan.keep_drops and not done.values else done
+            yield _with_values(spec, done, out) if spec.keep_drops and not done.values else done
         with closing(compute(batches)) as results:
             for outcome in results:
                 journal.append(outcome)
                 yield outcome
 
 
-def _with_values(plan: SweepPlan, done: BatchResult, out: Path) -> BatchResult:
+def _with_values(spec: SweepSpec, done: BatchResult, out: Path) -> BatchResult:
     """Compute again a batch whose drops the journal lacks, if that gives the same drops."""
-    if plan.level == "link":
-        again = Task.of(plan, done.batch, arm=False).run()
+    if spec.level == "link":
+        again = Task.of(spec, done.batch, arm=False).run()
         before, now = ([t.mean for t in each.tallies[RATE].values()] for each in (done, again))
         if all(map(math.isclose, before, now)):
             return again
@@ -186,6 +186,6 @@ def _write_missing(out: Path, rows: Sequence[SweepRow], kept: KeptDrops | None) 
             return
 
 
-def _compute(plan: SweepPlan, resources: Resources, batches: Iterator[Batch]) -> Results:
-    tasks = (Task.of(plan, batch, resources.arm) for batch in batches)
+def _compute(spec: SweepSpec, resources: Resources, batches: Iterator[Batch]) -> Results:
+    tasks = (Task.of(spec, batch, resources.arm) for batch in batches)
     return results_in_order(Task.run, tasks, resources.workers or 1, resources.scheduler)

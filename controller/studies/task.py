@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from configs.errors import RunError
-from controller.field.ray_file import RayTable, share
+from controller.field.ray_file import RayTable, hold
 from controller.studies.link.level import LinkLevel
 from controller.studies.pairs import Pair, paired
-from controller.studies.plan import Batch, SweepLevel, SweepPlan
 from controller.studies.rows import describe
 from controller.studies.samples import measure_drop
+from controller.studies.spec import Batch, SweepLevel, SweepSpec
 from controller.studies.tally import RATE, SINR, DropFigures, DropValues, Tallies, tallied
 
 
@@ -39,17 +39,17 @@ class Task:
     rays: RayTable | None = None
 
     @classmethod
-    def of(cls, plan: SweepPlan, batch: Batch, arm: bool) -> "Task":
-        """Return the task for a batch of a plan."""
-        point = plan.points[batch.point]
+    def of(cls, spec: SweepSpec, batch: Batch, arm: bool) -> "Task":
+        """Return the task for a batch of a spec."""
+        point = spec.points[batch.point]
         config = pickle.dumps(point.config)
         # A drop of samples is dear to run again, and its values are few.
-        keep = plan.keep_drops or plan.level == "samples"
+        keep = spec.keep_drops or spec.level == "samples"
         return cls(
             batch,
             config,
-            plan.level,
-            plan.ground_users,
+            spec.level,
+            spec.ground_users,
             keep,
             arm,
             describe(point.vary),
@@ -58,7 +58,7 @@ class Task:
 
     def run(self) -> BatchResult:
         """Compute the batch."""
-        drops, _held = self.batch.drops, self.rays and share(self.rays)
+        drops, _held = self.batch.drops, self.rays and hold(self.rays)
         if self.level == "link":
             return self._result(_link_level(self.config, self.ground_users).figures(drops))
         config = pickle.loads(self.config)

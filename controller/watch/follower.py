@@ -40,7 +40,7 @@ class Follower:
     def _begin(self, record: Record) -> None:
         self.record = record
         self.aggregate = Aggregate(example_s=math.inf, config=record.manifest.config)
-        self.share_read: float | None = None
+        self.fraction_read: float | None = None
         """The fraction of the frames that has been read, while there is more."""
         self._frames = FrameLines(record.directory)
         self._changed_s = time.monotonic() - _age_s(record.directory)
@@ -61,12 +61,12 @@ class Follower:
     def _read_frames(self, deadline_s: float) -> None:
         if _size(self._frames.path) < self._frames.offset:
             self._begin(self.record)
-        self.share_read = None
+        self.fraction_read = None
         for frame in self._frames:
             self.aggregate.add(frame)
             self._note_change()
             if time.monotonic() > deadline_s:
-                self.share_read = self._frames.offset / max(_size(self._frames.path), 1)
+                self.fraction_read = self._frames.offset / max(_size(self._frames.path), 1)
                 return
         self._is_new = False
 

@@ -23,8 +23,8 @@ def status(follower: Follower) -> Status:
     manifest, latest = follower.record.manifest, follower.aggregate.latest
     if follower.problem:
         return Status("Unreadable", "trouble", f"{follower.problem}. This is what came before.")
-    if follower.share_read is not None:
-        return Status(f"Reading, {follower.share_read:.0%}", "doubt")
+    if follower.fraction_read is not None:
+        return Status(f"Reading, {follower.fraction_read:.0%}", "doubt")
     if follower.record.damage:
         return Status("Cut short", "trouble")
     match manifest.outcome:

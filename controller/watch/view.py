@@ -60,7 +60,7 @@ class View:
             outages = context["outages"]
             context |= {
                 "status": status,
-                "is_read": follower.share_read is None,
+                "is_read": follower.fraction_read is None,
                 "latest": latest,
                 "tracked": curves.largest(aggregate.phase_error_deg),
                 "network": network,

@@ -69,7 +69,7 @@ def refine(
 def least_snr(points: int) -> float:
     """Return the SNR from which a burst of so many points is told from noise.
 
-    On noise alone, the share of the power that a fit leaves unexplained is Beta(points − 1, 1).
+    On noise alone, the fraction of the power that a fit leaves unexplained is Beta(points − 1, 1).
     """
     return math.expm1(-math.log(_FALSE_ALARM) / (points - 1))
 

@@ -177,7 +177,7 @@ def undithered_rounding(waveform: Waveform, window: Burst) -> float:
 
 
 def white_floor(waveform: Waveform, window: Burst, slot: Slot) -> float:
-    """Return the block's share of the white noise in a slot, from the bins that hold no signal."""
+    """Return the block's part of the white noise in a slot, from the bins that hold no signal."""
     per_bin = float(np.median(spectrum(waveform, window, slot)))
     return per_bin * _SPECTRUM_BINS * BLOCK_HZ / waveform.sample_rate_hz
 

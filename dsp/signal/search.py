@@ -74,7 +74,7 @@ def search(
     # Over each delay's own energy, so that a strong neighbour does not outshine a weak burst.
     shares = heights**2 / (np.vecdot(rows, rows).real + 1e-30)
     row = int(shares.argmax())
-    # On noise alone, a cell's share is Beta(1, length − 1).
+    # On noise alone, a cell's fraction is Beta(1, length − 1).
     if not shares[row] > 1 - (_FALSE_ALARM / (len(rows) * length)) ** (1 / (length - 1)):
         return None
     delay_s = (begin - first) / rate + row * stride / narrow_hz

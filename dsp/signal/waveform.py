@@ -57,7 +57,7 @@ def turn(cycles: Reals) -> Complexes:
 
 
 def carrier_leakage(if_hz: float) -> float:
-    """Return the share of a tone at the carrier that the FFT takes into the block.
+    """Return the fraction of a tone at the carrier that the FFT takes into the block.
 
     It is zero where the carrier lies a whole number of spacings from the subcarriers.
     """

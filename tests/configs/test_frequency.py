@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from configs.errors import InputError
 from configs.loader import load_config, parse_setting, parse_values
 from configs.node_file import load_node_file
-from controller.studies.plan import make_plan
+from controller.studies.spec import make_spec
 
 
 def radio(key, value):
@@ -127,8 +127,8 @@ def test_quoted_text_that_looks_like_a_frequency_is_left_alone():
 
 
 def varied(key, text):
-    plan = make_plan("bench", {}, {key: parse_values(key, text)}, 1, "link", False)
-    return [point.vary[key] for point in plan.points]
+    spec = make_spec("bench", {}, {key: parse_values(key, text)}, 1, "link", False)
+    return [point.vary[key] for point in spec.points]
 
 
 def test_the_rows_of_a_sweep_hold_numbers():

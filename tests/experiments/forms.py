@@ -11,7 +11,7 @@ import pytest
 SEVEN_CELLS = {"network.grid_tiers": 1, "network.occupied": ["bs06"]}
 """The quick form's network."""
 QUICK, LONG = range(1, 2), range(1, 21)
-SHARE_DRIFT, NULL_DRIFT_DB = 0.005, 0.5
+FRACTION_DRIFT, NULL_DRIFT_DB = 0.005, 0.5
 both_forms = pytest.mark.parametrize(
     "seeds",
     [pytest.param(QUICK, id="quick"), pytest.param(LONG, id="long", marks=pytest.mark.long)],

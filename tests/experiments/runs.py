@@ -21,7 +21,7 @@ def figures(config, overrides=None, frames=3, schemes=("closed_loop",)):
     return skynull.summarize(play(config, overrides, frames, schemes)).schemes
 
 
-def share(runs, scheme):
+def of_ideal(runs, scheme):
     """Return the measured mean rate over the ideal one."""
     measured = sum(run[scheme].measured_rate_bps_hz for run in runs)
     return measured / sum(run[scheme].ideal_rate_bps_hz for run in runs)

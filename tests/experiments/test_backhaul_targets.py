@@ -5,8 +5,8 @@ from itertools import pairwise
 import pytest
 
 import skynull
-from tests.experiments.forms import LONG, QUICK, SEVEN_CELLS, SHARE_DRIFT, both_forms, pinned
-from tests.experiments.runs import play, share
+from tests.experiments.forms import FRACTION_DRIFT, LONG, QUICK, SEVEN_CELLS, both_forms, pinned
+from tests.experiments.runs import of_ideal, play
 from tests.hosts.labs import until
 
 SCHEMES = ("closed_loop", "centralized")
@@ -26,26 +26,26 @@ def test_a_flight_keeps_its_rate_with_20_ms_frames_back_to_back(keys, reached, s
     count = 10 if seeds == LONG else 5
     played = [play("flight", keys | {"run.seed": seed}, count, SCHEMES) for seed in seeds]
     runs = [skynull.summarize(frames).schemes for frames in played]
-    shares = [share(runs, scheme) for scheme in SCHEMES]
-    print(keys, dict(zip(SCHEMES, shares, strict=True)))
+    fractions = [of_ideal(runs, scheme) for scheme in SCHEMES]
+    print(keys, dict(zip(SCHEMES, fractions, strict=True)))
     assert {b.start - a.start for frames in played for a, b in pairwise(frames)} == {38_400}
     assert not any(frame.traffic.late for frames in played for frame in frames)
-    assert min(shares) >= 0.9
-    assert shares == [pinned(figures, seeds, SHARE_DRIFT) for figures in reached]
+    assert min(fractions) >= 0.9
+    assert fractions == [pinned(figures, seeds, FRACTION_DRIFT) for figures in reached]
 
 
 def test_the_optima_meet_the_same_faults_as_the_rest():
     frames = play("bench", {"backhaul.loss": 0.3, "sync.calibration": "none"}, 12, ["centralized"])
     ages = {frame.stations["bs03"].plan_age for frame in frames if frame.scheme == "centralized"}
     assert {1, 3} <= ages
-    # Each frame has three magnitudes, one plan and two portions to lose.
+    # Each frame has three magnitudes, one set of ratios and two portions to lose.
     assert sum(frame.traffic.lost for frame in frames) == pytest.approx(0.3 * 6 * 12, abs=9)
 
 
 def test_rounds_that_do_not_fit_between_two_gaps_are_warned_of(caplog):
     frame = play("bench", {"backhaul.delay_s": 0.002, "protocol.rounds": 5}, 1)[-1]
     assert (frame.status, frame.stations["bs03"].plan_age) == ("measured", None)
-    assert "bs03: some frames had no complete plan" in caplog.text
+    assert "bs03: some frames had no complete allocation" in caplog.text
 
 
 @pytest.mark.parametrize(

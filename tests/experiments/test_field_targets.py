@@ -7,15 +7,15 @@ import pytest
 
 import skynull
 from tests.experiments.forms import (
+    FRACTION_DRIFT,
     LONG,
     NULL_DRIFT_DB,
     QUICK,
     SEVEN_CELLS,
-    SHARE_DRIFT,
     both_forms,
     pinned,
 )
-from tests.experiments.runs import figures, play, share
+from tests.experiments.runs import figures, of_ideal, play
 
 FRAMES = {"20 ms": {}, "50 ms": {"frame.gap_s": 0.022, "frame.idle_s": 0.015}}
 CASES = {
@@ -89,13 +89,16 @@ def fly(case, frame, seeds):
         ("field", 0.75, 0.0, (0.857, 0.844, 0.911)),
     ],
 )
-def test_the_share_of_the_ideal_rate(case, frame, target, each_seed, reached, seeds):
+def test_the_fraction_of_the_ideal_rate(case, frame, target, each_seed, reached, seeds):
     runs = fly(case, frame, seeds)
-    found, worst = share(runs, "closed_loop"), min(share([run], "closed_loop") for run in runs)
+    found, worst = (
+        of_ideal(runs, "closed_loop"),
+        min(of_ideal([run], "closed_loop") for run in runs),
+    )
     print(f"{case}, {frame}: {found:.3f}, and {worst:.3f} on the worst seed")
     assert found >= target
     assert worst >= each_seed
-    assert found == pytest.approx(reached[form(seeds, frame)], abs=SHARE_DRIFT)
+    assert found == pytest.approx(reached[form(seeds, frame)], abs=FRACTION_DRIFT)
 
 
 @pytest.mark.parametrize(("seeds", "frame"), FORMS)
@@ -104,15 +107,15 @@ def test_among_scatter_from_all_directions_cancelling_does_no_harm(frame, seeds)
     nulled, plain = ([run[s].measured_rate_bps_hz for run in runs] for s in ("closed_loop", "cb"))
     found, worst = sum(nulled) / sum(plain), min(np.divide(nulled, plain))
     print(f"K = 15 dB, {frame}: {found:.3f} of cb, and {worst:.3f} on the worst seed")
-    print(f"K = 15 dB, {frame}: {share(runs, 'closed_loop'):.3f} of the ideal")
+    print(f"K = 15 dB, {frame}: {of_ideal(runs, 'closed_loop'):.3f} of the ideal")
     assert found >= 0.97
-    assert found == pytest.approx((1.868, 1.793, 1.809)[form(seeds, frame)], abs=2 * SHARE_DRIFT)
+    assert found == pytest.approx((1.868, 1.793, 1.809)[form(seeds, frame)], abs=2 * FRACTION_DRIFT)
 
 
 def test_oscillators_that_hardly_differ_do_not_mislead_the_calibration():
     found = figures("paper", {"run.seed": 6, "sim.oscillator_ppm": 0.01})
-    assert share([found], "closed_loop") > 0.95
-    assert share([found], "cb") > 0.95
+    assert of_ideal([found], "closed_loop") > 0.95
+    assert of_ideal([found], "cb") > 0.95
 
 
 @both_forms

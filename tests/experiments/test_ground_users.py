@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import skynull
-from controller.model.budget import allowances
+from controller.model import allowances
 from controller.record.export import export
 from controller.report.page import render_page
 from controller.run.replay import replay
 from tests.experiments.forms import SEVEN_CELLS
-from tests.experiments.runs import children, play, share
+from tests.experiments.runs import children, of_ideal, play
 from tests.hosts.labs import until
 
 BUDGET = {"network.ground_loss_db": 0.5}
@@ -25,11 +25,11 @@ def loss_db(frames):
     return np.mean([user.loss_db for frame in frames for user in frame.users.values()])
 
 
-def allowed_share(frame):
+def allowed_fraction(frame):
     """Return Σ h_n a_n over its optimum on the true channels."""
     sizes = {name: np.hypot(*pair) for name, pair in frame.truth.available.items()}
     reached = sum(size * frame.stations[name].allowance for name, size in sizes.items())
-    return reached / sum(sizes[name] * a for name, a in allowances(frame.truth).items())
+    return reached / sum(sizes[name] * a for name, a in allowances.best(frame.truth).items())
 
 
 @pytest.mark.parametrize(
@@ -55,10 +55,12 @@ def test_a_crowded_network_serves_the_uav_within_the_budget(keys, seeds, reached
         for frames in played
         for cell in frames[0].users
     )
-    allowed = np.mean([allowed_share(frames[-1]) for frames in played])
-    print(best, closed, {name: share(runs, name) for name in runs[0]}, lost_db, worst_db, allowed)
+    allowed = np.mean([allowed_fraction(frames[-1]) for frames in played])
+    print(
+        best, closed, {name: of_ideal(runs, name) for name in runs[0]}, lost_db, worst_db, allowed
+    )
     assert best >= 8
-    assert share(runs, "closed_loop") >= 0.85
+    assert of_ideal(runs, "closed_loop") >= 0.85
     assert max(lost_db.values()) <= 1
     assert not any(bs.fallback for frames in played for f in frames for bs in f.stations.values())
     assert (best, closed) == pytest.approx(reached[:2], abs=0.2)
@@ -78,7 +80,7 @@ def test_the_soundings_give_the_true_gains_whatever_the_chains():
     )
     # The true floor leaves out the user's own quantization, which is a few tenths of a dB.
     assert found == pytest.approx(true, rel=0.2, abs=0.02)
-    assert allowed_share(frame) == pytest.approx(1, abs=0.1)
+    assert allowed_fraction(frame) == pytest.approx(1, abs=0.1)
 
 
 def test_under_the_papers_rule_the_loss_is_measured_too_with_no_slot_for_soundings():
@@ -107,7 +109,7 @@ def test_under_the_papers_rule_the_loss_is_measured_too_with_no_slot_for_soundin
 def test_the_budget_holds_with_the_other_faults_on(keys):
     frames = play("bench", BUDGET | keys | {"ground.users.bs03.path_loss_db.bs02": 100.0}, 12)
     assert loss_db(frames) == pytest.approx(0.5, abs=0.25)
-    assert allowed_share(frames[-1]) == pytest.approx(1, abs=0.2)
+    assert allowed_fraction(frames[-1]) == pytest.approx(1, abs=0.2)
 
 
 @pytest.mark.long
@@ -174,7 +176,7 @@ def test_a_lost_ground_radio_is_reported_and_silences_its_neighbours(skynull_tes
     if harm == "suspend":
         victim.resume()
     until(lambda: not next(testbed.run(1)).users["bs03"].faults)
-    assert allowed_share(next(testbed.run(1))) == pytest.approx(1, abs=0.2)
+    assert allowed_fraction(next(testbed.run(1))) == pytest.approx(1, abs=0.2)
 
 
 def test_the_budget_holds_from_the_first_frame_after_a_change(skynull_testbed):
@@ -184,7 +186,7 @@ def test_the_budget_holds_from_the_first_frame_after_a_change(skynull_testbed):
         testbed.set(**change)
         frame = next(testbed.run(1, ["cb"]))
         assert frame.users.keys() == frame.truth.occupied.keys()
-        assert allowed_share(frame) == pytest.approx(0.95, abs=0.2)
+        assert allowed_fraction(frame) == pytest.approx(0.95, abs=0.2)
     with pytest.raises(skynull.InputError, match="cannot occupy bs02"):
         testbed.set(occupied=["bs02"])
 

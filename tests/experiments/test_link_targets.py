@@ -39,16 +39,16 @@ def test_the_rate_follows_a_flight(seeds, schemes, frames, reached):
     for scheme in dict.fromkeys(["cb", *schemes]):
         own = [frame for frame in played if frame.scheme == scheme]
         link = skynull.summarize(own).schemes[scheme].link
-        share = sum(8 * f.link.delivered_bytes for f in own) / sum(map(reference_bits, own))
-        found[scheme] = share, link.block_error_rate
+        fraction = sum(8 * f.link.delivered_bytes for f in own) / sum(map(reference_bits, own))
+        found[scheme] = fraction, link.block_error_rate
         print(
-            f"\n{scheme}: {link.goodput_bps / 1e3:.0f} kbit/s, {share:.1%} of the reference; "
+            f"\n{scheme}: {link.goodput_bps / 1e3:.0f} kbit/s, {fraction:.1%} of the reference; "
             f"{link.block_error_rate:.1%} of the blocks fail, {link.held_fraction:.0%} are held"
         )
-    share, failed = found["closed_loop"]
-    assert share >= 0.75
+    fraction, failed = found["closed_loop"]
+    assert fraction >= 0.75
     assert failed <= 0.1
-    assert share == pytest.approx(reached, abs=0.01)
+    assert fraction == pytest.approx(reached, abs=0.01)
 
 
 @pytest.mark.parametrize("packets", [15, pytest.param(3_000, marks=pytest.mark.long)])

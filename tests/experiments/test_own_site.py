@@ -15,8 +15,8 @@ from controller.record.export import export
 from controller.report.page import render_page
 from controller.run.replay import replay
 from tests import rays
-from tests.experiments.forms import SHARE_DRIFT
-from tests.experiments.runs import children, figures, play, share
+from tests.experiments.forms import FRACTION_DRIFT
+from tests.experiments.runs import children, figures, of_ideal, play
 from tests.experiments.test_field_targets import FRAMES, surprises
 
 NEIGHBOUR = {
@@ -214,8 +214,8 @@ def test_over_munichs_roofs(samples, frame, seed, reached, most_beyond):
     for name, each in found.items():
         print(f"{name}: {each.measured_rate_bps_hz:.2f} of {each.ideal_rate_bps_hz:.2f} bps/Hz")
     print(f"{np.mean(errors > 3):.1%} beyond three deviations")
-    assert share([found], "closed_loop") >= 0.45
-    assert share([found], "closed_loop") == pytest.approx(reached, abs=2 * SHARE_DRIFT)
+    assert of_ideal([found], "closed_loop") >= 0.45
+    assert of_ideal([found], "closed_loop") == pytest.approx(reached, abs=2 * FRACTION_DRIFT)
     assert found["closed_loop"].measured_rate_bps_hz > found["cb"].measured_rate_bps_hz
     assert np.mean(errors > 3) < most_beyond
     assert np.median(errors) > 0.15

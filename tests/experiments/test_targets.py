@@ -6,15 +6,15 @@ import pytest
 
 import skynull
 from tests.experiments.forms import (
+    FRACTION_DRIFT,
     LONG,
     NULL_DRIFT_DB,
     QUICK,
     SEVEN_CELLS,
-    SHARE_DRIFT,
     both_forms,
     pinned,
 )
-from tests.experiments.runs import figures, share
+from tests.experiments.runs import figures, of_ideal
 
 CORNERS = [
     {"time_s": 0.0, "x_m": 150.0, "y_m": 420.0},
@@ -66,10 +66,10 @@ def cornering(overrides, count):
 @both_forms
 def test_on_paper_every_scheme_reaches_95_percent_of_its_ideal_rate(seeds):
     played = runs("paper", seeds, skynull.SCHEMES)
-    shares = {scheme: round(share(played, scheme), 3) for scheme in skynull.SCHEMES}
-    ideal = {name: sum(run[name].ideal_rate_bps_hz for run in played) for name in shares}
-    print(shares, "gossip over the bound:", ideal["gossip"] / ideal["sharing_bound"])
-    assert min(shares.values()) >= 0.95
+    fractions = {scheme: round(of_ideal(played, scheme), 3) for scheme in skynull.SCHEMES}
+    ideal = {name: sum(run[name].ideal_rate_bps_hz for run in played) for name in fractions}
+    print(fractions, "gossip over the bound:", ideal["gossip"] / ideal["sharing_bound"])
+    assert min(fractions.values()) >= 0.95
     assert ideal["gossip"] >= 0.97 * ideal["sharing_bound"]
     reached = {
         "no_cb": (1.005, 1.029),
@@ -80,7 +80,9 @@ def test_on_paper_every_scheme_reaches_95_percent_of_its_ideal_rate(seeds):
         "sharing_bound": (0.988, 0.994),
         "centralized": (0.987, 0.985),
     }
-    assert shares == {name: pinned(pair, seeds, SHARE_DRIFT) for name, pair in reached.items()}
+    assert fractions == {
+        name: pinned(pair, seeds, FRACTION_DRIFT) for name, pair in reached.items()
+    }
 
 
 @both_forms
@@ -97,11 +99,11 @@ def test_on_paper_every_scheme_reaches_95_percent_of_its_ideal_rate(seeds):
         ("corners", "closed_loop", (0.8, 1.02), (0.977, 0.984)),
     ],
 )
-def test_the_share_of_the_ideal_rate(case, scheme, target, reached, seeds):
-    found = share(runs(case, seeds, (scheme,)), scheme)
+def test_the_fraction_of_the_ideal_rate(case, scheme, target, reached, seeds):
+    found = of_ideal(runs(case, seeds, (scheme,)), scheme)
     print(f"{case}, {scheme}: {found:.3f}")
     assert target[0] <= found < target[1]
-    assert found == pinned(reached, seeds, SHARE_DRIFT)
+    assert found == pinned(reached, seeds, FRACTION_DRIFT)
 
 
 @both_forms

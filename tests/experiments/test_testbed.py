@@ -34,18 +34,18 @@ def paper():
 def test_the_daemons_weights_are_those_of_solve_on_the_channels_they_measured(paper, scheme):
     frame, _ = paper[0][scheme]
     solution = skynull.solve(frame.estimates)[scheme]
-    # A plan rests on the last frame's magnitudes, which noise sets a little apart from these.
-    planned = any(station.plan_age for station in frame.stations.values())
+    # An allocation rests on the last frame's magnitudes, which noise sets apart from these.
+    agreed_before = any(station.plan_age for station in frame.stations.values())
     for name, expected in solution.weights.items():
         sent = {stream: complex(*pair) for stream, pair in frame.stations[name].weights.items()}
         for stream in {*sent, *expected}:
             # Powers, since at a BS's limit v_u is the root of a difference near zero.
             ours, theirs = sent.get(stream, 0), expected.get(stream, 0)
-            within = 0.01 if planned else 1e-6
+            within = 0.01 if agreed_before else 1e-6
             assert ours * abs(ours) == pytest.approx(theirs * abs(theirs), abs=within)
         assert frame.stations[name].power < 1.2
     # That root can only add to the signal, which here gives the closed loop 0.5 dB.
-    worst_db, best_db = (-0.05, 0.6) if planned else (-1e-3, 1e-3)
+    worst_db, best_db = (-0.05, 0.6) if agreed_before else (-1e-3, 1e-3)
     assert worst_db <= frame.predicted.sinr_db - solution.sinr_db <= best_db
 
 

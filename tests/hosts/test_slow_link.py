@@ -6,7 +6,7 @@ import pytest
 
 import skynull
 from tests.experiments.forms import SEVEN_CELLS
-from tests.experiments.runs import share
+from tests.experiments.runs import of_ideal
 from tests.hosts.labs import Lab
 from tests.hosts.proxy import delayed
 
@@ -43,8 +43,10 @@ def test_a_flight_keeps_its_rate_with_frames_back_to_back(tmp_path):
     # Five daemons, the air and the relay share this computer, so frames take 60 ms.
     keys = SEVEN_CELLS | {"frame.gap_s": 0.027, "frame.idle_s": 0.02}
     frames = play(tmp_path, "flight", keys, 100)
-    shares = [share([skynull.summarize(frames).schemes], s) for s in ("closed_loop", "centralized")]
+    fractions = [
+        of_ideal([skynull.summarize(frames).schemes], s) for s in ("closed_loop", "centralized")
+    ]
     late = sum(step_ms != 60 for step_ms in steps_ms(frames))
-    print(f"over TCP with 0.1 s of delay: {shares}, {late} of {len(frames)} begun late")
-    assert min(shares) >= 0.9
+    print(f"over TCP with 0.1 s of delay: {fractions}, {late} of {len(frames)} begun late")
+    assert min(fractions) >= 0.9
     assert late < 0.01 * len(frames)

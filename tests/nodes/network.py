@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from configs.schema import UAV, BackhaulConfig
 from controller.model.scenario import Roles
-from controller.run.frame_plan import FramePlan
+from controller.run.frame_spec import FrameSpec
 from controller.run.optimizer import Optimizer
 from controller.run.settings import Settings
 from dsp.schemes.catalogue import CATALOGUE
@@ -34,7 +34,7 @@ ASSIGNMENT = Assignment("available", UAV, LENGTHS, LEVEL, LEVEL)
 
 @dataclass
 class Played:
-    plan: FramePlan
+    spec: FrameSpec
     results: dict = field(default_factory=dict)
     faults: dict = field(default_factory=dict)
     bursts: dict = field(default_factory=dict)
@@ -46,7 +46,7 @@ class Played:
 class Network:
     """Reciprocal channels `gains`, and `shares` as in a snapshot. `seed` draws the schedule.
 
-    It begins with a frame of acquisition, so that the next has magnitudes to plan with.
+    It begins with a frame of acquisition, so that the next has magnitudes to spec with.
     """
 
     def __init__(self, gains, shares, faults=None, seed=0, calibration="none"):
@@ -67,10 +67,10 @@ class Network:
         common = replace(ASSIGNMENT, rounds=rounds, reference=turns[0], shrink=shrink)
         name = scheme if scheme in CATALOGUE else None
         order = Order(self.frames, slots.start, name, turns, (), common, Feedback(scale))
-        plan = FramePlan(scheme, Settings(30.0, 3, rounds, self.roles), order, slots, LEVEL, 1.0)
-        self._played, self._tamper = Played(plan), tamper or (lambda _sender, payload: payload)
-        optimizer = Optimizer(plan, rule, self.gains, self._links[CONTROLLER].backhaul)
-        running = {name: self._run(name, plan.orders[name], self._played) for name in self.gains}
+        spec = FrameSpec(scheme, Settings(30.0, 3, rounds, self.roles), order, slots, LEVEL, 1.0)
+        self._played, self._tamper = Played(spec), tamper or (lambda _sender, payload: payload)
+        optimizer = Optimizer(spec, rule, self.gains, self._links[CONTROLLER].backhaul)
+        running = {name: self._run(name, spec.orders[name], self._played) for name in self.gains}
         for _ in range(100_000):
             if self._in_flight and self.random.random() < 0.5:
                 self._arrive(optimizer)
@@ -108,7 +108,7 @@ class Network:
             optimizer.hear(sender, serial, message)
 
     def _run(self, name, order, played):
-        station, slots = self.stations[name], played.plan.layout
+        station, slots = self.stations[name], played.spec.layout
         self._links[name].buffer.open(order.frame)
         exchange = Exchange(
             self._links[name], order.frame, order, slots, station.agree(order, slots)

@@ -86,14 +86,14 @@ def test_gossip_keeps_to_the_closed_loops_links_and_takes_one_hop_more_for_x_j(r
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_whatever_the_scheme_and_its_rounds_the_gap_holds_three_hops_at_most(scheme):
     played = Network(*LOPSIDED, calibration="over-the-air").play(scheme, 6, SCALE)
-    order = played.plan.order
+    order = played.spec.order
     hops = {hop for _, _, hop, _ in played.sent}
     assert len({hop for hop in hops if hop < FIRST_ROUND_HOP}) == gap_hops(order) <= 3
     assert len({hop for hop in hops if hop >= FIRST_ROUND_HOP}) == round_hops(order)
 
 
 @pytest.mark.parametrize("scheme", ["closed_loop", "gossip", "sharing_bound", "centralized"])
-def test_a_plan_from_the_last_frames_magnitudes_cancels_this_frames_channels(scheme):
+def test_an_allocation_from_the_last_frames_magnitudes_cancels_this_frames_channels(scheme):
     network = Network(*LOPSIDED)
     network.gains = {"strong": 0.09j, "weak": 0.002, "j": 0.04 + 0.04j}
     results = network.play(scheme, 3, 1e5).results
@@ -126,7 +126,7 @@ def test_a_missing_allocation_is_replaced_by_the_last_and_its_age_is_given(schem
     later = network.play(scheme, 3, SCALE, lose).results
     assert (whole[decider].allocation_age, later[decider].allocation_age) == (1, 3)
     assert weights(later["strong"]) == pytest.approx(weights(whole["strong"]), abs=1e-6)
-    # A plan for other settings is no stand-in.
+    # An allocation for other settings is no stand-in.
     assert network.play(scheme, 2, SCALE, lose).results[decider].allocation_age is None
 
 
@@ -182,7 +182,7 @@ def test_no_schedule_makes_a_bs_send_a_stale_x_j_or_exceed_its_power(seed, schem
         for name, burst in played.bursts.items():
             sent = weights(played.results[name]) if name in network.roles.available else {name: 1}
             assert sum(abs(weight) ** 2 for weight in sent.values()) <= 1 + 1e-9
-            first, zero = np.array([played.plan.layout.downlink.first]), np.zeros(1)
+            first, zero = np.array([played.spec.layout.downlink.first]), np.zeros(1)
             points = WAVEFORM.demodulate(burst, first, 48, zero, zero)[0] / LEVEL
             expected = sum(weight * fresh[stream] for stream, weight in sent.items())
             assert np.abs(points - expected).max() < 1e-3

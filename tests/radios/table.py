@@ -46,7 +46,7 @@ def gain(heard, burst):
 
 
 def worst_error(heard, burst):
-    """Return how far a loopback strays from its burst amid silence, as a share of its level.
+    """Return how far a loopback strays from its burst amid silence, as a fraction of its level.
 
     A hard edge is not band-limited, so a radio that samples between two instants rings beside it.
     """

@@ -20,7 +20,7 @@ _LEVELS = {
     "sinr_db": {"label": "η*, SINR with ITC", "color": STYLES["centralized"].color},
     "sinr_without_itc_db": {"label": "η₀, SINR without", "color": STYLES["cb"].color},
 }
-_SHARES = {
+_FRACTIONS = {
     "itc_share": {"label": "ρⱼ, for cancelling", "color": "#D55E00"},
     "uav_share": {"label": "ρᵤ, for the UAV's data", "color": "#009E73"},
 }
@@ -65,7 +65,9 @@ class Example:
         """Write the figure."""
         curves = self.curves()
         figure, panels = new_figure(1, 2, (9.4, 3.8))
-        for axes, looks, unit in zip(panels, (_LEVELS, _SHARES), ("dB", "share of P"), strict=True):
+        for axes, looks, unit in zip(
+            panels, (_LEVELS, _FRACTIONS), ("dB", "fraction of P"), strict=True
+        ):
             for column, look in looks.items():
                 axes.plot(curves["power_dbm"], curves[column])[0].set(**look)
             axes.set(xlabel="P (dBm)", ylabel=unit)

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from controller.studies.plan import SweepPlan, make_plan
 from controller.studies.plot import save_rates
 from controller.studies.rows import SweepRow, write_rows
+from controller.studies.spec import SweepSpec, make_spec
 
 _L, _M = "protocol.rounds", "protocol.cooperation_size"
 _P, _K, _ALTITUDE = "network.power_dbm", "network.occupied_count", "uav.altitude_m"
@@ -37,16 +37,16 @@ class RateFigure:
     """The few at which to run the daemons, as a drop then takes seconds."""
     sizes: Sequence[int] = (2, 3, 4)
 
-    def plan(self, overrides: Mapping[str, object], drops: int) -> SweepPlan:
+    def spec(self, overrides: Mapping[str, object], drops: int) -> SweepSpec:
         """Return the sweep of the formulas."""
         vary = {self.key: self.values, _M: self.sizes}
-        return make_plan("paper", {_P: self.power_dbm, **overrides}, vary, drops, "link", False)
+        return make_spec("paper", {_P: self.power_dbm, **overrides}, vary, drops, "link", False)
 
-    def measured_plan(self, overrides: Mapping[str, object], drops: int) -> SweepPlan:
+    def measured_spec(self, overrides: Mapping[str, object], drops: int) -> SweepSpec:
         """Return the sweep of the points that are measured from samples."""
         vary = {self.key: self.measured_values, _M: (_MEASURED_SIZE,)}
         overrides = {_P: self.power_dbm, **_MEASURED, **overrides}
-        return make_plan("paper", overrides, vary, drops, "samples", False)
+        return make_spec("paper", overrides, vary, drops, "samples", False)
 
     def write_tables(
         self, directory: Path, rows: Sequence[SweepRow], measured: Sequence[SweepRow]

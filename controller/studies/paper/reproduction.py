@@ -8,9 +8,9 @@ from configs.errors import RunError
 from controller.output.new_file import make_directory, new_directory, refuse_existing
 from controller.studies.paper.examples import EXAMPLES
 from controller.studies.paper.rates import RATE_FIGURES, RateFigure
-from controller.studies.plan import SweepPlan
 from controller.studies.rows import SweepRow
-from controller.studies.sweep import Resources, run_plan
+from controller.studies.spec import SweepSpec
+from controller.studies.sweep import Resources, run_spec
 
 NAMES = (*(example.name for example in EXAMPLES), *(figure.name for figure in RATE_FIGURES))
 
@@ -31,7 +31,7 @@ def reproduce(
     under `measured`, so that they resume when `out` is given again.
     """
     overrides = {} if seed is None else {"run.seed": seed}
-    plans = [figure.plan(overrides, drops) for figure in RATE_FIGURES]
+    specs = [figure.spec(overrides, drops) for figure in RATE_FIGURES]
     directory = out or new_directory(Path("runs", "paper"))
     for name in NAMES:
         for ending in (".csv", ".png", ".pdf", "-measured.csv"):
@@ -39,17 +39,17 @@ def reproduce(
     make_directory(directory)
 
     def run(
-        label: str, plans: Sequence[SweepPlan], outs: Sequence[Path | None]
+        label: str, specs: Sequence[SweepSpec], outs: Sequence[Path | None]
     ) -> list[list[SweepRow]]:
-        with progress_bar(label, sum(plan.total_drops for plan in plans)) as advance:
-            return [run_plan(p, resources, o, advance) for p, o in zip(plans, outs, strict=True)]
+        with progress_bar(label, sum(spec.total_drops for spec in specs)) as advance:
+            return [run_spec(p, resources, o, advance) for p, o in zip(specs, outs, strict=True)]
 
-    computed = run("drops", plans, [None] * len(plans))
-    measured: list[list[SweepRow]] = [[] for _ in plans]
+    computed = run("drops", specs, [None] * len(specs))
+    measured: list[list[SweepRow]] = [[] for _ in specs]
     if measured_drops:
         measured = run(
             "drops from samples",
-            [figure.measured_plan(overrides, measured_drops) for figure in RATE_FIGURES],
+            [figure.measured_spec(overrides, measured_drops) for figure in RATE_FIGURES],
             [directory / "measured" / figure.name for figure in RATE_FIGURES],
         )
     _write(directory, list(zip(RATE_FIGURES, computed, measured, strict=True)))

@@ -167,12 +167,12 @@ def test_the_example_frames_come_from_the_time_asked_for(flown_run):
 def test_bars_show_shares_of_power_and_of_the_interferer(eventful_run):
     examples = Aggregate(measured(eventful_run)).examples
     for bar in bars.power_split(examples[runs.OWN_SCHEME]):
-        assert bar.shares == {"uav": pytest.approx(0.5)}
+        assert bar.fractions == {"uav": pytest.approx(0.5)}
     split = bars.power_split(examples["closed_loop"])
-    assert [list(bar.shares) for bar in split] == [["uav", runs.HOSTILE[0]]] * 2
+    assert [list(bar.fractions) for bar in split] == [["uav", runs.HOSTILE[0]]] * 2
     rounds = bars.splitting_ratios(examples["closed_loop"])[runs.HOSTILE[0]]
     assert [bar.label for bar in rounds] == ["round 1", "round 2", "round 3"]
-    assert all(math.isclose(sum(bar.shares.values()), 1) for bar in (*split, *rounds))
+    assert all(math.isclose(sum(bar.fractions.values()), 1) for bar in (*split, *rounds))
 
 
 def test_the_map_links_each_interferer_to_its_neighbours(flown_run):

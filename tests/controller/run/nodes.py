@@ -8,9 +8,9 @@ from controller.fleet.node_client import Pending
 from controller.model.rules import Rules
 from controller.model.scenario import Scenario
 from controller.run.frame_loop import FrameLoop
-from controller.run.frame_planner import FramePlanner
 from controller.run.ground_truth import GroundTruth
 from controller.run.recorder import Recorder
+from controller.run.sequencer import Sequencer
 from controller.run.settings import Settings
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.receiver import Reception
@@ -61,7 +61,7 @@ class Run:
         config = load_config("bench", overrides)
         scenario = Scenario(config)
         self.settings, self.fleet = Settings.configured(config, scenario), Fleet(real_time)
-        self.planner = FramePlanner(config, scenario, real_time=real_time)
+        self.sequencer = Sequencer(config, scenario, real_time=real_time)
         self.recorder, self.rules = Recorder(config, scenario, None), Rules(1.0, print)
         self.recorded, add = [], self.recorder.add
         self.recorder.add = lambda frame, windows: (
@@ -69,7 +69,7 @@ class Run:
             add(frame, windows),
         )
         truth = GroundTruth(config, None, ExitStack())
-        self.loop = FrameLoop(config, self.planner, self.fleet, truth, self.rules, self.recorder)
+        self.loop = FrameLoop(config, self.sequencer, self.fleet, truth, self.rules, self.recorder)
         self.fleet.read_time = lambda: (0, round_trip_s)
         self.loop.resume(config.run.acquisition_frames)
 

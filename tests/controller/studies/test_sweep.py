@@ -21,9 +21,9 @@ from configs.errors import InputError, RunError
 from configs.loader import load_config
 from controller.studies.journal import open_journal
 from controller.studies.link.level import LinkLevel
-from controller.studies.plan import make_plan
 from controller.studies.pool import process_pool
-from controller.studies.sweep import Resources, default_directory, run_plan, sweep
+from controller.studies.spec import make_spec
+from controller.studies.sweep import Resources, default_directory, run_spec, sweep
 from controller.studies.workers import results_in_order
 from tests.controller.studies.clusters import local_cluster
 
@@ -44,8 +44,8 @@ def no_plot(monkeypatch):
     monkeypatch.setattr("controller.studies.plot.save_rates", lambda path, rows: path.touch())
 
 
-def plan():
-    return make_plan("paper", **STUDY, level="link", ground_users=False)
+def spec():
+    return make_spec("paper", **STUDY, level="link", ground_users=False)
 
 
 def wait_until(condition):
@@ -231,14 +231,14 @@ def test_a_users_file_is_left_alone(tmp_path, name):
 @pytest.mark.usefixtures("no_plot")
 def test_the_default_directory_is_reused_only_to_resume(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    first = default_directory(plan())
-    with open_journal(first, plan()):
-        assert default_directory(plan()) != first
+    first = default_directory(spec())
+    with open_journal(first, spec()):
+        assert default_directory(spec()) != first
         with pytest.raises(InputError, match="another sweep is writing"):
-            run_plan(plan(), Resources(), first)
-    assert default_directory(plan()) == first
-    run_plan(plan(), Resources(), first)
-    assert default_directory(plan()) != first
+            run_spec(spec(), Resources(), first)
+    assert default_directory(spec()) == first
+    run_spec(spec(), Resources(), first)
+    assert default_directory(spec()) != first
 
 
 @pytest.mark.usefixtures("no_plot")
@@ -246,18 +246,18 @@ def test_a_sweep_resumes_after_the_configuration_gains_a_section(finished, tmp_p
     monkeypatch.chdir(tmp_path)
     first, *lines = finished[1].splitlines(keepends=True)
     header = json.loads(first)
-    configs = [msgspec.to_builtins(point.config) for point in plan().points]
+    configs = [msgspec.to_builtins(point.config) for point in spec().points]
     for config in (header["config"], *configs):
         del config["ground"], config["backhaul"]  # with a default_factory, and with a default
     header["digest"] = hashlib.sha256(b"".join(map(msgspec.json.encode, configs))).hexdigest()
     earlier = Path("runs/sweep-0123abcd")
     earlier.mkdir(parents=True)
     (earlier / "journal.jsonl").write_bytes(msgspec.json.encode(header) + b"\n" + lines[0])
-    assert default_directory(make_plan("paper", QUICK, {}, 2500, "link", False)) != earlier
+    assert default_directory(make_spec("paper", QUICK, {}, 2500, "link", False)) != earlier
     with pytest.raises(InputError, match=r"other settings \(ground"):
         sweep(**STUDY | {"overrides": QUICK | {"ground.radios": True}}, out=earlier)
-    assert default_directory(plan()) == earlier
-    assert run_plan(plan(), Resources(), earlier) == finished[0]
+    assert default_directory(spec()) == earlier
+    assert run_spec(spec(), Resources(), earlier) == finished[0]
 
 
 @pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP], ids=errno.errorcode.get)
@@ -276,12 +276,12 @@ def test_without_locks_one_of_two_sweeps_stops_and_the_other_resumes(
     finished, tmp_path, monkeypatch
 ):
     monkeypatch.chdir(tmp_path)
-    out, second = default_directory(plan()), []
+    out, second = default_directory(spec()), []
 
     def start_another(_drops):
-        assert default_directory(plan()) == out
-        second.extend(run_plan(plan(), Resources(), out))
+        assert default_directory(spec()) == out
+        second.extend(run_spec(spec(), Resources(), out))
 
     with pytest.raises(InputError, match="another sweep is writing"):
-        run_plan(plan(), Resources(), out, start_another)
+        run_spec(spec(), Resources(), out, start_another)
     assert (second, (out / "journal.jsonl").read_bytes()) == finished

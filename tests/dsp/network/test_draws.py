@@ -53,14 +53,16 @@ def test_cells_are_drawn_one_at_a_time_and_a_stuck_drop_starts_again():
     assert stats.chisquare(*np.transpose(counts)).pvalue > 1e-3
 
 
-@pytest.mark.parametrize(("count", "share"), [(8, 0.0336), (10, 0.5860)])
-def test_crowded_drops_leave_no_cell_available_as_often_as_they_should(count, share):
+@pytest.mark.parametrize(("count", "fraction"), [(8, 0.0336), (10, 0.5860)])
+def test_crowded_drops_leave_no_cell_available_as_often_as_they_should(count, fraction):
     # The shares are exact: sums over every set of free cells that a try can pass through.
     near = Grid(3, 800).tiers() <= 1
     occupied = reuse.place(near, count, IndexedDraws.of(1, range(4000)))
     assert (near[occupied[:, :, None], occupied[:, None]].sum(axis=(1, 2)) == count).all()
     empty = ~reuse.available(near, occupied).any(axis=1)
-    assert empty.mean() == pytest.approx(share, abs=4 * (share * (1 - share) / 4000) ** 0.5)
+    assert empty.mean() == pytest.approx(
+        fraction, abs=4 * (fraction * (1 - fraction) / 4000) ** 0.5
+    )
 
 
 @pytest.mark.parametrize(("tiers", "most"), [(0, 37), (1, 13), (2, 7), (6, 1)])

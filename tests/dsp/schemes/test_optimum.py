@@ -79,13 +79,13 @@ def test_lemma_1_at_low_power_all_of_it_goes_to_the_uav(wanted, interfering):
 
 
 @pytest.mark.parametrize(
-    ("wanted", "interfering", "share", "limit"),
+    ("wanted", "interfering", "fraction", "limit"),
     [(10, 12, 10 / 12, 10 / 2), (15, 12, 12 / 15, 3e12), (12, 12, 1, np.sqrt(12e12))],
 )
-def test_lemma_2_the_limits_at_high_power(wanted, interfering, share, limit):
+def test_lemma_2_the_limits_at_high_power(wanted, interfering, fraction, limit):
     problem = one_on_one(wanted, interfering, 1e12)
     found = centralized(problem)
-    assert_allclose(found.cancel.item() ** 2, share, rtol=1e-5)
+    assert_allclose(found.cancel.item() ** 2, fraction, rtol=1e-5)
     assert_allclose(sinr(problem, found), limit, rtol=1e-5)
     assert_allclose(sinr(problem, split("cb", problem, 1)), wanted / interfering)
 

@@ -126,8 +126,8 @@ def test_the_receiver_measures_the_powers_that_were_set(signal, interference):
     ("steps", "rounded"), [(0.01, True), (0.2, True), (0.7, False), (5, False)]
 )
 def test_the_noise_includes_rounding_that_the_quiet_slot_hides(steps, rounded, dc_steps):
-    step, share, rng = 2.0**-11, 180e3 / 1.92e6, np.random.default_rng(6)
-    thermal, rounding = 2 * (steps * step) ** 2 * share, 2 * step**2 / 12 * share
+    step, fraction, rng = 2.0**-11, 180e3 / 1.92e6, np.random.default_rng(6)
+    thermal, rounding = 2 * (steps * step) ** 2 * fraction, 2 * step**2 / 12 * fraction
     heard = downlink(0, 1e-5, 1e-5, thermal, rng)
     heard.samples[:] = np.round(heard.samples / step + dc_steps * (1 + 1j)) * step
     found, *_ = receive(WAVEFORM, heard, FRAME, 0, acquiring=False)

@@ -1,4 +1,4 @@
-"""One frame as it is planned: who takes part, and what each is told."""
+"""One frame's specification: who takes part, and what each is told."""
 
 import math
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ from nodes.wire.control import Assignment, BudgetOrder, Order
 
 
 @dataclass(frozen=True)
-class FramePlan:
+class FrameSpec:
     """`order` is the BSs' common order, whose `turns` are those present."""
 
     scheme: str

@@ -11,7 +11,7 @@ from dsp.schemes.budget import allowed_rise, best_allowances
 from dsp.units import db_from_power
 
 
-def allowances(
+def best(
     snapshot: Snapshot, solver: Callable[[Reals, Reals], Reals] = best_allowances
 ) -> dict[str, float]:
     """Return each available BS's a_n, which is 1 where the snapshot has no budget."""

@@ -1,4 +1,4 @@
-"""Plans frame after frame, and decides which are for acquisition. It touches no node."""
+"""Specifies frame after frame, and decides which are for acquisition. It touches no node."""
 
 from collections.abc import Collection, Sequence
 
@@ -10,8 +10,8 @@ from controller.model import levels
 from controller.model.scenario import Scenario
 from controller.model.slots import FIRST_GAP_S, slot_lengths
 from controller.run.budget_orders import SETTLING_FRAMES, budget_orders
-from controller.run.frame_plan import FramePlan
 from controller.run.frame_reports import FrameReports
+from controller.run.frame_spec import FrameSpec
 from controller.run.gap import GapChooser
 from controller.run.settings import Settings
 from controller.run.uav_feedback import Anchor, Scale
@@ -30,8 +30,8 @@ _PICTURE_EVERY_S = 1.0
 """A constellation and spectrum are as large as the rest of a bench's frame, so few have them."""
 
 
-class FramePlanner:
-    """A frame may be planned before the reports of earlier ones are in."""
+class Sequencer:
+    """A frame may be specified before the reports of earlier ones are in."""
 
     def __init__(self, config: Config, scenario: Scenario, *, real_time: bool) -> None:
         self._has_pps, self._round_trip_s, self._frames_to_feedback = True, 0.0, 0
@@ -91,9 +91,9 @@ class FramePlanner:
         self._scale.forget()
         self.acquire(frames)
 
-    def plan(
+    def next_frame(
         self, settings: Settings, scheme: str, members: Collection[str], start: int
-    ) -> FramePlan:
+    ) -> FrameSpec:
         """Return the next frame: of a scheme, unless it is needed for acquisition."""
         config = self._config
         present = [name for name in self._scenario.names if name in members]
@@ -141,7 +141,7 @@ class FramePlanner:
         roles, loss_db = settings.roles, config.network.ground_loss_db
         own_dbm = self._scenario.levels.own_dbm
         powers_w = {name: watts_from_dbm(own_dbm[name]) for name in present if name in own_dbm}
-        return FramePlan(
+        return FrameSpec(
             scheme,
             settings,
             order,
@@ -158,27 +158,27 @@ class FramePlanner:
             self._scale.foreign_rise,
         )
 
-    def take_back(self, plans: Sequence[FramePlan]) -> None:
-        """Forget the last frames that were planned, as no node was told of them."""
-        self._index -= len(plans)
-        self._due = plans[0].layout.start if plans else self._due
-        self._acquire += sum(plan.order.acquiring for plan in plans)
+    def take_back(self, specs: Sequence[FrameSpec]) -> None:
+        """Forget the last frames that were specified, as no node was told of them."""
+        self._index -= len(specs)
+        self._due = specs[0].layout.start if specs else self._due
+        self._acquire += sum(spec.order.acquiring for spec in specs)
 
     def learn(self, reports: FrameReports, *, superseded: bool) -> None:
         """Carry forward what later frames must know of one that has been played."""
-        sync, plan = self._config.sync, reports.plan
+        sync, spec = self._config.sync, reports.spec
         if sync.calibration == "over-the-air" and sync.align:
             self._anchor.learn(reports)
         self._scale.learn(reports)
-        if reports.reception and plan.order.constellation and not superseded:
+        if reports.reception and spec.order.constellation and not superseded:
             wait = _PICTURE_EVERY_S * self._config.radio.sample_rate_hz
-            self._picture_due[plan.scheme] = plan.order.start + wait
+            self._picture_due[spec.scheme] = spec.order.start + wait
         if self._reference in reports.missing:
             self._reference = None
         if self._real_time and (used_s := reports.gap_used_s):
             before_s = self.lengths.gap_s
             self.gap.add(used_s)
-            if plan.order.acquiring and reports.faults and self.lengths.gap_s > before_s:
+            if spec.order.acquiring and reports.faults and self.lengths.gap_s > before_s:
                 self.acquire(BRIEF_ACQUISITION)
 
     def _elect(self, stations: tuple[str, ...]) -> None:

@@ -47,7 +47,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class SweepPlan:
+class SweepSpec:
     """All that a sweep's results depend on."""
 
     points: tuple[SweepPoint, ...]
@@ -78,7 +78,7 @@ class SweepPlan:
                 yield Batch(index, drops[start : start + point.batch_drops])
 
 
-def make_plan(
+def make_spec(
     source: ConfigSource,
     overrides: Mapping[str, object],
     vary: Mapping[str, Sequence[object]],
@@ -86,8 +86,8 @@ def make_plan(
     level: str,
     ground_users: bool,
     keep_drops: bool = False,
-) -> SweepPlan:
-    """Return the plan, or raise InputError for a fault in any of its points."""
+) -> SweepSpec:
+    """Return the spec, or raise InputError for a fault in any of its points."""
     levels: dict[str, SweepLevel] = {name: name for name in get_args(SweepLevel)}
     if level not in levels:
         raise unknown("level", level, levels)
@@ -115,13 +115,13 @@ def make_plan(
     _check_rows_differ(vary, points)
     if len({point.config.run.schemes for point in points}) > 1:
         raise InputError("run.schemes cannot be varied; every row has the schemes of --scheme")
-    plan = SweepPlan(tuple(points), drops, levels[level], ground_users, tuple(notes), keep_drops)
-    if keep_drops and (lines := plan.total_drops * len(plan.schemes)) > MOST_KEPT:
+    spec = SweepSpec(tuple(points), drops, levels[level], ground_users, tuple(notes), keep_drops)
+    if keep_drops and (lines := spec.total_drops * len(spec.schemes)) > MOST_KEPT:
         raise InputError(
             f"--keep-drops would write {lines:,} lines, and the limit is {MOST_KEPT:,}; "
             "ask for fewer drops, rows or schemes"
         )
-    return plan
+    return spec
 
 
 def _shown(key: str, value: object, config: Config) -> object:
