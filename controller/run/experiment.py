@@ -24,7 +24,6 @@ from controller.run.data_link import DataLink
 from controller.run.frame_loop import FrameLoop
 from controller.run.ground_truth import GroundTruth
 from controller.run.length import Cadence
-from controller.run.lookahead import Lookahead
 from controller.run.recorder import Recorder
 from controller.run.rx_gain import further_backoff_db, ray_backoff_db
 from controller.run.sequencer import BRIEF_ACQUISITION, Sequencer
@@ -50,10 +49,8 @@ class Experiment:
         self._config = config = local.config
         self._scenario, self._settings, self._recorder = scenario, settings, recorder
         self._trace_end, self._stragglers = trace_end(config), Stragglers()
-        self._lookahead = Lookahead()
         self._unreviewed: Frame | None = None
         """The last frame, until the ground users' gains have been reviewed by it."""
-        self._played = self._given = False
         for text in local.notes:
             recorder.note(text)
         for text in cautions(config):
@@ -100,13 +97,13 @@ class Experiment:
 
     def supersede(self) -> None:
         """See that the script is given none of the frames that are ordered."""
-        self._lookahead.change_made()
+        self._loop.queue.change_made()
         with self._staying_failed():
             self._loop.supersede()
 
     def check_traces_cover(self, frames: int) -> None:
         """Raise InputError if a phase trace would end within so many more measured frames."""
-        frames += 0 if self._played else self._config.run.acquisition_frames
+        frames += 0 if self._recorder.frame_count else self._config.run.acquisition_frames
         if shortfall := self._trace_end.shortfall(self.time_s + self.cadence.span_s(frames)):
             raise InputError(shortfall)
 
@@ -115,24 +112,23 @@ class Experiment:
 
         The schemes that will be wanted `later` may be ordered ahead, as far as `until_s`.
         """
-        lookahead, cadence = self._lookahead, self.cadence
-        lookahead.frame_wanted(cadence.period_s if self._fleet.common.real_time else math.inf)
+        queue, cadence = self._loop.queue, self.cadence
+        patience_s = cadence.period_s if self._fleet.common.real_time else math.inf
         wanted = [scheme, *islice(later, limits.FRAMES_AHEAD)]
         with self._staying_failed():
-            if self._loop.is_outdated(scheme) or (self._given and not lookahead.allowed):
+            if queue.frame_wanted(scheme, self._fleet.members, patience_s):
                 self._loop.supersede()
             self._review_members()
             self._review_gains()
             if shortfall := self._trace_end.shortfall(self.time_s + cadence.frame_s):
                 raise RunError(shortfall)
             until_s = min(until_s, self._trace_end.time_s - cadence.frame_s)
-            self._loop.order(self._settings, wanted if lookahead.allowed else [scheme], until_s)
+            self._loop.order(self._settings, wanted if queue.looks_ahead else [scheme], until_s)
             frame, rule_error = self._loop.collect()
             self._stragglers.add(frame)
             self._unreviewed = frame
-        self._played, self._given = True, frame.status != "acquisition"
-        if self._given:
-            lookahead.frame_given(more_wanted=len(wanted) > 1)
+        if frame.status != "acquisition":
+            queue.frame_given(more_wanted=len(wanted) > 1)
         if rule_error:
             raise rule_error
         return frame

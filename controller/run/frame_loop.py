@@ -1,13 +1,10 @@
 """Plays frames: keeps orders ahead of the nodes, and collects and records their reports."""
 
-from collections import deque
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
-from configs import limits
 from configs.errors import RunError
 from configs.schema import Config, has_link
 from controller.fleet.membership import Fleet
@@ -16,6 +13,7 @@ from controller.model.rules import Rules
 from controller.record.schema import Fault, Frame
 from controller.run import frame_record
 from controller.run.data_link import DataLink
+from controller.run.frame_queue import FrameQueue, Ordered
 from controller.run.frame_reports import FrameReports
 from controller.run.frame_spec import FrameSpec
 from controller.run.ground_truth import GroundTruth, TrueChannels
@@ -30,19 +28,8 @@ from dsp.signal.waveform import Burst
 from nodes.wire.control import Report
 
 
-@dataclass
-class _Ordered:
-    spec: FrameSpec
-    optimizer: Optimizer
-    sent: Pending | None = None
-
-
 class FrameLoop:
-    """The frames that have been ordered and not yet collected.
-
-    In real time their orders leave at once. In virtual time an order is made just as early, but
-    sent only when its frame is awaited, so that no node waits for a script.
-    """
+    """One run's frames, from their orders to their record."""
 
     def __init__(
         self,
@@ -58,7 +45,7 @@ class FrameLoop:
         radio = config.radio
         self.pacer = Pacer(radio.sample_rate_hz, radio.padded_lead_s, real_time=self._real_time)
         self.link = DataLink(config, fleet, self.pacer, rules) if has_link(config) else None
-        self._ordered: deque[_Ordered] = deque()
+        self.queue = FrameQueue(self.pacer)
         self._chooses_gap = self._real_time and config.frame.gap_s is None
         self._gains: Mapping[str, complex] = {}
         self._phase_errors = PhaseErrors()
@@ -66,7 +53,7 @@ class FrameLoop:
     @property
     def time_s(self) -> float:
         """When the next frame to be measured begins, counted from the run's start."""
-        first = self._ordered[0].spec.layout if self._ordered else None
+        first = self.queue.frames[0].spec.layout if self.queue.frames else None
         return self.pacer.time_s(first.start if first and not self.pacer.is_stale(first) else None)
 
     def resume(self, acquisition_frames: int) -> None:
@@ -78,22 +65,13 @@ class FrameLoop:
         sequencer.use_link(round_trip_s, pacer.frames_to_feedback(sequencer.layout(0, 1)))
         sequencer.acquire(acquisition_frames)
 
-    def is_outdated(self, scheme: str) -> bool:
-        """Whether the next frame is of another scheme, has lost a node, or ended long ago."""
-        spec = self._ordered[0].spec if self._ordered else None
-        return spec is not None and (
-            not (spec.order.acquiring or spec.scheme == scheme)
-            or not spec.orders.keys() <= self._fleet.members.keys()
-            or self.pacer.is_stale(spec.layout)
-        )
-
     def order(self, settings: Settings, schemes: Iterable[str], until_s: float) -> None:
         """Order the next frame if it is not, and as many more as must be to leave no break.
 
         `schemes` are those that the script will take, from the next on. No frame is ordered ahead
         that would begin at `until_s` or later.
         """
-        ordered, sequencer, pacer = self._ordered, self._sequencer, self.pacer
+        ordered, sequencer, pacer = self.queue.frames, self._sequencer, self.pacer
         wanted = islice(schemes, sum(not each.spec.order.acquiring for each in ordered), None)
         scheme = next(wanted, None)
         if not ordered:
@@ -102,29 +80,28 @@ class FrameLoop:
             spec = sequencer.next_frame(settings, scheme, self._fleet.members, pacer.next_start())
             pacer.hold(spec.layout.next_start)
             optimizer = Optimizer(spec, self._rules[spec.scheme], self._gains, self._fleet.backhaul)
-            ordered.append(_Ordered(spec, optimizer))
+            ordered.append(Ordered(spec, optimizer))
             if self._real_time:
                 self._send(ordered[-1])
             if not spec.order.acquiring:
                 scheme = next(wanted, None)
 
-    def collect(self, *, superseded: bool = False) -> tuple[Frame, Exception | None]:
+    def collect(self) -> tuple[Frame, Exception | None]:
         """Await and record the next frame. Return it, and what a user's rule raised in it."""
-        ordered = self._ordered.popleft()
+        ordered = self.queue.frames[0]
         spec, optimizer = ordered.spec, ordered.optimizer
         middle = round(spec.layout.downlink.centre_s * self._config.radio.sample_rate_hz)
         fix = self._truth.prepare(self.pacer.origin, spec.layout.start)
         reports, truth, ending = self._gather(ordered, middle)
         timekeeper = reports.by_node.get(self._fleet.timekeeper)
         self.pacer.reported(spec.layout, timekeeper.now if timekeeper else None)
-        self._sequencer.learn(reports, superseded=superseded)
+        self._sequencer.learn(reports)
         self._gains = reports.usable_gains
         self._phase_errors.add(reports)
         frame = frame_record.frame(
             reports,
             self._rules,
             self._config.network.ground_loss_db,
-            superseded=superseded,
             time_s=self.pacer.time_s(spec.layout.start),
             controller=optimizer.traffic,
             truth=truth,
@@ -143,32 +120,25 @@ class FrameLoop:
 
     def supersede(self) -> None:
         """Record the frames that the nodes have orders for as superseded, and drop the others."""
-        while self._ordered and self._ordered[0].sent:
-            self.collect(superseded=True)
-        self._sequencer.take_back([each.spec for each in self._ordered])
-        self._ordered.clear()
+        self._sequencer.take_back(self.queue.supersede())
+        while self.queue.frames:
+            self.collect()
 
     def _must_order(self, scheme: str, until_s: float) -> bool:
-        """Whether one more frame is to be ordered before the first that is ordered is collected."""
-        awaited, acquiring = self._ordered[0].spec, self._sequencer.acquiring
-        return (
-            # A user's rule may depend on what the script does next.
-            (acquiring or scheme in CATALOGUE)
-            and len(self._ordered) < limits.FRAMES_AHEAD
-            and self.pacer.must_order_before(
-                awaited.layout, acquiring=acquiring or awaited.order.acquiring
-            )
-            and self.pacer.time_s() < until_s
-        )
+        acquiring = self._sequencer.acquiring
+        # A user's rule may depend on what the script does next.
+        may_be_early = acquiring or scheme in CATALOGUE
+        return may_be_early and self.queue.needs_more(until_s, acquiring=acquiring)
 
-    def _send(self, ordered: _Ordered) -> Pending:
-        ordered.sent = self._fleet.client.send(ordered.spec.orders, ordered.optimizer.hear)
+    def _send(self, ordered: Ordered) -> Pending:
+        ordered.pending = self._fleet.client.send(ordered.spec.orders, ordered.optimizer.hear)
+        ordered.advance("send")
         if self.link:
-            self.link.follow(ordered.spec, ordered.sent.serial, ordered.optimizer.traffic)
-        return ordered.sent
+            self.link.follow(ordered.spec, ordered.pending.serial, ordered.optimizer.traffic)
+        return ordered.pending
 
     def _gather(
-        self, ordered: _Ordered, middle: int
+        self, ordered: Ordered, middle: int
     ) -> tuple[FrameReports, TrueChannels | None, RunError | None]:
         """Return a frame's reports, the true channels, and why the run cannot go on, if so."""
         fleet, spec = self._fleet, ordered.spec
@@ -176,7 +146,7 @@ class FrameLoop:
         losses: dict[str, str] = {}
         channels = ending = None
         try:
-            pending = ordered.sent or self._send(ordered)
+            pending = ordered.pending or self._send(ordered)
             pending.forget(fleet.lost)
             reports, losses = fleet.collect(pending, Report, *self._waits_s(spec))
             # This comes first so that an air that has frozen is named, and not its radios.
@@ -189,7 +159,9 @@ class FrameLoop:
             others.append(Fault(node="air", kind="lost", cause=str(ending)))
         if rule_error := ordered.optimizer.error:
             others.append(Fault(node="controller", kind="rule", cause=str(rule_error)))
-        return FrameReports(spec, reports, {**fleet.lost, **losses}, others), channels, ending
+        self.queue.frames.popleft()
+        lost, superseded = {**fleet.lost, **losses}, ordered.state == "superseded"
+        return FrameReports(spec, reports, lost, others, superseded=superseded), channels, ending
 
     def _waits_s(self, spec: FrameSpec) -> tuple[float, float]:
         """Return how long a node may be silent, and a BS once another node has reported."""

@@ -26,7 +26,6 @@ def frame(
     rules: Rules,
     loss_db: float | None,
     *,
-    superseded: bool,
     time_s: float,
     controller: NodeTraffic,
     truth: TrueChannels | None,
@@ -53,7 +52,7 @@ def frame(
     ideal = rules.ideal_powers(spec.scheme, snapshot) if snapshot and whole else None
     predictable = not reports.faults and reports.explains_interference
     hops = round_hops(order) + gap_hops(order) - PORTION_HOP
-    counted = not (order.acquiring or superseded)
+    counted = not (order.acquiring or reports.superseded)
     return schema.Frame(
         index=order.frame,
         time_s=time_s,
@@ -79,7 +78,7 @@ def frame(
         fix=fix,
         moves=moves,
         gap_s=spec.layout.lengths.gap_s,
-        superseded=superseded and not order.acquiring,
+        superseded=reports.superseded and not order.acquiring,
         users=user_record.users(reports),
         absent_interferers=tuple(
             n for n in reports.missing if n in (*roles.occupied, *roles.foreign)

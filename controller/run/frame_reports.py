@@ -8,7 +8,7 @@ from nodes.wire.control import Report, StationResult, UavResult, UserResult
 
 
 class FrameReports:
-    """The reports on a spec. `lost` says why each node that is out of reach is so.
+    """The reports on a frame. `lost` says why each node that is out of reach is so.
 
     `others` are the faults that are no node's: of a user's rule, or of the air.
     """
@@ -19,8 +19,10 @@ class FrameReports:
         reports: Mapping[str, Report],
         lost: Mapping[str, str],
         others: Sequence[Fault] = (),
+        *,
+        superseded: bool = False,
     ) -> None:
-        self.spec, self.by_node = spec, reports
+        self.spec, self.by_node, self.superseded = spec, reports, superseded
         uav = spec.order.assignment.uav
         users = spec.settings.roles.users.values()
         self.missing = tuple(name for name in lost if name != uav and name not in users)

@@ -63,7 +63,7 @@ class Recorder:
         self._chosen: Lengths | None = None
         self._logged: dict[str, str] = {}
         """The line that was logged for each kind of trouble in the frames."""
-        self._frame_count = 0
+        self.frame_count = 0
 
     def describe(self, **fields: Any) -> None:
         """Change fields of the manifest. It holds the timeline, so writing it may take long."""
@@ -106,7 +106,7 @@ class Recorder:
         """Keep a frame, and warn of its troubles."""
         if self._writer:
             self._writer.append(frame)
-        self._frame_count += 1
+        self.frame_count += 1
         self.tally.add(frame)
         if self._captures:
             self._captures.add(self.manifest, frame, windows)
@@ -138,7 +138,7 @@ class Recorder:
             for text in shortfall_warnings(self.tally, self.manifest.config):
                 self.warn(text)
             outcome = outcome if error else "done"
-            self.describe(outcome=outcome, error=cause, frame_count=self._frame_count)
+            self.describe(outcome=outcome, error=cause, frame_count=self.frame_count)
 
     def _keep(
         self, kind: str, text: str, nodes: Collection[str], *, is_warning: bool = True

@@ -164,13 +164,13 @@ class Sequencer:
         self._due = specs[0].layout.start if specs else self._due
         self._acquire += sum(spec.order.acquiring for spec in specs)
 
-    def learn(self, reports: FrameReports, *, superseded: bool) -> None:
+    def learn(self, reports: FrameReports) -> None:
         """Carry forward what later frames must know of one that has been played."""
         sync, spec = self._config.sync, reports.spec
         if sync.calibration == "over-the-air" and sync.align:
             self._anchor.learn(reports)
         self._scale.learn(reports)
-        if reports.reception and spec.order.constellation and not superseded:
+        if reports.reception and spec.order.constellation and not reports.superseded:
             wait = _PICTURE_EVERY_S * self._config.radio.sample_rate_hz
             self._picture_due[spec.scheme] = spec.order.start + wait
         if self._reference in reports.missing:

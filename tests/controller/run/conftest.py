@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from controller.run import lookahead, pacing
+from controller.run import frame_queue, pacing
 from nodes import radio_time
 
 
@@ -14,6 +14,6 @@ def clock(monkeypatch):
         fake.now_s += seconds
 
     fake = SimpleNamespace(now_s=0.0, monotonic=lambda: fake.now_s, sleep=sleep)
-    for module in (lookahead, pacing, radio_time):
+    for module in (frame_queue, pacing, radio_time):
         monkeypatch.setattr(module, "time", fake)
     return fake

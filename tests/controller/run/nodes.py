@@ -80,5 +80,8 @@ class Run:
             if (frame := self.loop.collect()[0]).status != "acquisition":
                 return frame
 
+    def is_outdated(self, scheme):
+        return self.loop.queue.frame_wanted(scheme, self.fleet.members, float("inf"))
+
     def take_all(self, schemes):
         return [self.take(*schemes[done:]) for done in range(len(schemes))]

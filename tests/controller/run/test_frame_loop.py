@@ -66,8 +66,8 @@ def test_after_a_longer_stall_frames_begin_late_and_none_is_ordered_for_the_past
 def test_superseded_frames_are_recorded_but_not_counted():
     run = Run(real_time=True)
     first = run.take(*SCHEMES)
-    assert not run.loop.is_outdated("closed_loop")
-    assert run.loop.is_outdated("gossip")
+    assert not run.is_outdated("closed_loop")
+    assert run.is_outdated("gossip")
     run.loop.supersede()
     superseded = run.recorded[first.index + 1 :]
     assert {(frame.status, frame.superseded) for frame in superseded} == {("acquisition", True)}
@@ -81,9 +81,9 @@ def test_frames_that_ended_long_ago_are_outdated_and_the_time_goes_on(clock):
     run = Run(real_time=True)
     ended_s = run.take(*SCHEMES).start / RATE_HZ + 0.05 + 0.025
     clock.now_s = ended_s + 0.2
-    assert not run.loop.is_outdated(SCHEMES[1])
+    assert not run.is_outdated(SCHEMES[1])
     clock.now_s = ended_s + 2.0
-    assert run.loop.is_outdated(SCHEMES[1])
+    assert run.is_outdated(SCHEMES[1])
     assert run.loop.time_s == pytest.approx(run.loop.pacer.time_s(clock.now_s * RATE_HZ), abs=0.03)
 
 
@@ -128,7 +128,7 @@ def test_a_loss_spoils_one_frame_and_outdates_those_that_were_ordered_with_the_n
     run.fleet.failing = {"bs02": "gone"}
     lost = run.take(*SCHEMES[1:])
     assert (lost.status, lost.faults[0].node, lost.missing) == ("lost", "bs02", ("bs02",))
-    assert run.loop.is_outdated(SCHEMES[2])
+    assert run.is_outdated(SCHEMES[2])
     run.loop.supersede()
     after = run.take(*SCHEMES[2:])
     assert (after.status, sorted(after.turns)) == ("measured", ["bs01", "bs03"])

@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.run.lookahead import Lookahead
+from tests.controller.run.nodes import Run
 
 
 @pytest.mark.parametrize(
@@ -21,11 +21,11 @@ from controller.run.lookahead import Lookahead
 )
 def test_twice_in_a_row_is_a_habit(clock, between_frames, allowed):
     """After each frame comes nothing, a change, something slow, or both after the End of a run."""
-    lookahead = Lookahead()
+    queue = Run().loop.queue
     for event in between_frames:
-        lookahead.frame_given(more_wanted=event != "E")
+        queue.frame_given(more_wanted=event != "E")
         if event in "cE":
-            lookahead.change_made()
+            queue.change_made()
         clock.now_s += 0.2 if event in "sE" else 0.001
-        lookahead.frame_wanted(patience_s=0.05)
-    assert lookahead.allowed == allowed
+        queue.frame_wanted("cb", (), patience_s=0.05)
+    assert queue.looks_ahead == allowed
