@@ -239,7 +239,7 @@ class Testbed:
 
     def _lasting(self, duration_s: float) -> Iterator[Frame]:
         while True:
-            rotation_s = len(self._schemes) * self._experiment.cadence.period_s
+            rotation_s = len(self._schemes) * self._experiment.layout.period_s
             yield from self._rotation(
                 max(0, math.ceil((duration_s - self.time_s) / rotation_s) - 1)
             )

@@ -21,7 +21,7 @@ from nodes.roles.station import StationRole
 from nodes.roles.uav import UavRole
 from nodes.roles.user import UserRole
 from nodes.safety import check_armed, check_limits, has_limits
-from nodes.timing import RealTiming, VirtualTiming
+from nodes.timing import RealTiming, Timing
 from nodes.udp import UdpOut
 from nodes.wire.control import (
     ClockRequest,
@@ -95,7 +95,7 @@ class Lease:
         dropped = self.links.buffer.open(serial)
         exchange, role = self._exchange(serial, order), self._role(order)
         exchange.traffic.dropped += dropped
-        timing = (RealTiming if self._setup.real_time else VirtualTiming)(
+        timing = (RealTiming if self._setup.real_time else Timing)(
             self._setup,
             exchange,
             role.offset(exchange.layout),

@@ -1,6 +1,5 @@
 """How long a node waits within a frame. Only here does real time differ from virtual time."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -19,8 +18,11 @@ _LONGEST_WAIT_S = 5.0
 
 
 @dataclass
-class Timing(ABC):
-    """One frame, which this node runs `offset` samples later than its layout."""
+class Timing:
+    """One frame in virtual time, which this node runs `offset` samples later than its layout.
+
+    The air waits for every node, so only a peer that has failed makes a wait run out.
+    """
 
     setup: Setup
     exchange: Exchange
@@ -33,24 +35,20 @@ class Timing(ABC):
     now_s: Callable[[], float]
     _waiting_since: float | None = None
 
-    @abstractmethod
     def await_start(self, radio: Radio) -> None:
         """Play the rounds until the frame is to begin."""
+        while step := self.exchange.rounds.awaited:
+            self.await_hop(step)
+            self.exchange.rounds.resume()
+        self._waiting_since = None
 
-    @abstractmethod
     def await_end(self, listen_to_end: Callable[[], None]) -> None:
         """Wait until the frame is over."""
+        listen_to_end()
 
-    @abstractmethod
     def now(self) -> int:
         """Return the radio's time, or 0 if no time passes while a node computes."""
-
-    @abstractmethod
-    def _patience_s(self, began: float, progress: float | None) -> float:
-        """Return how long to wait for a hop so far through its sequence, or for an optional one.
-
-        Each hop may end a little after the last, so one silent peer makes no other late.
-        """
+        return 0
 
     def await_hop(self, step: Await) -> None:
         """Wait for a hop's messages. Unless it is optional, one that is missing is a fault."""
@@ -71,6 +69,13 @@ class Timing(ABC):
         if (rounds := self.exchange.rounds).awaited:
             self._take_messages(self._before(start, self.setup.lead_s), lambda: not rounds.awaited)
 
+    def _patience_s(self, began: float, progress: float | None) -> float:
+        """Return how long to wait for a hop so far through its sequence, or for an optional one.
+
+        Each hop may end a little after the last, so one silent peer makes no other late.
+        """
+        return self.setup.timeout_s * (0.75 + 0.25 * (progress or 1.0))
+
     def _take_messages(self, deadline: float, done: Callable[[], bool] = lambda: False) -> None:
         """Take in messages until `done`, or until none is left at a deadline."""
         while True:
@@ -79,31 +84,12 @@ class Timing(ABC):
             if done() or (not self.take_in(max(left_s, 0.0)) and left_s <= 0):
                 return
 
-    def _attend(self) -> None:  # noqa: B027
+    def _attend(self) -> None:
         """Do what goes on beside any wait."""
 
     def _before(self, sample: int, margin_s: float) -> float:
         """Return the deadline that lies a margin before a radio time."""
         return self.now_s() + self.clock.until_s(sample) - margin_s
-
-
-class VirtualTiming(Timing):
-    """The air waits for every node, so only a peer that has failed makes a wait run out."""
-
-    def await_start(self, radio: Radio) -> None:
-        while step := self.exchange.rounds.awaited:
-            self.await_hop(step)
-            self.exchange.rounds.resume()
-        self._waiting_since = None
-
-    def await_end(self, listen_to_end: Callable[[], None]) -> None:
-        listen_to_end()
-
-    def now(self) -> int:
-        return 0
-
-    def _patience_s(self, began: float, progress: float | None) -> float:
-        return self.setup.timeout_s * (0.75 + 0.25 * (progress or 1.0))
 
 
 class RealTiming(Timing):

@@ -142,9 +142,9 @@ class DataLink:
 
     def _send(self, spec: FrameSpec, serial: int, traffic: NodeTraffic, down_s: float) -> None:
         order, layout, rate_hz = spec.order, spec.layout, self._rate_hz
-        start_s, length_s = layout.start / rate_hz, (layout.next_start - layout.start) / rate_hz
+        start_s = layout.start / rate_hz
         now_s = self._pacer.now / rate_hz if self._real_time else start_s
-        sent = self._scheduler.make(spec.scheme, now_s, start_s, length_s, down_s)
+        sent = self._scheduler.make(spec.scheme, now_s, start_s, layout.period_s, down_s)
         self._under_way[order.frame] = sent
         coded = shared_channel.code(sent.block, order.frame, self._grid)
         message, slot_s = HopMessage(DATA_HOP, Data(coded)), hop_s(order, DATA_HOP)

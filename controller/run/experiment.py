@@ -23,12 +23,12 @@ from controller.record.schema import Frame, Point
 from controller.run.data_link import DataLink
 from controller.run.frame_loop import FrameLoop
 from controller.run.ground_truth import GroundTruth
-from controller.run.length import Cadence
 from controller.run.recorder import Recorder
 from controller.run.rx_gain import further_backoff_db, ray_backoff_db
 from controller.run.sequencer import BRIEF_ACQUISITION, Sequencer
 from controller.run.settings import Settings
 from controller.run.stragglers import Stragglers
+from dsp.signal.layout import Layout
 from nodes.radio.interface import Readback
 
 
@@ -50,7 +50,7 @@ class Experiment:
         self._scenario, self._settings, self._recorder = scenario, settings, recorder
         self._trace_end, self._stragglers = trace_end(config), Stragglers()
         self._unreviewed: Frame | None = None
-        """The last frame, until the ground users' gains have been reviewed by it."""
+        """The last frame, until the members and their gains have been reviewed by it."""
         for text in local.notes:
             recorder.note(text)
         for text in cautions(config):
@@ -83,10 +83,9 @@ class Experiment:
         return self._loop.time_s
 
     @property
-    def cadence(self) -> Cadence:
-        """The length of the coming frames."""
-        layout = self._sequencer.layout(0, len(self._fleet.stations))
-        return Cadence.of(layout, self._config.radio.sample_rate_hz)
+    def layout(self) -> Layout:
+        """That of the coming frames."""
+        return self._sequencer.layout(0, len(self._fleet.stations))
 
     def wait_until(self, time_s: float) -> None:
         """Begin the next frame no sooner than a time."""
@@ -104,7 +103,8 @@ class Experiment:
     def check_traces_cover(self, frames: int) -> None:
         """Raise InputError if a phase trace would end within so many more measured frames."""
         frames += 0 if self._recorder.frame_count else self._config.run.acquisition_frames
-        if shortfall := self._trace_end.shortfall(self.time_s + self.cadence.span_s(frames)):
+        span_s = (frames - 1) * self.layout.period_s + self.layout.frame_s
+        if shortfall := self._trace_end.shortfall(self.time_s + span_s):
             raise InputError(shortfall)
 
     def play(self, scheme: str, later: Iterator[str], until_s: float) -> Frame:
@@ -112,20 +112,20 @@ class Experiment:
 
         The schemes that will be wanted `later` may be ordered ahead, as far as `until_s`.
         """
-        queue, cadence = self._loop.queue, self.cadence
-        patience_s = cadence.period_s if self._fleet.common.real_time else math.inf
+        queue, layout = self._loop.queue, self.layout
+        patience_s = layout.period_s if self._fleet.common.real_time else math.inf
         wanted = [scheme, *islice(later, limits.FRAMES_AHEAD)]
         with self._staying_failed():
             if queue.frame_wanted(scheme, self._fleet.members, patience_s):
                 self._loop.supersede()
-            self._review_members()
-            self._review_gains()
-            if shortfall := self._trace_end.shortfall(self.time_s + cadence.frame_s):
+            last, self._unreviewed = self._unreviewed, None
+            self._review_members(last)
+            self._review_gains(last)
+            if shortfall := self._trace_end.shortfall(self.time_s + layout.frame_s):
                 raise RunError(shortfall)
-            until_s = min(until_s, self._trace_end.time_s - cadence.frame_s)
+            until_s = min(until_s, self._trace_end.time_s - layout.frame_s)
             self._loop.order(self._settings, wanted if queue.looks_ahead else [scheme], until_s)
             frame, rule_error = self._loop.collect()
-            self._stragglers.add(frame)
             self._unreviewed = frame
         if frame.status != "acquisition":
             queue.frame_given(more_wanted=len(wanted) > 1)
@@ -182,10 +182,10 @@ class Experiment:
         if count := link.unrecorded:
             self._recorder.note(f"{count} packets came after the last frame, and are in no figure")
 
-    def _review_members(self) -> None:
+    def _review_members(self, frame: Frame | None) -> None:
         """Let stragglers go and take lost nodes back. Either supersedes the frames ahead."""
         fleet = self._fleet
-        stragglers, returned = self._stragglers.take(), fleet.call_lost()
+        stragglers, returned = self._stragglers.after(frame), fleet.call_lost()
         if stragglers or returned:
             self._loop.supersede()
         fleet.lose({name: cause for name, cause in stragglers.items() if name in fleet.members})
@@ -202,8 +202,7 @@ class Experiment:
                 f"{listed(gains)}; to choose for yourself, set nodes.NAME.rx_gain_db"
             )
 
-    def _review_gains(self) -> None:
-        frame, self._unreviewed = self._unreviewed, None
+    def _review_gains(self, frame: Frame | None) -> None:
         now_db = self._fleet.common.backoff_db
         if frame and (backoff_db := further_backoff_db(self._config, frame, now_db)):
             self._loop.supersede()

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from itertools import islice
 
 import numpy as np
+from msgspec.structs import replace
 
 from configs.errors import RunError
 from configs.schema import Config, has_link
@@ -60,9 +61,9 @@ class FrameLoop:
         """Read the clock, time the links and acquire, as nodes have joined."""
         sequencer, pacer = self._sequencer, self.pacer
         now, round_trip_s = self._fleet.read_time()
-        sequencer.use_clocks(has_pps=self._fleet.common.has_pps)
+        sequencer.has_pps, sequencer.round_trip_s = self._fleet.common.has_pps, round_trip_s
         pacer.resume(now, round_trip_s, sequencer.lengths.time_error_s)
-        sequencer.use_link(round_trip_s, pacer.frames_to_feedback(sequencer.layout(0, 1)))
+        sequencer.frames_to_feedback = pacer.frames_to_feedback(sequencer.layout(0, 1))
         sequencer.acquire(acquisition_frames)
 
     def order(self, settings: Settings, schemes: Iterable[str], until_s: float) -> None:
@@ -98,21 +99,16 @@ class FrameLoop:
         self._sequencer.learn(reports)
         self._gains = reports.usable_gains
         self._phase_errors.add(reports)
-        frame = frame_record.frame(
-            reports,
-            self._rules,
-            self._config.network.ground_loss_db,
-            time_s=self.pacer.time_s(spec.layout.start),
-            controller=optimizer.traffic,
-            truth=truth,
+        time_s = self.pacer.time_s(spec.layout.start)
+        frame = replace(
+            frame_record.frame(reports, self._rules, truth, self._phase_errors, time_s),
             position_m=self._truth.position_m(middle),
             fix=fix,
             moves=self._truth.moves,
-            phase_errors=self._phase_errors,
-            block=self.link.settle(reports) if self.link else None,
+            link=self.link.settle(reports) if self.link else None,
         )
         if self._chooses_gap and frame.status != "acquisition":
-            self._recorder.use_lengths(spec.layout.lengths, frame.time_s)
+            self._recorder.use_lengths(spec.layout.lengths, time_s)
         self._recorder.add(frame, {n: _windows(report) for n, report in reports.by_node.items()})
         if ending:
             raise ending
@@ -161,7 +157,8 @@ class FrameLoop:
             others.append(Fault(node="controller", kind="rule", cause=str(rule_error)))
         self.queue.frames.popleft()
         lost, superseded = {**fleet.lost, **losses}, ordered.state == "superseded"
-        return FrameReports(spec, reports, lost, others, superseded=superseded), channels, ending
+        traffic = ordered.optimizer.traffic
+        return FrameReports(spec, reports, lost, others, traffic, superseded), channels, ending
 
     def _waits_s(self, spec: FrameSpec) -> tuple[float, float]:
         """Return how long a node may be silent, and a BS once another node has reported."""
@@ -169,8 +166,7 @@ class FrameLoop:
         if not self._real_time:
             # The air waits two timeouts for a frozen radio, and its peers one more.
             return 5 * timeout_s + 2, timeout_s
-        frame_s = (spec.layout.end - spec.layout.start) / self._config.radio.sample_rate_hz
-        frame_s += self.pacer.round_trip_s
+        frame_s = spec.layout.frame_s + self.pacer.round_trip_s
         # To give a BS up early saves time only if the run then goes on.
         fraction = 1 / 8 if self._fleet.can_spare_a_station else 1
         return 1 + frame_s + timeout_s, frame_s + fraction * timeout_s

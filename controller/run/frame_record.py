@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Mapping
-from typing import Literal
 
 from controller.model.rules import Rules
 from controller.model.snapshot import Snapshot
@@ -24,20 +23,13 @@ from nodes.wire.control import NodeTraffic, Order, UavResult
 def frame(
     reports: FrameReports,
     rules: Rules,
-    loss_db: float | None,
-    *,
-    time_s: float,
-    controller: NodeTraffic,
     truth: TrueChannels | None,
-    position_m: schema.Point | None,
-    fix: schema.Fix | None,
-    moves: int,
     phase_errors: PhaseErrors,
-    block: schema.LinkFrame | None,
+    time_s: float,
 ) -> schema.Frame:
-    """Return a frame's record. `loss_db` is δ, and the `truth` gives the ideal figures."""
+    """Return a frame's record, but for the UAV's place and data. `truth` gives the ideal figures."""
     spec, heard = reports.spec, reports.reception
-    order, roles = spec.order, spec.settings.roles
+    order, roles, loss_db = spec.order, spec.settings.roles, spec.loss_db
     distorted = distortions(reports)
     stations = {name: _station(reports, name, distorted.get(name)) for name in reports.stations}
     served = is_served(spec.available, stations)
@@ -72,11 +64,8 @@ def frame(
         missing=reports.missing,
         estimates=estimates,
         truth=snapshot,
-        traffic=_traffic([controller, *(r.traffic for r in reports.by_node.values())], hops),
+        traffic=_traffic(reports.traffic, hops),
         faults=reports.faults,
-        position_m=position_m,
-        fix=fix,
-        moves=moves,
         gap_s=spec.layout.lengths.gap_s,
         superseded=reports.superseded and not order.acquiring,
         users=user_record.users(reports),
@@ -85,7 +74,6 @@ def frame(
         ),
         parts=parts(reports, rules, phase_errors) if counted else None,
         foreign=roles.foreign,
-        link=block,
     )
 
 
@@ -130,11 +118,8 @@ def _station(reports: FrameReports, name: str, distortion: float | None) -> sche
     """Return one BS's part in a frame."""
     order, result = reports.spec.orders[name], reports.stations[name]
     sounding, root_w = result.sounding, math.sqrt(reports.spec.own_power_w(name))
-    role: Literal["available", "occupied"] = (
-        "occupied" if order.assignment.role == "occupied" else "available"
-    )
     return schema.Station(
-        role=role,
+        role="occupied" if name in reports.spec.shares else "available",
         lock=sounding.lock,
         beacon_snr_db=db_or_none(sounding.beacon_snr or 0.0),
         beacon=link(sounding.beacon),

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from controller.record.schema import Fault
 from controller.run.frame_spec import FrameSpec
-from nodes.wire.control import Report, StationResult, UavResult, UserResult
+from nodes.wire.control import NodeTraffic, Report, StationResult, UavResult, UserResult
 
 
 class FrameReports:
@@ -18,11 +18,12 @@ class FrameReports:
         spec: FrameSpec,
         reports: Mapping[str, Report],
         lost: Mapping[str, str],
-        others: Sequence[Fault] = (),
-        *,
-        superseded: bool = False,
+        others: Sequence[Fault],
+        controller: NodeTraffic,
+        superseded: bool,
     ) -> None:
         self.spec, self.by_node, self.superseded = spec, reports, superseded
+        self.traffic = [controller, *(report.traffic for report in reports.values())]
         uav = spec.order.assignment.uav
         users = spec.settings.roles.users.values()
         self.missing = tuple(name for name in lost if name != uav and name not in users)

@@ -24,19 +24,17 @@ class FrameSpec:
     settings: Settings
     order: Order
     layout: Layout
-    beacon_level: float
+    assignments: Mapping[str, Assignment]
+    """Of each node that is present."""
     noise_w: float
-    users: Mapping[str, str] = field(default_factory=dict)
-    """The node of each ground user that is present, by its cell."""
-    tone_level: float = 1.0
+    loss_db: float | None = None
+    """δ, if a budget protects the ground users."""
     budgets: Mapping[str, BudgetOrder] = field(default_factory=dict)
     """By node. Empty under the q-tier rule."""
     scale_noise: float = 0.0
     """The UAV's noise with the foreign BSs, over its full scale. The order's scale is over it."""
     centre_hz: float = math.inf
     """The block's radio frequency."""
-    assignments: Mapping[str, Assignment] = field(default_factory=dict)
-    """Of each BS that is present, the foreign ones too, with its own levels."""
     powers_w: Mapping[str, float] = field(default_factory=dict)
     """Of the BSs that have one in place of P."""
     foreign_rise: float = 1.0
@@ -74,19 +72,11 @@ class FrameSpec:
     @cached_property
     def orders(self) -> dict[str, Order]:
         """Each node's order. The UAV's comes first, as its beacon is due first."""
-        order, common = self.order, self.order.assignment
-        uav = replace(common, role="uav", level=self.beacon_level)
-        user = replace(common, role="user", level=self.tone_level)
-        peers = self._peers()
-        assignments = {common.uav: uav}
-        for name in (*peers, *self.foreign):
-            own = self.assignments.get(name, common)
-            assignments[name] = replace(own, role="occupied") if name in self.shares else own
+        peers, budgets = self._peers(), self.budgets
+        names = (self.order.assignment.uav, *peers, *self.foreign, *self.assignments)
         return {
-            name: replace(
-                order, peers=peers.get(name, ()), assignment=each, budget=self.budgets.get(name)
-            )
-            for name, each in (assignments | dict.fromkeys(self.users.values(), user)).items()
+            n: replace(self.order, peers=peers.get(n, ()), assignment=own, budget=budgets.get(n))
+            for n, own in {name: self.assignments[name] for name in names}.items()
         }
 
     def snapshot(

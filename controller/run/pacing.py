@@ -90,9 +90,8 @@ class Pacer:
     def sleep_until_near(self) -> None:
         """In real time, wait until the next frame is near enough to be ordered."""
         if self._real_time:
-            time.sleep(
-                max(0.0, self._time.until_s(self._due) - self._order_lead_s - self._reserve_s)
-            )
+            ahead_s = self._order_lead_s + self._reserve_s
+            time.sleep(max(0.0, self._time.until_s(self._due) - ahead_s))
 
     @property
     def _order_lead_s(self) -> float:

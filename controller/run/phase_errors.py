@@ -42,12 +42,11 @@ class PhaseErrors:
         corrections = {n: max(0.0, claims[n][1] - path) for n, path in self._paths.items()}
         self._multipath = {name for name, station in stations if station.multipath}
         if (reference := reports.spec.order.assignment.reference) in corrections:
-            # Each correction is against the reference, whose fraction in the surest one is a half.
+            # Each correction is against the reference, whose part in the surest one is a half.
             del corrections[reference]
             common = min(corrections.values(), default=0.0) / 2
-            corrections = {n: each - common for n, each in corrections.items()} | {
-                reference: common
-            }
+            corrections = {name: each - common for name, each in corrections.items()}
+            corrections[reference] = common
         self._corrections = corrections
 
     def left(self, interferer: str, arriving: Mapping[str, complex]) -> float:

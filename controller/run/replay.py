@@ -19,7 +19,6 @@ from controller.record.reader import Record
 from controller.record.summary import Tally
 from controller.run import frame_record
 from dsp.signal.channel import Channel, Observation, wrap
-from dsp.signal.layout import Layout
 from dsp.signal.user_receiver import UserSinr
 from dsp.signal.waveform import Burst, Waveform
 from nodes.interpreter import play_together
@@ -96,10 +95,10 @@ def replay(record: Record, advance: Callable[[int], None] = lambda _frames: None
     nodes, comparison = _Nodes(record.manifest), _Comparison()
     for frame in record.frames():
         radios = {name: _Recorded(each.take(frame.index)) for name, each in recordings.items()}
-        uav, soundings = nodes.play(frame, radios)
+        uav, soundings, users = nodes.play(frame, radios)
         comparison.add(frame, uav, soundings)
         comparison.add_block(frame.link, uav.decoding)
-        comparison.add_users(frame, nodes.play_users(frame, radios))
+        comparison.add_users(frame, users)
         advance(1)
     for recording in recordings.values():
         # A killed run left no SigMF metadata. If the directory is read-only, it stays that way.
@@ -138,9 +137,13 @@ class _Nodes:
 
     def play(
         self, frame: schema.Frame, radios: Mapping[str, _Recorded]
-    ) -> tuple[UavResult, dict[str, Sounding]]:
-        """Return what the UAV measures, and what each BS learns."""
-        order, layout = self._order(frame)
+    ) -> tuple[UavResult, dict[str, Sounding], dict[str, UserSinr | None]]:
+        """Return what the UAV measures, what each BS learns, and what each cell's user measures."""
+        layout = schema.frame_layout(self._waveform, self._manifest, frame)
+        assignment = Assignment("uav", UAV, layout.lengths, reference=frame.reference)
+        acquiring = frame.status == "acquisition" and not frame.superseded
+        order = Order(frame.index, frame.start, None, frame.turns, (), assignment)
+        order = replace(order, acquiring=acquiring, has_data=frame.link is not None)
         roles: dict[str, Steps[Any]] = {UAV: self._uav.play(order, layout)}
         before, self._sounders = self._sounders, {}
         for name, station in frame.stations.items():
@@ -149,34 +152,18 @@ class _Nodes:
                 sounder = before.get(name) or Sounder(name, self._chain, self._waveform)
                 self._sounders[name] = sounder
                 roles[name] = sounder.sound(_cued(order, cues), layout)
+        for cell in frame.users:
+            if (name := user_node(cell)) not in self._users:
+                seed = node_seed(self._manifest.config, cell)
+                self._users[name] = UserRole(name, self._chain, self._waveform, seed)
+            roles[name] = self._users[name].play(order, layout)
 
         results = play_together(roles, radios)
-        uav = results.pop(UAV)
+        uav, users = results.pop(UAV), {c: results.pop(user_node(c)).sinr for c in frame.users}
         # One BS's samples bear on every other's calibration, so it takes them all to compare any.
         captured = {name for name, radio in radios.items() if radio.windows}
         whole = all(name in captured for name, bs in frame.stations.items() if bs.beacon)
-        return uav, results if whole else {}
-
-    def play_users(
-        self, frame: schema.Frame, radios: Mapping[str, _Recorded]
-    ) -> dict[str, UserSinr | None]:
-        """Return what each ground user measures, by its cell."""
-        for cell in frame.users.keys() - self._users.keys():
-            seed = node_seed(self._manifest.config, cell)
-            self._users[cell] = UserRole(user_node(cell), self._chain, self._waveform, seed)
-        order, layout = self._order(frame)
-        roles = {user_node(cell): self._users[cell].play(order, layout) for cell in frame.users}
-        results = play_together(roles, radios)
-        return {cell: results[user_node(cell)].sinr for cell in frame.users}
-
-    def _order(self, frame: schema.Frame) -> tuple[Order, Layout]:
-        layout = schema.frame_layout(self._waveform, self._manifest, frame)
-        assignment = Assignment("uav", UAV, layout.lengths, 1.0, 1.0, reference=frame.reference)
-        acquiring = frame.status == "acquisition" and not frame.superseded
-        order = Order(
-            frame.index, frame.start, None, frame.turns, (), assignment, acquiring=acquiring
-        )
-        return replace(order, has_data=frame.link is not None), layout
+        return uav, results if whole else {}, users
 
 
 def _cued(order: Order, cues: schema.Cues) -> Order:

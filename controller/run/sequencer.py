@@ -34,7 +34,9 @@ class Sequencer:
     """A frame may be specified before the reports of earlier ones are in."""
 
     def __init__(self, config: Config, scenario: Scenario, *, real_time: bool) -> None:
-        self._has_pps, self._round_trip_s, self._frames_to_feedback = True, 0.0, 0
+        self.has_pps, self.round_trip_s = True, 0.0
+        self.frames_to_feedback = 0
+        """The frames that pass before an order can answer a report."""
         self.gap = GapChooser(config.radio.padded_lead_s)
         self._config, self._scenario, self._real_time = config, scenario, real_time
         radio = config.radio
@@ -59,7 +61,7 @@ class Sequencer:
         return slot_lengths(
             self._config,
             real_time=self._real_time,
-            has_pps=self._has_pps,
+            has_pps=self.has_pps,
             chosen_gap_s=self.gap.gap_s,
         )
 
@@ -67,20 +69,12 @@ class Sequencer:
         """Return the next frame's layout."""
         return Layout(self._waveform, self.lengths, start, turns)
 
-    def use_clocks(self, *, has_pps: bool) -> None:
-        """Leave room in the frames for clocks that share no PPS, or none."""
-        self._has_pps = has_pps
-
-    def use_link(self, round_trip_s: float, frames_to_feedback: int) -> None:
-        """Allow for the slowest link, and the frames that pass before an order answers a report."""
-        self._round_trip_s, self._frames_to_feedback = round_trip_s, frames_to_feedback
-
     def acquire(self, frames: int) -> None:
         """Spend so many frames on acquisition, or the configured number if that is less.
 
         A slow link adds to them, as the anchor needs two answers from the UAV. So does a budget.
         """
-        frames = min(frames, self._config.run.acquisition_frames) + 2 * self._frames_to_feedback
+        frames = min(frames, self._config.run.acquisition_frames) + 2 * self.frames_to_feedback
         if self._config.has_budget:
             frames += SETTLING_FRAMES
         self._acquire = max(self._acquire, frames)
@@ -101,7 +95,7 @@ class Sequencer:
         self._elect(stations)
         pause_s = (start - (self._due or start)) / config.radio.sample_rate_hz
         # Any change costs a round trip, and acquisition could not make up for that.
-        if pause_s > _PAUSE_S + self._round_trip_s:
+        if pause_s > _PAUSE_S + self.round_trip_s:
             self.acquire(BRIEF_ACQUISITION)
         if acquiring := self.acquiring:
             scheme, self._acquire = BASELINE, self._acquire - 1
@@ -117,8 +111,7 @@ class Sequencer:
         if acquiring or stage != self._stage:
             self._stage, self._picture_due = stage, {}
         layout, power_w = self.layout(start, len(stations)), watts_from_dbm(settings.power_dbm)
-        extra_gain_db = self._scenario.levels.extra_gain_db(settings.power_dbm)
-        common = self._assignment(settings, extra_gain_db)
+        common = self._assignment(settings)
         order = Order(
             frame=self._index,
             start=start,
@@ -137,23 +130,26 @@ class Sequencer:
         )
         self._index += 1
         self._due = None if acquiring else layout.next_start
-        beacon = amplitude_from_db(config.uav.beacon_power_dbm - levels.uav_full_scale_dbm(config))
         roles, loss_db = settings.roles, config.network.ground_loss_db
         own_dbm = self._scenario.levels.own_dbm
         powers_w = {name: watts_from_dbm(own_dbm[name]) for name in present if name in own_dbm}
+        beacon = amplitude_from_db(config.uav.beacon_power_dbm - levels.uav_full_scale_dbm(config))
+        tone = amplitude_from_db(sounding_power_dbm(config) - levels.user_full_scale_dbm(config))
+        user = replace(common, role="user", level=tone)
+        assignments = {name: self._station(name, common, settings) for name in present}
+        assignments[common.uav] = replace(common, level=beacon)
+        assignments |= {name: user for name in roles.users.values() if name in members}
         return FrameSpec(
             scheme,
             settings,
             order,
             layout,
-            beacon,
+            assignments,
             levels.noise_w(config),
-            {cell: name for cell, name in roles.users.items() if name in members},
-            amplitude_from_db(sounding_power_dbm(config) - levels.user_full_scale_dbm(config)),
+            loss_db,
             budget_orders(roles, members, loss_db, power_w, powers_w) if loss_db else {},
             self._scale.noise,
             config.radio.band.centre_hz,
-            {name: self._own_assignment(name, common, settings, extra_gain_db) for name in present},
             powers_w,
             self._scale.foreign_rise,
         )
@@ -189,47 +185,40 @@ class Sequencer:
         self._reference = stations[self._scenario.tiers[np.ix_(rows, rows)].sum(axis=1).argmin()]
         self.recalibrate(_AFTER_ELECTION)
 
-    def _assignment(self, settings: Settings, extra_gain_db: float) -> Assignment:
-        """Return that of a BS at P, whose radio has the common full scale."""
-        config, scale_dbm = self._config, self._scenario.levels.common_scale_dbm + extra_gain_db
-        level, turn_level = self._levels(settings.power_dbm, scale_dbm)
+    def _assignment(self, settings: Settings) -> Assignment:
+        """Return what all nodes have in common. The role and the levels are each node's own."""
         return Assignment(
-            role="available",
+            role="uav",
             uav=self._scenario.uav,
             lengths=self.lengths,
-            level=level,
-            turn_level=turn_level,
             rounds=settings.rounds,
             reference=self._reference,
             epoch=self._epoch,
-            shrink=config.sync.shrink,
-            capture=config.run.captures,
-            jammed=is_jammed(config),
+            shrink=self._config.sync.shrink,
+            capture=self._config.run.captures,
+            jammed=is_jammed(self._config),
         )
 
-    def _own_assignment(
-        self, name: str, common: Assignment, settings: Settings, extra_gain_db: float
-    ) -> Assignment:
-        """Return the common assignment, with the levels of one BS's own power and full scale."""
-        scales = self._scenario.levels
+    def _station(self, name: str, common: Assignment, settings: Settings) -> Assignment:
+        """Return a BS's assignment, with the levels of its own power and full scale."""
+        scales, sync = self._scenario.levels, self._config.sync
+        extra_gain_db = scales.extra_gain_db(settings.power_dbm)
 
         def scale_dbm(station: str | None) -> float:
             own_dbm = scales.full_scale_dbm(station) if station else scales.common_scale_dbm
             return own_dbm + extra_gain_db * (station not in scales.own_dbm)
 
         power_dbm = scales.own_dbm.get(name, settings.power_dbm)
-        level, turn_level = self._levels(power_dbm, scale_dbm(name))
+        turn_dbm = power_dbm if sync.turn_power_dbm is None else sync.turn_power_dbm
         # A measured f holds the BS's full scale over the reference's, and uncalibrated it has none.
-        unit = name if self._config.sync.calibration == "none" else self._reference
-        strength = amplitude_from_db(
-            power_dbm - settings.power_dbm + (scale_dbm(unit) - scale_dbm(name))
+        unit = name if sync.calibration == "none" else self._reference
+        unit_db = scale_dbm(unit) - scale_dbm(name)
+        own = replace(
+            common,
+            role="occupied" if name in settings.roles.occupied else "available",
+            level=amplitude_from_db(power_dbm - scale_dbm(name)),
+            turn_level=amplitude_from_db(turn_dbm - scale_dbm(name)),
+            strength=amplitude_from_db(power_dbm - settings.power_dbm + unit_db),
         )
-        own = replace(common, level=level, turn_level=turn_level, strength=strength)
         is_foreign = name in settings.roles.foreign
         return replace(own, role="foreign", capture=False) if is_foreign else own
-
-    def _levels(self, power_dbm: float, scale_dbm: float) -> tuple[float, float]:
-        """Return the amplitudes of a BS's downlink and of its turn, over its full scale."""
-        turn_dbm = self._config.sync.turn_power_dbm
-        turn_dbm = power_dbm if turn_dbm is None else turn_dbm
-        return amplitude_from_db(power_dbm - scale_dbm), amplitude_from_db(turn_dbm - scale_dbm)

@@ -46,11 +46,8 @@ class Anchor:
         used, uav, reception = reports.spec.order.feedback.anchor, reports.uav, reports.reception
         if uav.latency_s is not None:
             self.uav_latency_s = uav.latency_s
-        links = [
-            (s.uplink, s.correction)
-            for s in reports.soundings.values()
-            if s.uplink and s.correction
-        ]
+        soundings = reports.soundings.values()
+        links = [(s.uplink, s.correction) for s in soundings if s.uplink and s.correction]
         if not links:
             return
         # The best-heard beacon, as the reference's clock and oscillator would have seen it.

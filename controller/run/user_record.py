@@ -21,9 +21,8 @@ _UNHEARD = (
 
 def users(reports: FrameReports) -> dict[str, User]:
     """Return each occupied cell's user. One that is lost is there too, with that fault."""
-    return {
-        cell: _user(reports, cell, name) for cell, name in reports.spec.settings.roles.users.items()
-    }
+    nodes = reports.spec.settings.roles.users
+    return {cell: _user(reports, cell, name) for cell, name in nodes.items()}
 
 
 def _user(reports: FrameReports, cell: str, name: str) -> User:
@@ -38,12 +37,8 @@ def _user(reports: FrameReports, cell: str, name: str) -> User:
     # In a spoiled frame some BS may have sent nothing, which would flatter the loss.
     if not sinr or reports.faults:
         return User(markup_db=markup_db, faults=faults)
-    return User(
-        sinr_db=float(db_from_power(sinr.served)),
-        loss_db=sinr.loss_db,
-        markup_db=markup_db,
-        faults=faults,
-    )
+    sinr_db = float(db_from_power(sinr.served))
+    return User(sinr_db=sinr_db, loss_db=sinr.loss_db, markup_db=markup_db, faults=faults)
 
 
 def estimated_budget(reports: FrameReports, loss_db: float) -> GroundBudget:

@@ -89,6 +89,9 @@ class Layout:
         self.end = self._time(end)
         pause_s = lengths.idle_s + 2 * lengths.time_error_s
         self.next_start = self.end + round(pause_s * waveform.sample_rate_hz)
+        self.frame_s = (self.end - start) / waveform.sample_rate_hz
+        self.period_s = (self.next_start - start) / waveform.sample_rate_hz
+        """From its start to the next frame's."""
 
     def _time(self, symbol: int) -> int:
         return self.start + symbol * self._waveform.symbol_size

@@ -1,6 +1,5 @@
 """Finds the UAV's beacon, and keeps a BS's frames in step with it."""
 
-from dsp.arrays import Complexes
 from dsp.signal.channel import Observation
 from dsp.signal.layout import Layout
 from dsp.signal.listener import Listener
@@ -26,7 +25,7 @@ class BeaconFollower:
 
     def __init__(self, waveform: Waveform, centre_hz: float) -> None:
         self._rate_hz, self._centre_hz = waveform.sample_rate_hz, centre_hz
-        self._listener = Listener(waveform)
+        self.listener = Listener(waveform)
         self._last: Observation | None = None
         """The last beacon that gave a lock."""
         self._following = False
@@ -44,14 +43,6 @@ class BeaconFollower:
     def is_lost(self) -> bool:
         """Whether the beacon has been gone for too long, or has never been heard."""
         return self.misses >= _PATIENCE
-
-    def snr(self, uav: str) -> float | None:
-        """Return the SNR at which the beacon was last heard."""
-        return self._listener.snr(uav)
-
-    def points(self, uav: str) -> Complexes:
-        """Return the points of the last beacon that was heard."""
-        return self._listener.points(uav)
 
     def follow(self, layout: Layout) -> int:
         """Set and return the offset for a frame. It comes from the beacon alone, never a peer."""
@@ -78,7 +69,7 @@ class BeaconFollower:
 
         def within(reach: Reach) -> Observation | None:
             reach = reach._replace(time_s=max(reach.time_s, NEARBY.time_s + self.doubt_s(layout)))
-            return window and self._listener.hear(window, [uav], [slot], self.offset_s, reach)[0]
+            return window and self.listener.hear(window, [uav], [slot], self.offset_s, reach)[0]
 
         beacon = within(NEARBY)
         if not beacon and order.acquiring:

@@ -39,13 +39,7 @@ class Protocol(NamedTuple):
         return allocation
 
 
-def _nothing(_me: LocalView) -> Hops:
-    yield from ()
-    return None
-
-
 _PROTOCOLS: dict[ProtocolName, Protocol] = {
-    "none": Protocol(_nothing, lambda _: 0),
     "election": Protocol(election.protocol, lambda _: 1, takes_turns=False),
     "divide": Protocol(divide.protocol, lambda rounds: 2 * rounds - 2),
     "gossip": Protocol(gossip.protocol, lambda rounds: (rounds > 1) * (2 * rounds - 1)),
@@ -55,7 +49,7 @@ _PROTOCOLS: dict[ProtocolName, Protocol] = {
 
 def round_hops(order: Order) -> int:
     """Return how many hops an order's scheme takes before its frame."""
-    return _protocol(order).hops(order.assignment.rounds)
+    return protocol.hops(order.assignment.rounds) if (protocol := _protocol(order)) else 0
 
 
 def gap_hops(order: Order) -> int:
@@ -63,8 +57,8 @@ def gap_hops(order: Order) -> int:
     return PORTION_HOP + cancels(order.scheme) if order.scheme else rule.ORIGINAL_HOP + 1
 
 
-def _protocol(order: Order) -> Protocol:
-    return _PROTOCOLS[CATALOGUE[order.scheme].protocol if order.scheme else "none"]
+def _protocol(order: Order) -> Protocol | None:
+    return _PROTOCOLS.get(CATALOGUE[order.scheme].protocol) if order.scheme else None
 
 
 class Allocator:
@@ -86,7 +80,7 @@ class Allocator:
         occupied, key = order.assignment.role == "occupied", (order.scheme, order.peers)
         role: Any = order.assignment.role
         me = LocalView(self._name, role, magnitude, order.peers, round_hops(order))
-        if (found := (yield from _protocol(order).steps(me))) is None:
+        if not ((protocol := _protocol(order)) and (found := (yield from protocol.steps(me)))):
             self.allocation, self.age = (equal_parts if occupied else left_to_peers)(me.peers), 0
             return
         if found.complete:

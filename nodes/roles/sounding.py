@@ -73,11 +73,11 @@ class Sounder:
             turns = self._hear_turns(window, order, layout)
             if reference := self._other_reference(order):
                 yield Send(HEARD_HOP, {reference: turns})
-        broke = self.beacon.is_lost
+        broke, listener, tracked = self.beacon.is_lost, self.beacon.listener, self._tracker.uplink
         beacon = self.beacon.hear(window, order, layout)
         locking = None if self.beacon.misses else beacon
         if locking:
-            broke |= self._tracker.uplink.update(locking, self.beacon.points(order.assignment.uav))
+            broke |= tracked.update(locking, listener.points(order.assignment.uav))
         seen = None
         if turns:
             seen = yield from self._calibrate(order, turns)
@@ -85,11 +85,10 @@ class Sounder:
             seen = yield from self._ask_uav(order)
         broke |= self._tracker.update(locking, seen, _lag_s(order))
         uplink, correction, downlink = self._predict(order, layout.downlink)
-        tracked = self._tracker.uplink
         return Sounding(
             "none" if not downlink else "reacquired" if broke else "locked",
             beacon,
-            self.beacon.snr(order.assignment.uav) if beacon else None,
+            listener.snr(order.assignment.uav) if beacon else None,
             uplink,
             correction,
             downlink,

@@ -3,6 +3,8 @@
 import zlib
 from collections import defaultdict
 
+from msgspec.structs import replace
+
 from dsp.signal import receiver
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.distortion import Distortion
@@ -62,16 +64,12 @@ class UavRole:
             has_data=order.has_data,
         )
         decoding = self._join(reading) if reading else None
+        result = UavResult(reception, latency_s, distortions=distortions, decoding=decoding)
         if not order.constellation:
-            return UavResult(reception, latency_s, distortions=distortions, decoding=decoding)
-        return UavResult(
-            reception,
-            latency_s,
-            tuple((p.real, p.imag) for p in points[:_CONSTELLATION_POINTS].tolist()),
-            tuple(receiver.spectrum(waveform, window, layout.downlink).tolist()),
-            distortions,
-            decoding,
-        )
+            return result
+        constellation = tuple((p.real, p.imag) for p in points[:_CONSTELLATION_POINTS].tolist())
+        spectrum = tuple(receiver.spectrum(waveform, window, layout.downlink).tolist())
+        return replace(result, constellation=constellation, spectrum=spectrum)
 
     def _join(self, reading: Reading) -> Decoding:
         """Add any block's piece to its flow."""

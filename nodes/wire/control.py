@@ -105,9 +105,9 @@ class Assignment(Struct, frozen=True, array_like=True):
     uav: str
     """The node that sends the beacon, and that the downlink is for."""
     lengths: Lengths
-    level: float
+    level: float = 1.0
     """The amplitude that stands for √P, or for the beacon or a tone, over full scale."""
-    turn_level: float
+    turn_level: float = 1.0
     rounds: Rounds = 1
     reference: str | None = None
     """The BS that fits the calibration."""

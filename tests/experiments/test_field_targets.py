@@ -78,26 +78,25 @@ def fly(case, frame, seeds):
 
 @pytest.mark.parametrize(("seeds", "frame"), FORMS)
 @pytest.mark.parametrize(
-    ("case", "target", "each_seed", "reached"),
+    ("case", "target", "worst_seed", "reached"),
     [
-        ("defaults", 0.97, 0.7, (0.987, 0.979, 0.983)),
-        ("0.01 ppm", 0.9, 0.7, (0.979, 0.977, 0.980)),
-        ("0.5 ppm", 0.9, 0.7, (0.985, 0.978, 0.983)),
-        ("2 ppm", 0.9, 0.7, (0.980, 0.975, 0.983)),
-        ("reflection", 0.9, 0.0, (0.974, 0.946, 0.952)),
-        ("mixed", 0.6, 0.0, (0.729, 0.778, 0.792)),
-        ("field", 0.75, 0.0, (0.857, 0.844, 0.911)),
+        ("defaults", 0.97, {"20 ms": 0.96, "50 ms": 0.95}, (0.987, 0.979, 0.983)),
+        ("0.01 ppm", 0.9, {"20 ms": 0.96, "50 ms": 0.95}, (0.979, 0.977, 0.980)),
+        ("0.5 ppm", 0.9, {"20 ms": 0.96, "50 ms": 0.95}, (0.985, 0.978, 0.983)),
+        ("2 ppm", 0.9, {"20 ms": 0.96, "50 ms": 0.95}, (0.980, 0.975, 0.983)),
+        ("reflection", 0.9, {"20 ms": 0.90, "50 ms": 0.88}, (0.974, 0.946, 0.952)),
+        ("mixed", 0.6, {"20 ms": 0.70, "50 ms": 0.67}, (0.729, 0.778, 0.792)),
+        ("field", 0.75, {"20 ms": 0.85, "50 ms": 0.76}, (0.857, 0.844, 0.911)),
     ],
 )
-def test_the_fraction_of_the_ideal_rate(case, frame, target, each_seed, reached, seeds):
+def test_the_fraction_of_the_ideal_rate(case, frame, target, worst_seed, reached, seeds):
+    """The worst seeds are those of `docs/limits.md`, which rounds them to a percent."""
     runs = fly(case, frame, seeds)
-    found, worst = (
-        of_ideal(runs, "closed_loop"),
-        min(of_ideal([run], "closed_loop") for run in runs),
-    )
+    found = of_ideal(runs, "closed_loop")
+    worst = min(of_ideal([run], "closed_loop") for run in runs)
     print(f"{case}, {frame}: {found:.3f}, and {worst:.3f} on the worst seed")
     assert found >= target
-    assert worst >= each_seed
+    assert round(worst, 2) >= worst_seed[frame]
     assert found == pytest.approx(reached[form(seeds, frame)], abs=FRACTION_DRIFT)
 
 

@@ -46,7 +46,7 @@ class Played:
 class Network:
     """Reciprocal channels `gains`, and `shares` as in a snapshot. `seed` draws the schedule.
 
-    It begins with a frame of acquisition, so that the next has magnitudes to spec with.
+    It begins with a frame of acquisition, so that the next has magnitudes to agree on.
     """
 
     def __init__(self, gains, shares, faults=None, seed=0, calibration="none"):
@@ -67,7 +67,9 @@ class Network:
         common = replace(ASSIGNMENT, rounds=rounds, reference=turns[0], shrink=shrink)
         name = scheme if scheme in CATALOGUE else None
         order = Order(self.frames, slots.start, name, turns, (), common, Feedback(scale))
-        spec = FrameSpec(scheme, Settings(30.0, 3, rounds, self.roles), order, slots, LEVEL, 1.0)
+        roles = dict.fromkeys(turns, "available") | dict.fromkeys(self.roles.occupied, "occupied")
+        own = {name: replace(common, role=role) for name, role in (roles | {UAV: "uav"}).items()}
+        spec = FrameSpec(scheme, Settings(30.0, 3, rounds, self.roles), order, slots, own, 1.0)
         self._played, self._tamper = Played(spec), tamper or (lambda _sender, payload: payload)
         optimizer = Optimizer(spec, rule, self.gains, self._links[CONTROLLER].backhaul)
         running = {name: self._run(name, spec.orders[name], self._played) for name in self.gains}
