@@ -27,7 +27,7 @@ def frame(
     phase_errors: PhaseErrors,
     time_s: float,
 ) -> schema.Frame:
-    """Return a frame's record, but for the UAV's place and data. `truth` gives the ideal figures."""
+    """Return a frame's record, less the UAV's place and data. `truth` gives the ideal figures."""
     spec, heard = reports.spec, reports.reception
     order, roles, loss_db = spec.order, spec.settings.roles, spec.loss_db
     distorted = distortions(reports)
