@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from subprocess import DEVNULL, CalledProcessError
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from controller.studies.link.level import LinkLevel, batch_drops
 from dsp.schemes.problem import Problem
 
 _DROPS = 20_000
+_EXAMPLE = Path(__file__).parents[1] / "examples" / "algorithm_1.py"
 _SOLVES = 100
 _POLL_S = 0.05
 _GRID_TIERS = (3, 5, 8, 11)
@@ -60,6 +62,15 @@ def rows() -> Iterator[Row]:
         f"{baseline_s / crowded_s:.0f}× faster",
         "20× faster",
     )
+    own = "--set", f"own.mine.protocol={_EXAMPLE}:divide", "--set", "own.mine.hops=4"
+    own_s = _command("sweep", "--drops", "2000", *own).wall_s
+    yield Row(
+        "link sweep of 2,000 drops, with Algorithm 1 as a user's protocol",
+        duration(own_s),
+        "-",
+        duration(own_s),
+        "under a minute",
+    )
     paper_s = _command("paper").wall_s
     yield Row("skynull paper, 200 drops", duration(paper_s), "-", duration(paper_s), "under 30 s")
     yield from _growth()
@@ -72,7 +83,7 @@ def _growth() -> Iterator[Row]:
         occupied = round(cells * 7 / 37)
         overrides = {"network.grid_tiers": tiers, "network.occupied_count": occupied}
         config = load_config("paper", overrides)
-        drops = batch_drops(Scenario(config))
+        drops = batch_drops(config, Scenario(config))
         drop_s = best_of(partial(LinkLevel(config).figures, range(drops)), 3) / drops
         smallest_s = smallest_s or drop_s
         yield Row(

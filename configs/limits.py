@@ -1,7 +1,7 @@
 """Limits on input, well above real use. Input past one is refused before it costs time."""
 
 DOCUMENT_BYTES = 4 * 2**20
-"""A configuration, node file or snapshot."""
+"""A configuration, node file, snapshot, or a user's own scheme."""
 FIELD_FILE_BYTES = 256 * 2**20
 """A plan, log, site list or file of rays, after decompression."""
 TREE_BYTES = 32 * 2**20
@@ -32,6 +32,10 @@ FRAMES = 10_000_000
 """Measured frames per scheme."""
 ROUNDS = 50
 """Rounds of the closed loop."""
+HOPS = 100
+"""Of a user's own protocol."""
+MESSAGE_NUMBERS = 10_000
+"""In one of its messages."""
 OSCILLATOR_PPM = 20
 """The error of frequency that a key or a phase trace gives a simulated radio."""
 MESSAGE_BYTES = 16 * 2**20

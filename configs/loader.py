@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from importlib import resources
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from configs.device import split_devices
 from configs.documents import convert, read_toml, too_deep
 from configs.errors import InputError, unknown
 from configs.frequency import quote_units
+from configs.own import REFERENCE_KEYS, check_own, with_known_schemes
 from configs.paths import PathArgument, as_path
 from configs.schema import Config
 from configs.text import decode
@@ -60,6 +62,9 @@ def load_config(
     label = "configuration" if isinstance(source, Config) else str(source)
     config = convert(document, Config, label)
     try:
+        check_own(config.own)
+        adds_own = not isinstance(source, Config) and "run.schemes" not in (overrides or {})
+        config = with_known_schemes(config, adds_own=adds_own)
         check_consistency(config)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
@@ -99,6 +104,12 @@ def anchored(name: str, base: Path) -> str:
     """Return a path as written in a file, made absolute against that file's folder."""
     # Path.expanduser would raise on a name such as ~draft.csv.
     return str(as_path(os.path.expanduser(name), base))  # noqa: PTH111
+
+
+def anchored_reference(reference: str, base: Path) -> str:
+    """Return `FILE:FUNCTION` with its file made absolute. What has another form is left alone."""
+    file, _, function = reference.rpartition(":")
+    return f"{anchored(file, base)}:{function}" if file else reference
 
 
 def _read(source: str | Path | Config) -> dict[str, Any]:
@@ -148,7 +159,7 @@ def _as_text(value: Any, key: str = "") -> Any:
         return {_as_text(name): _as_text(item, name) for name, item in value.items()}
     if isinstance(value, list):
         return list(map(_as_text, value))
-    is_path = key == _TRACE_KEY or any(key == leaf for _, leaf in _PATH_KEYS)
+    is_path = key in (_TRACE_KEY, *REFERENCE_KEYS) or any(key == leaf for _, leaf in _PATH_KEYS)
     if isinstance(value, str) and _STRAY_BYTE.search(value) and not is_path:
         return decode(value.encode(errors="surrogateescape"), ascii(value)).text
     return value
@@ -172,8 +183,10 @@ def _builtin(value: Any) -> object:
 
 def _anchor_paths(document: dict[str, Any], base: Path) -> None:
     places = [(document.get(section), key) for section, key in _PATH_KEYS]
-    if isinstance(nodes := document.get("nodes"), dict):
-        places += [(node, _TRACE_KEY) for node in nodes.values()]
+    for section, keys in (("nodes", (_TRACE_KEY,)), ("own", REFERENCE_KEYS)):
+        if isinstance(tables := document.get(section), dict):
+            places += product(tables.values(), keys)
     for table, key in places:
         if isinstance(table, dict) and isinstance(table.get(key), str):
-            table[key] = anchored(table[key], base)
+            anchor = anchored_reference if key in REFERENCE_KEYS else anchored
+            table[key] = anchor(table[key], base)

@@ -4,7 +4,7 @@
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
 
@@ -14,10 +14,6 @@ from dsp.schemes.catalogue import CATALOGUE
 from dsp.signal.grid import Band
 
 SCHEMES = tuple(CATALOGUE)
-if TYPE_CHECKING:
-    SchemeName = str
-else:
-    SchemeName = Literal[SCHEMES]
 Calibration = Literal["over-the-air", "uav-feedback", "none"]
 ForeignTiming = Literal["downlink", "always"]
 OscillatorClass = Literal["shared", "gpsdo-ocxo", "gpsdo-tcxo", "free-running"]
@@ -56,7 +52,7 @@ class RunConfig(Section, frozen=True):
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
     drop: Annotated[int, Meta(ge=0, le=10**12)] = 0
     frames: Annotated[int, Meta(ge=1, le=limits.FRAMES)] = 10
-    schemes: Annotated[tuple[SchemeName, ...], Meta(min_length=1)] = SCHEMES
+    schemes: Annotated[tuple[Name, ...], Meta(min_length=1)] = SCHEMES
     acquisition_frames: Annotated[int, Meta(ge=1, le=1_000)] = 10
     sample_every_s: Annotated[float, Meta(gt=0, le=1e5)] | None = None
     duration_s: TimeS | None = None
@@ -345,7 +341,7 @@ class Change(Section, frozen=True):
 
     time_s: TimeS | None = None
     waypoint: Annotated[int, Meta(ge=1)] | None = None
-    schemes: Annotated[tuple[SchemeName, ...], Meta(min_length=1)] | None = None
+    schemes: Annotated[tuple[Name, ...], Meta(min_length=1)] | None = None
     power_dbm: PowerDbm | None = None
     cooperation_size: CooperationSize | None = None
     rounds: Rounds | None = None
@@ -363,6 +359,15 @@ class RequireConfig(Section, frozen=True):
     longest_outage_s: TimeS | None = None
     suppression_db: Annotated[float, Meta(ge=-100, le=200)] | None = None
     delivered: Probability | None = None
+
+
+class OwnScheme(Section, frozen=True):
+    """A user's own scheme: a protocol or a rule, as `FILE:FUNCTION`."""
+
+    protocol: str | None = None
+    rule: str | None = None
+    hops: Annotated[int, Meta(ge=0, le=limits.HOPS)] = 1
+    sha256: Annotated[str, Meta(pattern="^[0-9a-f]{64}$")] | None = None
 
 
 class Config(Section, frozen=True, dict=True):
@@ -387,6 +392,7 @@ class Config(Section, frozen=True, dict=True):
     ground: GroundConfig = field(default_factory=GroundConfig)
     require: RequireConfig = RequireConfig()
     link: LinkConfig = LinkConfig()
+    own: dict[Name, OwnScheme] = field(default_factory=dict)
 
     @property
     def has_budget(self) -> bool:
@@ -418,6 +424,11 @@ def has_requirement(config: Config) -> bool:
 def has_link(config: Config) -> bool:
     """Return whether x_u carries data."""
     return config.link.traffic != "none"
+
+
+def plays_own(config: Config) -> bool:
+    """Return whether a user's own scheme is among `run.schemes`."""
+    return any(name in config.own for name in config.run.schemes)
 
 
 def is_jammed(config: Config) -> bool:

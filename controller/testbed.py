@@ -1,8 +1,9 @@
 """The testbed, as scripts and the command line drive it."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from functools import partial
 from itertools import chain, repeat
 from pathlib import Path
 from types import TracebackType
@@ -15,8 +16,9 @@ from configs.documents import convert
 from configs.errors import InputError, RunError
 from configs.loader import ConfigSource, load_config, plain
 from configs.paths import PathArgument, as_path
-from configs.schema import Change, Config, RunConfig, flight_s, has_requirement
+from configs.schema import Change, Config, OwnScheme, RunConfig, flight_s, has_requirement
 from configs.traces import trace_end
+from controller.environment.lifetime import interrupt_held, when_abandoned
 from controller.field.localize import localize
 from controller.fleet.addresses import controller_keys
 from controller.model.rules import Rules, WeightRule
@@ -61,12 +63,16 @@ class Testbed:
         self._timeline = Timeline(self._config, self._local.waypoint_times_s)
         self._check_input()
         run = self._config.run
-        self._rules = Rules(run.timeout_s, self._warn_once, baseline=run.baseline)
+        self._rules = Rules(run.timeout_s, self._config.own, baseline=run.baseline)
         self._schemes = self._rules.choose(run.schemes)
+        for change in self._config.timeline:
+            self._rules.choose(change.schemes or self._schemes)
         self._exits = ExitStack()
         self._opened: Recorder | None = None
         self._running: Experiment | None = None
         self._link: DataLink | None = None
+        self._disown: Callable[[], object] = lambda: None
+        self._guard: Callable[[], AbstractContextManager[None]] = nullcontext
 
     def __enter__(self) -> Self:
         if self._opened:
@@ -74,6 +80,8 @@ class Testbed:
         with ExitStack() as exits:
             self._opened = recorder = self._open_recorder()
             exits.push(lambda _kind, error, _trace: recorder.close(error))
+            self._rules.warn = recorder.warn_once
+            exits.callback(self._rules.close)
             self._running = Experiment(
                 self._local,
                 self._scenario,
@@ -84,6 +92,8 @@ class Testbed:
                 arm=self._arm,
             )
             self._exits, self._link = exits.pop_all(), self._running.link
+        interrupt = KeyboardInterrupt, KeyboardInterrupt(), None
+        self._disown = when_abandoned(self, partial(self._exits.__exit__, *interrupt))
         return self
 
     def __exit__(
@@ -93,7 +103,20 @@ class Testbed:
         trace: TracebackType | None,
     ) -> None:
         self._running = None
+        self._disown()
         self._exits.__exit__(kind, error, trace)
+
+    def start(self) -> Self:
+        """Do what entering does, for a testbed that is to span a notebook's cells.
+
+        An interrupt then waits for the frame to end, so that the testbed can go on afterwards.
+        """
+        self._guard = interrupt_held
+        return self.__enter__()
+
+    def close(self) -> None:
+        """Do what leaving does. A testbed that is never closed ends as `interrupted`."""
+        self.__exit__(None, None, None)
 
     @property
     def config(self) -> Config:
@@ -148,8 +171,10 @@ class Testbed:
         change = _change(
             power_dbm=power_dbm, cooperation_size=cooperation_size, rounds=rounds, occupied=occupied
         )
-        self._experiment.apply(change)
-        self._schemes = chosen
+        with self._guard():
+            self._experiment.prepare(chosen)
+            self._experiment.apply(change)
+            self._schemes = chosen
 
     def move(self, x_m: float, y_m: float, altitude_m: float) -> None:
         """Put the simulated UAV at a point, where it hovers from the next frame on."""
@@ -168,8 +193,17 @@ class Testbed:
 
         The rule is called once a frame, on the nodes' estimates. For the ideal figures, a copy of
         this process calls it on the true channels and then ends, so the rule never learns them.
+        It replaces any scheme of your own that has the name.
         """
-        self._rules.add(name, rule)
+        self._add(name, rule)
+
+    def add_protocol(self, name: str, protocol: str, hops: int = 1) -> None:
+        """Offer a protocol, given as `FILE:FUNCTION`, as an `[own.NAME]` table would.
+
+        The file is read now. It replaces any scheme of your own that has the name.
+        """
+        own = load_config(Config(), {"own": {name: {"protocol": protocol, "hops": hops}}}).own
+        self._add(name, *own.values())
 
     def send(self, packet: bytes) -> None:
         """Queue a packet for the UAV, under `user` traffic. It is sent as frames are played.
@@ -201,21 +235,33 @@ class Testbed:
     @property
     def _experiment(self) -> Experiment:
         if self._running is None:
-            raise RunError("this Testbed is not running; use it in a `with` statement")
+            raise RunError(
+                "this Testbed is not running; use it in a `with` statement, or call start()"
+            )
         return self._running
 
     @property
     def _logbook(self) -> Recorder:  # The list of released names holds this one.
         if self._opened is None:
-            raise RunError("this Testbed has not run; use it in a `with` statement")
+            raise RunError(
+                "this Testbed has not run; use it in a `with` statement, or call start()"
+            )
         return self._opened
 
     def _check_user_traffic(self, method: str) -> None:
         if (traffic := self._config.link.traffic) != "user":
             raise InputError(f'Testbed.{method} needs link.traffic = "user", found "{traffic}"')
 
-    def _warn_once(self, kind: str, text: str) -> None:
-        self._logbook.warn_once(kind, text)
+    def _add(self, name: str, scheme: WeightRule | OwnScheme) -> None:
+        with self._guard():
+            self._rules.add(name, scheme)
+            if self._running:
+                self._running.prepare([name])
+            if self._running and (revision := self._rules.revisions[name]):
+                self._logbook.note(
+                    f"from {self.time_s:.2f} s on, {name} is in revision {revision}, "
+                    "and its figures leave out all earlier frames"
+                )
 
     def _open_recorder(self) -> Recorder:
         return Recorder(self._config, self._scenario, self._out)
@@ -273,7 +319,8 @@ class Testbed:
             wanted = chain(left[1:], chain.from_iterable(repeat(self._schemes, later)))
             change_s = self._timeline.next_s
             until_s = change_s if change_s <= changes_until_s else math.inf
-            frame = self._experiment.play(left[0], wanted, until_s)
+            with self._guard():
+                frame = self._experiment.play(left[0], wanted, until_s)
             if frame.status != "acquisition":
                 played.append(frame.scheme)
                 yield frame

@@ -7,7 +7,7 @@ from pathlib import Path
 from configs.address import Address, parse_address, parse_udp
 from configs.node_file import NodeFile
 from nodes.safety import UnsafeError
-from nodes.wire.control import Peer
+from nodes.wire.control import Offer, Peer
 from nodes.wire.keys import check_key
 
 RUN_FOLDER_PREFIX = "skynull-"
@@ -44,6 +44,21 @@ def allowed_udp_out(node: NodeFile, offered: str) -> Address:
             f'add udp_out = ["{address.bare}"] to the node file'
         )
     return address
+
+
+def allowed_protocol(node: NodeFile, name: str, offer: Offer) -> str:
+    """Return the `FILE:FUNCTION` of a user's protocol. A remote node runs only what it lists."""
+    if not _is_remote(node):
+        return offer.reference
+    listed, function = node.own.get(name), offer.reference.rpartition(":")[2]
+    if not (listed and listed.protocol and listed.protocol.endswith(f":{function}")):
+        raise UnsafeError(
+            f"its own file does not list the protocol {name!r} with the function {function[:100]}; "
+            "copy the protocol's file to that node, and add an [own.NAME] table to the node file"
+        )
+    if listed.sha256 not in (None, offer.sha256):
+        raise UnsafeError(f"its own file allows another SHA-256 for the protocol {name!r}")
+    return listed.protocol
 
 
 def _is_remote(node: NodeFile) -> bool:

@@ -18,16 +18,23 @@ from nodes.wire.backhaul import HopMessage, Payload
 from nodes.wire.control import NodeTraffic, Order
 
 
-def hop_s(order: Order, hop: int) -> float:
-    """Return the time that a hop has, on a simulated backhaul.
+def between_downlinks_s(order: Order) -> float:
+    """Return the time from one downlink to the next, less the beacon and the turns.
 
-    The gap's hops share the gap. The rounds' hops share the time from one downlink to the next,
-    less the beacon and the turns, during which a BS attends to its radio. The budget's two
-    share that time as well, beside the rounds. Data has from the frame's start to the gap's end.
+    During those a BS attends to its radio.
     """
     lengths = order.assignment.lengths
     sending_s = lengths.downlink_s * (1 + lengths.unserved)
-    between_s = sending_s + lengths.quiet_s + lengths.idle_s + lengths.gap_s
+    return sending_s + lengths.quiet_s + lengths.idle_s + lengths.gap_s
+
+
+def hop_s(order: Order, hop: int) -> float:
+    """Return the time that a hop has, on a simulated backhaul.
+
+    The gap's hops share the gap, and the rounds' hops the time between downlinks. The budget's two
+    share that time as well, beside the rounds. Data has from the frame's start to the gap's end.
+    """
+    lengths, between_s = order.assignment.lengths, between_downlinks_s(order)
     if hop == DATA_HOP:
         return lengths.sounding_s + lengths.beacon_s + lengths.calibration_s + lengths.gap_s
     if hop in BUDGET_HOPS:

@@ -13,6 +13,7 @@ from dsp.signal.waveform import Waveform
 from nodes.destinations import allowed_udp_out
 from nodes.exchange import Exchange
 from nodes.frame import FrameRunner
+from nodes.own.offers import Offers
 from nodes.peer_links import PeerLinks
 from nodes.radio.interface import Radio
 from nodes.radio_time import RadioTime
@@ -51,6 +52,7 @@ class Lease:
         self._playing: _Role | None = None
         self._latest: Exchange | None = None
         self._udp_out: UdpOut | None = None
+        self._offers = Offers(node)
 
     @property
     def can_pause(self) -> bool:
@@ -73,7 +75,8 @@ class Lease:
         if self._ready is None or setup.chain != self._setup.chain:
             self._ready = self._tune(setup)
         self._setup = setup
-        return self._ready
+        self._offers.take(setup)
+        return replace(self._ready, refusals=self._offers.refusals)
 
     def keep_time(self, clock: ClockRequest) -> Time:
         """Read or set the radio's clock."""
@@ -113,6 +116,7 @@ class Lease:
         """Fall silent. The radio comes first, as sockets can take a moment."""
         self._radio.close()
         self.links.close()
+        self._offers.close()
         if self._udp_out:
             self._udp_out.close()
 
@@ -120,7 +124,10 @@ class Lease:
         """Return an order's exchange. The first call begins its rounds."""
         if self._latest is None or self._latest.serial != serial:
             layout = Layout(self._waveform, order.assignment.lengths, order.start, len(order.turns))
-            rounds = self._role(order).agree(order, layout)
+            if isinstance(role := self._role(order), StationRole):
+                rounds = role.agree(order, layout, self._offers.protocol(order))
+            else:
+                rounds = role.agree(order, layout)
             self._latest = Exchange(self.links, serial, order, layout, rounds)
         return self._latest
 

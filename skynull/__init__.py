@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from controller.testbed import Testbed
     from dsp.arrays import Samples
     from nodes.radio.interface import FaultKind, Radio, RadioError, Readback, StreamError, Tuning
+    from nodes.roles.local_view import LocalView
 
 __all__ = [
     "SCHEMES",
@@ -42,6 +43,7 @@ __all__ = [
     "Figures",
     "Frame",
     "InputError",
+    "LocalView",
     "Radio",
     "RadioError",
     "Readback",
@@ -75,6 +77,7 @@ _NAMES_BY_MODULE = {
     "controller.studies.sweep": ("sweep",),
     "controller.testbed": ("Testbed",),
     "dsp.arrays": ("Samples",),
+    "nodes.roles.local_view": ("LocalView",),
     "nodes.radio.interface": (
         *("FaultKind", "Radio", "RadioError"),
         *("Readback", "StreamError", "Tuning"),

@@ -9,11 +9,11 @@ import typer
 
 from controller.cli import inspect_rays
 from controller.cli.options import JsonOption
-from controller.cli.terminal import figure, note, out, print_json, say, table
+from controller.cli.terminal import note, out, print_json, say, table
 from controller.field.positions import Positions
 from controller.field.ray_file import RayTable, read_rays
 from controller.field.reader import RaysFoundError, read_positions
-from controller.output.text import printable
+from controller.output.text import figure, printable
 
 _SHOWN_AT_EACH_END = {"plan": 100, "log": 5, "sites": 20}
 _SETTINGS = {"downtilt_deg": "tilt (°)", "azimuth_deg": "azimuth (°)", "power_dbm": "power (dBm)"}

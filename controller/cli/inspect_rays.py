@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 from msgspec import Struct
 
-from controller.cli.terminal import figure, out, say, table
+from controller.cli.terminal import out, say, table
 from controller.field.ray_file import RayTable
-from controller.output.text import printable
+from controller.output.text import figure, printable
 from dsp.units import db_from_power
 
 _MOST_STATIONS = 40

@@ -5,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from configs.errors import unknown
 from configs.loader import load_config, parse_setting
-from configs.schema import SCHEMES, Config
+from configs.schema import Config
 
 ConfigArgument = Annotated[
     str, typer.Argument(metavar="[CONFIG]", help="A TOML file, or the name of a preset.")
@@ -40,9 +39,6 @@ def overrides(
     values = dict(map(parse_setting, settings or ()))
     if seed is not None:
         values["run.seed"] = seed
-    for scheme in schemes or ():
-        if scheme not in SCHEMES:
-            raise unknown("scheme", scheme, SCHEMES)
     if schemes:
         values["run.schemes"] = list(dict.fromkeys(schemes))
     return values

@@ -6,8 +6,8 @@ from rich.table import Table
 from configs.errors import RunError
 from controller.cli import options
 from controller.cli.progress import progress_bar, show_log
-from controller.cli.terminal import figure, out, print_json, say, table
-from controller.output.text import printable
+from controller.cli.terminal import out, print_json, say, table
+from controller.output.text import figure, printable
 from controller.record.reader import open_record
 from controller.run.replay import TOLERANCE_DB, Replay, replay
 

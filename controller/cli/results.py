@@ -4,16 +4,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from configs.schema import Config, has_link
-from controller.cli.terminal import figure, out, print_json, say, table
+from controller.cli.terminal import out, print_json, say, table
 from controller.model.levels import StationLevels
-from controller.output.text import printable
+from controller.output.text import figure, marked, printable
 from controller.record.causes import explanation
-from controller.record.delivery import scaled, shown_fraction
+from controller.record.delivery import scaled
 from controller.record.figures import Figures
 from controller.record.floor import shown_sinr
 from controller.record.outages import longest_by_number, shown_cause
 from controller.record.power import shown_power
 from controller.record.schema import FORMAT, Manifest
+from controller.record.scheme_table import legend, scheme_table
 from controller.record.site import ray_file_name
 from controller.record.stretches import Stretch, Stretches, interferers
 from controller.record.summary import Summary
@@ -106,36 +107,16 @@ def _stretch_heading(manifest: Manifest, stretch: Stretch) -> str:
 
 
 def _print_figures(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
-    ground, link = manifest.config.has_ground_radios, has_link(manifest.config)
-    arrived = "in time" if manifest.config.link.traffic == "control" else "delivered"
-    rates = ("goodput\nkbit/s", f"packets\n{arrived}") if link else ("bps/Hz\nmean", "\nideal")
-    rows = table(
-        "\nscheme",
-        *("SINR dB\nmedian", "\n5%", "null\ndB", "limited\nby", *rates),
-        *(*["ground\ndB"] * ground, "lost\nframes"),
+    config = manifest.config
+    packets = "in time" if config.link.traffic == "control" else "delivered"
+    shown = scheme_table(
+        schemes, ground=config.has_ground_radios, packets=packets if has_link(config) else None
     )
+    rows = table(*shown.headings)
     rows.collapse_padding = True
-    for name, figures in schemes.items():
-        floor_db = figures.floor_db if figures.counted_frames else None
-        rows.add_row(
-            printable(name),
-            *(shown_sinr(db, floor_db) for db in (figures.median_sinr_db, figures.p5_sinr_db)),
-            figure(figures.median_suppression_db, "z.1f"),
-            figures.limited_by or "-",
-            *_rates(figures, link=link),
-            *[figure(figures.measured_ground_loss_db, "z.2f")] * ground,
-            f"{figures.lost_frames}/{figures.frames}",
-        )
+    for row in shown.rows:
+        rows.add_row(*row)
     out.print(rows)
-
-
-def _rates(figures: Figures, *, link: bool) -> tuple[str, str]:
-    """Return what was carried or, without a link, what the SINR would allow."""
-    if not link:
-        return figure(figures.counted_rate_bps_hz), figure(figures.counted_ideal_rate_bps_hz)
-    if not (own := figures.link):
-        return "-", "-"
-    return figure(scaled(own.goodput_bps, 1e-3), ".1f"), shown_fraction(own.delivered_fraction)
 
 
 def _print_packets(schemes: Mapping[str, Figures]) -> None:
@@ -149,7 +130,7 @@ def _print_packets(schemes: Mapping[str, Figures]) -> None:
         counts = link.packets_sent, link.packets_delivered, link.packets_late, link.packets_dropped
         latencies_s = link.median_latency_s, link.worst_latency_s
         rows.add_row(
-            printable(name),
+            marked(printable(name), schemes[name].outside_shares),
             *map(str, counts),
             *(figure(scaled(each_s, 1e3), ".0f") for each_s in latencies_s),
             figure(link.block_error_rate, ".1%"),
@@ -160,9 +141,9 @@ def _print_packets(schemes: Mapping[str, Figures]) -> None:
         out.print(rows)
 
 
-def _print_legend(config: Config) -> None:
-    say("5%: one frame in twenty is worse; a lost frame counts as the worst")
-    say("null: how far interference plus noise lies below that of cb, in the median")
+def _print_legend(config: Config, schemes: Mapping[str, Figures]) -> None:
+    for line in legend(schemes):
+        say(line)
     if config.link.traffic == "control":
         say(
             f"in time: within {config.link.deadline_s:g} s; "
@@ -179,7 +160,7 @@ def _print_legend(config: Config) -> None:
 def _print_remarks(manifest: Manifest, summary: Summary, shown: Sequence[Figures]) -> None:
     config, schemes, every = manifest.config, summary.schemes, summary.schemes.values()
     say("")
-    _print_legend(config)
+    _print_legend(config, schemes)
     if any(f.counted_frames and f.floor_db and f.p5_sinr_db is None for f in shown):
         say("under: too weak for the UAV's receiver to measure, or lost")
     if absent := sum(f.frames - f.counted_frames for f in every):

@@ -80,8 +80,8 @@ def _check_judged_scheme(config: Config) -> None:
     named = [*config.run.schemes, *(s for c in config.timeline for s in c.schemes or ())]
     played = rotation(named, baseline=config.run.baseline)
     if has_requirement(config) and (judged := config.require.scheme) not in played:
-        if judged not in SCHEMES:
-            raise unknown("require.scheme", judged, SCHEMES)
+        if judged not in (known := (*SCHEMES, *config.own)):
+            raise unknown("require.scheme", judged, known)
         raise InputError(
             f"require.scheme is {judged}, which this run does not play; add --scheme {judged}, "
             "or set require.scheme"

@@ -8,13 +8,12 @@ from typing import Annotated
 import typer
 from rich.table import Table
 
-from configs.schema import SCHEMES
-from controller.cli.options import JsonOption, SchemeOption
-from controller.cli.terminal import figure, note, out, print_json, say, table
+from controller.cli.options import JsonOption, SchemeOption, SetOption, load
+from controller.cli.terminal import note, out, print_json, say, table
 from controller.model.snapshot import Snapshot, floor_w, own_power_w
 from controller.model.snapshot_file import read_snapshot
 from controller.model.solve import Solution, solve
-from controller.output.text import printable
+from controller.output.text import OUTSIDE_SHARES, figure, marked, printable
 from dsp.arrays import pairs
 from dsp.units import db_from_power, db_or_none
 
@@ -25,11 +24,15 @@ def command(
         str, typer.Option("--solver", metavar="exact|cvxpy", help="Finds the two optima.")
     ] = "exact",
     schemes: SchemeOption = None,
+    config: Annotated[
+        str, typer.Option("--config", metavar="CONFIG", help="Adds the schemes in its own tables.")
+    ] = "paper",
+    settings: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Give every scheme's weights and SINR for given channels. No radios."""
     snapshot = read_snapshot(path)
-    solutions = solve(snapshot, solver, schemes or SCHEMES)
+    solutions = solve(snapshot, solver, schemes or None, config=load(config, settings))
     if as_json:
         print_json({"schemes": {name: _document(found) for name, found in solutions.items()}})
         return
@@ -40,6 +43,8 @@ def command(
         f"L = {snapshot.rounds}{budget}\n"
     )
     out.print(_figures(snapshot, solutions))
+    if any(found.outside_shares for found in solutions.values()):
+        say(f"\n{OUTSIDE_SHARES}")
     if snapshot.foreign:
         rise_db = db_from_power(floor_w(snapshot) / snapshot.noise_w)
         say(f"\nThe foreign BSs alone make (I+N)/N {rise_db:.1f} dB, and no scheme cancels them.")
@@ -59,6 +64,7 @@ def _document(solution: Solution) -> dict[str, object]:
         "weights": {name: pairs(streams) for name, streams in solution.weights.items()},
         "ground_loss_db": solution.ground_loss_db,
         "warnings": solution.warnings,
+        "outside_shares": solution.outside_shares,
     }
 
 
@@ -78,7 +84,8 @@ def _figures(snapshot: Snapshot, solutions: dict[str, Solution]) -> Table:
         levels = [figure(db_or_none(power)) for power in snapshot.powers(solution.weights)]
         if snapshot.ground:
             levels.append(figure(max(solution.ground_loss_db.values(), default=None)))
-        result.add_row(name, figure(solution.sinr_db), figure(solution.rate_bps_hz), *levels)
+        shown = marked(printable(name), solution.outside_shares)
+        result.add_row(shown, figure(solution.sinr_db), figure(solution.rate_bps_hz), *levels)
     return result
 
 

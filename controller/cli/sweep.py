@@ -1,7 +1,7 @@
 """`skynull sweep`: means over random drops."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 import typer
@@ -10,8 +10,9 @@ from configs.errors import InputError
 from configs.loader import parse_values
 from controller.cli import options
 from controller.cli.progress import progress_bar
-from controller.cli.terminal import figure, note, out, print_json, say, table
-from controller.studies.rows import SweepRow, describe, keys_without_effect
+from controller.cli.terminal import note, out, print_json, say, table
+from controller.output.text import OUTSIDE_SHARES, figure, marked, printable
+from controller.studies.rows import SweepRow, describe, keys_without_effect, outside_shares
 from controller.studies.spec import make_spec
 from controller.studies.sweep import PLOT, Resources, default_directory, run_spec
 from controller.studies.tally import RATE
@@ -132,6 +133,8 @@ def _reference(against: str | None, schemes: Sequence[str]) -> str:
 
 
 def _print_rows(rows: Sequence[SweepRow], against: str) -> None:
+    outside = outside_shares(rows)
+    names = {name: marked(printable(name), name in outside) for name in rows[0].mean_rate_bps_hz}
     for row in rows:
         say(f"{describe(row.vary)}{': ' if row.vary else ''}mean of {row.drops:,} drops")
         columns = {name: look for name, look in _COLUMNS.items() if name in row.figures}
@@ -139,14 +142,18 @@ def _print_rows(rows: Sequence[SweepRow], against: str) -> None:
         result = table("scheme", "UAV rate\nbps/Hz", "standard\nerror", *headings)
         for scheme, rate in row.figures[RATE].items():
             more = (figure(row.figures[n][scheme].mean, spec) for n, (_, spec) in columns.items())
-            result.add_row(scheme, figure(rate.mean), figure(rate.standard_error, ".3f"), *more)
+            result.add_row(
+                names[scheme], figure(rate.mean), figure(rate.standard_error, ".3f"), *more
+            )
         out.print(result)
         say("")
         if row.differences or row.median_rate_bps_hz:
-            _print_spread(row, against)
+            _print_spread(row, against, names)
+    if outside:
+        say(OUTSIDE_SHARES)
 
 
-def _print_spread(row: SweepRow, against: str) -> None:
+def _print_spread(row: SweepRow, against: str, names: Mapping[str, str]) -> None:
     """Print what the means hide: each rate's percentiles, and how it compares with one scheme's."""
     columns: dict[str, dict[str, str]] = {}
     for heading, rates in (("median", row.median_rate_bps_hz), ("5th pct.", row.p5_rate_bps_hz)):
@@ -163,8 +170,8 @@ def _print_spread(row: SweepRow, against: str) -> None:
                 columns.setdefault(heading, {})[scheme] = text
     result = table("scheme", *columns)
     for scheme in row.mean_rate_bps_hz:
-        result.add_row(scheme, *(cells.get(scheme, "-") for cells in columns.values()))
+        result.add_row(names[scheme], *(cells.get(scheme, "-") for cells in columns.values()))
     if row.differences:
-        say(f"drop by drop, against {against}")
+        say(f"drop by drop, against {names[against]}")
     out.print(result)
     say("")

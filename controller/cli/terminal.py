@@ -34,11 +34,6 @@ def table(label: str, *figures: str) -> Table:
     return result
 
 
-def figure(value: float | None, spec: str = ".2f") -> str:
-    """Format a figure that may not exist."""
-    return "-" if value is None else format(value, spec)
-
-
 def print_json(document: object) -> None:
     """Print one JSON document. NaN and the infinities become null."""
     sys.stdout.flush()

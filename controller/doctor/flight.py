@@ -3,14 +3,13 @@
 from msgspec.structs import replace
 
 from configs.errors import RunError
-from configs.schema import Config, RequireConfig, flight_s, has_requirement, rays_s
+from configs.schema import SCHEMES, Config, RequireConfig, flight_s, has_requirement, rays_s
 from controller.doctor.findings import USEFUL_NULL_DB, Finding, trouble
 from controller.field.localize import localize
 from controller.record.causes import explanation
 from controller.record.outages import length_s
 from controller.record.summary import Summary
 from controller.testbed import Testbed
-from dsp.schemes.catalogue import CATALOGUE
 
 _FEWEST_STEPS, _MOST_STEPS, _FRAMES = 20, 60, 2
 _SHORTEST_S = 5.0
@@ -33,8 +32,8 @@ def with_flight(findings: list[Finding], config: Config, *, simulated: bool) -> 
         found = f"the checks above hold where the UAV is now, not for its {end_s:.0f} s in flight"
         remedy = "rehearse those on simulated radios"
         return [*findings, Finding("flight", "skipped", (), found, remedy)]
-    # A user's rule lives in a script, so the doctor cannot play it.
-    is_required = has_requirement(config) and config.require.scheme in CATALOGUE
+    # The doctor cannot play a scheme that only a script adds.
+    is_required = has_requirement(config) and config.require.scheme in (*SCHEMES, *config.own)
     require = config.require if is_required else _ANY_LINK
     try:
         summary = _rehearse(replace(config, require=require), end_s)

@@ -11,7 +11,8 @@ from msgspec.structs import replace
 
 from configs.consistency import COORDINATE_PAIRS, check_station_names, given_coordinates
 from configs.errors import InputError
-from configs.schema import Config, NetworkConfig, NodeConfig, Site, UavConfig, UserConfig
+from configs.own import reference
+from configs.schema import Config, NetworkConfig, NodeConfig, OwnScheme, Site, UavConfig, UserConfig
 from controller.field.geodesy import Origin
 from controller.field.masts import (
     OUT_OF_REACH_M,
@@ -28,12 +29,13 @@ from controller.field.ray_remarks import ray_remarks
 from controller.field.reader import read_positions
 from controller.field.waypoints import local_waypoints
 from dsp.arrays import Reals
+from nodes.own.code import check_not_loading, read_code
 
 _HIGHEST_MAST_M = 1_000
 
 
 class Localized(Struct, frozen=True):
-    """A configuration that needs no files and holds no latitude or longitude."""
+    """A configuration that needs no files but a user's code, and holds no latitude or longitude."""
 
     config: Config
     origin: Origin | None
@@ -48,6 +50,7 @@ class Localized(Struct, frozen=True):
 
 def localize(config: Config) -> Localized:
     """Read `uav.path` and `network.sites` into one local frame, and read the traces and rays."""
+    check_not_loading()
     uav, network = config.uav, config.network
     notes: list[str] = []
     path = _read_path(uav, notes)
@@ -74,9 +77,16 @@ def localize(config: Config) -> Localized:
     }
     users = {cell: _local_user(cell, user, origin) for cell, user in config.ground.users.items()}
     ground = replace(config.ground, users=users)
-    config = replace(config, uav=uav, network=network, nodes=nodes, ground=ground)
+    own = {name: _with_digest(name, scheme) for name, scheme in config.own.items()}
+    config = replace(config, uav=uav, network=network, nodes=nodes, ground=ground, own=own)
     config, rays = _with_rays(config, notes)
     return Localized(config, origin, tuple(notes), arrivals_s, rays)
+
+
+def _with_digest(name: str, scheme: OwnScheme) -> OwnScheme:
+    """Return a user's own scheme with its file's digest, by which others know the same code."""
+    with _naming(f"own.{name}"):
+        return replace(scheme, sha256=read_code(reference(scheme), scheme.sha256).sha256)
 
 
 @contextmanager

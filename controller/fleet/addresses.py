@@ -78,6 +78,7 @@ class Addresses:
             str(key_file) if key_file else None,
             (self.keys.public,) if self.keys else (),
             safety=self._config.safety,
+            own=self._config.own,
             udp_out=(udp_out,) if (udp_out := self._config.link.udp_out) else (),
         )
         processes.start_node(node, arm=self._arm)

@@ -23,6 +23,7 @@ from controller.model import levels
 from controller.model.scenario import Scenario
 from controller.output.notes import NODES
 from nodes.lossy import LossyBackhaul
+from nodes.own.process import LOAD_TIMEOUTS
 from nodes.radio.interface import Readback
 from nodes.wire import control
 from nodes.wire.backhaul import CONTROLLER
@@ -83,8 +84,7 @@ class Fleet:
     @property
     def stations(self) -> list[str]:
         """The members that are BSs, and not foreign."""
-        names, foreign = self._scenario.names, self._scenario.foreign
-        return [name for name in self.members if name in names and name not in foreign]
+        return [*filter(self._scenario.takes_part, self.members)]
 
     @property
     def can_spare_a_station(self) -> bool:
@@ -144,6 +144,19 @@ class Fleet:
                     f"that power needs a TX gain of {gain_db:g} dB, "
                     f"but the safety.max_tx_gain_db of {name} is {limit_db:g}"
                 )
+
+    def offer(self, protocols: Mapping[str, control.Offer]) -> None:
+        """Have every BS load a user's protocols, if they are not those that it has."""
+        if protocols != self.common.protocols or any(r.refusals for r in self.members.values()):
+            self.common = replace(self.common, protocols=protocols)
+            self._set_up()
+
+    def check_protocols(self, schemes: Collection[str]) -> None:
+        """Raise InputError if a member has refused any of some schemes."""
+        for scheme in schemes:
+            members = self.members.items()
+            if causes := {n: r.refusals[scheme] for n, r in members if scheme in r.refusals}:
+                raise InputError(f"cannot play {scheme}: {_blame(causes)}")
 
     def retune(self, extra_gain_db: float) -> None:
         """Set the TX gain of every BS at P so far above the configured one."""
@@ -290,6 +303,7 @@ class Fleet:
         requests = {name: self.common.setup(name, peers, self._scenario) for name in names}
         slow = any(self.client.statuses[name].driver != BUILT_IN_DRIVER for name in opening or ())
         timeout_s = _OPEN_S if slow else 5 + self._config.run.timeout_s
+        timeout_s += len(self.common.protocols) * LOAD_TIMEOUTS * self._config.run.timeout_s
         ready = self._ask(requests, control.Ready, timeout_s)
         self.members |= ready
         if opening:

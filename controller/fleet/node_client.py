@@ -129,20 +129,18 @@ class NodeClient:
         replies, checked = pending.replies, self.clock.now()
         for name, reply in replies.items():
             deadlines.hear(name, reply, checked)
-        try:
-            while waiting := [name for name in pending.requests if name not in replies]:
-                now = self.clock.now()
-                heard = self._receive(pending)
-                for name, body in heard.items():
-                    deadlines.hear(name, body, self.clock.now())
-                if now - checked >= _POLL_S:
-                    # `now` is from before the sockets were read, so a pause is no node's fault.
-                    checked = now
-                    for name in {*waiting} - heard.keys() - replies.keys():
-                        overdue = deadlines.overdue(name, now)
-                        replies |= self._give_up(name, exit_cause(name), overdue)
-        finally:
-            del self._pending[pending.serial]
+        while waiting := [name for name in pending.requests if name not in replies]:
+            now = self.clock.now()
+            heard = self._receive(pending)
+            for name, body in heard.items():
+                deadlines.hear(name, body, self.clock.now())
+            if now - checked >= _POLL_S:
+                # `now` is from before the sockets were read, so a pause is no node's fault.
+                checked = now
+                for name in {*waiting} - heard.keys() - replies.keys():
+                    overdue = deadlines.overdue(name, now)
+                    replies |= self._give_up(name, exit_cause(name), overdue)
+        del self._pending[pending.serial]
         return {name: replies[name] for name in pending.requests}
 
     def ask(

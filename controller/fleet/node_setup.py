@@ -11,7 +11,7 @@ from controller.model.levels import node_radio
 from controller.model.scenario import Scenario
 from dsp.signal.layout import symbols_in
 from nodes.radio.interface import Readback, Tuning
-from nodes.wire.control import LinkSetup, Peer, Setup, SignalChain
+from nodes.wire.control import LinkSetup, Offer, Peer, Setup, SignalChain
 
 _RATE_TOLERANCE = 1e-7
 _CARRIER_TOLERANCE_HZ = 100.0
@@ -30,6 +30,7 @@ class CommonSetup:
     """The TX gain of each BS at P, over the configured one."""
     backoff_db: Mapping[str, float] = field(default_factory=dict)
     """How far some nodes' RX gain lies under the configured one."""
+    protocols: Mapping[str, Offer] = field(default_factory=dict)
 
     def setup(self, name: str, peers: dict[str, Peer], scenario: Scenario) -> Setup:
         """Return one node's Setup."""
@@ -46,6 +47,7 @@ class CommonSetup:
             lead_s=config.radio.padded_lead_s,
             timeout_s=config.run.timeout_s,
             link=_link_setup(config) if has_link(config) and name == scenario.uav else None,
+            protocols={**self.protocols} if scenario.takes_part(name) else {},
         )
 
 

@@ -19,9 +19,9 @@ from controller.environment.child_imports import check_daemon_imports
 from controller.output.json_text import encode_readable
 from nodes.destinations import AIR_NAME, RUN_FOLDER_PREFIX
 from nodes.open_files import is_readable
+from nodes.own.process import ONE_THREAD
 from sim_backend.scene import Scene
 
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _GRACE_S = 2.0
 _LONGEST_SOCKET_FOLDER = 80
 """A Unix socket's whole path must fit in about 100 bytes."""
@@ -41,7 +41,7 @@ class Child:
                 stdout=subprocess.PIPE if module == "sim_backend.air" else errors,
                 stderr=errors,
                 pass_fds=files,
-                env=os.environ | _ONE_THREAD,
+                env=os.environ | ONE_THREAD,
                 # Ctrl-C goes to the controller alone, which then ends the run in good order.
                 start_new_session=True,
             )

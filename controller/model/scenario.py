@@ -110,6 +110,10 @@ class Scenario:
         if name not in known and not self._config.has_ground_radios:
             raise InputError(f"{name} is a ground user's radio; set ground.radios = true")
 
+    def takes_part(self, node: str) -> bool:
+        """Whether a node is a BS, and not a foreign one."""
+        return node in self.names and node not in self.foreign
+
     def sends_p(self, node: str) -> bool:
         """Whether a node is a BS with no power of its own."""
         return node in self.names and node not in self.levels.own_dbm

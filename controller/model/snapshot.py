@@ -125,6 +125,15 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         return rows
 
 
+def is_outside_shares(snapshot: Snapshot, streams: Mapping[str, Collection[str]]) -> bool:
+    """Return whether any BS, with these streams, sends an x_j that it may not hold."""
+    return any(
+        stream != UAV_STREAM and name not in snapshot.shares.get(stream, ())
+        for name, own in streams.items()
+        for stream in own
+    )
+
+
 def own_power_w(snapshot: Snapshot, name: str) -> float:
     """Return P_n."""
     return snapshot.powers_w.get(name, snapshot.power_w)

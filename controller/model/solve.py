@@ -1,16 +1,27 @@
 """Every scheme's weights and SINR for one snapshot, with no radios."""
 
+import math
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from dataclasses import replace
+from operator import truediv
 from typing import Literal, get_args
 
 import msgspec
 import numpy as np
 
 from configs.errors import unknown
-from configs.schema import SCHEMES
+from configs.loader import ConfigSource, load_config
+from configs.schema import SCHEMES, Config
 from controller.model import allowances
-from controller.model.snapshot import Snapshot, Weights
+from controller.model.own_schemes import load_own
+from controller.model.snapshot import (
+    Snapshot,
+    Weights,
+    at_common_power,
+    is_outside_shares,
+    own_power_w,
+)
 from controller.model.snapshot_file import Source, as_snapshot
 from controller.output.text import listed
 from dsp.schemes.catalogue import CATALOGUE
@@ -32,13 +43,20 @@ class Solution(msgspec.Struct, frozen=True):
     """Under a budget, what each ground user loses on average over the phases, by its BS."""
     warnings: tuple[str, ...] = ()
     """What the snapshot leaves out, or keeps this scheme from doing."""
+    outside_shares: bool | None = None
+    """Whether a user's own scheme sends an x_j from a BS that may not hold it."""
 
 
 def solve(
-    source: Source, solver: str = "exact", schemes: Iterable[str] = SCHEMES
+    source: Source,
+    solver: str = "exact",
+    schemes: Iterable[str] | None = None,
+    *,
+    config: ConfigSource | None = None,
 ) -> dict[str, Solution]:
     """Solve a snapshot, given as a `Snapshot`, a mapping or the path of a JSON file.
 
+    The schemes are by default the built-in ones, and those in the `own` tables of any `config`.
     `solver` finds `sharing_bound` and `centralized`: "exact" by the price method and the closed
     form, "cvxpy" by the paper's cone program. It also finds the allowances under a budget.
     """
@@ -49,21 +67,46 @@ def solve(
     scaled = allowances.within(snapshot, allowed)
     problem, solutions = scaled.problem(), {}
     unprotected = tuple(_unprotected(snapshot))
-    for scheme in schemes:
-        split = _split(scheme, problem, snapshot.rounds, solver)
-        ratio = float(sinr(problem, split))
-        weights = allowances.as_sent(scaled.weights(split), allowed)
+    settings = Config() if config is None else load_config(config)
+    known = (*SCHEMES, *settings.own)
+    for scheme in known if schemes is None else schemes:
+        outside = None
+        if scheme in SCHEMES:
+            split = _split(scheme, problem, snapshot.rounds, solver)
+            ratio, weights = float(sinr(problem, split)), scaled.weights(split)
+            sharing = CATALOGUE[scheme].sharing
+        elif scheme in settings.own:
+            weights = _own_weights(settings, scheme, scaled)
+            ratio, outside = truediv(*scaled.powers(weights)), is_outside_shares(scaled, weights)
+            sharing = "everybody" if outside else "neighbours"
+        else:
+            raise unknown("scheme", scheme, known)
+        weights = allowances.as_sent(weights, allowed)
         losses_db = allowances.losses_db(snapshot, weights)
-        warnings = (*_uncancelled(scheme, snapshot, problem), *unprotected)
+        warnings = (*_uncancelled(sharing, snapshot, problem), *unprotected)
         solutions[scheme] = Solution(
-            db_or_none(ratio), float(rate(ratio)), weights, losses_db, warnings
+            db_or_none(ratio), float(rate(ratio)), weights, losses_db, warnings, outside
         )
     return solutions
 
 
-def _uncancelled(scheme: str, snapshot: Snapshot, problem: Problem) -> Iterator[str]:
+def _own_weights(config: Config, scheme: str, snapshot: Snapshot) -> Weights:
+    """A user's scheme is given one power and one noise, as it is in a run."""
+    with closing(load_own(config.own[scheme], config.run.timeout_s)) as own:
+        found = own(at_common_power(snapshot))
+    return {
+        name: {
+            stream: complex(weight) * math.sqrt(own_power_w(snapshot, name) / snapshot.power_w)
+            for stream, weight in found.get(name, {}).items()
+            if weight
+        }
+        for name in snapshot.available
+    }
+
+
+def _uncancelled(sharing: str, snapshot: Snapshot, problem: Problem) -> Iterator[str]:
     """Say what keeps a scheme from cancelling, whatever its merits."""
-    heard, sharing = problem.available > 0, CATALOGUE[scheme].sharing
+    heard = problem.available > 0
     powers = problem.occupied**2
     left = (powers > 0) & ~problem.shares[heard].any(axis=0)
     if not heard.any():
@@ -96,8 +139,6 @@ def _allowances(snapshot: Snapshot, solver: str) -> dict[str, float]:
 
 
 def _split(scheme: str, problem: Problem, rounds: int, solver: str) -> Split:
-    if scheme not in SCHEMES:
-        raise unknown("scheme", scheme, SCHEMES)
     row = CATALOGUE[scheme]
     if solver == "exact" or not row.is_optimum:
         return row.formula(problem, rounds)

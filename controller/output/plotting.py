@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import cycle
@@ -33,10 +33,20 @@ class Style:
 
 _COLORS = ("#777777", "#000000", "#E69F00", "#D55E00", "#009E73", "#CC79A7", "#0072B2", "#56B4E9")
 """Okabe and Ito's, which colour-blind readers can tell apart."""
+_OWN_COLORS = ("#56B4E9", "#882255", "#999933", "#332288", "#44AA99", "#885522")
 STYLES = {
     name: Style(scheme.label, color, marker)
     for (name, scheme), color, marker in zip(CATALOGUE.items(), cycle(_COLORS), cycle("xsv^DPo*<"))
 }
+
+
+def scheme_styles(schemes: Iterable[str]) -> dict[str, Style]:
+    """Return the style of each scheme: the built-in ones in their order, and then a user's own."""
+    names = list(schemes)
+    own = zip((name for name in names if name not in STYLES), cycle(_OWN_COLORS))
+    return {name: style for name, style in STYLES.items() if name in names} | {
+        name: Style(name, color, "o") for name, color in own
+    }
 
 
 @contextmanager

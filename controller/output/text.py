@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+OUTSIDE_SHARES = "*: uses symbols outside `shares`, so sharing_bound is no bound on it"
 _MOST_NAMES = 10
 
 
@@ -9,6 +10,16 @@ def listed(names: Sequence[str]) -> str:
     """Return the first few of some names, and how many more there are."""
     more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
     return ", ".join(names[:_MOST_NAMES]) + more
+
+
+def marked(scheme: str, outside_shares: object) -> str:
+    """Return a scheme's name, with the mark that OUTSIDE_SHARES explains if that holds of it."""
+    return f"{scheme}*" if outside_shares else scheme
+
+
+def figure(value: float | None, spec: str = ".2f") -> str:
+    """Format a figure that may not exist."""
+    return "-" if value is None else format(value, spec)
 
 
 def printable(text: object) -> str:

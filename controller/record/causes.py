@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from typing import Literal
+from typing import Literal, get_args
 
 from configs.cautions import better_if_hz
 from configs.schema import Config, is_jammed
@@ -12,20 +12,16 @@ from controller.record.delivery import lacked_data
 from controller.record.schema import Frame, Parts
 from dsp.units import db_or_none
 
-Cause = Literal[
-    "power", "noise", "phase", "distortion", "clipping", "backhaul", "lock", "foreign", "unknown"
-]
-_CLAIMED: tuple[Cause, ...] = (
-    "power",
-    "noise",
-    "phase",
-    "distortion",
-    "backhaul",
-    "lock",
-    "foreign",
-)
+_Claimed = Literal["power", "noise", "phase", "distortion", "backhaul", "lock", "foreign"]
+Cause = Literal[_Claimed, "clipping", "scheme", "unknown"]
+_CLAIMED: tuple[Cause, ...] = get_args(_Claimed)
 _UNPREDICTED: tuple[Cause, ...] = ("unknown", "phase", "distortion")
-_BY_FAULT: dict[str, Cause] = {"clipped": "clipping", "timeout": "backhaul"}
+_BY_FAULT: dict[str, Cause] = {
+    "clipped": "clipping",
+    "timeout": "backhaul",
+    "protocol": "scheme",
+    "rule": "scheme",
+}
 _RARE = 0.05
 """This fraction of the frames, the worst, is left out: a stray one is not what limits a run."""
 _FAR_OVER = 3.0
@@ -43,6 +39,7 @@ _MEANINGS: dict[Cause, str] = {
     "backhaul": "messages between the BSs came late or were lost",
     "lock": "some BS did not know its channel",
     "foreign": "a transmitter that takes no part sends in the block, and cannot be cancelled",
+    "scheme": "your own scheme failed, which spoils a frame",
     "unknown": "nothing that the nodes report explains what is left",
 }
 _ADVICE: dict[Cause, str] = {
@@ -56,6 +53,7 @@ _ADVICE: dict[Cause, str] = {
     "backhaul": "raise frame.gap_s and frame.idle_s, or use a faster and surer network",
     "lock": "strengthen the beacon and the calibration turns, as the warnings say",
     "foreign": "choose another resource block, or give the available BSs more power",
+    "scheme": "mend it where the warnings say",
     "unknown": "run skynull doctor, and see that each radio sends and listens on one antenna",
 }
 
@@ -114,7 +112,7 @@ class Causes:
         if frame.measured and lacked_data(frame.stations):
             self._add({"backhaul": 1.0, "measured": 1.0})
         elif frame.measured and frame.parts:
-            self._add(_shares(frame.parts, frame.measured.disturbance))
+            self._add(_fractions(frame.parts, frame.measured.disturbance))
             self._add_unpredicted(frame.parts, frame.measured.disturbance)
         elif faults := [_BY_FAULT[f.kind] for f in frame.faults if f.kind in _BY_FAULT]:
             self._add({faults[0]: 1.0, "measured": 1.0})
@@ -176,7 +174,7 @@ class Causes:
         return sums, frames
 
 
-def _shares(parts: Parts, disturbance: float) -> dict[str, float]:
+def _fractions(parts: Parts, disturbance: float) -> dict[str, float]:
     """Return the parts, and what was measured, over what there was to cancel."""
     whole = max(parts.uncancelled, disturbance) or 1.0
     powers = {cause: getattr(parts, cause) for cause in _CLAIMED} | {"measured": disturbance}

@@ -126,6 +126,10 @@ class LinkTallies:
                 tally.hand_over()
         self._by_scheme[frame.scheme].add(frame.link, counts=counts)
 
+    def forget(self, scheme: str) -> None:
+        """Drop a scheme's frames so far. A queue that it shares with others keeps them."""
+        self._by_scheme.pop(scheme, None)
+
     def figures(self, scheme: str) -> LinkFigures | None:
         """Return a scheme's figures, if it has had a block."""
         tally = self._by_scheme.get(scheme)

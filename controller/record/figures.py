@@ -9,7 +9,7 @@ from controller.record import floor
 from controller.record.causes import Cause, Causes
 from controller.record.delivery import LinkFigures
 from controller.record.distribution import Distribution
-from controller.record.schema import Frame
+from controller.record.schema import Frame, uses_unshared
 from controller.record.suppression import Suppression
 from dsp.schemes.catalogue import cancels
 from dsp.units import db_or_none
@@ -47,6 +47,8 @@ class Figures(Struct, frozen=True):
     counted_rate_bps_hz: float | None = None
     counted_ideal_rate_bps_hz: float | None = None
     link: LinkFigures | None = None
+    outside_shares: bool | None = None
+    """Whether a user's own scheme has sent an x_j from a BS that may not hold it."""
 
 
 class SchemeTally:
@@ -58,6 +60,7 @@ class SchemeTally:
         self.shortfall = Distribution()
         """How far that lay under the predicted one. The floor stands in for any under it."""
         self.causes = Causes()
+        self._outside_shares: bool | None = None
         self._floor_db: float | None = None
         self._counts: Counter[str] = Counter()
         self._sums: dict[str, float] = defaultdict(float)
@@ -65,6 +68,7 @@ class SchemeTally:
     def add(self, frame: Frame) -> None:
         """Count in a frame that was not for acquisition."""
         counts, sums = self._counts, self._sums
+        self._outside_shares = self._outside_shares or uses_unshared(frame)
         counts.update(frames=1, bytes=frame.traffic.scheme_bytes)
         if frame.measured and frame.receiver:
             counts.update(bits=frame.receiver.bits, errors=frame.receiver.bit_errors)
@@ -122,4 +126,5 @@ class SchemeTally:
             counted_rate_bps_hz=sums["counted measured rate"] / counted if counted else None,
             counted_ideal_rate_bps_hz=mean("counted ideal rate", "counted ideal"),
             link=link,
+            outside_shares=self._outside_shares,
         )

@@ -9,9 +9,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from configs.schema import Config
+from configs.schema import SCHEMES, Config
 from controller.field.geodesy import Origin
-from controller.model.snapshot import Snapshot
+from controller.model.snapshot import Snapshot, is_outside_shares
 from dsp.arrays import Pair
 from dsp.signal.layout import Layout, Lengths
 from dsp.signal.waveform import Waveform
@@ -299,9 +299,18 @@ class Frame(Struct, frozen=True, kw_only=True):
     """The foreign BSs that have a radio in the run, in reach or not."""
     link: LinkFrame | None = None
     """None if x_u was the test pattern."""
+    revision: int = 0
+    """How often a script has replaced this scheme."""
 
 
 def frame_layout(waveform: Waveform, manifest: Manifest, frame: Frame) -> Layout:
     """Return where a frame's slots lay."""
     lengths = replace(manifest.lengths, gap_s=frame.gap_s or manifest.lengths.gap_s)
     return Layout(waveform, lengths, frame.start, len(frame.turns))
+
+
+def uses_unshared(frame: Frame) -> bool | None:
+    """Return whether a user's own scheme sent symbols outside `shares`. None for a built-in one."""
+    if frame.scheme in SCHEMES:
+        return None
+    return is_outside_shares(frame.estimates, {n: bs.weights for n, bs in frame.stations.items()})

@@ -1,14 +1,18 @@
 """Sums up a run: each scheme's figures, and the verdict."""
 
+from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 from msgspec import Struct
 
 from configs.schema import Config, has_requirement
 from controller.model.snapshot import Snapshot
+from controller.output.text import printable
 from controller.record.delivery import LinkTallies
 from controller.record.figures import Figures, SchemeTally
 from controller.record.schema import Frame, Manifest
+from controller.record.scheme_table import SchemeTable, legend, scheme_table
 from controller.record.suppression import Suppression
 from controller.record.verdict import Judge, Verdict
 
@@ -21,9 +25,30 @@ class Summary(Struct, frozen=True):
     verdict: Verdict | None = None
     """That of a whole run, if it has a requirement."""
 
+    def __str__(self) -> str:
+        return self._table().text(self._remarks())
+
+    def _repr_html_(self) -> str:
+        return self._table().html(self._remarks())
+
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _table(self) -> SchemeTable:
+        every = self.schemes.values()
+        ground = any(each.measured_ground_loss_db is not None for each in every)
+        packets = "arrived" if any(each.link for each in every) else None
+        return scheme_table(self.schemes, ground=ground, packets=packets)
+
+    def _remarks(self) -> list[str]:
+        verdict = [printable(self.verdict.reason)] if self.verdict else []
+        return [*verdict, *["Simulated radios."] * bool(self.snapshot), *legend(self.schemes)]
+
 
 class Tally:
     """Takes frames in order of time. A run of any length takes the same memory.
+
+    A scheme that a script replaces begins afresh, lest one figure mix two versions.
 
     For a verdict, give it the run's `config` and every frame, those of acquisition too.
     """
@@ -33,10 +58,21 @@ class Tally:
         self._snapshot: Snapshot | None = None
         self._suppression = Suppression()
         self._links = LinkTallies()
+        self._revisions: Counter[str] = Counter()
         self._judge = Judge(config.require) if config and has_requirement(config) else None
+
+    def replaces(self, frame: Frame) -> bool:
+        """Whether a frame is the first of a new version of its scheme."""
+        return frame.revision != self._revisions[frame.scheme]
 
     def add(self, frame: Frame) -> None:
         """Count a frame in. One for acquisition changes no figure."""
+        if self.replaces(frame):
+            self._revisions[frame.scheme] = frame.revision
+            self.schemes.pop(frame.scheme, None)
+            self._suppression.forget(frame.scheme)
+            self._links.forget(frame.scheme)
+            self._judge = self._judge and self._judge.without(frame.scheme)
         if self._judge:
             self._judge.add(frame)
         self._links.add(frame)

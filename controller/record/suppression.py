@@ -70,6 +70,13 @@ class Suppression:
                 self._settle(stage.waiting.popleft(), stage.baseline, reading)
             stage.baseline = reading
 
+    def forget(self, scheme: str) -> None:
+        """Drop a scheme's frames so far."""
+        for sums in (self._without, self._under, self._depths):
+            sums.pop(scheme, None)
+        for stage in self._stages.values():
+            stage.waiting = deque(each for each in stage.waiting if each.scheme != scheme)
+
     def db(self, scheme: str) -> float | None:
         """Return a scheme's suppression so far, or None if no frame of it has a baseline."""
         without, under = self._without[scheme], self._under[scheme]

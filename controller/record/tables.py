@@ -42,7 +42,7 @@ class _Part:
         return self._get(value) if value else (None,) * len(self.columns)
 
 
-_FIGURES = _Part(Figures, without=("limited_by", "link"))
+_FIGURES = _Part(Figures, without=("limited_by", "link", "outside_shares"))
 _LINK_FIGURES = _Part(LinkFigures)
 _BLOCK = _Part(schema.LinkFrame, without=("traffic", "latencies_s"))
 _PARTS = _Part(schema.Parts, "part_")
@@ -55,6 +55,10 @@ _USER = _Part(schema.User, without=("faults",))
 _FIX = _Part(schema.Fix, "fix_")
 _LINKS = {kind: _Part(schema.Link, f"{kind}_") for kind in ("beacon", "calibration", "downlink")}
 
+_SUMMARY_COLUMNS = (
+    *("scheme", "simulated", *_FIGURES.columns, "limited_by"),
+    *(*_LINK_FIGURES.columns, "outside_shares"),
+)
 _FRAME_COLUMNS = (
     *("time_s", "scheme", "status", "power_dbm", "power_dbfs", "cooperation_size", "rounds"),
     *(column for part in _QUALITIES.values() for column in part.columns),
@@ -64,7 +68,7 @@ _FRAME_COLUMNS = (
     *_FIX.columns,
     *("gap_s", "superseded", "backhaul_budget_bytes", "absent_interferers"),
     *_PARTS.columns,
-    "backhaul_data_bytes",
+    *("backhaul_data_bytes", "revision"),
 )
 _STATION_COLUMNS = (
     *("station", "role", "lock", "power", "beacon_snr_db"),
@@ -91,18 +95,7 @@ def tables(record: Record) -> Iterator[ExportTable]:
 
     schemes = tally.summary().schemes.items()
     yield ExportTable(
-        "summary",
-        ("scheme", "simulated", *_FIGURES.columns, "limited_by", *_LINK_FIGURES.columns),
-        (
-            (
-                n,
-                manifest.simulated,
-                *_FIGURES.cells(f),
-                f.limited_by or "",
-                *_LINK_FIGURES.cells(f.link),
-            )
-            for n, f in schemes
-        ),
+        "summary", _SUMMARY_COLUMNS, (_summary(manifest, name, each) for name, each in schemes)
     )
     yield by_frame("frames", _FRAME_COLUMNS, partial(_frame, manifest, full_scale_dbm(manifest)))
     yield by_frame("stations", _STATION_COLUMNS, _stations)
@@ -136,6 +129,13 @@ def spectrum_offsets_hz(manifest: Manifest, bins: int) -> list[float]:
     return [(index / bins - 0.5) * manifest.config.radio.sample_rate_hz for index in range(bins)]
 
 
+def _summary(manifest: Manifest, scheme: str, figures: Figures) -> Cells:
+    return (
+        *(scheme, manifest.simulated, *_FIGURES.cells(figures), figures.limited_by or ""),
+        *(*_LINK_FIGURES.cells(figures.link), figures.outside_shares),
+    )
+
+
 def _frame(manifest: Manifest, scale_dbm: float, frame: Frame) -> Iterator[Cells]:
     yield (
         *(frame.time_s, frame.scheme, frame.status),
@@ -154,6 +154,7 @@ def _frame(manifest: Manifest, scale_dbm: float, frame: Frame) -> Iterator[Cells
         len(frame.absent_interferers or ()),
         *_PARTS.cells(frame.parts),
         frame.traffic.data_bytes,
+        frame.revision,
     )
 
 

@@ -70,6 +70,10 @@ class Judge:
         elif self._outages and (frame.absent_interferers or self._since[frame.scheme] >= _LEFT_OUT):
             self._outages.pause(frame.time_s)
 
+    def without(self, scheme: str) -> "Judge":
+        """Return a judge who has seen none of a scheme's frames so far."""
+        return Judge(self._require) if scheme == self._require.scheme else self
+
     def verdict(
         self, schemes: Mapping[str, Figures], queue: LinkFigures | None, manifest: Manifest
     ) -> Verdict:

@@ -98,6 +98,8 @@ class Aggregate:
         traffic = frame.traffic
         self.messages.update(lost=traffic.lost, late=traffic.late, dropped=traffic.dropped)
         self._add_troubles(frame)
+        if self.tally.replaces(frame):
+            self._forget(frame.scheme)
         self.tally.add(frame)
         if frame.status == "acquisition":
             return
@@ -116,6 +118,11 @@ class Aggregate:
         elif frame.measured:
             self._add_example(frame)
             self._add_users(frame)
+
+    def _forget(self, scheme: str) -> None:
+        self.sinr.forget(scheme)
+        for each in (self.examples, self.pictures, self.carried, *self.users.values()):
+            each.pop(scheme, None)
 
     def _add_settings(self, frame: Frame) -> None:
         self.stretches.add(frame)

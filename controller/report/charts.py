@@ -46,7 +46,7 @@ def comparison(
     if optimal_db is not None:
         axes.axvline(max(optimal_db, floor_db), zorder=1, **_OPTIMAL)
     _upright_levels(axes, levels)
-    axes.set_yticks(range(len(styles)), [theme.label(name) for name in styles])
+    axes.set_yticks(range(len(styles)), [theme.label(style.label) for style in styles.values()])
     axes.set(xlabel="median SINR (dB)", ylim=(len(styles) - 0.4, -0.6))
     axes.tick_params(axis="y", length=0)
     return figure

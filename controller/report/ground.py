@@ -65,7 +65,7 @@ def rate_and_loss(
                 losses.plot(loss_db, row, "o", color=style.color, markersize=3.5)
     if budget_db:
         losses.axvline(budget_db, color=theme.INK, linestyle=theme.DASHED, linewidth=1)
-    rates.set_yticks(range(len(styles)), [theme.label(name) for name in styles])
+    rates.set_yticks(range(len(styles)), [theme.label(style.label) for style in styles.values()])
     rates.set(xlabel="UAV (bps/Hz)", ylim=(len(styles) - 0.4, -0.6))
     losses.set_xlabel("ground loss (dB)")
     for axes in (rates, losses):

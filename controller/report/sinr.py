@@ -58,6 +58,11 @@ class SinrHistory:
             self.measured[frame.scheme].add(frame.time_s, *place_m, level_db)
             self._add_computed(frame, self.floor_db)
 
+    def forget(self, scheme: str) -> None:
+        """Drop a scheme's frames so far."""
+        for each in (self.measured, self.lost, self.predicted, self.ideal, self.optimal):
+            each.pop(scheme, None)
+
     def medians(self, scheme: str, measured_db: float | None) -> Medians:
         """Return a scheme's medians, given the measured one of its figures."""
         measured_db = -math.inf if measured_db is None else measured_db

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,8 @@ import jinja2
 
 from configs.schema import Config
 from controller.model.levels import StationLevels
-from controller.output.text import printable
+from controller.output.plotting import scheme_styles
+from controller.output.text import marked, printable
 from controller.record.causes import explanation
 from controller.record.delivery import scaled, shown_fraction
 from controller.record.figures import Figures
@@ -60,7 +62,9 @@ def context(record: Record, aggregate: Aggregate, choose: Chooser = headline) ->
     config, history, verdict = manifest.config, aggregate.sinr, summary.verdict
     schemes = {name: each for name, each in summary.schemes.items() if each.counted_frames}
     outages = longest_by_number(verdict.outages if verdict else (), _MOST_OUTAGES)
-    styles, shown = theme.scheme_styles(schemes), choose(config, schemes)
+    names = {name: marked(name, each.outside_shares) for name, each in summary.schemes.items()}
+    styles, shown = scheme_styles(schemes), choose(config, schemes)
+    styles = {name: replace(style, label=names[name]) for name, style in styles.items()}
     stretches = aggregate.stretches.figures()
     leading = [rows[shown] for rows in (schemes, *(r for _, r in stretches)) if shown in rows]
     causes = [outage.cause for outage in outages.values()]
@@ -77,6 +81,8 @@ def context(record: Record, aggregate: Aggregate, choose: Chooser = headline) ->
         "stretches": stretches,
         "causes": dict.fromkeys(causes),
         "styles": styles,
+        "names": names,
+        "outside_shares": any(each.outside_shares for each in schemes.values()),
         "headline": shown,
         "medians": {name: history.medians(name, f.median_sinr_db) for name, f in schemes.items()},
         "optimal_db": history.optimal_db(),

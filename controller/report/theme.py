@@ -3,12 +3,12 @@
 import base64
 from collections.abc import Iterable
 from functools import cache
-from itertools import cycle, product
+from itertools import product
 
 import numpy as np
 
 from controller.output.drawing_library import Figure, to_rgb
-from controller.output.plotting import STYLES, Style, render
+from controller.output.plotting import render
 from controller.output.text import printable
 from dsp.schemes.phases import UAV_STREAM
 
@@ -24,7 +24,6 @@ HALO = {"color": "white", "alpha": 0.75, "pad": 0.5, "linewidth": 0}
 
 _PALETTE = ("#4477AA", "#EE6677", "#228833", "#CCBB44", "#66CCEE", "#AA3377", "#EE8833", "#332288")
 _LUMA = np.array([0.3, 0.59, 0.11])
-_OWN_COLORS = ("#56B4E9", "#882255", "#999933", "#332288", "#44AA99", "#885522")
 _LONGEST_LABEL = 18
 
 SETTINGS = {
@@ -42,15 +41,6 @@ SETTINGS = {
     "xtick.labelcolor": INK,
     "ytick.labelcolor": INK,
 }
-
-
-def scheme_styles(schemes: Iterable[str]) -> dict[str, Style]:
-    """Return the style of each scheme: the built-in ones in their order, and then a user's own."""
-    names = list(schemes)
-    own = zip((name for name in names if name not in STYLES), cycle(_OWN_COLORS))
-    return {name: style for name, style in STYLES.items() if name in names} | {
-        name: Style(name, color, "o") for name, color in own
-    }
 
 
 def station_colors(names: Iterable[str]) -> dict[str, str]:

@@ -132,7 +132,7 @@ class DataLink:
         if not ((latest := self._latest) and (heard := latest.reception) and heard.disturbance):
             return 0.0
         estimates = latest.spec.estimates(latest.usable_gains)
-        # A user's rule may have a memory, so it is not asked.
+        # A user's scheme may have a memory, so it is not asked.
         (plain, whole), (signal, left) = (
             estimates.powers(self._rules[name](estimates))
             for name in (BASELINE, scheme if scheme in CATALOGUE else BASELINE)

@@ -1,7 +1,7 @@
 """A testbed while it runs: makes changes and plays frames, on whichever nodes it still has."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from itertools import islice
 
@@ -30,6 +30,7 @@ from controller.run.settings import Settings
 from controller.run.stragglers import Stragglers
 from dsp.signal.layout import Layout
 from nodes.radio.interface import Readback
+from nodes.wire.control import Offer
 
 
 class Experiment:
@@ -47,6 +48,7 @@ class Experiment:
         arm: bool,
     ) -> None:
         self._config = config = local.config
+        self._rules = rules
         self._scenario, self._settings, self._recorder = scenario, settings, recorder
         self._trace_end, self._stragglers = trace_end(config), Stragglers()
         self._unreviewed: Frame | None = None
@@ -59,7 +61,9 @@ class Experiment:
         recorder.describe(origin=self._truth.origin)
         self._fleet = fleet = Fleet(config, exits, recorder, scenario, arm=arm)
         self._clear_the_rays()
+        self._offer_protocols()
         fleet.enlist(settings.nodes)
+        fleet.check_protocols(rules.protocols)
         unplayed = [name for name in scenario.foreign if name not in settings.roles.foreign]
         if unplayed and fleet.radios[scenario.uav].simulated:
             recorder.warn(
@@ -69,7 +73,7 @@ class Experiment:
             )
         if fleet.common.air:
             self._truth.attach(fleet.common.air)
-        self._sequencer = Sequencer(config, scenario, real_time=fleet.common.real_time)
+        self._sequencer = Sequencer(config, scenario, rules, real_time=fleet.common.real_time)
         self._loop = FrameLoop(config, self._sequencer, fleet, self._truth, rules, recorder)
         self.link = self._loop.link
         self._resume(config.run.acquisition_frames)
@@ -133,6 +137,13 @@ class Experiment:
             raise rule_error
         return frame
 
+    def prepare(self, schemes: Collection[str]) -> None:
+        """See that the next frames play some schemes as they now are, or raise InputError."""
+        self.supersede()
+        with self._staying_failed():
+            self._offer_protocols()
+        self._fleet.check_protocols(schemes)
+
     def apply(self, change: Change) -> None:
         """Make a change, but for its schemes. If it raises InputError, nothing has changed."""
         fleet, sequencer, recorder = self._fleet, self._sequencer, self._recorder
@@ -172,6 +183,15 @@ class Experiment:
         except RunError as error:
             self._recorder.failure = error
             raise
+
+    def _offer_protocols(self) -> None:
+        protocols, revisions = self._rules.protocols.items(), self._rules.revisions
+        offers = {n: Offer(p.code.reference, p.code.sha256, revisions[n]) for n, p in protocols}
+        for name, offer in offers.items():
+            is_listed = name in self._config.own and not offer.revision
+            if not is_listed and offer != self._fleet.common.protocols.get(name):
+                self._recorder.note(f"{name} is {offer.reference}, with SHA-256 {offer.sha256}")
+        self._fleet.offer(offers)
 
     def _pause_traffic(self) -> None:
         """A wait or a leap that the user asks for is no outage of the link."""

@@ -24,7 +24,6 @@ from controller.run.phase_errors import PhaseErrors
 from controller.run.recorder import Recorder
 from controller.run.sequencer import Sequencer
 from controller.run.settings import Settings
-from dsp.schemes.catalogue import CATALOGUE
 from dsp.signal.waveform import Burst
 from nodes.wire.control import Report
 
@@ -123,7 +122,7 @@ class FrameLoop:
     def _must_order(self, scheme: str, until_s: float) -> bool:
         acquiring = self._sequencer.acquiring
         # A user's rule may depend on what the script does next.
-        may_be_early = acquiring or scheme in CATALOGUE
+        may_be_early = acquiring or not self._rules.is_own_rule(scheme)
         return may_be_early and self.queue.needs_more(until_s, acquiring=acquiring)
 
     def _send(self, ordered: Ordered) -> Pending:

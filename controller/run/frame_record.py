@@ -38,8 +38,8 @@ def frame(
     if truth:
         ground = user_record.true_budget(spec, truth.to_users, loss_db) if loss_db else None
         snapshot = spec.snapshot(truth.to_uav, ground)
-    # A lost node has no true channel, and a rule that has just failed would fail again.
-    whole = not any(fault.kind in ("lost", "rule") for fault in reports.faults)
+    # A lost node has no true channel, and a scheme that has just failed would fail again.
+    whole = not any(fault.kind in ("lost", "rule", "protocol") for fault in reports.faults)
     whole &= {*order.turns} <= {*(truth.to_uav if truth else ())}
     ideal = rules.ideal_powers(spec.scheme, snapshot) if snapshot and whole else None
     predictable = not reports.faults and reports.explains_interference
@@ -74,6 +74,7 @@ def frame(
         ),
         parts=parts(reports, rules, phase_errors) if counted else None,
         foreign=roles.foreign,
+        revision=rules.revisions[spec.scheme],
     )
 
 

@@ -112,7 +112,7 @@ class FrameSpec:
     def _peers(self) -> dict[str, tuple[str, ...]]:
         """Return whom each BS talks to. A user's rule decides that within the frame."""
         scheme, available = CATALOGUE.get(self.scheme), self.available
-        sharing = scheme.sharing if scheme else "nobody"
+        sharing = scheme.sharing if scheme else "neighbours" if self.order.scheme else "nobody"
         peers = {
             name: {"nobody": (), "neighbours": neighbours, "everybody": available}[sharing]
             for name, neighbours in self.shares.items()

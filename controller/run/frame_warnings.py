@@ -6,7 +6,7 @@ from typing import NamedTuple
 from configs.schema import UAV, Config
 from controller.output.notes import NODES
 from controller.record.causes import Cause, explanation
-from controller.record.schema import Frame, Station
+from controller.record.schema import Frame, Station, uses_unshared
 from controller.record.summary import Tally
 from dsp.signal.search import MAX_OFFSET_HZ, can_lock
 
@@ -38,9 +38,17 @@ def frame_warnings(frame: Frame) -> Iterator[FrameWarning]:
     if any(fault.kind == "lost" for fault in frame.faults):
         return  # The loss has been warned of, and the other faults follow from it.
     for fault in frame.faults:
-        remedy = fault.cause.partition("; ")[2]
+        # A user's protocol is warned of once for each line on which it fails.
+        place, remedy = fault.cause.partition(": ")[0], fault.cause.partition("; ")[2]
         text = f"{NODES}: frames were lost, first frame {frame.index}: {fault.cause}"
-        yield FrameWarning(fault.node, f"{fault.kind}: {remedy}", text)
+        which = place if fault.kind == "protocol" else remedy
+        yield FrameWarning(fault.node, f"{fault.kind}: {which}", text)
+    if uses_unshared(frame):
+        text = (
+            f"{frame.scheme} uses symbols outside `shares`, so sharing_bound is no bound on it; "
+            "compare it with centralized"
+        )
+        yield FrameWarning(UAV, text, text)
     if is_limited_by_rounding(frame):
         yield FrameWarning(UAV, "rounded", f"{NODES}: {ROUNDED}")
     reference = frame.stations.get(frame.reference or "")

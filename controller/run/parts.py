@@ -20,7 +20,7 @@ from controller.record.schema import Parts
 from controller.run.frame_reports import FrameReports
 from controller.run.phase_errors import PhaseErrors
 from dsp.arrays import Pair
-from dsp.schemes.catalogue import CATALOGUE, cancels
+from dsp.schemes.catalogue import cancels
 from dsp.schemes.phases import UAV_STREAM
 from dsp.signal.distortion import Distortion
 from dsp.signal.grid import TONES_HZ
@@ -123,10 +123,8 @@ def _blame_what_was_missing(
         return
 
     def blame(cause: str, gains: _Channels) -> None:
-        snapshot = spec.estimates(gains)
-        # A user's rule is called once a frame, so the optimum stands in for it.
-        rule = rules[spec.scheme if spec.scheme in CATALOGUE else "centralized"]
-        excess = max(0.0, 1 + powers["power"] - snapshot.powers(rule(snapshot))[1])
+        left = rules.disturbance(spec.scheme, spec.estimates(gains))
+        excess = max(0.0, 1 + powers["power"] - left)
         powers["power"] -= excess
         powers[cause] += excess
 

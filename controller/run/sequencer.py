@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from configs.schema import Config, has_link, is_jammed, sounding_power_dbm
 from controller.model import levels
+from controller.model.rules import Rules
 from controller.model.scenario import Scenario
 from controller.model.slots import FIRST_GAP_S, slot_lengths
 from controller.run.budget_orders import SETTLING_FRAMES, budget_orders
@@ -15,7 +16,7 @@ from controller.run.frame_spec import FrameSpec
 from controller.run.gap import GapChooser
 from controller.run.settings import Settings
 from controller.run.uav_feedback import Anchor, Scale
-from dsp.schemes.catalogue import BASELINE, CATALOGUE
+from dsp.schemes.catalogue import BASELINE
 from dsp.signal.layout import Layout, Lengths, shuffled
 from dsp.signal.waveform import Waveform
 from dsp.units import amplitude_from_db, watts_from_dbm
@@ -33,7 +34,10 @@ _PICTURE_EVERY_S = 1.0
 class Sequencer:
     """A frame may be specified before the reports of earlier ones are in."""
 
-    def __init__(self, config: Config, scenario: Scenario, *, real_time: bool) -> None:
+    def __init__(
+        self, config: Config, scenario: Scenario, rules: Rules, *, real_time: bool
+    ) -> None:
+        self._rules = rules
         self.has_pps, self.round_trip_s = True, 0.0
         self.frames_to_feedback = 0
         """The frames that pass before an order can answer a report."""
@@ -101,7 +105,7 @@ class Sequencer:
             scheme, self._acquire = BASELINE, self._acquire - 1
         else:
             # A user's rule adds two hops and its own time, which acquisition has not measured.
-            self.gap.end_acquisition(0.0 if scheme in CATALOGUE else FIRST_GAP_S)
+            self.gap.end_acquisition(FIRST_GAP_S * self._rules.is_own_rule(scheme))
         stage = (
             settings.power_dbm,
             settings.cooperation_size,
@@ -115,7 +119,7 @@ class Sequencer:
         order = Order(
             frame=self._index,
             start=start,
-            scheme=scheme if scheme in CATALOGUE else None,
+            scheme=None if self._rules.is_own_rule(scheme) else scheme,
             turns=shuffled(stations, self._index),
             peers=(),
             assignment=common,
@@ -127,6 +131,7 @@ class Sequencer:
             acquiring=acquiring,
             constellation=not acquiring and start >= self._picture_due.get(scheme, start),
             has_data=has_link(config) and not acquiring,
+            own_hops=own.hops if (own := self._rules.protocols.get(scheme)) else 0,
         )
         self._index += 1
         self._due = None if acquiring else layout.next_start

@@ -16,6 +16,8 @@ class Stragglers:
         """Return why each BS should now go. Acquisition does not count, as a search takes time."""
         if frame is None or frame.status == "acquisition":
             return {}
+        if any(fault.kind == "protocol" for fault in frame.faults):
+            return {}  # A user's code may have held the BS up.
         faults = {f.node: f.cause for f in frame.faults if f.kind in _TIMING_FAULTS}
         only_stations = faults.keys() <= {*frame.turns, *frame.foreign}
         self._streaks = {n: self._streaks.get(n, 0) + 1 for n in faults if only_stations}

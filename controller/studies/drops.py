@@ -1,14 +1,14 @@
 """Every drop's SINR and rate, for a sweep that keeps them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from controller.output.spreadsheet import Cell, write_csv
-from controller.studies.rows import varied_cells
+from controller.studies.rows import SweepRow, outside_shares, varied_cells
 from controller.studies.spec import Batch, SweepSpec
-from controller.studies.tally import RATE, SINR, DropValues
+from controller.studies.tally import OUTSIDE, RATE, SINR, DropValues
 from dsp.arrays import Reals
 
 
@@ -31,15 +31,19 @@ class KeptDrops:
         """Return each scheme's rate in each drop of a row."""
         return dict(zip(self._spec.schemes, self._values[RATE][row], strict=True))
 
-    def write(self, path: Path) -> None:
-        """Write a CSV line for each row, drop and scheme."""
-        header = [*self._spec.points[0].vary, "drop", "scheme", *self._values]
-        write_csv(path, header, self._lines())
+    def write(self, path: Path, rows: Sequence[SweepRow]) -> None:
+        """Write a CSV line for each row, drop and scheme. Any that is outside `shares` says so."""
+        outside = outside_shares(rows)
+        marks = {name: [name in outside] * bool(outside) for name in self._spec.schemes}
+        header = [*rows[0].vary, "drop", "scheme", *self._values, *[OUTSIDE] * bool(outside)]
+        write_csv(path, header, self._lines(marks))
 
-    def _lines(self) -> Iterator[list[Cell]]:
+    def _lines(self, marks: Mapping[str, list[bool]]) -> Iterator[list[Cell]]:
         for row, point in enumerate(self._spec.points):
             varied = varied_cells(point.vary)
             drops = zip(*(stored[row].T for stored in self._values.values()), strict=True)
             for drop, figures in enumerate(drops, point.config.run.drop):
-                for cells in zip(self._spec.schemes, *(f.tolist() for f in figures), strict=True):
-                    yield [*varied, drop, *cells]
+                for name, *cells in zip(
+                    self._spec.schemes, *(f.tolist() for f in figures), strict=True
+                ):
+                    yield [*varied, drop, name, *cells, *marks[name]]

@@ -1,7 +1,9 @@
 """Draws a sweep's mean rates against its first varied key, and the CDFs of its drops."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +11,15 @@ import numpy as np
 from controller.output.drawing_library import Axes, Figure
 from controller.output.plotting import (
     RATE_LABEL,
-    STYLES,
+    Style,
     add_legend,
     new_figure,
     own_settings,
     save,
+    scheme_styles,
 )
-from controller.studies.rows import SweepRow, grouped, label
+from controller.output.text import printable
+from controller.studies.rows import SweepRow, grouped, label, outside_shares
 from controller.studies.samples import IDEAL_RATE
 from controller.studies.tally import RATE
 from dsp.arrays import Reals
@@ -49,7 +53,7 @@ def save_rates(
     figure, panels = _grid(title, rows[0], ", ± one standard error", len(groups), RATE_LABEL)
     names = key_names or {}
     for axes, (others, group) in zip(panels, groups.items(), strict=False):
-        panel = _Panel(axes, group, key, bars)
+        panel = _Panel(axes, group, key, bars, _styles([*rows, *measured]))
         panel.draw()
         if overlay := grouped(measured, key).get(others):
             panel.overlay(overlay)
@@ -67,10 +71,11 @@ def save_cdfs(
     """Draw one panel for each row, from the `rates` of its drops. A marker is a median."""
     y_label = "fraction of drops at or below"
     figure, panels = _grid("CDF of the rate", rows[0], "; markers: medians", len(rows), y_label)
+    styles = _styles(rows)
     fractions = np.linspace(0, 1, min(rows[0].drops, _CDF_STEPS) + 1)
     for index, axes in enumerate(panels):
         for scheme, values in rates(index).items():
-            style = STYLES[scheme]
+            style = styles[scheme]
             ranks = np.maximum(np.rint(fractions * len(values)).astype(int) - 1, 0)
             axes.step(np.sort(values)[ranks], fractions, where="post", color=style.color, lw=1.4)
             axes.plot(rows[index].median_rate_bps_hz[scheme], 0.5, **style.line(zorder=3))
@@ -80,6 +85,18 @@ def save_cdfs(
         _name(axes, [*rows[index].vary.items()])
     add_legend(figure)
     save(figure, path)
+
+
+def _styles(rows: Sequence[SweepRow]) -> dict[str, Style]:
+    styles = scheme_styles(dict.fromkeys(name for row in rows for name in row.mean_rate_bps_hz))
+    marks = dict.fromkeys(outside_shares(rows), "\n(outside shares)")
+    # A legend leaves out a label that begins with an underscore.
+    return {
+        name: replace(
+            style, label=re.sub("^_", " _", _short(printable(style.label))) + marks.get(name, "")
+        )
+        for name, style in styles.items()
+    }
 
 
 def _grid(
@@ -107,8 +124,15 @@ def _name(axes: Axes, fixed: Sequence[tuple[str, object]]) -> None:
 class _Panel:
     """Rows that differ in one key: curves against numbers, and otherwise groups of bars."""
 
-    def __init__(self, axes: Axes, rows: Sequence[SweepRow], key: str, bars: bool) -> None:
-        self._axes, self._key = axes, key
+    def __init__(
+        self,
+        axes: Axes,
+        rows: Sequence[SweepRow],
+        key: str,
+        bars: bool,
+        styles: Mapping[str, Style],
+    ) -> None:
+        self._axes, self._key, self._styles = axes, key, styles
         self._schemes = list(rows[0].mean_rate_bps_hz)
         numeric = len(rows) > 1 and all(type(row.vary[key]) in (int, float) for row in rows)
         self._curves = numeric and not bars
@@ -116,7 +140,7 @@ class _Panel:
 
     def draw(self) -> None:
         for scheme in self._schemes:
-            x, style = self._places(self._rows, scheme), STYLES[scheme]
+            x, style = self._places(self._rows, scheme), self._styles[scheme]
             means, errors = _series(self._rows, scheme, RATE)
             if self._curves:
                 self._axes.errorbar(x, means, errors, **style.line())
@@ -130,7 +154,7 @@ class _Panel:
 
     def overlay(self, rows: Sequence[SweepRow]) -> None:
         for scheme in rows[0].mean_rate_bps_hz:
-            style = STYLES[scheme]
+            style = self._styles[scheme]
             look = style.line(label=f"{style.label}, simulated radios (n = {rows[0].drops})")
             look |= {"linestyle": "none", "markersize": 8, "markerfacecolor": "white", "zorder": 3}
             self._axes.errorbar(self._places(rows, scheme), *_series(rows, scheme, RATE), **look)
@@ -143,7 +167,7 @@ class _Panel:
                 self._places(rows, scheme),
                 means,
                 "--" if joined else "_",
-                color=STYLES[scheme].color if joined else "#B00020",
+                color=self._styles[scheme].color if joined else "#B00020",
                 label="ideal on the same drops",
                 linewidth=1,
                 markersize=14,

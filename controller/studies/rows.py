@@ -11,7 +11,7 @@ from msgspec import Struct
 from controller.output.json_text import encode_readable, readable
 from controller.output.spreadsheet import Cell, write_csv
 from controller.studies.pairs import Difference, Pair, differences
-from controller.studies.tally import RATE, Statistic, Tallies
+from controller.studies.tally import OUTSIDE, RATE, Statistic, Tallies
 from dsp.arrays import Reals
 
 
@@ -52,6 +52,11 @@ class SweepRow(Struct, frozen=True):
             for percent in (50, 5)
         )
         return cls(vary, drops, means, errors, figures, whole, medians, lows)
+
+
+def outside_shares(rows: Sequence[SweepRow]) -> set[str]:
+    """Return the user's own schemes that sent symbols outside `shares` in any drop."""
+    return {n for row in rows for n, each in row.figures.get(OUTSIDE, {}).items() if each.highest}
 
 
 def label(value: object) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from configs.device import needs_air
 from configs.errors import InputError
 from configs.schema import Config, has_link
-from controller.studies.tally import RATE, SINR, DropFigures
+from controller.studies.tally import OUTSIDE, RATE, SINR, DropFigures
 
 log = logging.getLogger("skynull")
 
@@ -57,6 +57,8 @@ def measure_drop(config: Config, index: int, arm: bool) -> tuple[DropFigures, li
         }
         for figure, field in fields.items()
     }
+    if own := [name for name in config.run.schemes if name in config.own]:
+        figures[OUTSIDE] = {name: np.array([schemes[name].outside_shares], float) for name in own}
     return figures, warnings
 
 

@@ -10,9 +10,10 @@ from typing import Literal, get_args
 from configs.errors import InputError, unknown
 from configs.frequency import is_in_hz
 from configs.loader import ConfigSource, load_config, plain
-from configs.schema import Config, has_link, is_jammed
+from configs.schema import Config, OwnScheme, has_link, is_jammed
 from controller.field.localize import localize
 from controller.field.ray_file import RayTable
+from controller.model.own_schemes import load_own
 from controller.model.scenario import Scenario
 from controller.run.site_remarks import site_remarks
 from controller.studies.link.level import batch_drops
@@ -32,7 +33,7 @@ class SweepPoint:
 
     vary: dict[str, object]
     config: Config
-    """Localized, so that a worker on another machine needs none of the user's files."""
+    """Localized, so that a worker on another machine needs no file but a user's code."""
     batch_drops: int
     rays: RayTable | None = None
     """What `channel.paths` holds, for that worker too."""
@@ -98,20 +99,24 @@ def make_spec(
         overrides = {**overrides, "ground.radios": True}
 
     points, notes = [], dict[str, None]()
+    own: set[OwnScheme | None] = set()
     for values in _combinations(vary):
         kept = {key: value for key, value in overrides.items() if key not in values}
         localized = localize(load_config(source, kept | values))
         notes |= dict.fromkeys(localized.notes)
         if level == "link":
             notes |= dict.fromkeys(_left_out_of_formulas(localized.config))
+            own |= {localized.config.own.get(name) for name in localized.config.run.schemes}
         else:
             check_runnable(localized.config)
-        size = batch_drops(scenario := Scenario(localized.config))
+        size = batch_drops(localized.config, scenario := Scenario(localized.config))
         notes |= dict.fromkeys(site_remarks(localized.config, scenario))
         shown = {key: _shown(key, value, localized.config) for key, value in values.items()}
         points.append(
             SweepPoint(shown, localized.config, size if level == "link" else 1, localized.rays)
         )
+    for scheme in filter(None, own):
+        load_own(scheme, points[0].config.run.timeout_s)
     _check_rows_differ(vary, points)
     if len({point.config.run.schemes for point in points}) > 1:
         raise InputError("run.schemes cannot be varied; every row has the schemes of --scheme")

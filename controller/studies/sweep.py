@@ -11,6 +11,7 @@ from pathlib import Path
 from configs.errors import InputError
 from configs.loader import ConfigSource
 from configs.paths import PathArgument, as_path
+from configs.schema import plays_own
 from controller.output.new_file import make_directory, new_directory, plot_files, refuse_existing
 from controller.studies.drops import KeptDrops
 from controller.studies.journal import JOURNAL, JournalHeader, can_resume, open_journal
@@ -63,6 +64,7 @@ class Resources:
             return self
         batches = [spec.drops / point.batch_drops for point in spec.points]
         is_quick = spec.level == "link" and sum(batches) <= _QUICK_BATCHES
+        is_quick &= not plays_own(spec.points[0].config)
         workers = self.workers or (1 if is_quick else min(core_count(), MOST_WORKERS))
         return replace(self, workers=min(workers, sum(map(math.ceil, batches))))
 
@@ -169,7 +171,7 @@ def _write_missing(out: Path, rows: Sequence[SweepRow], kept: KeptDrops | None) 
     if not (out / TABLE).exists():
         write_rows(out / TABLE, rows)
     if kept and not (out / DROPS).exists():
-        kept.write(out / DROPS)
+        kept.write(out / DROPS, rows)
     # PLOT comes last, as it marks a directory as finished.
     for path in [out / CDF, out / PLOT] if kept else [out / PLOT]:
         if all(file.exists() for file in plot_files(path)):

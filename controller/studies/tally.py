@@ -12,6 +12,9 @@ RATE = "rate_bps_hz"
 SINR = "sinr_db"
 """Given drop by drop only: a mean would leave out the drops in which no signal arrives."""
 
+OUTSIDE = "outside_shares"
+"""For a user's own scheme: 1 in a drop in which it sends symbols outside `shares`, and else 0."""
+
 DropFigures = dict[str, dict[str, Reals]]
 """By figure and scheme, a value for each drop of a batch. It is NaN in a drop that has none."""
 DropValues = dict[str, dict[str, list[float | None]]]

@@ -28,6 +28,7 @@ class Split:
     """The amplitude of each stream at each available BS, as a fraction of √P.
 
     The squares at one BS sum to 1, or to 0 where it is silent, as it is with a channel of zero.
+    A user's own rule may send less, and its amplitudes are complex where it has other phases.
     """
 
     uav: Reals
@@ -39,7 +40,8 @@ class Split:
 def powers(problem: Problem, split: Split) -> tuple[Reals, Reals]:
     """Return the signal (Σ h_n v_nu)², and interference plus noise 1 + Σ (g_j − Σ h_n v_nj)²."""
     residual = problem.occupied - np.einsum("...n,...nk->...k", problem.available, split.cancel)
-    return np.vecdot(problem.available, split.uav) ** 2, 1.0 + np.vecdot(residual, residual)
+    signal = np.abs(np.vecdot(problem.available, split.uav)) ** 2
+    return signal, 1.0 + np.vecdot(residual, residual).real
 
 
 def sinr(problem: Problem, split: Split) -> Reals:

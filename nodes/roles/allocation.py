@@ -1,4 +1,4 @@
-"""What a BS brings to a protocol, and what it takes from it.
+"""What a BS takes from a protocol.
 
 A protocol needs only magnitudes, which change slowly, so its rounds are played before their frame.
 It returns ratios: θ_jn is the part of interferer j that BS n is to cancel. Applied to the frame's
@@ -11,23 +11,10 @@ tenths of a dB over the ideal one.
 """
 
 from collections.abc import Generator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
+from nodes.roles.local_view import LocalView
 from nodes.wire.backhaul import Payload
-
-
-@dataclass(frozen=True)
-class LocalView:
-    """All that one BS knows as a protocol begins."""
-
-    name: str
-    role: Literal["available", "occupied"]
-    magnitude: float
-    """h_n or g_j, as it is expected in the frame's downlink."""
-    peers: tuple[str, ...]
-    hops: int
-    """How often the protocol may yield."""
 
 
 class Allocation(NamedTuple):
@@ -41,18 +28,17 @@ class Allocation(NamedTuple):
     """Whether an available BS transmits at all."""
     history: Sequence[Sequence[float]] = ()
     """An occupied BS's ratios after each round of Algorithm 1."""
+    failure: str | None = None
+    """What went wrong in a user's own protocol, which spoils the frame."""
 
 
 Hops = Generator[Mapping[str, Payload], Mapping[str, Payload], Allocation | None]
 """One BS's side of a protocol. Each yield sends one hop's messages, and gets those that came."""
 
 
-def equal_parts(peers: Sequence[str]) -> Allocation:
-    """Return the open loop's allocation of an occupied BS."""
-    ratios = {name: 1 / len(peers) for name in peers}
+def open_loop(me: LocalView) -> Allocation:
+    """Return what a protocol's None stands for: equal parts, or ones at an available BS."""
+    if me.role == "available":
+        return Allocation(dict.fromkeys(me.peers, 1.0))
+    ratios = {name: 1 / len(me.peers) for name in me.peers}
     return Allocation(ratios, history=[[*ratios.values()]])
-
-
-def left_to_peers(peers: Sequence[str]) -> Allocation:
-    """Return the allocation of a BS whose peers decide the ratios."""
-    return Allocation(dict.fromkeys(peers, 1.0))

@@ -1,6 +1,7 @@
 """The schemes that the controller computes: magnitudes go to it, and ratios come back."""
 
-from nodes.roles.allocation import Allocation, Hops, LocalView, equal_parts
+from nodes.roles.allocation import Allocation, Hops, open_loop
+from nodes.roles.local_view import LocalView
 from nodes.roles.steps import FIRST_ROUND_HOP, of_kind
 from nodes.wire.backhaul import CONTROLLER, Magnitude, Ratios
 
@@ -14,4 +15,4 @@ def protocol(me: LocalView) -> Hops:
         return None
     if answer := of_kind((yield {}), Ratios).get(CONTROLLER):
         return Allocation({name: answer.by_peer.get(name, 0.0) for name in me.peers})
-    return equal_parts(me.peers)._replace(complete=False)
+    return open_loop(me)._replace(complete=False)

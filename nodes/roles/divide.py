@@ -7,7 +7,8 @@ portions go out in the frame itself, as those of every scheme do.
 import numpy as np
 
 from dsp.schemes import divide
-from nodes.roles.allocation import Allocation, Hops, LocalView
+from nodes.roles.allocation import Allocation, Hops
+from nodes.roles.local_view import LocalView
 from nodes.roles.steps import of_kind
 from nodes.wire.backhaul import Capability, Magnitude
 

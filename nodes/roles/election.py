@@ -1,6 +1,7 @@
 """The available BSs find the strongest among them, which then serves the UAV alone."""
 
-from nodes.roles.allocation import Allocation, Hops, LocalView
+from nodes.roles.allocation import Allocation, Hops
+from nodes.roles.local_view import LocalView
 from nodes.roles.steps import of_kind
 from nodes.wire.backhaul import Magnitude
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from dsp.schemes.bound import sharing_bound
 from dsp.schemes.problem import Problem, ratios
-from nodes.roles.allocation import Allocation, Hops, LocalView, left_to_peers
+from nodes.roles.allocation import Allocation, Hops
+from nodes.roles.local_view import LocalView
 from nodes.roles.steps import of_kind
 from nodes.wire.backhaul import Subgraph
 
@@ -33,7 +34,7 @@ def protocol(me: LocalView) -> Hops:
         for part in parts.values():
             magnitudes, shares = part.magnitudes | magnitudes, part.shares | shares
     if occupied:
-        return left_to_peers(me.peers)
+        return Allocation(dict.fromkeys(me.peers, 1.0))
 
     sources = sorted((shares.keys() & magnitudes.keys()) - {me.name})
     helpers = sorted(magnitudes.keys() - set(sources))

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 from dsp.schemes.catalogue import CATALOGUE, ProtocolName, cancels
 from nodes.roles import central, divide, election, gossip, rule
-from nodes.roles.allocation import Allocation, Hops, LocalView, equal_parts, left_to_peers
-from nodes.roles.steps import FIRST_ROUND_HOP, PORTION_HOP, Await, Send, Steps
+from nodes.roles.allocation import Allocation, Hops, open_loop
+from nodes.roles.local_view import LocalView
+from nodes.roles.steps import FIRST_ROUND_HOP, PORTION_HOP, Await, Send, Spoil, Steps
 from nodes.wire.backhaul import CONTROLLER
 from nodes.wire.control import Assignment, Order
 
@@ -16,8 +17,8 @@ class Protocol(NamedTuple):
     """How BSs agree on their ratios."""
 
     side: Callable[[LocalView], Hops]
-    hops: Callable[[int], int]
-    """For L rounds."""
+    hops: Callable[[int], int] = lambda _: 0
+    """For L rounds. An order gives those of a user's own."""
     takes_turns: bool = True
     """Whether a BS that sends in a hop has nothing to wait for in it."""
     senders: Sequence[str] | None = None
@@ -49,7 +50,8 @@ _PROTOCOLS: dict[ProtocolName, Protocol] = {
 
 def round_hops(order: Order) -> int:
     """Return how many hops an order's scheme takes before its frame."""
-    return protocol.hops(order.assignment.rounds) if (protocol := _protocol(order)) else 0
+    protocol = _built_in(order)
+    return protocol.hops(order.assignment.rounds) if protocol else order.own_hops
 
 
 def gap_hops(order: Order) -> int:
@@ -57,8 +59,8 @@ def gap_hops(order: Order) -> int:
     return PORTION_HOP + cancels(order.scheme) if order.scheme else rule.ORIGINAL_HOP + 1
 
 
-def _protocol(order: Order) -> Protocol | None:
-    return _PROTOCOLS.get(CATALOGUE[order.scheme].protocol) if order.scheme else None
+def _built_in(order: Order) -> Protocol | None:
+    return _PROTOCOLS.get(row.protocol) if (row := CATALOGUE.get(order.scheme or "")) else None
 
 
 class Allocator:
@@ -73,16 +75,18 @@ class Allocator:
         self._assignment: Assignment | None = None
         self._complete: dict[object, tuple[Allocation, int]] = {}
 
-    def agree(self, order: Order, magnitude: float) -> Steps[None]:
-        """Play the rounds for an order's frame."""
+    def agree(self, order: Order, magnitude: float, own: Protocol | None) -> Steps[None]:
+        """Play the rounds for an order's frame: of a user's `own` protocol, if it names one."""
         if order.acquiring or order.assignment != self._assignment:
             self._assignment, self._complete = order.assignment, {}
-        occupied, key = order.assignment.role == "occupied", (order.scheme, order.peers)
         role: Any = order.assignment.role
         me = LocalView(self._name, role, magnitude, order.peers, round_hops(order))
-        if not ((protocol := _protocol(order)) and (found := (yield from protocol.steps(me)))):
-            self.allocation, self.age = (equal_parts if occupied else left_to_peers)(me.peers), 0
+        protocol, key = own or _built_in(order), (order.scheme, order.peers)
+        if not (protocol and (found := (yield from protocol.steps(me)))):
+            self.allocation, self.age = open_loop(me), 0
             return
+        if found.failure:
+            yield Spoil("protocol", found.failure)
         if found.complete:
             self._complete[key] = found, order.frame - 1
         self.allocation, made_in = self._complete.get(key, (found, None))

@@ -15,7 +15,7 @@ from dsp.signal.waveform import Waveform, qpsk
 from nodes.roles import rule
 from nodes.roles.budget_round import BudgetKeeper
 from nodes.roles.copies import Decision, Sending, conquer, fit_to_send, shapes
-from nodes.roles.protocols import Allocator
+from nodes.roles.protocols import Allocator, Protocol
 from nodes.roles.sounding import Sounder
 from nodes.roles.steps import DATA_HOP, PORTION_HOP, EndRounds, Send, Steps, Transmit, receive
 from nodes.roles.streams import held_streams
@@ -39,12 +39,12 @@ class StationRole:
         """Return the samples by which this BS will run a frame late, to follow the beacon."""
         return self._beacon.follow(layout)
 
-    def agree(self, order: Order, layout: Layout) -> Steps[None]:
-        """Play the rounds that come before a frame."""
+    def agree(self, order: Order, layout: Layout, own: Protocol | None = None) -> Steps[None]:
+        """Play the rounds that come before a frame. `own` is any protocol of the user's."""
         forecast = self._sounder.forecast(layout) * order.assignment.strength
         yield from self._budget.bid(order, forecast)
         magnitude = order.feedback.scale * forecast * self._budget.allowance
-        yield from self._allocator.agree(order, magnitude)
+        yield from self._allocator.agree(order, magnitude, own)
         yield from self._budget.answer(order, forecast)
 
     def play(self, order: Order, layout: Layout) -> Steps[StationResult]:

@@ -1,9 +1,10 @@
 """What nodes tell each other about a frame."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
+from configs import limits
 from dsp.arrays import Pair
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.shared_channel import CodedBlock
@@ -77,6 +78,18 @@ class Ratios(_Payload, frozen=True):
     by_peer: dict[str, float]
 
 
+class Numbers(_Payload, frozen=True):
+    """A message of a user's own protocol."""
+
+    value: int | float | Annotated[list[int | float], Meta(max_length=limits.MESSAGE_NUMBERS)]
+
+
+class Silence(_Payload, frozen=True):
+    """Says that such a protocol has no message for a peer. It is no part of the traffic."""
+
+    has_failed: bool = False
+
+
 class Gain(_Payload, frozen=True):
     """To the controller, for a user's own rule: f as this BS measured it."""
 
@@ -148,6 +161,8 @@ Payload = (
     | Portion
     | Subgraph
     | Ratios
+    | Numbers
+    | Silence
     | Gain
     | RuleWeights
     | Bid

@@ -8,7 +8,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from configs.schema import BackhaulConfig, Calibration, Rounds, SchemeName
+from configs import limits
+from configs.schema import BackhaulConfig, Calibration, Name, Rounds
 from dsp.arrays import Pair
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.distortion import Distortion
@@ -60,6 +61,16 @@ class LinkSetup(Struct, frozen=True):
     """Where to send a user's packets, if its own file allows that."""
 
 
+class Offer(Struct, frozen=True):
+    """Names a user's protocol, and holds none of its code."""
+
+    reference: str
+    """`FILE:FUNCTION`, on the controller's machine."""
+    sha256: str
+    revision: int = 0
+    """When this changes, a BS loads the file afresh."""
+
+
 class Query(_Message, frozen=True):
     """Asks for a Status. Any allowed controller may, at any time."""
 
@@ -89,6 +100,8 @@ class Setup(_Message, frozen=True):
     timeout_s: float
     link: LinkSetup | None = None
     """For the UAV, in a run with data."""
+    protocols: dict[Name, Offer] = {}
+    """For a BS: those of the user's own that the run may play."""
 
 
 class ClockRequest(_Message, frozen=True):
@@ -158,7 +171,7 @@ class Order(_Message, frozen=True):
     frame: int
     start: int
     """On the run's common clock."""
-    scheme: SchemeName | None
+    scheme: Name | None
     """None stands for a user's own rule."""
     turns: tuple[str, ...]
     """Every BS of this frame, in the order of the calibration turns."""
@@ -172,6 +185,8 @@ class Order(_Message, frozen=True):
     budget: BudgetOrder | None = None
     has_data: bool = False
     """Whether x_u carries a block. That follows in a message of its own, as the frame begins."""
+    own_hops: Annotated[int, Meta(ge=0, le=limits.HOPS)] = 0
+    """Those of a user's own protocol."""
 
 
 class Beat(_Message, frozen=True):
@@ -212,6 +227,8 @@ class Ready(_Message, frozen=True):
     readback: Readback
     max_tx_gain_db: float | None = None
     """The node's own limit, if it has any."""
+    refusals: dict[str, str] = {}
+    """Why it cannot play each of some protocols that it was offered."""
 
 
 class Time(_Message, frozen=True):

@@ -5,6 +5,7 @@ number that is not finite, the logarithm of zero, a weight of one over zero, or 
 """
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import fields
 from operator import le
@@ -57,6 +58,7 @@ _RANGES: dict[type, dict[str, Range]] = {
     backhaul.Portion: {"value": _SIZE, "original": _NESTED},
     backhaul.Subgraph: {"magnitudes": _SIZE},
     backhaul.Ratios: {"by_peer": _SIZE},
+    backhaul.Numbers: {"value": (-sys.float_info.max, sys.float_info.max)},
     backhaul.Gain: {"gain": (-1e15, 1e15)},
     backhaul.RuleWeights: {"streams": (-2.0, 2.0)},
     backhaul.Bid: {"amplitude": (0.0, 1.0), "magnitude": _SIZE, "gain": _SIZE, "sent": (0.0, 2.0)},
@@ -97,12 +99,12 @@ def impossible(message: object) -> str | None:
 
 
 def _suspects(content: Any) -> Sequence[object]:
-    """Return what a field holds, out of its plain tuples and dictionaries, less sound links."""
+    """Return what a field holds, out of its plain containers, less sound links."""
     kind = type(content)
     if kind in _BOUNDS:
         lows, highs = _BOUNDS[kind]
         return () if all(map(le, lows, content)) and all(map(le, content, highs)) else (content,)
-    if kind is dict or kind is tuple:
+    if kind is dict or kind is tuple or kind is list:
         items = content.values() if kind is dict else content
         return [value for item in items for value in _suspects(item)]
     return (content,)

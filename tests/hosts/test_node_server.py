@@ -127,7 +127,7 @@ def test_an_impossible_correction_is_counted_and_neither_awaited_nor_used(armed)
         flush(socket)
         report = ask(controller, "bs01", order("available", ("bs01", "bs02"), reference="bs02"))
     assert report.traffic.dropped == 2  # with that of the flush
-    assert report.result.correction is None
+    assert report.result.sounding.correction is None
     assert "timeout" not in dict(report.faults)
 
 

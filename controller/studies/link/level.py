@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from configs.schema import Config
+from configs.schema import SCHEMES, Config, plays_own
 from controller.model.ground_users import GroundUsers
 from controller.model.scenario import Drops, Scenario
 from controller.studies.link.channels import UavChannels, over_foreign, unit_magnitudes
 from controller.studies.link.ground import Listeners
-from controller.studies.tally import RATE, SINR, DropFigures
+from controller.studies.link.own import own_split
+from controller.studies.tally import OUTSIDE, RATE, SINR, DropFigures
 from dsp.arrays import Integers
 from dsp.schemes.beamforming import all_in_phase
 from dsp.schemes.budget import best_allowances
@@ -19,14 +20,17 @@ from dsp.schemes.problem import Problem, rate, sinr
 from dsp.units import db_from_power
 
 _BATCH_DROPS = 1_000
+_OWN_BATCH_DROPS = 100
+"""A user's own scheme takes far longer, and its drops too should spread over the workers."""
 _BATCH_LINKS = 2**20
 """Drops times stations times occupied stations in a batch, which bounds the memory."""
 
 
-def batch_drops(scenario: Scenario) -> int:
+def batch_drops(config: Config, scenario: Scenario) -> int:
     """Return how many drops to evaluate together. Raises InputError if none can be drawn."""
     links = len(scenario.names) * (scenario.occupied_count + 1)
-    return max(1, min(_BATCH_DROPS, _BATCH_LINKS // links))
+    most = _OWN_BATCH_DROPS if plays_own(config) else _BATCH_DROPS
+    return max(1, min(most, _BATCH_LINKS // links))
 
 
 class LinkLevel:
@@ -52,7 +56,13 @@ class LinkLevel:
         without_itc = all_in_phase(problem)
         figures: DropFigures = {RATE: {}, SINR: {}}
         for scheme in self._config.run.schemes:
-            chosen = split(scheme, problem, self._config.protocol.rounds)
+            if scheme in SCHEMES:
+                chosen = split(scheme, problem, self._config.protocol.rounds)
+            else:
+                names = self._scenario.names
+                chosen = own_split(self._config, scheme, names, drops, problem, serving)
+                outside = ((chosen.cancel != 0) & ~problem.shares).any(axis=(1, 2))
+                figures.setdefault(OUTSIDE, {})[scheme] = outside.astype(float)
             ratio = sinr(problem, chosen)
             figures[RATE][scheme], figures[SINR][scheme] = rate(ratio), db_from_power(ratio)
             costs = ground.figures(chosen, without_itc) if ground else {}

@@ -21,7 +21,8 @@ def half_power(snapshot):
 def ideal(rule, timeout_s=60.0):
     """Return a rule's ideal powers, and the warnings."""
     warnings = []
-    rules = Rules(timeout_s, lambda _kind, text: warnings.append(text))
+    rules = Rules(timeout_s)
+    rules.warn = lambda _kind, text: warnings.append(text)
     rules.add("mine", rule)
     return rules.ideal_powers("mine", TRUTH), warnings
 

@@ -61,8 +61,8 @@ class Run:
         config = load_config("bench", overrides)
         scenario = Scenario(config)
         self.settings, self.fleet = Settings.configured(config, scenario), Fleet(real_time)
-        self.sequencer = Sequencer(config, scenario, real_time=real_time)
-        self.recorder, self.rules = Recorder(config, scenario, None), Rules(1.0, print)
+        self.recorder, self.rules = Recorder(config, scenario, None), Rules(1.0)
+        self.sequencer = Sequencer(config, scenario, self.rules, real_time=real_time)
         self.recorded, add = [], self.recorder.add
         self.recorder.add = lambda frame, windows: (
             self.recorded.append(frame),
