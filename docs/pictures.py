@@ -1,5 +1,6 @@
 """Draws the manual's pictures of a run, its report and its live page. `make pictures` runs it."""
 
+import shutil
 import socket
 import tempfile
 from pathlib import Path
@@ -55,7 +56,17 @@ def draw_stream(out: Path) -> None:
         (IMAGES / "stream.png").write_bytes(render(figure))
 
 
+def draw_own_cdf(folder: Path) -> None:
+    """Draw the research guide's CDF, from that page's own protocol."""
+    page = (IMAGES.parent / "research-guide.md").read_text("utf-8")
+    (folder / "mine.py").write_text(page.partition("```python")[2].partition("```")[0])
+    own = {"own.mine.protocol": f"{folder / 'mine.py'}:by_strength"}
+    skynull.sweep("paper", own, drops=500, keep_drops=True, out=folder / "study")
+    shutil.copy(folder / "study" / "cdf.png", IMAGES / "own-cdf.png")
+
+
 with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+    draw_own_cdf(Path(folder))
     draw_stream(Path(folder, "stream"))
     still = record("paper", {"require.sinr_db": 35}, Path(folder, "still"))
     draw_before_and_after(still)

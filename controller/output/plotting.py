@@ -45,7 +45,7 @@ def scheme_styles(schemes: Iterable[str]) -> dict[str, Style]:
     names = list(schemes)
     own = zip((name for name in names if name not in STYLES), cycle(_OWN_COLORS))
     return {name: style for name, style in STYLES.items() if name in names} | {
-        name: Style(name, color, "o") for name, color in own
+        name: Style(name, color, "*") for name, color in own
     }
 
 

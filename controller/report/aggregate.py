@@ -5,6 +5,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from configs.schema import Config
 from controller.record.delivery import decoded_bytes
@@ -121,7 +122,8 @@ class Aggregate:
 
     def _forget(self, scheme: str) -> None:
         self.sinr.forget(scheme)
-        for each in (self.examples, self.pictures, self.carried, *self.users.values()):
+        kept: list[dict[str, Any]] = [self.examples, self.pictures, self.carried]
+        for each in (*kept, *self.users.values()):
             each.pop(scheme, None)
 
     def _add_settings(self, frame: Frame) -> None:

@@ -15,6 +15,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
+from types import FrameType
 from typing import Any
 
 from configs.errors import InputError
@@ -35,6 +36,8 @@ class _Side:
     limit_s: float
     left_s: float
     generator: Any = None
+    frame: FrameType | None = None
+    """The generator's, which keeps its last line when that has returned."""
     hops: int = 0
 
 
@@ -65,7 +68,7 @@ class _Host:
             finally:
                 side.left_s = max(signal.setitimer(signal.ITIMER_REAL, 0)[0], 1e-6)
         except values.NonsenseError as error:
-            frame = getattr(side.generator, "gi_frame", None)
+            frame = side.frame
             line = frame.f_lineno if frame and frame.f_code.co_filename == code.path else None
             raise InputError(code.at(line, str(error))) from None
         except _Overtime as error:
@@ -82,7 +85,7 @@ class _Host:
                 self._functions[me.name] = self._code.load()
             if not inspect.isgenerator(called := self._functions[me.name](me)):
                 return True, values.ratios(called, me.peers)
-            side.generator = called
+            side.generator, side.frame = called, called.gi_frame
         try:
             yielded = side.generator.send(heard)
         except StopIteration as stop:

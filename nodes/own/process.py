@@ -31,7 +31,7 @@ LOAD_TIMEOUTS = 5
 _COMPUTING = 1 / 3
 """Of the time that the rounds have. The rest is for the peers, and the messages."""
 _GRACE_S = 0.25
-"""The process interrupts a protocol that is over its time. If it has not by now, it is killed."""
+"""The process interrupts a protocol that is over its time. It gets at most this to do so."""
 
 
 class ProtocolError(RunError):
@@ -97,7 +97,7 @@ class ProtocolProcess:
         assert child
         cause = f"it was still {doing} after {limit_s:.3g} s"
         try:
-            answer = child.receive(limit_s + _GRACE_S)
+            answer = child.receive(limit_s + min(limit_s, _GRACE_S))
         except (EOFError, OSError):
             answer, cause = None, "it ended its process"
         except BaseException:

@@ -63,7 +63,7 @@ def test_every_key_is_in_the_section_of_its_table(table):
 
 @every_page
 def test_every_dotted_key_that_is_named_exists(page):
-    tables = "|".join({*TABLES} - {"nodes", "timeline"})
+    tables = "|".join({*TABLES} - {"nodes", "own", "timeline"})
     text = re.sub(r"```python.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
     dotted = re.findall(rf"(?<![\w./-])((?:{tables})\.[a-z_]+)\b(?![./])", text)
     assert not {key for key in dotted if not key.endswith((".md", ".py", ".mat"))} - {*KEYS}

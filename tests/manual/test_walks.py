@@ -30,6 +30,15 @@ def test_the_link_guide(tmp_path):
     assert shell("python mine.py", tmp_path) == "[b'climb to 120 m']\n"
 
 
+def test_the_research_guide(tmp_path):
+    """Its notebook is run by `tests/experiments/test_notebooks.py`."""
+    (_, protocol), (_, config) = blocks(DOCS / "research-guide.md", "python", "toml")[:2]
+    (tmp_path / "mine.py").write_text(protocol)
+    (tmp_path / "mine.toml").write_text(config)
+    follow("research-guide.md", tmp_path)
+    assert (tmp_path / "study" / "cdf.png").exists()
+
+
 @pytest.mark.long
 def test_the_field_guide(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
