@@ -1,7 +1,7 @@
 """Checks what a user's protocol yields and returns, and turns it into plain numbers."""
 
-import math
 import numbers
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +11,7 @@ Number = int | float
 Message = Number | list[Number]
 """What a protocol may send one peer in one hop."""
 _LARGEST_RATIO = 1e6
+_LARGEST_FLOAT = sys.float_info.max
 
 
 class NonsenseError(Exception):
@@ -61,6 +62,6 @@ def _number(value: object, what: str) -> Number:
     """Integers stay such, so that they can serve as indices."""
     if isinstance(value, int) and abs(value) < 2**63:
         return int(value)
-    if isinstance(value, float | numbers.Real) and abs(value) < math.inf:  # type: ignore[operator]
+    if isinstance(value, float | numbers.Real) and abs(value) <= _LARGEST_FLOAT:  # type: ignore[operator]
         return float(value)
     raise NonsenseError(f"{what} must be a finite real number, found {value!r:.60}")

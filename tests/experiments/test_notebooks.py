@@ -2,7 +2,6 @@
 
 import json
 import sys
-from contextlib import suppress
 
 import pytest
 from jupyter_client import KernelManager
@@ -52,8 +51,8 @@ class Notebook:
         return shown if reply["status"] == "ok" else f"{reply['ename']}: {reply['evalue']}"
 
     def close(self):
-        self.client.stop_channels()
-        with suppress(RuntimeError):
+        if self.kernel.has_kernel:
+            self.client.stop_channels()
             self.kernel.shutdown_kernel()
 
 

@@ -85,7 +85,7 @@ FAULTS = {
     "raises": "1 / 0",
     "hangs": "while True: pass",
     "crashes": "ctypes.string_at(0)",
-    "chatters": "yield from [{}] * 3",
+    "chatters": "for _ in range(3): yield dict.fromkeys(me.peers, 1)",
     "talks to the UAV": "yield {'uav': 1.0}",
     "returns nonsense": "return dict.fromkeys(me.peers, float('inf'))",
 }
@@ -134,6 +134,8 @@ def test_a_timeline_plays_both_kinds_and_no_reader_of_the_record_runs_them(tmp_p
         run = {{frames = 2, schemes = ["<b>"], captures = true}}
         bench.stations = ["bs01", "bs02", "bs03"]
         network = {{power_dbm = 0, occupied = ["bs03"]}}
+        uav.beacon_power_dbm = 0
+        radio.rx_gain_db = 25
         own."<b>".protocol = "{write(tmp_path, tell_tale)}"
         own.ruled.rule = "{like(tmp_path, "centralized")}"
         timeline = [{{time_s = 1, schemes = ["ruled"]}}]

@@ -51,7 +51,7 @@ def test_numbers_and_lists_arrive_as_pythons_own_and_a_peer_left_out_has_no_rati
         ("me.peers[9]", "IndexError: tuple index out of range"),
         ("sys.exit(3)", "SystemExit: 3"),
         ("input()", "EOFError"),
-        ("yield from [{}] * 3", "more often than its hops = 2"),
+        ("for _ in range(3): yield {}", "more often than its hops = 2"),
         ("yield 5", "it yielded 5, and not a dictionary by peer"),
         ("yield {'j': 1}", "'j', which is not in me.peers"),
         ("yield {'a': 1j}", "its message to a must be a finite real number, found 1j"),
