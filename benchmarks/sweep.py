@@ -67,8 +67,8 @@ def rows() -> Iterator[Row]:
     yield Row(
         "link sweep of 2,000 drops, with Algorithm 1 as a user's protocol",
         duration(own_s),
-        "-",
-        duration(own_s),
+        f"{duration(small.wall_s)}, {_DROPS:,} drops without it",
+        f"{own_s / small.wall_s:.1f}× the time",
         "under a minute",
     )
     paper_s = _command("paper").wall_s

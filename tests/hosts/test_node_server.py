@@ -131,6 +131,14 @@ def test_an_impossible_correction_is_counted_and_neither_awaited_nor_used(armed)
     assert "timeout" not in dict(report.faults)
 
 
+def test_an_order_for_a_scheme_that_was_not_offered_spoils_its_frame(armed):
+    peers = {"bs02": control.Peer(free_address(), KeyPair.new().public, "boot")}
+    unknown = replace(order("available", ("bs01", "bs02")), scheme="closed_lop", peers=("bs02",))
+    with claimed(armed, "bs01", peers) as controller:
+        report = ask(controller, "bs01", unknown)
+    assert dict(report.faults)["protocol"] == "it was offered no protocol 'closed_lop'"
+
+
 @pytest.fixture
 def bystander(tmp_path_factory):
     """The path of another program's Unix socket, which nobody may call."""

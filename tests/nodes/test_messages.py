@@ -53,11 +53,6 @@ def test_a_body_of_any_other_shape_is_malformed(document):
         decode(msgspec.msgpack.encode((VERSION, ("run", "bs01", "boot", 9, document))))
 
 
-def test_an_order_for_a_scheme_that_is_not_in_the_table_is_malformed():
-    with pytest.raises(MalformedError, match="closed_lop"):
-        decode(encode(wrapped(control.Order(7, 0, "closed_lop", (), (), ASSIGNMENT))))
-
-
 def test_deep_nesting_is_malformed_and_another_version_is_named():
     with pytest.raises(MalformedError):
         decode(b"\x92\xa1v" + b"\x91" * 1_000_000)

@@ -67,5 +67,5 @@ def test_a_setting_that_the_script_changes_shows_in_the_next_ideal_figure():
 def test_a_failure_on_the_truth_costs_only_the_ideal_figure(rule, cause, timeout_s):
     powers, (warning,) = ideal(rule, timeout_s)
     assert powers is None
-    assert warning.startswith("the rule 'mine' fails on the true channels")
+    assert warning.startswith("the scheme 'mine' fails on the true channels")
     assert cause in warning
