@@ -1,13 +1,17 @@
 """Writes to the terminal, so that text from users' files stays text."""
 
 import sys
+from typing import Any
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
 from controller.output.json_text import format_exact
 from controller.output.text import printable
+
+_SHORT_NAME = 14
 
 out = Console(markup=False, emoji=False, highlight=False)
 """For results."""
@@ -25,10 +29,18 @@ def note(text: object) -> None:
     err.print(printable(text), soft_wrap=True)
 
 
+class _Table(Table):
+    """In a narrow terminal, a long name takes several lines, so that no figure is cut."""
+
+    def add_row(self, *cells: Any, **options: Any) -> None:
+        self.columns[0].no_wrap &= cell_len(cells[0]) <= _SHORT_NAME
+        super().add_row(*cells, **options)
+
+
 def table(label: str, *figures: str) -> Table:
     """Return an empty table with one column of names and several of figures."""
-    result = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    result.add_column(label, no_wrap=True)
+    result = _Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    result.add_column(label, no_wrap=True, overflow="fold")
     for heading in figures:
         result.add_column(heading, justify="right")
     return result

@@ -108,6 +108,13 @@ def test_a_rule_outside_the_shares_is_marked_by_solve_and_in_a_sweeps_tables(tmp
     assert marks["out"] != marks["in"] == marks["cb"]
 
 
+def test_a_long_name_cuts_no_figure(cli):
+    name = "proportional_to_strength_with_two_more_rounds"
+    printed = cli("sweep", f"--set=own.{name}.protocol={ALGORITHM_1}", "--drops=3", "--keep-drops")
+    assert printed.stdout.count(name[:15]) == 2
+    assert "…" not in printed.stdout
+
+
 def test_a_drop_does_not_depend_on_those_before_it(tmp_path):
     code = """
         import random
