@@ -202,6 +202,11 @@ class Testbed:
 
         The file is read now. It replaces any scheme of your own that has the name.
         """
+        if not isinstance(protocol, str):
+            raise InputError(
+                'add_protocol takes "FILE:FUNCTION", as daemons load a protocol from its file; '
+                "in a notebook, write that with %%writefile"
+            )
         own = load_config(Config(), {"own": {name: {"protocol": protocol, "hops": hops}}}).own
         self._add(name, *own.values())
 

@@ -13,6 +13,7 @@ from controller.cli.progress import progress_bar
 from controller.cli.terminal import note, out, print_json, say, table
 from controller.output.text import OUTSIDE_SHARES, figure, marked, printable
 from controller.studies.rows import SweepRow, describe, keys_without_effect, outside_shares
+from controller.studies.samples import LOST
 from controller.studies.spec import make_spec
 from controller.studies.sweep import PLOT, Resources, default_directory, run_spec
 from controller.studies.tally import RATE
@@ -34,6 +35,7 @@ _COLUMNS = {
     "ground_rate_bps_hz": ("ground rate\nbps/Hz", ".2f"),
     "ground_loss_db": ("ground loss\ndB", "z.2f"),
     "ground_itc_loss_db": ("loss over cb\ndB", "z.2f"),
+    LOST: ("lost\nframes", ".1%"),
 }
 """The heading and format of the figures that the terminal shows beside the rate."""
 
@@ -92,7 +94,7 @@ def command(
         raise
     for key in keys_without_effect(rows):
         hint = "; the formulas know no radios, frames or motion: try --level samples"
-        hint = hint if level == "link" else ""
+        hint = hint if level == "link" and not key.startswith("own.") else ""
         if key.startswith(("uav.", "channel.")) and spec.points[0].rays:
             hint = "; the rays of channel.paths replace the UAV's flight and its channel model"
         note(f"warning: {key} had no effect at the {level} level{hint}")
@@ -138,6 +140,8 @@ def _print_rows(rows: Sequence[SweepRow], against: str) -> None:
     for row in rows:
         say(f"{describe(row.vary)}{': ' if row.vary else ''}mean of {row.drops:,} drops")
         columns = {name: look for name, look in _COLUMNS.items() if name in row.figures}
+        if not any(each.mean for each in row.figures.get(LOST, {}).values()):
+            columns.pop(LOST, None)
         headings = (heading for heading, _ in columns.values())
         result = table("scheme", "UAV rate\nbps/Hz", "standard\nerror", *headings)
         for scheme, rate in row.figures[RATE].items():

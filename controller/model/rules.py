@@ -48,6 +48,11 @@ class Rules:
         """Take in a user's own scheme, in place of any of that name."""
         check_name(name)
         rule = load_own(scheme, self._timeout_s) if isinstance(scheme, OwnScheme) else scheme
+        if not callable(rule):
+            raise InputError(
+                f"the rule {name!r} must be a function, found {rule!r:.60}; "
+                "name one in a file with add_protocol, or in an [own.NAME] table"
+            )
         if inspect.isgeneratorfunction(rule):
             raise InputError(
                 f"{name!r} yields, so it is a protocol and no rule; daemons load that from a file, "

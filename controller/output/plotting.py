@@ -43,9 +43,9 @@ STYLES = {
 def scheme_styles(schemes: Iterable[str]) -> dict[str, Style]:
     """Return the style of each scheme: the built-in ones in their order, and then a user's own."""
     names = list(schemes)
-    own = zip((name for name in names if name not in STYLES), cycle(_OWN_COLORS))
+    own = zip((name for name in names if name not in STYLES), cycle(_OWN_COLORS), cycle("*<>pXh"))
     return {name: style for name, style in STYLES.items() if name in names} | {
-        name: Style(name, color, "*") for name, color in own
+        name: Style(name, color, marker) for name, color, marker in own
     }
 
 

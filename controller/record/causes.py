@@ -12,8 +12,8 @@ from controller.record.delivery import lacked_data
 from controller.record.schema import Frame, Parts
 from dsp.units import db_or_none
 
-_Claimed = Literal["power", "noise", "phase", "distortion", "backhaul", "lock", "foreign"]
-Cause = Literal[_Claimed, "clipping", "scheme", "unknown"]
+_Claimed = Literal["power", "noise", "phase", "distortion", "backhaul", "lock", "foreign", "scheme"]
+Cause = Literal[_Claimed, "clipping", "unknown"]
 _CLAIMED: tuple[Cause, ...] = get_args(_Claimed)
 _UNPREDICTED: tuple[Cause, ...] = ("unknown", "phase", "distortion")
 _BY_FAULT: dict[str, Cause] = {
@@ -39,7 +39,7 @@ _MEANINGS: dict[Cause, str] = {
     "backhaul": "messages between the BSs came late or were lost",
     "lock": "some BS did not know its channel",
     "foreign": "a transmitter that takes no part sends in the block, and cannot be cancelled",
-    "scheme": "your own scheme failed, which spoils a frame",
+    "scheme": "your own scheme failed, or left what sharing_bound would cancel",
     "unknown": "nothing that the nodes report explains what is left",
 }
 _ADVICE: dict[Cause, str] = {
@@ -53,7 +53,7 @@ _ADVICE: dict[Cause, str] = {
     "backhaul": "raise frame.gap_s and frame.idle_s, or use a faster and surer network",
     "lock": "strengthen the beacon and the calibration turns, as the warnings say",
     "foreign": "choose another resource block, or give the available BSs more power",
-    "scheme": "mend it where the warnings say",
+    "scheme": "mend any line that a warning gives, and see that each interferer's ratios sum to 1",
     "unknown": "run skynull doctor, and see that each radio sends and listens on one antenna",
 }
 

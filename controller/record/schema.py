@@ -87,6 +87,8 @@ class Parts(Struct, frozen=True, kw_only=True):
     uncancelled: float
     """No part, but the whole as it would have been without any copies."""
     foreign: float = 0.0
+    scheme: float = 0.0
+    """What a user's own scheme left, and `sharing_bound` would have cancelled."""
 
 
 class Receiver(Struct, frozen=True, kw_only=True):

@@ -38,10 +38,12 @@ def frame_warnings(frame: Frame) -> Iterator[FrameWarning]:
     if any(fault.kind == "lost" for fault in frame.faults):
         return  # The loss has been warned of, and the other faults follow from it.
     for fault in frame.faults:
-        # A user's protocol is warned of once for each line on which it fails.
-        place, remedy = fault.cause.partition(": ")[0], fault.cause.partition("; ")[2]
-        text = f"{NODES}: frames were lost, first frame {frame.index}: {fault.cause}"
-        which = place if fault.kind == "protocol" else remedy
+        which, whose = fault.cause.partition("; ")[2], ""
+        if fault.kind in ("protocol", "rule"):
+            # A user's code is warned of once for each line on which it fails.
+            which = f"{frame.scheme} {frame.revision} {fault.cause.partition(': ')[0]}"
+            whose = f" of {frame.scheme}"
+        text = f"{NODES}: frames{whose} were lost, first frame {frame.index}: {fault.cause}"
         yield FrameWarning(fault.node, f"{fault.kind}: {which}", text)
     if uses_unshared(frame):
         text = (

@@ -3,8 +3,9 @@
 In units of the noise, with g_j an interferer and c_nj the copy of it that BS n meant to send:
 
 - noise, foreign: what the UAV hears in the quiet slot, all over its band and in the block alone;
-- power: Σ_j |g_j + Σ_n c_nj|², less what falls to the next two;
+- power: Σ_j |g_j + Σ_n c_nj|², less what falls to the next three;
 - backhaul, lock: what the scheme would have cancelled too, with every message and every channel;
+- scheme: what a user's own scheme leaves, and the optimum under the sharing limits would not;
 - phase: what shrinking, the claimed phase errors and the sample clocks add, and what the UAV saw
   x_u's own gain wander;
 - distortion: Σ g_j² D_j + (Σ h_n √D_n)², as the available BSs send much the same signal.
@@ -20,7 +21,7 @@ from controller.record.schema import Parts
 from controller.run.frame_reports import FrameReports
 from controller.run.phase_errors import PhaseErrors
 from dsp.arrays import Pair
-from dsp.schemes.catalogue import cancels
+from dsp.schemes.catalogue import CATALOGUE, cancels
 from dsp.schemes.phases import UAV_STREAM
 from dsp.signal.distortion import Distortion
 from dsp.signal.grid import TONES_HZ
@@ -54,6 +55,7 @@ def parts(reports: FrameReports, rules: Rules, phase_errors: PhaseErrors) -> Par
         "distortion": _distortion(reports, channels),
         "backhaul": 0.0,
         "lock": 0.0,
+        "scheme": 0.0,
     }
     uncancelled = heard.noise / unit + sum(abs(channels[name]) ** 2 for name in interferers)
     _blame_what_was_missing(powers, reports, rules, heard.disturbance / unit)
@@ -108,7 +110,7 @@ def _distortion(reports: FrameReports, channels: _Channels) -> float:
 def _blame_what_was_missing(
     powers: dict[str, float], reports: FrameReports, rules: Rules, measured: float
 ) -> None:
-    """Move to `backhaul` and `lock` what a message or a channel that was lacking has left."""
+    """Move from `power` what was left for lack of a message, a channel or a better scheme."""
     spec, stations = reports.spec, reports.stations
     unlocked = {name: each for name, each in reports.soundings.items() if not each.downlink}
     # A BS that hears the beacon lacks only its correction, which a message brings.
@@ -122,8 +124,8 @@ def _blame_what_was_missing(
         powers |= dict.fromkeys(powers, 0.0) | {"foreign": foreign, cause: measured - foreign}
         return
 
-    def blame(cause: str, gains: _Channels) -> None:
-        left = rules.disturbance(spec.scheme, spec.estimates(gains))
+    def blame(cause: str, gains: _Channels, scheme: str = spec.scheme) -> None:
+        left = rules.disturbance(scheme, spec.estimates(gains))
         excess = max(0.0, 1 + powers["power"] - left)
         powers["power"] -= excess
         powers[cause] += excess
@@ -133,6 +135,8 @@ def _blame_what_was_missing(
         blame("backhaul", reports.usable_gains)
     if cancels(spec.scheme) and (idle := {n: guessed[n] for n in spec.available if n in guessed}):
         blame(cause, reports.usable_gains | {n: f * stations[n].allowance for n, f in idle.items()})
+    if spec.scheme not in CATALOGUE:
+        blame("scheme", reports.usable_gains, "sharing_bound")
     scale = spec.order.feedback.scale
     most = sum(
         _CHAIN_MARGIN * abs(scale * guessed[name]) ** 2 if name in guessed else math.inf

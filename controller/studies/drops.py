@@ -33,12 +33,15 @@ class KeptDrops:
 
     def write(self, path: Path, rows: Sequence[SweepRow]) -> None:
         """Write a CSV line for each row, drop and scheme. Any that is outside `shares` says so."""
-        outside = outside_shares(rows)
-        marks = {name: [name in outside] * bool(outside) for name in self._spec.schemes}
+        outside, own = outside_shares(rows), rows[0].figures.get(OUTSIDE, {})
+        marks: dict[str, list[Cell]] = {
+            name: [name in outside if name in own else None] * bool(outside)
+            for name in self._spec.schemes
+        }
         header = [*rows[0].vary, "drop", "scheme", *self._values, *[OUTSIDE] * bool(outside)]
         write_csv(path, header, self._lines(marks))
 
-    def _lines(self, marks: Mapping[str, list[bool]]) -> Iterator[list[Cell]]:
+    def _lines(self, marks: Mapping[str, list[Cell]]) -> Iterator[list[Cell]]:
         for row, point in enumerate(self._spec.points):
             varied = varied_cells(point.vary)
             drops = zip(*(stored[row].T for stored in self._values.values()), strict=True)

@@ -16,6 +16,7 @@ from controller.studies.tally import OUTSIDE, RATE, SINR, DropFigures
 log = logging.getLogger("skynull")
 
 IDEAL_RATE = "ideal_rate_bps_hz"
+LOST = "lost_fraction"
 _FIELDS = {
     RATE: "measured_rate_bps_hz",
     SINR: "measured_sinr_db",
@@ -56,6 +57,10 @@ def measure_drop(config: Config, index: int, arm: bool) -> tuple[DropFigures, li
             for scheme in config.run.schemes
         }
         for figure, field in fields.items()
+    }
+    figures[LOST] = {
+        name: np.array([schemes[name].lost_frames / schemes[name].frames])
+        for name in config.run.schemes
     }
     if own := [name for name in config.run.schemes if name in config.own]:
         figures[OUTSIDE] = {name: np.array([schemes[name].outside_shares], float) for name in own}

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from configs import limits
 from configs.errors import InputError, unknown
 from configs.paths import as_path
+from nodes.own.imports import imported_modules
 
 _LONGEST_CAUSE = 500
 _loading: ContextVar[bool] = ContextVar("loading", default=False)
@@ -26,16 +27,13 @@ class Code(NamedTuple):
     path: str
     function: str
     text: bytes
+    sha256: str
+    """Of the file and then the modules beside it that it imports, for either kind of line end."""
 
     @property
     def reference(self) -> str:
         """`FILE:FUNCTION`."""
         return f"{self.path}:{self.function}"
-
-    @property
-    def sha256(self) -> str:
-        """The file's digest, which is the same for either kind of line end."""
-        return hashlib.sha256(self.text.replace(b"\r\n", b"\n")).hexdigest()
 
     def load(self) -> Callable[..., Any]:
         """Run the file as a new module, and return the function. Raises InputError if it cannot."""
@@ -75,7 +73,7 @@ class Code(NamedTuple):
         """Return a cause as `file:line: cause`. With no line, it is that of the function's name."""
         if line is None:
             name = re.escape(self.function.encode())
-            found = re.search(rb"^(def |class )?%b\b" % name, self.text, re.MULTILINE)
+            found = re.search(rb"^(async def |def |class )?%b\b" % name, self.text, re.MULTILINE)
             line = self.text.count(b"\n", 0, found.start() if found else 0) + 1
         return f"{self.path}:{line}: {cause}"
 
@@ -91,14 +89,17 @@ def read_code(reference: str, sha256: str | None = None) -> Code:
         path = Path(path.name).absolute()
     try:
         with path.open("rb") as file:
-            code = Code(str(path), function, file.read(limits.DOCUMENT_BYTES + 1))
+            text = file.read(limits.DOCUMENT_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(code.text) > limits.DOCUMENT_BYTES:
+    if len(text) > limits.DOCUMENT_BYTES:
         raise InputError(f"{path} is over the limit of {limits.DOCUMENT_BYTES >> 20} MiB")
+    whole = b"\0".join([text, *imported_modules(path, text)]).replace(b"\r\n", b"\n")
+    code = Code(str(path), function, text, hashlib.sha256(whole).hexdigest())
     if sha256 not in (None, code.sha256):
         raise InputError(
-            f"{path} is not the file that the experiment was set up with, as its SHA-256 differs"
+            f"{path} is not the file that the experiment was set up with, as its SHA-256 differs; "
+            "that also covers the modules beside it that it imports"
         )
     return code
 

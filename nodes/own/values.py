@@ -46,7 +46,9 @@ def _by_peer(value: object, peers: tuple[str, ...], verb: str) -> Mapping[str, o
 
 
 def _message(value: object, what: str) -> Message:
-    if not isinstance(plain := _plain(value), list | tuple):
+    if isinstance(plain := _plain(value), Mapping | str | set):
+        raise NonsenseError(f"{what} must be a number or a list of numbers, found {plain!r:.60}")
+    if not isinstance(plain, list | tuple):
         return _number(plain, what)
     if len(plain) > limits.MESSAGE_NUMBERS:
         raise NonsenseError(f"{what} has {len(plain):,} numbers, over {limits.MESSAGE_NUMBERS:,}")

@@ -128,6 +128,20 @@ def test_no_ratio_takes_a_bs_over_its_power(tmp_path):
         assert sum(x * x + y * y for x, y in weights.values()) <= frame.estimates.power_w * 1.000001
 
 
+def test_ratios_are_blamed_unless_no_better_ones_would_cancel(tmp_path):
+    code = "def mine(me): return dict.fromkeys(me.peers, {}) if me.role == 'occupied' else None"
+    ratios = {"twice": 1.0, "short": 0.4, "right": 0.5}
+    own = {f"own.{n}.protocol": write(tmp_path, code.format(r), n) for n, r in ratios.items()}
+
+    def causes(overrides):
+        run = figures("bench", own | overrides, 2, ratios)
+        return [run[name].limited_by for name in ratios]
+
+    assert [cause == "scheme" for cause in causes({})] == [True, True, False]
+    weak = {"bench.path_loss_db": {"bs01": 78.0, "bs02": 78.0, "bs03": 60.0}}
+    assert causes(weak) == ["power"] * 3
+
+
 def test_a_timeline_plays_both_kinds_and_no_reader_of_the_record_runs_them(tmp_path, cli):
     tell_tale = f"open({str(tmp_path / 'ran')!r}, 'w').close()\ndef mine(me): pass"
     (tmp_path / "lab.toml").write_text(f"""
@@ -180,6 +194,15 @@ def test_a_rule_from_a_file_fails_with_its_line(tmp_path, skynull_testbed):
     assert [frame.status for frame in testbed.run(1, ["cb"])] == ["measured"]
 
 
+def test_each_version_of_a_failing_rule_is_warned_of_by_name(skynull_testbed, caplog):
+    testbed = skynull_testbed("bench")
+    for rule in (lambda _: 1 / 0, lambda _: {}["absent"]):
+        testbed.add_scheme("mine", rule)
+        with pytest.raises((ZeroDivisionError, KeyError)):
+            list(testbed.run(1, ["mine"]))
+    assert caplog.text.count("frames of mine were lost") == 2
+
+
 def test_a_scheme_that_is_replaced_begins_afresh_whatever_its_kind(tmp_path, skynull_testbed):
     def null_db():
         frames = own_frames(testbed.run(2, ["mine"]))
@@ -198,14 +221,28 @@ def test_a_scheme_that_is_replaced_begins_afresh_whatever_its_kind(tmp_path, sky
         testbed.add_protocol("mine", write(tmp_path, "def mine(me)"))
     with pytest.raises(skynull.InputError, match="add_protocol"):
         testbed.add_scheme("mine", lambda me: (yield {}))
+    with pytest.raises(skynull.InputError, match="must be a function"):
+        testbed.add_scheme("mine", "mine.py:mine")
+    with pytest.raises(skynull.InputError, match="FILE:FUNCTION"):
+        testbed.add_protocol("mine", lambda me: None)
     with pytest.raises(skynull.InputError, match="not taken"):
         testbed.add_scheme("cb", dict)
     assert {frame.revision for frame in own_frames(testbed.run(1))} == {2}
     assert testbed.summary().schemes["cb"].frames == 7
 
 
-def test_a_sweep_of_samples_plays_it(tmp_path):
-    overrides = MINE | {"run.schemes": ["mine"], "run.frames": 2}
-    (row,) = skynull.sweep("bench", overrides, level="samples", drops=1)
-    assert row.figures["suppression_db"]["mine"].mean > 30
-    assert row.figures["outside_shares"]["mine"].mean == 0
+def test_a_sweep_of_samples_plays_it_and_shows_the_frames_that_it_loses(tmp_path, cli):
+    code = """
+        calls = []
+
+        def mine(me):
+            calls.append(me)
+            assert len(calls) != 2
+    """
+    own = f"--set=own.mine.protocol={write(tmp_path, code)}", "--scheme=mine", "--set=run.frames=4"
+    sweep = "sweep", "bench", *own, "--level=samples", "--drops=1", "--out=study"
+    assert "25.0%" in cli(*sweep).stdout
+    (row,) = json.loads(cli(*sweep, "--json").stdout)["rows"]
+    means = {figure: schemes["mine"]["mean"] for figure, schemes in row["figures"].items()}
+    assert means["suppression_db"] > 30
+    assert (means["lost_fraction"], means["outside_shares"]) == (0.25, 0)

@@ -56,7 +56,7 @@ def test_numbers_and_lists_arrive_as_pythons_own_and_a_peer_left_out_has_no_rati
         ("yield {'j': 1}", "'j', which is not in me.peers"),
         ("yield {'a': 1j}", "its message to a must be a finite real number, found 1j"),
         ("yield {'a': 10**400}", "its message to a must be a finite real number"),
-        ("yield {'a': 'text'}", "found 'text'"),
+        ("yield {'a': 'text'}", "must be a number or a list of numbers, found 'text'"),
         ("yield {'a': [[1]]}", "each item of its message to a"),
         ("yield {'a': [0] * 10_001}", "10,001 numbers"),
         ("return [0.5, 0.5]", "it returned [0.5, 0.5], and not a dictionary"),

@@ -105,7 +105,7 @@ def test_a_rule_outside_the_shares_is_marked_by_solve_and_in_a_sweeps_tables(tmp
     }
     assert (float(means["out"]) > 0, float(means["in"]), means["cb"]) == (True, 0, "")
     marks = {row["scheme"]: row["outside_shares"] for row in read(tmp_path / "study/drops.csv")}
-    assert marks["out"] != marks["in"] == marks["cb"]
+    assert (marks["out"], marks["in"], marks["centralized"]) == ("true", "false", "")
 
 
 def test_a_long_name_cuts_no_figure(cli):
@@ -145,10 +145,23 @@ def test_a_failure_stops_a_sweep_with_its_drop_and_the_first_fault_alone(tmp_pat
     )
 
 
-def test_a_sweep_is_not_resumed_with_other_code(tmp_path):
-    own = {"own.mine.protocol": write(tmp_path, "def mine(me): pass"), "run.schemes": ["mine"]}
-    skynull.sweep("paper", own, drops=2, out=tmp_path / "study")
-    write(tmp_path, "def mine(me): return {}")
+@pytest.mark.parametrize("edited", ["mine.py", "beside.py", "kit/__init__.py", "kit/deep.py"])
+def test_a_sweep_is_not_resumed_with_other_code(tmp_path, edited):
+    (tmp_path / "kit").mkdir()
+    files = {
+        "beside.py": "import kit",
+        "kit/__init__.py": "from . import deep",
+        "kit/deep.py": "def later(): import beside",
+    }
+    for name, code in files.items():
+        write(tmp_path, code, name)
+    reference = write(tmp_path, "import beside, math\ndef mine(me): pass")
+    own = {"own.mine.protocol": reference, "run.schemes": ["mine"]}
+    first = skynull.sweep("paper", own, drops=2, out=tmp_path / "study")
+    write(tmp_path, "x = 1", "unused.py")
+    assert skynull.sweep("paper", own, drops=2, out=tmp_path / "study") == first
+
+    write(tmp_path, f"{(tmp_path / edited).read_text()}\nx = 1", edited)
     with pytest.raises(skynull.InputError, match=r"other settings \(own\.mine\.sha256\)"):
         skynull.sweep("paper", own, drops=2, out=tmp_path / "study")
 
