@@ -72,7 +72,11 @@ class Judge:
 
     def without(self, scheme: str) -> "Judge":
         """Return a judge who has seen none of a scheme's frames so far."""
-        return Judge(self._require) if scheme == self._require.scheme else self
+        if scheme != self._require.scheme:
+            return self
+        judge = Judge(self._require)
+        judge._frames = self._frames
+        return judge
 
     def verdict(
         self, schemes: Mapping[str, Figures], queue: LinkFigures | None, manifest: Manifest

@@ -111,6 +111,7 @@ class Sequencer:
             settings.cooperation_size,
             settings.rounds,
             settings.roles.occupied,
+            self._rules.revisions.total(),
         )
         if acquiring or stage != self._stage:
             self._stage, self._picture_due = stage, {}

@@ -204,19 +204,21 @@ def test_each_version_of_a_failing_rule_is_warned_of_by_name(skynull_testbed, ca
 
 
 def test_a_scheme_that_is_replaced_begins_afresh_whatever_its_kind(tmp_path, skynull_testbed):
-    def null_db():
+    def played():
         frames = own_frames(testbed.run(2, ["mine"]))
         for summary in (testbed.summary(), skynull.open_record(testbed.run_dir).summary()):
             assert summary.schemes["mine"].frames == 2
-        return frames[0].revision, summary.schemes["mine"].suppression_db > 20
+        assert frames[0].receiver.constellation
+        assert summary.verdict.met == (summary.schemes["mine"].suppression_db > 20)
+        return frames[0].revision, summary.verdict.met
 
-    testbed = skynull_testbed("bench")
+    testbed = skynull_testbed("bench", {"require": {"scheme": "mine", "sinr_db": 30}})
     testbed.add_protocol("mine", write(tmp_path, "def mine(me): pass"))
-    assert null_db() == (0, True)
+    assert played() == (0, True)
     testbed.add_protocol("mine", write(tmp_path, "def mine(me): return {}"))
-    assert null_db() == (1, False)
+    assert played() == (1, False)
     testbed.add_scheme("mine", lambda snapshot: skynull.solve(snapshot)["centralized"].weights)
-    assert null_db() == (2, True)
+    assert played() == (2, True)
     with pytest.raises(skynull.InputError, match="SyntaxError"):
         testbed.add_protocol("mine", write(tmp_path, "def mine(me)"))
     with pytest.raises(skynull.InputError, match="add_protocol"):
@@ -229,6 +231,8 @@ def test_a_scheme_that_is_replaced_begins_afresh_whatever_its_kind(tmp_path, sky
         testbed.add_scheme("cb", dict)
     assert {frame.revision for frame in own_frames(testbed.run(1))} == {2}
     assert testbed.summary().schemes["cb"].frames == 7
+    testbed.close()
+    assert skynull.open_record(testbed.run_dir).summary().verdict.met
 
 
 def test_a_sweep_of_samples_plays_it_and_shows_the_frames_that_it_loses(tmp_path, cli):
