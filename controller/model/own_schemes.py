@@ -1,7 +1,6 @@
 """A user's own rule or protocol from a file, as a function from given channels to weights."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
 from itertools import compress
 
 import numpy as np
@@ -102,13 +101,14 @@ class OwnProtocol:
 
 
 def load_own(scheme: OwnScheme, timeout_s: float) -> OwnRule | OwnProtocol:
-    """Return a scheme whose file has been run once, or raise InputError."""
+    """Return a scheme whose file has been run once, for the caller to close. Raises InputError."""
     code = read_code(reference(scheme), scheme.sha256)
     if scheme.rule:
         return OwnRule(code)
-    with closing(OwnProtocol(code, scheme.hops, timeout_s)) as protocol:
-        try:
-            protocol.restart("")
-        except ProtocolError as error:
-            raise InputError(str(error)) from None
+    protocol = OwnProtocol(code, scheme.hops, timeout_s)
+    try:
+        protocol.restart("")
+    except ProtocolError as error:
+        protocol.close()
+        raise InputError(str(error)) from None
     return protocol

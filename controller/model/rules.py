@@ -64,6 +64,7 @@ class Rules:
             if old := protocols.pop(name, None):
                 old.close()
         if isinstance(rule, OwnProtocol):
+            rule.close()  # The testbed may never be started, and so never closed.
             self.protocols[name], self._stand_ins[name] = rule, rule.copy()
 
     def choose(self, schemes: Sequence[str]) -> tuple[str, ...]:

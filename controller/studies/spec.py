@@ -116,7 +116,7 @@ def make_spec(
             SweepPoint(shown, localized.config, size if level == "link" else 1, localized.rays)
         )
     for scheme in filter(None, own):
-        load_own(scheme, points[0].config.run.timeout_s)
+        load_own(scheme, points[0].config.run.timeout_s).close()
     _check_rows_differ(vary, points)
     if len({point.config.run.schemes for point in points}) > 1:
         raise InputError("run.schemes cannot be varied; every row has the schemes of --scheme")
