@@ -33,15 +33,14 @@ class KeptDrops:
 
     def write(self, path: Path, rows: Sequence[SweepRow]) -> None:
         """Write a CSV line for each row, drop and scheme. Any that is outside `shares` says so."""
-        outside, own = outside_shares(rows), rows[0].figures.get(OUTSIDE, {})
-        marks: dict[str, list[Cell]] = {
-            name: [name in outside if name in own else None] * bool(outside)
-            for name in self._spec.schemes
-        }
-        header = [*rows[0].vary, "drop", "scheme", *self._values, *[OUTSIDE] * bool(outside)]
+        header = [*rows[0].vary, "drop", "scheme", *self._values]
+        marks: dict[str, bool] = {}
+        if outside := outside_shares(rows):
+            header.append(OUTSIDE)
+            marks = {name: name in outside for name in rows[0].figures[OUTSIDE]}
         write_csv(path, header, self._lines(marks))
 
-    def _lines(self, marks: Mapping[str, list[Cell]]) -> Iterator[list[Cell]]:
+    def _lines(self, marks: Mapping[str, bool]) -> Iterator[list[Cell]]:
         for row, point in enumerate(self._spec.points):
             varied = varied_cells(point.vary)
             drops = zip(*(stored[row].T for stored in self._values.values()), strict=True)
@@ -49,4 +48,5 @@ class KeptDrops:
                 for name, *cells in zip(
                     self._spec.schemes, *(f.tolist() for f in figures), strict=True
                 ):
-                    yield [*varied, drop, name, *cells, *marks[name]]
+                    line = [*varied, drop, name, *cells]
+                    yield [*line, marks.get(name)] if marks else line
