@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from configs.consistency import highest_if_hz
-from configs.schema import Config, LinkConfig, has_link
+from configs.band import if_range_hz
+from configs.schema import Config, LinkConfig, band_of, has_link
 from dsp.signal.grid import SPACING_HZ
 from dsp.signal.waveform import carrier_leakage
 from dsp.units import db_from_power
@@ -17,10 +17,10 @@ def cautions(config: Config) -> Iterator[str]:
     """Yield a warning for each, in the form "cause; what to do"."""
     if (good_hz := better_if_hz(config)) is not None:
         if_hz = config.radio.if_hz
-        leakage_db = db_from_power(carrier_leakage(if_hz))
+        leakage_db = db_from_power(carrier_leakage(band_of(config)))
         yield (
             f"at radio.if_hz = {if_hz:.12g} the carrier is off the subcarriers' grid, so each "
-            f"radio's LO leakage enters the block at {leakage_db:.0f} dB and limits the null; "
+            f"radio's LO leakage enters a block at {leakage_db:.0f} dB and limits the null; "
             f"set radio.if_hz = {good_hz:.12g}"
         )
     if not has_link(config) and config.link != LinkConfig():
@@ -30,9 +30,9 @@ def cautions(config: Config) -> Iterator[str]:
 def better_if_hz(config: Config) -> float | None:
     """Return the nearest IF that keeps the LO leakage out of the block, unless this one does."""
     if_hz = config.radio.if_hz
-    if db_from_power(carrier_leakage(if_hz)) <= _HARMLESS_LEAKAGE_DB:
+    if db_from_power(carrier_leakage(band_of(config))) <= _HARMLESS_LEAKAGE_DB:
         return None
     good_hz = (abs(if_hz) // SPACING_HZ + 0.5) * SPACING_HZ
-    if good_hz > highest_if_hz(config.radio):
+    if good_hz > if_range_hz(config.network.blocks, config.radio.sample_rate_hz)[1]:
         good_hz -= SPACING_HZ
     return math.copysign(good_hz, if_hz)

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from configs.address import parse_address, parse_host, parse_udp
+from configs.band import default_if_hz, default_rate_hz, if_range_hz, most_blocks
 from configs.device import needs_air, parse_device
 from configs.errors import InputError, unknown
 from configs.schema import (
     UAV,
     Config,
     NodeConfig,
-    RadioConfig,
     RequireConfig,
     SafetyConfig,
     Site,
@@ -20,20 +20,23 @@ from configs.schema import (
     has_requirement,
     sounding_power_dbm,
 )
+from dsp.network.propagation import scatter_delays_s
 from dsp.schemes.catalogue import BASELINE, cancels, rotation
+from dsp.units import db_from_power
 
 COORDINATE_PAIRS = ["x_m", "y_m"], ["lat", "lon"]
 _SAMPLE_RATE_STEP_HZ = 60e3
-_BLOCK_REACH_HZ = 120e3
-"""Half the resource block, with room for frequency offsets."""
+_LATEST_SCATTER_S = 20e-6
 
 
 def check_consistency(config: Config) -> None:
     """Raise InputError for the first contradiction in a configuration."""
     _check_network(config)
+    _check_blocks(config)
     _check_ground(config)
     _check_channel(config)
     _check_flight(config)
+    _check_band(config)
     _check_radio(config)
     _check_nodes(config)
     _check_timeline(config)
@@ -62,11 +65,6 @@ def check_cooperation_size(config: Config, size: int) -> None:
             f"protocol.cooperation_size (M = {size}) must exceed network.reuse_tiers "
             f"(q = {tiers}), since no available BS lies within q tiers of an occupied one"
         )
-
-
-def highest_if_hz(radio: RadioConfig) -> float:
-    """Return how far the block may lie from the carrier, and be clear of the band's edge."""
-    return 0.35 * radio.sample_rate_hz - _BLOCK_REACH_HZ
 
 
 def check_bands(safety: SafetyConfig) -> None:
@@ -105,6 +103,21 @@ def _check_network(config: Config) -> None:
         check_cooperation_size(config, size)
 
 
+def _check_blocks(config: Config) -> None:
+    network, key = config.network, "network.occupied_by_block"
+    if network.occupied is not None and network.occupied_by_block is not None:
+        raise InputError(f"give network.occupied or {key}, not both")
+    if not isinstance(lists := network.occupied_by_block, tuple):
+        return
+    if len(lists) != network.blocks:
+        raise InputError(
+            f"{key} has {len(lists)} lists, and network.blocks is {network.blocks}; "
+            "give one for each block, with [] for a block that no BS occupies"
+        )
+    for index, names in enumerate(lists):
+        check_station_names(names, f"{key}[{index}]")
+
+
 def _check_ground(config: Config) -> None:
     for cell, user in config.ground.users.items():
         key = f"ground.users.{cell}"
@@ -120,9 +133,21 @@ def _check_ground(config: Config) -> None:
 
 
 def _check_channel(config: Config) -> None:
-    if config.channel.scatter_spread_deg is not None and config.channel.rician_k_db is None:
+    channel = config.channel
+    if channel.rician_k_db is None:
+        if channel.scatter_spread_deg is not None or channel.delay_spread_s:
+            key = "delay_spread_s" if channel.delay_spread_s else "scatter_spread_deg"
+            raise InputError(
+                f"channel.{key} needs channel.rician_k_db, the scattered rays' strength"
+            )
+        return
+    if config.bench and channel.delay_spread_s:
+        raise InputError("a bench has no scatter; remove channel.delay_spread_s")
+    latest_s = scatter_delays_s(channel.rician_k_db, channel.delay_spread_s)[-1]
+    if latest_s > _LATEST_SCATTER_S:
         raise InputError(
-            "channel.scatter_spread_deg needs channel.rician_k_db, the scattered rays' strength"
+            f"scatter as weak as channel.rician_k_db says would have to come {latest_s:.2g} s late "
+            "to make channel.delay_spread_s; lower either"
         )
 
 
@@ -141,29 +166,47 @@ def _check_flight(config: Config) -> None:
             raise InputError(f"uav.waypoints[{index}].time_s must be later than the one before")
 
 
+def _check_band(config: Config) -> None:
+    radio, blocks = config.radio, config.network.blocks
+    rate_hz, enough_hz = radio.sample_rate_hz, default_rate_hz(blocks)
+    if rate_hz % _SAMPLE_RATE_STEP_HZ:
+        raise InputError(
+            f"radio.sample_rate_hz must be a multiple of 60 kHz, such as {enough_hz / 1e6:g}e6, so "
+            f"that an OFDM symbol is a whole number of samples; found {rate_hz:g}"
+        )
+    if blocks > (most := most_blocks(rate_hz)):
+        raise InputError(
+            f"{rate_hz / 1e6:g} MS/s holds {most} blocks on one side of the carrier, and not "
+            f"{blocks}; set radio.sample_rate_hz = {enough_hz / 1e6:g}e6, "
+            f"or network.blocks = {most}"
+        )
+    lowest_hz, highest_hz = if_range_hz(blocks, rate_hz)
+    if not lowest_hz <= abs(radio.if_hz) <= highest_hz:
+        raise InputError(
+            f"radio.if_hz must be {lowest_hz:.12g} to {highest_hz:.12g} Hz from the carrier, to "
+            f"keep the blocks clear of DC and of the band's edge; found {radio.if_hz:.12g}, "
+            f"so set radio.if_hz = {default_if_hz(blocks, rate_hz):.12g}"
+        )
+
+
 def _check_radio(config: Config) -> None:
-    radio = config.radio
-    if radio.sample_rate_hz % _SAMPLE_RATE_STEP_HZ:
-        raise InputError(
-            f"radio.sample_rate_hz must be a multiple of 60 kHz, such as 1.92e6, so that an OFDM "
-            f"symbol is a whole number of samples; found {radio.sample_rate_hz:g}"
-        )
-    highest_hz = highest_if_hz(radio)
-    if not _BLOCK_REACH_HZ <= abs(radio.if_hz) <= highest_hz:
-        raise InputError(
-            f"radio.if_hz must be {_BLOCK_REACH_HZ:g} to {highest_hz:g} Hz from the carrier, to "
-            f"keep the block clear of DC and of the band's edge; found {radio.if_hz:g}"
-        )
+    radio, blocks = config.radio, config.network.blocks
     check_bands(config.safety)
     parse_device(radio.device)
     if radio.full_scale_dbm is not None:
-        highest_dbm = max(config.highest_power_dbm, config.uav.beacon_power_dbm)
-        if config.has_budget:
-            highest_dbm = max(highest_dbm, sounding_power_dbm(config))
-        if highest_dbm > radio.full_scale_dbm + radio.level_dbfs:
+        others_dbm = [
+            config.uav.beacon_power_dbm,
+            *[sounding_power_dbm(config)] * config.has_budget,
+        ]
+        together_dbm = config.highest_power_dbm + db_from_power(blocks)
+        highest_dbm = max(together_dbm, *others_dbm)
+        if highest_dbm > (most_dbm := radio.full_scale_dbm + radio.level_dbfs):
+            whose = f", on all {blocks} blocks together," * bool(
+                blocks > 1 and together_dbm > most_dbm
+            )
             raise InputError(
-                f"a power of {highest_dbm:g} dBm leaves no room for peaks: radio.full_scale_dbm "
-                f"and radio.level_dbfs allow {radio.full_scale_dbm + radio.level_dbfs:g} dBm"
+                f"a power of {highest_dbm:.4g} dBm{whose} leaves no room for peaks: "
+                f"radio.full_scale_dbm and radio.level_dbfs allow {most_dbm:g} dBm"
             )
 
 

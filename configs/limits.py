@@ -30,6 +30,8 @@ RADIOS = 128
 """Daemons in one run."""
 FRAMES = 10_000_000
 """Measured frames per scheme."""
+BLOCKS = 25
+"""Resource blocks, as in a channel of 5 MHz."""
 ROUNDS = 50
 """Rounds of the closed loop."""
 HOPS = 100

@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from importlib import resources
 from itertools import product
@@ -11,7 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
+from configs.band import default_if_hz, default_rate_hz
 from configs.consistency import check_consistency
 from configs.device import split_devices
 from configs.documents import convert, read_toml, too_deep
@@ -19,7 +21,7 @@ from configs.errors import InputError, unknown
 from configs.frequency import quote_units
 from configs.own import REFERENCE_KEYS, check_own, with_known_schemes
 from configs.paths import PathArgument, as_path
-from configs.schema import Config
+from configs.schema import Config, RadioConfig
 from configs.text import decode
 
 ConfigSource = Config | PathArgument
@@ -27,10 +29,12 @@ ConfigSource = Config | PathArgument
 
 _PATH_KEYS = (("network", "sites"), ("uav", "path"), ("channel", "paths"), ("hosts", "key_file"))
 _TRACE_KEY = "phase_trace"
+_BAND_KEYS = ("sample_rate_hz", "if_hz")
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 """What Python makes of a byte on the command line that the locale has no letter for."""
 _ALTERNATIVES = (
     ("network.occupied", "network.occupied_count"),
+    ("network.occupied", "network.occupied_by_block"),
     ("uav.path", "uav.waypoints", "uav.orbit_radius_m"),
 )
 """Keys that say one thing in different ways. An override of one clears the others."""
@@ -60,7 +64,7 @@ def load_config(
         _override(document, _as_text(key), value)
     _anchor_paths(document, Path.cwd())
     label = "configuration" if isinstance(source, Config) else str(source)
-    config = convert(document, Config, label)
+    config = _with_band(convert(document, Config, label), document.get("radio", {}))
     try:
         check_own(config.own)
         adds_own = not isinstance(source, Config) and "run.schemes" not in (overrides or {})
@@ -114,15 +118,39 @@ def anchored_reference(reference: str, base: Path) -> str:
 
 def _read(source: str | Path | Config) -> dict[str, Any]:
     if isinstance(source, Config):
-        return dict(plain(source))
+        return _without(plain(source), _chosen_for_band(source))
     if isinstance(source, str) and source in presets():
         return tomllib.loads(presets()[source])
     path = as_path(source)
     if isinstance(source, str) and source.replace("-", "_").isidentifier() and not _exists(path):
         raise unknown("preset or file", source, presets())
-    document: dict[str, Any] = plain(convert(read_toml(path), Config, path))
+    written = read_toml(path)
+    document: dict[str, Any] = plain(convert(written, Config, path))
     _anchor_paths(document, path.absolute().parent)
-    return document
+    return _without(document, [key for key in _BAND_KEYS if key not in written.get("radio", {})])
+
+
+def _with_band(config: Config, given: Collection[str]) -> Config:
+    """Choose the sample rate and the IF for the number of blocks, unless they are `given`."""
+    radio, blocks = config.radio, config.network.blocks
+    if "sample_rate_hz" not in given:
+        radio = replace(radio, sample_rate_hz=default_rate_hz(blocks))
+    if "if_hz" not in given:
+        radio = replace(radio, if_hz=default_if_hz(blocks, radio.sample_rate_hz))
+    return replace(config, radio=radio)
+
+
+def _chosen_for_band(config: Config) -> list[str]:
+    """A loaded configuration does not say what was set. What has a default value was not."""
+    defaults = {
+        "sample_rate_hz": (RadioConfig().sample_rate_hz, default_rate_hz(config.network.blocks)),
+        "if_hz": (RadioConfig().if_hz, _with_band(config, ["sample_rate_hz"]).radio.if_hz),
+    }
+    return [key for key in _BAND_KEYS if getattr(config.radio, key) in defaults[key]]
+
+
+def _without(document: dict[str, Any], radio_keys: Collection[str]) -> dict[str, Any]:
+    return document | {"radio": {k: v for k, v in document["radio"].items() if k not in radio_keys}}
 
 
 def _exists(path: Path) -> bool:

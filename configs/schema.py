@@ -39,6 +39,7 @@ BudgetDb = Annotated[float, Meta(ge=0.001, le=60)]
 TiltDeg = Annotated[float, Meta(ge=-90, le=90)]
 BearingDeg = Annotated[float, Meta(ge=-360, le=360)]
 CooperationSize = Annotated[int, Meta(ge=1, le=100)]
+Blocks = Annotated[int, Meta(ge=1, le=limits.BLOCKS)]
 Rounds = Annotated[int, Meta(ge=1, le=limits.ROUNDS)]
 
 
@@ -96,6 +97,8 @@ class NetworkConfig(Section, frozen=True):
     ground_loss_db: BudgetDb | None = None
     foreign: tuple[Name, ...] = ()
     foreign_timing: ForeignTiming = "downlink"
+    blocks: Blocks = 1
+    occupied_by_block: tuple[tuple[Name, ...], ...] | Literal["drawn"] | None = None
 
 
 class BenchConfig(Section, frozen=True):
@@ -146,6 +149,7 @@ class ChannelConfig(Section, frozen=True):
     masts_hear_each_other: bool = True
     scatter_spread_deg: Annotated[float, Meta(ge=0, le=30)] | None = None
     paths: str | RayFile | None = None
+    delay_spread_s: Annotated[float, Meta(ge=0, le=1e-6)] = 0.0
 
 
 class ProtocolConfig(Section, frozen=True):
@@ -190,6 +194,7 @@ class SyncConfig(Section, frozen=True):
     turn_power_dbm: PowerDbm | None = None
     network_time_error_s: Annotated[float, Meta(ge=0, le=0.01)] = 2e-3
     shrink: bool = True
+    per_block: bool = True
 
 
 class FrameConfig(Section, frozen=True):
@@ -223,11 +228,6 @@ class RadioConfig(Section, frozen=True):
     full_scale_dbm: PowerDbm | None = None
     lead_s: Annotated[float, Meta(ge=0, le=0.4)] = 4e-3
     pad_s: Annotated[float, Meta(ge=0, le=LONGEST_PAD_S)] = 25e-6
-
-    @property
-    def band(self) -> Band:
-        """Where the subcarriers lie."""
-        return Band(self.carrier_hz, self.if_hz)
 
     @property
     def padded_lead_s(self) -> float:
@@ -309,6 +309,8 @@ class SimConfig(Section, frozen=True):
     antenna_separation_m: Annotated[float, Meta(ge=0, le=10)] = 0.0
     phase_jumps: tuple[PhaseJump, ...] = ()
     oscillator: OscillatorClass = "shared"
+    chain_ripple_db: Annotated[float, Meta(ge=0, le=3)] = 0.0
+    chain_ripple_deg: Annotated[float, Meta(ge=0, le=20)] = 0.0
 
 
 class BackhaulConfig(Section, frozen=True):
@@ -413,6 +415,11 @@ class Config(Section, frozen=True, dict=True):
     def _highest_power_dbm(self) -> float:
         others = (self.sync.turn_power_dbm, *(change.power_dbm for change in self.timeline))
         return max([self.network.power_dbm, *(power for power in others if power is not None)])
+
+
+def band_of(config: Config) -> Band:
+    """Return where the subcarriers lie."""
+    return Band(config.radio.carrier_hz, config.radio.if_hz, config.network.blocks)
 
 
 def has_requirement(config: Config) -> bool:

@@ -1,5 +1,6 @@
 """The controller's line to the air: it moves the UAV, and asks for the truth to report it."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import msgspec
@@ -18,15 +19,15 @@ class AirControl:
         self._client = AirClient(str(socket_path), timeout_s)
         self._timeout_s = timeout_s
 
-    def truth(self, time: int, offset_hz: float) -> dict[str, complex]:
-        """Return each attached station's downlink channel f, `offset_hz` from the carrier.
+    def truth(self, time: int, offsets_hz: Iterable[float]) -> list[dict[str, complex]]:
+        """Return each attached station's downlink channel f, at each offset from the carrier.
 
         It includes the chains as they are tuned now. A station that sends w √W by its nominal
         scale gives the UAV f·w, against the noise of `channel.noise_dbm_per_hz`.
         """
-        answer = self._ask(Truth(int(time), float(offset_hz)))
-        pairs = msgspec.json.decode(answer, type=dict[str, tuple[float, float]])
-        return {name: complex(*pair) for name, pair in pairs.items()}
+        answer = self._ask(Truth(int(time), [*map(float, offsets_hz)]))
+        rows = msgspec.json.decode(answer, type=list[dict[str, tuple[float, float]]])
+        return [{name: complex(*pair) for name, pair in row.items()} for row in rows]
 
     def user_gains(self) -> dict[str, dict[str, float]]:
         """Return |f|² to each ground user from each attached station, with the chains."""

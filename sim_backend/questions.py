@@ -6,10 +6,10 @@ from configs.schema import UavConfig
 
 
 class Truth(Struct, frozen=True, tag=True):
-    """Answered with each attached station's downlink channel, at a time of the UAV's, by name."""
+    """Answered with each attached station's downlink at each offset, at a time of the UAV's."""
 
     time: int
-    offset_hz: float
+    offsets_hz: list[float]
 
 
 class UserGains(Struct, frozen=True, tag=True):

@@ -84,6 +84,7 @@ def propagation(config: Config) -> Propagation:
         antenna,
         channel.rician_k_db,
         channel.ground_reflection,
+        channel.delay_spread_s,
     )
 
 

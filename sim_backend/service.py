@@ -1,6 +1,5 @@
 """What the air does with each request. It is given the time, and touches no socket."""
 
-import cmath
 import math
 from collections.abc import Hashable, Iterator
 from typing import Generic, TypeVar
@@ -10,6 +9,8 @@ import numpy as np
 
 from configs.errors import InputError, unknown
 from configs.traces import trace_end
+from dsp.arrays import Pair, Reals, pairs
+from dsp.signal.waveform import turn
 from sim_backend import wire
 from sim_backend.physics.links import FieldLinks
 from sim_backend.physics.medium import Medium
@@ -204,7 +205,7 @@ class Service(Generic[Client]):
         if abs(sample) > _LAST_S * rx.sample_rate_hz or (sample < 0 and type(question) is Truth):
             raise InputError(f"time {question.time} lies outside the air's own")
         if isinstance(question, Truth):
-            return self._truth(sample, question.offset_hz)
+            return self._truth(sample, np.array(question.offsets_hz))
         if isinstance(question, Begin):
             self._origin_s = self._medium.begin(sample)
         elif isinstance(links, FieldLinks):
@@ -224,19 +225,16 @@ class Service(Generic[Client]):
             for user in self._users
         }
 
-    def _truth(self, sample: int, offset_hz: float) -> dict[str, tuple[float, float]]:
-        seats = self._stations()
-        channels = (
-            self._medium.downlink([s.radio for s in seats], sample, offset_hz) if seats else ()
-        )
-        cycles_per_sample = offset_hz / self._medium.radios[self._uav].rx.sample_rate_hz
-        truth = {}
-        for seat, channel in zip(seats, channels, strict=True):
-            # A tone's phase goes by the time that each radio believes it is.
-            cycles = cycles_per_sample * (seat.shift - self._shifts[self._uav])
-            value = complex(channel) * cmath.exp(2j * math.pi * cycles)
-            truth[seat.radio.name] = (value.real, value.imag)
-        return truth
+    def _truth(self, sample: int, offsets_hz: Reals) -> list[dict[str, Pair]]:
+        if not (seats := self._stations()):
+            return [{} for _ in offsets_hz]
+        channels = self._medium.downlink([seat.radio for seat in seats], sample, offsets_hz)
+        # A tone's phase goes by the time that each radio believes it is.
+        shifts = [seat.shift - self._shifts[self._uav] for seat in seats]
+        rate_hz = self._medium.radios[self._uav].rx.sample_rate_hz
+        channels *= turn(np.outer(offsets_hz / rate_hz, shifts))
+        names = [seat.radio.name for seat in seats]
+        return [pairs(dict(zip(names, row, strict=True))) for row in channels.tolist()]
 
 
 def failure(reason: str) -> Message:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from configs.schema import band_of
 from controller.output.plotting import Style
 from controller.record.schema import Frame, Manifest
 from controller.record.stretches import same_settings
@@ -58,7 +59,7 @@ def reach(pictures: Sequence[Picture]) -> float:
 
 def block_khz(manifest: Manifest) -> tuple[float, float]:
     """Return the resource block's edges, from the carrier."""
-    low_hz, high_hz = manifest.config.radio.band.offsets_hz
+    low_hz, high_hz = band_of(manifest.config).offsets_hz
     return low_hz / 1e3, high_hz / 1e3
 
 

@@ -84,7 +84,7 @@ class GroundTruth:
         """Return the true downlink channels, or None on hardware."""
         if not (air := self._air):
             return None
-        to_uav = air.truth(time, self._config.radio.if_hz)
+        to_uav = air.truth(time, [self._config.radio.if_hz])[0]
         return TrueChannels(to_uav, air.user_gains() if self._config.has_budget else {})
 
     def _fly(self, uav: UavConfig, start: int) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from msgspec.structs import replace
 
-from configs.schema import Config, has_link, is_jammed, sounding_power_dbm
+from configs.schema import Config, band_of, has_link, is_jammed, sounding_power_dbm
 from controller.model import levels
 from controller.model.rules import Rules
 from controller.model.scenario import Scenario
@@ -45,7 +45,7 @@ class Sequencer:
         self._config, self._scenario, self._real_time = config, scenario, real_time
         radio = config.radio
         self._waveform = Waveform(radio.sample_rate_hz, radio.if_hz)
-        self._anchor, self._scale = Anchor(radio.band.centre_hz), Scale()
+        self._anchor, self._scale = Anchor(band_of(config).centre_hz), Scale()
         self._reference: str | None = None
         self._index = self._epoch = self._acquire = 0
         self._due: int | None = None
@@ -155,7 +155,7 @@ class Sequencer:
             loss_db,
             budget_orders(roles, members, loss_db, power_w, powers_w) if loss_db else {},
             self._scale.noise,
-            config.radio.band.centre_hz,
+            band_of(config).centre_hz,
             powers_w,
             self._scale.foreign_rise,
         )

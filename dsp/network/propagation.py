@@ -4,6 +4,7 @@ Positions are (..., 3) arrays of east, north and height above ground. All argume
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -17,6 +18,7 @@ from dsp.units import SPEED_OF_LIGHT_MPS, amplitude_from_db, power_from_db
 
 MIRROR = (1, 1, -1)
 """Takes a point to its image under flat ground."""
+_TAPS = 4
 
 
 class Ray(NamedTuple):
@@ -32,6 +34,22 @@ def delay_s(a_m: Reals, b_m: Reals) -> Reals:
     return np.asarray(np.sqrt(np.vecdot(between_m, between_m)) / SPEED_OF_LIGHT_MPS)
 
 
+def scatter_delays_s(rician_k_db: float, spread_s: float) -> Reals:
+    """Return how long after the direct ray each of the scatter's taps comes, in rising order.
+
+    The taps are equally strong, and stand for an exponential profile. With the direct ray, they
+    have the RMS delay spread `spread_s`. Without any spread there is one.
+    """
+    if not spread_s:
+        return np.zeros(1)
+    delays, share = (
+        -np.log1p(-(np.arange(_TAPS) + 0.5) / _TAPS),
+        1 / (1 + power_from_db(rician_k_db)),
+    )
+    variance = share * np.mean(delays**2) - (share * np.mean(delays)) ** 2
+    return np.asarray(delays * spread_s / math.sqrt(variance))
+
+
 @dataclass(frozen=True)
 class Propagation:
     """`model` is a key of `MODELS`. The UAV is isotropic, and without `antenna` so is the mast."""
@@ -41,6 +59,13 @@ class Propagation:
     antenna: Antenna | None
     rician_k_db: float | None = None
     ground_reflection: float = 0.0
+    delay_spread_s: float = 0.0
+
+    @property
+    def taps_s(self) -> Reals:
+        """The delay of each of the scatter's taps. There are none without a Rician K."""
+        k_db = self.rician_k_db
+        return np.zeros(0) if k_db is None else scatter_delays_s(k_db, self.delay_spread_s)
 
     def aimed(self, aims_deg: Reals) -> Self:
         """Return the model for masts that each have a downtilt and an azimuth, (..., 2)."""
@@ -73,17 +98,27 @@ class Propagation:
         return amplitude
 
     def rays(
-        self, masts_m: Reals, uav_m: Reals, amplitude: Reals, scatter: Complexes | None
+        self, masts_m: Reals, uav_m: Reals, amplitude: Reals, scatter: Sequence[Complexes]
     ) -> list[Ray]:
-        """Return the direct ray, with any `scatter` of unit power on it, and the ground's ray."""
-        gain = amplitude.astype(np.complex128)
-        rays = [Ray(gain, delay_s(masts_m, uav_m))]
+        """Return the direct ray, the ground's, and those of the `scatter`, each of unit power.
+
+        Scatter that comes no later than the direct ray is part of it.
+        """
+        gain, direct_s = amplitude.astype(np.complex128), delay_s(masts_m, uav_m)
+        rays = [Ray(gain, direct_s)]
         if self.ground_reflection:
             # The ray comes from the mast's image, and the ground turns its sign.
             rays.append(Ray(-self.ground_reflection * gain, delay_s(masts_m * MIRROR, uav_m)))
-        if self.rician_k_db is not None and scatter is not None:
-            k = power_from_db(self.rician_k_db)
-            gain *= (math.sqrt(k) + scatter) / math.sqrt(k + 1)
+        if self.rician_k_db is None:
+            return rays
+        k = power_from_db(self.rician_k_db)
+        each = amplitude / math.sqrt((k + 1) * len(scatter))
+        gain *= math.sqrt(k / (k + 1))
+        for tap, late_s in zip(scatter, self.taps_s.tolist(), strict=True):
+            if late_s:
+                rays.append(Ray(each * tap, direct_s + late_s))
+            else:
+                gain += each * tap
         return rays
 
     def shadowing_db(self, masts_m: Reals, uav_m: Reals, in_sight: Mask | bool) -> Reals:

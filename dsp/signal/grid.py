@@ -1,12 +1,14 @@
 """The resource grid: where the subcarriers lie in frequency, and what each element of x_u holds."""
 
 import hashlib
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cache, lru_cache
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from dsp.arrays import Integers, Reals
+from dsp.arrays import Complexes, Integers, Reals
+
+Values = TypeVar("Values", Reals, Complexes)
 
 SUBCARRIERS = 12
 """Of one resource block."""
@@ -18,6 +20,23 @@ _PILOT_SHARE, _FEWEST_PILOTS = 0.1, 96
 _CONTROL_ELEMENTS = 48
 """Enough to tell the MCS at any SINR at which a block can be decoded."""
 _GOLDEN = (5**0.5 - 1) / 2
+
+
+@cache
+def tones_hz(blocks: int) -> Reals:
+    """Return each subcarrier's offset from the centre of so many blocks."""
+    return (centres_hz(blocks)[:, None] + TONES_HZ).ravel()
+
+
+@cache
+def centres_hz(blocks: int) -> Reals:
+    """Return each block's offset from the centre of them all."""
+    return (np.arange(blocks) - (blocks - 1) / 2) * BLOCK_HZ
+
+
+def by_block(values: Values) -> Values:
+    """Return a view of (..., subcarriers) as (..., blocks, 12)."""
+    return values.reshape(*values.shape[:-1], -1, SUBCARRIERS)
 
 
 class Band(NamedTuple):

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from dsp.arrays import Complexes, Integers, Reals, Samples
 from dsp.signal.channel import Channel
-from dsp.signal.grid import SPACING_HZ, SUBCARRIERS, TONES_HZ
+from dsp.signal.grid import SPACING_HZ, SUBCARRIERS, TONES_HZ, Band, by_block, tones_hz
 
 SYMBOL_S = 1.25 / SPACING_HZ
 """A quarter more than the FFT. Half of that is taper, and half lets the FFT be ±4 µs off."""
@@ -56,12 +56,14 @@ def turn(cycles: Reals) -> Complexes:
     return np.asarray(np.exp(1j * math.tau * cycles))
 
 
-def carrier_leakage(if_hz: float) -> float:
-    """Return the fraction of a tone at the carrier that the FFT takes into the block.
+def carrier_leakage(band: Band) -> float:
+    """Return how much a tone at the carrier puts into the nearest block, over one block's power.
 
-    It is zero where the carrier lies a whole number of spacings from the subcarriers.
+    The tone is as strong as all the blocks together. The FFT takes in none of it where the carrier
+    lies a whole number of spacings from the subcarriers.
     """
-    return float(np.sum(np.sinc((if_hz + TONES_HZ) / SPACING_HZ) ** 2))
+    parts = np.sinc((band.if_hz + tones_hz(band.blocks)) / SPACING_HZ) ** 2
+    return band.blocks * float(by_block(parts).sum(axis=-1).max())
 
 
 def sliding(samples: Samples, length: int) -> Samples:

@@ -84,13 +84,14 @@ class FieldLinks:
         aims_deg = [(mast.downtilt_deg, mast.azimuth_deg) if mast else (0, None) for mast in masts]
         self._aims_deg = np.array(aims_deg, np.float64)
         self._shadowing = Shadowing([draws.of("shadowing", name) for name in names])
-        scatter = [draws.of("scatter", name) for name in names]
         spread_deg = config.channel.scatter_spread_deg
-        self._scatter = (
-            Scatter(scatter)
+        taps = [draws.of("scatter", *[tap] * (tap > 0)) for tap in range(len(self._model.taps_s))]
+        self._scatter = [
+            Scatter(masts)
             if spread_deg is None
-            else NarrowScatter(scatter, self._masts_m, spread_deg)
-        )
+            else NarrowScatter(masts, self._masts_m, spread_deg)
+            for masts in ([tap.of(name) for name in names] for tap in taps)
+        ]
         bearings = math.tau * np.array([draws.of("rx", n).generator().random() for n in names])
         self._rx_antennas_m = config.sim.antenna_separation_m * np.stack(
             [np.sin(bearings), np.cos(bearings), np.zeros_like(bearings)], axis=1
@@ -122,10 +123,9 @@ class FieldLinks:
         aerial = np.flatnonzero(senders == self._uav)
         if not len(aerial):
             return rays
-        if self._channel.ground_reflection:
-            rays.append(Ray(np.zeros(len(senders), np.complex128), between_s.copy()))
         masts, masts_m = np.full(len(aerial), receiver), np.tile(antenna_m, (len(aerial), 1))
         parts = self._aerial_rays(masts, masts_m, self.position_m(time_s[aerial]), carrier_hz)
+        rays += [Ray(np.zeros(len(senders), np.complex128), between_s.copy()) for _ in parts[1:]]
         for ray, part in zip(rays, parts, strict=True):
             ray.gain[aerial], ray.delay_s[aerial] = part
         return rays
@@ -146,13 +146,14 @@ class FieldLinks:
         self, masts: Integers, masts_m: Reals, uav_m: Reals, carrier_hz: float
     ) -> list[Ray]:
         in_sight = self._model.in_sight(masts_m, uav_m, self._sight_draws[masts])
-        shadowing = scatter = None
+        shadowing, scatter = None, []
         if self._channel.shadowing:
             shadowing = self._shadowing.at(masts, uav_m, self._model.correlation_m(in_sight))
-        if self._channel.rician_k_db is not None:
-            scatter = self._scatter.at(masts, uav_m, SPEED_OF_LIGHT_MPS / carrier_hz)
+        if self._scatter:
             # Scattered rays have their own Doppler, so the direct ray's phase must not reach them.
-            scatter *= np.exp(2j * np.pi * carrier_hz * delay_s(masts_m, uav_m))
+            undo = np.exp(2j * np.pi * carrier_hz * delay_s(masts_m, uav_m))
+            wavelength_m = SPEED_OF_LIGHT_MPS / carrier_hz
+            scatter = [tap.at(masts, uav_m, wavelength_m) * undo for tap in self._scatter]
         model = self._model.aimed(self._aims_deg[masts])
         return model.rays(
             masts_m, uav_m, model.amplitude(masts_m, uav_m, in_sight, shadowing), scatter
@@ -162,7 +163,8 @@ class FieldLinks:
         masts_m = np.delete(self._masts_m, self._uav, axis=0)
         uav_m = self.position_m(np.array([second], np.float64))
         corners_m = np.concatenate([masts_m, masts_m * MIRROR, uav_m])
-        return (math.hypot(*np.ptp(corners_m, axis=0)) + _TRAVEL_M) / SPEED_OF_LIGHT_MPS
+        across_m = math.hypot(*np.ptp(corners_m, axis=0)) + _TRAVEL_M
+        return across_m / SPEED_OF_LIGHT_MPS + float(self._model.taps_s.max(initial=0.0))
 
 
 def _user_channels(scene: Scene, names: Sequence[str]) -> dict[tuple[int, int], complex]:

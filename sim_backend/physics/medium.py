@@ -4,8 +4,9 @@ A sample that leaves radio a and reaches radio b at the true time t, by a path o
 
     y_b = r_b · c · t_a · x_a(clock_a(t − d − latency_a)) · exp(j(φ_a(t − d) − φ_b(t)))
 
-where t_a and r_b are the chains, c is the path's gain, and φ is 2π · carrier · clock. Times here
-are counted from the air's start, whatever a radio has since been told to call them.
+where t_a and r_b are the chains with any ripple, c is the path's gain, and φ is
+2π · carrier · clock. Times here are counted from the air's start, whatever a radio has since been
+told to call them.
 """
 
 import math
@@ -109,6 +110,13 @@ class Medium:
 
     def receive(self, radio: Transceiver, start: int, count: int, fraction: float = 0.0) -> Samples:
         """Return a window of the bursts queued so far, each sample a `fraction` of one late."""
+        ripple = radio.rx.chain.ripple
+        wider = start - ripple.reach, count + 2 * ripple.reach
+        samples = ripple.filter(self._at_antenna(radio, *wider, fraction))
+        radio.digitize(start, samples)
+        return samples
+
+    def _at_antenna(self, radio: Transceiver, start: int, count: int, fraction: float) -> Samples:
         begin_s, end_s = radio.rx.true_s(start), radio.rx.true_s(start + count)
         reach_s = self._reach_s(begin_s)
         heard = self._heard(radio.rx, begin_s - reach_s, end_s)
@@ -122,17 +130,24 @@ class Medium:
                 on, off = burst.start - start, burst.start - start + len(burst.tape.samples)
                 samples[max(on, 0) : max(off, 0)] *= radio.antenna_while_sending
             samples += superposed(own)
-        radio.digitize(start, samples)
         return samples
 
-    def downlink(self, stations: Sequence[Transceiver], sample: int, offset_hz: float) -> Complexes:
-        """Return each station's channel to the UAV at its `sample`, `offset_hz` off the carrier."""
+    def downlink(
+        self, stations: Sequence[Transceiver], sample: int, offsets_hz: Reals
+    ) -> Complexes:
+        """Return the channels to the UAV at its `sample`, as (offsets, stations)."""
         rx = self._by_index[self._uav].rx
         ports = [station.tx for station in stations]
         samples = np.full(len(ports), sample, np.float64)
-        channels = np.zeros(len(ports), np.complex128)
+        channels = np.zeros((len(offsets_hz), len(ports)), np.complex128)
         for lag_s, gain, cycles in self._arrivals(ports, [1] * len(ports), rx, samples):
-            channels += gain * np.exp(2j * np.pi * (cycles - offset_hz * lag_s))
+            channels += gain * np.exp(2j * np.pi * (cycles - offsets_hz[:, None] * lag_s))
+        for column, port in enumerate(ports):
+            for end in (port, rx):
+                if end.chain.ripple.reach:
+                    channels[:, column] *= end.chain.ripple.response(
+                        offsets_hz / end.sample_rate_hz
+                    )
         return channels * [rx.full_scale / port.full_scale for port in ports]
 
     def power_gains(self, stations: Sequence[Transceiver], user: str) -> Reals:

@@ -4,6 +4,8 @@ import cmath
 import math
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from configs.schema import Config, SimConfig
 from dsp.arrays import Reals, Samples
 from dsp.units import Level, amplitude_from_db, power_from_db, watts_from_dbm
@@ -40,6 +42,9 @@ class Chain:
         self.latency_s: float = sim.latency_s * latency
         self.dc = cmath.rect(amplitude_from_db(sim.dc_dbc), math.tau * dc_turn)
         self.image = cmath.rect(amplitude_from_db(sim.image_db), math.tau * image_turn)
+        self.ripple = impairments.ChainRipple(
+            sim.chain_ripple_db, sim.chain_ripple_deg, self._draws.of("ripple").generator()
+        )
         # Mixing up adds the oscillator's phase, and mixing down takes it away.
         sign = 1 if side == "tx" else -1
         self._noise = PhaseNoise(
@@ -140,9 +145,11 @@ class Transceiver:
             chain.origin_s = time_s
 
     def distort(self, samples: Samples) -> None:
-        """Pass a burst through the DAC, the mixer and the amplifier, in place."""
+        """Pass a burst through the DAC, the filters, the mixer and the amplifier, in place."""
         self._used = True
         impairments.quantize(samples, self._sim.converter_bits)
+        if (ripple := self.tx.chain.ripple).reach:
+            samples[:] = ripple.filter(np.pad(samples, ripple.reach))
         impairments.mix(samples, self.tx.chain.image, self.tx.chain.dc)
         if self._sim.compression_dbfs is not None:
             impairments.compress(samples, power_from_db(self._sim.compression_dbfs))

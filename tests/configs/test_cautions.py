@@ -5,6 +5,7 @@ import pytest
 
 from configs.cautions import cautions
 from configs.loader import load_config, presets
+from dsp.signal.grid import Band
 from dsp.signal.waveform import Burst, Waveform, carrier_leakage
 
 
@@ -36,4 +37,6 @@ def test_the_nearest_if_on_the_grid_is_advised_where_it_matters(if_hz, rate_hz, 
 def test_the_leakage_is_what_the_demodulator_makes_of_dc(if_hz):
     zero, dc = np.zeros(1), Burst(0, np.ones(2000, np.complex64))
     points = Waveform(1.92e6, if_hz).demodulate(dc, np.array([160]), 8, zero, zero)
-    assert carrier_leakage(if_hz) == pytest.approx(np.mean(np.abs(points) ** 2), rel=0.15, abs=1e-9)
+    assert carrier_leakage(Band(2e9, if_hz)) == pytest.approx(
+        np.mean(np.abs(points) ** 2), rel=0.15, abs=1e-9
+    )

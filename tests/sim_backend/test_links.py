@@ -179,7 +179,7 @@ def test_the_truth_is_what_the_samples_show(name):
     flaws |= {"sim__chain_gain_db": 2.0, "sim__latency_s": 10e-6, "sim__clock_offset_s": 1e-6}
     medium = field(**flaws, **ROUGH)
     measured = response(medium, name, "uav", start=5_000_077, count=1)[0]
-    truth = medium.downlink([medium.radios[name]], 5_000_077, IF_HZ)[0]
+    truth = medium.downlink([medium.radios[name]], 5_000_077, np.array([IF_HZ]))[0, 0]
     assert measured == pytest.approx(1e4 * truth, rel=5e-3)
 
 

@@ -4,7 +4,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from configs.schema import Config, ray_file
+from configs.schema import Config, band_of, ray_file
 from controller.field.ray_file import tracks_among
 from controller.model.levels import noise_w
 from controller.model.scenario import Drops, Scenario
@@ -58,24 +58,25 @@ class UavChannels:
         return over_foreign(magnitudes, magnitudes[:, self._foreign])
 
     def _traced(self, rays: RayTracks, drops: Drops) -> Reals:
-        radio, count = self._config.radio, len(rays.times_s)
+        count = len(rays.times_s)
         order = np.argsort(
             IndexedDraws.of(self._config.run.seed, [0]).named("times").uniform(count)
         )
         steps = order[0, drops.indices % count]
-        return np.abs(rays.responses(steps, len(self._units), radio.band.centre_hz))
+        return np.abs(rays.responses(steps, len(self._units), band_of(self._config).centre_hz))
 
     def _outdoors(self, drops: Drops) -> Reals:
         """Return the size of the sum of each link's rays."""
         assert self._masts_m is not None
-        channel, radio, count = self._config.channel, self._config.radio, len(self._masts_m)
+        channel, count = self._config.channel, len(self._masts_m)
         model, ends_m = self._propagation, (self._masts_m, self._uav_m(drops))
         shadowing = drops.draws.named("shadowing").normal(count) if channel.shadowing else None
-        fading = channel.rician_k_db is not None
-        scatter = drops.draws.named("fading").complex_normal(count) if fading else None
+        taps = len(model.taps_s)
+        fading = drops.draws.named("fading").complex_normal(taps * count)
+        scatter = np.split(fading, taps, axis=-1) if taps else []
         amplitude = model.amplitude(*ends_m, model.in_sight(*ends_m, drops.sight_draws), shadowing)
         direct, *others = model.rays(*ends_m, amplitude, scatter)
-        turn = -2j * np.pi * radio.band.centre_hz
+        turn = -2j * np.pi * band_of(self._config).centre_hz
         echoes = sum(ray.gain * np.exp(turn * (ray.delay_s - direct.delay_s)) for ray in others)
         return np.asarray(np.abs(direct.gain + echoes))
 

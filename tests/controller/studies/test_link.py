@@ -138,5 +138,5 @@ def test_a_site_has_its_own_tilt_in_the_formulas_and_in_the_air():
     expected = Antenna(10, -8).gain(elevation) / Antenna(10, 10).gain(elevation)
     own, plain = UavChannels(config, scenario).magnitudes(scenario.drops(range(1)))[0]
     medium = Medium(air_scene(config))
-    on_air = abs(medium.downlink([medium.radios["own"], medium.radios["plain"]], 0, 0.0))
+    on_air = abs(medium.downlink([medium.radios["own"], medium.radios["plain"]], 0, np.zeros(1))[0])
     assert [own / plain, on_air[0] / on_air[1]] == pytest.approx([expected**0.5] * 2)
