@@ -1,5 +1,6 @@
 """Names for the kinds of array that the mathematics passes around, and their power."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -30,3 +31,17 @@ def mean_square(values: Complexes) -> float:
 def pairs(values: Mapping[str, complex]) -> dict[str, Pair]:
     """Return named complex numbers as JSON and messages hold them."""
     return {name: (float(value.real), float(value.imag)) for name, value in values.items()}
+
+
+def to_bytes(values: Complexes) -> bytes:
+    """Return an array as messages hold it, in single precision."""
+    return values.astype("<c8").tobytes()
+
+
+def from_bytes(data: bytes, shape: tuple[int, ...], largest: float) -> Complexes | None:
+    """Return that array, unless it has another size, or a value that is not within `largest`."""
+    if len(data) != 8 * math.prod(shape):
+        return None
+    values = np.frombuffer(data, "<c8").reshape(shape)
+    is_sound = np.abs(values.view("<f4")).max(initial=0) <= largest
+    return values.astype(np.complex128) if is_sound else None

@@ -9,7 +9,6 @@ from configs.node_file import NodeFile
 from dsp.signal import shared_channel
 from dsp.signal.grid import resource_grid
 from dsp.signal.layout import Layout
-from dsp.signal.waveform import Waveform
 from nodes.destinations import allowed_udp_out
 from nodes.exchange import Exchange
 from nodes.frame import FrameRunner
@@ -108,8 +107,9 @@ class Lease:
             self.controller_clock.now if self.can_pause else time.monotonic,
         )
         report = FrameRunner(self._radio, timing).run(role.play(order, exchange.layout))
-        if self._udp_out and isinstance(uav := report.result, UavResult) and uav.decoding:
-            return replace(report, unsent_datagrams=self._udp_out.send(uav.decoding.packets))
+        if self._udp_out and isinstance(uav := report.result, UavResult) and uav.decodings:
+            packets = [packet for decoding in uav.decodings for packet in decoding.packets]
+            return replace(report, unsent_datagrams=self._udp_out.send(packets))
         return report
 
     def close(self) -> None:
@@ -152,7 +152,7 @@ class Lease:
 
         # A change of gain spares the clocks, so the role keeps what it knows of the beacon's time.
         if self._ready is None or _but_for_gain(chain) != _but_for_gain(self._setup.chain):
-            self._waveform = Waveform(chain.tuning.sample_rate_hz, chain.if_hz)
+            self._waveform = chain.waveform()
             self._time, self._playing = RadioTime(chain.tuning.sample_rate_hz), None
         return Ready(readback, safety.max_tx_gain_db if limited else None)
 

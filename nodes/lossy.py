@@ -8,7 +8,7 @@ import random
 from collections.abc import Callable
 
 from configs.schema import BackhaulConfig
-from nodes.wire.backhaul import HopMessage, Silence, Undelivered
+from nodes.wire.backhaul import HopMessage, Undelivered, is_silence
 from nodes.wire.envelope import Envelope, encode
 
 
@@ -31,7 +31,7 @@ class LossyBackhaul:
     ) -> int:
         """Send a message that has `hop_s` to arrive. Return its size in bytes."""
         data = encode(self._stamp._replace(serial=serial, body=message))
-        if (is_note := isinstance(message.payload, Silence)) or self._perfect:
+        if (is_note := is_silence(message.payload)) or self._perfect:
             self._deliver(receiver, data)
             return 0 if is_note else len(data)
         faults, draw = self._faults, random.Random(f"{self._seed} {frame} {message.hop} {receiver}")

@@ -1,4 +1,4 @@
-"""Chooses one scheme's MCS, from the SINRs that the UAV reports and the blocks that fail."""
+"""Chooses a scheme's MCS on one resource block, from the UAV's reports and what fails there."""
 
 import math
 from bisect import bisect_right
@@ -45,26 +45,26 @@ class RateControl:
     def __init__(self, thresholds: Sequence[float], target: float, guess_db: float) -> None:
         self._thresholds_db, self._target = thresholds, target
         self._spreads = NormalDist().inv_cdf(1 - target)
-        self._level_db, self._reports = guess_db, 0
+        self.level_db, self._reports = guess_db, 0
         self._variance, self._margin_db = _FIRST_SPREAD_DB**2, 0.0
 
     @property
     def highest(self) -> int | None:
         """The highest MCS that meets the aim, or else 0. None if even that would often fail."""
-        if self._level_db < self._thresholds_db[0] + _IN_RANGE_DB:
+        if self.level_db < self._thresholds_db[0] + _IN_RANGE_DB:
             return None
-        sure_db = self._level_db - self._spreads * math.sqrt(self._variance) - self._margin_db
+        sure_db = self.level_db - self._spreads * math.sqrt(self._variance) - self._margin_db
         return max(bisect_right(self._thresholds_db, sure_db) - 1, 0)
 
     def learn(self, sinr_db: float, mcs: int, *, decoded: bool, at_limit: bool) -> None:
         """Take in a block's outcome. `at_limit` says that no higher MCS was allowed for it."""
         lowest_db, highest_db = self._thresholds_db[0], self._thresholds_db[-1]
         sinr_db = _within(sinr_db, lowest_db + _LEVELS_DB[0], highest_db + _LEVELS_DB[1])
-        error_db, self._reports = sinr_db - self._level_db, self._reports + 1
+        error_db, self._reports = sinr_db - self.level_db, self._reports + 1
         if self._reports == 1:
-            self._level_db = sinr_db
+            self.level_db = sinr_db
         else:
-            self._level_db += _WEIGHT * error_db
+            self.level_db += _WEIGHT * error_db
             square = min(abs(error_db), _LARGEST_ERROR_DB) ** 2
             self._variance += max(_SPREAD_WEIGHT, 1 / (self._reports + 1)) * (
                 square - self._variance

@@ -1,18 +1,23 @@
-"""Makes each frame's block from a queue, and settles it by what the UAV reports."""
+"""Makes each frame's transport blocks from a queue, and settles them by what the UAV reports."""
 
+import math
 import threading
 from collections import deque
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from msgspec.structs import asdict
 
 from configs import limits
 from configs.schema import LinkConfig
 from controller.datalink.flow import Flow, Packet
 from controller.datalink.rate import RateControl, thresholds_db
-from controller.record.schema import LinkFrame
+from controller.record.blocks import effective_db
+from controller.record.schema import LinkFrame, Transport
 from dsp.coding.mcs import TABLE
 from dsp.signal.grid import ResourceGrid
-from dsp.signal.shared_channel import Block, block_bytes
+from dsp.signal.shared_channel import TransportBlock, payload_bytes
 from dsp.units import db_from_power, db_or_none
 from nodes.wire.control import Decoding
 from nodes.wire.packets import HEADER_BYTES, LENGTH_BYTES, USER_FLOW, Piece, pack
@@ -24,7 +29,8 @@ _FAINTEST = 1e-9
 
 @dataclass
 class _Scheme:
-    rate: RateControl
+    rates: list[RateControl]
+    """By resource block."""
     flow: Flow
     clock_s: float = 0.0
     """The time of its made-up traffic."""
@@ -34,16 +40,22 @@ class _Scheme:
     """The frames since its last."""
 
 
-class Transmission(NamedTuple):
-    """A block that is under way."""
+class Load(NamedTuple):
+    """One resource block's transport block."""
 
-    scheme: str
-    block: Block
+    block: TransportBlock
     piece: Piece
     at_limit: bool
     """Whether the rate allowed no higher MCS."""
     held: bool
     """Whether it allowed none, so that the block only probes the channel."""
+
+
+class Transmission(NamedTuple):
+    """A frame's data that is under way."""
+
+    scheme: str
+    loads: list[Load]
     length_s: float
     """Of its frame, with the pause."""
     behind_s: float
@@ -52,26 +64,29 @@ class Transmission(NamedTuple):
 
 class _Feedback(NamedTuple):
     known_s: float
-    sent: Transmission
+    scheme: str
+    place: int
+    load: Load
     decoded: bool
     sinr_db: float | None
 
 
 def rooms(grid: ResourceGrid) -> list[int]:
     """Return how many bytes of a flow each MCS carries in one block."""
-    return [max(block_bytes(grid, mcs) - HEADER_BYTES, 0) for mcs in range(len(TABLE))]
+    return [max(payload_bytes(grid, mcs) - HEADER_BYTES, 0) for mcs in range(len(TABLE))]
 
 
 class Scheduler:
     """Times are seconds on the run's clock. Any thread may call it.
 
-    Schemes alternate by frame, so each has a rate of its own. For made-up traffic it also has its
-    own flow, on a clock that counts its own frames and any time in which the link was down for
-    all. A user's packets have one flow.
+    Schemes alternate by frame, so each has its own rate on each resource block. For made-up
+    traffic it also has its own flow, on a clock that counts its own frames and any time in which
+    the link was down for all. A user's packets have one flow.
     """
 
     def __init__(self, link: LinkConfig, grid: ResourceGrid) -> None:
         self._link, self._rooms, self._grid = link, rooms(grid), grid
+        self._thresholds_db = thresholds_db(len(grid.data))
         self._lock = threading.Lock()
         self._users = Flow(USER_FLOW, link.queue_packets)
         self._schemes: dict[str, _Scheme] = {}
@@ -100,18 +115,29 @@ class Scheduler:
     def __contains__(self, scheme: str) -> bool:
         return scheme in self._schemes
 
-    def begin(self, scheme: str, guess: float) -> None:
-        """Take in a scheme before its first block, with the SINR that it is expected to have."""
+    def begin(self, scheme: str, guesses: Sequence[float]) -> None:
+        """Take in a scheme before its first frame, with the SINR that each block should have."""
         link, number = self._link, USER_FLOW + 1 + len(self._schemes)
-        target = _FAILED_CONTROL_BLOCKS if link.traffic == "control" else _FAILED_BLOCKS
-        rate = RateControl(thresholds_db(len(self._grid.data)), target, _level_db(guess))
+        # A control packet may lie in all the blocks, and is late if any fails.
+        control = link.traffic == "control"
+        target = _FAILED_CONTROL_BLOCKS / len(guesses) if control else _FAILED_BLOCKS
+        rates = [RateControl(self._thresholds_db, target, _level_db(guess)) for guess in guesses]
         flow = self._users if link.traffic == "user" else Flow(number, link.queue_packets)
-        self._schemes[scheme] = _Scheme(rate, flow)
+        self._schemes[scheme] = _Scheme(rates, flow)
 
     def make(
-        self, name: str, now_s: float, start_s: float, length_s: float, down_s: float = 0.0
+        self,
+        name: str,
+        now_s: float,
+        start_s: float,
+        length_s: float,
+        down_s: float = 0.0,
+        unserved: Collection[int] = (),
     ) -> Transmission:
-        """Return the block of a scheme's frame, before which the link has been down for a time."""
+        """Return the data of a scheme's frame, before which the link has been down for a time.
+
+        The `unserved` resource blocks have no available BS.
+        """
         with self._lock:
             self._learn(now_s)
             for other, each in self._schemes.items():
@@ -121,47 +147,56 @@ class Scheduler:
             flow = scheme.flow
             behind_s = 0.0 if link.traffic == "user" else start_s - scheme.clock_s
             scheme.clock_s += length_s
-            limit = scheme.rate.highest if link.mcs == "auto" else link.mcs
-            room = 0 if limit is None else self._rooms[limit] or min(filter(None, self._rooms))
-            self._make_up(scheme, now_s - behind_s, room)
-            # Of the MCSs that carry as much, the lowest is the surest.
-            needed = min(flow.backlog_bytes, room)
-            lowest = next(mcs for mcs, each in enumerate(self._rooms) if each >= needed)
-            mcs = lowest if link.mcs == "auto" else link.mcs
-            payload = pack(flow.number, piece := flow.take(room), block_bytes(self._grid, mcs))
-            at_limit, held = self._rooms[mcs] >= room > 0, limit is None
-            return Transmission(
-                name, Block(mcs, payload), piece, at_limit, held, length_s, behind_s
-            )
+            limits = self._limits(scheme.rates, unserved)
+            least = min(filter(None, self._rooms))
+            rooms = [0 if limit is None else self._rooms[limit] or least for limit in limits]
+            self._make_up(scheme, now_s - behind_s, sum(rooms))
+            # What has failed goes first, so it goes in the best block.
+            loads, left = {}, sum(rooms)
+            for place in sorted(range(len(rooms)), key=lambda p: -scheme.rates[p].level_db):
+                # Each takes its share, since the lowest MCS that carries enough is the surest.
+                share = min(
+                    rooms[place], math.ceil(flow.backlog_bytes * rooms[place] / max(left, 1))
+                )
+                loads[place], left = self._load(flow, share, rooms[place]), left - rooms[place]
+            return Transmission(name, [loads[place] for place in sorted(loads)], length_s, behind_s)
 
     def settle(
-        self, sent: Transmission, heard: Decoding, heard_s: float, known_s: float, *, sound: bool
+        self,
+        sent: Transmission,
+        heard: Sequence[Decoding],
+        heard_s: float,
+        known_s: float,
+        sound: Sequence[bool],
     ) -> LinkFrame:
-        """Return the record of a block that the UAV had at `heard_s`.
+        """Return the record of the data that the UAV had at `heard_s`.
 
-        Later blocks allow for it from `known_s` on: in their rate only if its frame was `sound`.
+        Later frames allow for each block from `known_s` on: in its rate only if it was `sound`.
         """
         with self._lock:
-            flow, decoded = self._schemes[sent.scheme].flow, heard.checksum is not None
-            sinr_db = _level_db(heard.sinr) if sound else None
-            self._feedback.append(_Feedback(known_s, sent, decoded, sinr_db))
+            flow, blocks = self._schemes[sent.scheme].flow, []
+            for place, (load, own) in enumerate(zip(sent.loads, heard, strict=True)):
+                decoded, sinr_db = (
+                    own.checksum is not None,
+                    _level_db(own.sinr) if sound[place] else None,
+                )
+                self._feedback.append(
+                    _Feedback(known_s, sent.scheme, place, load, decoded, sinr_db)
+                )
+                blocks.append(_transport(load, own))
             own_s = heard_s - sent.behind_s
-            packets = flow.deliver(heard.joined, own_s)
+            packets = flow.deliver(sum(own.joined for own in heard), own_s)
             latencies_s = tuple(round(own_s - packet.arrival_s, 6) for packet in packets)
             deadline_s = self._link.deadline_s if self._link.traffic == "control" else None
             overdue, waited_s = flow.review(own_s, deadline_s)
             record = LinkFrame(
                 traffic=self._link.traffic,
                 length_s=sent.length_s,
-                mcs=sent.block.mcs,
-                block_bits=8 * len(sent.block.payload),
-                carried_bytes=len(sent.piece.data),
-                checksum=heard.checksum,
-                sinr_db=db_or_none(heard.sinr),
+                **asdict(blocks[0] if len(blocks) == 1 else _together(blocks)),
+                blocks=tuple(blocks) if len(blocks) > 1 else (),
                 delivered_bytes=sum(len(packet.data) for packet in packets),
                 latencies_s=latencies_s,
                 late=sum(each_s > deadline_s for each_s in latencies_s) if deadline_s else 0,
-                held=sent.held,
                 dropped=flow.dropped,
                 refused=self._refused,
                 waiting=len(flow),
@@ -171,17 +206,35 @@ class Scheduler:
             flow.dropped, self._refused, self._last_waiting = 0, 0, len(self._users)
             return record
 
+    def _limits(self, rates: list[RateControl], unserved: Collection[int]) -> list[int | None]:
+        """Return each block's highest MCS, or None for one that is left out."""
+        if (mcs := self._link.mcs) == "auto":
+            limits = [rate.highest for rate in rates]
+        else:
+            # A fixed MCS leaves a block out only if that cannot carry it, and another can.
+            able = [rate.level_db >= self._thresholds_db[mcs] for rate in rates]
+            any_able = any(each for place, each in enumerate(able) if place not in unserved)
+            limits = [mcs if each or not any_able else None for each in able]
+        return [None if place in unserved else limit for place, limit in enumerate(limits)]
+
+    def _load(self, flow: Flow, size: int, room: int) -> Load:
+        lowest = next(mcs for mcs, each in enumerate(self._rooms) if each >= size)
+        mcs = lowest if self._link.mcs == "auto" else self._link.mcs
+        payload = pack(flow.number, piece := flow.take(size), payload_bytes(self._grid, mcs))
+        return Load(TransportBlock(mcs, payload), piece, self._rooms[mcs] >= room > 0, not room)
+
     def _learn(self, now_s: float) -> None:
         while self._feedback and self._feedback[0].known_s <= now_s:
-            _, sent, decoded, sinr_db = self._feedback.popleft()
-            scheme = self._schemes[sent.scheme]
+            _, name, place, load, decoded, sinr_db = self._feedback.popleft()
+            scheme = self._schemes[name]
             if not decoded:
-                scheme.flow.give_back(sent.piece)
+                scheme.flow.give_back(load.piece)
             if sinr_db is not None:
-                scheme.rate.learn(sinr_db, sent.block.mcs, decoded=decoded, at_limit=sent.at_limit)
+                rate, mcs = scheme.rates[place], load.block.mcs
+                rate.learn(sinr_db, mcs, decoded=decoded, at_limit=load.at_limit)
 
     def _make_up(self, scheme: _Scheme, own_s: float, room: int) -> None:
-        """Queue the control packets that are due, or as many packets as fill the block."""
+        """Queue the control packets that are due, or as many packets as fill the frame."""
         link, flow = self._link, scheme.flow
         while link.traffic == "control" and scheme.periodic * link.interval_s <= own_s + 1e-9:
             flow.offer(Packet(bytes(link.packet_bytes), scheme.periodic * link.interval_s))
@@ -190,6 +243,28 @@ class Scheduler:
         while link.traffic == "full" and flow.backlog_bytes < max(room, 1) and not flow.is_full:
             size = min(max(room - flow.backlog_bytes - LENGTH_BYTES, 1), limits.PACKET_BYTES)
             flow.offer(Packet(bytes(size), own_s))
+
+
+def _transport(load: Load, heard: Decoding) -> Transport:
+    return Transport(
+        mcs=load.block.mcs,
+        block_bits=8 * len(load.block.payload),
+        carried_bytes=len(load.piece.data),
+        held=load.held,
+        checksum=heard.checksum,
+        sinr_db=db_or_none(heard.sinr),
+    )
+
+
+def _together(blocks: Sequence[Transport]) -> Transport:
+    return Transport(
+        mcs=max(block.mcs for block in blocks),
+        block_bits=sum(block.block_bits for block in blocks),
+        carried_bytes=sum(block.carried_bytes for block in blocks),
+        held=all(block.held for block in blocks),
+        checksum=None,
+        sinr_db=effective_db(block.sinr_db for block in blocks),
+    )
 
 
 def _level_db(sinr: float) -> float:

@@ -9,8 +9,9 @@ from configs.schema import UAV
 from controller.record.schema import Frame, Manifest, frame_layout
 from dsp.arrays import Complexes
 from dsp.signal.channel import Observation
-from dsp.signal.layout import Slot, pilots
+from dsp.signal.layout import Slot
 from dsp.signal.listener import Listener
+from dsp.signal.profile import values_of
 from dsp.signal.search import NEARBY, Reach
 from dsp.signal.waveform import Burst, Waveform
 
@@ -24,7 +25,7 @@ class Hearing(NamedTuple):
     frame: int
     seen: Observation
     errors: Complexes
-    """Each received point over the one that was sent, less one. Shaped (symbols, 12)."""
+    """Each received point over the one that was sent, less the link: (symbols, subcarriers)."""
 
 
 class HeardLink(list[Hearing]):
@@ -84,11 +85,11 @@ class HeardLinks:
     ) -> None:
         waveform = self._waveform
         heard = self._listeners[name].hear(window, [*slots], [*slots.values()], late_s, reach)
-        for (sender, slot), seen in zip(slots.items(), heard, strict=True):
+        for sender, seen in zip(slots, heard, strict=True):
             if seen:
-                fit = np.array([seen.delay_s]), np.array([seen.frequency_hz])
-                points = waveform.demodulate(window, np.array([slot.first]), slot.symbols, *fit)[0]
-                ratios = points / pilots(sender, slot.symbols)
+                fit = self._listeners[name].fit(sender)
                 seen = seen._replace(delay_s=seen.delay_s - late_s * (sender == name))
-                errors = ratios / ratios.mean() - 1
+                errors = fit.points / fit.points.mean() - 1
+                if fit.profile:
+                    errors -= values_of(fit.profile.terms, waveform.blocks) - 1
                 self.heard[name][sender].append(Hearing(frame, seen, errors))

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from configs.schema import Config
 from controller.doctor.bursts import HeardLinks
 from controller.model.scenario import Scenario
+from controller.model.slots import waveform_of
 from controller.record.schema import Frame, Manifest
 from controller.run.recorder import Recorder
 from controller.testbed import Testbed
 from dsp.schemes.catalogue import BASELINE
-from dsp.signal.waveform import Burst, Waveform
+from dsp.signal.waveform import Burst
 
 SCHEME = "closed_loop"
 _FRAMES = 30
@@ -67,15 +68,14 @@ class Trial(Testbed):
     def nodes(self) -> tuple[str, ...]:
         """The BSs that have a role and a radio, and their ground users' radios."""
         settings = self._first_settings
-        return (*(n for n in self.stations if n in settings.nodes), *settings.roles.users.values())
+        return (*(n for n in self.stations if n in settings.nodes), *settings.users.values())
 
     def gather(self, count: int = _FRAMES) -> Evidence:
         """Run, and only then work on the samples, lest that make a frame late."""
         with self:
             frames = list(self.run(count))
-        manifest, radio = self._windows.manifest, self.config.radio
-        waveform = Waveform(radio.sample_rate_hz, radio.if_hz)
-        links = HeardLinks(waveform, manifest)
+        manifest = self._windows.manifest
+        links = HeardLinks(waveform_of(self.config), manifest)
         for frame, windows in self._windows.kept:
             links.add(frame, windows)
         return Evidence(manifest, frames, links)

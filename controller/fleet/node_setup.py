@@ -68,7 +68,8 @@ def signal_chain(
         tx_gain_db=tuning.tx_gain_db + extra_gain_db,
         rx_gain_db=tuning.rx_gain_db - backoff_db,
     )
-    return SignalChain(tuning, radio.if_hz, config.sync.calibration, config.sync.align)
+    sync, blocks = config.sync, config.network.blocks
+    return SignalChain(tuning, radio.if_hz, sync.calibration, sync.align, blocks, sync.per_block)
 
 
 def node_seed(config: Config, name: str) -> str:

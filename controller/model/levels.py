@@ -6,7 +6,7 @@ from configs.device import is_simulated_here
 from configs.errors import InputError
 from configs.schema import UAV, Config, NodeConfig, RadioConfig, sounding_power_dbm
 from dsp.signal.grid import BLOCK_HZ
-from dsp.units import watts_from_dbm
+from dsp.units import db_from_power, watts_from_dbm
 
 _HEADROOM_DB = 3.0
 """The power may rise this far over `radio.level_dbfs` before the gain has to follow."""
@@ -26,6 +26,11 @@ def has_radio(config: Config, station: str) -> bool:
     return is_given or station not in config.network.foreign or is_simulated_here(config, UAV)
 
 
+def together_db(config: Config) -> float:
+    """Return how far all blocks together lie over one. P is for each, and a beacon's for all."""
+    return float(db_from_power(config.network.blocks))
+
+
 class StationLevels:
     """The BSs' powers and full scales in a localized configuration, at their configured gains.
 
@@ -34,7 +39,7 @@ class StationLevels:
     """
 
     def __init__(self, config: Config) -> None:
-        self._config = config
+        self._config, self._together_db = config, together_db(config)
         sites = config.network.sites if isinstance(config.network.sites, tuple) else ()
         given = [(site.name, site.power_dbm) for site in sites]
         given += [(name, node.power_dbm) for name, node in config.nodes.items()]
@@ -48,14 +53,16 @@ class StationLevels:
         played = [name for name in self.own_dbm if has_radio(config, name)]
         for name in played:
             if is_simulated_here(config, name):
-                built_dbm = _full_scale_dbm(config.radio, self._highest_dbm(name))
+                built_dbm = _full_scale_dbm(
+                    config.radio, self._highest_dbm(name) + self._together_db
+                )
                 self._scales_dbm.setdefault(name, built_dbm)
         names = config.bench.stations if config.bench else [site.name for site in sites]
         self.uses_p = not names or any(n not in self.own_dbm for n in names)
         """Whether any BS has no power of its own."""
         shared_dbm = [self._highest_dbm(name) for name in played if name not in self._scales_dbm]
         shared_dbm += [config.highest_power_dbm] if self.uses_p or not shared_dbm else []
-        self.common_scale_dbm = _full_scale_dbm(config.radio, max(shared_dbm))
+        self.common_scale_dbm = _full_scale_dbm(config.radio, max(shared_dbm) + self._together_db)
 
     def full_scale_dbm(self, name: str) -> float:
         """Return the power of 0 dBFS at one BS."""
@@ -64,16 +71,17 @@ class StationLevels:
     def extra_gain_db(self, power_dbm: float) -> float:
         """Return how much more than the configured TX gain the BSs at P need for a P."""
         scales_dbm = (dbm for name, dbm in self._scales_dbm.items() if name not in self.own_dbm)
-        level_dbfs = power_dbm - min([self.common_scale_dbm, *scales_dbm])
+        level_dbfs = power_dbm + self._together_db - min([self.common_scale_dbm, *scales_dbm])
         excess_db = level_dbfs - self._config.radio.level_dbfs
         return excess_db if excess_db > _HEADROOM_DB and self.uses_p else 0.0
 
     def check_headroom(self, name: str) -> None:
         """Raise InputError if a BS's measured full scale leaves no room for its peaks."""
         most_dbm = self.full_scale_dbm(name) + self._config.radio.level_dbfs
-        if (highest_dbm := self._highest_dbm(name)) > most_dbm + 1e-9:
+        if (highest_dbm := self._highest_dbm(name) + self._together_db) > most_dbm + 1e-9:
+            whose = ", on all blocks together," if self._together_db else ""
             raise InputError(
-                f"{name}'s power of {highest_dbm:g} dBm leaves no room for peaks: its "
+                f"{name}'s power of {highest_dbm:.4g} dBm{whose} leaves no room for peaks: its "
                 f"full_scale_dbm and radio.level_dbfs allow {most_dbm:g} dBm"
             )
 
@@ -101,5 +109,5 @@ def _full_scale_dbm(radio: RadioConfig, highest_dbm: float) -> float:
 
 
 def noise_w(config: Config) -> float:
-    """Return the nominal noise in the resource block."""
+    """Return the nominal noise in one resource block."""
     return watts_from_dbm(config.channel.noise_dbm_per_hz) * BLOCK_HZ

@@ -55,12 +55,14 @@ class OwnProtocol:
         self._process = ProtocolProcess(code, timeout_s)
         self._seed, self._calls = "", 0
 
-    def __call__(self, snapshot: Snapshot) -> Weights:
+    def __call__(self, snapshot: Snapshot, block: int = 0) -> Weights:
         return snapshot.weights(
-            self.split(snapshot.problem(), [*snapshot.available], [*snapshot.occupied])
+            self.split(snapshot.problem(), [*snapshot.available], [*snapshot.occupied], block)
         )
 
-    def split(self, problem: Problem, available: Sequence[str], occupied: Sequence[str]) -> Split:
+    def split(
+        self, problem: Problem, available: Sequence[str], occupied: Sequence[str], block: int = 0
+    ) -> Split:
         """Return the split of one drop, whose BSs have these names. Raises ProtocolError."""
         views = [
             *self._views("available", available, problem.available, occupied, problem.shares),
@@ -69,7 +71,7 @@ class OwnProtocol:
         self._calls += 1
         protocol = own_protocol(
             lambda me: self._process.side(
-                me, f"{self._seed} {self._calls} {me.name}", self._timeout_s
+                me, f"{self._seed} {self._calls} {me.name}", self._timeout_s, block
             )
         )
         found = play_together({me.name: protocol.steps(me) for me in views})

@@ -4,6 +4,7 @@ import inspect
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 from configs.errors import InputError, unknown
 from configs.own import check_name
@@ -79,7 +80,9 @@ class Rules:
             raise InputError("name at least one scheme, as run.baseline is off")
         return catalogue.rotation(names, baseline=self._baseline)
 
-    def ideal_powers(self, name: str, truth: Snapshot) -> tuple[float, float] | None:
+    def ideal_powers(
+        self, name: str, truth: Snapshot, block: int = 0
+    ) -> tuple[float, float] | None:
         """Return a scheme's signal and disturbance on the true channels, or None if it fails.
 
         A user's code may have a memory, in itself, a closure or a global. So only another process
@@ -89,7 +92,7 @@ class Rules:
         rise = seen.noise_w / truth.noise_w
 
         def powers() -> tuple[float, float]:
-            weights = self._rules[name](seen)
+            weights = _on_block(self._rules[name], block)(seen)
             if name not in SCHEMES:
                 seen.check_weights(weights)
             signal, disturbance = seen.powers(weights)
@@ -105,14 +108,14 @@ class Rules:
             )
             return None
 
-    def disturbance(self, name: str, estimates: Snapshot) -> float:
+    def disturbance(self, name: str, estimates: Snapshot, block: int = 0) -> float:
         """Return what a scheme would leave with every message, or infinity if it fails.
 
-        A user's rule is called once a frame, so the optimum stands in for it.
+        A user's rule is called once a block, so the optimum stands in for it.
         """
         rule = self._rules["centralized" if self.is_own_rule(name) else name]
         try:
-            return estimates.powers(self._stand_ins.get(name, rule)(estimates))[1]
+            return estimates.powers(_on_block(self._stand_ins.get(name, rule), block)(estimates))[1]
         except ProtocolError:
             return math.inf
 
@@ -120,6 +123,11 @@ class Rules:
         """End the processes of a user's protocols."""
         for protocol in (*self.protocols.values(), *self._stand_ins.values()):
             protocol.close()
+
+
+def _on_block(rule: WeightRule, block: int) -> WeightRule:
+    """A user's protocol keeps a memory for each block."""
+    return partial(rule, block=block) if isinstance(rule, OwnProtocol) else rule
 
 
 def _built_in(scheme: str) -> WeightRule:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -22,14 +23,15 @@ _NO_TIER = 10**6
 class Drop:
     """One random state of the network."""
 
-    occupied: tuple[str, ...]
+    occupied: tuple[tuple[str, ...], ...]
+    """By block."""
     sight_draws: Reals
     """For each station, uniform in [0, 1): see `Propagation.in_sight`."""
 
 
 @dataclass(frozen=True)
 class Drops:
-    """Many drops as arrays, with one row each, and stations by their index."""
+    """One block of many drops, as arrays a row each, and stations by their index."""
 
     occupied: Integers
     available: Mask
@@ -41,7 +43,7 @@ class Drops:
 
 @dataclass(frozen=True)
 class Roles:
-    """Who takes part. A station that has no role here stays silent."""
+    """Who takes part on one block. A station that has no role here stays silent."""
 
     available: tuple[str, ...]
     occupied: tuple[str, ...]
@@ -124,7 +126,7 @@ class Scenario:
         config = self._config
         if not config.has_ground_radios:
             return ()
-        cells = {*self.drop(config.run.drop).occupied, *config.ground.users}
+        cells = {*chain(*self.drop(config.run.drop).occupied), *config.ground.users}
         return tuple(n for n in self.names if n in cells or user_node(n) in config.nodes)
 
     @cached_property
@@ -134,17 +136,19 @@ class Scenario:
 
     def drop(self, index: int) -> Drop:
         """Return a drop, which depends on `run.seed` and `index` alone."""
-        drops = self.drops(range(index, index + 1))
-        return Drop(self._named(drops.occupied[0]), drops.sight_draws[0])
+        one = range(index, index + 1)
+        blocks = [self.drops(one, block) for block in range(self._config.network.blocks)]
+        return Drop(tuple(self._named(b.occupied[0]) for b in blocks), blocks[0].sight_draws[0])
 
-    def drops(self, indices: range) -> Drops:
-        """Return the same drops as `drop` does, many at once."""
-        numbers = np.arange(indices.start, indices.stop)
+    def drops(self, indices: range, block: int = 0) -> Drops:
+        """Return one block of the same drops as `drop` does, many at once."""
+        numbers, network = np.arange(indices.start, indices.stop), self._config.network
         draws = IndexedDraws.of(self._config.run.seed, numbers)
-        listed = self._config.network.occupied
+        by_block = network.occupied_by_block
+        listed = by_block[block] if isinstance(by_block, tuple) else network.occupied
         if listed is None:
             # q spaces the occupied cells under a budget too, so another q gives other drops.
-            chosen = draws.named("occupied")
+            chosen = draws.named(f"occupied {block}" if by_block and block else "occupied")
             occupied = reuse.place(self._near, self.occupied_count, chosen, self.is_own)
         else:
             occupied = np.tile(self.indices(listed), (len(indices), 1))
@@ -170,8 +174,10 @@ class Scenario:
 
     @cached_property
     def occupied_count(self) -> int:
-        """K. Raises InputError unless every drop can have that many."""
+        """K, on the block with the most. Raises InputError unless every drop can have that many."""
         network = self._config.network
+        if isinstance(network.occupied_by_block, tuple):
+            return max(len(self.indices(names)) for names in network.occupied_by_block)
         if network.occupied is not None:
             return len(self.indices(network.occupied))
         count = self._default_count() if network.occupied_count is None else network.occupied_count

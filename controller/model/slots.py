@@ -4,7 +4,7 @@ import math
 
 from configs.schema import Config, has_link
 from dsp.signal.layout import Lengths
-from dsp.signal.waveform import SYMBOL_S
+from dsp.signal.waveform import SYMBOL_S, Waveform
 
 _VIRTUAL_GAP_S = 7e-3
 FIRST_GAP_S = 22e-3
@@ -12,11 +12,16 @@ FIRST_GAP_S = 22e-3
 _IDLE_S = 15e-3
 """With the default slots, these make frames of 20 ms in virtual time and 50 ms in real time."""
 _DECODING = 0.2
-"""The UAV decodes before its next beacon, so data adds this fraction of a downlink to the pause."""
+"""The UAV decodes before its next beacon. Each block adds this part of a downlink to the pause."""
 _TAPERS_S = SYMBOL_S / 5
 """The part of a guard that the bursts' own edges take up."""
 _LEAST_DELAY_S = 25e-6
 """A guard always leaves this much for flight time and latency."""
+
+
+def waveform_of(config: Config) -> Waveform:
+    """Return the waveform that every node of a run has."""
+    return Waveform(config.radio.sample_rate_hz, config.radio.if_hz, config.network.blocks)
 
 
 def guard_symbols(pad_s: float, delay_s: float = _LEAST_DELAY_S) -> int:
@@ -39,7 +44,7 @@ def slot_lengths(
         gap_s = chosen_gap_s
         idle_s = round(max(FIRST_GAP_S + _IDLE_S - gap_s, _IDLE_S * gap_s / FIRST_GAP_S), 3)
     if real_time and has_link(config):
-        idle_s += _DECODING * frame.downlink_s
+        idle_s += _DECODING * frame.downlink_s * config.network.blocks
     if frame.idle_s is not None:
         idle_s = frame.idle_s
     pad_s = config.radio.pad_s

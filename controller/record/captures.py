@@ -20,6 +20,7 @@ from msgspec import Meta, Struct
 from configs.errors import InputError, RunError
 from configs.schema import UAV
 from configs.text import refuse_stand_in
+from controller.model.slots import waveform_of
 from controller.output.new_file import new_file
 from controller.record.reader import read_lines
 from controller.record.schema import FORMAT, Frame, Manifest, frame_layout
@@ -43,6 +44,7 @@ class _Heading(Struct, frozen=True):
     if_hz: float
     hardware: str
     recorder: str
+    blocks: int = 1
 
 
 class _Slot(Struct, frozen=True, array_like=True):
@@ -74,8 +76,7 @@ class CaptureWriter:
 
     def add(self, manifest: Manifest, frame: Frame, windows: dict[str, list[Burst]]) -> None:
         """Keep each node's windows of one frame."""
-        radio = manifest.config.radio
-        self._waveform = waveform = self._waveform or Waveform(radio.sample_rate_hz, radio.if_hz)
+        self._waveform = waveform = self._waveform or waveform_of(manifest.config)
         layout = frame_layout(waveform, manifest, frame)
         try:
             for node, bursts in windows.items():
@@ -117,6 +118,7 @@ class CaptureWriter:
             radio.if_hz,
             hardware + " (simulated)" * (readback or manifest).simulated,
             f"skynull {manifest.versions.get('skynull', '')}",
+            manifest.config.network.blocks,
         )
         self._folder.mkdir(exist_ok=True)
         _append(index.with_suffix(_DATA), b"")
@@ -203,7 +205,7 @@ class Recording:
 
     def _annotations(self) -> Iterator[dict[str, object]]:
         carrier_hz = self._heading.carrier_hz
-        low_hz, high_hz = Band(carrier_hz, self._heading.if_hz).offsets_hz
+        low_hz, high_hz = Band(carrier_hz, self._heading.if_hz, self._heading.blocks).offsets_hz
         for window in self._windows():
             for slot in window.slots:
                 yield {

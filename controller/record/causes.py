@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from typing import Literal, get_args
 
 from configs.cautions import better_if_hz
@@ -9,7 +10,7 @@ from configs.schema import Config, is_jammed
 from controller.model.levels import has_radio
 from controller.output.text import listed
 from controller.record.delivery import lacked_data
-from controller.record.schema import Frame, Parts
+from controller.record.schema import Block, Frame, Parts
 from dsp.units import db_or_none
 
 _Claimed = Literal["power", "noise", "phase", "distortion", "backhaul", "lock", "foreign", "scheme"]
@@ -109,7 +110,7 @@ class Causes:
     def add(self, frame: Frame) -> None:
         """Count a frame in. One that was lost to a fault with no cause here is passed over."""
         self._lacks_parts |= bool(frame.measured and not frame.parts)
-        if frame.measured and lacked_data(frame.stations):
+        if frame.measured and _lacked_data(frame):
             self._add({"backhaul": 1.0, "measured": 1.0})
         elif frame.measured and frame.parts:
             self._add(_fractions(frame.parts, frame.measured.disturbance))
@@ -172,6 +173,12 @@ class Causes:
             for name, total in self._by_depth[depth].items():
                 sums[name] += total * taken / count
         return sums, frames
+
+
+def _lacked_data(frame: Frame) -> bool:
+    """Whether no block that has an available BS was sent x_u, for want of its data."""
+    blocks: Sequence[Block | Frame] = frame.blocks or [frame]
+    return all([lacked_data(b.stations) for b in blocks if b.estimates.available] or [False])
 
 
 def _fractions(parts: Parts, disturbance: float) -> dict[str, float]:

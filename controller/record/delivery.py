@@ -2,19 +2,19 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from msgspec import Struct
 
 from controller.record.distribution import Distribution
-from controller.record.schema import Frame, LinkFrame, Station
+from controller.record.schema import Duty, Frame, LinkFrame, Station, Transport
 from dsp.schemes.phases import UAV_STREAM
 from dsp.units import db_or_none, power_from_db
 from nodes.roles.copies import NOT_ARRIVED
-from nodes.wire.control import StationResult
+from nodes.wire.control import BlockResult
 
-_Stations = Mapping[str, Station | StationResult]
-"""A frame's BSs, as they are recorded or as they have reported."""
+_Stations = Mapping[str, Station | Duty | BlockResult]
+"""The BSs of one resource block, as they are recorded or as they have reported."""
 PATIENCE_S = 1.0
 """How long a packet with no deadline may wait, before the link is taken to have stalled."""
 
@@ -29,7 +29,7 @@ class LinkFigures(Struct, frozen=True):
     goodput_bps: float | None
     """The bits of the delivered packets, over the whole length of the frames."""
     block_error_rate: float | None
-    """Of the blocks that carried data."""
+    """Of the transport blocks that carried data."""
     packets_sent: int
     packets_delivered: int
     packets_late: int
@@ -69,8 +69,9 @@ class LinkTally:
             return
         self._counted.update(packets, bytes=link.delivered_bytes, frames=1, held=int(link.held))
         self._counted["carried"] += decoded_bytes(link)
-        if link.carried_bytes:
-            self._counted.update(blocks=1, failed=int(link.checksum is None))
+        for block in transports(link):
+            if block.carried_bytes:
+                self._counted.update(blocks=1, failed=int(block.checksum is None))
         self._length_s += link.length_s
         self._worst_s = max([self._worst_s, link.waited_s, *link.latencies_s])
         for latency_s in link.latencies_s:
@@ -140,9 +141,14 @@ class LinkTallies:
         return self._shared.figures(self._shared) if self._shared else self.figures(scheme)
 
 
+def transports(link: LinkFrame) -> Sequence[Transport]:
+    """Return a frame's transport blocks."""
+    return link.blocks or [link]
+
+
 def decoded_bytes(link: LinkFrame) -> int:
-    """Return how much of a flow a frame's block got through."""
-    return 0 if link.checksum is None else link.carried_bytes
+    """Return how much of a flow a frame got through."""
+    return sum(block.carried_bytes for block in transports(link) if block.checksum is not None)
 
 
 def without_data(stations: _Stations) -> list[str]:

@@ -2,10 +2,14 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import asdict
 
 from controller.record import floor
+from controller.record.blocks import effective_db
 from controller.record.causes import Cause, Causes
 from controller.record.delivery import LinkFigures
 from controller.record.distribution import Distribution
@@ -15,7 +19,7 @@ from dsp.schemes.catalogue import cancels
 from dsp.units import db_or_none
 
 
-class Figures(Struct, frozen=True):
+class BlockFigures(Struct, frozen=True):
     """A figure that does not exist is None.
 
     The measured, predicted and ideal SINR are mean signal over mean interference plus noise, and a
@@ -46,9 +50,25 @@ class Figures(Struct, frozen=True):
     """None for a scheme that does not cancel."""
     counted_rate_bps_hz: float | None = None
     counted_ideal_rate_bps_hz: float | None = None
+
+
+class Figures(BlockFigures, frozen=True):
+    """Over several blocks, a rate is their mean, and a SINR is the one that gives that rate."""
+
     link: LinkFigures | None = None
     outside_shares: bool | None = None
     """Whether a user's own scheme has sent an x_j from a BS that may not hold it."""
+    blocks: tuple[BlockFigures, ...] = ()
+
+
+def with_block_figures(whole: BlockFigures, blocks: Sequence[BlockFigures], **more: Any) -> Figures:
+    """Return a scheme's figures. There are no `blocks` if the whole is one."""
+    sinrs_db: dict[str, Any] = {
+        key: effective_db(getattr(block, key) for block in blocks)
+        for key in ("measured_sinr_db", "predicted_sinr_db", "ideal_sinr_db")
+        if blocks
+    }
+    return Figures(**asdict(whole) | sinrs_db, blocks=tuple(blocks) or (whole,), **more)
 
 
 class SchemeTally:
@@ -60,7 +80,7 @@ class SchemeTally:
         self.shortfall = Distribution()
         """How far that lay under the predicted one. The floor stands in for any under it."""
         self.causes = Causes()
-        self._outside_shares: bool | None = None
+        self.outside_shares: bool | None = None
         self._floor_db: float | None = None
         self._counts: Counter[str] = Counter()
         self._sums: dict[str, float] = defaultdict(float)
@@ -68,7 +88,7 @@ class SchemeTally:
     def add(self, frame: Frame) -> None:
         """Count in a frame that was not for acquisition."""
         counts, sums = self._counts, self._sums
-        self._outside_shares = self._outside_shares or uses_unshared(frame)
+        self.outside_shares = self.outside_shares or uses_unshared(frame)
         counts.update(frames=1, bytes=frame.traffic.scheme_bytes)
         if frame.measured and frame.receiver:
             counts.update(bits=frame.receiver.bits, errors=frame.receiver.bit_errors)
@@ -93,7 +113,7 @@ class SchemeTally:
             if frame.measured and frame.predicted and (predicted_db := frame.predicted.sinr_db):
                 self.shortfall.add(predicted_db - (floor.sinr_db(frame) or self._floor_db or 0.0))
 
-    def figures(self, scheme: str, suppression: Suppression, link: LinkFigures | None) -> Figures:
+    def figures(self, scheme: str, suppression: Suppression) -> BlockFigures:
         """Return the figures so far."""
         counts, sums, counted = self._counts, self._sums, len(self.sinr)
         least_db = -math.inf if self._floor_db is None else self._floor_db
@@ -105,7 +125,7 @@ class SchemeTally:
         def mean(total: str, count: str) -> float | None:
             return sums[total] / counts[count] if counts[count] else None
 
-        return Figures(
+        return BlockFigures(
             measured_sinr_db=sinr_db("measured"),
             measured_rate_bps_hz=sums["measured rate"] / counts["frames"],
             predicted_sinr_db=sinr_db("predicted"),
@@ -125,6 +145,4 @@ class SchemeTally:
             limited_by=self.causes.largest() if counted and cancels(scheme) else None,
             counted_rate_bps_hz=sums["counted measured rate"] / counted if counted else None,
             counted_ideal_rate_bps_hz=mean("counted ideal rate", "counted ideal"),
-            link=link,
-            outside_shares=self._outside_shares,
         )

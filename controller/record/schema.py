@@ -4,6 +4,7 @@ Every release opens the records of every earlier one. So a field here is never r
 and a new one has a default.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Literal
 
@@ -166,6 +167,20 @@ class Station(Struct, frozen=True, kw_only=True):
     """Whether its beacon showed several rays, and it predicted each symbol and subcarrier."""
 
 
+class Duty(Struct, frozen=True, kw_only=True):
+    """What a BS did on one block. The fields are those of a `Station`."""
+
+    role: Literal["available", "occupied"]
+    weights: dict[str, Pair] = {}
+    left_out: dict[str, str] = {}
+    ratios: tuple[dict[str, float], ...] = ()
+    power: float = 0.0
+    plan_age: int | None = 0
+    allowance: float = 1.0
+    fallback: tuple[str, ...] = ()
+    clipped_by_tones: bool = False
+
+
 class Traffic(Struct, frozen=True, kw_only=True):
     """A frame's backhaul, over all nodes."""
 
@@ -180,22 +195,30 @@ class Traffic(Struct, frozen=True, kw_only=True):
     data_bytes: Count = 0
 
 
-class LinkFrame(Struct, frozen=True, kw_only=True):
-    """A frame's block, the packets that it completed, and its queue afterwards."""
+class Transport(Struct, frozen=True, kw_only=True):
+    """The transport block of one resource block."""
 
-    traffic: str
-    length_s: float
-    """Of the frame, with the pause after it."""
     mcs: Count
     block_bits: Count
     carried_bytes: Count
     """Of packets and their lengths. The rest is a header and padding."""
     held: bool
-    """Whether it carried none, as the SINR was too low for any MCS."""
+    """Whether it carried none, as the SINR was too low or no BS was available."""
     checksum: int | None
-    """The CRC-32 of what the UAV decoded, or None if the block failed."""
+    """The CRC-32 of what the UAV decoded, or None if it failed."""
     sinr_db: float | None
     """As the decoder saw it, with x_u's gain followed through the burst."""
+
+
+class LinkFrame(Transport, frozen=True, kw_only=True):
+    """A frame's transport blocks, the packets that they completed, and the queue afterwards.
+
+    Of several, it has the highest MCS, the sum of the sizes, the effective SINR, and no checksum.
+    """
+
+    traffic: str
+    length_s: float
+    """Of the frame, with the pause after it."""
     delivered_bytes: Count
     latencies_s: tuple[float, ...]
     """One for each packet that was delivered."""
@@ -209,6 +232,8 @@ class LinkFrame(Struct, frozen=True, kw_only=True):
     """By the oldest of the waiting."""
     unforwarded: Count = 0
     """The delivered packets that the UAV's system would not send on as datagrams."""
+    blocks: tuple[Transport, ...] = ()
+    """By resource block, if there are several."""
 
 
 class Fault(Struct, frozen=True, kw_only=True):
@@ -240,6 +265,23 @@ class Fix(Struct, frozen=True, kw_only=True):
     lon: float
     height_m: float
     age_s: float
+
+
+class Block(Struct, frozen=True, kw_only=True):
+    """One of a frame's resource blocks. The fields are those of a `Frame` and its `Receiver`."""
+
+    measured: Quality | None
+    predicted: Quality | None
+    ideal: Quality | None
+    estimates: Snapshot
+    truth: Snapshot | None
+    parts: Parts | None
+    noise: float
+    bits: Count
+    bit_errors: Count
+    stations: dict[str, Duty]
+    """Those that have a role on it."""
+    users: dict[str, User]
 
 
 class Frame(Struct, frozen=True, kw_only=True):
@@ -303,6 +345,11 @@ class Frame(Struct, frozen=True, kw_only=True):
     """None if x_u was the test pattern."""
     revision: int = 0
     """How often a script has replaced this scheme."""
+    blocks: tuple[Block, ...] = ()
+    """From the lowest frequency up, if there are several.
+
+    The fields above then sum them up, but for `estimates` and `truth`, which are the first one's.
+    """
 
 
 def frame_layout(waveform: Waveform, manifest: Manifest, frame: Frame) -> Layout:
@@ -315,4 +362,8 @@ def uses_unshared(frame: Frame) -> bool | None:
     """Return whether a user's own scheme sent symbols outside `shares`. None for a built-in one."""
     if frame.scheme in SCHEMES:
         return None
-    return is_outside_shares(frame.estimates, {n: bs.weights for n, bs in frame.stations.items()})
+    blocks: Sequence[Block | Frame] = frame.blocks or [frame]
+    return any(
+        is_outside_shares(block.estimates, {n: bs.weights for n, bs in block.stations.items()})
+        for block in blocks
+    )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from controller.record.blocks import occupied
 from controller.record.figures import Figures
 from controller.record.schema import Frame
 from controller.record.summary import Tally
@@ -53,4 +54,4 @@ def same_settings(one: Frame, other: Frame) -> bool:
 def interferers(frame: Frame) -> frozenset[str]:
     """Return the occupied BSs, whether or not they were in reach."""
     absent = frame.absent_interferers or ()
-    return frozenset((*frame.estimates.occupied, *absent)).difference(frame.foreign)
+    return occupied(frame).union(absent).difference(frame.foreign)

@@ -5,12 +5,14 @@ from collections.abc import Iterable
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from configs.schema import Config, has_requirement
 from controller.model.snapshot import Snapshot
 from controller.output.text import printable
+from controller.record.blocks import per_block
 from controller.record.delivery import LinkTallies
-from controller.record.figures import Figures, SchemeTally
+from controller.record.figures import BlockFigures, Figures, SchemeTally, with_block_figures
 from controller.record.schema import Frame, Manifest
 from controller.record.scheme_table import SchemeTable, legend, scheme_table
 from controller.record.suppression import Suppression
@@ -57,6 +59,8 @@ class Tally:
         self.schemes: dict[str, SchemeTally] = {}
         self._snapshot: Snapshot | None = None
         self._suppression = Suppression()
+        self._blocks: list[Tally] = []
+        """One for each, if there are several."""
         self._links = LinkTallies()
         self._revisions: Counter[str] = Counter()
         self._judge = Judge(config.require) if config and has_requirement(config) else None
@@ -75,6 +79,10 @@ class Tally:
             self._judge = self._judge and self._judge.without(frame.scheme)
         if self._judge:
             self._judge.add(frame)
+        if frame.blocks:
+            self._blocks += [Tally() for _ in frame.blocks[len(self._blocks) :]]
+            for tally, block in zip(self._blocks, per_block(frame), strict=False):
+                tally.add(replace(block, link=None))
         self._links.add(frame)
         if frame.status != "acquisition":
             self._snapshot = self._snapshot or frame.truth
@@ -86,14 +94,22 @@ class Tally:
     def summary(self, manifest: Manifest | None = None) -> Summary:
         """Return the figures so far. The verdict also needs the manifest as it now stands."""
         figures = {
-            n: each.figures(n, self._suppression, self._links.figures(n))
-            for n, each in self.schemes.items()
+            name: with_block_figures(
+                self._figures(name),
+                [block._figures(name) for block in self._blocks if name in block.schemes],
+                link=self._links.figures(name),
+                outside_shares=each.outside_shares,
+            )
+            for name, each in self.schemes.items()
         }
         verdict = None
         if self._judge and manifest:
             queue = self._links.of_queue(manifest.config.require.scheme)
             verdict = self._judge.verdict(figures, queue, manifest)
         return Summary(self._snapshot, figures, verdict)
+
+    def _figures(self, scheme: str) -> BlockFigures:
+        return self.schemes[scheme].figures(scheme, self._suppression)
 
 
 def summarize(frames: Iterable[Frame]) -> Summary:

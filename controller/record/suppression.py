@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from controller.record import blocks
 from controller.record.distribution import Distribution
 from controller.record.schema import Frame, Point
 from dsp.schemes.catalogue import BASELINE
@@ -52,7 +53,7 @@ class Suppression:
 
     def add(self, frame: Frame) -> None:
         """Count a frame in, unless it is spoiled, or every interferer may be lost."""
-        occupied = frozenset(frame.estimates.occupied)
+        occupied = blocks.occupied(frame)
         if not frame.measured or (frame.missing and not occupied):
             return
         self._settle_old(frame.time_s)

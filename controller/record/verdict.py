@@ -9,8 +9,9 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from configs.schema import Config, LinkConfig, RequireConfig, flight_s
+from controller.record.blocks import occupied
 from controller.record.delivery import PATIENCE_S, LinkFigures
-from controller.record.figures import Figures
+from controller.record.figures import BlockFigures, Figures
 from controller.record.floor import shown_sinr
 from controller.record.outages import Outage, Outages, length_s, shown_cause
 from controller.record.schema import Frame, Manifest
@@ -52,6 +53,8 @@ class Judge:
         """Each scheme's frames since the last that was judged."""
         self._began_s = self._previous_s = self._first_s = self._last_s = math.nan
         self._had_interferer = False
+        self._cancellable: set[int] = set()
+        """Of several blocks, those that have had both an interferer and an available BS."""
         self._frame_s = self._widest_step_s = 0.0
 
     def add(self, frame: Frame) -> None:
@@ -113,7 +116,9 @@ class Judge:
         self._widest_step_s = max(self._widest_step_s, frame.time_s - self._last_s)
         self._last_s = frame.time_s
         self._since.clear()
-        self._had_interferer |= bool(frame.estimates.occupied)
+        self._had_interferer |= bool(occupied(frame))
+        snapshots = enumerate(block.estimates for block in frame.blocks)
+        self._cancellable |= {index for index, s in snapshots if s.occupied and s.available}
         if self._outages:
             self._outages.add(frame)
 
@@ -125,6 +130,8 @@ class Judge:
         if figures.floor_db is not None and (require.sinr_db or 0.0) < figures.floor_db:
             level = f"the receiver's floor of {figures.floor_db:z.0f} dB"
         frames = figures.counted_frames
+        if len(figures.blocks) > 1:
+            level += f", as the effective SINR of its {len(figures.blocks)} blocks,"
         words = f"reached {level} in {round(fraction * frames)} of {frames} frames"
         if not (enough := fraction >= require.fraction):
             words += f", short of the {100 * require.fraction:g}% required"
@@ -145,13 +152,14 @@ class Judge:
         if not self._had_interferer:
             yield _Finding(False, "had no interferer to cancel")
             return
-        if (null_db := figures.median_suppression_db) is None or not baseline:
+        judged, where = self._shallowest(figures)
+        if (null_db := judged.median_suppression_db) is None or not baseline:
             yield _Finding(False, f"had no frame of {BASELINE} to measure its null against")
             return
-        words = f"had a median null of {null_db:z.1f} dB"
+        words = f"had a median null of {null_db:z.1f} dB{where}"
         if not (deep := null_db >= least_db):
             words += f", short of the {least_db:g} dB required"
-            words += f" and limited by {figures.limited_by}" if figures.limited_by else ""
+            words += f" and limited by {judged.limited_by}" if judged.limited_by else ""
         own_db, other_db = figures.median_sinr_db, baseline.median_sinr_db
         own, other = (shown_sinr(db, baseline.floor_db) for db in (own_db, other_db))
         if gains := own_db is not None and (other_db is None or own_db > other_db):
@@ -160,6 +168,15 @@ class Judge:
             words += ", but" if deep else ", and"
             words += f" its median SINR ({own} dB) is not above that of {BASELINE} ({other} dB)"
         yield _Finding(deep and gains, words)
+
+    def _shallowest(self, figures: Figures) -> tuple[BlockFigures, str]:
+        """Return the figures whose null is judged, and the words that say whose they are."""
+        if not (indices := sorted(self._cancellable)):
+            return figures, ""
+        index = min(indices, key=lambda i: figures.blocks[i].median_suppression_db or -math.inf)
+        count, every = len(indices), len(indices) == len(figures.blocks)
+        which = f"its {count}" if every else f"the {count} with an interferer and an available BS"
+        return figures.blocks[index], f" on block {index}, the shallowest of {which}"
 
     def _of_delivery(
         self, queue: LinkFigures | None, link: LinkConfig, schemes: int

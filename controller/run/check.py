@@ -1,6 +1,7 @@
 """Tells whether a run that came to its end measured anything."""
 
 from configs.errors import RunError
+from controller.record.blocks import per_block
 from controller.record.schema import Frame
 from dsp.schemes.catalogue import cancels
 
@@ -17,11 +18,12 @@ class RunCheck:
     def add(self, frame: Frame) -> None:
         """Count in a frame that is not for acquisition."""
         self._measured |= frame.status == "measured"
-        self._locked |= {bs.role for bs in frame.stations.values() if bs.lock != "none"}
-        if frame.estimates.available:
-            self._needed.add("available")
-            if frame.estimates.occupied and cancels(frame.scheme):
-                self._needed.add("occupied")
+        for block in per_block(frame):
+            self._locked |= {bs.role for bs in block.stations.values() if bs.lock != "none"}
+            if block.estimates.available:
+                self._needed.add("available")
+                if block.estimates.occupied and cancels(frame.scheme):
+                    self._needed.add("occupied")
 
     def failure(self) -> RunError | None:
         """Return why the figures so far say nothing of the method, if that is so."""

@@ -99,7 +99,9 @@ class DataLink:
         if not spec.order.has_data:
             return
         if spec.scheme not in self._scheduler:
-            self._scheduler.begin(spec.scheme, self._guess(spec.scheme))
+            self._scheduler.begin(
+                spec.scheme, [self._guess(spec.scheme, b.index) for b in spec.blocks]
+            )
         start = spec.layout.start
         down_s, self._due = (start - (self._due or start)) / self._rate_hz, spec.layout.next_start
         send = partial(self._send, spec, serial, traffic, down_s)
@@ -112,24 +114,26 @@ class DataLink:
     def settle(self, reports: FrameReports) -> LinkFrame | None:
         """Take in a frame's reports, and return the record of its block, if it had one."""
         layout, report = reports.spec.layout, reports.by_node.get(UAV)
-        if reports.spec.scheme == BASELINE and reports.reception:
+        if reports.spec.scheme == BASELINE and reports.is_measured:
             self._latest = reports
         if not (sent := self._under_way.pop(reports.spec.order.frame, None)):
             return None
         if self._udp_in:
             self._scheduler.count_dropped(self._udp_in.newly_dropped())
-        heard = reports.uav.decoding or Decoding(0.0)
-        self._received += heard.packets
-        self._untaken += len(heard.packets)
+        heard = reports.uav.decodings or [Decoding(0.0)] * len(sent.loads)
+        packets = [packet for decoding in heard for packet in decoding.packets]
+        self._received += packets
+        self._untaken += len(packets)
         heard_s = max(layout.last, report.now if report else 0) / self._rate_hz
         known_s = 0.0 if self._real_time else heard_s + self._config.backhaul.control_delay_s
-        sound = bool(reports.reception) and not lacked_data(reports.stations)
-        record = self._scheduler.settle(sent, heard, heard_s, known_s, sound=sound)
+        sound = [reports.is_measured and not lacked_data(b.stations) for b in reports.blocks]
+        record = self._scheduler.settle(sent, heard, heard_s, known_s, sound)
         return replace(record, unforwarded=report.unsent_datagrams if report else 0)
 
-    def _guess(self, scheme: str) -> float:
+    def _guess(self, scheme: str, block: int) -> float:
         """Return the measured SINR of `cb`, times what a scheme gains on it by the formulas."""
-        if not ((latest := self._latest) and (heard := latest.reception) and heard.disturbance):
+        latest = self._latest and self._latest.blocks[block]
+        if not (latest and (heard := latest.reception) and heard.disturbance):
             return 0.0
         estimates = latest.spec.estimates(latest.usable_gains)
         # A user's scheme may have a memory, so it is not asked.
@@ -144,11 +148,17 @@ class DataLink:
         order, layout, rate_hz = spec.order, spec.layout, self._rate_hz
         start_s = layout.start / rate_hz
         now_s = self._pacer.now / rate_hz if self._real_time else start_s
-        sent = self._scheduler.make(spec.scheme, now_s, start_s, layout.period_s, down_s)
+        unserved = [block.index for block in spec.blocks if not block.available]
+        sent = self._scheduler.make(spec.scheme, now_s, start_s, layout.period_s, down_s, unserved)
         self._under_way[order.frame] = sent
-        coded = shared_channel.code(sent.block, order.frame, self._grid)
-        message, slot_s = HopMessage(DATA_HOP, Data(coded)), hop_s(order, DATA_HOP)
-        for name in spec.available:
+        coded = [
+            shared_channel.code(load.block, order.frame, place, self._grid)
+            for place, load in enumerate(sent.loads)
+        ]
+        slot_s = hop_s(order, DATA_HOP)
+        for name in dict.fromkeys(name for block in spec.blocks for name in block.available):
+            own = tuple(coded[b.index] if name in b.available else None for b in spec.blocks)
+            message = HopMessage(DATA_HOP, Data(own))
             traffic.data_bytes += self._fleet.backhaul.send(
                 order.frame, name, serial, message, slot_s
             )

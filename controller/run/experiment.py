@@ -64,7 +64,7 @@ class Experiment:
         self._offer_protocols()
         fleet.enlist(settings.nodes)
         fleet.check_protocols(rules.protocols)
-        unplayed = [name for name in scenario.foreign if name not in settings.roles.foreign]
+        unplayed = [name for name in scenario.foreign if name not in settings.foreign]
         if unplayed and fleet.radios[scenario.uav].simulated:
             recorder.warn(
                 f"the interference of {NODES} is missing, as the UAV's radio is simulated; "

@@ -47,7 +47,7 @@ class FrameLoop:
         self.link = DataLink(config, fleet, self.pacer, rules) if has_link(config) else None
         self.queue = FrameQueue(self.pacer)
         self._chooses_gap = self._real_time and config.frame.gap_s is None
-        self._gains: Mapping[str, complex] = {}
+        self._gains: list[Mapping[str, complex]] = [{}] * config.network.blocks
         self._phase_errors = PhaseErrors()
 
     @property
@@ -96,7 +96,7 @@ class FrameLoop:
         timekeeper = reports.by_node.get(self._fleet.timekeeper)
         self.pacer.reported(spec.layout, timekeeper.now if timekeeper else None)
         self._sequencer.learn(reports)
-        self._gains = reports.usable_gains
+        self._gains = [block.usable_gains for block in reports.blocks]
         self._phase_errors.add(reports)
         time_s = self.pacer.time_s(spec.layout.start)
         frame = replace(

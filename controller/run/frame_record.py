@@ -6,8 +6,9 @@ from collections.abc import Collection, Mapping
 from controller.model.rules import Rules
 from controller.model.snapshot import Snapshot
 from controller.record import schema
+from controller.record.blocks import with_blocks
 from controller.run import user_record
-from controller.run.frame_reports import FrameReports
+from controller.run.frame_reports import BlockReports, FrameReports
 from controller.run.ground_truth import TrueChannels
 from controller.run.parts import distortions, parts
 from controller.run.phase_errors import PhaseErrors
@@ -28,58 +29,84 @@ def frame(
     time_s: float,
 ) -> schema.Frame:
     """Return a frame's record, less the UAV's place and data. `truth` gives the ideal figures."""
-    spec, heard = reports.spec, reports.reception
-    order, roles, loss_db = spec.order, spec.settings.roles, spec.loss_db
-    distorted = distortions(reports)
-    stations = {name: _station(reports, name, distorted.get(name)) for name in reports.stations}
-    served = is_served(spec.available, stations)
-    ground = user_record.estimated_budget(reports, loss_db) if loss_db else None
-    estimates, snapshot = spec.estimates(reports.gains, ground), None
-    if truth:
-        ground = user_record.true_budget(spec, truth.to_users, loss_db) if loss_db else None
-        snapshot = spec.snapshot(truth.to_uav, ground)
-    # A lost node has no true channel, and a scheme that has just failed would fail again.
-    whole = not any(fault.kind in ("lost", "rule", "protocol") for fault in reports.faults)
-    whole &= {*order.turns} <= {*(truth.to_uav if truth else ())}
-    ideal = rules.ideal_powers(spec.scheme, snapshot) if snapshot and whole else None
-    predictable = not reports.faults and reports.explains_interference
+    spec, order, distorted = reports.spec, reports.spec.order, distortions(reports)
+    blocks = [_block(each, rules, truth, phase_errors, distorted) for each in reports.blocks]
+    interferers = *spec.settings.occupied, *spec.settings.foreign
     hops = round_hops(order) + gap_hops(order) - PORTION_HOP
     counted = not (order.acquiring or reports.superseded)
-    return schema.Frame(
+    common = schema.Frame(
         index=order.frame,
         time_s=time_s,
         start=order.start,
         scheme=spec.scheme,
-        status=("measured" if heard else "lost") if counted else "acquisition",
+        status=("measured" if reports.is_measured else "lost") if counted else "acquisition",
         power_dbm=spec.settings.power_dbm,
         cooperation_size=spec.settings.cooperation_size,
         rounds=spec.settings.rounds,
-        measured=measured(heard, served=served),
-        predicted=_predicted(estimates, stations, spec.foreign_rise) if predictable else None,
-        ideal=_quality(*ideal) if ideal else None,
-        receiver=_receiver(reports.uav, served=served),
+        measured=None,
+        predicted=None,
+        ideal=None,
+        receiver=_receiver(reports.uav),
         turns=order.turns,
         reference=order.assignment.reference,
-        stations=stations,
+        stations={name: _station(reports, name, distorted.get(name)) for name in reports.stations},
         missing=reports.missing,
-        estimates=estimates,
-        truth=snapshot,
+        estimates=blocks[0].estimates,
         traffic=_traffic(reports.traffic, hops),
         faults=reports.faults,
         gap_s=spec.layout.lengths.gap_s,
         superseded=reports.superseded and not order.acquiring,
-        users=user_record.users(reports),
-        absent_interferers=tuple(
-            n for n in reports.missing if n in (*roles.occupied, *roles.foreign)
-        ),
-        parts=parts(reports, rules, phase_errors) if counted else None,
-        foreign=roles.foreign,
+        absent_interferers=tuple(name for name in reports.missing if name in interferers),
+        foreign=spec.settings.foreign,
         revision=rules.revisions[spec.scheme],
+    )
+    return with_blocks(common, blocks)
+
+
+def _block(
+    reports: BlockReports,
+    rules: Rules,
+    truth: TrueChannels | None,
+    phase_errors: PhaseErrors,
+    distorted: Mapping[str, float],
+) -> schema.Block:
+    spec, whole, loss_db = reports.spec, reports.frame, reports.spec.frame.loss_db
+    stations = {name: _duty(reports, name) for name in reports.stations}
+    served = is_served(spec.available, stations)
+    ground = user_record.estimated_budget(reports, loss_db) if loss_db else None
+    estimates, snapshot, ideal = spec.estimates(reports.gains, ground), None, None
+    if truth:
+        ground = user_record.true_budget(spec, truth.to_users, loss_db) if loss_db else None
+        snapshot = spec.snapshot(channels := truth.to_uav[spec.index], ground)
+        # A lost node has no true channel, and a scheme that has just failed would fail again.
+        failed = any(fault.kind in ("lost", "rule", "protocol") for fault in whole.faults)
+        if not failed and {*spec.frame.order.turns} <= {*channels}:
+            ideal = rules.ideal_powers(spec.frame.scheme, snapshot, spec.index)
+    predictable = not whole.faults and reports.explains_interference
+    counted = not (spec.frame.order.acquiring or whole.superseded)
+    heard = whole.uav.receptions[spec.index] if whole.uav.receptions else None
+    return schema.Block(
+        measured=measured(reports.reception, served=served),
+        predicted=_predicted(estimates, stations, spec.levels.foreign_rise)
+        if predictable
+        else None,
+        ideal=_quality(*ideal) if ideal else None,
+        estimates=estimates,
+        truth=snapshot,
+        parts=parts(reports, rules, phase_errors, distorted) if counted else None,
+        noise=heard.noise if heard else 0.0,
+        # Unless a BS served the UAV, there were no bits to count.
+        bits=heard.bits * served if heard else 0,
+        bit_errors=heard.bit_errors * served if heard else 0,
+        stations=stations,
+        users=user_record.users(reports),
     )
 
 
-def is_served(available: Collection[str], stations: Mapping[str, schema.Station]) -> bool:
-    """Whether any BS was free to send x_u."""
+def is_served(
+    available: Collection[str], stations: Mapping[str, schema.Station | schema.Duty]
+) -> bool:
+    """Whether any BS was free to send x_u on a block."""
     return any(name not in stations or stations[name].allowance for name in available)
 
 
@@ -99,16 +126,17 @@ def _quality(signal: float, disturbance: float) -> schema.Quality:
     )
 
 
-def _receiver(result: UavResult, *, served: bool) -> schema.Receiver | None:
-    """Return the UAV's measurements. Unless a BS `served` it, there were no bits to count."""
-    if not (reception := result.reception):
+def _receiver(result: UavResult) -> schema.Receiver | None:
+    """Return those of the UAV's measurements that all blocks share."""
+    if not result.receptions:
         return None
+    reception = result.receptions[0]
     return schema.Receiver(
-        noise=reception.noise,
+        noise=0.0,
         delay_s=reception.delay_s,
         frequency_hz=reception.frequency_hz,
-        bits=reception.bits * served,
-        bit_errors=reception.bit_errors * served,
+        bits=0,
+        bit_errors=0,
         constellation=tuple((round(re, 3), round(im, 3)) for re, im in result.constellation),
         spectrum_dbfs=tuple(round(float(db_from_power(p + 1e-20)), 1) for p in result.spectrum),
         rounded=reception.rounded,
@@ -116,29 +144,40 @@ def _receiver(result: UavResult, *, served: bool) -> schema.Receiver | None:
 
 
 def _station(reports: FrameReports, name: str, distortion: float | None) -> schema.Station:
-    """Return one BS's part in a frame."""
-    order, result = reports.spec.orders[name], reports.stations[name]
-    sounding, root_w = result.sounding, math.sqrt(reports.spec.own_power_w(name))
+    """Return what a BS has learnt in a frame. Its role and its weights follow from its blocks."""
+    order, result, sounding = (
+        reports.spec.orders[name],
+        reports.stations[name],
+        reports.soundings[name],
+    )
     return schema.Station(
-        role="occupied" if name in reports.spec.shares else "available",
+        role="available",
         lock=sounding.lock,
         beacon_snr_db=db_or_none(sounding.beacon_snr or 0.0),
         beacon=link(sounding.beacon),
         calibration=link(sounding.correction),
         downlink=link(sounding.downlink),
-        weights={name: (re * root_w, im * root_w) for name, (re, im) in result.weights.items()},
-        left_out=result.left_out,
-        ratios=tuple(dict(zip(order.peers, row, strict=False)) for row in result.ratios),
-        power=result.power,
         cues=_cues(order) if order.assignment.capture else None,
-        plan_age=result.allocation_age,
-        allowance=result.allowance,
-        fallback=result.fallback,
-        clipped_by_tones=result.clipped_by_tones,
         missed_messages=reports.missed(name),
         distortion=distortion,
         clear_beacon_snr_db=db_or_none(result.clear_beacon_snr or 0.0),
         multipath=sounding.multipath,
+    )
+
+
+def _duty(reports: BlockReports, name: str) -> schema.Duty:
+    spec, result = reports.spec, reports.stations[name]
+    root_w = math.sqrt(spec.frame.own_power_w(name))
+    return schema.Duty(
+        role="occupied" if name in spec.shares else "available",
+        weights={name: (re * root_w, im * root_w) for name, (re, im) in result.weights.items()},
+        left_out=result.left_out,
+        ratios=tuple(dict(zip(spec.peers[name], row, strict=False)) for row in result.ratios),
+        power=result.power,
+        plan_age=result.allocation_age,
+        allowance=result.allowance,
+        fallback=result.fallback,
+        clipped_by_tones=result.clipped_by_tones,
     )
 
 
@@ -164,7 +203,7 @@ def link(seen: Channel | Observation | None) -> schema.Link | None:
 
 
 def _predicted(
-    estimates: Snapshot, stations: Mapping[str, schema.Station], foreign_rise: float
+    estimates: Snapshot, stations: Mapping[str, schema.Duty], foreign_rise: float
 ) -> schema.Quality:
     """Return what the weights that were sent would give, were the estimates true."""
     weights = {

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from controller.record.schema import Fault
-from controller.run.frame_spec import FrameSpec
+from controller.run.frame_spec import BlockSpec, FrameSpec
 from nodes.wire.control import NodeTraffic, Report, StationResult, UavResult, UserResult
 
 
@@ -25,21 +25,13 @@ class FrameReports:
         self.spec, self.by_node, self.superseded = spec, reports, superseded
         self.traffic = [controller, *(report.traffic for report in reports.values())]
         uav = spec.order.assignment.uav
-        users = spec.settings.roles.users.values()
+        users = spec.settings.users.values()
         self.missing = tuple(name for name in lost if name != uav and name not in users)
         results = {name: report.result for name, report in reports.items()}
-        self.uav = result if isinstance(result := results.get(uav), UavResult) else UavResult(None)
+        self.uav = result if isinstance(result := results.get(uav), UavResult) else UavResult()
         self.stations = {n: r for n, r in results.items() if isinstance(r, StationResult)}
         self.soundings = {name: result.sounding for name, result in self.stations.items()}
-        self.gains = {n: s.downlink.gain for n, s in self.soundings.items() if s.downlink}
-        """The downlink channel f √(P_n / P) of each BS that knows its own."""
-        self.usable_gains = {n: gain * self.stations[n].allowance for n, gain in self.gains.items()}
-        """The same, as the schemes see it: f_n a_n."""
-        uplinks = {name: s.uplink for name, s in self.soundings.items() if s.uplink}
-        self.amplitudes = {n: link.amplitude * spec.strength(n) for n, link in uplinks.items()}
-        """The size of each downlink channel, or failing that a guess from its uplink."""
-        self.amplitudes |= {name: abs(gain) for name, gain in self.gains.items()}
-        self.users = {n: r.sinr for n, r in results.items() if isinstance(r, UserResult)}
+        self.users = {n: r.sinrs for n, r in results.items() if isinstance(r, UserResult)}
 
         # The nodes lost in this frame come first, as the other faults may follow from that.
         ordered = (uav, *spec.order.turns, *spec.foreign, *users)
@@ -49,18 +41,14 @@ class FrameReports:
         self.faults = (*(fault for fault in faults if fault.node not in users), *others)
         self.user_faults = [fault for fault in faults if fault.node in users]
         """These spoil nothing at the UAV."""
-        self.reception = None if self.faults else self.uav.reception
-        """What the UAV measured, if nothing spoiled the frame."""
+        self.is_measured = bool(self.uav.receptions) and not self.faults
+        """Whether the UAV has measured the frame, and nothing spoiled it."""
+        self.blocks = [BlockReports(self, block) for block in spec.blocks]
 
     def missed(self, name: str) -> int:
         """Return how many of the messages that a node waited for were late or lost."""
         traffic = self.by_node[name].traffic
         return traffic.late + traffic.lost
-
-    @property
-    def explains_interference(self) -> bool:
-        """Whether every occupied BS knows its channel. One that does not disturbs all the same."""
-        return all(name in self.gains for name in self.spec.shares)
 
     @property
     def gap_used_s(self) -> float | None:
@@ -69,3 +57,33 @@ class FrameReports:
         if searched or self.by_node.keys() != self.spec.orders.keys():
             return None
         return max(report.gap_used_s for report in self.by_node.values())
+
+
+class BlockReports:
+    """What a frame's reports say of one block, and of the BSs that have a role on it."""
+
+    def __init__(self, frame: FrameReports, spec: BlockSpec) -> None:
+        self.frame, self.spec, index = frame, spec, spec.index
+        self.stations = {n: r.blocks[index] for n, r in frame.stations.items() if n in spec.peers}
+        self.soundings = {name: frame.soundings[name] for name in self.stations}
+        self.gains = {
+            name: downlink.gain * complex(*result.ratio)
+            for name, result in self.stations.items()
+            if (downlink := self.soundings[name].downlink)
+        }
+        """The downlink channel f √(P_n / P) of each BS that knows its own."""
+        self.usable_gains = {n: gain * self.stations[n].allowance for n, gain in self.gains.items()}
+        """The same, as the schemes see it: f_n a_n."""
+        uplinks = {name: s.uplink for name, s in self.soundings.items() if s.uplink}
+        self.amplitudes = {
+            n: link.amplitude * spec.frame.strength(n) for n, link in uplinks.items()
+        }
+        """The size of each downlink channel, or failing that a guess from its uplink."""
+        self.amplitudes |= {name: abs(gain) for name, gain in self.gains.items()}
+        self.reception = frame.uav.receptions[index] if frame.is_measured else None
+        """What the UAV measured, if nothing spoiled the frame."""
+
+    @property
+    def explains_interference(self) -> bool:
+        """Whether every occupied BS knows its channel. One that does not disturbs all the same."""
+        return all(name in self.gains for name in self.spec.shares)

@@ -1,9 +1,10 @@
-"""One frame's specification: who takes part, and what each is told."""
+"""One frame's specification: who takes part on each block, and what each node is told."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -13,12 +14,23 @@ from dsp.arrays import pairs
 from dsp.schemes.catalogue import CATALOGUE
 from dsp.signal.layout import Layout
 from dsp.units import watts_from_dbm
-from nodes.wire.control import Assignment, BudgetOrder, Order
+from nodes.wire.control import Assignment, BlockOrder, BlockRole, BudgetOrder, Order
+
+
+class BlockLevels(NamedTuple):
+    """What the UAV has lately measured of one block."""
+
+    scale: float = 1.0
+    """Turns a measured |f| into √P |f| / σ."""
+    noise: float = 0.0
+    """That σ², with the foreign BSs, over the UAV's full scale."""
+    foreign_rise: float = 1.0
+    """The factor by which the foreign BSs have raised the UAV's noise."""
 
 
 @dataclass(frozen=True)
 class FrameSpec:
-    """`order` is the BSs' common order, whose `turns` are those present."""
+    """`order` is the nodes' common order, whose `turns` are the BSs that are present."""
 
     scheme: str
     settings: Settings
@@ -27,20 +39,17 @@ class FrameSpec:
     assignments: Mapping[str, Assignment]
     """Of each node that is present."""
     noise_w: float
+    levels: Sequence[BlockLevels] = (BlockLevels(),)
     loss_db: float | None = None
     """δ, if a budget protects the ground users."""
-    budgets: Mapping[str, BudgetOrder] = field(default_factory=dict)
-    """By node. Empty under the q-tier rule."""
-    scale_noise: float = 0.0
-    """The UAV's noise with the foreign BSs, over its full scale. The order's scale is over it."""
+    budgets: Sequence[Mapping[str, BudgetOrder]] = ()
+    """By block and node. Empty under the q-tier rule."""
     centre_hz: float = math.inf
-    """The block's radio frequency."""
+    """The band's radio frequency."""
     powers_w: Mapping[str, float] = field(default_factory=dict)
     """Of the BSs that have one in place of P."""
-    foreign_rise: float = 1.0
-    """The factor by which the foreign BSs have lately raised the UAV's noise."""
 
-    @property
+    @cached_property
     def power_w(self) -> float:
         """P."""
         return watts_from_dbm(self.settings.power_dbm)
@@ -56,45 +65,68 @@ class FrameSpec:
     @cached_property
     def foreign(self) -> tuple[str, ...]:
         """The foreign BSs that are present."""
-        return tuple(name for name in self.settings.roles.foreign if name in self.assignments)
+        return tuple(name for name in self.settings.foreign if name in self.assignments)
 
     @cached_property
-    def available(self) -> tuple[str, ...]:
-        """The available BSs that are present."""
-        return self._present(self.settings.roles.available)
-
-    @cached_property
-    def shares(self) -> dict[str, tuple[str, ...]]:
-        """For each occupied BS that is present, its neighbours that are."""
-        roles = self.settings.roles
-        return {name: self._present(roles.shares[name]) for name in self._present(roles.occupied)}
+    def blocks(self) -> list["BlockSpec"]:
+        """Each resource block's part."""
+        return [BlockSpec(self, index) for index in range(len(self.settings.blocks))]
 
     @cached_property
     def orders(self) -> dict[str, Order]:
         """Each node's order. The UAV's comes first, as its beacon is due first."""
-        peers, budgets = self._peers(), self.budgets
-        names = (self.order.assignment.uav, *peers, *self.foreign, *self.assignments)
+        stations = (name for block in self.blocks for name in block.peers)
+        names = dict.fromkeys(
+            (self.order.assignment.uav, *stations, *self.foreign, *self.assignments)
+        )
         return {
-            n: replace(self.order, peers=peers.get(n, ()), assignment=own, budget=budgets.get(n))
-            for n, own in {name: self.assignments[name] for name in names}.items()
+            name: replace(
+                self.order,
+                blocks=tuple(block.order(name) for block in self.blocks),
+                assignment=self.assignments[name],
+            )
+            for name in names
         }
+
+
+class BlockSpec:
+    """One block of a frame, with the BSs that are present."""
+
+    def __init__(self, frame: FrameSpec, index: int) -> None:
+        self.frame, self.index, self.levels = frame, index, frame.levels[index]
+        self.roles = roles = frame.settings.blocks[index]
+        self.available = self._present(roles.available)
+        self.shares = {j: self._present(roles.shares[j]) for j in self._present(roles.occupied)}
+        """For each occupied BS, its neighbours."""
+        self.peers = self._peers()
+        """Whom each BS that has a role talks to. A user's rule decides that within the frame."""
+        self._budgets = frame.budgets[index] if frame.budgets else {}
+        self._roles: dict[str, BlockRole] = dict.fromkeys(self.available, "available")
+        self._roles |= dict.fromkeys((*self.shares, *roles.users.values()), "occupied")
+        self._roles[frame.order.assignment.uav] = "available" if self.available else "silent"
+
+    def order(self, node: str) -> BlockOrder:
+        """Return a node's part."""
+        role, peers = self._roles.get(node, "silent"), self.peers.get(node, ())
+        return BlockOrder(role, peers, self.levels.scale, self._budgets.get(node))
 
     def snapshot(
         self, channels: Mapping[str, complex], ground: GroundBudget | None = None
     ) -> Snapshot:
         """Return a snapshot of those present. A channel that is not given is zero."""
-        foreign = {name: channels[name] for name in self.foreign if name in channels}
+        frame = self.frame
+        foreign = {name: channels[name] for name in frame.foreign if name in channels}
         present = (*self.available, *self.shares, *foreign)
         return Snapshot(
-            power_w=self.power_w,
-            noise_w=self.noise_w,
-            rounds=self.settings.rounds,
+            power_w=frame.power_w,
+            noise_w=frame.noise_w,
+            rounds=frame.settings.rounds,
             available=pairs({name: channels.get(name, 0j) for name in self.available}),
             occupied=pairs({name: channels.get(name, 0j) for name in self.shares}),
             shares=dict(self.shares),
             ground=ground,
             foreign=pairs(foreign),
-            powers_w={name: self.powers_w[name] for name in present if name in self.powers_w},
+            powers_w={name: frame.powers_w[name] for name in present if name in frame.powers_w},
         )
 
     def estimates(
@@ -104,15 +136,17 @@ class FrameSpec:
 
         The UAV cannot tell the foreign BSs apart, so they are in its `noise_w`.
         """
-        floor_w = self.noise_w * self.foreign_rise
-        unit = self.order.feedback.scale * math.sqrt(floor_w / self.power_w)
-        channels = {name: gain * unit / self.strength(name) for name, gain in gains.items()}
+        frame = self.frame
+        floor_w = frame.noise_w * self.levels.foreign_rise
+        unit = self.levels.scale * math.sqrt(floor_w / frame.power_w)
+        channels = {name: gain * unit / frame.strength(name) for name, gain in gains.items()}
         return replace(self.snapshot(channels, ground), noise_w=floor_w)
 
     def _peers(self) -> dict[str, tuple[str, ...]]:
-        """Return whom each BS talks to. A user's rule decides that within the frame."""
-        scheme, available = CATALOGUE.get(self.scheme), self.available
-        sharing = scheme.sharing if scheme else "neighbours" if self.order.scheme else "nobody"
+        scheme, available = CATALOGUE.get(self.frame.scheme), self.available
+        sharing = (
+            scheme.sharing if scheme else "neighbours" if self.frame.order.scheme else "nobody"
+        )
         peers = {
             name: {"nobody": (), "neighbours": neighbours, "everybody": available}[sharing]
             for name, neighbours in self.shares.items()
@@ -122,4 +156,4 @@ class FrameSpec:
         return peers | {n: tuple(j for j in peers if n in peers[j]) for n in available}
 
     def _present(self, names: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(name for name in names if name in self.order.turns)
+        return tuple(name for name in names if name in self.frame.order.turns)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from configs.schema import Config, UavConfig, Waypoint
+from configs.schema import Config, UavConfig, Waypoint, band_of
 from controller.field.geodesy import Origin
 from controller.record.schema import Fix, Point
 from sim_backend.control import AirControl
@@ -20,7 +20,8 @@ _COAST_S = 60.0
 class TrueChannels(NamedTuple):
     """Those of the BSs that are attached to the air."""
 
-    to_uav: dict[str, complex]
+    to_uav: list[dict[str, complex]]
+    """At each block's centre."""
     to_users: dict[str, dict[str, float]]
     """Under a budget: |f|², by the ground user's node and then by BS."""
 
@@ -84,7 +85,7 @@ class GroundTruth:
         """Return the true downlink channels, or None on hardware."""
         if not (air := self._air):
             return None
-        to_uav = air.truth(time, [self._config.radio.if_hz])[0]
+        to_uav = air.truth(time, band_of(self._config).block_offsets_hz)
         return TrueChannels(to_uav, air.user_gains() if self._config.has_budget else {})
 
     def _fly(self, uav: UavConfig, start: int) -> None:

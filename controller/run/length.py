@@ -6,12 +6,11 @@ from configs.device import BUILT_IN_DRIVER, parse_device
 from configs.schema import UAV, Config
 from controller.fleet.clocks import share_pps
 from controller.model import levels
-from controller.model.slots import slot_lengths
+from controller.model.slots import slot_lengths, waveform_of
 from controller.run.sequencer import BRIEF_ACQUISITION
 from controller.run.settings import Settings
 from controller.run.timeline import Timeline
 from dsp.signal.layout import Layout
-from dsp.signal.waveform import Waveform
 
 _SURE_PAUSE_S = 0.5
 """A break so long is always followed by acquisition."""
@@ -50,5 +49,4 @@ def _shortest_layout(config: Config, settings: Settings) -> Layout:
     radio = config.radio
     lengths = slot_lengths(config, real_time=real_time, has_pps=has_pps, chosen_gap_s=radio.lead_s)
     steady = all(change.occupied is None for change in config.timeline)
-    waveform = Waveform(radio.sample_rate_hz, radio.if_hz)
-    return Layout(waveform, lengths, 0, len(settings.active) if steady else 1)
+    return Layout(waveform_of(config), lengths, 0, len(settings.active) if steady else 1)

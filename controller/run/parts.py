@@ -1,4 +1,4 @@
-"""Splits a frame's interference plus noise into parts, from what the nodes report and no more.
+"""Splits a block's interference plus noise into parts, from what the nodes report and no more.
 
 In units of the noise, with g_j an interferer and c_nj the copy of it that BS n meant to send:
 
@@ -18,7 +18,7 @@ from collections.abc import Mapping
 
 from controller.model.rules import Rules
 from controller.record.schema import Parts
-from controller.run.frame_reports import FrameReports
+from controller.run.frame_reports import BlockReports, FrameReports
 from controller.run.phase_errors import PhaseErrors
 from dsp.arrays import Pair
 from dsp.schemes.catalogue import CATALOGUE, cancels
@@ -34,12 +34,14 @@ _CHAIN_MARGIN = 10.0
 """By how much a downlink's power may exceed what its uplink suggests, before it is calibrated."""
 
 
-def parts(reports: FrameReports, rules: Rules, phase_errors: PhaseErrors) -> Parts | None:
+def parts(
+    reports: BlockReports, rules: Rules, phase_errors: PhaseErrors, distorted: Mapping[str, float]
+) -> Parts | None:
     """Return the parts over full scale, or None if the frame was spoiled."""
     spec, heard, stations = reports.spec, reports.reception, reports.stations
-    if not heard or not (unit := spec.scale_noise or heard.noise) > 0:
+    if not heard or not (unit := spec.levels.noise or heard.noise) > 0:
         return None
-    channels = {name: spec.order.feedback.scale * gain for name, gain in reports.gains.items()}
+    channels = {name: spec.levels.scale * gain for name, gain in reports.gains.items()}
     interferers = [name for name in spec.shares if name in channels]
     decided = {name: station.meant for name, station in stations.items()}
     weights = {name: station.weights for name, station in stations.items()}
@@ -52,7 +54,7 @@ def parts(reports: FrameReports, rules: Rules, phase_errors: PhaseErrors) -> Par
         "foreign": heard.foreign / unit,
         "power": meant,
         "phase": max(0.0, expected - meant) + slipped + heard.wander / unit,
-        "distortion": _distortion(reports, channels),
+        "distortion": _distortion(reports, channels, distorted),
         "backhaul": 0.0,
         "lock": 0.0,
         "scheme": 0.0,
@@ -72,9 +74,9 @@ def _arriving(stream: str, channels: _Channels, weights: _Weights) -> dict[str, 
     return arriving | ({stream: channels[stream]} if stream in channels else {})
 
 
-def _slipped(arriving: _Channels, reports: FrameReports) -> float:
+def _slipped(arriving: _Channels, reports: BlockReports) -> float:
     """A sample clock that is off shifts a stream through its burst, which turns its outer tones."""
-    spec, soundings = reports.spec, reports.soundings
+    spec, soundings = reports.spec.frame, reports.soundings
     uplinks = {name: uplink for name in arriving if (uplink := soundings[name].uplink)}
     offset_hz = sum(arriving[name] * uplink.frequency_hz for name, uplink in uplinks.items())
     slip_s = abs(offset_hz) / spec.centre_hz * spec.layout.lengths.downlink_s
@@ -91,15 +93,17 @@ def distortions(reports: FrameReports) -> dict[str, float]:
     return {name: found.ratio for name, found in best.items()}
 
 
-def _distortion(reports: FrameReports, channels: _Channels) -> float:
-    own = {name: order.assignment for name, order in reports.spec.orders.items()}
+def _distortion(
+    reports: BlockReports, channels: _Channels, distorted: Mapping[str, float]
+) -> float:
+    own = reports.spec.frame.assignments
     # Third-order products fall with the square of the power. Their rise is not guessed at.
     quieter = {name: min(1.0, each.level / each.turn_level) ** 2 for name, each in own.items()}
     errors = {
         name: quieter[name]
         * math.sqrt(max(ratio * station.power, 0.0))
         * abs(channels.get(name, 0))
-        for name, ratio in distortions(reports).items()
+        for name, ratio in distorted.items()
         if (station := reports.stations.get(name))
     }
     shares = reports.spec.shares
@@ -108,13 +112,15 @@ def _distortion(reports: FrameReports, channels: _Channels) -> float:
 
 
 def _blame_what_was_missing(
-    powers: dict[str, float], reports: FrameReports, rules: Rules, measured: float
+    powers: dict[str, float], reports: BlockReports, rules: Rules, measured: float
 ) -> None:
     """Move from `power` what was left for lack of a message, a channel or a better scheme."""
     spec, stations = reports.spec, reports.stations
     unlocked = {name: each for name, each in reports.soundings.items() if not each.downlink}
     # A BS that hears the beacon lacks only its correction, which a message brings.
-    waiting = {name for name, each in unlocked.items() if each.uplink and reports.missed(name)}
+    waiting = {
+        name for name, each in unlocked.items() if each.uplink and reports.frame.missed(name)
+    }
     cause = "backhaul" if waiting else "lock"
     if not spec.available:
         # With nobody to serve the UAV, to be rid of the foreign BSs would not help.
@@ -124,24 +130,26 @@ def _blame_what_was_missing(
         powers |= dict.fromkeys(powers, 0.0) | {"foreign": foreign, cause: measured - foreign}
         return
 
-    def blame(cause: str, gains: _Channels, scheme: str = spec.scheme) -> None:
-        left = rules.disturbance(scheme, spec.estimates(gains))
+    def blame(cause: str, gains: _Channels, scheme: str = spec.frame.scheme) -> None:
+        left = rules.disturbance(scheme, spec.estimates(gains), spec.index)
         excess = max(0.0, 1 + powers["power"] - left)
         powers["power"] -= excess
         powers[cause] += excess
 
     guessed = {name: complex(size) for name, size in reports.amplitudes.items() if name in unlocked}
-    if cancels(spec.scheme) and any(map(reports.missed, stations)):
+    if cancels(spec.frame.scheme) and any(map(reports.frame.missed, stations)):
         blame("backhaul", reports.usable_gains)
-    if cancels(spec.scheme) and (idle := {n: guessed[n] for n in spec.available if n in guessed}):
+    if cancels(spec.frame.scheme) and (
+        idle := {n: guessed[n] for n in spec.available if n in guessed}
+    ):
         blame(cause, reports.usable_gains | {n: f * stations[n].allowance for n, f in idle.items()})
-    if spec.scheme not in CATALOGUE:
+    if spec.frame.scheme not in CATALOGUE:
         blame("scheme", reports.usable_gains, "sharing_bound")
-    scale = spec.order.feedback.scale
+    scale = spec.levels.scale
     most = sum(
         _CHAIN_MARGIN * abs(scale * guessed[name]) ** 2 if name in guessed else math.inf
         for name in spec.shares
         if name in unlocked
     )
     uncancellable = min(most, max(0.0, measured - sum(powers.values())))
-    powers[cause if cancels(spec.scheme) else "power"] += uncancellable
+    powers[cause if cancels(spec.frame.scheme) else "power"] += uncancellable

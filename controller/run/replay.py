@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -14,19 +14,29 @@ from configs.schema import UAV
 from controller.fleet.node_setup import node_seed, signal_chain
 from controller.model.scenario import user_node
 from controller.record import schema
+from controller.record.blocks import per_block, with_blocks
 from controller.record.captures import open_recordings
+from controller.record.delivery import transports
 from controller.record.reader import Record
 from controller.record.summary import Tally
 from controller.run import frame_record
 from dsp.signal.channel import Channel, Observation, wrap
 from dsp.signal.user_receiver import UserSinr
-from dsp.signal.waveform import Burst, Waveform
+from dsp.signal.waveform import Burst
 from nodes.interpreter import play_together
 from nodes.roles.sounding import Sounder
 from nodes.roles.steps import Steps
 from nodes.roles.uav import UavRole
 from nodes.roles.user import UserRole
-from nodes.wire.control import Assignment, Decoding, Feedback, Order, Sounding, UavResult
+from nodes.wire.control import (
+    Assignment,
+    BlockOrder,
+    Decoding,
+    Feedback,
+    Order,
+    Sounding,
+    UavResult,
+)
 
 TOLERANCE_DB = 0.01
 _FLOOR_DB = -200.0
@@ -40,7 +50,7 @@ class SchemeMatch(Struct, frozen=True):
     recorded_sinr_db: float | None
     replayed_sinr_db: float | None
     largest_difference_db: float
-    """In any one frame."""
+    """In any one frame and block."""
 
 
 class StationMatch(Struct):
@@ -97,7 +107,7 @@ def replay(record: Record, advance: Callable[[int], None] = lambda _frames: None
         radios = {name: _Recorded(each.take(frame.index)) for name, each in recordings.items()}
         uav, soundings, users = nodes.play(frame, radios)
         comparison.add(frame, uav, soundings)
-        comparison.add_block(frame.link, uav.decoding)
+        comparison.add_blocks(frame.link, uav.decodings)
         comparison.add_users(frame, users)
         advance(1)
     for recording in recordings.values():
@@ -129,15 +139,15 @@ class _Nodes:
 
     def __init__(self, manifest: schema.Manifest) -> None:
         config = manifest.config
-        self._waveform = Waveform(config.radio.sample_rate_hz, config.radio.if_hz)
         self._manifest, self._chain = manifest, signal_chain(config, UAV)
+        self._waveform = self._chain.waveform()
         self._uav = UavRole(UAV, self._chain, self._waveform)
         self._sounders: dict[str, Sounder] = {}
         self._users: dict[str, UserRole] = {}
 
     def play(
         self, frame: schema.Frame, radios: Mapping[str, _Recorded]
-    ) -> tuple[UavResult, dict[str, Sounding], dict[str, UserSinr | None]]:
+    ) -> tuple[UavResult, dict[str, Sounding], dict[str, dict[int, UserSinr]]]:
         """Return what the UAV measures, what each BS learns, and what each cell's user measures."""
         layout = schema.frame_layout(self._waveform, self._manifest, frame)
         assignment = Assignment("uav", UAV, layout.lengths, reference=frame.reference)
@@ -156,10 +166,13 @@ class _Nodes:
             if (name := user_node(cell)) not in self._users:
                 seed = node_seed(self._manifest.config, cell)
                 self._users[name] = UserRole(name, self._chain, self._waveform, seed)
-            roles[name] = self._users[name].play(order, layout)
+            parts = [
+                BlockOrder("occupied" if cell in b.users else "silent") for b in per_block(frame)
+            ]
+            roles[name] = self._users[name].play(replace(order, blocks=tuple(parts)), layout)
 
         results = play_together(roles, radios)
-        uav, users = results.pop(UAV), {c: results.pop(user_node(c)).sinr for c in frame.users}
+        uav, users = results.pop(UAV), {c: results.pop(user_node(c)).sinrs for c in frame.users}
         # One BS's samples bear on every other's calibration, so it takes them all to compare any.
         captured = {name for name, radio in radios.items() if radio.windows}
         whole = all(name in captured for name, bs in frame.stations.items() if bs.beacon)
@@ -190,16 +203,20 @@ class _Comparison:
         self._undelivered += frame.traffic.lost + frame.traffic.late
         if frame.status != "measured" or not frame.measured:
             return
-        served = frame_record.is_served(frame.estimates.available, frame.stations)
-        if (quality := frame_record.measured(uav.reception, served=served)) is None:
+        if not uav.receptions:
             self._uncaptured += 1
             return
+        qualities = []
+        for block, reception in zip(per_block(frame), uav.receptions, strict=True):
+            served = frame_record.is_served(block.estimates.available, block.stations)
+            qualities.append(quality := frame_record.measured(reception, served=served))
+            apart_db = abs(_level_db(quality) - _level_db(block.measured))
+            self._largest_db[frame.scheme] = max(self._largest_db[frame.scheme], apart_db)
+        blocks = [replace(b, measured=q) for b, q in zip(frame.blocks, qualities, strict=False)]
         self._recorded.add(frame)
-        self._replayed.add(replace(frame, measured=quality))
-        then_db, now_db = (
-            _FLOOR_DB if q.sinr_db is None else q.sinr_db for q in (frame.measured, quality)
+        self._replayed.add(
+            with_blocks(frame, blocks) if blocks else replace(frame, measured=quality)
         )
-        self._largest_db[frame.scheme] = max(self._largest_db[frame.scheme], abs(now_db - then_db))
         for name, now in learnt.items():
             then, match = frame.stations[name], self._stations[name]
             match.frames += 1
@@ -209,17 +226,21 @@ class _Comparison:
             )
             match.downlink_deg = _widen(match, match.downlink_deg, then.downlink, now.downlink)
 
-    def add_block(self, then: schema.LinkFrame | None, now: Decoding | None) -> None:
-        if then and now:
+    def add_blocks(self, link: schema.LinkFrame | None, decodings: Sequence[Decoding]) -> None:
+        for then, now in zip(transports(link) if link else (), decodings, strict=False):
             self._link.blocks += 1
             self._link.decoded += now.checksum is not None
             self._link.packets += now.joined
             self._link.differing += now.checksum != then.checksum
 
-    def add_users(self, frame: schema.Frame, measured: Mapping[str, UserSinr | None]) -> None:
-        for cell, sinr in measured.items():
-            if sinr and (then_db := frame.users[cell].loss_db) is not None:
-                self._users_db[cell] = max(self._users_db[cell], abs(sinr.loss_db - then_db))
+    def add_users(
+        self, frame: schema.Frame, measured: Mapping[str, Mapping[int, UserSinr]]
+    ) -> None:
+        blocks = per_block(frame)
+        for cell, sinrs in measured.items():
+            for index, sinr in sinrs.items():
+                if (then_db := blocks[index].users[cell].loss_db) is not None:
+                    self._users_db[cell] = max(self._users_db[cell], abs(sinr.loss_db - then_db))
 
     def result(self) -> Replay:
         replayed = self._replayed.summary().schemes
@@ -243,6 +264,10 @@ class _Comparison:
             dict(self._users_db),
             self._link if self._link.blocks else None,
         )
+
+
+def _level_db(quality: schema.Quality | None) -> float:
+    return _FLOOR_DB if quality is None or quality.sinr_db is None else quality.sinr_db
 
 
 def _widen(

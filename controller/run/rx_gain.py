@@ -12,7 +12,7 @@ import numpy as np
 from configs.device import is_simulated_here
 from configs.schema import Config, NodeConfig, ray_file
 from controller.field.ray_file import tracks_among
-from controller.model.levels import node_radio
+from controller.model.levels import node_radio, together_db
 from controller.model.scenario import Scenario
 from controller.record.schema import Frame
 from dsp.units import amplitude_from_db, db_or_none
@@ -33,7 +33,8 @@ def ray_backoff_db(config: Config, scenario: Scenario) -> dict[str, float]:
     stations, steps, amplitudes = tracks_among(file, scenario.names).levels()
     own_dbm, strongest = scenario.levels.own_dbm, np.zeros(len(scenario.names))
     sent = amplitude_from_db(
-        np.array([own_dbm.get(n, config.highest_power_dbm) for n in scenario.names])
+        together_db(config)
+        + np.array([own_dbm.get(n, config.highest_power_dbm) for n in scenario.names])
     )
     np.maximum.at(strongest, stations, amplitudes * amplitude_from_db(config.uav.beacon_power_dbm))
     heard = dict(zip(scenario.names, strongest.tolist(), strict=True))

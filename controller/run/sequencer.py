@@ -9,7 +9,7 @@ from configs.schema import Config, band_of, has_link, is_jammed, sounding_power_
 from controller.model import levels
 from controller.model.rules import Rules
 from controller.model.scenario import Scenario
-from controller.model.slots import FIRST_GAP_S, slot_lengths
+from controller.model.slots import FIRST_GAP_S, slot_lengths, waveform_of
 from controller.run.budget_orders import SETTLING_FRAMES, budget_orders
 from controller.run.frame_reports import FrameReports
 from controller.run.frame_spec import FrameSpec
@@ -18,7 +18,6 @@ from controller.run.settings import Settings
 from controller.run.uav_feedback import Anchor, Scale
 from dsp.schemes.catalogue import BASELINE
 from dsp.signal.layout import Layout, Lengths, shuffled
-from dsp.signal.waveform import Waveform
 from dsp.units import amplitude_from_db, watts_from_dbm
 from nodes.wire.control import Assignment, Feedback, Order
 
@@ -43,9 +42,8 @@ class Sequencer:
         """The frames that pass before an order can answer a report."""
         self.gap = GapChooser(config.radio.padded_lead_s)
         self._config, self._scenario, self._real_time = config, scenario, real_time
-        radio = config.radio
-        self._waveform = Waveform(radio.sample_rate_hz, radio.if_hz)
-        self._anchor, self._scale = Anchor(band_of(config).centre_hz), Scale()
+        self._waveform, self._anchor = waveform_of(config), Anchor(band_of(config).centre_hz)
+        self._scales = [Scale() for _ in range(config.network.blocks)]
         self._reference: str | None = None
         self._index = self._epoch = self._acquire = 0
         self._due: int | None = None
@@ -86,7 +84,8 @@ class Sequencer:
     def recalibrate(self, frames: int) -> None:
         """Have every BS forget its calibration."""
         self._epoch += 1
-        self._scale.forget()
+        for scale in self._scales:
+            scale.forget()
         self.acquire(frames)
 
     def next_frame(
@@ -95,7 +94,7 @@ class Sequencer:
         """Return the next frame: of a scheme, unless it is needed for acquisition."""
         config = self._config
         present = [name for name in self._scenario.names if name in members]
-        stations = tuple(name for name in present if name not in settings.roles.foreign)
+        stations = tuple(name for name in present if name not in settings.foreign)
         self._elect(stations)
         pause_s = (start - (self._due or start)) / config.radio.sample_rate_hz
         # Any change costs a round trip, and acquisition could not make up for that.
@@ -110,7 +109,7 @@ class Sequencer:
             settings.power_dbm,
             settings.cooperation_size,
             settings.rounds,
-            settings.roles.occupied,
+            settings.blocks,
             self._rules.revisions.total(),
         )
         if acquiring or stage != self._stage:
@@ -122,29 +121,29 @@ class Sequencer:
             start=start,
             scheme=None if self._rules.is_own_rule(scheme) else scheme,
             turns=shuffled(stations, self._index),
-            peers=(),
+            blocks=(),
             assignment=common,
             feedback=Feedback(
-                self._scale.at(power_w),
-                self._anchor.at(layout.downlink.centre_s),
-                self._anchor.uav_latency_s,
+                self._anchor.at(layout.downlink.centre_s), self._anchor.uav_latency_s
             ),
             acquiring=acquiring,
             constellation=not acquiring and start >= self._picture_due.get(scheme, start),
+            cells=settings.occupied if config.has_budget else (),
             has_data=has_link(config) and not acquiring,
             own_hops=own.hops if (own := self._rules.protocols.get(scheme)) else 0,
         )
         self._index += 1
         self._due = None if acquiring else layout.next_start
-        roles, loss_db = settings.roles, config.network.ground_loss_db
+        loss_db = config.network.ground_loss_db
         own_dbm = self._scenario.levels.own_dbm
         powers_w = {name: watts_from_dbm(own_dbm[name]) for name in present if name in own_dbm}
-        beacon = amplitude_from_db(config.uav.beacon_power_dbm - levels.uav_full_scale_dbm(config))
+        beacon_dbm = config.uav.beacon_power_dbm - levels.together_db(config)
+        beacon = amplitude_from_db(beacon_dbm - levels.uav_full_scale_dbm(config))
         tone = amplitude_from_db(sounding_power_dbm(config) - levels.user_full_scale_dbm(config))
         user = replace(common, role="user", level=tone)
         assignments = {name: self._station(name, common, settings) for name in present}
         assignments[common.uav] = replace(common, level=beacon)
-        assignments |= {name: user for name in roles.users.values() if name in members}
+        assignments |= {name: user for name in settings.users.values() if name in members}
         return FrameSpec(
             scheme,
             settings,
@@ -152,12 +151,15 @@ class Sequencer:
             layout,
             assignments,
             levels.noise_w(config),
+            [scale.at(power_w) for scale in self._scales],
             loss_db,
-            budget_orders(roles, members, loss_db, power_w, powers_w) if loss_db else {},
-            self._scale.noise,
+            [
+                budget_orders(r, members, loss_db, power_w, powers_w)
+                for r in settings.blocks
+                if loss_db
+            ],
             band_of(config).centre_hz,
             powers_w,
-            self._scale.foreign_rise,
         )
 
     def take_back(self, specs: Sequence[FrameSpec]) -> None:
@@ -171,8 +173,9 @@ class Sequencer:
         sync, spec = self._config.sync, reports.spec
         if sync.calibration == "over-the-air" and sync.align:
             self._anchor.learn(reports)
-        self._scale.learn(reports)
-        if reports.reception and spec.order.constellation and not reports.superseded:
+        for scale, block in zip(self._scales, reports.blocks, strict=True):
+            scale.learn(block)
+        if reports.is_measured and spec.order.constellation and not reports.superseded:
             wait = _PICTURE_EVERY_S * self._config.radio.sample_rate_hz
             self._picture_due[spec.scheme] = spec.order.start + wait
         if self._reference in reports.missing:
@@ -221,10 +224,10 @@ class Sequencer:
         unit_db = scale_dbm(unit) - scale_dbm(name)
         own = replace(
             common,
-            role="occupied" if name in settings.roles.occupied else "available",
+            role="station",
             level=amplitude_from_db(power_dbm - scale_dbm(name)),
             turn_level=amplitude_from_db(turn_dbm - scale_dbm(name)),
             strength=amplitude_from_db(power_dbm - settings.power_dbm + unit_db),
         )
-        is_foreign = name in settings.roles.foreign
+        is_foreign = name in settings.foreign
         return replace(own, role="foreign", capture=False) if is_foreign else own

@@ -8,7 +8,8 @@ import statistics
 from collections import deque
 
 from controller.record.delivery import without_data
-from controller.run.frame_reports import FrameReports
+from controller.run.frame_reports import BlockReports, FrameReports
+from controller.run.frame_spec import BlockLevels
 from dsp.schemes.catalogue import BASELINE
 from dsp.signal.channel import Channel
 from nodes.wire.ranges import impossible
@@ -43,7 +44,8 @@ class Anchor:
 
     def learn(self, reports: FrameReports) -> None:
         """Correct the anchor that a frame used."""
-        used, uav, reception = reports.spec.order.feedback.anchor, reports.uav, reports.reception
+        used, uav = reports.spec.order.feedback.anchor, reports.uav
+        reception = reports.blocks[0].reception  # All have one delay and frequency.
         if uav.latency_s is not None:
             self.uav_latency_s = uav.latency_s
         soundings = reports.soundings.values()
@@ -67,7 +69,7 @@ class Anchor:
 
 
 class Scale:
-    """Turns the nodes' |f|, which is in their radios' own units, into √P |f| / σ.
+    """Turns the nodes' |f| on one block, in their radios' own units, into √P |f| / σ.
 
     σ² is all that the UAV hears in the quiet slot, so it holds the foreign BSs. Without ITC the UAV
     receives (Σ|f_n|)² + Σ|f_j|², times the square of that scale and σ².
@@ -80,32 +82,23 @@ class Scale:
         self._per_watt = 1.0
         self._own_noise = 0.0
 
-    @property
-    def foreign_rise(self) -> float:
-        """σ² over the UAV's own noise."""
+    def at(self, power_w: float) -> BlockLevels:
+        """Return the scale at a power, and the σ² that it is over."""
         foreign = statistics.median_low(self._foreign)
-        return 1 + foreign / self._own_noise if self._own_noise else 1.0
-
-    @property
-    def noise(self) -> float:
-        """σ², on the UAV's full scale."""
-        return self._own_noise * self.foreign_rise
-
-    def at(self, power_w: float) -> float:
-        """Return the scale at a power."""
-        return math.sqrt(self._per_watt * power_w / self.foreign_rise)
+        rise = 1 + foreign / self._own_noise if self._own_noise else 1.0
+        return BlockLevels(math.sqrt(self._per_watt * power_w / rise), self._own_noise * rise, rise)
 
     def forget(self) -> None:
         """Give the next frame all the weight, as the nodes' units have changed."""
         self._received = self._expected = 0.0
 
-    def learn(self, reports: FrameReports) -> None:
+    def learn(self, reports: BlockReports) -> None:
         """Take in a frame. One of cooperative beamforming also shows the level of the channels."""
         reception, spec = reports.reception, reports.spec
         if not reception:
             return
         self._foreign.append(reception.foreign)
-        if spec.scheme != BASELINE:
+        if spec.frame.scheme != BASELINE:
             return
         self._noises.append(reception.noise - reception.foreign)
         # Not the mean: before the clocks agree, a downlink can spill into the quiet slot.
@@ -121,6 +114,6 @@ class Scale:
             received += interference
             expected += sum(reports.amplitudes.get(name, 0.0) ** 2 for name in spec.shares)
         self._received = 0.7 * self._received + received
-        self._expected = 0.7 * self._expected + spec.power_w * expected
+        self._expected = 0.7 * self._expected + spec.frame.power_w * expected
         if min(self._received, self._expected, noise) > 0:
             self._per_watt, self._own_noise = self._received / self._expected / noise, noise

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from controller.model.snapshot import GroundBudget, GroundUser
 from controller.record.schema import Fault, User
-from controller.run.frame_reports import FrameReports
-from controller.run.frame_spec import FrameSpec
+from controller.run.frame_reports import BlockReports
+from controller.run.frame_spec import BlockSpec
 from dsp.units import db_from_power
 
 _MOST_HIDDEN = 0.5
@@ -19,31 +19,34 @@ _UNHEARD = (
 )
 
 
-def users(reports: FrameReports) -> dict[str, User]:
+def users(reports: BlockReports) -> dict[str, User]:
     """Return each occupied cell's user. One that is lost is there too, with that fault."""
-    nodes = reports.spec.settings.roles.users
+    nodes = reports.spec.roles.users
     return {cell: _user(reports, cell, name) for cell, name in nodes.items()}
 
 
-def _user(reports: FrameReports, cell: str, name: str) -> User:
-    faults = tuple(fault for fault in reports.user_faults if fault.node == name)
-    station, sinr = reports.stations.get(cell), reports.users.get(name)
+def _user(reports: BlockReports, cell: str, name: str) -> User:
+    faults = tuple(fault for fault in reports.frame.user_faults if fault.node == name)
+    station, sinr = (
+        reports.stations.get(cell),
+        reports.frame.users.get(name, {}).get(reports.spec.index),
+    )
     pricing = station.pricing if station else None
     markup_db = float(db_from_power(pricing.markup)) if pricing else None
-    if station and not (sinr or faults or reports.faults):
+    if station and not (sinr or faults or reports.frame.faults):
         faults = (Fault(node=name, kind="unheard", cause=_UNHEARD),)
     if pricing and pricing.hidden > _MOST_HIDDEN:
         faults = (*faults, Fault(node=name, kind="faint", cause=_FAINT))
     # In a spoiled frame some BS may have sent nothing, which would flatter the loss.
-    if not sinr or reports.faults:
+    if not sinr or reports.frame.faults:
         return User(markup_db=markup_db, faults=faults)
     sinr_db = float(db_from_power(sinr.served))
     return User(sinr_db=sinr_db, loss_db=sinr.loss_db, markup_db=markup_db, faults=faults)
 
 
-def estimated_budget(reports: FrameReports, loss_db: float) -> GroundBudget:
+def estimated_budget(reports: BlockReports, loss_db: float) -> GroundBudget:
     """Return the users that were priced. Only β / I is measured, so each floor is the noise."""
-    spec = reports.spec
+    spec = reports.spec.frame
     return GroundBudget(
         loss_db=loss_db,
         users={
@@ -61,15 +64,15 @@ def estimated_budget(reports: FrameReports, loss_db: float) -> GroundBudget:
 
 
 def true_budget(
-    spec: FrameSpec, gains: Mapping[str, Mapping[str, float]], loss_db: float
+    spec: BlockSpec, gains: Mapping[str, Mapping[str, float]], loss_db: float
 ) -> GroundBudget:
     """Return the users of the BSs that are present, from the air's `gains`."""
-    found = {}
+    found, frame = {}, spec.frame
     for cell in spec.shares:
-        heard = gains[spec.settings.roles.users[cell]]
-        others = (name for name in (*spec.shares, *spec.foreign) if name != cell)
+        heard = gains[spec.roles.users[cell]]
+        others = (name for name in (*spec.shares, *frame.foreign) if name != cell)
         found[cell] = GroundUser(
-            floor_w=spec.noise_w + sum(spec.own_power_w(n) * heard.get(n, 0.0) for n in others),
+            floor_w=frame.noise_w + sum(frame.own_power_w(n) * heard.get(n, 0.0) for n in others),
             gains={name: heard.get(name, 0.0) for name in spec.available},
         )
     return GroundBudget(loss_db=loss_db, users=found)

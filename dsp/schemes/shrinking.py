@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from dsp.arrays import Reals
+from dsp.arrays import Complexes, Reals
 
 USELESS_VARIANCE = 2 * math.log(2)
 """Past this, a copy that is not shrunk adds more interference than it removes."""
 
 
-def shrink(uav: float, cancel: Reals, variance: Reals) -> tuple[float, Reals]:
-    """Return one BS's amplitudes v_u and v_j, with the power that is freed given to x_u."""
-    freed = float(cancel**2 @ -np.expm1(-variance))
-    return math.sqrt(uav**2 + freed), cancel * np.exp(-variance / 2)
+def shrink(uav: Reals, cancel: Complexes, variance: Reals) -> tuple[Reals, Complexes]:
+    """Return one BS's v_u (...) and copies (..., K), with the power that is freed given to x_u."""
+    freed = np.abs(cancel) ** 2 @ -np.expm1(-variance)
+    return np.sqrt(uav**2 + freed), cancel * np.exp(-variance / 2)

@@ -20,9 +20,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Reals
+from dsp.arrays import Complexes, Reals
 from dsp.signal.channel import Observation, wrap
 from dsp.signal.phase_fit import Equations, Estimate, Information, misfit, stack, unwrap
+from dsp.signal.profile import Profile, over, terms_of, values_of
 
 _TIME, _AMPLITUDE, _PHASE, _DELAY, _FREQUENCY, _VARIANCE, _FREQUENCY_VARIANCE, _SPAN = range(8)
 _DRIFT_HZ2_PER_S = 20.0
@@ -106,6 +107,7 @@ class Calibrator:
         """The reference needs no correction, but noise in its turns sets it apart from the rest."""
         self._round_trips: dict[_Ends, Sequence[float]] = {}
         self._earlier = _Frequencies()
+        self._pairs: _Pairs | None = None
 
     def fit(self, names: Sequence[str], heard: Turns, reference: str) -> dict[str, Observation]:
         """Return the corrections, timed by the reference's clock.
@@ -114,11 +116,24 @@ class Calibrator:
         """
         try:
             links, tree, stations = _joined(_links(names, heard), reference)
-            return self._fit(_Pairs(links, tree, stations)) if stations else {}
+            self._pairs = _Pairs(links, tree, stations) if stations else None
+            return self._fit(self._pairs) if self._pairs else {}
         except np.linalg.LinAlgError:
             # Some BS claims a certainty beside which the others' rounds to none.
             self._round_trips, self._earlier = {}, _Frequencies()
+            self._pairs = None
             return {}
+
+    def profiles(self, names: Sequence[str], terms: Complexes, blocks: int) -> dict[str, Profile]:
+        """Return the last fit's profiles. `terms[b, a]` are those of a's turn, as b heard it."""
+        if not (pairs := self._pairs):
+            return {}
+        places = {name: place for place, name in enumerate(names)}
+        a, b = np.array([(places[one], places[other]) for one, other in pairs.names]).T
+        there, back = values_of(terms[b, a], blocks), values_of(terms[a, b], blocks)
+        # That is ln(there / back) to the third order, and stays finite in a notch.
+        found = terms_of(np.exp(pairs.per_station @ over(there - back, (there + back) / 2)))
+        return dict(zip(pairs.stations, map(Profile, found, pairs.variances()), strict=True))
 
     def _fit(self, pairs: "_Pairs") -> dict[str, Observation]:
         bursts, ratios, trips = pairs.frequencies(), pairs.ratios(), pairs.round_trips()
@@ -176,16 +191,20 @@ class _Pairs:
         self._ratio, self._total = there - back, there + back
         self._ratio[:, _AMPLITUDE] = np.log(there[:, _AMPLITUDE] / back[:, _AMPLITUDE])
         weighted = self._incidence.T / self._total[:, _VARIANCE]
-        self._per_station = np.linalg.inv(weighted.dot(self._incidence)).dot(weighted)
+        self.per_station = np.linalg.inv(weighted.dot(self._incidence)).dot(weighted)
         """Fits each BS's part in a field of the ratios."""
         # A pair's instant is the mean of its four time stamps, less the two clocks' offsets.
         pair_s = self._total[:, _TIME] / 2 + self._total[:, _DELAY] / 4
-        pair_s += np.abs(self._incidence).dot(self._per_station.dot(self._ratio[:, _DELAY])) / 4
+        pair_s += np.abs(self._incidence).dot(self.per_station.dot(self._ratio[:, _DELAY])) / 4
         self.time_s = float(pair_s.sum()) / len(links)
         self._since_s = pair_s - self.time_s
         at_reference = self._incidence.sum(axis=1) != 0
         self.reference_variance = 1 / float(at_reference.dot(1 / self._total[:, _VARIANCE]))
         self._span_s = float(np.abs(self._ratio[:, _TIME]).max() + there[0, _SPAN])
+
+    def variances(self) -> list[float]:
+        """Return the noise in what `per_station` gives."""
+        return [*map(float, self.per_station**2 @ self._total[:, _VARIANCE])]
 
     def design(self, per_rad: float, per_hz: Reals | float) -> Reals:
         """Return rows that weigh each pair's difference in phase, and in frequency."""
@@ -225,9 +244,9 @@ class _Pairs:
         delays_s = self._ratio[:, _DELAY] + self._incidence.dot(drift) * self._since_s
         columns = (
             self.time_s + shift_s,
-            np.exp(self._per_station.dot(self._ratio[:, _AMPLITUDE])),
+            np.exp(self.per_station.dot(self._ratio[:, _AMPLITUDE])),
             wrap(phase_rad + math.tau * frequency_hz * shift_s),
-            self._per_station.dot(delays_s) - drift * shift_s,
+            self.per_station.dot(delays_s) - drift * shift_s,
             fresh.value,
             phase_variance - cross**2 / frequency_variance,
             fresh.covariance.diagonal(),

@@ -13,8 +13,11 @@ several rays it is always the first.
 import math
 from typing import NamedTuple
 
+from dsp.arrays import Complexes
 from dsp.signal.channel import Channel, Observation, wrap
+from dsp.signal.grid import Band
 from dsp.signal.phase_filter import PhaseFilter
+from dsp.signal.profile import Profile
 from dsp.signal.tracking import Tracker
 from dsp.signal.uplink import UplinkTracker
 
@@ -35,22 +38,28 @@ class Prediction(NamedTuple):
 class DownlinkTracker:
     """The uplink is timed by the UAV's clock, and c by the reference's, which is `lag_s` on."""
 
-    def __init__(self, centre_hz: float) -> None:
-        self._centre_hz = centre_hz
-        self.uplink = UplinkTracker(centre_hz)
-        self._correction = Tracker(centre_hz)
+    def __init__(self, band: Band) -> None:
+        self._band = band
+        self.uplink = UplinkTracker(band)
+        self._correction = Tracker(band)
         self._frequency_variance = 0.0
         self._path: _Path | None = None
 
     def recalibrate(self) -> None:
         """Forget the correction."""
-        self._correction, self._path = Tracker(self._centre_hz), None
+        self._correction, self._path = Tracker(self._band), None
 
-    def update(self, beacon: Observation | None, seen: Observation | None, lag_s: float) -> bool:
+    def update(
+        self,
+        beacon: Observation | None,
+        seen: Observation | None,
+        lag_s: float,
+        profile: Profile | None = None,
+    ) -> bool:
         """Take in a frame's correction, once `uplink` has its beacon. Return if it was a break."""
         broken = False
         if seen:
-            broken = self._correction.update(seen)
+            broken = self._correction.update(seen, profile)
             self._frequency_variance = seen.frequency_variance
         if broken or (self._path and abs(lag_s - self._path.lag_s) > _LARGEST_SLIP_S):
             self._path = None
@@ -70,6 +79,12 @@ class DownlinkTracker:
             if variance < downlink.phase_variance:
                 downlink = downlink._replace(phase_rad=phase_rad, phase_variance=variance)
         return Prediction(uplink, correction, downlink)
+
+    def ripple(self, time_s: float, lag_s: float, symbols: int) -> Complexes | None:
+        """Return the downlink over a burst, over what `predict` gives. None if it is flat."""
+        uplink = self.uplink.ripple(time_s, symbols)
+        correction = self._correction.profile.predict(time_s + lag_s)
+        return uplink if uplink is None or correction is None else uplink * correction
 
     def _follow_path(self, beacon: Observation, lag_s: float) -> None:
         uplink, correction = self.uplink.one_ray, self._correction.predict(beacon.time_s + lag_s)

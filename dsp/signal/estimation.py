@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Complexes, Integers, Reals, Samples
+from dsp.arrays import Complexes, Integers, Reals, Samples, energy
 from dsp.signal.channel import Observation
-from dsp.signal.grid import SPACING_HZ, TONES_HZ
+from dsp.signal.grid import SPACING_HZ, SUBCARRIERS, TONES_HZ, by_block, tones_hz
 from dsp.signal.layout import Slot
+from dsp.signal.profile import Profile, term_count, terms_of
 from dsp.signal.waveform import SYMBOL_S, Burst, Waveform, symbol_times_s, turn
 
 _FALSE_ALARM = 1e-9
@@ -34,11 +35,13 @@ class Fit(NamedTuple):
     """Signal over all that the fit leaves unexplained, per resource element."""
     found: bool
     points: Complexes
-    """(S, 12): the burst with its pattern, delay and frequency taken out."""
+    """(symbols, subcarriers): the burst with its pattern, delay and frequency taken out."""
+    profile: Profile | None = None
+    """Over several blocks, once `with_profiles` has measured it."""
 
     def observation(self, slot: Slot) -> Observation:
         """Give the burst its Cramér–Rao variances."""
-        count, span_s = slot.symbols * len(TONES_HZ), slot.symbols * SYMBOL_S
+        count, span_s = self.points.size, slot.symbols * SYMBOL_S
         variance = 1 / (2 * count * max(self.snr, 1e-9)) + _PHASE_FLOOR_RAD**2
         spread_s2 = (span_s**2 - SYMBOL_S**2) / 12
         link = *cmath.polar(self.gain), self.delay_s, self.frequency_hz
@@ -48,22 +51,47 @@ class Fit(NamedTuple):
 
 
 def refine(
-    waveform: Waveform, window: Burst, first: Integers, patterns: Complexes, hints: Reals
+    waveform: Waveform,
+    window: Burst,
+    first: Integers,
+    patterns: Complexes,
+    hints: Reals,
+    *,
+    levelled: bool = False,
 ) -> list[Fit]:
-    """Fit B bursts that lie within about 30 µs and 5 kHz of a hint.
+    """Fit N bursts that lie within about 30 µs and 5 kHz of a hint.
 
-    `patterns` is (B, S, 12), and `hints` is (B, 2): a delay and a frequency. A pattern is zero
-    where it is not known, and all have as many such elements.
+    `patterns` is (N, symbols, subcarriers), and `hints` is (N, 2): a delay and a frequency. A
+    pattern is zero where it is not known, and all have as many such elements. `levelled` first
+    brings all blocks to one power, so that one which is drowned does not spoil the fit.
     """
     known = int(np.count_nonzero(patterns[0]))
     for _ in range(3):
         points = waveform.demodulate(window, first, patterns.shape[1], hints[:, 0], hints[:, 1])
-        steps = _fit_waves(points * patterns.conj(), known)
+        points *= patterns.conj()
+        if levelled and waveform.blocks > 1:
+            blocks = by_block(points)
+            blocks /= np.sqrt(np.vecdot(blocks, blocks).real.sum(1) + 1e-30)[:, None, :, None]
+        steps = _fit_waves(points, known)
         fits = [_moved(step, *hint) for step, hint in zip(steps, hints.tolist(), strict=True)]
         if not any(map(_leaked, steps)):
             break
         hints = np.array([(fit.delay_s, fit.frequency_hz) for fit in fits])
     return fits
+
+
+def with_profiles(fits: list[Fit]) -> list[Fit]:
+    """Return the fits of whole patterns with their profiles, which no longer count as noise."""
+    count, blocks = fits[0].points.size, fits[0].points.shape[1] // SUBCARRIERS
+    if not (terms := term_count(blocks)):
+        return fits
+    means = np.array([fit.points.sum(axis=0) for fit in fits])
+    found = []
+    for fit, own in zip(fits, terms_of(means / (means.mean(axis=1) + 1e-30)[:, None]), strict=True):
+        rest = (count - 2) / max(fit.snr, 1e-9) - count * energy(own)
+        snr = (count - 1 - terms) / max(rest, 1e-9 * count)
+        found.append(fit._replace(snr=snr, profile=Profile(own, 1 / (2 * count * snr))))
+    return found
 
 
 def least_snr(points: int) -> float:
@@ -90,20 +118,23 @@ def _moved(step: Fit, delay_s: float, frequency_hz: float) -> Fit:
 
 def _fit_waves(waves: Complexes, count: int) -> list[Fit]:
     bursts, symbols, tones = waves.shape
-    grid = _grid(symbols)
-    heights = np.abs(grid.over_symbols @ waves.astype(np.complex64) @ grid.over_tones)
-    places = grid.cells[heights.reshape(bursts, -1).argmax(axis=1)]
-    for remaining in (2, 1, 0):
+    grid = _grid(symbols, tones // SUBCARRIERS)
+    places = _peaks(waves, grid)
+    for _ in range(2):
         undo = np.exp(places.dot(grid.slopes))
-        flat = (waves * undo[:, :symbols, None] * undo[:, None, symbols:]).reshape(bursts, -1)
-        moments = flat.dot(grid.moments)
-        if remaining:
-            places += (moments[:, 1:] / (moments[:, :1] + 1e-30)).imag
+        over_time, over_tones = undo[:, None, :symbols], undo[:, symbols:, None]
+        moments = (over_time * grid.time_moments) @ waves @ (over_tones * grid.tone_moments)
+        moments = moments.reshape(bursts, 4)
+        places += (moments[:, 1:3] / (moments[:, :1] + 1e-30)).imag
+    undo = np.exp(places.dot(grid.slopes))
+    waves *= undo[:, :symbols, None]
+    waves *= undo[:, None, symbols:]
+    flat = waves.reshape(bursts, -1)
 
     threshold = 1 / (1 + least_snr(count))
     fits, powers = [], (np.vecdot(flat, flat).real / count).tolist()
-    gains = moments[:, 0] * (symbols * tones / count)
-    rows = gains.tolist(), places.tolist(), powers, flat.reshape(waves.shape)
+    gains = flat.sum(axis=1) / count
+    rows = gains.tolist(), places.tolist(), powers, waves
     for gain, place, power, points in zip(*rows, strict=True):
         signal = abs(gain) ** 2
         unexplained = max(power - signal, 1e-15 * power)
@@ -113,35 +144,55 @@ def _fit_waves(waves: Complexes, count: int) -> list[Fit]:
 
 
 class _Grid(NamedTuple):
-    """What serves all bursts of one length. A place is a delay and a frequency."""
+    """What serves all bursts of one size. A place is a delay and a frequency."""
 
-    cells: Reals
+    delays_s: Reals
+    frequencies_hz: Reals
     """The periodogram's places, at three to a bin."""
     over_symbols: Samples
-    over_tones: Samples
-    """Its two DFT matrices."""
+    over_block: Samples
+    over_band: Samples
+    """Its DFT matrices."""
     slopes: Complexes
     """Takes a place to the exponents that undo it: each symbol's, then each subcarrier's."""
-    moments: Complexes
-    """Takes a wave to its mean, and to that times j times the place that is left in it."""
+    time_moments: Reals
+    tone_moments: Reals
+    """These take a wave to its sum, and to that times j times the place that is left in it."""
+
+
+def _peaks(waves: Complexes, grid: _Grid) -> Reals:
+    """Return each periodogram's highest place.
+
+    The frequency comes from the blocks' own periodograms, added up. The delay takes the band's.
+    """
+    rows = grid.over_symbols @ waves.astype(np.complex64)
+    heights = np.abs(rows.reshape(-1, SUBCARRIERS) @ grid.over_block)
+    heights = heights.reshape(*rows.shape[:2], -1, heights.shape[1]).sum(axis=2)
+    best = heights.reshape(len(rows), -1).argmax(axis=1) // heights.shape[2]
+    delays = np.abs(rows[np.arange(len(rows)), best] @ grid.over_band).argmax(axis=1)
+    return np.array([grid.delays_s[delays], grid.frequencies_hz[best]]).T
 
 
 @cache
-def _grid(symbols: int) -> _Grid:
-    times_s, tones = symbol_times_s(symbols), len(TONES_HZ)
-    delays_s = np.fft.fftfreq(3 * tones, SPACING_HZ)
-    frequencies_hz = np.fft.fftfreq(3 * symbols, SYMBOL_S)
-    slopes = np.zeros((2, symbols + tones), np.complex128)
-    slopes[0, symbols:], slopes[1, :symbols] = 1j * math.tau * TONES_HZ, -1j * math.tau * times_s
-    across = [axis.ravel() for axis in np.meshgrid(-TONES_HZ, times_s)]
-    moments = [
-        np.full(symbols * tones, 1 / symbols / tones),
-        *(x / (math.tau * x @ x) for x in across),
-    ]
-    return _Grid(
-        np.stack(np.meshgrid(delays_s, frequencies_hz), axis=-1).reshape(-1, 2),
-        turn(-np.outer(frequencies_hz, times_s)).astype(np.complex64),
-        turn(np.outer(TONES_HZ, delays_s)).astype(np.complex64),
-        slopes,
-        np.stack(moments, axis=1, dtype=np.complex128),
+def _grid(symbols: int, blocks: int) -> _Grid:
+    times_s, offsets_hz = symbol_times_s(symbols), tones_hz(blocks)
+    frequencies_hz = np.asarray(np.fft.fftfreq(3 * symbols, SYMBOL_S), np.float64)
+    slopes = np.zeros((2, symbols + len(offsets_hz)), np.complex128)
+    slopes[0, symbols:], slopes[1, :symbols] = 1j * math.tau * offsets_hz, -1j * math.tau * times_s
+    time_moments, tone_moments = (
+        np.array([np.ones(len(x)), x / (math.tau * np.mean(x * x))]) for x in (times_s, -offsets_hz)
     )
+    return _Grid(
+        _delays_s(offsets_hz),
+        frequencies_hz,
+        turn(-np.outer(frequencies_hz, times_s)).astype(np.complex64),
+        turn(np.outer(TONES_HZ, _delays_s(TONES_HZ))).astype(np.complex64),
+        turn(np.outer(offsets_hz, _delays_s(offsets_hz))).astype(np.complex64),
+        slopes,
+        time_moments,
+        tone_moments.T,
+    )
+
+
+def _delays_s(offsets_hz: Reals) -> Reals:
+    return np.asarray(np.fft.fftfreq(3 * len(offsets_hz), SPACING_HZ), np.float64)

@@ -52,6 +52,11 @@ class Band(NamedTuple):
         return self.carrier_hz + self.if_hz
 
     @property
+    def block_offsets_hz(self) -> Reals:
+        """Each block's centre, counted from the carrier."""
+        return self.if_hz + centres_hz(self.blocks)
+
+    @property
     def offsets_hz(self) -> tuple[float, float]:
         """The lower and the upper edge, counted from the carrier."""
         half_hz = self.blocks * BLOCK_HZ / 2
@@ -59,7 +64,7 @@ class Band(NamedTuple):
 
 
 class ResourceGrid:
-    """The elements of one downlink, by symbol and subcarrier. Without data, all are pilots.
+    """A block's elements in a downlink, by symbol and subcarrier. Without data, all are pilots.
 
     Interferers arrive early or late, so the first and the last symbol hold too little of them. The
     UAV reads only the `inner` part between. `pilots` is a mask of that part, and `control` and
@@ -71,9 +76,9 @@ class ResourceGrid:
 
     inner = slice(1, -1)
 
-    def __init__(self, symbols: int, blocks: int, *, has_data: bool) -> None:
-        self.symbols, self.subcarriers = symbols, blocks * SUBCARRIERS
-        self.pilots = np.zeros((symbols - 2, self.subcarriers), np.bool_)
+    def __init__(self, symbols: int, *, has_data: bool) -> None:
+        self.symbols = symbols
+        self.pilots = np.zeros((symbols - 2, SUBCARRIERS), np.bool_)
         size = pilots = self.pilots.size
         if has_data:
             pilots = min(max(round(_PILOT_SHARE * size), _FEWEST_PILOTS), size // 4)
@@ -81,16 +86,11 @@ class ResourceGrid:
         self.pilots.put(places[:pilots], True)
         self.control, self.data = np.split(places[pilots:], [_CONTROL_ELEMENTS])
 
-    @property
-    def elements(self) -> int:
-        """How many there are in all."""
-        return self.symbols * self.subcarriers
-
 
 @lru_cache(maxsize=16)
-def resource_grid(symbols: int, blocks: int = 1, *, has_data: bool = False) -> ResourceGrid:
+def resource_grid(symbols: int, *, has_data: bool = False) -> ResourceGrid:
     """Return the grid of a downlink of so many symbols."""
-    return ResourceGrid(symbols, blocks, has_data=has_data)
+    return ResourceGrid(symbols, has_data=has_data)
 
 
 def _scattered(symbols: int, subcarriers: int) -> Integers:

@@ -40,6 +40,7 @@ class NoiseModel(NamedTuple):
     """Not a deviation: the filter follows the angle less this many times a foreseen swing."""
     odds: float = 1.0
     """Nor this: how much likelier than another the model is, before any observation."""
+    start_deg: float = math.degrees(_ANY_ANGLE_RAD)
 
 
 class _Transition(NamedTuple):
@@ -80,7 +81,7 @@ class Bank:
     """
 
     def __init__(self, models: Sequence[NoiseModel], tracks: int = 1, groups: int = 1) -> None:
-        columns = np.transpose(models)
+        *columns, start_deg = np.transpose(models)
         start_hz, start_rate, walk_deg, drift_hz, agility, flutter_deg, swing, odds = columns
         self._prior = np.log(odds)
         self.walk: Reals = np.radians(walk_deg) ** 2 / 0.02
@@ -88,7 +89,7 @@ class Bank:
         self.flutter: Reals = np.radians(flutter_deg) ** 2
         self.moving: Mask = start_hz > 0
         self._noises = np.array([self.walk, drift_hz**2, agility**2])
-        start = np.array([np.full(len(models), _ANY_ANGLE_RAD), start_hz, start_rate])
+        start = np.array([np.radians(start_deg), start_hz, start_rate])
         self._start = np.eye(3)[:, :, None] * start**2
         self._swing = swing * (start > 0)
         self._grouped = (tracks, groups, -1)

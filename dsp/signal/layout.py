@@ -12,7 +12,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from dsp.arrays import Complexes
-from dsp.signal.grid import ResourceGrid
 from dsp.signal.waveform import SYMBOL_S, Waveform, pattern, qpsk
 
 _SHORTEST_TURN = 2
@@ -102,9 +101,9 @@ class Layout:
 
 
 @lru_cache(maxsize=512)
-def pilots(sender: str, symbols: int) -> Complexes:
+def pilots(sender: str, symbols: int, blocks: int = 1) -> Complexes:
     """Return the symbols of a node's beacon or calibration turn."""
-    return qpsk(pattern(f"pilot {sender}", symbols))
+    return qpsk(pattern(f"pilot {sender}", symbols, blocks), blocks)
 
 
 def shuffled(stations: Sequence[str], frame: int) -> tuple[str, ...]:
@@ -112,14 +111,15 @@ def shuffled(stations: Sequence[str], frame: int) -> tuple[str, ...]:
     return tuple(sorted(stations, key=lambda name: pattern(f"turn {frame} {name}", 2)))
 
 
-def uav_symbols(frame: int, grid: ResourceGrid) -> Complexes:
+def uav_symbols(frame: int, symbols: int, blocks: int = 1) -> Complexes:
     """Return x_u as the test pattern that every node can work out for a frame."""
-    return qpsk(pattern(f"downlink {frame}", grid.symbols))
+    return qpsk(pattern(f"downlink {frame}", symbols, blocks), blocks)
 
 
-def user_bits(seed: str, frame: int, symbols: int) -> tuple[bytes, bytes]:
+def user_bits(seed: str, frame: int, symbols: int, blocks: int = 1) -> tuple[bytes, bytes]:
     """Return a ground user's data in a frame: x_j, and that of the unserved slot."""
-    return pattern(f"{seed} {frame}", symbols), pattern(f"{seed} {frame} unserved", symbols)
+    key = f"{seed} {frame}"
+    return pattern(key, symbols, blocks), pattern(f"{key} unserved", symbols, blocks)
 
 
 def symbols_in(length_s: float) -> int:

@@ -1,7 +1,9 @@
-"""Follows what does not wrap: the logarithm of a link's amplitude, and its delay.
+"""Follows what does not wrap: the logarithm of a link's amplitude, its delay, and its profile.
 
 Each is given in the unit in which noise moves it as much as it moves the phase in radians.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,37 +22,39 @@ _MODELS = (
     *(NoiseModel(walk_deg=0.3, flutter_deg=flutter) for flutter in (1.0, 3.0, 9.0, 25.0)),
     *(NoiseModel(0.5, drift_hz=0.5, flutter_deg=flutter) for flutter in (1.0, 3.0)),
 )
+AMPLITUDE_AND_DELAY = _MODELS, tuple(model._replace(swing=0) for model in _MODELS)
+"""From a constant to a deep fade. A reflection's swing is foreseen for the amplitude alone."""
 _FARTHEST_S = 0.12
 """A fade turns, so its trend is carried no further than this."""
 _LARGEST_CHANGE = 1.0
 
 
 class LevelFilter:
-    """From a constant to a deep fade. Its filters are averaged by how well each has lately done."""
+    """Each level has as many filters, which are averaged by how well each has lately done."""
 
-    def __init__(self) -> None:
-        # A reflection's swing is foreseen for the amplitude alone.
-        self._bank = Bank([*_MODELS, *(model._replace(swing=0) for model in _MODELS)], groups=2)
-        self._last = (0.0, 0.0)
+    def __init__(self, models: Sequence[Sequence[NoiseModel]]) -> None:
+        self._bank = Bank([model for level in models for model in level], groups=len(models))
+        self._shape = len(models), len(models[0])
+        self._last: Sequence[float] = [0.0] * len(models)
 
     def update(
-        self, values: tuple[float, float], variance: float, step_s: float, swing: Reals | None
+        self, values: Sequence[float], variance: float, step_s: float, swing: Reals | None
     ) -> None:
-        """Take in both, a step after the last. A sudden change is taken as it comes."""
+        """Take in all, a step after the last. A sudden change is taken as it comes."""
         bank, self._last = self._bank, values
         bank.advance(step_s, swing)
-        error = np.array(values).repeat(len(_MODELS)) - bank.state[ANGLE]
+        error = np.array(values).repeat(self._shape[1]) - bank.state[ANGLE]
         noise = variance + bank.flutter
         bank.forget(bank.judge(ANGLE, error, noise), ANGLE)
         bank.correct(ANGLE, error, noise)
         bank.weigh()
 
     def predict(self, step_s: float, swing: Reals | None) -> list[float]:
-        """Return both, a step after the last measurement."""
+        """Return all, a step after the last measurement."""
         if step_s > _FARTHEST_S:
             step_s, swing = _FARTHEST_S, None
-        values = self._bank.state_after(step_s, swing)[ANGLE].reshape(2, -1)
-        means = np.vecdot(self._bank.probabilities.reshape(2, -1), values).tolist()
+        values = self._bank.state_after(step_s, swing)[ANGLE].reshape(self._shape)
+        means = np.vecdot(self._bank.probabilities.reshape(self._shape), values).tolist()
         return [
             min(max(mean, last - _LARGEST_CHANGE), last + _LARGEST_CHANGE)
             for mean, last in zip(means, self._last, strict=True)

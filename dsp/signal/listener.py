@@ -1,13 +1,13 @@
 """Hears the same senders frame after frame, and searches only for those it has lost."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
-from dsp.arrays import Complexes
 from dsp.signal.channel import Observation
 from dsp.signal.distortion import Distortion, DistortionMeter
-from dsp.signal.estimation import Fit, refine
+from dsp.signal.estimation import Fit, refine, with_profiles
 from dsp.signal.layout import Slot, pilots
 from dsp.signal.receiver import undithered_rounding
 from dsp.signal.search import NEARBY, Reach, search
@@ -25,16 +25,17 @@ class Listener:
         self._waveform = waveform
         self._last: dict[str, Fit] = {}
         """Each with its delay past the expected one."""
+        self._attempts: Counter[str] = Counter()
         self._meter = DistortionMeter()
         self._unmetered: dict[str, Fit] = {}
 
     def snr(self, sender: str) -> float | None:
-        """Return the SNR in the block at which a sender was last heard."""
+        """Return the SNR in a block at which a sender was last heard."""
         return self._last[sender].snr if sender in self._last else None
 
-    def points(self, sender: str) -> Complexes:
-        """Return the points of the last burst that was heard from a sender."""
-        return self._last[sender].points
+    def fit(self, sender: str) -> Fit:
+        """Return the last burst that was heard from a sender."""
+        return self._last[sender]
 
     def distortions(self, window: Burst, senders: Sequence[str]) -> dict[str, Distortion]:
         """Return the distortion of those senders that were just heard in a window.
@@ -57,20 +58,30 @@ class Listener:
         if not senders:
             return []
         first = np.array([slot.first for slot in slots])
-        patterns = np.array([pilots(sender, slots[0].symbols) for sender in senders])
+        patterns = np.array(
+            [pilots(sender, slots[0].symbols, self._waveform.blocks) for sender in senders]
+        )
         last = [self._last.get(sender, _NEVER) for sender in senders]
         hints = np.array([(fit.delay_s + expected_s, fit.frequency_hz) for fit in last])
 
-        fits, moved = refine(self._waveform, window, first, patterns, hints), False
+        fits, moved = with_profiles(refine(self._waveform, window, first, patterns, hints)), False
         for index, (fit, slot, before) in enumerate(zip(fits, slots, last, strict=True)):
             if fit.found and fit.snr >= FADE * before.snr:
                 continue
             if hint := search(
-                self._waveform, window, slot.first, patterns[index], expected_s, reach
+                self._waveform,
+                window,
+                slot.first,
+                patterns[index],
+                expected_s,
+                reach,
+                self._attempts[senders[index]],
             ):
                 hints[index], moved = hint, True
+            else:
+                self._attempts[senders[index]] += 1
         if moved:
-            fits = refine(self._waveform, window, first, patterns, hints)
+            fits = with_profiles(refine(self._waveform, window, first, patterns, hints))
 
         for sender, fit in zip(senders, fits, strict=True):
             if fit.found:

@@ -6,7 +6,7 @@ of a few steady tones in time, however deep its fades are:
 
     H(t, f) = Σ_k G_k(f) exp(j2π ν_k t)
 
-So each beacon is cut into parts, and each part is reduced to a polynomial over the subcarriers.
+So each beacon is cut into parts, and each part is reduced to a polynomial over each block.
 Sparse Bayesian learning (Wipf and Rao, 2007) finds the power at each Doppler shift ν from the last
 few beacons. The Wiener filter of that spectrum then gives H at any time, and its error.
 """
@@ -22,7 +22,8 @@ from numpy.polynomial.polynomial import polyfit
 
 from dsp.arrays import Complexes, Reals, mean_square
 from dsp.signal.channel import Channel, Observation, wrap
-from dsp.signal.grid import SUBCARRIERS, TONES_HZ
+from dsp.signal.grid import SUBCARRIERS, TONES_HZ, by_block, tones_hz
+from dsp.signal.profile import over
 from dsp.signal.ripple import TONE_TERMS, basis
 from dsp.signal.waveform import symbol_times_s, turn
 
@@ -46,6 +47,11 @@ _AT_CENTRE: Reals = polyfit(TONES_HZ / TONES_HZ[-1], _TONES, TONE_TERMS - 1)[0]
 """Each term's value at the middle of the block, where there is no subcarrier."""
 
 
+def tone_terms(values: Complexes) -> Complexes:
+    """Return the terms of (..., subcarriers), block after block."""
+    return (by_block(values) @ _TONES / SUBCARRIERS).reshape(*values.shape[:-1], -1)
+
+
 class Beacon(NamedTuple):
     """One beacon, cut into parts."""
 
@@ -53,9 +59,9 @@ class Beacon(NamedTuple):
     times_s: Reals
     """Of each part, from the beacon's middle."""
     parts: Complexes
-    """(parts, 12): the link, less the delay and frequency that were fitted to it."""
+    """(parts, subcarriers): the link, less the delay and frequency that were fitted to it."""
     noise: float
-    """The variance of one part's mean over the subcarriers."""
+    """The variance of one part's mean over a block."""
 
     @classmethod
     def cut(cls, seen: Observation, points: Complexes) -> "Beacon":
@@ -69,12 +75,18 @@ class Beacon(NamedTuple):
         noise = mean_square(np.diff(points, axis=0)) / (2 * size * SUBCARRIERS)
         return cls(seen, times_s, parts, noise)
 
-    def unevenness(self) -> float:
-        """Return the part of its power by which its amplitude varies, or 0 if noise explains it."""
-        rows = basis(len(self.parts), min(3, len(self.parts)))
-        terms = (rows.T @ np.abs(self.parts) @ _TONES[:, :3]).ravel()[1:] / self.parts.size
-        power, by_chance = float(terms @ terms), len(terms) * self.noise / (2 * len(self.parts))
-        return power / mean_square(self.parts) if power > _OVER_NOISE * by_chance else 0.0
+    def unevenness(self, profile: Complexes | None = None) -> float:
+        """Return the part of its power by which its amplitude varies within the blocks.
+
+        That is 0 if noise explains it. What its `profile` holds does not count.
+        """
+        parts = self.parts if profile is None else over(self.parts, profile)
+        rows = basis(len(parts), min(3, len(parts)))
+        terms = by_block(rows.T @ np.abs(parts)) @ _TONES[:, :3] / (len(parts) * SUBCARRIERS)
+        terms[0, :, 0] = 0.0
+        power = float(np.vdot(terms, terms)) / terms.shape[1]
+        by_chance = (3 * len(terms) - 1) * self.noise / (2 * len(parts))
+        return power / mean_square(parts) if power > _OVER_NOISE * by_chance else 0.0
 
     def over(self, wave: Channel, centre_hz: float) -> tuple[Reals, Complexes]:
         """Return its parts' times after a wave's, and their terms less its delay and frequency."""
@@ -82,12 +94,12 @@ class Beacon(NamedTuple):
         late_s = seen.delay_s - wave.delay_s + wave.frequency_hz / centre_hz * since_s
         times_s = since_s + self.times_s
         cycles = seen.frequency_hz * self.times_s - wave.frequency_hz * times_s
-        parts = self.parts * turn(cycles[:, None] - late_s * TONES_HZ)
-        return times_s, parts @ _TONES / SUBCARRIERS
+        offsets_hz = tones_hz(self.parts.shape[1] // SUBCARRIERS)
+        return times_s, tone_terms(self.parts * turn(cycles)[:, None] * turn(-late_s * offsets_hz))
 
 
 class Spectrum:
-    """The rays that explain some beacons. `centre_hz` is the block's radio frequency."""
+    """The rays that explain some beacons. `centre_hz` is the band's radio frequency."""
 
     def __init__(
         self, beacons: Sequence[Beacon], centre_hz: float, before: "Spectrum | None"
@@ -97,7 +109,8 @@ class Spectrum:
         self._shifts_hz = _shifts_hz([beacon.seen.time_s for beacon in beacons])
         cut = [beacon.over(self._wave, centre_hz) for beacon in beacons]
         times_s, terms = map(np.concatenate, zip(*cut, strict=True))
-        level = mean_square(terms) * TONE_TERMS
+        level, blocks = mean_square(terms) * TONE_TERMS, terms.shape[1] // TONE_TERMS
+        self._at_centres = np.tile(_AT_CENTRE / blocks, blocks)
         noise = np.concatenate([np.full(len(beacon.parts), beacon.noise) for beacon in beacons])
         doubt = np.diag(noise + level * (_JITTER * (1 + (times_s / _AGEING_S) ** 2)) ** 2)
         steering = np.concatenate([self._steering(beacon) for beacon in beacons])
@@ -110,15 +123,15 @@ class Spectrum:
             self._inverse = np.linalg.inv(self._covariances @ adjoint + doubt)
             matched = adjoint @ (self._inverse @ terms)
             if remaining:
-                by_chance = np.vecdot(steering.T, (self._inverse @ steering).T).real
+                by_chance = np.vecdot(steering.T, (self._inverse @ steering).T).real * blocks
                 powers = powers * np.vecdot(matched, matched).real / by_chance + 1e-9 * level
         self._powers, self._gains = powers, powers[:, None] * matched
 
     def predict(self, time_s: float) -> Channel:
-        """Return the link at the block's centre, with the variance that this model claims."""
+        """Return the link's mean over the blocks' centres, with the variance that it claims."""
         wave, since_s = self._wave, time_s - self._wave.time_s
         shifts = turn(self._shifts_hz * since_s)
-        amplitude, phase_rad = cmath.polar(complex(shifts @ self._gains @ _AT_CENTRE))
+        amplitude, phase_rad = cmath.polar(complex(shifts @ self._gains @ self._at_centres))
         return Channel(
             time_s,
             amplitude,
@@ -132,7 +145,8 @@ class Spectrum:
         """Return the link over a burst about a time, over what `predict` gives for that time."""
         gains = turn(self._shifts_hz * (time_s - self._wave.time_s))[:, None] * self._gains
         terms = _over_burst(symbols, len(gains)) @ gains
-        return np.asarray(terms @ _TONES.T / (gains.sum(axis=0) @ _AT_CENTRE))
+        values = (terms.reshape(-1, TONE_TERMS) @ _TONES.T).reshape(symbols, -1)
+        return np.asarray(values / (gains.sum(axis=0) @ self._at_centres))
 
     def error(self, beacon: Beacon) -> tuple[float, float]:
         """Return the power by which a later beacon is not as foreseen, and the power claimed."""

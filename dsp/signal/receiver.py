@@ -1,25 +1,28 @@
 """The UAV's receiver. It knows x_u's pilots, its data once that has decoded, and nothing of x_j.
 
-It fits one gain, delay and frequency to x_u, and calls all the rest in the block interference plus
-noise. Powers are mean squares of the samples, so 1 is full scale.
+It fits one delay and frequency to x_u, and a gain in each block. All the rest in a block is
+interference plus noise. Powers are mean squares of the samples, so 1 is full scale.
 """
 
 import math
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dsp.arrays import Complexes, Reals, Samples, energy, mean_square
+from dsp.arrays import Complexes, Reals, Samples
 from dsp.signal import shared_channel
 from dsp.signal.estimation import refine
-from dsp.signal.grid import BLOCK_HZ, resource_grid
+from dsp.signal.grid import BLOCK_HZ, SUBCARRIERS, ResourceGrid, by_block, resource_grid
 from dsp.signal.layout import Layout, Slot, uav_symbols
+from dsp.signal.ripple import basis, block_powers
 from dsp.signal.search import Reach, search
-from dsp.signal.waveform import Burst, Waveform, sliding
+from dsp.signal.waveform import Burst, Waveform, sliding, symbol_times_s, turn
 
-_SPECTRUM_BINS = 128
-_TAPER = np.blackman(_SPECTRUM_BINS).astype(np.float32)
-"""In double precision, a long downlink's spectrum would make the next frame late."""
+_FEWEST_BINS = 128
+_GAIN_TERMS = 3
+"""Over several blocks, the UAV's own chains and the reference's bend x_u's gain within each."""
 _SIDE_PEAK = 0.5
 """A fit with a higher SINR than this is to x_u itself, and not to a repeat of it in delay."""
 _STILL_SAMPLES = 32
@@ -32,7 +35,7 @@ _UNANCHORED = Reach(time_s=200e-6)
 
 
 class Reception(NamedTuple):
-    """What one downlink brought."""
+    """What one block of a downlink brought."""
 
     signal: float
     disturbance: float
@@ -53,11 +56,23 @@ class Reception(NamedTuple):
 
 
 class Downlink(NamedTuple):
-    """One downlink's figures, its pilots as they were equalized, and any data."""
+    """Each block's figures and any data, and the pilots as they were equalized."""
 
-    reception: Reception
+    receptions: list[Reception]
     constellation: Complexes
-    reading: shared_channel.Reading | None
+    """(pilots, blocks)."""
+    readings: list[shared_channel.Reading]
+
+
+class _Gains(NamedTuple):
+    """The fit of x_u where it is known."""
+
+    gains: Complexes
+    """(blocks, 12)."""
+    errors: Complexes
+    """(symbols, blocks, 12): what is left, over the symbols that were sent."""
+    signal: Reals
+    disturbance: Reals
 
 
 def receive(
@@ -74,81 +89,134 @@ def receive(
     While `acquiring`, x_u may be far from its slot, and is searched for.
     """
     grid = resource_grid(layout.downlink.symbols, has_data=has_data)
-    known = uav_symbols(frame, grid)[grid.inner] * grid.pilots
-    first, zero = np.array([layout.downlink.first + waveform.symbol_size]), np.zeros(1)
-    (fit,) = refine(waveform, window, first, known[None], np.zeros((1, 2)))
-    astray = acquiring and fit.snr < _SIDE_PEAK
-    if astray and (hint := search(waveform, window, int(first[0]), known, 0.0, _UNANCHORED)):
-        (fit,) = refine(waveform, window, first, known[None], np.array([hint]))
+    pattern = uav_symbols(frame, grid.symbols, waveform.blocks)[grid.inner]
+    known = pilots = pattern * np.tile(grid.pilots, waveform.blocks)
+    first = layout.downlink.first + waveform.symbol_size
+    points, (found, delay_s, frequency_hz) = _points(
+        waveform, window, first, pilots, frame if acquiring else None
+    )
+    readings = shared_channel.read(points, frame, grid) if has_data else []
+    if any(reading.block for reading in readings):
+        known = _with_data(pilots, readings, frame, grid)
+    fit = _fit_gains(points, known)
+    wanders = [reading.wander for reading in readings] or _wander(fit.errors).tolist()
+    noises, rounded, foreign = _noise(waveform, window, layout)
+
+    equalized = (by_block(points) / np.where(fit.gains == 0, 1, fit.gains)).swapaxes(1, 2)
+    equalized, sent = equalized[grid.pilots], by_block(pattern).swapaxes(1, 2)[grid.pilots]
+    wrong = np.signbit(equalized.view(np.float64)) != np.signbit(sent.view(np.float64))
+    errors, bits = wrong.reshape(len(sent), -1, 2).sum(axis=(0, 2)).tolist(), 2 * len(sent)
+    powers = zip(fit.signal.tolist(), fit.disturbance.tolist(), noises, strict=True)
+    receptions = [
+        Reception(*own, found, delay_s, frequency_hz, bits, wrong_bits, rounded, wander, other)
+        for own, wrong_bits, wander, other in zip(powers, errors, wanders, foreign, strict=True)
+    ]
+    return Downlink(receptions, equalized, readings)
+
+
+def _points(
+    waveform: Waveform, window: Burst, first: int, pilots: Complexes, attempt: int | None
+) -> tuple[Complexes, tuple[bool, float, float]]:
+    """Return the points less x_u's delay and frequency, whether it was found, and those two.
+
+    With an `attempt`, x_u is searched for unless it is in its slot.
+    """
+    firsts, zero = np.array([first]), np.zeros(1)
+    fit_from = partial(refine, waveform, window, firsts, pilots[None], levelled=True)
+    (fit,) = fit_from(np.zeros((1, 2)))
+    if attempt is not None and fit.snr < _SIDE_PEAK:
+        hint = search(waveform, window, first, pilots, 0.0, _UNANCHORED, attempt)
+        (fit,) = fit_from(np.array([hint])) if hint else (fit,)
     # The best cell of a search that found nothing is noise, and would flatter the signal.
     delay_s, frequency_hz = (fit.delay_s, fit.frequency_hz) if fit.found else (0.0, 0.0)
-
-    points = waveform.demodulate(window, first, len(known), zero + delay_s, zero + frequency_hz)[0]
-    reading = shared_channel.read(points, frame, grid) if has_data else None
-    if reading and reading.block:
-        coded = shared_channel.code(reading.block, frame, grid)
-        known = shared_channel.modulate(coded, frame, grid)[grid.inner]
-    sent, heard = known[known != 0], points[known != 0]
-    gain = complex(np.vdot(sent, heard)) / energy(sent)
-    disturbance = energy(heard - gain * sent) / (sent.size - 1)
-    noise, rounded = _noise(waveform, window, layout)
-    equalized = points[grid.pilots] / (gain or 1.0)
-    wrong = np.signbit(equalized.view(np.float64)) != np.signbit(
-        known[grid.pilots].view(np.float64)
+    (points,) = waveform.demodulate(
+        window, firsts, len(pilots), zero + delay_s, zero + frequency_hz
     )
-    reception = Reception(
-        # The fitted gain's own error adds disturbance / size to its square.
-        signal=max(0.0, abs(gain) ** 2 - disturbance / sent.size),
-        disturbance=disturbance,
-        noise=noise,
-        found=fit.found,
-        delay_s=delay_s,
-        frequency_hz=frequency_hz,
-        bits=wrong.size,
-        bit_errors=int(np.count_nonzero(wrong)),
-        rounded=rounded,
-        wander=reading.wander if reading else _wander(points * known.conj() - gain),
-        foreign=0.0 if rounded else _foreign(waveform, window, layout.quiet, noise),
-    )
-    return Downlink(reception, equalized, reading)
+    if fit.found and waveform.blocks > 1:
+        step_hz = _frequency_step_hz(_fit_gains(points, pilots), pilots)
+        points *= turn(-step_hz * symbol_times_s(len(points)))[:, None]
+        frequency_hz += step_hz
+    return points, (fit.found, delay_s, frequency_hz)
 
 
-def _wander(errors: Complexes) -> float:
+def _frequency_step_hz(fit: _Gains, pilots: Complexes) -> float:
+    """Return what is left of the frequency, with each block trusted as far as its SINR allows."""
+    times_s, weights = symbol_times_s(len(pilots)), 1 / (fit.disturbance + 1e-30)
+    slope = times_s @ np.vecdot(fit.gains, fit.errors).imag @ weights
+    spread = np.vdot(times_s**2 @ np.abs(pilots), np.abs(fit.gains) ** 2 * weights[:, None])
+    return float(slope / (math.tau * spread + 1e-30))
+
+
+def _with_data(
+    pilots: Complexes, readings: list[shared_channel.Reading], frame: int, grid: ResourceGrid
+) -> Complexes:
+    """Return x_u in the blocks that have decoded, and the pilots in the others."""
+    coded = [
+        reading.block and shared_channel.code(reading.block, frame, place, grid)
+        for place, reading in enumerate(readings)
+    ]
+    decoded = np.repeat([block is not None for block in coded], SUBCARRIERS)
+    return np.where(decoded, shared_channel.modulate(coded, frame, grid)[grid.inner], pilots)
+
+
+def _fit_gains(points: Complexes, known: Complexes) -> _Gains:
+    """Fit each block's gain by least squares, to the points at which `known` is not zero."""
+    points, known = by_block(points), by_block(known)
+    terms = basis(SUBCARRIERS, _GAIN_TERMS if points.shape[1] > 1 else 1)
+    matched, powers = points * known.conj(), known.real**2 + known.imag**2
+    normal = (terms.T * powers.sum(axis=0)[:, None]) @ terms
+    gains = np.linalg.solve(normal, (matched.sum(axis=0) @ terms)[..., None])[..., 0] @ terms.T
+    errors = (matched - gains * powers) / np.sqrt(np.where(powers > 0, powers, 1.0))
+    counts = np.count_nonzero(powers, axis=(0, 2))
+    disturbance = np.vecdot(errors, errors).real.sum(axis=0) / (counts - terms.shape[1])
+    # Each fitted term's own error adds disturbance / count to the gain's square.
+    signal = np.vecdot(gains, gains).real / SUBCARRIERS - terms.shape[1] * disturbance / counts
+    return _Gains(np.asarray(gains, np.complex128), errors, np.maximum(signal, 0.0), disturbance)
+
+
+def _wander(errors: Complexes) -> Reals:
     """Return the power by which whole symbols err, beyond what their points do on their own."""
-    symbols, tones = errors.shape
-    common = errors.mean(axis=1, keepdims=True)
-    by_chance = energy(errors - common) / (symbols * (tones - 1)) / tones
-    excess = energy(common) / (symbols - 1) - by_chance
-    return excess if excess > _SIGNIFICANT * by_chance / math.sqrt(symbols - 1) else 0.0
+    symbols, common = len(errors), errors.sum(axis=2) / SUBCARRIERS
+    shared = np.vecdot(common.T, common.T).real
+    own = np.vecdot(errors, errors).real.sum(axis=0) - SUBCARRIERS * shared
+    by_chance = own / (symbols * (SUBCARRIERS - 1)) / SUBCARRIERS
+    excess = shared / (symbols - 1) - by_chance
+    return np.where(excess > _SIGNIFICANT * by_chance / math.sqrt(symbols - 1), excess, 0.0)
 
 
-def _noise(waveform: Waveform, window: Burst, layout: Layout) -> tuple[float, bool]:
-    """Return the noise in the block, and whether it is the converter's rounding.
+def _noise(
+    waveform: Waveform, window: Burst, layout: Layout
+) -> tuple[list[float], bool, list[float]]:
+    """Return each block's noise, whether that is the converter's rounding, and its foreign part.
 
     Noise that is under a step rounds to zero in the quiet slot, but a downlink still suffers the
-    rounding. That is white, so it shows beside the block too.
+    rounding. That is white, so it shows beside the blocks too.
     """
-    noise = _in_block(waveform, window, layout.quiet)
-    if not is_under_a_step(_samples(waveform, window, layout.quiet)):
-        return noise, False
-    return max(noise, white_floor(waveform, window, layout.downlink)), True
-
-
-def _foreign(waveform: Waveform, window: Burst, quiet: Slot, noise: float) -> float:
-    """Return how far the block stands over the white noise beside it, if it clearly does."""
+    quiet, none = layout.quiet, [0.0] * waveform.blocks
+    noise, samples = _in_blocks(waveform, window, quiet), _samples(waveform, window, quiet)
+    if is_under_a_step(samples):
+        return (
+            np.maximum(noise, white_floor(waveform, window, layout.downlink)).tolist(),
+            True,
+            none,
+        )
     floor = white_floor(waveform, window, quiet)
-    if noise < _CLEARLY_OVER * floor:
-        return 0.0
-    # At some IFs the receiver's own DC leaks into the block.
-    samples = _samples(waveform, window, quiet)
-    level = min(noise, _in_block(waveform, Burst(quiet.first, samples - samples.mean()), quiet))
-    return level - floor if level >= _CLEARLY_OVER * floor else 0.0
+    if noise.max() < _CLEARLY_OVER * floor:
+        return noise.tolist(), False, none
+    # At some IFs the receiver's own DC leaks into a block.
+    without_dc = _in_blocks(waveform, Burst(quiet.first, samples - samples.mean()), quiet)
+    level = np.minimum(noise, without_dc)
+    return (
+        noise.tolist(),
+        False,
+        np.where(level >= _CLEARLY_OVER * floor, level - floor, 0).tolist(),
+    )
 
 
-def _in_block(waveform: Waveform, window: Burst, slot: Slot) -> float:
+def _in_blocks(waveform: Waveform, window: Burst, slot: Slot) -> Reals:
     zero = np.zeros(1)
-    points = waveform.demodulate(window, np.array([slot.first]), slot.symbols, zero, zero)
-    return mean_square(points)
+    (points,) = waveform.demodulate(window, np.array([slot.first]), slot.symbols, zero, zero)
+    return block_powers(by_block(points))
 
 
 def is_under_a_step(silence: Samples) -> bool:
@@ -166,7 +234,7 @@ def is_under_a_step(silence: Samples) -> bool:
 
 
 def undithered_rounding(waveform: Waveform, window: Burst) -> float:
-    """Return a converter's error in the block, or 0 if there is noise enough to dither it.
+    """Return a converter's error in a block, or 0 if there is noise enough to dither it.
 
     The window must begin with a symbol in which nobody sends.
     """
@@ -177,18 +245,25 @@ def undithered_rounding(waveform: Waveform, window: Burst) -> float:
 
 
 def white_floor(waveform: Waveform, window: Burst, slot: Slot) -> float:
-    """Return the block's part of the white noise in a slot, from the bins that hold no signal."""
-    per_bin = float(np.median(spectrum(waveform, window, slot)))
-    return per_bin * _SPECTRUM_BINS * BLOCK_HZ / waveform.sample_rate_hz
+    """Return a block's part of the white noise in a slot, from the bins that hold no signal."""
+    per_bin = float(np.median(spectrum(waveform, window, slot, _FEWEST_BINS)))
+    return per_bin * _FEWEST_BINS * BLOCK_HZ / waveform.sample_rate_hz
 
 
 def _samples(waveform: Waveform, window: Burst, slot: Slot) -> Samples:
     return window.samples[slot.first - window.start :][: slot.symbols * waveform.symbol_size]
 
 
-def spectrum(waveform: Waveform, window: Burst, slot: Slot) -> Reals:
-    """Return a slot's power in each of 128 bins, from −fs/2 up."""
-    rows = sliding(_samples(waveform, window, slot), _SPECTRUM_BINS)[:: _SPECTRUM_BINS // 4]
-    bins = np.fft.fft(rows * _TAPER, norm="ortho")
-    power = np.mean(bins.real**2 + bins.imag**2, axis=0, dtype=np.float64) / (_TAPER @ _TAPER)
+def spectrum(waveform: Waveform, window: Burst, slot: Slot, bins: int | None = None) -> Reals:
+    """Return a slot's power in some bins, from −fs/2 up. By default they are a subcarrier wide."""
+    taper = _taper(bins or max(waveform.fft_size, _FEWEST_BINS))
+    rows = sliding(_samples(waveform, window, slot), len(taper))[:: len(taper) // 4]
+    found = np.fft.fft(rows * taper, norm="ortho")
+    power = np.mean(found.real**2 + found.imag**2, axis=0, dtype=np.float64) / (taper @ taper)
     return np.asarray(np.fft.fftshift(power))
+
+
+@cache
+def _taper(bins: int) -> NDArray[np.float32]:
+    """In double precision, a long downlink's spectrum would make the next frame late."""
+    return np.blackman(bins).astype(np.float32)

@@ -2,7 +2,8 @@
 
     A(D, F) = Σ_t y(t + D) s*(t) exp(−j2π F t)
 
-The band in which the block can lie is cut out of the window first. Each delay then takes one FFT.
+The band in which one block can lie is cut out of the window first. Each delay then takes one FFT.
+To search B blocks together would take B² times as long.
 """
 
 import math
@@ -53,8 +54,13 @@ def search(
     pattern: Complexes,
     around_s: float,
     reach: Reach = NEARBY,
+    attempt: int = 0,
 ) -> tuple[float, float] | None:
-    """Return a burst's rough delay and frequency, as a hint for `refine`, or None if none shows."""
+    """Return a burst's rough delay and frequency, as a hint for `refine`, or None if none shows.
+
+    Each `attempt` looks at the next block, since one may have faded or be drowned.
+    """
+    waveform, pattern = waveform.block((waveform.blocks // 2 + attempt) % waveform.blocks, pattern)
     rate = waveform.sample_rate_hz
     margin = math.ceil((reach.time_s + SYMBOL_S / 4) * rate)
     begin = first + round(around_s * rate) - margin

@@ -1,10 +1,11 @@
-"""Puts a transport block into x_u, and reads it from the points that arrive.
+"""Puts a transport block into each resource block of x_u, and reads them from what arrives.
 
 The MCS goes over the air too, as one of 28 patterns on the control elements. So the UAV needs no
 message in time for a frame, however slow its own link to the controller is.
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -16,15 +17,15 @@ from dsp.coding import qam
 from dsp.coding.mcs import TABLE
 from dsp.coding.transport import coded_bits
 from dsp.signal.equalizer import estimate
-from dsp.signal.grid import ResourceGrid
+from dsp.signal.grid import ResourceGrid, by_block
 from dsp.signal.layout import uav_symbols
 from dsp.signal.waveform import pattern, qpsk
 
 _FAINTEST = 1e-30
 
 
-class Block(NamedTuple):
-    """One frame's data."""
+class TransportBlock(NamedTuple):
+    """The data of one resource block in one frame."""
 
     mcs: int
     payload: bytes
@@ -38,9 +39,9 @@ class CodedBlock(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """What the UAV made of a downlink with data."""
+    """What the UAV made of one resource block with data."""
 
-    block: Block | None
+    block: TransportBlock | None
     """None unless it passed its checks."""
     sinr: float
     """As the decoder saw it, with the gain followed through the burst."""
@@ -48,14 +49,14 @@ class Reading(NamedTuple):
     """The power by which that gain strays from its mean."""
 
 
-def block_bytes(grid: ResourceGrid, mcs: int) -> int:
+def payload_bytes(grid: ResourceGrid, mcs: int) -> int:
     """Return the size of a payload."""
     return coding.block_bits(len(grid.data), mcs) // 8
 
 
-def code(block: Block, frame: int, grid: ResourceGrid) -> CodedBlock:
-    """Return a block as it is to be sent in a frame."""
-    bits = coded_bits(block.payload, len(grid.data), block.mcs, _c_init(frame))
+def code(block: TransportBlock, frame: int, place: int, grid: ResourceGrid) -> CodedBlock:
+    """Return a transport block as it is to be sent in a frame, in resource block `place`."""
+    bits = coded_bits(block.payload, len(grid.data), block.mcs, _c_init(frame, place))
     return CodedBlock(block.mcs, np.packbits(bits).tobytes())
 
 
@@ -65,26 +66,39 @@ def fits(coded: CodedBlock, grid: ResourceGrid) -> bool:
     return order is not None and len(coded.bits) == math.ceil(len(grid.data) * order / 8)
 
 
-def modulate(coded: CodedBlock, frame: int, grid: ResourceGrid) -> Complexes:
-    """Return x_u: a frame's test pattern, with the MCS and the data in their places."""
-    symbols, order = uav_symbols(frame, grid), TABLE[coded.mcs].bits
-    bits = np.unpackbits(np.frombuffer(coded.bits, np.uint8), count=len(grid.data) * order)
-    inner = symbols[grid.inner].reshape(-1)
-    inner[grid.control] *= _mcs_patterns(len(grid.control))[coded.mcs]
-    inner[grid.data] = qam.modulate(bits, order)
+def modulate(coded: Sequence[CodedBlock | None], frame: int, grid: ResourceGrid) -> Complexes:
+    """Return x_u: a frame's test pattern, with any MCS and data of each block in their places."""
+    symbols = uav_symbols(frame, grid.symbols, len(coded))
+    for place, block in enumerate(coded):
+        if block:
+            inner, order = by_block(symbols)[grid.inner, place], TABLE[block.mcs].bits
+            bits = np.unpackbits(np.frombuffer(block.bits, np.uint8), count=len(grid.data) * order)
+            points = inner.flatten()
+            points[grid.control] *= _mcs_patterns(len(grid.control))[block.mcs]
+            points[grid.data] = qam.modulate(bits, order)
+            inner[:] = points.reshape(inner.shape)
     return symbols
 
 
 def prepare(grid: ResourceGrid) -> None:
     """Send and read a block of each MCS. To build their tables later would delay a frame."""
     for mcs in range(len(TABLE)):
-        coded = code(Block(mcs, b"\1" * block_bytes(grid, mcs)), 0, grid)
-        read(modulate(coded, 0, grid)[grid.inner], 0, grid)
+        coded = code(TransportBlock(mcs, b"\1" * payload_bytes(grid, mcs)), 0, 0, grid)
+        read(modulate([coded], 0, grid)[grid.inner], 0, grid)
 
 
-def read(points: Complexes, frame: int, grid: ResourceGrid) -> Reading:
-    """Decode the points of the grid's inner part."""
-    over_pattern = points * uav_symbols(frame, grid)[grid.inner].conj()
+def read(points: Complexes, frame: int, grid: ResourceGrid) -> list[Reading]:
+    """Decode each resource block of the points of a downlink's inner symbols."""
+    blocks = by_block(points).swapaxes(0, 1)
+    patterns = by_block(uav_symbols(frame, grid.symbols, len(blocks))[grid.inner]).swapaxes(0, 1)
+    return [
+        _read(blocks[place], patterns[place], _c_init(frame, place), grid)
+        for place in range(len(blocks))
+    ]
+
+
+def _read(points: Complexes, test_pattern: Complexes, c_init: int, grid: ResourceGrid) -> Reading:
+    over_pattern = points * test_pattern.conj()
     gain, noise = estimate(over_pattern[grid.pilots], grid)
     power, noise = np.abs(gain) ** 2 + _FAINTEST, noise + _FAINTEST
     control = (over_pattern * gain.conj() / noise).take(grid.control)
@@ -93,9 +107,9 @@ def read(points: Complexes, frame: int, grid: ResourceGrid) -> Reading:
         (points * gain.conj() / power).take(grid.data),
         (noise / power).take(grid.data),
     )
-    payload = coding.decode(symbols, variances, mcs, _c_init(frame))
+    payload = coding.decode(symbols, variances, mcs, c_init)
     return Reading(
-        None if payload is None else Block(mcs, payload),
+        None if payload is None else TransportBlock(mcs, payload),
         mean_square(gain) / float(noise.mean()),
         mean_square(gain - gain.mean()),
     )
@@ -107,5 +121,6 @@ def _mcs_patterns(elements: int) -> Complexes:
     return np.stack(rows)[:, :elements]
 
 
-def _c_init(frame: int) -> int:
-    return frame % 2**31
+def _c_init(frame: int, place: int) -> int:
+    """Blocks of padding that were scrambled alike would add up to high peaks."""
+    return (frame + place * 2**26) % 2**31

@@ -1,8 +1,8 @@
-"""The ground users' soundings: one tone each, all at once, spread over the resource block.
+"""The ground users' soundings: one tone each, all at once, spread over the resource blocks.
 
 Only a link's power is wanted, down to 30 dB under the noise. A tone needs no search in delay, so
 its power can be averaged over frames without ever being detected. Each frame moves every user to
-the next tone, so that the average covers the block.
+the next tone, so that the average covers the band.
 """
 
 import math
@@ -35,13 +35,13 @@ class Tones:
         self._waveform, self._slot = waveform, slot
         self._size = (slot.symbols - _HEAD - _TAIL) * waveform.symbol_size
         self._bin_hz = waveform.sample_rate_hz / self._size
-        self._reach = int(BLOCK_HZ / 2 / self._bin_hz)
+        self._reach = int(waveform.blocks * BLOCK_HZ / 2 / self._bin_hz)
         count = max(users, SUBCARRIERS)
         places = (np.arange(users) + frame) % count
         self._bins: Integers = np.rint(((2 * places + 1) / count - 1) * self._reach).astype(int)
 
     def burst(self, user: int, amplitude: float, centre_hz: float) -> Burst:
-        """Return a user's tone, in a block that lies `centre_hz` off the IF."""
+        """Return a user's tone, in a band that lies `centre_hz` off the IF."""
         size = self._waveform.symbol_size
         steps = np.arange(self._slot.symbols * size)
         ramp = np.sin(math.pi / 2 * np.minimum(np.minimum(steps, steps[::-1]) / size, 1)) ** 2
@@ -54,12 +54,14 @@ class Tones:
         return window.samples[begin : begin + self._size]
 
     def hear(self, window: Burst, centre_hz: float) -> TonePowers:
-        """Measure every user's tone, in a block that lies `centre_hz` off the IF."""
+        """Measure every user's tone, in a band that lies `centre_hz` off the IF."""
         taper = np.hanning(self._size + 1)[:-1]
         mixed = self.samples(window) * self._carrier(centre_hz, self._size).conj()
         spectrum = np.abs(np.fft.fft(mixed * (taper / taper.sum()))) ** 2
         # The taper spreads each tone over three bins.
-        free = np.setdiff1d(np.arange(-self._reach, self._reach), self._bins[:, None] + (-1, 0, 1))
+        free = np.zeros(self._size, np.bool_)
+        free[: self._reach] = free[-self._reach :] = True
+        free[self._bins[:, None] + (-1, 0, 1)] = False
         noise = float(np.median(spectrum[free])) / math.log(2)
         return TonePowers(spectrum[self._bins] - noise, noise)
 

@@ -6,33 +6,35 @@ import numpy as np
 
 from dsp.arrays import Reals
 from dsp.signal.channel import Channel, Observation
-from dsp.signal.grid import TONES_HZ
-from dsp.signal.level_filter import LevelFilter
+from dsp.signal.grid import Band, tones_hz
+from dsp.signal.level_filter import AMPLITUDE_AND_DELAY, LevelFilter
 from dsp.signal.phase_filter import PhaseFilter
+from dsp.signal.profile import Profile, ProfileTracker
 from dsp.signal.reflection import Reflection
 
 _STALE_S = 2.0
 """After so long without an observation, nothing is worth carrying over."""
-_DELAY_S_PER_RAD = 1 / (math.tau * float(np.std(TONES_HZ)))
 
 
 class Tracker:
-    """One link. `centre_hz` is the block's radio frequency, which ties delay to phase."""
+    """One link, with one phase for all its blocks. The band's frequency ties delay to phase."""
 
     _time_s: float
     _phase: PhaseFilter
     _levels: LevelFilter
+    profile: ProfileTracker
     reflection: Reflection
     last_swing: Reals | None
     """The swing in phase that was foreseen for the last observation."""
     observations: int
     """Since the link was last new."""
 
-    def __init__(self, centre_hz: float) -> None:
-        self._centre_hz = centre_hz
+    def __init__(self, band: Band) -> None:
+        self._band, self._centre_hz = band, band.centre_hz
+        self._delay_s_per_rad = 1 / (math.tau * float(np.std(tones_hz(band.blocks))))
         self._restart(-math.inf)
 
-    def update(self, seen: Observation) -> bool:
+    def update(self, seen: Observation, profile: Profile | None = None) -> bool:
         """Take an observation in. Return whether it broke with the prediction: a lost lock."""
         if abs(seen.time_s - self._time_s) > _STALE_S:
             self._restart(seen.time_s)
@@ -45,9 +47,11 @@ class Tracker:
         self.reflection.update(seen)
 
         self._carried_s += self._drift_s((before_hz + self._phase.frequency_hz) / 2, step_s)
-        delay_rad = (seen.delay_s - self._carried_s) / _DELAY_S_PER_RAD
+        delay_rad = (seen.delay_s - self._carried_s) / self._delay_s_per_rad
         levels = math.log(seen.amplitude), delay_rad
         self._levels.update(levels, seen.phase_variance, step_s, level_swing)
+        if profile:
+            self.profile.update(profile, seen.time_s)
         return broken and self.observations > 1
 
     def predict(self, time_s: float) -> Channel | None:
@@ -63,7 +67,7 @@ class Tracker:
             time_s,
             math.exp(level),
             phase.phase_rad,
-            carried_s + delay_rad * _DELAY_S_PER_RAD,
+            carried_s + delay_rad * self._delay_s_per_rad,
             phase.frequency_hz,
             phase.rate_hz_per_s,
             phase.variance,
@@ -78,7 +82,8 @@ class Tracker:
 
     def _restart(self, time_s: float) -> None:
         self._time_s, self.observations, self.last_swing = time_s, 0, None
-        self._phase, self._levels, self.reflection = PhaseFilter(), LevelFilter(), Reflection()
+        self._phase, self._levels = PhaseFilter(), LevelFilter(AMPLITUDE_AND_DELAY)
+        self.profile, self.reflection = ProfileTracker(self._band.blocks), Reflection()
         self._carried_s = 0.0
         """The delay as the frequency alone has carried it. The delay's filter follows the rest."""
 

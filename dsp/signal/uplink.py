@@ -10,9 +10,13 @@ from collections import deque
 from statistics import fmean
 from typing import NamedTuple
 
+import numpy as np
+
 from dsp.arrays import Complexes, Pair, mean_square
 from dsp.signal.channel import Channel, Observation
-from dsp.signal.multipath import BEACONS, Beacon, Spectrum
+from dsp.signal.grid import SUBCARRIERS, Band
+from dsp.signal.multipath import BEACONS, Beacon, Spectrum, tone_terms
+from dsp.signal.profile import Profile, values_of
 from dsp.signal.ripple import TONE_TERMS
 from dsp.signal.tracking import Tracker
 
@@ -47,11 +51,11 @@ class _Trial(NamedTuple):
 
 
 class UplinkTracker:
-    """`centre_hz` is the block's radio frequency."""
+    """Over several blocks, the tracker of one ray also follows the link's profile."""
 
-    def __init__(self, centre_hz: float) -> None:
-        self._centre_hz = centre_hz
-        self.one_ray = Tracker(centre_hz)
+    def __init__(self, band: Band) -> None:
+        self._centre_hz, self._blocks = band.centre_hz, band.blocks
+        self.one_ray = Tracker(band)
         self.surprise: Surprise | None = None
         """Of `one_ray`, at the last beacon."""
         self.echo_variance = 0.0
@@ -68,17 +72,17 @@ class UplinkTracker:
         """Whether the predictions are those of several rays."""
         return self._in_use is not None
 
-    def update(self, seen: Observation, points: Complexes) -> bool:
-        """Take in a beacon, with the points of its `Fit`. Return whether the lock was lost."""
+    def update(self, seen: Observation, points: Complexes, profile: Profile | None = None) -> bool:
+        """Take in a beacon, with what its `Fit` has. Return whether the lock was lost."""
         beacon, expected = Beacon.cut(seen, points), self.one_ray.predict(seen.time_s)
-        broken = self.one_ray.update(seen) and not self._in_use
         if self._follows_a_pause(seen.time_s) or not expected:
             self._beacons.clear()
         elif self._spectrum and len(self._beacons) > 1:
             self._trials.append(self._trial(beacon, expected, self._spectrum))
+        broken = self.one_ray.update(seen, profile) and not self._in_use
         self.surprise = expected and self._surprise(seen, expected)
         self._beacons.append(beacon)
-        unevenness = beacon.unevenness()
+        unevenness = beacon.unevenness(values_of(profile.terms, self._blocks) if profile else None)
         self._even = 0 if unevenness > _UNEVEN else self._even + 1
         if self._even < _HOLD:
             self._spectrum = Spectrum(self._beacons, self._centre_hz, self._spectrum)
@@ -105,8 +109,14 @@ class UplinkTracker:
         return self._in_use.predict(time_s).amplitude if amplitude and self._in_use else amplitude
 
     def ripple(self, time_s: float, symbols: int) -> Complexes | None:
-        """Return the link over a burst, over what `predict` gives. None if it is taken as flat."""
-        return self._in_use.ripple(time_s, symbols) if self._in_use else None
+        """Return the link by symbol and subcarrier, over what `predict` gives. None if it is flat.
+
+        One row stands for all symbols, unless there are several rays.
+        """
+        if self._in_use:
+            return self._in_use.ripple(time_s, symbols)
+        profile = self.one_ray.profile.predict(time_s)
+        return None if profile is None else profile[None]
 
     def _doubt(self) -> float:
         """Return the factor on the spectrum's claim, from how far its errors have exceeded that."""
@@ -124,6 +134,9 @@ class UplinkTracker:
     def _trial(self, beacon: Beacon, expected: Channel, spectrum: Spectrum) -> _Trial:
         """Compare each prediction with the beacon that came."""
         _, by_tracker = beacon.over(expected, self._centre_hz)
-        by_tracker[:, 0] -= expected.gain
+        profile = self.one_ray.profile.predict(expected.time_s)
+        by_tracker -= expected.gain * tone_terms(
+            np.ones(SUBCARRIERS * self._blocks, complex) if profile is None else profile
+        )
         error, claim = spectrum.error(beacon)
         return _Trial(error / (mean_square(by_tracker) * TONE_TERMS), error / claim)

@@ -1,10 +1,12 @@
-"""OFDM on one resource block: symbols to samples, and samples back to symbols.
+"""OFDM on adjacent resource blocks: symbols to samples, and samples back to symbols.
 
     s(t) = exp(j2π f_IF t) Σ_m w(t − t_m) Σ_k X_mk exp(j2π f_k (t − t_m)) / √12
 
 t_m is the centre of symbol m, and t is absolute radio time, so the IF's phase does not depend on
 where a burst starts. The taper w keeps the spectrum compact, and s is defined between samples too:
 a copy delayed by a fraction of a sample is computed, not interpolated.
+
+Points of unit power give each block a mean square of 1, so B blocks together have B.
 """
 
 import hashlib
@@ -19,7 +21,7 @@ from numpy.typing import NDArray
 
 from dsp.arrays import Complexes, Integers, Reals, Samples
 from dsp.signal.channel import Channel
-from dsp.signal.grid import SPACING_HZ, SUBCARRIERS, TONES_HZ, Band, by_block, tones_hz
+from dsp.signal.grid import SPACING_HZ, SUBCARRIERS, Band, by_block, centres_hz, tones_hz
 
 SYMBOL_S = 1.25 / SPACING_HZ
 """A quarter more than the FFT. Half of that is taper, and half lets the FFT be ±4 µs off."""
@@ -35,14 +37,26 @@ class Burst(NamedTuple):
     samples: Samples
 
 
-def pattern(key: str, symbols: int) -> bytes:
-    """Return the pseudo-random bits of so many OFDM symbols. They depend on `key` alone."""
-    return hashlib.shake_128(key.encode()).digest(symbols * SUBCARRIERS // 4)
+def pattern(key: str, symbols: int, blocks: int = 1) -> bytes:
+    """Return the pseudo-random bits of some OFDM symbols, block after block, by `key` alone."""
+    return hashlib.shake_128(key.encode()).digest(blocks * symbols * SUBCARRIERS // 4)
 
 
-def qpsk(bits: bytes) -> Complexes:
-    """Map bits to points of unit power, of shape (symbols, 12)."""
-    return _POINTS.take(np.frombuffer(bits, np.uint8), axis=0).reshape(-1, SUBCARRIERS)
+def qpsk(bits: bytes, blocks: int = 1) -> Complexes:
+    """Map the bits of so many blocks to points of unit power, of shape (symbols, subcarriers)."""
+    points = _POINTS.take(np.frombuffer(bits, np.uint8), axis=0).reshape(blocks, -1, SUBCARRIERS)
+    return points.swapaxes(0, 1).reshape(-1, blocks * SUBCARRIERS)
+
+
+def superposed(bursts: Sequence[Burst]) -> Burst:
+    """Return the sum of some bursts."""
+    if len(bursts) == 1:
+        return bursts[0]
+    first = min(burst.start for burst in bursts)
+    total = np.zeros(max(b.start + len(b.samples) for b in bursts) - first, np.complex64)
+    for start, samples in bursts:
+        total[start - first : start - first + len(samples)] += samples
+    return Burst(first, total)
 
 
 @cache
@@ -74,51 +88,62 @@ def sliding(samples: Samples, length: int) -> Samples:
 
 
 class Waveform:
-    """The block at one sample rate and IF. `first` is the radio time at which symbol 0 is due."""
+    """Some blocks at one sample rate and IF. `first` is the radio time at which symbol 0 is due."""
 
-    def __init__(self, sample_rate_hz: float, if_hz: float) -> None:
-        self.sample_rate_hz = sample_rate_hz
-        self.if_hz = if_hz
+    def __init__(self, sample_rate_hz: float, if_hz: float, blocks: int = 1) -> None:
+        self.sample_rate_hz, self.if_hz, self.blocks = sample_rate_hz, if_hz, blocks
         self.fft_size = round(sample_rate_hz / SPACING_HZ)
         self.symbol_size = round(sample_rate_hz * SYMBOL_S)
+        self._tones_hz = tones_hz(blocks)
         self._taper_size = self.fft_size / 8
         self._tapered_size = math.ceil(self.symbol_size + self._taper_size)
         self._if_step = (Fraction(if_hz) / Fraction(sample_rate_hz)).as_integer_ratio()
-        self._ramp_s = np.arange(self.symbol_size + self._tapered_size) / sample_rate_hz
-        tones = turn(np.outer(TONES_HZ + if_hz, self._ramp_s)) / math.sqrt(SUBCARRIERS)
-        self._tones = tones.astype(np.complex64)
-        bins = tones[:, : self.fft_size].conj().T * (SUBCARRIERS / self.fft_size)
-        self._bins = np.ascontiguousarray(bins, np.complex64)
+        self._ramp_s = np.arange(self._tapered_size) / sample_rate_hz
+        # The FFT's first bins are the subcarriers, once the lowest of them is mixed down to 0 Hz.
+        lowest = turn((if_hz + self._tones_hz[0]) * self._ramp_s) * math.sqrt(
+            self.fft_size / SUBCARRIERS
+        )
+        self._up = lowest.astype(np.complex64)
+        self._down = (1 / lowest[: self.fft_size]).astype(np.complex64)
+        self._single: dict[int, Waveform] = {}
+
+    def block(self, index: int, symbols: Complexes) -> tuple["Waveform", Complexes]:
+        """Return one block's own waveform and symbols, which give its samples but for a phase."""
+        offset_hz = float(centres_hz(self.blocks)[index])
+        if index not in self._single:
+            self._single[index] = Waveform(self.sample_rate_hz, self.if_hz + offset_hz)
+        # A subcarrier's phase starts afresh with each symbol, and the IF's runs on.
+        restarts = turn(-offset_hz * symbol_times_s(len(symbols)))
+        return self._single[index], by_block(symbols)[:, index] * restarts[:, None]
 
     def synthesize(self, first: int, streams: Sequence[tuple[Complexes, Channel]]) -> Burst:
         """Sum streams of symbols, each through its channel, whose phase is that at mid-burst.
 
-        The burst is cut into rows a symbol apart. One product gives every row's samples, from the
-        symbols that begin in it and from each stream's tapered tones.
+        Each stream has its own delay and frequency, and so takes an inverse FFT of its own.
         """
-        rate, size, count = self.sample_rate_hz, self.symbol_size, len(streams[0][0])
-        begins = [math.ceil(path.delay_s * rate - self._taper_size / 2) for _, path in streams]
-        earliest, spread = min(begins), max(begins) - min(begins)
-        rows, columns = zip(*(divmod(begin - earliest, size) for begin in begins), strict=True)
-        width = max(columns) + self._tapered_size
-        starts = [earliest + row * size for row in rows]
-        gains, tones = self._factors(first, starts, [path for _, path in streams], count, width)
+        size, period, count = self.symbol_size, self.fft_size, len(streams[0][0])
+        paths = [path for _, path in streams]
+        starts = [math.ceil(p.delay_s * self.sample_rate_hz - self._taper_size / 2) for p in paths]
+        per_symbol, per_tone, windows = self._factors(first, starts, paths, count)
 
-        points = np.zeros((max(rows) + count, len(streams), SUBCARRIERS), np.complex64)
-        for index, ((symbols, _), row) in enumerate(zip(streams, rows, strict=True)):
-            points[row : row + count, index] = symbols * gains[index]
-        pieces = points.reshape(len(points), -1).dot(tones.reshape(-1, width))
-        total = np.zeros((len(pieces) + 2, size), np.complex64)
-        for row, column in enumerate(range(0, width, size)):
-            part = pieces[:, column : column + size]
-            total[row : row + len(part), : part.shape[1]] += part
-        length = spread + (count - 1) * size + self._tapered_size
-        return Burst(first + earliest, total.ravel()[:length])
+        points = np.zeros((len(streams), count, period), np.complex64)
+        for index, (symbols, _) in enumerate(streams):
+            used = points[index, :, : len(self._tones_hz)]
+            np.multiply(symbols * per_tone[index], per_symbol[index], out=used, casting="same_kind")
+        waves = np.fft.ifft(points, norm="ortho")
+        # A symbol is longer than the FFT's period, and its last samples lie under the next one.
+        rows = np.zeros((len(streams), count + 1, size), np.complex64)
+        np.multiply(waves, windows[..., :period], out=rows[:, :-1, :period])
+        again = waves[..., : self._tapered_size - period] * windows[..., period:]
+        rows[:, :-1, period:] = again[..., : size - period]
+        rows[:, 1:, : self._tapered_size - size] += again[..., size - period :]
+        samples = rows.reshape(len(streams), -1)[:, : (count - 1) * size + self._tapered_size]
+        return superposed([Burst(first + s, each) for s, each in zip(starts, samples, strict=True)])
 
     def demodulate(
         self, window: Burst, first: Integers, symbols: int, delay_s: Reals, frequency_hz: Reals
     ) -> Complexes:
-        """Return the symbols of B bursts, shaped (B, symbols, 12), less a delay and frequency each.
+        """Return N bursts' symbols, as (N, symbols, subcarriers), less a delay and frequency each.
 
         A burst that came through just that delay and frequency gives its symbols times its
         channel's gain. Symbols that fall outside the window are zero.
@@ -129,21 +154,24 @@ class Waveform:
         begins = begin.astype(np.int64) + np.arange(0, symbols * size, size)
         slices = sliding(window.samples, self.fft_size)
         inside = (begins >= 0) & (begins < len(slices))
-        mixed = slices[begins * inside] * self._mixer(-frequency_hz, self.fft_size)[:, None]
-        bins = mixed.reshape(-1, self.fft_size).dot(self._bins).reshape(len(first), symbols, -1)
+        mixed = slices[begins * inside]
+        mixed *= (self._mixer(-frequency_hz, self.fft_size) * self._down)[:, None]
+        bins = np.fft.fft(mixed, norm="ortho")[..., : len(self._tones_hz)]
 
         late_s = (centre - begin) / rate
         cycles = frequency_hz * (late_s - symbol_times_s(symbols)) - begins * (self.if_hz / rate)
-        per_symbol = turn(cycles - self._if_cycles(window.start)) * inside
-        points: Complexes = bins * per_symbol[:, :, None] * turn(late_s * TONES_HZ)[:, None]
+        points: Complexes = (
+            bins * (turn(cycles - self._if_cycles(window.start)) * inside)[..., None]
+        )
+        points *= turn(late_s * self._tones_hz)[:, None]
         return points
 
     def _factors(
-        self, first: int, starts: list[int], paths: list[Channel], count: int, width: int
-    ) -> tuple[Complexes, Samples]:
-        """Return the gains (N, count, 12) of N streams' points, and their tones (N, 12, width).
+        self, first: int, starts: list[int], paths: list[Channel], count: int
+    ) -> tuple[Complexes, Complexes, Samples]:
+        """Return N streams' factors: by symbol, by subcarrier, and by sample of a tapered symbol.
 
-        A stream's first row is `starts` samples after `first`.
+        A stream begins `starts` samples after `first`.
         """
         table = [
             (start, self._if_cycles(first + start), p.delay_s, p.frequency_hz, p.rate_hz_per_s)
@@ -154,9 +182,13 @@ class Waveform:
         times_s = symbol_times_s(count)
         cycles = cycles + self.if_hz * (times_s - times_s[0]) + frequency_hz * (times_s + early_s)
         per_symbol = turn(cycles + rate_hz_per_s / 2 * times_s**2)
-        per_tone = np.array([[path.gain] for path in paths]) * turn(early_s * TONES_HZ)
-        mixer = self._mixer(frequency_hz, width) * self._taper(early_s + self._ramp_s[:width])
-        return per_symbol[:, :, None] * per_tone[:, None], self._tones[:, :width] * mixer[:, None]
+        per_tone = np.array([[path.gain] for path in paths]) * turn(early_s * self._tones_hz)
+        mixer = self._mixer(frequency_hz, self._tapered_size) * self._up
+        return (
+            per_symbol[..., None],
+            per_tone,
+            (mixer * self._taper(early_s + self._ramp_s))[:, None],
+        )
 
     def _mixer(self, frequency_hz: Reals, length: int) -> Samples:
         """Return a row of samples for each of a column of frequencies."""

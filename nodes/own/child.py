@@ -23,6 +23,9 @@ from nodes.own import values
 from nodes.own.code import Code
 from nodes.roles.local_view import LocalView
 
+_Player = tuple[str, int]
+"""A BS's name, and a block."""
+
 
 class _Overtime(BaseException):
     """Passes through a user's `except Exception`."""
@@ -42,29 +45,30 @@ class _Side:
 
 
 class _Host:
-    """Each BS has the file as a module of its own, so that none can read another's globals."""
+    """Each block of each BS has the file as a module, so that none can read another's globals."""
 
-    def load(self, code: Code, name: str, seed: int) -> None:
-        """Forget every module, and load one BS's."""
+    def load(self, code: Code, name: str, blocks: int, seed: int) -> None:
+        """Forget every module, and load those of one BS."""
         self._code = code
-        self._functions: dict[str, Callable[..., Any]] = {}
-        self._sides: dict[str, _Side] = {}
+        self._functions: dict[_Player, Callable[..., Any]] = {}
+        self._sides: dict[_Player, _Side] = {}
         _seed(seed)
-        self._functions[name] = code.load()
+        for block in range(blocks):
+            self._functions[name, block] = code.load()
 
-    def begin(self, me: LocalView, seed: int, limit_s: float) -> tuple[bool, object]:
+    def begin(self, me: LocalView, block: int, seed: int, limit_s: float) -> tuple[bool, object]:
         """Call the protocol, which may compute for `limit_s` in all. Return as `resume` does."""
-        self._sides[me.name] = _Side(me, limit_s, limit_s)
+        self._sides[me.name, block] = _Side(me, limit_s, limit_s)
         _seed(seed)
-        return self.resume(me.name, None)
+        return self.resume((me.name, block), None)
 
-    def resume(self, name: str, heard: object) -> tuple[bool, object]:
+    def resume(self, player: _Player, heard: object) -> tuple[bool, object]:
         """Return whether the protocol has ended, and its ratios if so, or else its messages."""
-        side, code = self._sides[name], self._code
+        side, code = self._sides[player], self._code
         try:
             try:
                 signal.setitimer(signal.ITIMER_REAL, side.left_s)
-                return self._step(side, heard)
+                return self._step(player, side, heard)
             finally:
                 side.left_s = max(signal.setitimer(signal.ITIMER_REAL, 0)[0], 1e-6)
         except values.NonsenseError as error:
@@ -78,12 +82,12 @@ class _Host:
             is_blamed = isinstance(error, InputError) and not code.line_of(error)
             raise InputError(str(error) if is_blamed else code.blame(error)) from None
 
-    def _step(self, side: _Side, heard: object) -> tuple[bool, object]:
+    def _step(self, player: _Player, side: _Side, heard: object) -> tuple[bool, object]:
         me = side.me
         if side.generator is None:
-            if me.name not in self._functions:
-                self._functions[me.name] = self._code.load()
-            if not inspect.isgenerator(called := self._functions[me.name](me)):
+            if player not in self._functions:
+                self._functions[player] = self._code.load()
+            if not inspect.isgenerator(called := self._functions[player](me)):
                 return True, values.ratios(called, me.peers)
             side.generator, side.frame = called, called.gi_frame
         try:

@@ -41,19 +41,19 @@ class ProtocolError(RunError):
 class ProtocolProcess:
     """Starts when it is first needed, and again after it has died."""
 
-    def __init__(self, code: Code, timeout_s: float) -> None:
-        self.code, self._load_s = code, LOAD_TIMEOUTS * timeout_s
+    def __init__(self, code: Code, timeout_s: float, blocks: int = 1) -> None:
+        self.code, self._load_s, self._blocks = code, LOAD_TIMEOUTS * timeout_s, blocks
         self._child: _Child | None = None
         self._is_reloading = False
 
     def load(self, name: str = "", seed: str = "") -> None:
-        """Load the file afresh, for one BS. Any other's module is loaded when that first plays."""
+        """Load the file afresh, for one BS's blocks. Any other's is loaded as that first plays."""
         if self._is_reloading:
             self.close()
         self._send_load(name, seed)
         self._answer(self._load_s, "loading")
 
-    def side(self, me: LocalView, seed: str, round_s: float) -> Side:
+    def side(self, me: LocalView, seed: str, round_s: float, block: int = 0) -> Side:
         """Play one BS's side of rounds that have `round_s` in all. Raises ProtocolError."""
         limit_s = _COMPUTING * round_s
         if self._child is None:
@@ -64,7 +64,8 @@ class ProtocolProcess:
                 raise ProtocolError(self.code.at(None, "it was still loading again after a fault"))
             self._is_reloading = False
             self._answer(0.0, "loading")
-        self._child.send("begin", me, _number(seed), limit_s)
+        child = self._child
+        child.send("begin", me, block, _number(seed), limit_s)
         while True:
             try:
                 has_ended, value = self._answer(limit_s, "computing")
@@ -76,7 +77,9 @@ class ProtocolProcess:
             if has_ended:
                 return value  # type: ignore[no-any-return]
             heard = yield value
-            self._child.send("resume", me.name, heard)
+            if self._child is not child:
+                raise ProtocolError(self.code.at(None, "its process was ended on another block"))
+            child.send("resume", (me.name, block), heard)
 
     def close(self) -> None:
         """End the process."""
@@ -90,7 +93,7 @@ class ProtocolProcess:
         except OSError as error:
             cause = f"cannot start a process for it: {error.strerror}"
             raise ProtocolError(self.code.at(None, cause)) from None
-        self._child.send("load", self.code, name, _number(seed))
+        self._child.send("load", self.code, name, self._blocks, _number(seed))
 
     def _answer(self, limit_s: float, doing: str) -> Any:
         child = self._child

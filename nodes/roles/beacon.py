@@ -21,7 +21,7 @@ _PATIENCE = 3
 
 
 class BeaconFollower:
-    """`centre_hz` is the block's radio frequency."""
+    """`centre_hz` is the band's radio frequency."""
 
     def __init__(self, waveform: Waveform, centre_hz: float) -> None:
         self._rate_hz, self._centre_hz = waveform.sample_rate_hz, centre_hz

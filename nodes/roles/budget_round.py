@@ -1,9 +1,10 @@
-"""A BS's part in the ground users' budget, as a bidder while it is idle, or as a pricer."""
+"""A BS's part in one block's budget: as a bidder while it is idle there, or as a pricer."""
 
-from dsp.signal.channel import Channel
+from typing import NamedTuple
+
 from dsp.signal.layout import Layout
 from dsp.signal.tones import TonePowers, Tones
-from dsp.signal.waveform import Burst, Waveform
+from dsp.signal.waveform import Waveform
 from nodes.roles.bidder import Bidder, Caps
 from nodes.roles.markup import Markup
 from nodes.roles.pricer import Pricer
@@ -12,13 +13,43 @@ from nodes.roles.steps import Steps, clips
 from nodes.wire.control import Order, Pricing, Sounding
 
 
+class HeardTones(NamedTuple):
+    """A frame's soundings. Each user has one tone, which serves all its blocks."""
+
+    powers: TonePowers | None
+    """As downlink gains, by the order's cells."""
+    centre_hz: float | None
+    """How far off this BS's own carrier they lie."""
+    clipped: bool
+
+
+def hear_tones(
+    waveform: Waveform, order: Order, layout: Layout, sounder: Sounder, sounding: Sounding
+) -> HeardTones | None:
+    """Measure the ground users' tones, if there are any. Call it once the downlink is queued."""
+    if not (layout.sounding and any(block.budget for block in order.blocks)):
+        return None
+    slot, window = layout.sounding.later(sounder.beacon.offset), sounder.window
+    tones = Tones(waveform, slot, len(order.cells), order.frame)
+    clipped = window is not None and clips(tones.samples(window))
+    if not (sounding.downlink and (correction := sounding.correction)):
+        return HeardTones(None, None, clipped)
+    # The correction holds twice the BS's error of frequency and no Doppler, so all BSs agree.
+    centre_hz, heard = -correction.frequency_hz / 2, None
+    # A converter that shows no noise is too coarse to show a tone under it.
+    if window and (found := tones.hear(window, centre_hz)).noise:
+        chains = correction.amplitude**2
+        heard = TonePowers(found.powers * chains, found.noise * chains)
+    return HeardTones(heard, centre_hz, clipped)
+
+
 class BudgetKeeper:
     """Without a budget it does nothing, and allows all of P."""
 
-    def __init__(self, waveform: Waveform) -> None:
+    def __init__(self, block: int) -> None:
         self.clipped = False
         """Whether the last frame's tones were too strong to be measured."""
-        self._waveform, self._caps, self._markup = waveform, Caps(), Markup()
+        self._block, self._caps, self._markup = block, Caps(), Markup()
         self._side: Bidder | Pricer | None = None
         self._terms: object = None
         self._acquiring = False
@@ -41,58 +72,37 @@ class BudgetKeeper:
     def bid(self, order: Order, magnitude: float) -> Steps[None]:
         """Open a frame's round, before the scheme's."""
         self._take_side(order)
-        if order.budget and isinstance(self._side, Bidder):
-            yield from self._side.open_round(order, order.budget, magnitude)
+        if (budget := order.blocks[self._block].budget) and isinstance(self._side, Bidder):
+            yield from self._side.open_round(order, budget, magnitude)
 
     def answer(self, order: Order, magnitude: float) -> Steps[None]:
         """Answer the bids, after the scheme's rounds."""
-        if order.budget and isinstance(self._side, Pricer):
-            yield from self._side.answer(order, order.budget, magnitude)
+        if (budget := order.blocks[self._block].budget) and isinstance(self._side, Pricer):
+            yield from self._side.answer(order, budget, magnitude)
 
-    def close(
-        self, order: Order, layout: Layout, sounder: Sounder, sounding: Sounding, sent: float
-    ) -> Steps[None]:
+    def close(self, order: Order, tones: HeardTones, sent: float) -> Steps[None]:
         """End the round, once a downlink of `sent` times P is queued."""
-        if not (order.budget and layout.sounding):
+        if not (budget := order.blocks[self._block].budget):
             return
-        slot, window = layout.sounding.later(sounder.beacon.offset), sounder.window
-        tones, heard = Tones(self._waveform, slot, len(order.budget.cells), order.frame), None
-        correction = sounding.correction if sounding.downlink else None
-        if window and correction:
-            heard = _hear(tones, window, correction)
-        self.clipped = False
+        if heard := tones.powers:
+            heard = heard._replace(powers=heard.powers[[*map(order.cells.index, budget.cells)]])
+        # Clipping understates a tone. That is on the safe side only for a BS's own user.
+        self.clipped = tones.clipped and isinstance(self._side, Bidder)
         if isinstance(self._side, Bidder):
-            # Clipping understates a tone. That is on the safe side only for a BS's own user.
-            self.clipped = window is not None and clips(tones.samples(window))
-            heard = None if self.clipped else heard
-            yield from self._side.close_round(order, order.budget, heard, sent)
+            yield from self._side.close_round(order, budget, None if self.clipped else heard, sent)
         elif self._side:
-            self._side.hear(order, order.budget, heard, correction and _centre_hz(correction))
+            self._side.hear(order, budget, heard, tones.centre_hz)
 
     def _take_side(self, order: Order) -> None:
         """Sound and price afresh with each acquisition, as it follows a pause or a change."""
-        budget, assignment = order.budget, order.assignment
+        part, assignment = order.blocks[self._block], order.assignment
+        budget = part.budget
         terms = budget and (budget.cells, assignment.level, assignment.epoch)
         if terms != self._terms or (order.acquiring and not self._acquiring):
             self._side = None
         if budget and not self._side:
-            idle = assignment.role == "available"
+            idle = part.role == "available"
             self._side = (
                 Bidder(budget.cells, self._caps, order.frame) if idle else Pricer(self._markup)
             )
         self._terms, self._acquiring = terms, order.acquiring
-
-
-def _centre_hz(correction: Channel) -> float:
-    """Return how far off a BS's own carrier the tones lie.
-
-    The correction holds twice its error of frequency and no Doppler, so all BSs agree on that.
-    """
-    return -correction.frequency_hz / 2
-
-
-def _hear(tones: Tones, window: Burst, correction: Channel) -> TonePowers | None:
-    """Return the tones' powers, times |t / r|², which turns them into downlink gains."""
-    (powers, noise), chains = tones.hear(window, _centre_hz(correction)), correction.amplitude**2
-    # A converter that shows no noise is too coarse to show a tone under it.
-    return TonePowers(powers * chains, noise * chains) if noise else None

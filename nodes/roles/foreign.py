@@ -1,4 +1,4 @@
-"""Another operator's BS: it sends its own users' data, and talks to nobody."""
+"""Another operator's BS: it sends its own users' data on every block, and talks to nobody."""
 
 from dsp.signal.channel import Channel
 from dsp.signal.layout import Layout
@@ -35,6 +35,7 @@ class ForeignRole:
         return ForeignResult()
 
     def _send(self, order: Order, first: int, end: int) -> Transmit:
-        bits = pattern(f"{self._seed} {order.frame}", (end - first) // self._waveform.symbol_size)
-        stream = qpsk(bits), Channel(amplitude=order.assignment.level)
+        symbols, blocks = (end - first) // self._waveform.symbol_size, self._waveform.blocks
+        bits = pattern(f"{self._seed} {order.frame}", symbols, blocks)
+        stream = qpsk(bits, blocks), Channel(amplitude=order.assignment.level)
         return Transmit(self._waveform.synthesize(first + self._beacon.offset, [stream]))

@@ -10,7 +10,7 @@ from nodes.roles.allocation import Allocation, Hops, open_loop
 from nodes.roles.local_view import LocalView
 from nodes.roles.steps import FIRST_ROUND_HOP, PORTION_HOP, Await, Send, Spoil, Steps
 from nodes.wire.backhaul import CONTROLLER
-from nodes.wire.control import Assignment, Order
+from nodes.wire.control import Assignment, BlockOrder, BlockRole, Order
 
 
 class Protocol(NamedTuple):
@@ -64,7 +64,7 @@ def _built_in(order: Order) -> Protocol | None:
 
 
 class Allocator:
-    """One BS's allocations. Where the rounds come to no complete one, the last stands in."""
+    """One BS's allocations on one block. The last stands in for any that is not complete."""
 
     allocation: Allocation
     age: int | None
@@ -72,16 +72,20 @@ class Allocator:
 
     def __init__(self, name: str) -> None:
         self._name = name
-        self._assignment: Assignment | None = None
+        self._terms: tuple[Assignment, BlockRole] | None = None
         self._complete: dict[object, tuple[Allocation, int]] = {}
 
-    def agree(self, order: Order, magnitude: float, own: Protocol | None) -> Steps[None]:
+    def agree(
+        self, order: Order, part: BlockOrder, magnitude: float, own: Protocol | None
+    ) -> Steps[None]:
         """Play the rounds for an order's frame: of a user's `own` protocol, if it names one."""
-        if order.acquiring or order.assignment != self._assignment:
-            self._assignment, self._complete = order.assignment, {}
-        role: Any = order.assignment.role
-        me = LocalView(self._name, role, magnitude, order.peers, round_hops(order))
-        protocol, key = own or _built_in(order), (order.scheme, order.peers)
+        if order.acquiring or (order.assignment, part.role) != self._terms:
+            self._terms, self._complete = (order.assignment, part.role), {}
+        if part.role == "silent":
+            self.allocation, self.age = Allocation({}, serves=False), 0
+            return
+        me = LocalView(self._name, part.role, magnitude, part.peers, round_hops(order))
+        protocol, key = own or _built_in(order), (order.scheme, part.peers)
         if not (protocol and (found := (yield from protocol.steps(me)))):
             self.allocation, self.age = open_loop(me), 0
             return

@@ -5,30 +5,28 @@ Even here, x_j goes from peer to peer.
 
 from collections.abc import Sequence
 
-from nodes.roles.copies import Decision
+import numpy as np
+
+from dsp.arrays import Complexes
+from dsp.schemes.phases import UAV_STREAM
+from nodes.roles.blocks import side_by_side
+from nodes.roles.copies import Weights
 from nodes.roles.steps import PORTION_HOP, Send, Steps, receive
-from nodes.wire.backhaul import CONTROLLER, Gain, Original, Portion, RuleWeights
+from nodes.wire.backhaul import CONTROLLER, Gain, RuleWeights
 
 GAIN_HOP, WEIGHTS_HOP, ORIGINAL_HOP = range(PORTION_HOP, PORTION_HOP + 3)
 
 
-def occupied(original: Original, others: Sequence[str]) -> Steps[None]:
-    """Send x_j to the BSs that the controller names. If it names none in time, tell all so."""
-    if answer := (yield from _consult(original.channel.gain)):
-        yield Send(ORIGINAL_HOP, dict.fromkeys(answer.receivers, Portion(0.0, original)))
-    else:
-        yield Send(ORIGINAL_HOP, dict.fromkeys(others, Portion(0.0, None)))
+def consult(gains: Complexes) -> Steps[list[RuleWeights | None]]:
+    """Tell the controller each block's f, and return its answers."""
+    return side_by_side([_consult(gain) for gain in gains.tolist()])
 
 
-def available(gain: complex, stations: Sequence[str]) -> Steps[Decision]:
-    """Take the controller's weights, and collect the x_j that they call for."""
-    answer = (yield from _consult(gain)) or RuleWeights()
-    sources = [name for name in stations if name in answer.streams]
-    portions = yield from receive(ORIGINAL_HOP, sources, Portion)
-    return Decision(
-        {stream: complex(*weight) for stream, weight in answer.streams.items()},
-        {name: portion.original for name, portion in portions.items() if portion.original},
-    )
+def weights(answers: Sequence[RuleWeights]) -> Weights:
+    """Return the weights that the controller has chosen for each block."""
+    names = [*dict.fromkeys([UAV_STREAM, *(name for each in answers for name in each.streams)])]
+    rows = [[complex(*each.streams.get(name, (0, 0))) for name in names] for each in answers]
+    return Weights(names, np.array(rows))
 
 
 def _consult(gain: complex) -> Steps[RuleWeights | None]:

@@ -5,21 +5,26 @@
 The uplink is tracked on the UAV's clock, and the correction on the reference's. The anchor takes
 the one clock to the other. An error in it is common to every BS, so it leaves the null alone.
 The correction also holds the root of a BS's own power over P, so that no scheme need know of that.
+Over several blocks, the uplink and the correction each have a profile too.
 """
 
 import math
 
-from dsp.arrays import Complexes, mean_square
-from dsp.signal import ripple
+import numpy as np
+
+from dsp.arrays import Complexes, Reals, from_bytes, to_bytes
 from dsp.signal.calibration import Calibrator
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.distortion import Distortion
 from dsp.signal.downlink import DownlinkTracker
+from dsp.signal.grid import SUBCARRIERS, by_block, centres_hz
 from dsp.signal.layout import Layout, Slot, pilots
 from dsp.signal.listener import Listener
+from dsp.signal.profile import Profile, over, term_count, terms_of, values_of
 from dsp.signal.receiver import white_floor
 from dsp.signal.revisions import Revisions
-from dsp.signal.waveform import Burst, Waveform
+from dsp.signal.ripple import block_powers
+from dsp.signal.waveform import Burst, Waveform, turn
 from nodes.roles.beacon import BeaconFollower
 from nodes.roles.steps import (
     CORRECTION_HOP,
@@ -33,32 +38,35 @@ from nodes.roles.steps import (
 from nodes.wire.backhaul import Correction, Heard
 from nodes.wire.control import Order, SignalChain, Sounding
 
+_Measured = tuple[Observation | None, Profile | None]
+_LARGEST_TERM = 1e3
+
 
 class Sounder:
     """One BS's estimates, carried from frame to frame."""
 
     window: Burst | None = None
     """All that it heard in the last frame, the ground users' tones too."""
-    shape: Complexes | None = None
-    """Among several rays: an occupied BS's ripple, or the factors that flatten an available one's.
-
-    Its mean square is 1, and the downlink's amplitude is that which goes with it.
-    """
+    ripple: Complexes | None = None
+    """How the downlink strays from its one gain and delay, unless it is taken as flat."""
 
     def __init__(self, name: str, chain: SignalChain, waveform: Waveform) -> None:
         self._name, self._chain, self._waveform = name, chain, waveform
         self._centre_hz = chain.band.centre_hz
         self._listener = Listener(waveform)
-        self._tracker = DownlinkTracker(self._centre_hz)
+        self._tracker = DownlinkTracker(chain.band)
         self.revisions = Revisions()
         self.beacon = BeaconFollower(waveform, self._centre_hz)
         self._calibrator = Calibrator(self._centre_hz)
         self._epoch: int | None = None
         self._correction_amplitude = 0.0
 
-    def forecast(self, layout: Layout) -> float:
-        """Return |f| as it is expected in a coming frame, or 0 without a lock."""
-        return self._tracker.uplink.amplitude(layout.downlink.centre_s) * self._correction_amplitude
+    def forecast(self, layout: Layout) -> Reals:
+        """Return each block's |f| as it is expected in a coming frame, or 0 without a lock."""
+        time_s, sizes = layout.downlink.centre_s, np.ones(self._chain.blocks)
+        if self._chain.blocks > 1 and (found := self._ripple(time_s, 0.0, 1)) is not None:
+            sizes = np.sqrt(block_powers(found))
+        return sizes * self._tracker.uplink.amplitude(time_s) * self._correction_amplitude
 
     def sound(self, order: Order, layout: Layout) -> Steps[Sounding]:
         """Play the first part of a frame."""
@@ -77,13 +85,14 @@ class Sounder:
         beacon = self.beacon.hear(window, order, layout)
         locking = None if self.beacon.misses else beacon
         if locking:
-            broke |= tracked.update(locking, listener.points(order.assignment.uav))
-        seen = None
+            fit = listener.fit(order.assignment.uav)
+            broke |= tracked.update(locking, fit.points, fit.profile)
+        seen, profile = None, None
         if turns:
-            seen = yield from self._calibrate(order, turns)
+            seen, profile = yield from self._calibrate(order, turns)
         elif self._chain.calibration == "uav-feedback":
-            seen = yield from self._ask_uav(order)
-        broke |= self._tracker.update(locking, seen, _lag_s(order))
+            seen, profile = yield from self._ask_uav(order)
+        broke |= self._tracker.update(locking, seen, _lag_s(order), profile)
         uplink, correction, downlink = self._predict(order, layout.downlink)
         return Sounding(
             "none" if not downlink else "reacquired" if broke else "locked",
@@ -94,7 +103,7 @@ class Sounder:
             downlink,
             _phase_variance(downlink, uplink, seen) if downlink and uplink else 0.0,
             tracked.surprise if locking and not tracked.is_multipath else None,
-            self.shape is not None,
+            self.ripple is not None and len(self.ripple) > 1,
         )
 
     def distortions(self, order: Order) -> dict[str, Distortion]:
@@ -102,7 +111,7 @@ class Sounder:
         return self._listener.distortions(self.window, order.turns) if self.window else {}
 
     def clear_snr(self, beacon: Observation | None, layout: Layout) -> float | None:
-        """Return the SNR that the beacon would have, were nothing else sent in the block."""
+        """Return the SNR that the beacon would have, were nothing else sent in its band."""
         if not (self.window and beacon):
             return None
         floor = white_floor(self._waveform, self.window, layout.beacon.later(self.beacon.offset))
@@ -114,7 +123,8 @@ class Sounder:
         own = layout.turns[order.turns.index(self._name)]
         # A BS that is unsure of the time would talk over the others.
         if self._chain.calibration != "none" and not self.beacon.doubt_s(layout):
-            stream = pilots(self._name, own.symbols), Channel(amplitude=order.assignment.turn_level)
+            symbols = pilots(self._name, own.symbols, waveform.blocks)
+            stream = symbols, Channel(amplitude=order.assignment.turn_level)
             yield Transmit(waveform.synthesize(own.first + offset, [stream]))
         window: Burst | None = yield self.beacon.window(layout)
         if window:
@@ -134,18 +144,22 @@ class Sounder:
             turns = self._listener.hear(window, [*slots], [*slots.values()], self.beacon.offset_s)
             heard = dict(zip(slots, turns, strict=True))
         in_order = tuple(map(heard.get, order.turns))
-        return Heard(self.beacon.offset_s, in_order, order.assignment.turn_level)
+        terms = np.zeros((len(in_order), term_count(self._chain.blocks)), np.complex128)
+        for row, name in enumerate(order.turns if terms.size else ()):
+            if heard.get(name) and (profile := self._listener.fit(name).profile):
+                terms[row] = profile.terms
+        return Heard(self.beacon.offset_s, in_order, order.assignment.turn_level, to_bytes(terms))
 
     def _other_reference(self, order: Order) -> str | None:
         reference = order.assignment.reference
         return None if reference == self._name else reference
 
-    def _calibrate(self, order: Order, own: Heard) -> Steps[Observation | None]:
+    def _calibrate(self, order: Order, own: Heard) -> Steps[_Measured]:
         if not (reference := self._other_reference(order)):
             yield from self._be_reference(order, own)
-            return None
+            return None, None
         answers = yield from receive(CORRECTION_HOP, [reference], Correction)
-        return answers[reference].seen if answers else None
+        return self._measured(answers.get(reference))
 
     def _be_reference(self, order: Order, own: Heard) -> Steps[None]:
         others = [name for name in order.turns if name != self._name]
@@ -162,18 +176,43 @@ class Sounder:
             # The fit takes a turn that was sent louder for a TX chain with more gain.
             louder = inbox[name].level / own.level
             fitted[name] = seen._replace(amplitude=seen.amplitude / louder)
-        yield Send(CORRECTION_HOP, {name: Correction(fitted.get(name)) for name in others})
+        profiles = self._profiles(order.turns, rows)
+        answers = {
+            name: correction_message(fitted.get(name), profiles.get(name)) for name in others
+        }
+        yield Send(CORRECTION_HOP, answers)
 
-    def _ask_uav(self, order: Order) -> Steps[Observation | None]:
+    def _profiles(self, names: tuple[str, ...], rows: list[Heard]) -> dict[str, Profile]:
+        shape = len(rows), term_count(self._chain.blocks)
+        if not shape[1]:
+            return {}
+        found = (from_bytes(row.profiles, shape, _LARGEST_TERM) for row in rows)
+        terms = np.array([np.zeros(shape, np.complex128) if t is None else t for t in found])
+        return self._calibrator.profiles(names, terms, self._chain.blocks)
+
+    def _measured(self, answer: Correction | None) -> _Measured:
+        if not answer:
+            return None, None
+        terms = from_bytes(answer.profile, (term_count(self._chain.blocks),), _LARGEST_TERM)
+        if terms is None or not answer.profile_variance:
+            return answer.seen, None
+        return answer.seen, Profile(terms, answer.profile_variance) if terms.size else None
+
+    def _ask_uav(self, order: Order) -> Steps[_Measured]:
         """The UAV heard the downlink itself, so the correction is that over the uplink."""
-        uav = order.assignment.uav
-        answers = yield from receive(CORRECTION_HOP, [uav], Correction)
-        seen = _as_sent(answers[uav].seen, self.beacon.offset_s) if answers else None
-        uplink = seen and self._tracker.uplink.predict(seen.time_s + seen.delay_s)
+        uav, tracker = order.assignment.uav, self._tracker.uplink
+        seen, profile = self._measured(
+            (yield from receive(CORRECTION_HOP, [uav], Correction)).get(uav)
+        )
+        seen = _as_sent(seen, self.beacon.offset_s)
+        uplink = seen and tracker.predict(seen.time_s + seen.delay_s)
         if not (seen and uplink):
-            return None
+            return None, None
+        if profile and (ripple := tracker.ripple(uplink.time_s, 1)) is not None:
+            heard = values_of(profile.terms, self._chain.blocks)
+            profile = profile._replace(terms=terms_of(over(heard, ripple[0])))
         sent = uplink.then(Channel(amplitude=order.assignment.turn_level))
-        return seen._replace(time_s=uplink.time_s).without(sent)
+        return seen._replace(time_s=uplink.time_s).without(sent), profile
 
     def _predict(self, order: Order, slot: Slot) -> tuple[Channel | None, ...]:
         """Return the uplink, the correction and the downlink."""
@@ -190,20 +229,29 @@ class Sounder:
         self._correction_amplitude = correction.amplitude if correction and downlink else 0.0
         power = Channel(amplitude=order.assignment.strength)
         correction, downlink = (link and link.then(power) for link in (correction, downlink))
-        self.shape, gain = self._shape(order, sent_s, slot) if downlink else (None, 1.0)
-        downlink = downlink and order.feedback.anchor.then(downlink).then(Channel(amplitude=gain))
+        downlink = downlink and order.feedback.anchor.then(downlink)
+        self.ripple = self._ripple(sent_s, _lag_s(order), slot.symbols) if downlink else None
+        if downlink and not self._chain.align:
+            self.ripple = self._bare_ratios(downlink)
         return uplink, correction, downlink
 
-    def _shape(self, order: Order, time_s: float, slot: Slot) -> tuple[Complexes | None, float]:
-        """Return the shape, and its amplitude over that at the slot's centre."""
-        found = self._tracker.uplink.ripple(time_s, slot.symbols)
-        if found is None or not self._chain.align:
-            return None, 1.0
-        rms = math.sqrt(mean_square(found))
-        if order.assignment.role == "occupied":
-            return found / rms, rms
-        factors, gain = ripple.equalizer(found / rms)
-        return factors, rms * gain
+    def _ripple(self, time_s: float, lag_s: float, symbols: int) -> Complexes | None:
+        found = self._tracker.ripple(time_s, lag_s, symbols) if self._chain.per_block else None
+        return None if found is None else by_block(found)
+
+    def _bare_ratios(self, downlink: Channel) -> Complexes | None:
+        """Without alignment each block has one complex weight, which must make up for the delay."""
+        if self.ripple is None or self._chain.blocks == 1:
+            return None
+        late = turn(-centres_hz(self._chain.blocks) * (downlink.delay_s + self.beacon.offset_s))
+        return np.tile((self.ripple.mean(axis=(0, 2)) * late)[:, None], (1, 1, SUBCARRIERS))
+
+
+def correction_message(seen: Observation | None, profile: Profile | None) -> Correction:
+    """Return the message that holds a measured link."""
+    return (
+        Correction(seen, to_bytes(profile.terms), profile.variance) if profile else Correction(seen)
+    )
 
 
 def _phase_variance(downlink: Channel, uplink: Channel, correction: Observation | None) -> float:

@@ -1,195 +1,261 @@
-"""A base station: it agrees on ratios before each frame, then sounds its channel and transmits."""
+"""A base station: it agrees on ratios before each frame, then sounds its channel and transmits.
 
-import cmath
-import math
+It has a role on each resource block, so it may serve its own user on one and cancel on the next.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Complexes, energy, pairs
+from dsp.arrays import Complexes, Mask, Reals
 from dsp.schemes.catalogue import cancels
-from dsp.signal import ripple, shared_channel
+from dsp.signal import shared_channel
 from dsp.signal.channel import Channel
-from dsp.signal.grid import ResourceGrid, resource_grid
+from dsp.signal.grid import resource_grid
 from dsp.signal.layout import Layout, uav_symbols, user_bits
-from dsp.signal.waveform import Waveform, qpsk
+from dsp.signal.ripple import Shape
+from dsp.signal.waveform import Waveform
 from nodes.roles import rule
-from nodes.roles.budget_round import BudgetKeeper
-from nodes.roles.copies import Decision, Sending, conquer, fit_to_send, shapes
+from nodes.roles.blocks import side_by_side
+from nodes.roles.budget_round import BudgetKeeper, hear_tones
+from nodes.roles.copies import Sending, Weights, conquer, fit_to_send, shapes
+from nodes.roles.downlink import Downlink
 from nodes.roles.protocols import Allocator, Protocol
 from nodes.roles.sounding import Sounder
 from nodes.roles.steps import DATA_HOP, PORTION_HOP, EndRounds, Send, Steps, Transmit, receive
-from nodes.roles.streams import held_streams
-from nodes.wire.backhaul import CONTROLLER, Data, Original, Portion
-from nodes.wire.control import Order, SignalChain, Sounding, StationResult
+from nodes.roles.streams import OwnStream, Stream, held_streams
+from nodes.wire.backhaul import CONTROLLER, Data, Payload, Portion, RuleWeights
+from nodes.wire.control import BlockResult, Order, SignalChain, StationResult
 
-_Aimed = tuple[Complexes, Channel]
-_HIGHEST_PEAK = 0.98
+OwnProtocols = Callable[[int], Protocol]
+"""Returns a user's protocol for a block."""
 _UNKNOWN = Channel(amplitude=0.0)
 
 
+class _Link(NamedTuple):
+    """A BS's downlink in one frame, and its roles."""
+
+    channel: Channel
+    ratios: Complexes
+    """Each block's gain over the channel's."""
+    equalizer: Complexes | None
+    available: Mask
+    occupied: Mask
+    allowances: Reals
+
+    @property
+    def gains(self) -> Complexes:
+        """f_j, or the f_n a_n on which every scheme runs, so that it sends no more than a_n √P."""
+        return self.channel.gain * self.ratios * self.allowances
+
+
 class StationRole:
-    """One BS, available or occupied as each order says. `seed` draws its own user's data."""
+    """One BS, with the roles that each order gives it. `seed` draws its own user's data."""
 
     def __init__(self, name: str, chain: SignalChain, waveform: Waveform, seed: str) -> None:
         self._name, self._chain, self._waveform, self._seed = name, chain, waveform, seed
-        self._sounder, self._allocator = Sounder(name, chain, waveform), Allocator(name)
-        self._beacon, self._budget = self._sounder.beacon, BudgetKeeper(waveform)
+        self._sounder = Sounder(name, chain, waveform)
+        self._beacon = self._sounder.beacon
+        self._allocators = [Allocator(name) for _ in range(chain.blocks)]
+        self._budgets = [BudgetKeeper(block) for block in range(chain.blocks)]
 
     def offset(self, layout: Layout) -> int:
         """Return the samples by which this BS will run a frame late, to follow the beacon."""
         return self._beacon.follow(layout)
 
-    def agree(self, order: Order, layout: Layout, own: Protocol | None = None) -> Steps[None]:
+    def agree(self, order: Order, layout: Layout, own: OwnProtocols | None = None) -> Steps[None]:
         """Play the rounds that come before a frame. `own` is any protocol of the user's."""
-        forecast = self._sounder.forecast(layout) * order.assignment.strength
-        yield from self._budget.bid(order, forecast)
-        magnitude = order.feedback.scale * forecast * self._budget.allowance
-        yield from self._allocator.agree(order, magnitude, own)
-        yield from self._budget.answer(order, forecast)
+        forecasts = (self._sounder.forecast(layout) * order.assignment.strength).tolist()
+        blocks = [*zip(order.blocks, forecasts, self._allocators, self._budgets, strict=True)]
+        yield from side_by_side([budget.bid(order, size) for _, size, _, budget in blocks])
+        yield from side_by_side(
+            [
+                allocator.agree(
+                    order, part, part.scale * size * budget.allowance, own and own(place)
+                )
+                for place, (part, size, allocator, budget) in enumerate(blocks)
+            ]
+        )
+        if order.cells:
+            yield from side_by_side([budget.answer(order, size) for _, size, _, budget in blocks])
 
     def play(self, order: Order, layout: Layout) -> Steps[StationResult]:
         """Play one frame."""
-        sounding = yield from self._sounder.sound(order, layout)
+        sounder, level = self._sounder, order.assignment.level
+        sounding = yield from sounder.sound(order, layout)
         yield EndRounds()
-        prepare = self._interfere if order.assignment.role == "occupied" else self._serve
-        sending, streams = yield from prepare(order, layout, sounding.downlink or _UNKNOWN)
-        power = yield from self._transmit(order, layout, sending, streams)
-        yield from self._budget.close(order, layout, self._sounder, sounding, power)
-        return self._result(order, layout, sounding, sending, power)
+        link = self._link(order, sounding.downlink or _UNKNOWN)
+        bits = user_bits(self._seed, order.frame, layout.downlink.symbols, self._chain.blocks)
+        decide = self._follow_rule if order.scheme is None else self._follow_allocations
+        decided, streams = yield from decide(order, layout, link, bits[0])
 
-    def _interfere(
-        self, order: Order, layout: Layout, channel: Channel
-    ) -> Steps[tuple[Sending, list[_Aimed]]]:
-        """Share x_j with the peers that cancel it, and return no weights and x_j."""
-        bits, more = user_bits(self._seed, order.frame, layout.downlink.symbols)
-        arriving = channel._replace(delay_s=channel.delay_s + self._beacon.offset_s)
-        shape, revisions = self._sounder.shape, self._sounder.revisions.recent
-        packed = () if shape is None else ripple.pack(shape)
-        yield from self._share(order, Original(arriving, bits, revisions, packed))
-        return Sending({}, {}, {}), [self._own_stream(order, layout, bits, more)]
+        downlink = Downlink(self._chain, self._waveform, layout, level, self._beacon.offset_s)
+        if link.occupied.any():
+            downlink.add_own(*bits, link.occupied)
+        sending = self._serve(order, link, decided, streams, downlink)
+        if burst := downlink.burst:
+            yield Transmit(burst)
 
-    def _serve(
-        self, order: Order, layout: Layout, channel: Channel
-    ) -> Steps[tuple[Sending, list[_Aimed]]]:
-        """Return this BS's weights, and x_u and the copies as they are to be sent."""
-        grid = resource_grid(layout.downlink.symbols, has_data=order.has_data)
-        # Every scheme runs on the channel f_n a_n, and so on no more than a_n √P.
-        allowance = self._budget.allowance
-        weights, originals = yield from self._decide(order, channel.gain * allowance)
-        streams = held_streams((yield from _x_u(order, grid)), originals, channel, grid)
-        shrinking = order.assignment.shrink and order.scheme is not None
-        revisions = self._sounder.revisions.recent
-        sending = fit_to_send(weights, streams, channel, revisions, shrinking=shrinking)
-        factors = shapes(streams, sending.weights, self._sounder.shape)
-        sending = sending.shaped(factors).scaled(allowance)
-        return sending, [
-            (
-                streams[name].symbols * factors.get(name, 1.0),
-                self._aim(order, channel, weight, streams[name].target),
-            )
-            for name, weight in sending.weights.items()
-        ]
-
-    def _transmit(
-        self, order: Order, layout: Layout, sending: Sending, streams: list[_Aimed]
-    ) -> Steps[float]:
-        """Queue the sum of some streams, and return its mean power over P.
-
-        The weights never exceed P. One burst may, by a few percent, as its streams correlate by
-        chance.
-        """
-        if not streams:
-            return 0.0
-        burst = self._waveform.synthesize(layout.downlink.first, streams)
-        if sending.is_shaped:
-            # To make up for a fade raises a few peaks. Cutting those costs less than the frame.
-            parts = burst.samples.view(np.float32)
-            np.clip(parts, -_HIGHEST_PEAK, _HIGHEST_PEAK, out=parts)
-        yield Transmit(burst)
-        symbols = int(np.count_nonzero(streams[0][0][:, 0]))
-        return (
-            energy(burst.samples)
-            / (symbols * self._waveform.symbol_size)
-            / order.assignment.level**2
+        powers = downlink.powers.tolist()
+        if tones := hear_tones(self._waveform, order, layout, sounder, sounding):
+            budgets = zip(self._budgets, powers, strict=True)
+            yield from side_by_side([each.close(order, tones, sent) for each, sent in budgets])
+        jammed = order.assignment.jammed
+        return StationResult(
+            sounding,
+            self._results(order, link, sending, powers),
+            distortions=sounder.distortions(order),
+            clear_beacon_snr=sounder.clear_snr(sounding.beacon, layout) if jammed else None,
         )
 
-    def _own_stream(self, order: Order, layout: Layout, bits: bytes, more: bytes) -> _Aimed:
-        """Return x_j. Any unserved slot goes in the same burst, as radios need time between two."""
-        symbols = qpsk(bits)
-        if layout.unserved:
-            apart = (layout.unserved.first - layout.downlink.first) // self._waveform.symbol_size
-            guard = np.zeros((apart - len(symbols), symbols.shape[1]))
-            symbols = np.concatenate([symbols, guard, qpsk(more)])
-        return symbols, Channel(amplitude=order.assignment.level, delay_s=self._beacon.offset_s)
+    def _link(self, order: Order, channel: Channel) -> _Link:
+        roles = np.array([block.role for block in order.blocks])
+        available, occupied = roles == "available", roles == "occupied"
+        ratios, equalizer = np.ones(len(roles), np.complex128), None
+        if (ripple := self._sounder.ripple) is not None:
+            flattened = (shape := Shape.of(ripple)).flattened()
+            ratios, equalizer = (
+                np.where(available, flattened.ratios, shape.ratios),
+                flattened.factors,
+            )
+        allowances = np.array([budget.allowance for budget in self._budgets])
+        return _Link(channel, ratios, equalizer, available, occupied, allowances)
 
-    def _share(self, order: Order, original: Original) -> Steps[None]:
-        """Give each peer its portion of this BS's interference, and x_j unless that is zero.
+    def _follow_allocations(
+        self, order: Order, layout: Layout, link: _Link, bits: bytes
+    ) -> Steps[tuple[Weights, dict[str, Stream]]]:
+        """Give each peer its portions of this BS's interference, and conquer those of the peers.
 
         x_j could travel earlier. It goes with its phase so that an allocation needs nothing of its
         own frame, and an older one can stand in.
         """
-        if order.scheme is None:
-            yield from rule.occupied(original, [n for n in order.turns if n != self._name])
-            return
-        ratios = self._allocator.allocation.ratios
-        sizes = {name: original.channel.amplitude * ratio for name, ratio in ratios.items()}
-        yield Send(PORTION_HOP, {n: Portion(s, original if s else None) for n, s in sizes.items()})
+        assert order.scheme
+        allocations = [allocator.allocation for allocator in self._allocators]
+        sizes: dict[str, dict[int, float]] = defaultdict(dict)
+        sources: dict[str, None] = {}
+        for block, (part, gain) in enumerate(zip(order.blocks, link.gains.tolist(), strict=True)):
+            if part.role == "occupied":
+                for name, ratio in allocations[block].ratios.items():
+                    sizes[name] |= {block: size} if (size := abs(gain) * ratio) else {}
+            elif cancels(order.scheme):
+                sources |= dict.fromkeys(part.peers)
+        yield Send(PORTION_HOP, self._portions(link, bits, sizes))
+        portions, streams = yield from self._collect(order, layout, link, PORTION_HOP, [*sources])
 
-    def _decide(self, order: Order, gain: complex) -> Steps[Decision]:
-        """Collect the portions, and find this BS's weights."""
-        if order.scheme is None:
-            return (yield from rule.available(gain, order.turns))
-        sources = order.peers if cancels(order.scheme) else ()
-        portions = yield from receive(PORTION_HOP, sources, Portion)
-        own = self._allocator.allocation
-        return conquer(gain, portions, own.ratios) if own.serves else Decision({}, {})
+        shares, targets = {}, {}
+        for name, portion in portions.items():
+            if portion.original:
+                given = dict(zip(portion.original.blocks, portion.values, strict=False))
+                each = [
+                    given.get(b, 0.0) * a.ratios.get(name, 0.0) for b, a in enumerate(allocations)
+                ]
+                shares[name] = np.array(each)
+                targets[name] = (
+                    streams[name].gains() if name in streams else np.ones_like(link.ratios)
+                )
+        serves = link.available & [allocation.serves for allocation in allocations]
+        return conquer(link.gains * serves, shares, targets), streams
 
-    def _aim(self, order: Order, own: Channel, weight: complex, target: Channel) -> Channel:
-        """Return how to send a stream so that it lands on its target.
+    def _follow_rule(
+        self, order: Order, layout: Layout, link: _Link, bits: bytes
+    ) -> Steps[tuple[Weights, dict[str, Stream]]]:
+        """Take the controller's weights, and trade the x_j that they call for.
 
-        A stream has one delay for the whole burst. So it does not follow the drift of the occupied
-        BS's sample clock within that, which limits the null.
+        If it gives none in time, an occupied BS tells all that they need not wait for its x_j.
         """
-        amplitude, phase_rad = cmath.polar(order.assignment.level * weight)
-        if not self._chain.align:
-            return Channel(0.0, amplitude, phase_rad, self._beacon.offset_s)
-        frequency_hz = target.frequency_hz - own.frequency_hz
-        # The weight holds for the middle of the slot, and the original's middle arrives later.
-        return Channel(
-            amplitude=amplitude,
-            phase_rad=phase_rad + math.tau * frequency_hz * target.delay_s,
-            delay_s=target.delay_s - own.delay_s,
-            frequency_hz=frequency_hz,
-            rate_hz_per_s=target.rate_hz_per_s - own.rate_hz_per_s,
+        answers = yield from rule.consult(link.gains)
+        others = [name for name in order.turns if name != self._name]
+        sizes: dict[str, dict[int, float]] = defaultdict(dict)
+        for block in np.flatnonzero(link.occupied).tolist():
+            for name in answer.receivers if (answer := answers[block]) else others:
+                sizes[name] |= {block: 0.0} if answer else {}
+        yield Send(rule.ORIGINAL_HOP, self._portions(link, bits, sizes))
+        decided = rule.weights([answer or RuleWeights() for answer in answers])
+        sources = [name for name in others if name in decided.names]
+        _, streams = yield from self._collect(order, layout, link, rule.ORIGINAL_HOP, sources)
+        return decided._replace(values=decided.values * link.available[:, None]), streams
+
+    def _portions(
+        self, link: _Link, bits: bytes, sizes: Mapping[str, Mapping[int, float]]
+    ) -> dict[str, Payload]:
+        """Return each peer's message, with x_j on the blocks on which it has a size."""
+        arriving = link.channel._replace(delay_s=link.channel.delay_s + self._beacon.offset_s)
+        own = OwnStream(arriving, bits, self._sounder.revisions.recent, self._sounder.ripple)
+        original = cache(
+            lambda blocks: own.original(blocks, self._chain.blocks) if blocks else None
+        )
+        return {n: Portion((*each.values(),), original((*each,))) for n, each in sizes.items()}
+
+    def _collect(
+        self, order: Order, layout: Layout, link: _Link, hop: int, sources: list[str]
+    ) -> Steps[tuple[dict[str, Portion], dict[str, Stream]]]:
+        """Wait for the peers' portions and the UAV's data, if this BS is available anywhere."""
+        if not link.available.any():
+            return {}, {}
+        portions = yield from receive(hop, sources, Portion)
+        originals = {name: each.original for name, each in portions.items() if each.original}
+        size = layout.downlink.symbols, self._chain.blocks
+        return portions, held_streams(
+            (yield from _x_u(order, *size)), originals, link.channel, *size
         )
 
-    def _result(
-        self, order: Order, layout: Layout, sounding: Sounding, sending: Sending, power: float
-    ) -> StationResult:
+    def _serve(
+        self,
+        order: Order,
+        link: _Link,
+        decided: Weights,
+        streams: Mapping[str, Stream],
+        downlink: Downlink,
+    ) -> Sending:
+        """Add x_u and the copies to the downlink, and return the weights that they have there."""
+        if not decided.values.any():
+            return Sending(decided, decided, [{} for _ in order.blocks])
+        shrinking = order.assignment.shrink and order.scheme is not None
+        revisions = self._sounder.revisions.recent
+        sending = fit_to_send(
+            decided, streams, link.channel, link.gains, revisions, shrinking=shrinking
+        )
+        factors = shapes({n: s for n, s in streams.items() if n in decided.names}, link.equalizer)
+        sending = sending.shaped(factors, streams).scaled(link.allowances)
+        downlink.add_weighted(sending.sent, streams, factors, link.channel)
+        return sending
+
+    def _results(
+        self, order: Order, link: _Link, sending: Sending, powers: list[float]
+    ) -> tuple[BlockResult, ...]:
         divided = order.scheme is not None and cancels(order.scheme)
-        jammed = order.assignment.jammed
-        return StationResult(
-            sounding,
-            weights=pairs(sending.weights),
-            left_out=sending.left_out,
-            ratios=tuple(map(tuple, self._allocator.allocation.history if divided else ())),
-            allocation_age=self._allocator.age,
-            power=power,
-            allowance=self._budget.allowance,
-            fallback=self._budget.fallback,
-            pricing=self._budget.pricing,
-            clipped_by_tones=self._budget.clipped,
-            meant=pairs(sending.meant),
-            distortions=self._sounder.distortions(order),
-            clear_beacon_snr=self._sounder.clear_snr(sounding.beacon, layout) if jammed else None,
+        weights = sending.sent.by_name(), sending.meant.by_name(), sending.left_out
+        rows = zip(
+            link.ratios.tolist(), powers, self._allocators, self._budgets, *weights, strict=True
+        )
+        return tuple(
+            BlockResult(
+                ratio=(ratio.real, ratio.imag),
+                weights=sent,
+                meant=meant,
+                left_out=left_out,
+                ratios=tuple(map(tuple, allocator.allocation.history if divided else ())),
+                allocation_age=allocator.age,
+                power=power,
+                allowance=budget.allowance,
+                fallback=budget.fallback,
+                pricing=budget.pricing,
+                clipped_by_tones=budget.clipped,
+            )
+            for ratio, power, allocator, budget, sent, meant, left_out in rows
         )
 
 
-def _x_u(order: Order, grid: ResourceGrid) -> Steps[Complexes | None]:
+def _x_u(order: Order, symbols: int, blocks: int) -> Steps[Complexes | None]:
     """Return the UAV's symbols, or None if they are to carry data that has not come."""
     if not order.has_data:
-        return uav_symbols(order.frame, grid)
+        return uav_symbols(order.frame, symbols, blocks)
+    grid = resource_grid(symbols, has_data=True)
     data = (yield from receive(DATA_HOP, [CONTROLLER], Data)).get(CONTROLLER)
-    if data and shared_channel.fits(data.block, grid):
-        return shared_channel.modulate(data.block, order.frame, grid)
-    return None
+    if not data or len(data.blocks) != blocks:
+        return None
+    is_whole = all(shared_channel.fits(block, grid) for block in data.blocks if block)
+    return shared_channel.modulate(data.blocks, order.frame, grid) if is_whole else None

@@ -12,8 +12,8 @@ from dsp.signal.layout import Layout, pilots
 from dsp.signal.listener import Listener
 from dsp.signal.shared_channel import Reading
 from dsp.signal.waveform import Burst, Waveform
+from nodes.roles.sounding import correction_message
 from nodes.roles.steps import CORRECTION_HOP, Listen, Send, Steps, Transmit, check_level
-from nodes.wire.backhaul import Correction
 from nodes.wire.control import Decoding, Order, SignalChain, UavResult
 from nodes.wire.packets import USER_FLOW, Joiner, unpack
 
@@ -40,7 +40,7 @@ class UavRole:
         """Play one frame."""
         waveform = self._waveform
         beacon = (
-            pilots(self._name, layout.beacon.symbols),
+            pilots(self._name, layout.beacon.symbols, waveform.blocks),
             Channel(amplitude=order.assignment.level),
         )
         yield Transmit(waveform.synthesize(layout.beacon.first, [beacon]))
@@ -53,9 +53,9 @@ class UavRole:
 
         window: Burst | None = yield Listen(layout.downlink.first, layout.last)
         if not window:
-            return UavResult(None)
+            return UavResult()
         yield from check_level(window.samples)
-        reception, points, reading = receiver.receive(
+        receptions, points, readings = receiver.receive(
             waveform,
             window,
             layout,
@@ -63,16 +63,20 @@ class UavRole:
             acquiring=order.acquiring,
             has_data=order.has_data,
         )
-        decoding = self._join(reading) if reading else None
-        result = UavResult(reception, latency_s, distortions=distortions, decoding=decoding)
+        decodings = tuple(map(self._join, readings))
+        result = UavResult(
+            tuple(receptions), latency_s, distortions=distortions, decodings=decodings
+        )
         if not order.constellation:
             return result
-        constellation = tuple((p.real, p.imag) for p in points[:_CONSTELLATION_POINTS].tolist())
+        served = [block.role == "available" for block in order.blocks]
+        shown = (points[:, served] if any(served) else points).ravel()[:_CONSTELLATION_POINTS]
+        constellation = tuple((point.real, point.imag) for point in shown.tolist())
         spectrum = tuple(receiver.spectrum(waveform, window, layout.downlink).tolist())
         return replace(result, constellation=constellation, spectrum=spectrum)
 
     def _join(self, reading: Reading) -> Decoding:
-        """Add any block's piece to its flow."""
+        """Add any transport block's piece to its flow."""
         if not (block := reading.block):
             return Decoding(reading.sinr)
         flow, piece = unpack(block.payload)
@@ -97,5 +101,11 @@ class UavRole:
         if window:
             yield from check_level(window.samples)
             heard = self._listener.hear(window, order.turns, layout.turns)
-        yield Send(CORRECTION_HOP, dict(zip(order.turns, map(Correction, heard), strict=True)))
+        yield Send(
+            CORRECTION_HOP,
+            {
+                name: correction_message(seen, seen and self._listener.fit(name).profile)
+                for name, seen in zip(order.turns, heard, strict=True)
+            },
+        )
         return self._listener.distortions(window, order.turns) if window else {}

@@ -5,6 +5,7 @@ from dsp.signal.search import NEARBY, Reach
 from dsp.signal.tones import Tones
 from dsp.signal.user_receiver import UserReceiver, UserSinr
 from dsp.signal.waveform import Burst, Waveform, qpsk
+from nodes.roles.blocks import side_by_side
 from nodes.roles.steps import (
     BID_HOP,
     PRICE_HOP,
@@ -18,7 +19,7 @@ from nodes.roles.steps import (
     receive,
 )
 from nodes.wire.backhaul import Centre, Measured
-from nodes.wire.control import BudgetOrder, Order, SignalChain, UserResult
+from nodes.wire.control import BlockOrder, BudgetOrder, Order, SignalChain, UserResult
 
 _OFF_TIME = Reach(time_s=6e-3)
 """How far acquisition looks for its BS. Each may be 3 ms from the UAV's clock."""
@@ -30,7 +31,8 @@ class UserRole:
     def __init__(self, _name: str, chain: SignalChain, waveform: Waveform, seed: str) -> None:
         self._waveform, self._seed = waveform, seed
         self._receiver = UserReceiver(waveform, chain.band.centre_hz)
-        self._measured = Measured(0, None)
+        self._frame, self._sinrs = 0, dict[int, UserSinr]()
+        """The last that it has played, and what it measured in that."""
         self._centre_hz = 0.0
         self._heard_in: int | None = None
         self._told_in: int | None = None
@@ -42,33 +44,42 @@ class UserRole:
 
     def agree(self, order: Order, _layout: Layout) -> Steps[None]:
         """Tell its BS what the last frame cost it."""
-        if order.budget:
-            yield Send(BID_HOP, dict.fromkeys(order.budget.peers, self._measured))
+        yield from side_by_side([self._tell(*each) for each in enumerate(order.blocks)])
 
     def play(self, order: Order, layout: Layout) -> Steps[UserResult]:
         """Play one frame."""
-        offset, budget = self.offset(layout), order.budget
-        if budget:
+        offset = self.offset(layout)
+        if budget := next((part.budget for part in order.blocks if part.budget), None):
             yield from self._sound(order, budget, layout, offset)
-        sinr = yield from self._measure(order, layout, offset)
-        self._measured = Measured(order.frame, sinr)
-        self._heard_in = order.frame if sinr else self._heard_in
-        if budget:
-            for centre in (yield from receive(PRICE_HOP, budget.peers, Centre)).values():
+        self._frame, self._sinrs = order.frame, (yield from self._measure(order, layout, offset))
+        self._heard_in = order.frame if self._sinrs else self._heard_in
+        yield from side_by_side([self._hear_centre(order, part) for part in order.blocks])
+        return UserResult(self._sinrs)
+
+    def _tell(self, block: int, part: BlockOrder) -> Steps[None]:
+        if part.budget:
+            measured = Measured(self._frame, self._sinrs.get(block))
+            yield Send(BID_HOP, dict.fromkeys(part.budget.peers, measured))
+
+    def _hear_centre(self, order: Order, part: BlockOrder) -> Steps[None]:
+        if part.budget:
+            for centre in (yield from receive(PRICE_HOP, part.budget.peers, Centre)).values():
                 self._centre_hz = centre.frequency_hz or 0.0
                 self._told_in = None if centre.frequency_hz is None else order.frame
-        return UserResult(sinr)
 
     def _sound(self, order: Order, budget: BudgetOrder, layout: Layout, offset: int) -> Steps[None]:
         """Send the tone, unless it could land on another's or on the beacon."""
         link, slot = self._receiver.last, layout.sounding
         sure = is_fresh(self._heard_in, order.frame) and is_fresh(self._told_in, order.frame)
         if link and slot and sure:
-            tones = Tones(self._waveform, slot.later(offset), len(budget.cells), order.frame)
-            centre_hz = link.frequency_hz + self._centre_hz
-            yield Transmit(tones.burst(budget.own, order.assignment.level, centre_hz))
+            tones = Tones(self._waveform, slot.later(offset), len(order.cells), order.frame)
+            own, centre_hz = (
+                order.cells.index(budget.cells[budget.own]),
+                link.frequency_hz + self._centre_hz,
+            )
+            yield Transmit(tones.burst(own, order.assignment.level, centre_hz))
 
-    def _measure(self, order: Order, layout: Layout, offset: int) -> Steps[UserSinr | None]:
+    def _measure(self, order: Order, layout: Layout, offset: int) -> Steps[dict[int, UserSinr]]:
         astray = order.acquiring or layout.lengths.time_error_s
         reach = _OFF_TIME if astray and not is_fresh(self._heard_in, order.frame) else NEARBY
         start = layout.downlink.first - round(reach.time_s * self._waveform.sample_rate_hz)
@@ -76,8 +87,11 @@ class UserRole:
             max(start, layout.calibration_start) + offset, layout.last + offset
         )
         if not window:
-            return None
+            return {}
         yield from check_level(window.samples)
-        served, unserved = user_bits(self._seed, order.frame, layout.downlink.symbols)
-        sinr = self._receiver.receive(window, layout, (qpsk(served), qpsk(unserved)), reach)
-        return None if clips(window.samples) else sinr
+        count = self._waveform.blocks
+        served, unserved = user_bits(self._seed, order.frame, layout.downlink.symbols, count)
+        sent = qpsk(served, count), qpsk(unserved, count)
+        blocks = [block for block, part in enumerate(order.blocks) if part.role == "occupied"]
+        sinrs = self._receiver.receive(window, layout, sent, reach, blocks)
+        return {} if clips(window.samples) else sinrs

@@ -1,6 +1,7 @@
 """What nodes tell each other about a frame."""
 
-from typing import Annotated, Literal
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
@@ -26,12 +27,17 @@ class Heard(_Payload, frozen=True):
     turns: tuple[Observation | None, ...]
     level: float = 1.0
     """The amplitude of its own, over full scale."""
+    profiles: bytes = b""
+    """Over several blocks, the terms of each turn's."""
 
 
 class Correction(_Payload, frozen=True):
     """From the reference: the fitted reciprocity correction. From the UAV: the turn as it came."""
 
     seen: Observation | None
+    profile: bytes = b""
+    """Over several blocks, its terms."""
+    profile_variance: float = 0.0
 
 
 class Magnitude(_Payload, frozen=True):
@@ -53,14 +59,17 @@ class Original(_Payload, frozen=True):
     bits: bytes
     revisions: tuple[float, ...] = ()
     """Of the predicted phase in the last frames, which show what error another BS shares."""
-    ripple: tuple[float, ...] = ()
-    """Among several rays: how the channel varies over the burst, packed."""
+    ripple: bytes = b""
+    """Among several rays or blocks: how the channel varies over the burst, packed."""
+    blocks: tuple[int, ...] = (0,)
+    """Those that the bits and the ripple are of."""
 
 
 class Portion(_Payload, frozen=True):
-    """From an occupied BS in the gap: the magnitude |f_j| θ to cancel, and x_j unless that is 0."""
+    """From an occupied BS in the gap: x_j, on the blocks where the peer has any of it to cancel."""
 
-    value: float
+    values: tuple[float, ...]
+    """The magnitude |f_j| θ on each of those."""
     original: Original | None
 
 
@@ -142,9 +151,9 @@ class Centre(_Payload, frozen=True):
 
 
 class Data(_Payload, frozen=True):
-    """From the controller to each available BS: what x_u is to carry."""
+    """From the controller to a BS: what x_u is to carry, on the blocks where it is available."""
 
-    block: CodedBlock
+    blocks: tuple[CodedBlock | None, ...]
 
 
 class Undelivered(_Payload, frozen=True):
@@ -153,12 +162,9 @@ class Undelivered(_Payload, frozen=True):
     cause: Literal["lost", "late", "refused"]
 
 
-Payload = (
-    Heard
-    | Correction
-    | Magnitude
+_OfOneBlock = (
+    Magnitude
     | Capability
-    | Portion
     | Subgraph
     | Ratios
     | Numbers
@@ -169,9 +175,34 @@ Payload = (
     | Price
     | Measured
     | Centre
-    | Data
-    | Undelivered
 )
+
+
+class Bundle(_Payload, frozen=True):
+    """What the protocols of several blocks have for one peer in one hop, by block."""
+
+    parts: Annotated[tuple[_OfOneBlock | None, ...], Meta(max_length=limits.BLOCKS)]
+
+
+Payload = Heard | Correction | Portion | Data | Undelivered | Bundle | _OfOneBlock
+
+
+def bundled(parts: Sequence[Any]) -> Payload:
+    """Return one message for some blocks' own. With one block, that is its own."""
+    return parts[0] if len(parts) == 1 else Bundle(tuple(parts))
+
+
+def part_of(payload: Payload, block: int) -> Payload | None:
+    """Return what a message holds for a block. One that is no bundle is for every block."""
+    if not isinstance(payload, Bundle):
+        return payload
+    return payload.parts[block] if block < len(payload.parts) else None
+
+
+def is_silence(payload: Payload) -> bool:
+    """Whether a message only says that there is none."""
+    parts = payload.parts if isinstance(payload, Bundle) else (payload,)
+    return all(part is None or isinstance(part, Silence) for part in parts)
 
 
 class HopMessage(Struct, frozen=True, array_like=True, tag=True):

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from configs import limits
-from configs.schema import BackhaulConfig, Calibration, Name, Rounds
+from configs.schema import BackhaulConfig, Blocks, Calibration, Name, Rounds
 from dsp.arrays import Pair
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.distortion import Distortion
@@ -18,10 +18,12 @@ from dsp.signal.layout import Lengths
 from dsp.signal.receiver import Reception
 from dsp.signal.uplink import Surprise
 from dsp.signal.user_receiver import UserSinr
+from dsp.signal.waveform import Waveform
 from nodes.radio.interface import Readback, Tuning
 from nodes.wire.backhaul import Payload, Undelivered
 
-Role = Literal["uav", "available", "occupied", "user", "foreign"]
+Role = Literal["uav", "station", "user", "foreign"]
+BlockRole = Literal["available", "occupied", "silent"]
 Lock = Literal["locked", "reacquired", "none"]
 ProbeStep = Literal["library", "drivers", "devices", "safety", "locks"]
 
@@ -45,11 +47,17 @@ class SignalChain(Struct, frozen=True):
     if_hz: float
     calibration: Calibration
     align: bool
+    blocks: Blocks = 1
+    per_block: bool = True
 
     @property
     def band(self) -> Band:
         """Where the subcarriers lie."""
-        return Band(self.tuning.carrier_hz, self.if_hz)
+        return Band(self.tuning.carrier_hz, self.if_hz, self.blocks)
+
+    def waveform(self) -> Waveform:
+        """Return a new one for these settings."""
+        return Waveform(self.tuning.sample_rate_hz, self.if_hz, self.blocks)
 
 
 class LinkSetup(Struct, frozen=True):
@@ -119,7 +127,7 @@ class Assignment(Struct, frozen=True, array_like=True):
     """The node that sends the beacon, and that the downlink is for."""
     lengths: Lengths
     level: float = 1.0
-    """The amplitude that stands for √P, or for the beacon or a tone, over full scale."""
+    """The amplitude that stands for √P, a tone or one block of the beacon, over full scale."""
     turn_level: float = 1.0
     rounds: Rounds = 1
     reference: str | None = None
@@ -138,8 +146,6 @@ class Assignment(Struct, frozen=True, array_like=True):
 class Feedback(Struct, frozen=True, array_like=True):
     """What follows from the UAV's latest report. It is the same for every BS."""
 
-    scale: float = 1.0
-    """Turns a measured |f| into the h or g of the formulas: √P |f| / σ."""
     anchor: Channel = Channel()
     """Takes the reference's clock and oscillator to the UAV's."""
     uav_latency_s: float = 0.0
@@ -147,14 +153,14 @@ class Feedback(Struct, frozen=True, array_like=True):
 
 
 class BudgetOrder(Struct, frozen=True, array_like=True):
-    """A node's part in the ground users' budget."""
+    """A node's part in the ground users' budget on one block."""
 
     rise: float
     """10^(δ/10) − 1."""
     power_w: float
     """P, or an idle BS's own power."""
     cells: tuple[str, ...]
-    """Every occupied BS, in the order of their users' tones. A lost one stays among them."""
+    """Every BS that is occupied on the block. A lost one stays among them."""
     peers: tuple[str, ...]
     """The BSs that it trades bids and prices with. For a ground user, its own."""
     own: int = 0
@@ -163,6 +169,20 @@ class BudgetOrder(Struct, frozen=True, array_like=True):
     """An occupied BS's user, unless that is lost."""
     near: tuple[str, ...] = ()
     """The cells for which the q-tier rule would silence an idle BS."""
+
+
+class BlockOrder(Struct, frozen=True, array_like=True):
+    """A node's part on one resource block. A ground user has the role of its BS.
+
+    For the UAV, a block is available if any BS is.
+    """
+
+    role: BlockRole = "silent"
+    peers: tuple[str, ...] = ()
+    """Those that the scheme lets it talk to."""
+    scale: float = 1.0
+    """Turns a measured |f| into the h or g of the formulas: √P |f| / σ."""
+    budget: BudgetOrder | None = None
 
 
 class Order(_Message, frozen=True):
@@ -175,16 +195,16 @@ class Order(_Message, frozen=True):
     """None stands for a user's own rule."""
     turns: tuple[str, ...]
     """Every BS of this frame, in the order of the calibration turns."""
-    peers: tuple[str, ...]
-    """Those that the scheme lets this node talk to."""
+    blocks: tuple[BlockOrder, ...]
     assignment: Assignment
     feedback: Feedback = Feedback()
     acquiring: bool = False
     constellation: bool = False
     """Whether the UAV is to report its constellation and spectrum."""
-    budget: BudgetOrder | None = None
+    cells: tuple[str, ...] = ()
+    """Under a budget: every BS that is occupied on any block, in the order of the users' tones."""
     has_data: bool = False
-    """Whether x_u carries a block. That follows in a message of its own, as the frame begins."""
+    """Whether x_u carries data. That follows in a message of its own, as the frame begins."""
     own_hops: Annotated[int, Meta(ge=0, le=limits.HOPS)] = 0
     """Those of a user's own protocol."""
 
@@ -273,33 +293,41 @@ class Sounding(Struct, frozen=True, array_like=True):
     """Whether it predicted its link as several rays."""
 
 
-class StationResult(_Message, frozen=True):
-    """What a BS learnt and sent in one frame."""
+class BlockResult(Struct, frozen=True, array_like=True):
+    """What a BS did on one resource block."""
 
-    sounding: Sounding
+    ratio: Pair
+    """Its gain there, over that of the whole downlink."""
     weights: dict[str, Pair]
     """As sent, over the root of its power."""
+    meant: dict[str, Pair]
+    """The weights of the streams that it could send, before any doubt of their phases."""
     left_out: dict[str, str]
     """Why each stream with a weight was not sent."""
     ratios: tuple[tuple[float, ...], ...]
     """An occupied BS's θ, by round and neighbour."""
     allocation_age: int | None
     power: float
-    """The mean square of the downlink's samples, over P."""
+    """The block's part of the mean square of the downlink's samples, over P."""
     allowance: float = 1.0
     fallback: tuple[str, ...] = ()
     pricing: Pricing | None = None
     clipped_by_tones: bool = False
-    meant: dict[str, Pair] = {}
-    """The weights of the streams that it could send, before any doubt of their phases."""
+
+
+class StationResult(_Message, frozen=True):
+    """What a BS learnt and sent in one frame."""
+
+    sounding: Sounding
+    blocks: tuple[BlockResult, ...]
     distortions: dict[str, Distortion] = {}
     """Of the BSs whose turns it heard."""
     clear_beacon_snr: float | None = None
-    """While it is jammed: the beacon over the noise beside the block."""
+    """While it is jammed: the beacon over the noise beside the blocks."""
 
 
 class Decoding(Struct, frozen=True, array_like=True):
-    """What the UAV made of a frame's block."""
+    """What the UAV made of one transport block."""
 
     sinr: float
     """As the decoder saw it."""
@@ -314,20 +342,21 @@ class Decoding(Struct, frozen=True, array_like=True):
 class UavResult(_Message, frozen=True):
     """What the UAV measured in one frame."""
 
-    reception: Reception | None
+    receptions: tuple[Reception, ...] = ()
+    """By block. There are none if it could not listen."""
     latency_s: float | None = None
     """How late it heard its own beacon, if it listened for that and did."""
     constellation: tuple[Pair, ...] = ()
     spectrum: tuple[float, ...] = ()
     distortions: dict[str, Distortion] = {}
     """Of the BSs, if it listened to their turns."""
-    decoding: Decoding | None = None
+    decodings: tuple[Decoding, ...] = ()
 
 
 class UserResult(_Message, frozen=True):
-    """What a ground user measured in one frame."""
+    """What a ground user measured in one frame, by block."""
 
-    sinr: UserSinr | None
+    sinrs: dict[int, UserSinr]
 
 
 class ForeignResult(_Message, frozen=True):

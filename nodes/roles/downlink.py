@@ -1,0 +1,118 @@
+"""Turns a BS's weights and streams into the samples of its downlink."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import Complexes, Mask, Reals, energy
+from dsp.signal.channel import Channel
+from dsp.signal.grid import SUBCARRIERS, by_block, centres_hz
+from dsp.signal.layout import Layout
+from dsp.signal.waveform import Burst, Waveform, qpsk, superposed, symbol_times_s, turn
+from nodes.roles.copies import Weights
+from nodes.roles.streams import Stream
+from nodes.wire.control import SignalChain
+
+_HIGHEST_PEAK = 0.98
+
+
+class Part(NamedTuple):
+    """Some of a downlink, and each block's mean power in it over P."""
+
+    burst: Burst
+    powers: Reals
+
+
+class Downlink:
+    """One frame's. `level` stands for √P, and the BS runs its frames `offset_s` late."""
+
+    def __init__(
+        self, chain: SignalChain, waveform: Waveform, layout: Layout, level: float, offset_s: float
+    ) -> None:
+        self._chain, self._waveform, self._layout = chain, waveform, layout
+        self._level, self._offset_s = level, offset_s
+        self._parts: list[Part] = []
+
+    def add_own(self, bits: bytes, more: bytes, blocks: Mask) -> None:
+        """Add x_j. Any unserved slot goes in the same burst, as radios need time between two."""
+        layout, symbols = self._layout, qpsk(bits, len(blocks))
+        count = len(symbols)
+        if layout.unserved:
+            apart = (layout.unserved.first - layout.downlink.first) // self._waveform.symbol_size
+            guard = np.zeros((apart - count, symbols.shape[1]))
+            symbols, count = np.concatenate([symbols, guard, qpsk(more, len(blocks))]), 2 * count
+        by_block(symbols)[:, ~blocks] = 0
+        channel = Channel(amplitude=self._level, delay_s=self._offset_s)
+        self._add([(symbols, channel)], blocks.astype(np.float64), count)
+
+    def add_weighted(
+        self,
+        weights: Weights,
+        streams: Mapping[str, Stream],
+        factors: Mapping[str, Complexes],
+        own: Channel,
+    ) -> None:
+        """Add x_u and the copies, each so that it lands on its target."""
+        count, blocks = self._layout.downlink.symbols, self._chain.blocks
+        aimed = []
+        for name, column in zip(weights.names, weights.values.T, strict=True):
+            if not column.any():
+                continue
+            stream, symbols = streams[name], np.zeros((count, blocks, SUBCARRIERS), np.complex128)
+            path = self._aim(own, stream.target)
+            gains = (column * self._block_shifts(path))[..., stream.blocks, None]
+            symbols[:, stream.blocks] = stream.symbols * (gains * factors.get(name, 1.0))
+            aimed.append((symbols.reshape(count, -1), path))
+        if not aimed:
+            return
+        self._add(aimed, np.vecdot(weights.values, weights.values).real, count)
+        if any(len(each) > 1 for each in factors.values()):
+            # To make up for a fade raises a few peaks. Cutting those costs less than the frame.
+            parts = self._parts[-1].burst.samples.view(np.float32)
+            np.clip(parts, -_HIGHEST_PEAK, _HIGHEST_PEAK, out=parts)
+
+    @property
+    def burst(self) -> Burst | None:
+        """All that was added."""
+        return superposed([part.burst for part in self._parts]) if self._parts else None
+
+    @property
+    def powers(self) -> Reals:
+        """Each block's mean power over P.
+
+        The weights never exceed P. One burst may, by a few percent, as its streams correlate by
+        chance.
+        """
+        return sum((part.powers for part in self._parts), np.zeros(self._chain.blocks))
+
+    def _add(self, streams: list[tuple[Complexes, Channel]], shares: Reals, symbols: int) -> None:
+        burst = self._waveform.synthesize(self._layout.downlink.first, streams)
+        power = energy(burst.samples) / (symbols * self._waveform.symbol_size) / self._level**2
+        self._parts.append(Part(burst, power * shares / (shares.sum() + 1e-30)))
+
+    def _aim(self, own: Channel, target: Channel) -> Channel:
+        """Return how to send a stream with a weight of 1, so that it lands on its target."""
+        if not self._chain.align:
+            return Channel(amplitude=self._level, delay_s=self._offset_s)
+        frequency_hz = target.frequency_hz - own.frequency_hz
+        # The weight holds for the middle of the slot, and the original's middle arrives later.
+        return Channel(
+            amplitude=self._level,
+            phase_rad=math.tau * frequency_hz * target.delay_s,
+            delay_s=target.delay_s - own.delay_s,
+            frequency_hz=frequency_hz,
+            rate_hz_per_s=target.rate_hz_per_s - own.rate_hz_per_s,
+        )
+
+    def _block_shifts(self, path: Channel) -> Complexes | float:
+        """Return what gives each block a frequency shift in proportion to its radio frequency.
+
+        That follows the drift of the sample clocks through the burst. Within a block it is not
+        followed, which limits the null.
+        """
+        if self._chain.blocks == 1:
+            return 1.0
+        shifts_hz = path.frequency_hz / self._chain.band.centre_hz * centres_hz(self._chain.blocks)
+        return turn(np.outer(symbol_times_s(self._layout.downlink.symbols), shifts_hz))
