@@ -11,10 +11,13 @@ from benchmarks.harness import Row, duration
 from configs.loader import load_config
 from configs.schema import UAV
 from controller.fleet.node_setup import signal_chain
-from controller.model.slots import slot_lengths
+from controller.model.slots import slot_lengths, waveform_of
 from controller.run.gap import GapChooser
+from dsp.arrays import to_bytes
 from dsp.signal.channel import Channel, Observation
+from dsp.signal.grid import SUBCARRIERS
 from dsp.signal.layout import Layout, pilots
+from dsp.signal.profile import term_count
 from dsp.signal.waveform import Burst, Waveform, pattern
 from nodes.interpreter import Interpreter
 from nodes.roles.station import StationRole
@@ -27,8 +30,9 @@ from nodes.roles.steps import (
     Steps,
     T,
 )
-from nodes.wire.backhaul import Correction, Heard, Magnitude, Original, Payload, Portion
-from nodes.wire.control import Assignment, Order
+from nodes.roles.streams import OwnStream
+from nodes.wire.backhaul import Correction, Heard, Magnitude, Payload, Portion, bundled
+from nodes.wire.control import Assignment, BlockOrder, Order
 
 _OCCUPIED = tuple(f"occupied {number}" for number in range(7))
 _TURNS = (*(f"available {number}" for number in range(7)), *_OCCUPIED)
@@ -49,6 +53,9 @@ def rows() -> Iterator[Row]:
     ):
         frame_s = sum(times_s.values())
         yield Row(work, duration(frame_s), "20 ms", f"{frame_s / 0.02:.0%}", "at most 25%")
+    for work, name in (("the same on six blocks", _TURNS[1]), ("and as the reference", _REFERENCE)):
+        frame_s = sum(_fastest(name, blocks=6).values())
+        yield Row(work, duration(frame_s), "50 ms", f"{frame_s / 0.05:.0%}", "under 33%")
     # Hear, fit, track and synthesize, each on the computer that the one before has sent to.
     chain_s = (
         reference["window"] + reference[HEARD_HOP] + other[CORRECTION_HOP] + other[PORTION_HOP]
@@ -60,13 +67,13 @@ def rows() -> Iterator[Row]:
     yield Row(work, duration(chain_s), "", f"a gap of {duration(chooser.gap_s)}", "10 ms")
 
 
-def _fastest(name: str) -> dict[object, float]:
+def _fastest(name: str, blocks: int = 1) -> dict[object, float]:
     """Return a frame's time, by the window or hop that each part follows. Load only adds to it."""
-    config = load_config("paper")
+    config = load_config("paper", {"network.blocks": blocks})
     lengths = slot_lengths(config, real_time=False, has_pps=True)
-    waveform = Waveform(config.radio.sample_rate_hz, config.radio.if_hz)
+    waveform = waveform_of(config)
     station = StationRole(name, signal_chain(config, name), waveform, "seed")
-    assignment = Assignment("available", UAV, lengths, 0.1, 0.1, _ROUNDS, _REFERENCE, shrink=True)
+    assignment = Assignment("station", UAV, lengths, 0.1, 0.1, _ROUNDS, _REFERENCE, shrink=True)
     # 80 ms apart, the IF has turned a whole number of times, so a window can serve again.
     period = round(0.08 * waveform.sample_rate_hz)
     first = Layout(waveform, lengths, 0, len(_TURNS))
@@ -77,10 +84,11 @@ def _fastest(name: str) -> dict[object, float]:
             Layout(waveform, lengths, frame * period, len(_TURNS)),
             batches[frame // _FRAMES],
         )
-        order = Order(frame, layout.start, "closed_loop", _TURNS, _OCCUPIED, assignment)
-        around = _Surroundings(window, layout, times_s)
+        parts = (BlockOrder("available", _OCCUPIED),) * blocks
+        order = Order(frame, layout.start, "closed_loop", _TURNS, parts, assignment)
+        around = _Surroundings(window, layout, blocks, times_s)
         around.play(station.agree(order, layout))
-        weights = around.play(station.play(order, layout)).weights
+        weights = around.play(station.play(order, layout)).blocks[-1].weights
         if len(weights) != 1 + len(_OCCUPIED):
             raise RuntimeError(f"the frame sent only {[*weights]}")
     return min(batches, key=lambda times_s: sum(times_s.values()))
@@ -90,7 +98,7 @@ def _window(waveform: Waveform, layout: Layout, fade: complex) -> Burst:
     noise = np.random.default_rng(1).normal(0, 1e-3, 2 * layout.listen_end)
     samples = noise.astype(np.float32).view(np.complex64)
     for name, slot in zip((UAV, *_TURNS), (layout.beacon, *layout.turns), strict=True):
-        symbols = pilots(name, slot.symbols) * (fade if name == UAV else 1)
+        symbols = pilots(name, slot.symbols, waveform.blocks) * (fade if name == UAV else 1)
         burst = waveform.synthesize(slot.first, [(symbols, Channel(amplitude=0.01, delay_s=5e-6))])
         samples[burst.start :][: len(burst.samples)] += burst.samples
     return Burst(0, samples)
@@ -99,8 +107,10 @@ def _window(waveform: Waveform, layout: Layout, fade: complex) -> Burst:
 class _Surroundings:
     """Answers a BS's steps, and times each part by the window or hop that it follows."""
 
-    def __init__(self, window: Burst, layout: Layout, times_s: dict[object, float]) -> None:
-        self._window, self._layout, self._times_s = window, layout, times_s
+    def __init__(
+        self, window: Burst, layout: Layout, blocks: int, times_s: dict[object, float]
+    ) -> None:
+        self._window, self._layout, self._blocks, self._times_s = window, layout, blocks, times_s
 
     def play(self, steps: Steps[T]) -> T:
         self._begin("before")
@@ -125,7 +135,7 @@ class _Surroundings:
 
     def collect(self, step: Await) -> dict[str, Payload]:
         self._end()
-        answer = _answer(step, self._layout)
+        answer = _answer(step, self._layout, self._blocks)
         self._begin(step.hop)
         return answer
 
@@ -136,17 +146,19 @@ class _Surroundings:
         self._times_s[self._part] += (time.perf_counter() - self._began) / _FRAMES
 
 
-def _answer(step: Await, layout: Layout) -> dict[str, Payload]:
+def _answer(step: Await, layout: Layout, blocks: int) -> dict[str, Payload]:
+    terms = to_bytes(np.full(term_count(blocks), 0.01j))
     if step.hop == HEARD_HOP:
         turns = (
             Observation(t.centre_s, 0.01, 0.0, 5e-6, 0.0, 1e-4, 2e3, 2e-4) for t in layout.turns
         )
-        return dict.fromkeys(step.senders, Heard(0.0, tuple(turns)))
+        return dict.fromkeys(step.senders, Heard(0.0, tuple(turns), 1.0, terms * len(layout.turns)))
     if step.hop == CORRECTION_HOP:
         seen = Observation(layout.turns[1].centre_s, 1.0, 0.0, 0.0, 0.0, 1e-4, 100.0, 2e-4)
-        return {_REFERENCE: Correction(seen)}
+        return {_REFERENCE: Correction(seen, terms, 1e-4)}
     if step.hop != PORTION_HOP:
-        return dict.fromkeys(_OCCUPIED, Magnitude(1e-3))
-    bits = pattern("x_j", layout.downlink.symbols)
-    original = Original(Channel(delay_s=9e-6), bits, (0.01,) * 8)
-    return dict.fromkeys(_OCCUPIED, Portion(1e-3, original))
+        return dict.fromkeys(_OCCUPIED, bundled([Magnitude(1e-3)] * blocks))
+    bits = pattern("x_j", layout.downlink.symbols, blocks)
+    ripple = np.ones((1, blocks, SUBCARRIERS), np.complex128) if terms else None
+    own = OwnStream(Channel(delay_s=9e-6), bits, (0.01,) * 8, ripple)
+    return dict.fromkeys(_OCCUPIED, Portion((1e-3,) * blocks, own.original(range(blocks), blocks)))

@@ -16,7 +16,7 @@ from controller.studies.rows import SweepRow, describe, keys_without_effect, out
 from controller.studies.samples import LOST
 from controller.studies.spec import make_spec
 from controller.studies.sweep import PLOT, Resources, default_directory, run_spec
-from controller.studies.tally import RATE
+from controller.studies.tally import BEST_RATE, RATE, SUM_RATE
 from dsp.schemes.catalogue import BASELINE
 
 WorkersOption = Annotated[
@@ -27,6 +27,8 @@ SchedulerOption = Annotated[
 ]
 
 _COLUMNS = {
+    SUM_RATE: ("sum over\nblocks", ".2f"),
+    BEST_RATE: ("best\nblock", ".2f"),
     "ideal_rate_bps_hz": ("ideal\nbps/Hz", ".2f"),
     "suppression_db": ("null\ndB", "z.1f"),
     "goodput_bps": ("goodput\nbit/s", ",.0f"),
@@ -153,6 +155,9 @@ def _print_rows(rows: Sequence[SweepRow], against: str) -> None:
         say("")
         if row.differences or row.median_rate_bps_hz:
             _print_spread(row, against, names)
+    if SUM_RATE in rows[0].figures:
+        say("UAV rate: the blocks' mean; times 180 kHz, their sum is in bit/s")
+        say("best block: what the UAV gets by choosing one in each drop")
     if outside:
         say(OUTSIDE_SHARES)
 

@@ -39,6 +39,7 @@ class Drops:
     draws: IndexedDraws
     """For whatever else a study draws once in each drop."""
     indices: Integers
+    block: int
 
 
 @dataclass(frozen=True)
@@ -153,7 +154,7 @@ class Scenario:
         else:
             occupied = np.tile(self.indices(listed), (len(indices), 1))
         sight_draws = draws.named("sight").uniform(len(self.names))
-        return Drops(occupied, self._available(occupied), sight_draws, draws, numbers)
+        return Drops(occupied, self._available(occupied), sight_draws, draws, numbers, block)
 
     def roles(self, occupied: Sequence[str], cooperation_size: int) -> Roles:
         """Return the roles that follow from the occupied stations, by the rule in force and M."""

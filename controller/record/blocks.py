@@ -4,14 +4,15 @@ A frame of one block keeps that block in its own fields. One of several keeps th
 its own fields then sum them up.
 """
 
-import math
 from collections.abc import Iterable, Sequence
 from statistics import fmean
 
+import numpy as np
 from msgspec.structs import asdict, replace
 
 from controller.record.schema import Block, Duty, Frame, Parts, Quality, User
-from dsp.units import db_or_none
+from dsp.schemes.problem import rate, sinr_for
+from dsp.units import db_or_none, power_from_db
 
 
 def per_block(frame: Frame) -> list[Frame]:
@@ -47,7 +48,7 @@ def together(blocks: Sequence[Quality | None]) -> Quality | None:
         return None
     rate_bps_hz = fmean(each.rate_bps_hz for each in found)
     return Quality(
-        sinr_db=db_or_none(math.expm1(rate_bps_hz * math.log(2))),
+        sinr_db=db_or_none(float(sinr_for(rate_bps_hz))),
         rate_bps_hz=rate_bps_hz,
         signal=fmean(each.signal for each in found),
         disturbance=fmean(each.disturbance for each in found),
@@ -56,8 +57,8 @@ def together(blocks: Sequence[Quality | None]) -> Quality | None:
 
 def effective_db(sinrs_db: Iterable[float | None]) -> float | None:
     """Return the one SINR that would give all blocks their mean rate. None counts as no signal."""
-    nats = fmean(0.0 if each is None else math.log1p(10 ** (each / 10)) for each in sinrs_db)
-    return db_or_none(math.expm1(nats))
+    sinrs = np.array([0.0 if each is None else power_from_db(each) for each in sinrs_db])
+    return db_or_none(float(sinr_for(rate(sinrs).mean())))
 
 
 def occupied(frame: Frame) -> frozenset[str]:

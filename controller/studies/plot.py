@@ -21,7 +21,7 @@ from controller.output.plotting import (
 from controller.output.text import printable
 from controller.studies.rows import SweepRow, grouped, label, outside_shares
 from controller.studies.samples import IDEAL_RATE
-from controller.studies.tally import RATE
+from controller.studies.tally import IDEAL_SUM_RATE, RATE, SUM_RATE
 from dsp.arrays import Reals
 
 _MOST_PANELS = 12
@@ -50,7 +50,8 @@ def save_rates(
     """
     key = next(iter(rows[0].vary), "")
     groups = grouped(rows, key)
-    figure, panels = _grid(title, rows[0], ", ± one standard error", len(groups), RATE_LABEL)
+    y_label = "rate, summed over the blocks (bps/Hz)" if SUM_RATE in rows[0].figures else RATE_LABEL
+    figure, panels = _grid(title, rows[0], ", ± one standard error", len(groups), y_label)
     names = key_names or {}
     for axes, (others, group) in zip(panels, groups.items(), strict=False):
         panel = _Panel(axes, group, key, bars, _styles([*rows, *measured]))
@@ -133,6 +134,8 @@ class _Panel:
         styles: Mapping[str, Style],
     ) -> None:
         self._axes, self._key, self._styles = axes, key, styles
+        has_blocks = SUM_RATE in rows[0].figures
+        self._rate, self._ideal = (SUM_RATE, IDEAL_SUM_RATE) if has_blocks else (RATE, IDEAL_RATE)
         self._schemes = list(rows[0].mean_rate_bps_hz)
         numeric = len(rows) > 1 and all(type(row.vary[key]) in (int, float) for row in rows)
         self._curves = numeric and not bars
@@ -141,7 +144,7 @@ class _Panel:
     def draw(self) -> None:
         for scheme in self._schemes:
             x, style = self._places(self._rows, scheme), self._styles[scheme]
-            means, errors = _series(self._rows, scheme, RATE)
+            means, errors = _series(self._rows, scheme, self._rate)
             if self._curves:
                 self._axes.errorbar(x, means, errors, **style.line())
             else:
@@ -157,11 +160,13 @@ class _Panel:
             style = self._styles[scheme]
             look = style.line(label=f"{style.label}, simulated radios (n = {rows[0].drops})")
             look |= {"linestyle": "none", "markersize": 8, "markerfacecolor": "white", "zorder": 3}
-            self._axes.errorbar(self._places(rows, scheme), *_series(rows, scheme, RATE), **look)
+            self._axes.errorbar(
+                self._places(rows, scheme), *_series(rows, scheme, self._rate), **look
+            )
             self._draw_ideal(rows, scheme, joined=False)
 
     def _draw_ideal(self, rows: Sequence[SweepRow], scheme: str, *, joined: bool) -> None:
-        means, _ = _series(rows, scheme, IDEAL_RATE)
+        means, _ = _series(rows, scheme, self._ideal)
         if np.isfinite(means).any():
             self._axes.plot(
                 self._places(rows, scheme),

@@ -11,7 +11,7 @@ import numpy as np
 from configs.device import needs_air
 from configs.errors import InputError
 from configs.schema import Config, has_link
-from controller.studies.tally import OUTSIDE, RATE, SINR, DropFigures
+from controller.studies.tally import IDEAL_SUM_RATE, OUTSIDE, RATE, SINR, DropFigures, over_blocks
 
 log = logging.getLogger("skynull")
 
@@ -58,6 +58,11 @@ def measure_drop(config: Config, index: int, arm: bool) -> tuple[DropFigures, li
         }
         for figure, field in fields.items()
     }
+    blocks = {name: schemes[name].blocks for name in config.run.schemes}
+    figures |= over_blocks(
+        {name: np.array([[b.measured_rate_bps_hz] for b in each]) for name, each in blocks.items()}
+    )
+    figures[IDEAL_SUM_RATE] = {n: r * config.network.blocks for n, r in figures[IDEAL_RATE].items()}
     figures[LOST] = {
         name: np.array([schemes[name].lost_frames / schemes[name].frames])
         for name in config.run.schemes

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, get_args
 
 from configs.errors import InputError, unknown
@@ -64,6 +65,11 @@ class SweepSpec:
     def schemes(self) -> tuple[str, ...]:
         """Those of every row."""
         return self.points[0].config.run.schemes
+
+    @cached_property
+    def has_blocks(self) -> bool:
+        """Whether any row has several."""
+        return any(point.config.network.blocks > 1 for point in self.points)
 
     @property
     def total_drops(self) -> int:
@@ -154,7 +160,7 @@ def _check_rows_differ(vary: Mapping[str, Sequence[object]], points: Sequence[Sw
 def _left_out_of_formulas(config: Config) -> Iterator[str]:
     if config.channel.paths:
         yield (
-            "the link level takes each drop from one of the rays' times, and sums them at the "
+            "the link level takes each drop from one of the rays' times, and sums them at each "
             "block's centre; --level samples shows what their delays and Doppler shifts cost"
         )
     elif config.uav.waypoints:
@@ -165,6 +171,10 @@ def _left_out_of_formulas(config: Config) -> Iterator[str]:
         yield "gusts and the scatter's spread act over time, so only --level samples shows them"
     if config.sim.oscillator != "shared" or any(n.simulator_key for n in config.nodes.values()):
         yield "the link level has perfect oscillators; --level samples has their classes and traces"
+    if config.sim.chain_ripple_db or config.sim.chain_ripple_deg:
+        yield "the link level has flat chains; --level samples has their ripple"
+    if config.network.occupied_by_block and config.network.blocks > 1:
+        yield "the formulas leave out what leaks from block to block; --level samples has that"
     if is_jammed(config):
         yield "the link level has no beacon for the foreign BSs to jam; --level samples has"
     if has_link(config):

@@ -8,7 +8,11 @@ from msgspec import Struct
 from dsp.arrays import Reals
 
 RATE = "rate_bps_hz"
-"""The one figure that every sweep has."""
+"""The one figure that every sweep has. Over several blocks it is their mean."""
+SUM_RATE, IDEAL_SUM_RATE = "sum_rate_bps_hz", "ideal_sum_rate_bps_hz"
+BEST_RATE = "best_block_rate_bps_hz"
+OVER_BLOCKS = SUM_RATE, IDEAL_SUM_RATE, BEST_RATE
+"""A sweep has these only if some row has several blocks."""
 SINR = "sinr_db"
 """Given drop by drop only: a mean would leave out the drops in which no signal arrives."""
 
@@ -19,6 +23,14 @@ DropFigures = dict[str, dict[str, Reals]]
 """By figure and scheme, a value for each drop of a batch. It is NaN in a drop that has none."""
 DropValues = dict[str, dict[str, list[float | None]]]
 """The SINR and the rate in that form, as JSON holds them."""
+
+
+def over_blocks(rates: dict[str, Reals]) -> DropFigures:
+    """Return the sum and the best of each scheme's rates, which are (blocks, drops)."""
+    return {
+        SUM_RATE: {scheme: each.sum(axis=0) for scheme, each in rates.items()},
+        BEST_RATE: {scheme: each.max(axis=0) for scheme, each in rates.items()},
+    }
 
 
 class Statistic(Struct, frozen=True):

@@ -11,7 +11,15 @@ from controller.studies.pairs import Pair, paired
 from controller.studies.rows import describe
 from controller.studies.samples import measure_drop
 from controller.studies.spec import Batch, SweepLevel, SweepSpec
-from controller.studies.tally import RATE, SINR, DropFigures, DropValues, Tallies, tallied
+from controller.studies.tally import (
+    OVER_BLOCKS,
+    RATE,
+    SINR,
+    DropFigures,
+    DropValues,
+    Tallies,
+    tallied,
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,7 @@ class Task:
     arm: bool
     row_name: str
     rays: RayTable | None = None
+    has_blocks: bool = False
 
     @classmethod
     def of(cls, spec: SweepSpec, batch: Batch, arm: bool) -> "Task":
@@ -54,6 +63,7 @@ class Task:
             arm,
             describe(point.vary),
             point.rays,
+            spec.has_blocks,
         )
 
     def run(self) -> BatchResult:
@@ -72,6 +82,9 @@ class Task:
         return self._result(figures, warning)
 
     def _result(self, figures: DropFigures, warning: str | None = None) -> BatchResult:
+        figures = {
+            n: each for n, each in figures.items() if self.has_blocks or n not in OVER_BLOCKS
+        }
         values = None
         if self.keep_drops:
             values = {f: {s: v.tolist() for s, v in figures[f].items()} for f in (SINR, RATE)}

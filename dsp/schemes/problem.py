@@ -55,6 +55,11 @@ def rate(sinr: Reals | float) -> Reals:
     return np.asarray(np.log1p(sinr) / np.log(2.0))
 
 
+def sinr_for(rate_bps_hz: Reals | float) -> Reals:
+    """Return the SINR that gives a rate. For some blocks' mean rate, it is the effective SINR."""
+    return np.asarray(np.expm1(rate_bps_hz * np.log(2.0)))
+
+
 def ratios(problem: Problem, split: Split) -> Reals:
     """Return θ_jn = h_n v_nj / g_j, (..., N, K): the part of interferer j that BS n cancels."""
     occupied = np.where(problem.occupied > 0, problem.occupied, np.inf)

@@ -76,5 +76,9 @@ def setup(lab, name, boot, peers=None):
 
 
 def order(role, turns=(), reference=None, start=0):
-    assignment = replace(ASSIGNMENT, role=role, reference=reference)
-    return control.Order(0, start, "cb", turns, (), assignment)
+    assignment = replace(
+        ASSIGNMENT, role="uav" if role == "uav" else "station", reference=reference
+    )
+    return control.Order(
+        0, start, "cb", turns, () if role == "uav" else (control.BlockOrder(role),), assignment
+    )

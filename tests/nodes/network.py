@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from functools import partial
 from types import SimpleNamespace
 
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from configs.schema import UAV, BackhaulConfig
 from controller.model.scenario import Roles
-from controller.run.frame_spec import FrameSpec
+from controller.run.frame_spec import BlockLevels, FrameSpec
 from controller.run.optimizer import Optimizer
 from controller.run.settings import Settings
 from dsp.schemes.catalogue import CATALOGUE
@@ -23,13 +23,14 @@ from nodes.lossy import LossyBackhaul
 from nodes.radio.interface import Tuning
 from nodes.roles.station import StationRole
 from nodes.wire.backhaul import CONTROLLER, HopMessage, Undelivered
-from nodes.wire.control import Assignment, Beat, Feedback, Order, SignalChain
+from nodes.wire.control import Assignment, Beat, BlockOrder, Order, SignalChain
 from nodes.wire.envelope import Envelope, ImpossibleError, decode
 from tests.dsp.signal.bursts import LENGTHS, WAVEFORM, layout, window
 
 CHAIN = SignalChain(Tuning(), WAVEFORM.if_hz, calibration="none", align=True)
 LEVEL = 0.1
-ASSIGNMENT = Assignment("available", UAV, LENGTHS, LEVEL, LEVEL)
+ASSIGNMENT = Assignment("station", UAV, LENGTHS, LEVEL, LEVEL)
+AVAILABLE = (BlockOrder("available"),)
 
 
 @dataclass
@@ -66,12 +67,12 @@ class Network:
         slots, turns = layout(self.frames * 38_400, len(self.gains)), tuple(self.gains)
         common = replace(ASSIGNMENT, rounds=rounds, reference=turns[0], shrink=shrink)
         name = scheme if scheme in CATALOGUE else None
-        order = Order(self.frames, slots.start, name, turns, (), common, Feedback(scale))
-        roles = dict.fromkeys(turns, "available") | dict.fromkeys(self.roles.occupied, "occupied")
-        own = {name: replace(common, role=role) for name, role in (roles | {UAV: "uav"}).items()}
-        spec = FrameSpec(scheme, Settings(30.0, 3, rounds, self.roles), order, slots, own, 1.0)
+        order = Order(self.frames, slots.start, name, turns, (), common)
+        own = dict.fromkeys(turns, common) | {UAV: replace(common, role="uav")}
+        settings = Settings(30.0, 3, rounds, (self.roles,))
+        spec = FrameSpec(scheme, settings, order, slots, own, 1.0, [BlockLevels(scale)])
         self._played, self._tamper = Played(spec), tamper or (lambda _sender, payload: payload)
-        optimizer = Optimizer(spec, rule, self.gains, self._links[CONTROLLER].backhaul)
+        optimizer = Optimizer(spec, rule, [self.gains], self._links[CONTROLLER].backhaul)
         running = {name: self._run(name, spec.orders[name], self._played) for name in self.gains}
         for _ in range(100_000):
             if self._in_flight and self.random.random() < 0.5:
@@ -127,7 +128,8 @@ class Network:
             while exchange.missing(frame.awaited):
                 yield "waiting"
             frame.resume()
-        played.results[name], played.faults[name] = frame.result, exchange.faults
+        result = SimpleNamespace(sounding=frame.result.sounding, **asdict(frame.result.blocks[0]))
+        played.results[name], played.faults[name] = result, exchange.faults
 
     def _on_air(self, name, slots):
         """The beacon, and every turn. The radios are perfect, so each correction is 1."""

@@ -17,7 +17,7 @@ from nodes.safety import UnsafeError
 from nodes.wire.backhaul import Correction, Heard, HopMessage
 from nodes.wire.control import Feedback, Order, Setup
 from tests.dsp.signal.bursts import WAVEFORM, layout, window
-from tests.nodes.network import ASSIGNMENT, CHAIN
+from tests.nodes.network import ASSIGNMENT, AVAILABLE, CHAIN
 
 RATE_HZ = WAVEFORM.sample_rate_hz
 
@@ -69,9 +69,9 @@ class Node:
             self._links.buffer.put(self._serial, "b", message)
         assignment, feedback = (
             replace(ASSIGNMENT, reference=reference),
-            Feedback(1.0, Channel(delay_s=anchor_s)),
+            Feedback(Channel(delay_s=anchor_s)),
         )
-        order = Order(0, start, "cb", ("a", "b"), (), assignment, feedback, acquiring=True)
+        order = Order(0, start, "cb", ("a", "b"), AVAILABLE, assignment, feedback, acquiring=True)
         return self._lease.play(self._serial, order, lambda _timeout_s: False)
 
 

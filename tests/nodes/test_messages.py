@@ -10,16 +10,19 @@ from hypothesis import strategies as st
 from dsp.signal.channel import Channel, Observation
 from nodes.hop_buffer import HopBuffer
 from nodes.wire import control
-from nodes.wire.backhaul import Heard, HopMessage, Magnitude, Original, Portion, Subgraph
+from nodes.wire.backhaul import Bundle, Heard, HopMessage, Magnitude, Original, Portion, Subgraph
 from nodes.wire.envelope import VERSION, Envelope, MalformedError, VersionError, decode, encode
 from tests.nodes.network import ASSIGNMENT
 
 BODIES = [
-    HopMessage(4, Portion(0.5, Original(Channel(1.0, 0.1, 2.0), b"\x01\x02"))),
+    HopMessage(4, Portion((0.5,), Original(Channel(1.0, 0.1, 2.0), b"\x01\x02"))),
     HopMessage(0, Heard(0.0, (None, Observation(*[0.5] * 8)))),
     HopMessage(2, Subgraph({"bs01": 0.1}, {"bs01": ("bs02",)})),
-    control.Order(7, 10**12, "gossip", ("a", "b"), ("a",), ASSIGNMENT),
-    control.Report(control.UavResult(None), control.NodeTraffic(), (("late", "why"),), 5),
+    control.Order(
+        7, 10**12, "gossip", ("a", "b"), (control.BlockOrder("occupied", ("a",)),), ASSIGNMENT
+    ),
+    control.Report(control.UavResult(), control.NodeTraffic(), (("late", "why"),), 5),
+    HopMessage(8, Bundle((Magnitude(0.5), None, Subgraph()))),
     control.Beat(),
 ]
 DOCUMENTS = st.recursive(

@@ -8,7 +8,6 @@ from msgspec.structs import replace
 
 from configs.schema import SCHEMES, BackhaulConfig
 from controller.model.solve import solve
-from dsp.signal.grid import resource_grid
 from dsp.signal.layout import uav_symbols
 from dsp.signal.waveform import pattern, qpsk
 from nodes.roles.protocols import gap_hops, round_hops
@@ -178,7 +177,7 @@ def test_no_schedule_makes_a_bs_send_a_stale_x_j_or_exceed_its_power(seed, schem
     for frame in (2, 3, 4):
         played = network.play(scheme, rounds, SCALE)
         fresh = {j: qpsk(pattern(f"secret {j} {frame}", 48)) for j in network.roles.occupied}
-        fresh["uav"] = uav_symbols(frame, resource_grid(48))
+        fresh["uav"] = uav_symbols(frame, 48)
         for name, burst in played.bursts.items():
             sent = weights(played.results[name]) if name in network.roles.available else {name: 1}
             assert sum(abs(weight) ** 2 for weight in sent.values()) <= 1 + 1e-9
@@ -215,7 +214,7 @@ def test_the_samples_sent_keep_to_the_power_limit_on_average():
 def test_a_stream_that_would_do_harm_is_left_out(change, reason):
     def spoil(_sender, portion):
         channel = portion.original.channel._replace(**change)
-        return Portion(portion.value, replace(portion.original, channel=channel))
+        return Portion(portion.values, replace(portion.original, channel=channel))
 
     result = Network(*LOPSIDED).play("open_loop", 1, tamper=spoil).results["strong"]
     assert result.left_out == {"j": reason}
@@ -226,7 +225,7 @@ def test_a_stream_that_would_do_harm_is_left_out(change, reason):
 def test_an_unsure_copy_is_shrunk_and_its_power_serves_the_uav(variance):
     def doubt(_sender, portion):
         channel = portion.original.channel._replace(phase_variance=variance)
-        return Portion(portion.value, replace(portion.original, channel=channel, revisions=()))
+        return Portion(portion.values, replace(portion.original, channel=channel, revisions=()))
 
     nominal = Network(*LOPSIDED).play("open_loop", 1).results
     shrunk = Network(*LOPSIDED).play("open_loop", 1, tamper=doubt, shrink=True).results

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from dsp.signal.channel import Channel, Observation
 from nodes.wire import control
 from nodes.wire.backhaul import (
+    Bundle,
     Capability,
     Correction,
     Gain,
@@ -34,13 +35,14 @@ PAYLOADS = [
     Correction(SEEN),
     Magnitude(0.0),
     Capability(-1.0),
-    Portion(0.5, ORIGINAL),
+    Portion((0.5,), ORIGINAL),
+    Bundle((None, Magnitude(0.5))),
     Subgraph({"bs01": 0.1}, {}),
     Ratios({"bs01": 0.5}),
     Gain((0.1, -0.1)),
     RuleWeights({"uav": (0.0, -1.0)}),
 ]
-ORDER = control.Order(7, 0, "cb", ("a",), (), ASSIGNMENT)
+ORDER = control.Order(7, 0, "cb", ("a",), (control.BlockOrder(),), ASSIGNMENT)
 WILD = [0.0, 1e-300, 1e-15, 1e-6, 1.0, 30.0, 1e4, 1e9, 1e11, 1e15, 1e30, 1e300]
 
 

@@ -41,12 +41,13 @@ class UavChannels:
         self._config = config
         self._masts_m = scenario.positions_m
         self._propagation = propagation(config).aimed(scenario.aims_deg)
+        self._centres_hz = config.radio.carrier_hz + band_of(config).block_offsets_hz
         self._flight = flight(config.uav)
         self._rays = tracks_among(file, scenario.names) if (file := ray_file(config)) else None
         self._units, self._foreign = unit_magnitudes(config, scenario), ~scenario.is_own
 
     def magnitudes(self, drops: Drops) -> Reals:
-        """Return √P_n |f| / σ, as (drops, stations). σ holds the foreign stations."""
+        """Return √P_n |f| / σ at the block's centre, as (drops, stations). σ holds the foreign."""
         if self._rays:
             amplitudes = self._traced(self._rays, drops)
         elif bench := self._config.bench:
@@ -63,7 +64,7 @@ class UavChannels:
             IndexedDraws.of(self._config.run.seed, [0]).named("times").uniform(count)
         )
         steps = order[0, drops.indices % count]
-        return np.abs(rays.responses(steps, len(self._units), band_of(self._config).centre_hz))
+        return np.abs(rays.responses(steps, len(self._units), self._centres_hz[drops.block]))
 
     def _outdoors(self, drops: Drops) -> Reals:
         """Return the size of the sum of each link's rays."""
@@ -76,7 +77,7 @@ class UavChannels:
         scatter = np.split(fading, taps, axis=-1) if taps else []
         amplitude = model.amplitude(*ends_m, model.in_sight(*ends_m, drops.sight_draws), shadowing)
         direct, *others = model.rays(*ends_m, amplitude, scatter)
-        turn = -2j * np.pi * band_of(self._config).centre_hz
+        turn = -2j * np.pi * self._centres_hz[drops.block]
         echoes = sum(ray.gain * np.exp(turn * (ray.delay_s - direct.delay_s)) for ray in others)
         return np.asarray(np.abs(direct.gain + echoes))
 

@@ -16,6 +16,8 @@ from dsp.schemes.budget import allowed_rise
 from dsp.schemes.problem import Split, rate
 from dsp.units import db_from_power
 
+WORST_LOSS = "ground_worst_loss_db"
+
 
 @dataclass(frozen=True)
 class Listeners:
@@ -57,7 +59,7 @@ class Listeners:
             "ground_rate_bps_hz": rate(sinr).mean(axis=1),
             "ground_sinr_db": sinr_db.mean(axis=1),
             "ground_loss_db": loss_db.mean(axis=1),
-            "ground_worst_loss_db": loss_db.max(axis=1),
+            WORST_LOSS: loss_db.max(axis=1),
             "ground_itc_loss_db": (db_from_power(self.sinr(without_itc)) - sinr_db).mean(1),
         }
 

@@ -9,14 +9,14 @@ from configs.schema import SCHEMES, Config, plays_own
 from controller.model.ground_users import GroundUsers
 from controller.model.scenario import Drops, Scenario
 from controller.studies.link.channels import UavChannels, over_foreign, unit_magnitudes
-from controller.studies.link.ground import Listeners
+from controller.studies.link.ground import WORST_LOSS, Listeners
 from controller.studies.link.own import own_split
-from controller.studies.tally import OUTSIDE, RATE, SINR, DropFigures
+from controller.studies.tally import OUTSIDE, RATE, SINR, DropFigures, over_blocks
 from dsp.arrays import Integers
 from dsp.schemes.beamforming import all_in_phase
 from dsp.schemes.budget import best_allowances
 from dsp.schemes.catalogue import split
-from dsp.schemes.problem import Problem, rate, sinr
+from dsp.schemes.problem import Problem, rate, sinr, sinr_for
 from dsp.units import db_from_power
 
 _BATCH_DROPS = 1_000
@@ -44,7 +44,19 @@ class LinkLevel:
 
     def figures(self, indices: range) -> DropFigures:
         """Return each scheme's rate and SINR in each drop, and any ground users' figures."""
-        drops = self._scenario.drops(indices)
+        count, schemes = self._config.network.blocks, self._config.run.schemes
+        blocks = [self._block(self._scenario.drops(indices, block)) for block in range(count)]
+        figures: DropFigures = {}
+        # A block that no BS occupies has no figures of ground users.
+        for name in dict.fromkeys(name for block in blocks for name in block):
+            found = [block[name] for block in blocks if name in block]
+            join = np.max if name in (OUTSIDE, WORST_LOSS) else np.mean
+            figures[name] = {s: join([each[s] for each in found], axis=0) for s in found[0]}
+        if count > 1:
+            figures[SINR] = {s: db_from_power(sinr_for(r)) for s, r in figures[RATE].items()}
+        return figures | over_blocks({s: np.array([b[RATE][s] for b in blocks]) for s in schemes})
+
+    def _block(self, drops: Drops) -> DropFigures:
         problem, serving = self.problem(drops)
         loss_db, users = self._config.network.ground_loss_db, None
         if loss_db:

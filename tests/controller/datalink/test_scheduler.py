@@ -9,6 +9,7 @@ import pytest
 from configs.schema import LinkConfig
 from controller.datalink.rate import thresholds_db
 from controller.datalink.scheduler import Scheduler
+from controller.record.delivery import transports
 from dsp.signal.grid import resource_grid
 from nodes.wire import packets
 from nodes.wire.control import Decoding
@@ -20,12 +21,12 @@ FRAME_S = 0.036
 class Loop:
     """A block decodes if its frame's SINR reaches its threshold. Reports take `lag` frames."""
 
-    def __init__(self, lag=0, symbols=240, bias_db=0.0, **link):
+    def __init__(self, lag=0, symbols=240, bias_db=0.0, blocks=1, **link):
         grid = resource_grid(symbols, has_data=True)
         self.scheduler = Scheduler(LinkConfig(**link), grid)
         self._needs_db = [each_db + bias_db for each_db in thresholds_db(len(grid.data))]
         for scheme in "ab":
-            self.scheduler.begin(scheme, 1.0)
+            self.scheduler.begin(scheme, [1.0] * blocks)
         self.received, self.records = [], []
         self._lag, self._flows = lag, defaultdict(packets.Joiner)
 
@@ -33,21 +34,33 @@ class Loop:
     def now_s(self):
         return len(self.records) * FRAME_S
 
-    def play(self, sinr_db, scheme="a", *, erased=False):
-        start_s, sinr = self.now_s, 10 ** (sinr_db / 10)
-        sent, heard = self.scheduler.make(scheme, start_s, start_s, FRAME_S), Decoding(sinr)
-        if sinr_db >= self._needs_db[sent.block.mcs] and not erased:
-            assert any(sent.block.payload)
-            flow, piece = packets.unpack(sent.block.payload)
-            self.received += (joined := self._flows[flow].add(piece))
-            heard = Decoding(sinr, zlib.crc32(sent.block.payload), len(joined))
+    def play(self, sinr_db, scheme="a", *, erased=False, unserved=()):
+        """Over several blocks, `sinr_db` is a list."""
+        start_s, levels_db = self.now_s, sinr_db if isinstance(sinr_db, list) else [sinr_db]
+        sent = self.scheduler.make(scheme, start_s, start_s, FRAME_S, unserved=unserved)
+        heard = [
+            self._hear(load.block, db, erased)
+            for load, db in zip(sent.loads, levels_db, strict=True)
+        ]
         end_s = start_s + FRAME_S
         known_s = end_s + (self._lag - 0.5) * FRAME_S
-        self.records.append(self.scheduler.settle(sent, heard, end_s, known_s, sound=not erased))
+        sound = [not erased] * len(heard)
+        self.records.append(self.scheduler.settle(sent, heard, end_s, known_s, sound))
         return self.records[-1]
 
+    def _hear(self, block, sinr_db, erased):
+        sinr = 10 ** (sinr_db / 10)
+        if erased or sinr_db < self._needs_db[block.mcs]:
+            return Decoding(sinr)
+        assert any(block.payload)
+        flow, piece = packets.unpack(block.payload)
+        self.received += (joined := self._flows[flow].add(piece))
+        return Decoding(sinr, zlib.crc32(block.payload), len(joined))
+
     def failed(self, skip=0):
-        blocks = [record for record in self.records[skip:] if record.carried_bytes]
+        blocks = [
+            b for record in self.records[skip:] for b in transports(record) if b.carried_bytes
+        ]
         return sum(record.checksum is None for record in blocks) / len(blocks)
 
 
@@ -57,15 +70,19 @@ def test_the_thresholds_lie_near_the_reference():
 
 
 @pytest.mark.parametrize("lag", [0, 1, 9])
-@pytest.mark.parametrize("symbols", [24, 240])
-def test_every_packet_arrives_whole_once_and_in_order(monkeypatch, lag, symbols):
+@pytest.mark.parametrize(("symbols", "blocks"), [(24, 1), (240, 1), (24, 6)])
+def test_every_packet_arrives_whole_once_and_in_order(monkeypatch, lag, symbols, blocks):
     monkeypatch.setattr(packets, "_OFFSETS", 2**16)  # so that they wrap
-    draw, loop, sent = random.Random(lag), Loop(lag, symbols, traffic="user"), []
+    draw, loop, sent = random.Random(lag), Loop(lag, symbols, 0, blocks, traffic="user"), []
     while len(loop.received) < 200:
         if len(sent) < 200 and draw.random() < 0.5:
             sent.append(draw.randbytes(draw.choice([0, 1, 1_500, draw.randint(2, 1_499)])))
             loop.scheduler.offer(sent[-1], loop.now_s)
-        loop.play(draw.gauss(20, 6), draw.choice("ab"), erased=draw.random() < 0.2)
+        loop.play(
+            [draw.gauss(20, 6) for _ in range(blocks)],
+            draw.choice("ab"),
+            erased=draw.random() < 0.2,
+        )
         assert loop.received == sent[: len(loop.received)]
         assert len(loop.records) < 10_000
     assert loop.failed() > 0.2
@@ -158,3 +175,23 @@ def test_a_backlog_that_the_link_is_not_clearing_counts_as_missing():
     assert loop.scheduler.unrecorded == 50
     assert (loop.play(-20).waiting, loop.records[-1].overdue) == (51, 49)
     assert loop.scheduler.unrecorded == 0
+
+
+def test_each_block_carries_what_it_would_alone_and_one_without_a_bs_nothing():
+    levels_db, together = [30.0, 12.0, -20.0, 2.0, 30.0], Loop(blocks=5, traffic="full")
+    records = [together.play(levels_db, unserved=[4]) for _ in range(300)]
+    for place, level_db in enumerate(levels_db[:4]):
+        alone = Loop(traffic="full")
+        expected = sum(alone.play(level_db).carried_bytes for _ in range(300))
+        carried = sum(record.blocks[place].carried_bytes for record in records)
+        assert carried == pytest.approx(expected, rel=0.08)
+    assert not any(record.blocks[4].carried_bytes for record in records)
+    assert all(record.blocks[2].held and not record.held for record in records[1:])
+
+
+def test_a_fixed_mcs_leaves_out_a_block_that_cannot_carry_it():
+    loop = Loop(blocks=3, traffic="full", mcs=20)
+    records = [loop.play([5.0, 30.0, 30.0]) for _ in range(30)]
+    assert [block.held for block in records[-1].blocks] == [True, False, False]
+    assert loop.failed(skip=1) == 0
+    assert records[-1].waiting <= 1

@@ -114,9 +114,12 @@ def test_under_a_budget_every_idle_station_is_available_and_the_drop_is_the_same
         Scenario(skynull.load_config(name, {"network.occupied_count": 10}))
         for name in ("paper", "crowded")
     )
-    occupied = ours.drop(4).occupied
-    assert occupied == papers.drop(4).occupied
-    roles, by_tiers = ours.roles(ours.drop(0).occupied, 1), papers.roles(ours.drop(0).occupied, 3)
+    occupied = ours.drop(4).occupied[0]
+    assert occupied == papers.drop(4).occupied[0]
+    roles, by_tiers = (
+        ours.roles(ours.drop(0).occupied[0], 1),
+        papers.roles(ours.drop(0).occupied[0], 3),
+    )
     assert len(roles.available) == 27
     assert tuple(name for name, near in roles.near.items() if not near) == by_tiers.available
 

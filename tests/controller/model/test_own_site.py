@@ -92,7 +92,7 @@ def test_a_foreign_bs_silences_no_tier():
     plain = Scenario(skynull.load_config("paper"))
     found, before = (each.roles(["bs37"], 3).available for each in (scenario, plain))
     assert {*before} - {*found} == {"bs01"}
-    assert not any("bs01" in scenario.drop(index).occupied for index in range(50))
+    assert not any("bs01" in scenario.drop(index).occupied[0] for index in range(50))
 
 
 def link_rate(config, keys, scheme, drops=1):

@@ -18,14 +18,14 @@ def test_a_drop_is_the_same_alone_and_in_any_batch(count):
         drops = network.drops(batch)
         for index in range(37, 45):
             drop, row = network.drop(index), batch.index(index)
-            assert len(drop.occupied) == count
-            assert drop.occupied == tuple(network.names[j] for j in drops.occupied[row])
+            assert len(drop.occupied[0]) == count
+            assert drop.occupied[0] == tuple(network.names[j] for j in drops.occupied[row])
             assert (drop.sight_draws == drops.sight_draws[row]).all()
 
 
 def test_seed_and_index_each_change_the_drop():
     one, two = (Scenario(load_config("paper", {"run.seed": seed})) for seed in (1, 2))
-    assert len({each.drop(index).occupied for each in (one, two) for index in range(5)}) == 10
+    assert len({each.drop(index).occupied[0] for each in (one, two) for index in range(5)}) == 10
 
 
 def test_roles_follow_the_q_tier_rule_and_the_cooperation_size():
@@ -37,7 +37,7 @@ def test_roles_follow_the_q_tier_rule_and_the_cooperation_size():
 
 
 def test_listed_occupied_cells_are_taken_as_given():
-    assert scenario(occupied=["bs02", "bs01"]).drop(3).occupied == ("bs01", "bs02")
+    assert scenario(occupied=["bs02", "bs01"]).drop(3).occupied[0] == ("bs01", "bs02")
     with pytest.raises(InputError, match=r"'bs077'.*did you mean 'bs07'"):
         scenario(occupied=["bs077"]).drop(0)
 
@@ -45,14 +45,14 @@ def test_listed_occupied_cells_are_taken_as_given():
 def test_on_a_bench_every_other_station_is_available_and_a_neighbour():
     bench = scenario("bench")
     assert bench.positions_m is None
-    assert bench.roles(bench.drop(0).occupied, 1).shares == {"bs03": ("bs01", "bs02")}
+    assert bench.roles(bench.drop(0).occupied[0], 1).shares == {"bs03": ("bs01", "bs02")}
 
 
 def test_listed_sites_keep_their_order_and_get_the_papers_share_of_occupied_cells():
     sites = [{"name": f"m{20 - i}", "x_m": 500 * i, "y_m": 0, "height_m": 30} for i in range(11)]
     network = scenario("flight", sites=sites)
     assert network.names[:2] == ("m20", "m19")
-    assert len(network.drop(0).occupied) == 2
+    assert len(network.drop(0).occupied[0]) == 2
     assert network.roles(["m20"], 3).shares == {"m20": ("m18", "m17")}
 
 

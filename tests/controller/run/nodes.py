@@ -14,13 +14,14 @@ from controller.run.sequencer import Sequencer
 from controller.run.settings import Settings
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.receiver import Reception
-from nodes.wire.control import NodeTraffic, Report, Sounding, StationResult, UavResult
+from nodes.wire.control import BlockResult, NodeTraffic, Report, Sounding, StationResult, UavResult
 
 RATE_HZ = 1.92e6
 BEACON = Observation(0.0, 0.01, 0.0, 0.0, 0.0, 1e-4, 1.0, 4e-3)
 LINK = Channel(amplitude=0.01)
 STATION = StationResult(
-    Sounding("locked", BEACON, 100.0, LINK, Channel(), LINK), {}, {}, (), 0, 1.0
+    Sounding("locked", BEACON, 100.0, LINK, Channel(), LINK),
+    (BlockResult((1.0, 0.0), {}, {}, {}, (), 0, 1.0),),
 )
 
 
@@ -49,7 +50,7 @@ class Fleet:
             del self.members[name]
 
     def _report(self, name):
-        heard = UavResult(Reception(1e-3, 1e-6, 1e-7, True, self.delay_s, 0.0, 100, 0))
+        heard = UavResult((Reception(1e-3, 1e-6, 1e-7, True, self.delay_s, 0.0, 100, 0),))
         result, used_s = (heard, 0.0) if name == "uav" else (STATION, self.gap_used_s)
         return Report(result, NodeTraffic(), self.faults.get(name, ()), 0, used_s)
 

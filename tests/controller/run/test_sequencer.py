@@ -31,12 +31,9 @@ def test_each_bs_talks_to_those_that_its_scheme_needs(scheme, available, occupie
     run.take(scheme)
     orders = run.fleet.sent[-1]
     assert [*orders] == ["uav", "bs03", "bs01", "bs02"]
-    assert [order.assignment.role for order in orders.values()][:3] == [
-        "uav",
-        "occupied",
-        "available",
-    ]
-    assert (orders["bs01"].peers, orders["bs03"].peers) == (available, occupied)
+    parts = {name: order.blocks[0] for name, order in orders.items()}
+    assert [parts[name].role for name in ("bs03", "bs01")] == ["occupied", "available"]
+    assert (parts["bs01"].peers, parts["bs03"].peers) == (available, occupied)
     assert orders["bs01"].scheme == (None if scheme == "own" else scheme)
 
 

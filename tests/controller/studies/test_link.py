@@ -61,7 +61,7 @@ def test_a_batch_gives_what_solve_gives_for_each_drop(count):
     rates = LinkLevel(config).figures(range(5, 13))["rate_bps_hz"]
     for row, index in enumerate(range(5, 13)):
         drop = scenario.drop(index)
-        roles = scenario.roles(drop.occupied, 3)
+        roles = scenario.roles(drop.occupied[0], 3)
         in_sight = model.in_sight(scenario.positions_m, uav_m, drop.sight_draws)
         gains = dict(
             zip(scenario.names, model.gain(scenario.positions_m, uav_m, in_sight), strict=True)

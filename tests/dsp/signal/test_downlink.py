@@ -7,6 +7,7 @@ import pytest
 
 from dsp.signal.channel import Observation, wrap
 from dsp.signal.downlink import DownlinkTracker
+from dsp.signal.grid import Band
 
 FRAME_MS, TURN_MS, AHEAD_MS = 50, 4, 30
 SIGMA_RAD, SIGMA_HZ = math.radians(0.3), 1.0
@@ -21,7 +22,11 @@ def observe(phase_rad, ms, rng):
 
 def follow(offset_hz, walk_deg, frames=200, jump_ms=math.inf):
     """Return the errors of the prediction and of the plain sum, and the claimed variances."""
-    rng, tracker, ms = np.random.default_rng(2), DownlinkTracker(2e9), np.arange(frames * FRAME_MS)
+    rng, tracker, ms = (
+        np.random.default_rng(2),
+        DownlinkTracker(Band(2e9, 0.0)),
+        np.arange(frames * FRAME_MS),
+    )
     own = np.cumsum(rng.normal(0, math.radians(walk_deg) / math.sqrt(20), len(ms)))
     own += math.tau * offset_hz * ms * 1e-3
     path, chain = math.tau * 0.133 * ms, 1.0 + 2.5 * (ms > jump_ms)
@@ -51,7 +56,10 @@ def test_a_jump_in_the_tx_chain_is_not_taken_for_the_oscillators():
 
 
 def test_without_a_correction_there_is_no_downlink():
-    tracker, seen = DownlinkTracker(2e9), Observation(0.0, 1.0, 0.0, 0.0, 0.0, 1e-4, 1.0, 4e-3)
+    tracker, seen = (
+        DownlinkTracker(Band(2e9, 0.0)),
+        Observation(0.0, 1.0, 0.0, 0.0, 0.0, 1e-4, 1.0, 4e-3),
+    )
     tracker.uplink.one_ray.update(seen)
     tracker.update(seen, seen, 0.0)
     assert tracker.predict(0.01, 0.0).downlink

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dsp.signal.channel import Channel, wrap
-from dsp.signal.grid import TONES_HZ, resource_grid
+from dsp.signal.grid import TONES_HZ
 from dsp.signal.layout import pilots, uav_symbols
 from dsp.signal.listener import Listener
 from dsp.signal.receiver import receive, spectrum
@@ -97,16 +97,16 @@ def downlink(frame, signal, interference, noise, rng):
     slot = FRAME.downlink
     ours = Channel(amplitude=math.sqrt(signal), phase_rad=1.0, delay_s=2e-6, frequency_hz=50.0)
     theirs = Channel(amplitude=math.sqrt(interference), delay_s=3e-6)
-    streams = [(uav_symbols(frame, resource_grid(48)), ours), (pilots(f"user {frame}", 48), theirs)]
+    streams = [(uav_symbols(frame, 48), ours), (pilots(f"user {frame}", 48), theirs)]
     return window(slot.first, FRAME.last, [WAVEFORM.synthesize(slot.first, streams)], noise, rng)
 
 
 def measure(signal, interference, noise, frames=60):
     rng = np.random.default_rng(5)
     return [
-        receive(WAVEFORM, downlink(n, signal, interference, noise, rng), FRAME, n, acquiring=False)[
-            0
-        ]
+        receive(
+            WAVEFORM, downlink(n, signal, interference, noise, rng), FRAME, n, acquiring=False
+        ).receptions[0]
         for n in range(frames)
     ]
 
@@ -130,7 +130,7 @@ def test_the_noise_includes_rounding_that_the_quiet_slot_hides(steps, rounded, d
     thermal, rounding = 2 * (steps * step) ** 2 * fraction, 2 * step**2 / 12 * fraction
     heard = downlink(0, 1e-5, 1e-5, thermal, rng)
     heard.samples[:] = np.round(heard.samples / step + dc_steps * (1 + 1j)) * step
-    found, *_ = receive(WAVEFORM, heard, FRAME, 0, acquiring=False)
+    (found,) = receive(WAVEFORM, heard, FRAME, 0, acquiring=False).receptions
     assert found.rounded == rounded
     # Where DC lies between two levels, the quiet slot has up to three times the rounding.
     assert 0.7 < found.noise / (thermal + rounding) < (3.5 if dc_steps and rounded else 1.4)
@@ -139,7 +139,7 @@ def test_the_noise_includes_rounding_that_the_quiet_slot_hides(steps, rounded, d
 def test_a_strangers_burst_in_the_quiet_slot_is_not_taken_for_rounding():
     heard = downlink(0, 1e-3, 1e-3, 1e-7, np.random.default_rng(6))
     heard.samples[-800:-700] *= 100
-    assert not receive(WAVEFORM, heard, FRAME, 0, acquiring=False)[0].rounded
+    assert not receive(WAVEFORM, heard, FRAME, 0, acquiring=False).receptions[0].rounded
 
 
 def test_the_receiver_finds_no_signal_where_there_is_none():

@@ -66,7 +66,7 @@ def measure(receiver, frame, rng, own, rise, walk_rad=0.0):
     samples = window(LAYOUT.downlink.first - 200, LAYOUT.last, bursts, NOISE, rng)
     sway = walk_rad * np.sin(np.linspace(0, 9, len(samples.samples)))
     samples.samples[:] *= np.exp(1j * sway)
-    return receiver.receive(samples, LAYOUT, sent, NEARBY)
+    return receiver.receive(samples, LAYOUT, sent, NEARBY).get(0)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from dsp.arrays import mean_square
 from dsp.signal import ripple
 from dsp.signal.estimation import _fit_waves
-from dsp.signal.grid import TONES_HZ
+from dsp.signal.grid import TONES_HZ, Band
 from dsp.signal.layout import Slot
 from dsp.signal.uplink import UplinkTracker
 from dsp.signal.waveform import symbol_times_s
@@ -29,7 +29,7 @@ def link(rays, time_s, offset_hz=0.0):
 
 def follow(rays, times_s, *, offset_hz=0.0, noise=1e-4, walk_rad=0.0):
     """Yield the tracker after each beacon, and its prediction's error over the link's power."""
-    rng, tracker = np.random.default_rng(1), UplinkTracker(2e9)
+    rng, tracker = np.random.default_rng(1), UplinkTracker(Band(2e9, 0.0))
     for time_s in times_s:
         wander = np.exp(1j * np.cumsum(rng.normal(0, walk_rad, (SYMBOLS, 1)), axis=0))
         heard = link(rays, time_s, offset_hz) * wander
@@ -74,17 +74,16 @@ def test_noise_and_oscillators_do_not_pass_for_echoes(noise, walk_rad):
 
 def test_a_ripple_survives_its_message():
     shape = link(ECHOES, 0.3) * np.exp(-2j * np.pi * 40 * symbol_times_s(SYMBOLS))[:, None]
-    packed = ripple.pack(shape)
-    assert ripple.is_whole(packed, SYMBOLS)
-    assert not ripple.is_whole(packed[2:], SYMBOLS)
-    assert mean_square(ripple.unpack(packed, SYMBOLS) - shape) < 1e-5
+    packed = ripple.pack(shape[:, None])
+    assert ripple.unpack(packed[8:], SYMBOLS, 1) is None
+    assert mean_square(ripple.unpack(packed, SYMBOLS, 1)[:, 0] - shape) < 1e-5
 
 
 def test_the_equalizer_flattens_at_no_more_power_and_gives_up_on_a_null():
-    shape = np.linspace(0.5, 1.4, 24).reshape(2, 12) * 1j
-    factors, gain = ripple.equalizer(shape)
-    assert factors * shape == pytest.approx(np.full((2, 12), gain))
-    shape[0, 0] = 0
-    factors, less = ripple.equalizer(shape)
+    shape = np.linspace(0.5, 1.4, 24).reshape(2, 1, 12) * 1j
+    (gain,), factors = ripple.Shape.of(shape).flattened()
+    assert factors * shape == pytest.approx(np.full((2, 1, 12), gain))
+    shape[0, 0, 0] = 0
+    (less,), factors = ripple.Shape.of(shape).flattened()
     assert mean_square(factors) == pytest.approx(1)
     assert less == pytest.approx(gain, rel=0.1)

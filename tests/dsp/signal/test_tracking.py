@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from dsp.signal.channel import Observation, wrap
+from dsp.signal.grid import Band
 from dsp.signal.tracking import Tracker
 
 CENTRE_HZ = 2e9
@@ -15,7 +16,7 @@ SIGMA_RAD, SIGMA_HZ = math.radians(1), 2.5
 
 def follow(phase, frames=150, frequency=None, seed=0):
     """Track a phase, and return each frame's prediction error, claimed variance and lost lock."""
-    rng, tracker = np.random.default_rng(seed), Tracker(CENTRE_HZ)
+    rng, tracker = np.random.default_rng(seed), Tracker(Band(CENTRE_HZ, 0.0))
     frequency = frequency or (lambda t: (phase(t + 2e-3) - phase(t - 2e-3)) / 4e-3 / math.tau)
     rows = []
     for time_s in np.arange(frames) * FRAME_S:
@@ -48,7 +49,7 @@ def test_a_still_link_is_averaged_well_below_one_observations_error():
 def test_a_steady_amplitude_is_known_almost_as_well_as_the_mean_of_all_bursts_knows_it():
     rng, errors, frames = np.random.default_rng(0), [], 20
     for _ in range(30):
-        tracker = Tracker(CENTRE_HZ)
+        tracker = Tracker(Band(CENTRE_HZ, 0.0))
         for frame, level in enumerate(rng.normal(0, SIGMA_RAD, frames)):
             link = math.exp(level), 0.0, 0.0, 0.0
             tracker.update(Observation(frame * FRAME_S, *link, SIGMA_RAD**2, SIGMA_HZ**2, 4e-3))
@@ -92,7 +93,7 @@ def test_a_frequency_jump_is_noticed_and_reacquired():
 
 
 def test_the_delay_drifts_with_the_carrier():
-    tracker = Tracker(CENTRE_HZ)
+    tracker = Tracker(Band(CENTRE_HZ, 0.0))
     assert tracker.predict(0.0) is None
     tracker.update(Observation(0.0, 0.5, 0.0, 10e-6, 8e3, 1e-4, 1.0, 4e-3))
     assert tracker.predict(0.015).amplitude == pytest.approx(0.5)
@@ -105,7 +106,7 @@ def test_a_short_turns_frequency_is_not_mistaken_for_its_alias(frequency_hz):
     """A turn is ±100 Hz out, and phases 20 ms apart fit every 50 Hz alike. Its time varies."""
     errors, variances = [], []
     for seed in range(5):
-        rng, tracker = np.random.default_rng(seed), Tracker(CENTRE_HZ)
+        rng, tracker = np.random.default_rng(seed), Tracker(Band(CENTRE_HZ, 0.0))
         for frame in range(30):
             time_s = frame * FRAME_S + rng.integers(16) * 250e-6
             phase_rad = wrap(math.tau * frequency_hz * time_s + rng.normal(0, SIGMA_RAD))
@@ -121,7 +122,7 @@ def test_a_short_turns_frequency_is_not_mistaken_for_its_alias(frequency_hz):
 
 def fade(gain, frame_s=0.05, ahead_s=0.03):
     """Track a complex gain. Return each prediction over the truth, and the last beacon's too."""
-    rng, tracker, rows = np.random.default_rng(0), Tracker(CENTRE_HZ), []
+    rng, tracker, rows = np.random.default_rng(0), Tracker(Band(CENTRE_HZ, 0.0)), []
     for time_s in np.arange(80) * frame_s:
         seen = gain(time_s) * np.exp(complex(*rng.normal(0, 0.003, 2)))
         hz = np.angle(gain(time_s + 1e-3) / gain(time_s - 1e-3)) / 2e-3 / math.tau
