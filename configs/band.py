@@ -1,6 +1,9 @@
 """Where the resource blocks lie beside the carrier, and the sample rate that holds them."""
 
-from dsp.signal.grid import BLOCK_HZ, SPACING_HZ
+import math
+
+from configs import limits
+from dsp.signal.grid import BLOCK_HZ, SPACING_HZ, Band
 
 _LOWEST_RATE_HZ = 1.92e6
 _USABLE = 0.35
@@ -38,3 +41,13 @@ def default_if_hz(blocks: int, sample_rate_hz: float) -> float:
     highest_hz = if_range_hz(blocks, sample_rate_hz)[1]
     on_grid_hz = (highest_hz / SPACING_HZ - 0.5) // 1 * SPACING_HZ + SPACING_HZ / 2
     return min(blocks * BLOCK_HZ / 2 + _WIDEST_GAP_HZ, on_grid_hz)
+
+
+def fewer_blocks(*, rate_hz: float = math.inf, passband_hz: float = math.inf) -> str:
+    """Return advice for a radio that goes no further than this, if any number of blocks fits it."""
+    for blocks in range(limits.BLOCKS, 0, -1):
+        own_hz = default_rate_hz(blocks)
+        band = Band(0.0, default_if_hz(blocks, own_hz), blocks)
+        if own_hz <= rate_hz and band.passband_hz <= passband_hz:
+            return f"; it holds network.blocks = {blocks} at the default sample rate and IF"
+    return ""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import asdict, replace
 
-from configs.schema import Config, NodeConfig, has_link
+from configs.schema import Config, NodeConfig, band_of, has_link
 from controller.model.levels import node_radio
 from controller.model.scenario import Scenario
 from dsp.signal.layout import symbols_in
@@ -62,6 +62,7 @@ def signal_chain(
     """Return one node's slice of the configuration."""
     radio = node_radio(config, name)
     keys = asdict(config.nodes.get(name, NodeConfig())) | asdict(radio)
+    keys["passband_hz"] = band_of(config).passband_hz
     tuning = Tuning(**{key: keys[key] for key in Tuning.__struct_fields__})
     tuning = replace(
         tuning,

@@ -13,10 +13,12 @@ from controller.record.delivery import lacked_data
 from controller.record.schema import Block, Frame, Parts
 from dsp.units import db_or_none
 
-_Claimed = Literal["power", "noise", "phase", "distortion", "backhaul", "lock", "foreign", "scheme"]
+_Claimed = Literal[
+    "power", "noise", "phase", "distortion", "backhaul", "lock", "foreign", "scheme", "leakage"
+]
 Cause = Literal[_Claimed, "clipping", "unknown"]
 _CLAIMED: tuple[Cause, ...] = get_args(_Claimed)
-_UNPREDICTED: tuple[Cause, ...] = ("unknown", "phase", "distortion")
+_UNPREDICTED: tuple[Cause, ...] = ("unknown", "phase", "distortion", "leakage")
 _BY_FAULT: dict[str, Cause] = {
     "clipped": "clipping",
     "timeout": "backhaul",
@@ -41,6 +43,7 @@ _MEANINGS: dict[Cause, str] = {
     "lock": "some BS did not know its channel",
     "foreign": "a transmitter that takes no part sends in the block, and cannot be cancelled",
     "scheme": "your own scheme failed, or left what sharing_bound would cancel",
+    "leakage": "interference that is left on other blocks arrives out of step, and leaks in",
     "unknown": "nothing that the nodes report explains what is left",
 }
 _ADVICE: dict[Cause, str] = {
@@ -55,6 +58,7 @@ _ADVICE: dict[Cause, str] = {
     "lock": "strengthen the beacon and the calibration turns, as the warnings say",
     "foreign": "choose another resource block, or give the available BSs more power",
     "scheme": "mend any line that a warning gives, and see that each interferer's ratios sum to 1",
+    "leakage": "let more BSs cancel on the blocks beside it, or occupy all blocks alike",
     "unknown": "run skynull doctor, and see that each radio sends and listens on one antenna",
 }
 
@@ -153,9 +157,9 @@ class Causes:
         self._measured += 1
         rest = disturbance - sum(getattr(parts, c) for c in _CLAIMED if c not in _UNPREDICTED)
         if rest > disturbance / 2:
-            claimed = parts.phase + parts.distortion
-            largest: Cause = "phase" if parts.phase >= parts.distortion else "distortion"
-            self._unpredicted[largest if claimed > rest / _FAR_OVER else "unknown"] += 1
+            claims = {cause: getattr(parts, cause) for cause in _UNPREDICTED[1:]}
+            is_claimed = sum(claims.values()) > rest / _FAR_OVER
+            self._unpredicted[max(claims, key=claims.__getitem__) if is_claimed else "unknown"] += 1
 
     def _add(self, fractions: dict[str, float]) -> None:
         if (left_db := db_or_none(fractions["measured"])) is not None:

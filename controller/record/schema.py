@@ -90,6 +90,8 @@ class Parts(Struct, frozen=True, kw_only=True):
     foreign: float = 0.0
     scheme: float = 0.0
     """What a user's own scheme left, and `sharing_bound` would have cancelled."""
+    leakage: float = 0.0
+    """Of what is left on the other blocks."""
 
 
 class Receiver(Struct, frozen=True, kw_only=True):

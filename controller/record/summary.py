@@ -59,8 +59,8 @@ class Tally:
         self.schemes: dict[str, SchemeTally] = {}
         self._snapshot: Snapshot | None = None
         self._suppression = Suppression()
-        self._blocks: list[Tally] = []
-        """One for each, if there are several."""
+        self.blocks: list[Tally] = []
+        """One for each resource block, if there are several."""
         self._links = LinkTallies()
         self._revisions: Counter[str] = Counter()
         self._judge = Judge(config.require) if config and has_requirement(config) else None
@@ -80,8 +80,8 @@ class Tally:
         if self._judge:
             self._judge.add(frame)
         if frame.blocks:
-            self._blocks += [Tally() for _ in frame.blocks[len(self._blocks) :]]
-            for tally, block in zip(self._blocks, per_block(frame), strict=False):
+            self.blocks += [Tally() for _ in frame.blocks[len(self.blocks) :]]
+            for tally, block in zip(self.blocks, per_block(frame), strict=False):
                 tally.add(replace(block, link=None))
         self._links.add(frame)
         if frame.status != "acquisition":
@@ -96,7 +96,7 @@ class Tally:
         figures = {
             name: with_block_figures(
                 self._figures(name),
-                [block._figures(name) for block in self._blocks if name in block.schemes],
+                [block._figures(name) for block in self.blocks if name in block.schemes],
                 link=self._links.figures(name),
                 outside_shares=each.outside_shares,
             )

@@ -1,10 +1,10 @@
 """What each node is told of the ground users' budget in one frame."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 
 from controller.model.scenario import Roles
-from dsp.schemes.budget import allowed_rise
+from dsp.schemes.budget import KEPT_FOR_LEAKAGE, allowed_rise
 from nodes.wire.control import BudgetOrder
 
 SETTLING_FRAMES = 10
@@ -12,15 +12,23 @@ SETTLING_FRAMES = 10
 
 
 def budget_orders(
-    roles: Roles,
+    blocks: Sequence[Roles],
     members: Collection[str],
     loss_db: float,
     power_w: float,
     own_w: Mapping[str, float],
+) -> list[dict[str, BudgetOrder]]:
+    """Return every member's part on each block."""
+    differ = len({roles.occupied for roles in blocks}) > 1
+    rise = allowed_rise(loss_db) * (1 - KEPT_FOR_LEAKAGE * differ)
+    return [_on_block(roles, members, rise, power_w, own_w) for roles in blocks]
+
+
+def _on_block(
+    roles: Roles, members: Collection[str], rise: float, power_w: float, own_w: Mapping[str, float]
 ) -> dict[str, BudgetOrder]:
-    """Return every member's part. A user is priced only while both it and its BS are there."""
-    cells = roles.occupied
-    order = partial(BudgetOrder, allowed_rise(loss_db))
+    """A user is priced only while both it and its BS are there."""
+    cells, order = roles.occupied, partial(BudgetOrder, rise)
     idle = tuple(name for name in roles.available if name in members)
     priced = tuple(cell for cell in cells if cell in members and roles.users[cell] in members)
     orders = {

@@ -10,7 +10,7 @@ from controller.record.blocks import with_blocks
 from controller.run import user_record
 from controller.run.frame_reports import BlockReports, FrameReports
 from controller.run.ground_truth import TrueChannels
-from controller.run.parts import distortions, parts
+from controller.run.parts import distortions, leakages, parts
 from controller.run.phase_errors import PhaseErrors
 from dsp.schemes.problem import rate
 from dsp.signal.channel import Channel, Observation
@@ -30,7 +30,10 @@ def frame(
 ) -> schema.Frame:
     """Return a frame's record, less the UAV's place and data. `truth` gives the ideal figures."""
     spec, order, distorted = reports.spec, reports.spec.order, distortions(reports)
-    blocks = [_block(each, rules, truth, phase_errors, distorted) for each in reports.blocks]
+    blocks = [
+        _block(each, rules, truth, phase_errors, distorted, leaked)
+        for each, leaked in zip(reports.blocks, leakages(reports), strict=True)
+    ]
     interferers = *spec.settings.occupied, *spec.settings.foreign
     hops = round_hops(order) + gap_hops(order) - PORTION_HOP
     counted = not (order.acquiring or reports.superseded)
@@ -69,6 +72,7 @@ def _block(
     truth: TrueChannels | None,
     phase_errors: PhaseErrors,
     distorted: Mapping[str, float],
+    leaked: float,
 ) -> schema.Block:
     spec, whole, loss_db = reports.spec, reports.frame, reports.spec.frame.loss_db
     stations = {name: _duty(reports, name) for name in reports.stations}
@@ -93,7 +97,7 @@ def _block(
         ideal=_quality(*ideal) if ideal else None,
         estimates=estimates,
         truth=snapshot,
-        parts=parts(reports, rules, phase_errors, distorted) if counted else None,
+        parts=parts(reports, rules, phase_errors, distorted, leaked) if counted else None,
         noise=heard.noise if heard else 0.0,
         # Unless a BS served the UAV, there were no bits to count.
         bits=heard.bits * served if heard else 0,

@@ -1,6 +1,7 @@
 """What frames give cause to warn of, and what to do about it."""
 
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import NamedTuple
 
 from configs.schema import UAV, Config
@@ -63,11 +64,15 @@ def frame_warnings(frame: Frame) -> Iterator[FrameWarning]:
 def shortfall_warnings(tally: Tally, config: Config) -> Iterator[str]:
     """Yield a line for each cause that kept some schemes far under their predicted SINR."""
     by_cause: dict[Cause, dict[str, float]] = {}
-    for name, scheme in tally.schemes.items():
-        if (shortfall_db := scheme.shortfall.quantile(0.5, _FAR_UNDER_DB)) is not None:
-            by_cause.setdefault(scheme.causes.unpredicted(), {})[name] = shortfall_db
+    for name in tally.schemes:
+        blocks = [block.schemes[name] for block in tally.blocks or [tally] if name in block.schemes]
+        found = [(block.shortfall.quantile(0.5, _FAR_UNDER_DB) or 0.0, block) for block in blocks]
+        shortfall_db, worst = max(found, key=itemgetter(0))
+        if shortfall_db:
+            by_cause.setdefault(worst.causes.unpredicted(), {})[name] = shortfall_db
     for cause, schemes in by_cause.items():
         by = "by" if len(schemes) == 1 else "by up to"
+        by = f"on the worst block {by}" if tally.blocks else by
         yield (
             f"{', '.join(schemes)}: the measured SINR is under the predicted one {by} "
             f"{max(schemes.values()):.0f} dB, as {explanation(cause, config)}"

@@ -6,6 +6,7 @@ In units of the noise, with g_j an interferer and c_nj the copy of it that BS n 
 - power: Σ_j |g_j + Σ_n c_nj|², less what falls to the next three;
 - backhaul, lock: what the scheme would have cancelled too, with every message and every channel;
 - scheme: what a user's own scheme leaves, and the optimum under the sharing limits would not;
+- leakage: what an interferer that is out of step puts in from blocks where more is left of it;
 - phase: what shrinking, the claimed phase errors and the sample clocks add, and what the UAV saw
   x_u's own gain wander;
 - distortion: Σ g_j² D_j + (Σ h_n √D_n)², as the available BSs send much the same signal.
@@ -14,17 +15,21 @@ The parts need not add up to what was measured. What they leave is of unknown ca
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
+
+import numpy as np
 
 from controller.model.rules import Rules
 from controller.record.schema import Parts
 from controller.run.frame_reports import BlockReports, FrameReports
 from controller.run.phase_errors import PhaseErrors
-from dsp.arrays import Pair
+from dsp.arrays import Pair, Reals
 from dsp.schemes.catalogue import CATALOGUE, cancels
 from dsp.schemes.phases import UAV_STREAM
 from dsp.signal.distortion import Distortion
 from dsp.signal.grid import TONES_HZ
+from dsp.signal.leakage import leakage
 
 _Channels = Mapping[str, complex]
 _Weights = Mapping[str, Mapping[str, Pair]]
@@ -35,7 +40,11 @@ _CHAIN_MARGIN = 10.0
 
 
 def parts(
-    reports: BlockReports, rules: Rules, phase_errors: PhaseErrors, distorted: Mapping[str, float]
+    reports: BlockReports,
+    rules: Rules,
+    phase_errors: PhaseErrors,
+    distorted: Mapping[str, float],
+    leaked: float,
 ) -> Parts | None:
     """Return the parts over full scale, or None if the frame was spoiled."""
     spec, heard, stations = reports.spec, reports.reception, reports.stations
@@ -55,6 +64,7 @@ def parts(
         "power": meant,
         "phase": max(0.0, expected - meant) + slipped + heard.wander / unit,
         "distortion": _distortion(reports, channels, distorted),
+        "leakage": leaked / unit,
         "backhaul": 0.0,
         "lock": 0.0,
         "scheme": 0.0,
@@ -81,6 +91,25 @@ def _slipped(arriving: _Channels, reports: BlockReports) -> float:
     offset_hz = sum(arriving[name] * uplink.frequency_hz for name, uplink in uplinks.items())
     slip_s = abs(offset_hz) / spec.centre_hz * spec.layout.lengths.downlink_s
     return (slip_s * _RAD_PER_S) ** 2 / 12
+
+
+def leakages(reports: FrameReports) -> list[float]:
+    """Return what leaks into each block, over full scale."""
+    if (count := len(reports.blocks)) == 1:
+        return [0.0]
+    left: dict[str, Reals] = defaultdict(lambda: np.zeros(count))
+    for block in reports.blocks:
+        levels, weights = block.spec.levels, {n: bs.weights for n, bs in block.stations.items()}
+        for name in block.spec.shares.keys() & block.gains.keys():
+            residual = levels.scale * sum(_arriving(name, block.gains, weights).values())
+            left[name][block.spec.index] = levels.noise * abs(residual) ** 2
+    total = np.zeros(count)
+    for name, powers in left.items():
+        if link := (sounding := reports.soundings[name]).downlink:
+            spread = leakage(link.delay_s + sounding.offset_s, link.frequency_hz, count)
+            # Between blocks on which as much is left, what leaks in only replaces what leaks out.
+            total += (spread * np.maximum(powers - powers[:, None], 0)).sum(axis=1)
+    return [*map(float, total)]
 
 
 def distortions(reports: FrameReports) -> dict[str, float]:

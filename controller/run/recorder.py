@@ -16,6 +16,7 @@ from configs.schema import Config, is_jammed
 from controller.model.scenario import Scenario
 from controller.model.slots import slot_lengths
 from controller.output.notes import NODES, Notes, with_nodes
+from controller.record.blocks import per_block
 from controller.record.schema import Frame, Manifest, Outcome
 from controller.record.summary import Tally
 from controller.record.writer import RecordWriter
@@ -116,10 +117,13 @@ class Recorder:
             self._jamming.add(frame)
         if frame.absent_interferers and frame.measured:
             self.warn_once(_INTERFERER_LOST, _INTERFERER_LOST, frame.absent_interferers)
-        found = [*frame_warnings(frame), *user_warnings(frame), *link_warnings(frame)]
+        users = (
+            [w for block in per_block(frame) for w in user_warnings(block)] if frame.users else []
+        )
+        found = [*frame_warnings(frame), *users, *link_warnings(frame)]
         for kind in dict.fromkeys(warning.kind for warning in found):
             alike = [warning for warning in found if warning.kind == kind]
-            self.warn_once(kind, alike[0].text, [warning.node for warning in alike])
+            self.warn_once(kind, alike[0].text, [*dict.fromkeys(each.node for each in alike)])
 
     def close(self, error: BaseException | None) -> None:
         """Say how the run ended. If even that cannot be written, the first error stands."""

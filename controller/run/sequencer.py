@@ -153,11 +153,7 @@ class Sequencer:
             levels.noise_w(config),
             [scale.at(power_w) for scale in self._scales],
             loss_db,
-            [
-                budget_orders(r, members, loss_db, power_w, powers_w)
-                for r in settings.blocks
-                if loss_db
-            ],
+            budget_orders(settings.blocks, members, loss_db, power_w, powers_w) if loss_db else (),
             band_of(config).centre_hz,
             powers_w,
         )

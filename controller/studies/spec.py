@@ -169,18 +169,24 @@ def _left_out_of_formulas(config: Config) -> Iterator[str]:
         yield "the link level holds the UAV still where it starts; --level samples flies it"
     if config.uav.gust_mps or config.channel.scatter_spread_deg is not None:
         yield "gusts and the scatter's spread act over time, so only --level samples shows them"
-    if config.sim.oscillator != "shared" or any(n.simulator_key for n in config.nodes.values()):
-        yield "the link level has perfect oscillators; --level samples has their classes and traces"
-    if config.sim.chain_ripple_db or config.sim.chain_ripple_deg:
-        yield "the link level has flat chains; --level samples has their ripple"
-    if config.network.occupied_by_block and config.network.blocks > 1:
-        yield "the formulas leave out what leaks from block to block; --level samples has that"
-    if is_jammed(config):
-        yield "the link level has no beacon for the foreign BSs to jam; --level samples has"
-    if has_link(config):
-        yield "the formulas carry no packets; --level samples gives the goodput"
-    if config.timeline:
-        yield "the link level does not follow the timeline; --level samples does"
+    sim, network = config.sim, config.network
+    left_out = {
+        "the link level has perfect oscillators; --level samples has their classes and traces": (
+            sim.oscillator != "shared" or any(n.simulator_key for n in config.nodes.values())
+        ),
+        "the link level has flat chains; --level samples has their ripple": (
+            sim.chain_ripple_db or sim.chain_ripple_deg
+        ),
+        "the formulas leave out what leaks from block to block; --level samples has that": (
+            network.occupied_by_block and network.blocks > 1
+        ),
+        "the link level has no beacon for the foreign BSs to jam; --level samples has": (
+            is_jammed(config)
+        ),
+        "the formulas carry no packets; --level samples gives the goodput": has_link(config),
+        "the link level does not follow the timeline; --level samples does": config.timeline,
+    }
+    yield from (note for note, applies in left_out.items() if applies)
 
 
 def _combinations(vary: Mapping[str, Sequence[object]]) -> Iterator[dict[str, object]]:

@@ -18,6 +18,9 @@ import numpy as np
 
 from dsp.arrays import Reals
 
+KEPT_FOR_LEAKAGE, LEAKED_BY_ONE = 0.25, 0.15
+"""Where blocks have different users, the first part of each budget is not priced, and no one BS
+may leak more than the second part of the rest. The formulas know of neither."""
 _GAP = 1e-7
 """How far below the optimum a finished drop's Σ h_n a_n may be, as a fraction."""
 _ROUNDS_A_CHECK = 10

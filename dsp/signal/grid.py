@@ -57,6 +57,11 @@ class Band(NamedTuple):
         return self.if_hz + centres_hz(self.blocks)
 
     @property
+    def passband_hz(self) -> float:
+        """The width of a filter about the carrier that reaches the far edge."""
+        return 2 * abs(self.if_hz) + self.blocks * BLOCK_HZ
+
+    @property
     def offsets_hz(self) -> tuple[float, float]:
         """The lower and the upper edge, counted from the carrier."""
         half_hz = self.blocks * BLOCK_HZ / 2

@@ -25,6 +25,7 @@ from dsp.signal.grid import SPACING_HZ, SUBCARRIERS, Band, by_block, centres_hz,
 
 SYMBOL_S = 1.25 / SPACING_HZ
 """A quarter more than the FFT. Half of that is taper, and half lets the FFT be ±4 µs off."""
+_TAPER_S = 1 / SPACING_HZ / 8
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8)).reshape(256, 8)
 _POINTS: Complexes = ((1.0 - 2.0 * _BITS) * math.sqrt(0.5)).view(np.complex128)
 """The four QPSK points of each byte."""
@@ -68,6 +69,13 @@ def symbol_times_s(symbols: int) -> Reals:
 def turn(cycles: Reals) -> Complexes:
     """Return exp(j2π cycles)."""
     return np.asarray(np.exp(1j * math.tau * cycles))
+
+
+def taper(from_centre_s: Reals) -> NDArray[np.float32]:
+    """Return w, the Vorbis window: neighbouring symbols' powers sum to one where they overlap."""
+    inside_s = (SYMBOL_S + _TAPER_S) / 2 - np.abs(from_centre_s)
+    rise = np.minimum(np.maximum(inside_s / _TAPER_S, 0), 1, dtype=np.float32)
+    return np.asarray(np.sin(math.pi / 2 * np.sin(math.pi / 2 * rise) ** 2))
 
 
 def carrier_leakage(band: Band) -> float:
@@ -187,7 +195,7 @@ class Waveform:
         return (
             per_symbol[..., None],
             per_tone,
-            (mixer * self._taper(early_s + self._ramp_s))[:, None],
+            (mixer * taper(early_s + self._ramp_s))[:, None],
         )
 
     def _mixer(self, frequency_hz: Reals, length: int) -> Samples:
@@ -197,13 +205,6 @@ class Waveform:
         mixer = np.empty(angle.shape, np.complex64)
         mixer.real, mixer.imag = np.cos(angle), np.sin(angle)
         return mixer
-
-    def _taper(self, from_centre_s: Reals) -> NDArray[np.float32]:
-        """The Vorbis window: neighbouring symbols' powers sum to one where they overlap."""
-        taper_s = self._taper_size / self.sample_rate_hz
-        inside_s = (self.symbol_size / self.sample_rate_hz + taper_s) / 2 - np.abs(from_centre_s)
-        rise = np.minimum(np.maximum(inside_s / taper_s, 0), 1, dtype=np.float32)
-        return np.asarray(np.sin(math.pi / 2 * np.sin(math.pi / 2 * rise) ** 2))
 
     def _if_cycles(self, time: int) -> float:
         """The IF's phase at a radio time, in exact arithmetic since that time has no bound."""

@@ -38,6 +38,8 @@ class Tuning(Struct, frozen=True):
     """Zeros sent before and after each burst, outside its stated time."""
     channel: int = 0
     """Which of the radio's transceivers sends and listens. Side B of a B210 is 1."""
+    passband_hz: float = 0.0
+    """The width about the carrier that the radio's filters must pass, to hold the blocks."""
 
 
 class Readback(Struct, frozen=True):

@@ -36,6 +36,7 @@ class _User:
     """Whether the gain cannot be told from the noise."""
     price: float = 0.0
     granted: float = 0.0
+    per_gain: float = 0.0
     sounded_in: int | None = None
     priced_in: int | None = None
     granted_in: int | None = None
@@ -87,8 +88,15 @@ class Bidder:
         self._heard: dict[int, TonePowers] = {}
         self._sent: float | None = None
 
-    def open_round(self, order: Order, budget: BudgetOrder, magnitude: float) -> Steps[None]:
-        """Settle a frame's allowance, and bid for the next one's."""
+    @property
+    def loads(self) -> dict[str, float]:
+        """B_nk, by cell: the part of each user's budget that all of P would take."""
+        return {cell: user.gain * user.per_gain for cell, user in self._users.items()}
+
+    def open_round(
+        self, order: Order, budget: BudgetOrder, magnitude: float, most: float = 1.0
+    ) -> Steps[None]:
+        """Settle a frame's allowance, and bid for the next one's. Neither is over `most`."""
         frame = order.frame
         priced = {c: user for c in budget.peers if (user := self._users[c]).is_priced(frame)}
         granted = {
@@ -96,14 +104,14 @@ class Bidder:
         }
         self.fallback = tuple(cell for cell in budget.cells if cell not in granted)
 
-        allowance = min([*granted.values(), self._caps.limit(budget, granted)])
+        allowance = min([most, *granted.values(), self._caps.limit(budget, granted)])
         awaits_prices = is_fresh(self._first, frame) and len(granted) < len(budget.peers)
         too_faint = allowance < 1 and allowance * order.assignment.level < _FAINTEST
         self.allowance = 0.0 if awaits_prices or too_faint else allowance
 
         gains, prices = np.array([(u.gain, u.price) for u in priced.values()]).reshape(-1, 2).T
         wanted = float(rule.bid(np.array([magnitude]), gains[None], prices)[0])
-        amplitude = min(wanted, self._caps.limit(budget, priced))
+        amplitude = min(most, wanted, self._caps.limit(budget, priced))
         bids = dict.fromkeys(budget.peers, Bid(amplitude, magnitude, self._sent))
         for cell, user in priced.items():
             bids[cell] = Bid(amplitude, magnitude, self._sent, user.gain, user.hidden)
@@ -126,4 +134,5 @@ class Bidder:
             user.priced_in = None if answer.price is None else frame
             user.granted_in = None if answer.allowance is None else frame
             user.price, user.granted = answer.price or 0.0, answer.allowance or 0.0
+            user.per_gain = answer.load or user.per_gain
             self._caps.keep(cell, user.granted, budget)

@@ -1,8 +1,13 @@
 """A BS's part in one block's budget: as a bidder while it is idle there, or as a pricer."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from dsp.schemes.budget import LEAKED_BY_ONE
 from dsp.signal.layout import Layout
+from dsp.signal.leakage import WORST_DELAY_S, leakage
 from dsp.signal.tones import TonePowers, Tones
 from dsp.signal.waveform import Waveform
 from nodes.roles.bidder import Bidder, Caps
@@ -43,6 +48,29 @@ def hear_tones(
     return HeardTones(heard, centre_hz, clipped)
 
 
+def leakage_limits(order: Order, keepers: "Sequence[BudgetKeeper]") -> list[float]:
+    """Return the most a_n on each block, so that little leaks to the users of the other blocks.
+
+    A BS aims its streams at the UAV, so they reach a ground user out of step. Its own user hears
+    it far over the floor, even through that leakage. A user who is on both blocks needs no limit.
+    """
+    cells = [{*part.budget.cells} if part.budget else set() for part in order.blocks]
+    if all(each == cells[0] for each in cells):
+        return [1.0] * len(cells)
+    # Each block has a share of what may leak, in proportion to the root of what it does.
+    roots = np.sqrt(leakage(WORST_DELAY_S, 0.0, len(cells)))
+    costs = roots * roots.sum(axis=1, keepdims=True) / LEAKED_BY_ONE
+    loads = [keeper.loads(order) for keeper in keepers]
+    heaviest = [
+        [
+            max((load for cell, load in theirs.items() if cell not in own), default=0.0)
+            for own in cells
+        ]
+        for theirs in loads
+    ]
+    return [*map(float, np.maximum((costs * heaviest).max(axis=0), 1.0) ** -0.5)]
+
+
 class BudgetKeeper:
     """Without a budget it does nothing, and allows all of P."""
 
@@ -69,11 +97,17 @@ class BudgetKeeper:
         """What an occupied BS found in that round."""
         return self._side.pricing if isinstance(self._side, Pricer) else None
 
-    def bid(self, order: Order, magnitude: float) -> Steps[None]:
+    def loads(self, order: Order) -> dict[str, float]:
+        """Return the part of each of the block's users' budgets that all of P there would take."""
+        if isinstance(self._side, Pricer) and (budget := order.blocks[self._block].budget):
+            return {budget.cells[budget.own]: self._side.own_load}
+        return self._side.loads if isinstance(self._side, Bidder) else {}
+
+    def bid(self, order: Order, magnitude: float, most: float) -> Steps[None]:
         """Open a frame's round, before the scheme's."""
         self._take_side(order)
         if (budget := order.blocks[self._block].budget) and isinstance(self._side, Bidder):
-            yield from self._side.open_round(order, budget, magnitude)
+            yield from self._side.open_round(order, budget, magnitude, most)
 
     def answer(self, order: Order, magnitude: float) -> Steps[None]:
         """Answer the bids, after the scheme's rounds."""

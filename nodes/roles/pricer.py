@@ -45,7 +45,13 @@ class Pricer:
         self._floors: deque[float] = deque(maxlen=_FLOORS)
         self._floor = 0.0
         """u_k / SINR."""
+        self._per_gain = 0.0
         self._markup = markup
+
+    @property
+    def own_load(self) -> float:
+        """B_kk: the part of the budget that this BS itself would take, as an interferer."""
+        return self._per_gain * self._tone
 
     def hear(
         self, order: Order, budget: BudgetOrder, tones: TonePowers | None, centre_hz: float | None
@@ -69,7 +75,8 @@ class Pricer:
         if is_fresh(self._measured_in, frame):
             price, granted = self._round(budget, bids, magnitude)
         answers: dict[str, Payload] = {
-            name: Price(self._sounded_in, price, granted.get(name)) for name in budget.peers
+            name: Price(self._sounded_in, price, granted.get(name), self._per_gain)
+            for name in budget.peers
         }
         yield Send(PRICE_HOP, answers | {budget.user: Centre(self._centre_hz)})
 
@@ -96,7 +103,7 @@ class Pricer:
     ) -> tuple[float, dict[str, float]]:
         """Return the new price for a unit of u, and what each bidder may send meanwhile."""
         floor, markup = self._floor, self._markup.factor(budget)
-        per_gain = markup / (budget.rise * floor)
+        per_gain = self._per_gain = markup / (budget.rise * floor)
         gains = {name: bid.gain for name, bid in bids.items() if bid.gain is not None}
         amplitudes = np.array([bids[name].amplitude for name in gains])
         loads = rule.loads(per_gain * np.array([*gains.values()])[:, None], amplitudes)

@@ -104,6 +104,7 @@ class Sounder:
             _phase_variance(downlink, uplink, seen) if downlink and uplink else 0.0,
             tracked.surprise if locking and not tracked.is_multipath else None,
             self.ripple is not None and len(self.ripple) > 1,
+            self.beacon.offset_s,
         )
 
     def distortions(self, order: Order) -> dict[str, Distortion]:

@@ -20,7 +20,7 @@ from dsp.signal.ripple import Shape
 from dsp.signal.waveform import Waveform
 from nodes.roles import rule
 from nodes.roles.blocks import side_by_side
-from nodes.roles.budget_round import BudgetKeeper, hear_tones
+from nodes.roles.budget_round import BudgetKeeper, hear_tones, leakage_limits
 from nodes.roles.copies import Sending, Weights, conquer, fit_to_send, shapes
 from nodes.roles.downlink import Downlink
 from nodes.roles.protocols import Allocator, Protocol
@@ -70,7 +70,11 @@ class StationRole:
         """Play the rounds that come before a frame. `own` is any protocol of the user's."""
         forecasts = (self._sounder.forecast(layout) * order.assignment.strength).tolist()
         blocks = [*zip(order.blocks, forecasts, self._allocators, self._budgets, strict=True)]
-        yield from side_by_side([budget.bid(order, size) for _, size, _, budget in blocks])
+        if order.cells:
+            bidders = zip(
+                self._budgets, forecasts, leakage_limits(order, self._budgets), strict=True
+            )
+            yield from side_by_side([each.bid(order, size, most) for each, size, most in bidders])
         yield from side_by_side(
             [
                 allocator.agree(

@@ -135,6 +135,8 @@ class Price(_Payload, frozen=True):
     """λ_k B_nk for a gain of 1, or None if it knows too little of its user."""
     allowance: float | None
     """What its user's budget leaves of this BS's bid, or None if that was not counted."""
+    load: float = 0.0
+    """B_nk for a gain of 1."""
 
 
 class Measured(_Payload, frozen=True):

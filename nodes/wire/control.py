@@ -291,6 +291,8 @@ class Sounding(Struct, frozen=True, array_like=True):
     surprise: Surprise | None = None
     multipath: bool = False
     """Whether it predicted its link as several rays."""
+    offset_s: float = 0.0
+    """By how much it runs its frames late."""
 
 
 class BlockResult(Struct, frozen=True, array_like=True):

@@ -63,7 +63,7 @@ _RANGES: dict[type, dict[str, Range]] = {
     backhaul.Gain: {"gain": (-1e15, 1e15)},
     backhaul.RuleWeights: {"streams": (-2.0, 2.0)},
     backhaul.Bid: {"amplitude": (0.0, 1.0), "magnitude": _SIZE, "gain": _SIZE, "sent": (0.0, 2.0)},
-    backhaul.Price: {"price": (0.0, 1e100), "allowance": (0.0, 1.0)},
+    backhaul.Price: {"price": (0.0, 1e100), "allowance": (0.0, 1.0), "load": (0.0, 1e100)},
     backhaul.Measured: {"sinr": _NESTED},
     backhaul.Centre: {"frequency_hz": (-MAX_OFFSET_HZ * 3, MAX_OFFSET_HZ * 3)},
     UserSinr: {"served": _POSITIVE, "unserved": _POSITIVE, "variance": _POSITIVE},

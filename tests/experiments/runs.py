@@ -1,5 +1,6 @@
 """Whole runs on real processes, for tests that look at their figures."""
 
+import math
 from contextlib import suppress
 
 import psutil
@@ -60,3 +61,13 @@ def gone(processes):
             return True
 
     return all(map(ended, processes))
+
+
+def wide_bench(blocks):
+    """Return the keys of a bench whose chains ripple, with gains that suit so many blocks."""
+    return {
+        "network.blocks": blocks,
+        "radio.rx_gain_db": round(25 - 10 * math.log10(blocks)),
+        "sim.chain_ripple_db": 0.3,
+        "sim.chain_ripple_deg": 2.0,
+    }

@@ -85,6 +85,7 @@ def test_two_ports_draw_a_warning(untuned, pose, changes, ports):
     ("pose", "changes", "message"),
     [
         ("uhd", {"sample_rate_hz": 10e3}, "sample_rate_hz is 10000, and this radio takes 120000"),
+        ("uhd", {"passband_hz": 60e6}, "pass 60 MHz about the carrier, and this radio's pass 56;"),
         ("uhd", {"carrier_hz": 28e9}, "carrier_hz is 28000000000, and this radio takes"),
         ("uhd", {"tx_gain_db": 95}, "tx_gain_db is 95, and this radio takes 0 to 89.75"),
         ("uhd", {"rx_antenna": "rx2"}, "no rx_antenna 'rx2'; choose from RX2, TX/RX"),

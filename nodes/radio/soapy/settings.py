@@ -1,10 +1,12 @@
 """Applies a tuning to a device's front end. Drivers round and ignore, so it is read back."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from msgspec.structs import replace
 
+from configs.band import fewer_blocks
 from configs.errors import InputError
 from nodes.radio.interface import RadioError, Tuning
 from nodes.radio.soapy.binding import RX, TX, Device
@@ -47,6 +49,8 @@ class DeviceSettings:
         for direction in SIDES:
             ranges = device.getSampleRateRange(direction, channel)
             hint = "; radio.master_clock_hz can move that range"
+            if (highest_hz := _extent(ranges, math.inf)[1]) < tuning.sample_rate_hz:
+                hint += fewer_blocks(rate_hz=highest_hz)
             self._require_within("sample_rate_hz", tuning.sample_rate_hz, ranges, hint)
             device.setSampleRate(direction, channel, tuning.sample_rate_hz)
 
@@ -67,9 +71,14 @@ class DeviceSettings:
         device, channel = self._device, self._channel
         for direction in SIDES:
             low, high = _extent(device.getBandwidthRange(direction, channel), 0.0)
+            if 0 < high < tuning.passband_hz:
+                raise InputError(
+                    f"the blocks need filters that pass {tuning.passband_hz / 1e6:g} MHz about the "
+                    f"carrier, and this radio's pass {high / 1e6:g}{fewer_blocks(passband_hz=high)}"
+                )
             if low < high:
                 device.setBandwidth(direction, channel, min(max(tuning.sample_rate_hz, low), high))
-        # DC lies outside the block, so its tracking only saves headroom.
+        # DC lies outside the blocks, so its tracking only saves headroom.
         if device.hasDCOffsetMode(RX, channel):
             device.setDCOffsetMode(RX, channel, True)
         # So does the image, and its tracking would move the chain's gain after the calibration.

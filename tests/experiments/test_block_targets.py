@@ -1,0 +1,94 @@
+"""What the testbed must reach over several resource blocks."""
+
+import numpy as np
+import pytest
+
+from tests.experiments.forms import (
+    FRACTION_DRIFT,
+    LONG,
+    NULL_DRIFT_DB,
+    SEVEN_CELLS,
+    both_forms,
+    pinned,
+)
+from tests.experiments.runs import figures, of_ideal, wide_bench
+
+FULL = {"link.traffic": "full", "frame.downlink_s": 0.02}
+
+
+def on_each_seed(preset, keys, seeds, frames=10):
+    return [figures(preset, keys | {"run.seed": seed}, frames)["closed_loop"] for seed in seeds]
+
+
+def shallowest_db(runs):
+    return min(block.median_suppression_db for run in runs for block in run.blocks)
+
+
+@both_forms
+def test_wide_measures_85_percent_of_its_ideal_rate(seeds):
+    network = {} if seeds == LONG else SEVEN_CELLS
+    runs = [figures("wide", network | {"run.seed": seed}, 10) for seed in seeds]
+    print(f"wide: {(fraction := of_ideal(runs, 'closed_loop')):.1%} of the ideal rate")
+    assert fraction >= 0.85
+    assert fraction == pinned((0.924, 0.916), seeds, FRACTION_DRIFT)
+
+
+@both_forms
+@pytest.mark.parametrize(
+    ("preset", "blocks", "least_db", "reached_db"),
+    [
+        ("bench", 6, 38, (43.6, 42.0)),
+        ("bench-soapy", 6, 38, (43.6, 42.0)),
+        ("bench", 25, 35, (39.9, 38.0)),
+    ],
+)
+def test_the_bench_has_a_deep_null_on_every_block(
+    preset, blocks, least_db, reached_db, seeds, request
+):
+    if preset == "bench-soapy":
+        request.getfixturevalue("soapy")
+    null_db = shallowest_db(on_each_seed(preset, wide_bench(blocks), seeds))
+    print(f"{preset}, {blocks} blocks: {null_db:.1f} dB on the shallowest of any seed")
+    assert null_db >= least_db
+    assert null_db == pinned(reached_db, seeds, NULL_DRIFT_DB)
+
+
+@both_forms
+def test_one_weight_for_the_whole_band_misses_that_null(seeds):
+    runs = on_each_seed("bench", wide_bench(6) | {"sync.per_block": False}, seeds)
+    nulls_db = [shallowest_db([run]) for run in runs]
+    print(f"one weight: {np.median(nulls_db):.1f} dB in the median, {max(nulls_db):.1f} at best")
+    assert max(nulls_db) < 35
+
+
+def test_one_weight_serves_a_flat_band_but_not_a_delay_spread():
+    def null_db(**keys):
+        still = {"uav.speed_mps": 0.0, "uav.gust_mps": 0.0, "sim.oscillator": "shared"}
+        flat = {"sim.chain_ripple_db": 0, "sim.chain_ripple_deg": 0, "channel.ground_reflection": 0}
+        keys = SEVEN_CELLS | still | flat | {k.replace("__", "."): v for k, v in keys.items()}
+        return figures("wide", keys | {"network.blocks": 25, "radio.rx_gain_db": 20.0})[
+            "closed_loop"
+        ].median_suppression_db
+
+    by_block_db = null_db()
+    assert null_db(sync__per_block=False, channel__delay_spread_s=0.0) > by_block_db - 3
+    assert null_db(sync__per_block=False) < by_block_db - 8
+
+
+@both_forms
+@pytest.mark.parametrize(("blocks", "least_bps"), [(6, 2.7e6), (25, 10e6)])
+def test_the_bench_carries_megabits(blocks, least_bps, seeds):
+    runs = on_each_seed("bench", wide_bench(blocks) | FULL, seeds, 10 if seeds == LONG else 5)
+    lowest_bps = min(run.link.goodput_bps for run in runs)
+    print(f"{blocks} blocks: {lowest_bps / 1e6:.2f} Mbit/s on the worst seed")
+    assert lowest_bps >= least_bps
+
+
+@pytest.mark.parametrize("packets", [12, pytest.param(3_000, marks=pytest.mark.long)])
+def test_control_packets_arrive_within_50_ms(packets):
+    keys = wide_bench(6) | {"link.traffic": "control", "link.deadline_s": 0.05}
+    link = figures("bench", keys | {"run.baseline": False}, 5 * packets)["closed_loop"].link
+    print(f"{link.delivered_fraction:.2%} of {link.judged_packets} packets were in time")
+    print(f"the latest took {link.worst_latency_s * 1e3:.1f} ms")
+    assert link.judged_packets == packets
+    assert link.delivered_fraction >= 0.999
