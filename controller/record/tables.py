@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from configs.schema import band_of
 from controller.model.scenario import user_node
 from controller.output.spreadsheet import Cell
 from controller.record import schema
-from controller.record.delivery import LinkFigures
-from controller.record.figures import Figures
+from controller.record.blocks import per_block
+from controller.record.delivery import LinkFigures, transports
+from controller.record.figures import BlockFigures, Figures
 from controller.record.power import full_scale_dbm, has_dbm
 from controller.record.reader import Record
 from controller.record.schema import Frame, Manifest
@@ -20,6 +22,7 @@ from controller.record.site import Traits, traits
 from controller.record.summary import Tally
 
 Cells = tuple[Cell, ...]
+_Rows = Callable[[Frame], Iterable[Cells]]
 
 
 class ExportTable(NamedTuple):
@@ -42,26 +45,30 @@ class _Part:
         return self._get(value) if value else (None,) * len(self.columns)
 
 
-_FIGURES = _Part(Figures, without=("limited_by", "link", "outside_shares"))
+_FIGURES = _Part(BlockFigures, without=("limited_by",))
 _LINK_FIGURES = _Part(LinkFigures)
-_BLOCK = _Part(schema.LinkFrame, without=("traffic", "latencies_s"))
+_TRANSPORT = _Part(schema.Transport)
+_QUEUE = _Part(schema.LinkFrame, without=(*_TRANSPORT.columns, "traffic", "latencies_s", "blocks"))
 _PARTS = _Part(schema.Parts, "part_")
 _QUALITIES = {
     kind: _Part(schema.Quality, f"{kind}_") for kind in ("measured", "predicted", "ideal")
 }
 _RECEIVER = _Part(schema.Receiver, without=("constellation", "spectrum_dbfs"))
+_HEARD = _Part(
+    schema.Receiver,
+    without=("delay_s", "frequency_hz", "constellation", "spectrum_dbfs", "rounded"),
+)
 _TRAFFIC = _Part(schema.Traffic, "backhaul_", without=("budget_bytes", "data_bytes"))
 _USER = _Part(schema.User, without=("faults",))
 _FIX = _Part(schema.Fix, "fix_")
 _LINKS = {kind: _Part(schema.Link, f"{kind}_") for kind in ("beacon", "calibration", "downlink")}
 
-_SUMMARY_COLUMNS = (
-    *("scheme", "simulated", *_FIGURES.columns, "limited_by"),
-    *(*_LINK_FIGURES.columns, "outside_shares"),
-)
+_FIGURE_COLUMNS = ("scheme", "simulated", *_FIGURES.columns, "limited_by")
+_SUMMARY_COLUMNS = (*_FIGURE_COLUMNS, *_LINK_FIGURES.columns, "outside_shares")
+_QUALITY_COLUMNS = tuple(column for part in _QUALITIES.values() for column in part.columns)
 _FRAME_COLUMNS = (
     *("time_s", "scheme", "status", "power_dbm", "power_dbfs", "cooperation_size", "rounds"),
-    *(column for part in _QUALITIES.values() for column in part.columns),
+    *_QUALITY_COLUMNS,
     *_RECEIVER.columns,
     *_TRAFFIC.columns,
     *("reference", "x_m", "y_m", "z_m"),
@@ -75,6 +82,14 @@ _STATION_COLUMNS = (
     *(column for part in _LINKS.values() for column in part.columns),
     *("estimate_re", "estimate_im", "truth_re", "truth_im", "plan_age", "allowance"),
 )
+_TRANSPORT_COLUMNS = (
+    *("time_s", "scheme", "delivered"),
+    *(*_TRANSPORT.columns, *_QUEUE.columns, "block"),
+)
+_RESOURCE_COLUMNS = (
+    *("block", "offset_hz", "time_s", "scheme", "status"),
+    *(*_QUALITY_COLUMNS, *_HEARD.columns, *_PARTS.columns),
+)
 
 
 def tables(record: Record) -> Iterator[ExportTable]:
@@ -84,13 +99,18 @@ def tables(record: Record) -> Iterator[ExportTable]:
         tally.add(frame)
         count += 1
 
-    def by_frame(
-        name: str, columns: Iterable[str], rows: Callable[[Frame], Iterable[Cells]]
-    ) -> ExportTable:
+    def by_frame(name: str, columns: Iterable[str], rows: _Rows) -> ExportTable:
         # Every table ends at the same frame, even if the run is still going.
         frames = islice(record.frames(), count)
         return ExportTable(
             name, ("frame", *columns), ((f.index, *row) for f in frames for row in rows(f))
+        )
+
+    def by_block(name: str, columns: Iterable[str], rows: _Rows) -> ExportTable:
+        return by_frame(
+            name,
+            (*columns, "block"),
+            lambda f: ((*row, i) for i, block in enumerate(per_block(f)) for row in rows(block)),
         )
 
     schemes = tally.summary().schemes.items()
@@ -98,16 +118,26 @@ def tables(record: Record) -> Iterator[ExportTable]:
         "summary", _SUMMARY_COLUMNS, (_summary(manifest, name, each) for name, each in schemes)
     )
     yield by_frame("frames", _FRAME_COLUMNS, partial(_frame, manifest, full_scale_dbm(manifest)))
-    yield by_frame("stations", _STATION_COLUMNS, _stations)
-    yield by_frame("weights", ("station", "stream", "weight_re", "weight_im"), _weights)
-    yield by_frame("ratios", ("occupied", "round", "available", "ratio"), _ratios)
+    yield by_block("stations", _STATION_COLUMNS, _stations)
+    yield by_block("weights", ("station", "stream", "weight_re", "weight_im"), _weights)
+    yield by_block("ratios", ("occupied", "round", "available", "ratio"), _ratios)
     yield by_frame("constellation", ("re", "im"), _constellation)
     yield by_frame("spectrum", ("offset_hz", "power_dbfs"), partial(_spectrum, manifest))
     yield by_frame("faults", ("node", "kind", "cause"), troubles)
     yield ExportTable("sites", ("station", "x_m", "y_m", "z_m", *Traits._fields), _sites(manifest))
-    yield by_frame("users", ("station", *_USER.columns, "x_m", "y_m"), partial(_users, manifest))
-    yield by_frame("blocks", ("time_s", "scheme", "delivered", *_BLOCK.columns), _block)
+    yield by_block("users", ("station", *_USER.columns, "x_m", "y_m"), partial(_users, manifest))
+    yield by_frame("blocks", _TRANSPORT_COLUMNS, _transports)
     yield by_frame("packets", ("scheme", "latency_s"), _packets)
+    yield by_frame("resource_blocks", _RESOURCE_COLUMNS, partial(_resource_blocks, manifest))
+    yield ExportTable(
+        "resource_block_summary",
+        ("block", *_FIGURE_COLUMNS),
+        (
+            (index, *_figures(manifest, name, block))
+            for name, each in schemes
+            for index, block in enumerate(each.blocks)
+        ),
+    )
 
 
 def troubles(frame: Frame) -> Iterator[tuple[str, str, str]]:
@@ -124,14 +154,25 @@ def troubles(frame: Frame) -> Iterator[tuple[str, str, str]]:
             yield name, "left out", f"stream {stream}: {cause}"
 
 
+def shown_role(frame: Frame, name: str) -> str:
+    """Return a BS's role, and on how many blocks it has that unless on all."""
+    role, blocks = frame.stations[name].role, frame.blocks
+    count = sum(name in block.stations and block.stations[name].role == role for block in blocks)
+    return role if count == len(blocks) else f"{role} on {count}/{len(blocks)}"
+
+
 def spectrum_offsets_hz(manifest: Manifest, bins: int) -> list[float]:
     """Return how far each bin of a spectrum lies from the carrier."""
     return [(index / bins - 0.5) * manifest.config.radio.sample_rate_hz for index in range(bins)]
 
 
+def _figures(manifest: Manifest, scheme: str, figures: BlockFigures) -> Cells:
+    return scheme, manifest.simulated, *_FIGURES.cells(figures), figures.limited_by or ""
+
+
 def _summary(manifest: Manifest, scheme: str, figures: Figures) -> Cells:
     return (
-        *(scheme, manifest.simulated, *_FIGURES.cells(figures), figures.limited_by or ""),
+        *_figures(manifest, scheme, figures),
         *(*_LINK_FIGURES.cells(figures.link), figures.outside_shares),
     )
 
@@ -156,6 +197,17 @@ def _frame(manifest: Manifest, scale_dbm: float, frame: Frame) -> Iterator[Cells
         frame.traffic.data_bytes,
         frame.revision,
     )
+
+
+def _resource_blocks(manifest: Manifest, frame: Frame) -> Iterator[Cells]:
+    offsets_hz = band_of(manifest.config).block_offsets_hz.tolist()
+    for index, (block, offset_hz) in enumerate(zip(per_block(frame), offsets_hz, strict=False)):
+        yield (
+            *(index, offset_hz, frame.time_s, frame.scheme, frame.status),
+            *_parts(_QUALITIES, block),
+            *_HEARD.cells(block.receiver),
+            *_PARTS.cells(block.parts),
+        )
 
 
 def _stations(frame: Frame) -> Iterator[Cells]:
@@ -183,9 +235,14 @@ def _users(manifest: Manifest, frame: Frame) -> Iterator[Cells]:
         yield cell, *_USER.cells(user), *manifest.users_m.get(cell, (None, None))[:2]
 
 
-def _block(frame: Frame) -> Iterator[Cells]:
-    if link := frame.link:
-        yield frame.time_s, frame.scheme, len(link.latencies_s), *_BLOCK.cells(link)
+def _transports(frame: Frame) -> Iterator[Cells]:
+    """What is of the whole frame stands in its first row alone, so that a column's sum is right."""
+    for index, block in enumerate(transports(frame.link) if frame.link else ()):
+        whole = None if index else frame.link
+        yield (
+            *(frame.time_s, frame.scheme, len(whole.latencies_s) if whole else None),
+            *(*_TRANSPORT.cells(block), *_QUEUE.cells(whole), index),
+        )
 
 
 def _packets(frame: Frame) -> Iterator[Cells]:

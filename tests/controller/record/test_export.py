@@ -11,7 +11,8 @@ from skynull import RunError, open_record
 from tests.controller.record import runs
 
 TABLES = {"summary", "frames", "stations", "weights", "ratios", "constellation", "spectrum"}
-TABLES |= {"faults", "sites", "users", "blocks", "packets"}
+TABLES |= {"faults", "sites", "users", "blocks", "packets", "resource_blocks"}
+TABLES |= {"resource_block_summary"}
 
 
 def rows(directory, table):
