@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from configs.schema import Config
+from controller.record.blocks import per_block
 from controller.record.delivery import decoded_bytes
 from controller.record.schema import Frame
 from controller.record.stretches import Stretches, interferers
@@ -54,7 +55,7 @@ class Aggregate:
         self.stations: set[str] = set()
         self.stretches = Stretches()
         self.ranges: dict[str, tuple[float, float]] = {}
-        """The least and the most of P, M, L, and of the BSs that were available and occupied."""
+        """The least and the most of P, M, L, and of a block's available and occupied BSs."""
         self.absent_frames = 0
         self.troubles: dict[tuple[str, str], Trouble] = {}
         """By node and kind."""
@@ -128,11 +129,14 @@ class Aggregate:
 
     def _add_settings(self, frame: Frame) -> None:
         self.stretches.add(frame)
-        occupied = interferers(frame)
-        available = {*frame.estimates.available, *frame.missing} - occupied - {*frame.foreign}
-        settings = {"P": frame.power_dbm, "M": frame.cooperation_size, "L": frame.rounds}
-        settings |= {"available": len(available), "occupied": len(occupied)}
-        for name, value in settings.items():
+        settings = [("P", frame.power_dbm), ("M", frame.cooperation_size), ("L", frame.rounds)]
+        # A record does not say on which of several blocks a missing BS had which role.
+        is_known = not (frame.blocks and frame.missing and self.ranges)
+        for block in per_block(frame) if is_known else ():
+            occupied = interferers(block)
+            available = {*block.estimates.available, *frame.missing} - occupied - {*frame.foreign}
+            settings += [("available", len(available)), ("occupied", len(occupied))]
+        for name, value in settings:
             least, most = self.ranges.get(name, (value, value))
             self.ranges[name] = min(least, value), max(most, value)
 
@@ -168,7 +172,8 @@ class Aggregate:
         scheme = frame.scheme
         if scheme not in self.examples or self.examples[scheme].time_s < self._example_s:
             self.examples[scheme] = frame
-        cancels = any(bs.weights.keys() - {UAV_STREAM} for bs in frame.stations.values())
+        duties = (bs for block in per_block(frame) for bs in block.stations.values())
+        cancels = any(bs.weights.keys() - {UAV_STREAM} for bs in duties)
         self.has_cancelled |= cancels
         if frame.receiver and frame.receiver.constellation and (cancels or scheme == BASELINE):
             self._baseline = frame if scheme == BASELINE else self._baseline

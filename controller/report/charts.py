@@ -10,8 +10,9 @@ from controller.output.plotting import Style, new_figure
 from controller.record.distribution import Distribution
 from controller.record.schema import Manifest
 from controller.report import theme
+from controller.report.blocks import BlockPlot, numbered
 from controller.report.curves import Curve, Level, SinrPlot, Spans
-from controller.report.pictures import SENT, Picture, block_khz, reach
+from controller.report.pictures import SENT, Picture, edges_khz, numbers_khz, reach
 from controller.report.sinr import Medians
 from dsp.arrays import Reals
 
@@ -103,6 +104,24 @@ def sinr_over_time(
     return figure
 
 
+def sinr_by_block(plot: BlockPlot, size_in: tuple[float, float]) -> Figure:
+    """Draw a scheme's SINR as a row of colours for each block, over a row for the lost frames."""
+    figure, axes = _over_time(size_in, "resource block", plot.absences_s)
+    count, (low_db, high_db) = len(plot.levels_db), plot.scale_db
+    cells = axes.pcolormesh(
+        *(plot.edges_s, np.arange(count + 1) - 0.5, plot.levels_db),
+        cmap="viridis",
+        vmin=low_db,
+        vmax=high_db,
+        rasterized=True,
+    )
+    figure.colorbar(cells, label="measured SINR (dB)", aspect=25, pad=0.015)
+    axes.vlines(plot.lost_s, plot.foot, -0.5, color=theme.TROUBLE, linewidth=2.5, clip_on=False)
+    axes.set(yticks=numbered(count), ylim=(plot.foot, count - 0.5), xlim=plot.edges_s[[0, -1]])
+    axes.grid(visible=False)
+    return figure
+
+
 def goodput_over_time(
     curves: Mapping[str, Curve],
     styles: Mapping[str, Style],
@@ -132,14 +151,21 @@ def constellations(pictures: Sequence[Picture]) -> Figure:
 
 
 def spectra(manifest: Manifest, pictures: Sequence[Picture]) -> Figure:
-    """Draw each frame's spectrum, and across the block the level of interference plus noise."""
+    """Draw each frame's spectrum, and across each block the level of interference plus noise."""
     figure, (axes,) = new_figure(size_in=theme.SIZE_IN)
-    edges_khz = block_khz(manifest)
-    axes.axvspan(*edges_khz, color=theme.BLOCK, zorder=0)
+    edges = edges_khz(manifest)
+    axes.axvspan(edges[0], edges[-1], color=theme.BLOCK, zorder=0)
+    for edge in edges[1:-1]:
+        axes.axvline(edge, color=theme.FAINT, linewidth=0.5, zorder=1)
+    if numbers := numbers_khz(manifest):
+        top = axes.secondary_xaxis("top")
+        top.set_xticks([*numbers.values()], [*numbers])
+        top.set_xlabel("resource block")
+        axes.grid(visible=False, axis="x")
     for picture in pictures:
-        color, level_dbfs = picture.color, [picture.disturbance_dbfs] * 2
+        color = picture.color
         axes.plot(picture.offsets_khz, picture.spectrum_dbfs, color=color, linewidth=1.3)
-        axes.plot(edges_khz, level_dbfs, color=color, linewidth=2.6, solid_capstyle="butt")
+        axes.plot(*picture.disturbance, color=color, linewidth=2.6, solid_capstyle="butt")
     axes.set(xlabel="from the carrier (kHz)", ylabel="power in a bin (dBFS)")
     axes.margins(x=0)
     return figure

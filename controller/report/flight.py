@@ -14,8 +14,6 @@ from controller.report.places import SECTOR, Lines, Map, Marks, Track, around
 from dsp.arrays import Reals
 
 _LEAST_FLIGHT_M = 1.0
-_LEAST_SCALE_DB = 10.0
-"""A narrower scale of colours would make much of the scatter between frames."""
 _SAME_SPOT = 0.03
 """Of the map's width."""
 
@@ -50,8 +48,9 @@ def flight_map(
         view=view,
         lines=[Lines("flown", theme.FAINT, 1, flown), *(sectors if has_masts else ())],
         marks=[each for each in marks if each.places],
+        blocks=network.blocks if has_masts else "",
         is_flight=True,
-        track=Track(heard, _scale_db(heard[2].tolist())) if heard.size else None,
+        track=Track(heard, theme.scale_db(heard[2].tolist())) if heard.size else None,
     )
 
 
@@ -62,11 +61,6 @@ def _within(view: Reals, marks: Marks) -> Marks:
     return marks._replace(
         places=[marks.places[i] for i in kept], names=[marks.names[i] for i in kept]
     )
-
-
-def _scale_db(levels_db: list[float]) -> tuple[float, float]:
-    spare_db = max(0.0, _LEAST_SCALE_DB - (max(levels_db) - min(levels_db))) / 2
-    return min(levels_db) - spare_db, max(levels_db) + spare_db
 
 
 def _places(points: Reals) -> list[Place]:

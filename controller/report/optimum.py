@@ -1,11 +1,13 @@
 """The SINR that the best weights would have given in a frame."""
 
 import math
+from statistics import fmean
 
 import numpy as np
 
 from controller.model import allowances
 from controller.model.snapshot import at_common_power
+from controller.record.blocks import per_block
 from controller.record.schema import Frame
 from dsp.schemes.optimum import best_sinr
 from dsp.schemes.problem import Problem
@@ -13,12 +15,19 @@ from dsp.units import db_from_power
 
 
 def optimum_db(frame: Frame) -> float | None:
-    """Return it on the true channels, or else on the estimates, if those have every interferer."""
+    """Return it on the true channels, or else on the estimates, if those have every interferer.
+
+    Each block has its own best weights, and the SINR is the one that gives their mean rate.
+    """
     if not (frame.truth or frame.predicted):
         return None
-    available, occupied = _pooled(frame)
+    return db_from_power(math.expm1(fmean(math.log1p(_best(each)) for each in per_block(frame))))
+
+
+def _best(block: Frame) -> float:
+    available, occupied = _pooled(block)
     problem = Problem(np.array([available]), np.array([occupied]), np.ones((1, 1), np.bool_))
-    return db_from_power(float(best_sinr(problem)))
+    return float(best_sinr(problem))
 
 
 def _pooled(frame: Frame) -> tuple[float, float]:

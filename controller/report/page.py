@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,12 @@ from configs.errors import InputError
 from configs.schema import flight_s
 from controller.output.new_file import new_file
 from controller.output.plotting import Style, own_settings
+from controller.record.blocks import per_block
 from controller.record.reader import Record
 from controller.record.schema import Frame, Manifest
 from controller.report import bars, charts, curves, ground, templating, theme
 from controller.report.aggregate import Aggregate
+from controller.report.blocks import example_block, roles
 from controller.report.flight import flight_map
 from controller.report.map import draw_map
 from controller.report.pictures import Picture
@@ -26,6 +28,13 @@ from dsp.schemes.catalogue import BASELINE
 REPORT = "report.html"
 _SIGNATURE = b'<meta name="generator" content="skynull">'
 _MOST_MAPS = 5
+
+
+class _Example(NamedTuple):
+    """One block of one frame."""
+
+    frame: Frame
+    block: int
 
 
 def write_report(record: Record) -> Path:
@@ -49,6 +58,7 @@ def render_page(record: Record) -> str:
         context = templating.context(record, aggregate)
         parts = (
             _sinr(aggregate, context)
+            | _by_block(context)
             | _goodput(aggregate, context)
             | _maps(manifest, aggregate, context)
             | _signal(manifest, context["pictures"])
@@ -76,6 +86,12 @@ def _sinr(aggregate: Aggregate, context: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def _by_block(context: Mapping[str, Any]) -> dict[str, Any]:
+    plot = context["block_plot"]
+    sizes_in = (theme.WIDE_IN, theme.SIZE_IN) if plot else ()
+    return {"by_block": [theme.image(charts.sinr_by_block(plot, size_in)) for size_in in sizes_in]}
+
+
 def _goodput(aggregate: Aggregate, context: Mapping[str, Any]) -> dict[str, Any]:
     draw = partial(
         charts.goodput_over_time,
@@ -89,10 +105,15 @@ def _goodput(aggregate: Aggregate, context: Mapping[str, Any]) -> dict[str, Any]
 
 def _maps(manifest: Manifest, aggregate: Aggregate, context: Mapping[str, Any]) -> dict[str, Any]:
     """Draw the flight, and the network under each of the first few assignments of roles."""
-    distinct: dict[object, Frame] = {}
-    for frame in (stretch.first for stretch in aggregate.stretches.kept):
-        distinct.setdefault(tuple(frame.estimates.shares.items()), frame)
-    maps = [network_map(manifest, f, aggregate.path_m) for f in [*distinct.values()][:_MOST_MAPS]]
+    firsts = [stretch.first for stretch in aggregate.stretches.kept]
+    # Every stretch has its turn before any has a second.
+    wanted = [(frame, example_block(frame)) for frame in firsts]
+    wanted += [(frame, index) for frame in firsts for index in range(len(frame.blocks))]
+    distinct: dict[object, tuple[Frame, int]] = {}
+    for frame, index in wanted:
+        distinct.setdefault(roles(frame)[index], (frame, index))
+    drawn = [*distinct.values()][:_MOST_MAPS]
+    maps = [network_map(manifest, frame, aggregate.path_m, index) for frame, index in drawn]
     shown = context["headline"]
     flight = shown and flight_map(maps[0], aggregate, shown, context["outages"])
     return {
@@ -101,14 +122,20 @@ def _maps(manifest: Manifest, aggregate: Aggregate, context: Mapping[str, Any]) 
     }
 
 
+def _example(frame: Frame) -> _Example:
+    block = example_block(frame)
+    return _Example(per_block(frame)[block], block)
+
+
 def _ground(aggregate: Aggregate, context: Mapping[str, Any]) -> dict[str, Any]:
     users, budget_db = context["users"], context["config"].network.ground_loss_db
     schemes, styles = context["schemes"], context["styles"]
-    example = aggregate.examples.get(BASELINE) if budget_db else None
+    frame = aggregate.examples.get(BASELINE) if budget_db else None
+    example = frame and _example(frame)
     return {
         "rate_and_loss": users
         and theme.image(ground.rate_and_loss(schemes, styles, users, budget_db)),
-        "allowances": example and (example, theme.image(ground.allowances(example))),
+        "allowances": example and (example, theme.image(ground.allowances(example.frame))),
     }
 
 
@@ -138,14 +165,14 @@ def _phases(aggregate: Aggregate, colors: Mapping[str, str]) -> dict[str, Any]:
 
 
 def _splits(aggregate: Aggregate, styles: Mapping[str, Style]) -> dict[str, Any]:
-    examples = [aggregate.examples[name] for name in styles if name in aggregate.examples]
-    rounds = [(frame, bars.splitting_ratios(frame)) for frame in examples]
+    examples = [_example(aggregate.examples[n]) for n in styles if n in aggregate.examples]
+    rounds = [(each, bars.splitting_ratios(each.frame)) for each in examples]
     longest, ratios = max(rounds, key=lambda r: sum(map(len, r[1].values())), default=(None, {}))
-    splits = [(frame, split) for frame in examples if (split := bars.power_split(frame))]
+    splits = [(each, split) for each in examples if (split := bars.power_split(each.frame))]
     return {
         "splits": splits,
         "streams": bars.names(split for _, split in splits),
-        "ratios_frame": longest,
+        "ratios_example": longest,
         "ratios": ratios,
         "neighbours": bars.names(ratios.values()),
     }

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from configs.schema import UAV
+from controller.record.blocks import per_block
 from controller.record.schema import Frame, Manifest
 from controller.record.site import traits
 from controller.report import theme
 from controller.report.aggregate import MOST_PATH_POINTS
+from controller.report.blocks import example_block, with_same_roles
 from controller.report.curves import joined
 from controller.report.labels import Label, Place, place_labels
 from dsp.arrays import Reals
@@ -67,6 +69,8 @@ class Map(NamedTuple):
     lines: list[Lines]
     marks: list[Marks]
     """From the bottom up."""
+    blocks: str = ""
+    """Those that have these roles, in words, if there are several."""
     is_flight: bool = False
     track: Track | None = None
 
@@ -83,8 +87,10 @@ class Map(NamedTuple):
         return place_labels(names, taken, self.view)
 
 
-def network_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Map:
-    """Place the roles of one frame. `path_m` is where the UAV has been, (3, points)."""
+def network_map(manifest: Manifest, whole: Frame, path_m: Reals, block: int | None = None) -> Map:
+    """Place the roles on one block of a frame. `path_m` is where the UAV has been, (3, points)."""
+    block = example_block(whole) if block is None else block
+    frame = per_block(whole)[block]
     snapshot, foreign = frame.estimates, manifest.config.network.foreign
     own_missing = [name for name in frame.missing if name not in foreign]
     shown = [*snapshot.occupied, *frame.missing, *snapshot.available, *foreign, UAV]
@@ -125,7 +131,7 @@ def network_map(manifest: Manifest, frame: Frame, path_m: Reals) -> Map:
     ]
     view = around(np.vstack([plan.T, flown.T, *users.values(), *active.values()]))
     lines, marks = [x for x in lines if x.points.size], [x for x in marks if x.places]
-    return Map(frame, bool(manifest.sites_m), view, lines, marks)
+    return Map(frame, bool(manifest.sites_m), view, lines, marks, with_same_roles(whole, block))
 
 
 def around(points: Reals) -> Reals:

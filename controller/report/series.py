@@ -45,6 +45,7 @@ class Series:
         self._pending = array("d")
         self._bins = self._singly()
         self._is_interrupted = False
+        self._bin_s = 1.0
 
     def __bool__(self) -> bool:
         return bool(self._pending or self._bins.counts.size)
@@ -66,6 +67,12 @@ class Series:
             self._merge()
         return self._bins
 
+    def edges_s(self) -> Reals:
+        """Return where each bin begins, and where the last ends if it lasts as the others do."""
+        starts_s = self.bins().lowest[0] // self._bin_s * self._bin_s
+        usual_s = np.median(np.diff(starts_s)) if len(starts_s) > 1 else self._bin_s
+        return np.append(starts_s, starts_s[-1] + usual_s)
+
     def means(self) -> Reals:
         """Return the mean of each value over all rows."""
         bins = self.bins()
@@ -81,7 +88,8 @@ class Series:
         del self._pending[:]
         time_s = np.maximum.accumulate(bins.lowest[0])
         _, exponent = math.frexp((time_s[-1] - time_s[0]) / (self._most - 1))
-        starts = np.flatnonzero(np.diff(time_s // 2.0**exponent, prepend=-np.inf))
+        self._bin_s = 2.0**exponent
+        starts = np.flatnonzero(np.diff(time_s // self._bin_s, prepend=-np.inf))
         self._bins = Bins(
             np.add.reduceat(bins.counts, starts, axis=1),
             np.add.reduceat(bins.sums, starts, axis=1),

@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from controller.record import floor
+from controller.record.blocks import per_block
 from controller.record.distribution import Distribution
 from controller.record.schema import Frame
 from controller.report.optimum import optimum_db
@@ -22,7 +23,7 @@ class Medians(NamedTuple):
 
 
 class SinrHistory:
-    """All by scheme, but for `optimum` and `absent`. A series holds no level under the floor."""
+    """All by scheme, but for `optimum` and `absent`. `measured` has no level under the floor."""
 
     def __init__(self) -> None:
         self.floor_db: float | None = None
@@ -30,6 +31,10 @@ class SinrHistory:
         """East, north and the level in dB."""
         self.lost: dict[str, Series] = defaultdict(partial(Series, 2))
         """East and north."""
+        self.by_block: dict[str, Series] = {}
+        """Each block's level in dB, if there are several. NaN while the scheme has none."""
+        self.block_floor_db: float | None = None
+        """A block has fewer symbols than its frame, and so a higher floor."""
         self.absent = Series(2)
         """East and north in the frames that lacked an interferer, which count nowhere else."""
         self.optimum = Series(1)
@@ -40,6 +45,8 @@ class SinrHistory:
     def add(self, frame: Frame, playing: Set[str]) -> None:
         """Count in a frame that was not for acquisition, when some schemes are being played."""
         place_m = (frame.position_m or (math.nan, math.nan))[:2]
+        if frame.blocks:
+            self._add_blocks(frame, playing)
         for name, series in self.measured.items():
             if frame.absent_interferers or name not in playing:
                 series.interrupt()
@@ -60,7 +67,8 @@ class SinrHistory:
 
     def forget(self, scheme: str) -> None:
         """Drop a scheme's frames so far."""
-        for each in (self.measured, self.lost, self.predicted, self.ideal, self.optimal):
+        series = self.measured, self.lost, self.by_block
+        for each in (*series, self.predicted, self.ideal, self.optimal):
             each.pop(scheme, None)
 
     def medians(self, scheme: str, measured_db: float | None) -> Medians:
@@ -76,6 +84,19 @@ class SinrHistory:
         """
         medians_db = (_median_db(levels) for levels in self.optimal.values())
         return max((each for each in medians_db if each is not None), default=None)
+
+    def _add_blocks(self, frame: Frame, playing: Set[str]) -> None:
+        blocks = per_block(frame)
+        floors_db = (floor.floor_db(block) for block in blocks)
+        self.block_floor_db = self.block_floor_db or next(filter(None, floors_db), None)
+        if frame.scheme not in self.by_block:
+            self.by_block[frame.scheme] = Series(len(blocks))
+        for name, series in self.by_block.items():
+            if name == frame.scheme and frame.measured and not frame.absent_interferers:
+                levels_db = map(floor.sinr_db, blocks)
+                series.add(frame.time_s, *(-math.inf if db is None else db for db in levels_db))
+            elif name == frame.scheme or name not in playing:
+                series.add(frame.time_s, *[math.nan] * len(blocks))
 
     def _add_computed(self, frame: Frame, floor_db: float) -> None:
         for levels, quality in ((self.predicted, frame.predicted), (self.ideal, frame.ideal)):

@@ -9,10 +9,11 @@ from typing import Any
 
 import jinja2
 
-from configs.schema import Config
+from configs.schema import Config, band_of
 from controller.model.levels import StationLevels
 from controller.output.plotting import scheme_styles
 from controller.output.text import marked, printable
+from controller.record.blocks import per_block
 from controller.record.causes import explanation
 from controller.record.delivery import scaled, shown_fraction
 from controller.record.figures import Figures
@@ -22,9 +23,11 @@ from controller.record.power import has_dbm, shown_power
 from controller.record.reader import Record
 from controller.record.site import ray_file_name, traits
 from controller.record.stretches import interferers
+from controller.record.tables import shown_role
 from controller.record.verdict import shown_place
 from controller.report import theme
 from controller.report.aggregate import Aggregate
+from controller.report.blocks import block_plot, limited_blocks
 from controller.report.curves import goodput_kbps, sinr_plot
 from controller.report.ground import user_rows
 from controller.report.headline import headline
@@ -51,6 +54,9 @@ def environment(*more: Path) -> jinja2.Environment:
     templates.tests["contains"] = operator.contains
     templates.globals.update(theme=theme, explanation=explanation, interferers=interferers)
     templates.globals.update(
+        per_block=per_block, shown_role=shown_role, limited_blocks=limited_blocks
+    )
+    templates.globals.update(
         shown_place=shown_place, shown_cause=shown_cause, shown_fraction=shown_fraction
     )
     return templates
@@ -67,8 +73,11 @@ def context(record: Record, aggregate: Aggregate, choose: Chooser = headline) ->
     styles = {name: replace(style, label=names[name]) for name, style in styles.items()}
     stretches = aggregate.stretches.figures()
     leading = [rows[shown] for rows in (schemes, *(r for _, r in stretches)) if shown in rows]
+    blocks, several = schemes[shown].blocks if shown else (), config.network.blocks > 1
     causes = [outage.cause for outage in outages.values()]
-    causes += [each.limited_by for each in (*leading, *schemes.values()) if each.limited_by]
+    causes += [
+        each.limited_by for each in (*leading, *schemes.values(), *blocks) if each.limited_by
+    ]
     return {
         "name": record.directory.resolve().name,
         "manifest": manifest,
@@ -87,6 +96,10 @@ def context(record: Record, aggregate: Aggregate, choose: Chooser = headline) ->
         "medians": {name: history.medians(name, f.median_sinr_db) for name, f in schemes.items()},
         "optimal_db": history.optimal_db(),
         "plot": sinr_plot(config, aggregate),
+        "band": band_of(config),
+        "several": several,
+        "blocks": blocks if several else (),
+        "block_plot": block_plot(aggregate, shown),
         "links": {name: each.link for name, each in schemes.items() if each.link},
         "goodputs": {name: goodput_kbps(each) for name, each in aggregate.carried.items()},
         "pictures": before_and_after(manifest, aggregate, shown, styles),
@@ -98,6 +111,8 @@ def context(record: Record, aggregate: Aggregate, choose: Chooser = headline) ->
         "has_dbm": has_dbm(manifest),
         "power": lambda power_dbm: theme.minus(shown_power(manifest, power_dbm)),
         "sinr": partial(_sinr, history.floor_db),
+        "block_sinr": partial(_sinr, history.block_floor_db),
+        "sinr_name": "effective SINR" if several else "SINR",
         "colors": theme.station_colors(aggregate.stations),
     }
 

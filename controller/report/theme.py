@@ -1,7 +1,7 @@
 """The colours and names of the page, and how a figure gets into it."""
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import product
 
@@ -25,6 +25,8 @@ HALO = {"color": "white", "alpha": 0.75, "pad": 0.5, "linewidth": 0}
 _PALETTE = ("#4477AA", "#EE6677", "#228833", "#CCBB44", "#66CCEE", "#AA3377", "#EE8833", "#332288")
 _LUMA = np.array([0.3, 0.59, 0.11])
 _LONGEST_LABEL = 18
+_LEAST_SCALE_DB = 10.0
+"""A narrower scale of colours would make much of the scatter between frames."""
 
 SETTINGS = {
     # The browser then sets the text, in any script that it has a font for.
@@ -62,6 +64,12 @@ def _palette(count: int) -> list[str]:
         apart = choices - 255 * np.array(to_rgb(colors[index]))
         nearest = np.minimum(nearest, apart**2 @ _LUMA)
     return colors[:count]
+
+
+def scale_db(levels_db: Sequence[float]) -> tuple[float, float]:
+    """Return the ends of a scale of colours for some levels."""
+    spare_db = max(0.0, _LEAST_SCALE_DB - (max(levels_db) - min(levels_db))) / 2
+    return min(levels_db) - spare_db, max(levels_db) + spare_db
 
 
 def is_light(color: str) -> bool:

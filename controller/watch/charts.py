@@ -8,13 +8,16 @@ from controller.output.plotting import Style
 from controller.record.figures import Figures
 from controller.record.schema import Manifest
 from controller.report import theme
+from controller.report.blocks import BlockPlot, numbered
 from controller.report.curves import Curve, Level, SinrCurves, SinrPlot, Spans, joined
 from controller.report.ground import UserRow, losses_under
-from controller.report.pictures import SENT, Picture, block_khz
+from controller.report.pictures import SENT, Picture, edges_khz, numbers_khz
 from controller.watch.plotly_spec import (
     GRID,
+    MARGIN,
     Spec,
     axis,
+    color_bar,
     figure,
     line,
     numbers,
@@ -50,6 +53,30 @@ def sinr_over_time(plot: SinrPlot, styles: Mapping[str, Style]) -> Spec:
     )
 
 
+def sinr_by_block(plot: BlockPlot) -> Spec:
+    """Return a scheme's SINR as a row of colours for each block, over a row for the lost frames."""
+    count, (low_db, high_db) = len(plot.levels_db), plot.scale_db
+    cells = {
+        "type": "heatmap",
+        "x": plot.edges_s.tolist(),
+        "z": [*map(numbers, plot.levels_db)],
+        "zmin": low_db,
+        "zmax": high_db,
+        "colorscale": "Viridis",
+        "colorbar": color_bar("measured SINR (dB)"),
+        "hoverongaps": False,
+        "hovertemplate": "block %{y}: %{z:.1f} dB<extra></extra>",
+    }
+    ticks = joined(np.array([[time_s] * 2, [plot.foot, -0.5]]) for time_s in plot.lost_s)
+    rows = {"range": [plot.foot, count - 0.5], "tickvals": [*numbered(count)], "showgrid": False}
+    return figure(
+        [cells, line(ticks, theme.TROUBLE, 3)],
+        axis(_TIME, range=plot.edges_s[[0, -1]].tolist(), showgrid=False),
+        axis("resource block", **rows),
+        shapes=[_band(*span_s, theme.ABSENCE) for span_s in plot.absences_s],
+    )
+
+
 def constellation(picture: Picture, reach: float) -> Spec:
     """Return the UAV's equalized symbols in one frame."""
     square = {"range": [-reach, reach], "constrain": "domain", "automargin": False}
@@ -61,16 +88,19 @@ def constellation(picture: Picture, reach: float) -> Spec:
 
 
 def spectra(manifest: Manifest, pictures: Sequence[Picture]) -> Spec:
-    """Return each frame's spectrum, and across the block the level of interference plus noise."""
-    edges_khz = block_khz(manifest)
+    """Return each frame's spectrum, and across each block the level of interference plus noise."""
+    (low, *between, high), names = edges_khz(manifest).tolist(), numbers_khz(manifest)
+    top = {"y": 1, "yref": "paper", "yanchor": "bottom"}
     return figure(
         [
             *(line((p.offsets_khz, p.spectrum_dbfs), p.color, name=p.title) for p in pictures),
-            *(line((edges_khz, [p.disturbance_dbfs] * 2), p.color, 3.5) for p in pictures),
+            *(line(p.disturbance, p.color, 3.5) for p in pictures),
         ],
-        axis("from the carrier (kHz)"),
+        axis("from the carrier (kHz)", showgrid=not between),
         axis("power in a bin (dBFS)"),
-        shapes=[_band(*edges_khz, theme.BLOCK)],
+        shapes=[_band(low, high, theme.BLOCK), *(_upright(x, theme.OWN_SYMBOLS) for x in between)],
+        annotations=[words(name, theme.SOFT, 11, x=x, **top) for name, x in names.items()],
+        margin=MARGIN | {"t": 18} if names else MARGIN,
     )
 
 

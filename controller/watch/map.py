@@ -2,7 +2,17 @@
 
 from controller.report import labels
 from controller.report.places import Map, Marks, Track
-from controller.watch.plotly_spec import Spec, axis, figure, line, numbers, points, text, words
+from controller.watch.plotly_spec import (
+    Spec,
+    axis,
+    color_bar,
+    figure,
+    line,
+    numbers,
+    points,
+    text,
+    words,
+)
 
 _SYMBOLS = {
     "•": "circle",
@@ -35,7 +45,7 @@ def live_map(laid: Map) -> Spec:
 
 def _track(track: Track) -> Spec:
     (*places, sinr_db), (low_db, high_db) = track
-    bar = {"title": {"text": "SINR (dB)", "side": "right"}, "thickness": 9, "outlinewidth": 0}
+    bar = color_bar("SINR (dB)")
     scale = {"colorscale": "Viridis", "cmin": low_db, "cmax": high_db, "colorbar": bar}
     marker = {"color": numbers(sinr_db), "size": 8, **scale}
     return points(places, marker, hovertext=[f"{level_db:z.1f} dB" for level_db in sinr_db])

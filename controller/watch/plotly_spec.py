@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from controller.report import theme
 
 GRID = "#e1e5eb"
+MARGIN = {"l": 8, "r": 8, "t": 8, "b": 8}
 
 Spec = dict[str, Any]
 """A figure, a trace or an axis, with the keys of plotly.js."""
@@ -24,7 +25,7 @@ def figure(traces: Iterable[Spec], x: Spec, y: Spec, **layout: object) -> Spec:
         "layout": {
             "xaxis": x,
             "yaxis": y,
-            "margin": {"l": 8, "r": 8, "t": 8, "b": 8},
+            "margin": MARGIN,
             "font": {"family": "system-ui, sans-serif", "size": 12, "color": theme.INK},
             "showlegend": False,
             "dragmode": False,
@@ -45,6 +46,11 @@ def axis(title: str = "", /, **more: object) -> Spec:
         "exponentformat": "none",
         **more,
     }
+
+
+def color_bar(title: str) -> Spec:
+    """Return the key to a scale of colours."""
+    return {"title": {"text": title, "side": "right"}, "thickness": 9, "outlinewidth": 0}
 
 
 def line(

@@ -98,6 +98,8 @@ def _figures(aggregate: Aggregate, context: dict[str, Any]) -> dict[str, Spec]:
             figures[name] = live_map(laid)
     if context["plot"]:
         figures["sinr"] = charts.sinr_over_time(context["plot"], styles)
+    if context["block_plot"]:
+        figures["blocks"] = charts.sinr_by_block(context["block_plot"])
     absences_s = curves.absences_s(aggregate)
     if goodputs := context["goodputs"]:
         colors = {name: style.color for name, style in styles.items()}

@@ -35,10 +35,11 @@ def test_the_page_has_a_place_for_each_part_and_figure_and_no_other(flown):
     user = {runs.HOSTILE[0]: {"sinr_db": 20.0, "loss_db": 0.25}}
     link = dict.fromkeys(LinkFrame.__struct_fields__, 0) | {"traffic": "full", "held": False}
     link |= {"length_s": 0.02, "carried_bytes": 250, "delivered_bytes": 250, "latencies_s": [0.02]}
+    del link["blocks"]
     runs.write_frames(flown, [frame | {"users": user, "link": link} for frame in frames])
     state, page = state_of(followed(flown)), view.assets()["/"].body.decode()
     assert set(re.findall(r'data-part="(\w+)"', page)) == set(state["parts"])
-    assert set(re.findall(r'data-figure="(\w+)"', page)) == set(state["figures"])
+    assert set(re.findall(r'data-figure="(\w+)"', page)) == {*state["figures"], "blocks"}
     assert {y for curve in state["figures"]["goodput"]["data"] for y in curve["y"]} == {100}
     assert ">100 <small>kbit/s" in state["parts"]["tiles"]
     bars, *dots = state["figures"]["ground"]["data"]
