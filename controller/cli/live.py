@@ -15,6 +15,7 @@ from controller.cli.terminal import err, note
 from controller.output.text import printable
 from controller.record import floor
 from controller.record.schema import Frame
+from controller.record.tables import shown_role
 
 _REDRAW_S = 0.3
 _LINE_S = 2.0
@@ -43,17 +44,19 @@ class _Progress:
             f"{frame.time_s:.2f} s: {self._counts['frames']} frames, {self._counts['lost']} lost "
             f"({self._counts['late']} late), {locked} of {len({*frame.turns, *frame.missing})} "
             f"BSs locked, {frame.scheme} {self._sinrs[frame.scheme]} dB"
+            + " effective" * bool(frame.blocks)
             + (f", {self._counts['packets']} packets" if frame.link else "")
         )
 
     def view(self, frame: Frame) -> RenderableType:
-        nodes = [self._node(name, s.role, s.lock) for name, s in frame.stations.items()]
+        nodes = [self._node(n, shown_role(frame, n), s.lock) for n, s in frame.stations.items()]
         nodes += [self._node(name, "missing", "none") for name in frame.missing]
         sinrs = [Text(f"{n:<13} {db:>9} dB") for n, db in self._sinrs.items()]
+        kind = f"effective SINR of {len(frame.blocks)} blocks" if frame.blocks else "SINR"
         return Group(
             Text(printable(self.line(frame)), "bold"),
             Columns(nodes, padding=(0, 3)),
-            Text("Measured SINR" + (", simulated" if frame.truth else ""), "bold"),
+            Text(f"Measured {kind}" + (", simulated" if frame.truth else ""), "bold"),
             Columns(sinrs, padding=(0, 3)),
         )
 

@@ -21,22 +21,26 @@ def command(run: options.RunArgument, as_json: options.JsonOption = False) -> No
     record = open_record(run)
     with progress_bar("frames", sum(1 for _ in record.frames())) as advance:
         result = replay(record, advance)
+    blocks = record.manifest.config.network.blocks
+    kind = "transport blocks" if blocks > 1 else "blocks"
     if as_json:
         where = {"run_dir": str(record.directory), "simulated": record.manifest.simulated}
         print_json(where | asdict(result))
     else:
         say(f"{'Simulated' if record.manifest.simulated else 'Real'} radios, {record.directory}")
-        _print_tables(result)
+        if blocks > 1:
+            say(f"The SINRs are effective, over {blocks} blocks. A difference is any one block's.")
+        _print_tables(result, kind)
     if not result.matches:
         what = f"the replayed SINR is more than {TOLERANCE_DB} dB from the recorded one"
         if result.link and result.link.differing:
-            what = f"{result.link.differing} of {result.link.blocks} blocks decode differently"
+            what = f"{result.link.differing} of {result.link.blocks} {kind} decode differently"
         raise RunError(
             f"{what}; the samples, the record or the receiver's code have changed since the run"
         )
 
 
-def _print_tables(result: Replay) -> None:
+def _print_tables(result: Replay, kind: str) -> None:
     schemes = table(
         "\nscheme", "\nframes", "SINR dB\nrecorded", "\nreplayed", "largest\ndifference"
     )
@@ -55,7 +59,7 @@ def _print_tables(result: Replay) -> None:
 
     if link := result.link:
         say(
-            f"{link.decoded} of {link.blocks} blocks decoded, into {link.packets} packets; "
+            f"{link.decoded} of {link.blocks} {kind} decoded, into {link.packets} packets; "
             f"{link.differing} differ from the record."
         )
     if result.users:

@@ -9,17 +9,18 @@ from controller.model.levels import StationLevels
 from controller.output.text import figure, marked, printable
 from controller.record.causes import explanation
 from controller.record.delivery import scaled
-from controller.record.figures import Figures
+from controller.record.figures import BlockFigures, Figures
 from controller.record.floor import shown_sinr
 from controller.record.outages import longest_by_number, shown_cause
 from controller.record.power import shown_power
 from controller.record.schema import FORMAT, Manifest
-from controller.record.scheme_table import legend, scheme_table
+from controller.record.scheme_table import SchemeTable, block_table, legend, scheme_table
 from controller.record.site import ray_file_name
 from controller.record.stretches import Stretch, Stretches, interferers
 from controller.record.summary import Summary
 from controller.record.suppression import NEAR_S
 from controller.record.verdict import Verdict, shown_place
+from controller.report.headline import headline
 
 _SHALLOW_DB = 10.0
 _MOST_OUTAGES = 10
@@ -50,8 +51,8 @@ def print_results(manifest: Manifest, summary: Summary, stretches: Stretches) ->
         _print_verdict(summary.verdict, summary.schemes.get(manifest.config.require.scheme))
     say(_heading(manifest, stretches))
     _print_figures(manifest, summary.schemes)
-    _print_packets(summary.schemes)
-    shown = [*summary.schemes.values()]
+    _print_packets(manifest.config, summary.schemes)
+    shown = [*summary.schemes.values(), *_print_blocks(manifest.config, summary.schemes)]
     for stretch, schemes in stretches.figures()[:_MOST_STRETCHES]:
         shown += schemes.values()
         say("")
@@ -81,6 +82,8 @@ def _print_verdict(verdict: Verdict, figures: Figures | None) -> None:
 def _heading(manifest: Manifest, stretches: Stretches) -> str:
     config, levels = manifest.config, StationLevels(manifest.config)
     parts = [f"{'Simulated' if manifest.simulated else 'Real'} radios", f"seed {manifest.seed}"]
+    if config.network.blocks > 1:
+        parts.append(f"{config.network.blocks} resource blocks")
     if stretches.count > 1:
         parts.append(f"all {stretches.count} stretches")
     elif levels.uses_p:
@@ -99,19 +102,34 @@ def _heading(manifest: Manifest, stretches: Stretches) -> str:
 
 def _stretch_heading(manifest: Manifest, stretch: Stretch) -> str:
     first = stretch.first
+    occupied = "occupied on any block" if first.blocks else "occupied"
     return (
         f"From {first.time_s:.1f} s to {stretch.last.time_s:.1f} s: "
         f"P = {shown_power(manifest, first.power_dbm)}, M = {first.cooperation_size}, "
-        f"L = {first.rounds}, occupied: {', '.join(sorted(interferers(first))) or 'none'}"
+        f"L = {first.rounds}, {occupied}: {', '.join(sorted(interferers(first))) or 'none'}"
     )
 
 
 def _print_figures(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
     config = manifest.config
     packets = "in time" if config.link.traffic == "control" else "delivered"
-    shown = scheme_table(
-        schemes, ground=config.has_ground_radios, packets=packets if has_link(config) else None
+    ground = config.has_ground_radios
+    _print_table(
+        scheme_table(schemes, ground=ground, packets=packets if has_link(config) else None)
     )
+
+
+def _print_blocks(config: Config, schemes: Mapping[str, Figures]) -> Sequence[BlockFigures]:
+    """Print the main scheme's blocks, if there are several, and return those."""
+    scheme = headline(config, schemes)
+    if not (scheme and (shown := block_table(schemes, scheme, ground=config.has_ground_radios))):
+        return ()
+    say(f"\n{shown.title}")
+    _print_table(shown)
+    return schemes[scheme].blocks
+
+
+def _print_table(shown: SchemeTable) -> None:
     rows = table(*shown.headings)
     rows.collapse_padding = True
     for row in shown.rows:
@@ -119,11 +137,12 @@ def _print_figures(manifest: Manifest, schemes: Mapping[str, Figures]) -> None:
     out.print(rows)
 
 
-def _print_packets(schemes: Mapping[str, Figures]) -> None:
+def _print_packets(config: Config, schemes: Mapping[str, Figures]) -> None:
     links = {name: figures.link for name, figures in schemes.items() if figures.link}
     rows = table(
         *("\nscheme", "packets\nsent", "\ndelivered", "\nlate", "\ndropped"),
-        *("latency\nms", "worst\nms", "blocks\nfailed", "\nheld"),
+        *("latency\nms", "worst\nms", "blocks\nfailed"),
+        "frames\nheld" if config.network.blocks > 1 else "\nheld",
     )
     rows.collapse_padding = True
     for name, link in links.items():
@@ -151,13 +170,16 @@ def _print_legend(config: Config, schemes: Mapping[str, Figures]) -> None:
         )
     elif has_link(config):
         say("delivered: these have no deadline, so an outage shows in the worst latency")
-    if has_link(config):
+    if has_link(config) and config.network.blocks > 1:
+        say("failed: of the transport blocks with data; each resource block has one a frame")
+        say("held: the frames in which none was given data, as the SINR was too low")
+    elif has_link(config):
         say("held: the blocks that were given no data, as the SINR was too low for any MCS")
     if config.has_ground_radios:
         say("ground: the mean SINR that the ground users measured as lost to the UAV's service")
 
 
-def _print_remarks(manifest: Manifest, summary: Summary, shown: Sequence[Figures]) -> None:
+def _print_remarks(manifest: Manifest, summary: Summary, shown: Sequence[BlockFigures]) -> None:
     config, schemes, every = manifest.config, summary.schemes, summary.schemes.values()
     say("")
     _print_legend(config, schemes)

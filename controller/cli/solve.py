@@ -2,9 +2,11 @@
 
 import cmath
 import math
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
+import msgspec
 import typer
 from rich.table import Table
 
@@ -16,6 +18,16 @@ from controller.model.solve import Solution, solve
 from controller.output.text import OUTSIDE_SHARES, figure, marked, printable
 from dsp.arrays import pairs
 from dsp.units import db_from_power, db_or_none
+
+
+class _Scheme(msgspec.Struct):
+    blocks: list[msgspec.Raw]
+
+
+class _Results(msgspec.Struct):
+    """As much of what `skynull run --json` prints as tells its blocks."""
+
+    schemes: dict[str, _Scheme]
 
 
 def command(
@@ -33,6 +45,8 @@ def command(
     """Give every scheme's weights and SINR for given channels. No radios."""
     snapshot = read_snapshot(path)
     solutions = solve(snapshot, solver, schemes or None, config=load(config, settings))
+    if (blocks := _blocks(path)) > 1:
+        note(f"This run had {blocks} resource blocks. These are the channels of block 0 alone.")
     if as_json:
         print_json({"schemes": {name: _document(found) for name, found in solutions.items()}})
         return
@@ -55,6 +69,15 @@ def command(
     for name, solution in solutions.items():
         say(f"\nWeights of {name}\n")
         out.print(_weights(snapshot, solution))
+
+
+def _blocks(path: Path) -> int:
+    """Return how many blocks the run had, if the file holds a run's results and is no pipe."""
+    with suppress(ValueError, OSError, msgspec.MsgspecError):
+        if path.is_file():
+            schemes = msgspec.json.decode(path.read_bytes(), type=_Results).schemes
+            return max(len(scheme.blocks) for scheme in schemes.values())
+    return 1
 
 
 def _document(solution: Solution) -> dict[str, object]:
