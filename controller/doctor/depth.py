@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from msgspec.structs import replace
 
@@ -38,6 +38,8 @@ _NEGLIGIBLE_DB = 3.0
 """A null this near to what the levels allow is no fault of the radios."""
 _AMONG_THE_WORST = 0.1
 """A BS that distorts so much less than the worst one is not to blame."""
+_LEAKING_DB = 10.0
+"""What is left on a block leaks into its neighbour some 20 dB down, if it arrives early or late."""
 _LOUDER = "raise tx_gain_db or rx_gain_db, or lessen the loss between the radios"
 _ONE_ANTENNA = (
     "send and listen on one antenna, such as a USRP's TX/RX, "
@@ -54,6 +56,18 @@ def null(evidence: Evidence, left: Residuals) -> Null:
     )
 
 
+def leak(block: Evidence, blocks: Sequence[Evidence]) -> str:
+    """Name the block that is left with far more interference than this one, if there is any."""
+    lefts = [statistics.mean(_disturbances(each, SCHEME)) for each in blocks]
+    over_db = db_from_power(max(lefts) / statistics.mean(_disturbances(block, SCHEME)))
+    found = f"block {lefts.index(max(lefts))} is left with {over_db:.0f} dB more interference"
+    return f"{found}, which may leak into this one" if over_db >= _LEAKING_DB else ""
+
+
+def _disturbances(evidence: Evidence, scheme: str) -> list[float]:
+    return [f.measured.disturbance for f in evidence.frames if f.measured and f.scheme == scheme]
+
+
 def levels(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
     """Nothing may clip, and each BS must hear the beacon and be heard for its calibration."""
     yield from spoiled(evidence, clipped=True)
@@ -65,7 +79,8 @@ def levels(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
             continue
         snr_db = db_from_power(beacon.snr)
         level_dbfs = db_from_power(beacon[-1].seen.amplitude ** 2)
-        found = f"hears the beacon at {level_dbfs:.0f} dBFS and an SNR of {snr_db:.0f} dB"
+        level = f"{level_dbfs:.0f} dBFS{' a block' * bool(whole[-1].blocks)}"
+        found = f"hears the beacon at {level} and an SNR of {snr_db:.0f} dB"
         station = whole[-1].stations[name]
         if snr_db < WEAK_BEACON_DB:
             yield Finding("levels", "warning", (name,), found, _LOUDER)
@@ -151,7 +166,7 @@ def phase(evidence: Evidence, left: Residuals) -> Finding:
     return graded("phase", (), depth_db if matters else None, found + _allows(depth_db), remedy)
 
 
-def antenna(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
+def antenna(evidence: Evidence) -> Iterator[Finding]:
     """Ports are read back, but only the null can show that a link is the same both ways."""
     for name, radio in evidence.manifest.radios.items():
         tx, rx = radio.tuning.tx_antenna, radio.tuning.rx_antenna
@@ -161,12 +176,16 @@ def antenna(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
             yield Finding("antenna", "warning", (name,), found, remedy)
         elif tx:
             yield Finding("antenna", "ok", (name,), f"sends and listens on {tx}")
+
+
+def reciprocity(evidence: Evidence, left: Residuals, leaking: str) -> Iterator[Finding]:
+    """Only a calibration over the air needs a link to be the same both ways."""
     sync = evidence.manifest.config.sync
-    if left and sync.calibration == "over-the-air" and sync.align:
-        yield _reciprocity(evidence, left)
+    if sync.calibration == "over-the-air" and sync.align:
+        yield _reciprocity(evidence, left, leaking)
 
 
-def _reciprocity(evidence: Evidence, left: Residuals) -> Finding:
+def _reciprocity(evidence: Evidence, left: Residuals, leaking: str) -> Finding:
     """Noise spoils some frames more than others. Unequal paths spoil even the best one.
 
     An error that the trackers average lasts through all the frames, so the phase has a margin.
@@ -175,21 +194,21 @@ def _reciprocity(evidence: Evidence, left: Residuals) -> Finding:
     if least_db < USEFUL_NULL_DB:
         found = "the null is too shallow to show whether uplink and downlink differ"
         return Finding("antenna", "skipped", (), found)
-    plain, nulled = (
-        [f.measured.disturbance for f in evidence.frames if f.measured and f.scheme == scheme]
-        for scheme in (BASELINE, SCHEME)
-    )
+    plain, nulled = (_disturbances(evidence, scheme) for scheme in (BASELINE, SCHEME))
     best_db = db_from_power(statistics.mean(plain) / min(nulled))
     if best_db >= least_db - _UNEXPLAINED_DB:
         return Finding(
             "antenna", "ok", (), "the null shows no sign that uplink and downlink differ"
         )
+    if leaking:
+        found = "another block's interference hides whether uplink and downlink differ"
+        return Finding("antenna", "skipped", (), found)
     found = f"no frame's null is deeper than {best_db:z.0f} dB, as when uplink and downlink differ"
     verdict: Verdict = "failed" if best_db < USEFUL_NULL_DB else "warning"
     return Finding("antenna", verdict, (), found, _ONE_ANTENNA)
 
 
-def overall(depths: Null, *, has_echoes: bool = False) -> Finding:
+def overall(depths: Null, *, has_echoes: bool = False, leaking: str = "") -> Finding:
     """Judge the whole, by the shallower of the two depths."""
     predicted_db, measured_db = depths.predicted_db or 0.0, depths.measured_db or 0.0
     found = f"{SCHEME}: {predicted_db:z.0f} dB predicted, {measured_db:z.0f} dB measured"
@@ -199,6 +218,8 @@ def overall(depths: Null, *, has_echoes: bool = False) -> Finding:
         remedy = "see to the calibration: one antenna, BSs that hear each other well, and [sync]"
         if has_echoes:
             remedy = f"echoes that come and go cannot be foreseen; in a clear place, {remedy}"
+        if leaking:
+            remedy = f"{leaking}; let more BSs cancel there, or else {remedy}"
     if measured_db > predicted_db + _UNEXPLAINED_DB:
         remedy = "trust the measured null, and not the figures above, which do not explain it"
         return Finding("null", "warning", (), found, remedy)

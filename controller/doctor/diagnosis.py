@@ -1,6 +1,7 @@
 """Makes the checks in order, and says which could not be made."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -10,11 +11,24 @@ from configs.schema import UAV, Config
 from controller.doctor import depth, timing, users
 from controller.doctor.findings import CHECKS, Diagnosis, Finding, Null, trouble
 from controller.doctor.flight import with_flight
-from controller.doctor.residuals import residuals
+from controller.doctor.residuals import Residuals, residuals
 from controller.doctor.settling import settling
 from controller.doctor.survey import survey
 from controller.doctor.trial import Evidence, Trial
 from controller.fleet.clocks import ClockError
+
+
+class _Block(NamedTuple):
+    """The findings on one resource block's null."""
+
+    number: int
+    findings: list[Finding]
+    depths: Null
+
+    @property
+    def badness(self) -> tuple[int, int, float]:
+        verdicts = [finding.verdict for finding in self.findings]
+        return verdicts.count("failed"), verdicts.count("warning"), -(self.depths.measured_db or 0)
 
 
 def diagnose(config: Config, *, arm: bool = False) -> Diagnosis:
@@ -45,7 +59,7 @@ def diagnose(config: Config, *, arm: bool = False) -> Diagnosis:
 
 
 def examine(evidence: Evidence) -> tuple[list[Finding], Null | None]:
-    """Make the checks that need a run."""
+    """Make the checks that need a run. Of several blocks, the worst one's null is reported."""
     findings = [*timing.clocks(evidence)]
     if _failed(findings):
         # Bursts then run into each other, and would pass for distortion.
@@ -54,19 +68,41 @@ def examine(evidence: Evidence) -> tuple[list[Finding], Null | None]:
     findings += [*timing.loopback(evidence), *starts]
     if _failed(starts):
         return findings, None
-    causes = residuals(evidence)
-    depths = depth.null(evidence, causes) if causes else None
-    findings += [
-        *depth.levels(evidence, causes),
-        *depth.foreign(evidence, causes),
-        *users.levels(evidence),
-        *depth.distortion(evidence, causes),
-        *depth.antenna(evidence, causes),
+    blocks, general = evidence.by_block(), _causes(evidence, None)
+    judged = [each for number in range(len(blocks)) if (each := _judged(evidence, blocks, number))]
+    if not judged:
+        return findings + general, None
+    worst, count = max(judged, key=lambda block: block.badness), len(judged)
+    among = f"{count}" if count == len(blocks) else f"the {count} with something to cancel"
+    for finding in worst.findings:
+        which = f"on block {worst.number}, "
+        which += f"the worst of {among}, " if finding.check == "null" and count > 1 else ""
+        is_common = len(blocks) == 1 or finding.check == "distortion" or finding in general
+        findings.append(finding if is_common else replace(finding, found=which + finding.found))
+    return findings, worst.depths
+
+
+def _judged(evidence: Evidence, blocks: Sequence[Evidence], number: int) -> _Block | None:
+    if not (left := residuals(block := blocks[number])):
+        return None
+    depths, leaking = depth.null(block, left), depth.leak(block, blocks)
+    findings = [
+        *_causes(evidence, left),
+        *depth.reciprocity(block, left, leaking),
+        depth.phase(evidence, left),
+        depth.overall(depths, has_echoes=bool(evidence.echoing), leaking=leaking),
     ]
-    if causes and depths:
-        findings.append(depth.phase(evidence, causes))
-        findings.append(depth.overall(depths, has_echoes=bool(evidence.echoing)))
-    return findings, depths
+    return _Block(number, findings, depths)
+
+
+def _causes(evidence: Evidence, left: Residuals | None) -> list[Finding]:
+    return [
+        *depth.levels(evidence, left),
+        *depth.foreign(evidence, left),
+        *users.levels(evidence),
+        *depth.distortion(evidence, left),
+        *depth.antenna(evidence),
+    ]
 
 
 def _failed(findings: Iterable[Finding]) -> bool:

@@ -60,7 +60,7 @@ class Residuals(NamedTuple):
 
 
 def residuals(evidence: Evidence) -> Residuals | None:
-    """Return the residuals, or None if too few frames are whole, or nothing is cancelled."""
+    """Return one block's, or None if too few frames are whole, or nothing is cancelled."""
     whole = [f for f in evidence.frames if f.scheme == SCHEME and f.predicted]
     parts = [frame.parts for frame in whole if frame.parts]
     streams = {stream for f in whole for bs in f.stations.values() for stream in bs.weights}

@@ -1,11 +1,12 @@
 """A short run whose frames and raw samples the doctor examines. It leaves no record."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from configs.schema import Config
 from controller.doctor.bursts import HeardLinks
 from controller.model.scenario import Scenario
 from controller.model.slots import waveform_of
+from controller.record.blocks import per_block
 from controller.record.schema import Frame, Manifest
 from controller.run.recorder import Recorder
 from controller.testbed import Testbed
@@ -42,6 +43,11 @@ class Evidence:
     def echoing(self) -> list[str]:
         """The BSs whose beacon showed several rays in some frame."""
         return sorted({n for f in self.frames for n, bs in f.stations.items() if bs.multipath})
+
+    def by_block(self) -> list["Evidence"]:
+        """Return what each resource block showed."""
+        blocks = zip(*map(per_block, self.frames), strict=True)
+        return [replace(self, frames=[*frames]) for frames in blocks]
 
 
 class _WindowRecorder(Recorder):

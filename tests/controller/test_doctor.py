@@ -397,3 +397,24 @@ def test_the_ground_users_levels_are_checked():
         ("bs02-user", "failed", "if"),
         ("bs03-user", "warning", "attenuate"),
     }
+
+
+def on_blocks(*occupied):
+    blocks = {"network.blocks": len(occupied), "network.occupied_by_block": occupied}
+    return on_air(blocks | {"radio.rx_gain_db": 20})
+
+
+def test_a_block_without_an_interferer_does_not_count_as_a_shallow_null():
+    findings, depths = on_blocks([], ["bs01"], ["bs03"])
+    assert checks(findings, "ok") == ON_AIR
+    assert not troubles(findings)
+    assert depths.measured_db > 40
+    assert re.match("on block [12], the worst of the 2 with something", findings[-1].found)
+
+
+def test_a_block_beside_an_uncancelled_one_is_named_and_its_antennas_are_not_blamed():
+    findings, _ = on_blocks(["bs03"], ["bs01"], ["bs01", "bs02", "bs03"])
+    ((where, finding),) = troubles(findings).items()
+    assert where == ("null", None)
+    assert finding.found.startswith("on block 1, ")
+    assert finding.remedy.startswith("block 2 is left with")
