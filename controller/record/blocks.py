@@ -61,9 +61,14 @@ def effective_db(sinrs_db: Iterable[float | None]) -> float | None:
     return db_or_none(float(sinr_for(rate(sinrs).mean())))
 
 
+def occupied_by_block(frame: Frame) -> tuple[frozenset[str], ...]:
+    """Return the BSs that are present and occupied, on each block."""
+    return tuple(frozenset(block.estimates.occupied) for block in frame.blocks or [frame])
+
+
 def occupied(frame: Frame) -> frozenset[str]:
-    """Return the BSs that are present, and occupied on any block."""
-    return frozenset(n for block in frame.blocks or [frame] for n in block.estimates.occupied)
+    """Return those that are so on any block."""
+    return frozenset().union(*occupied_by_block(frame))
 
 
 def _alone(frame: Frame, block: Block) -> Frame:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from controller.record.blocks import occupied
+from controller.record.blocks import occupied, occupied_by_block
 from controller.record.figures import Figures
 from controller.record.schema import Frame
 from controller.record.summary import Tally
@@ -48,7 +48,9 @@ class Stretches:
 def same_settings(one: Frame, other: Frame) -> bool:
     """Whether two frames belong to one stretch. A BS that drops out is a fault, not a change."""
     settings = {(f.power_dbm, f.cooperation_size, f.rounds, interferers(f)) for f in (one, other)}
-    return len(settings) == 1
+    missing = {*one.missing, *other.missing}
+    ours, theirs = ([cells - missing for cells in occupied_by_block(f)] for f in (one, other))
+    return len(settings) == 1 and ours == theirs
 
 
 def interferers(frame: Frame) -> frozenset[str]:

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from controller.record import blocks
+from controller.record.blocks import occupied_by_block
 from controller.record.distribution import Distribution
 from controller.record.schema import Frame, Point
 from dsp.schemes.catalogue import BASELINE
@@ -53,8 +53,8 @@ class Suppression:
 
     def add(self, frame: Frame) -> None:
         """Count a frame in, unless it is spoiled, or every interferer may be lost."""
-        occupied = blocks.occupied(frame)
-        if not frame.measured or (frame.missing and not occupied):
+        occupied = occupied_by_block(frame)
+        if not frame.measured or (frame.missing and not any(occupied)):
             return
         self._settle_old(frame.time_s)
         on_air = frozenset((*frame.turns, *frame.foreign)).difference(

@@ -5,13 +5,13 @@ interference plus noise. Powers are mean squares of the samples, so 1 is full sc
 """
 
 import math
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import Complexes, Reals, Samples
+from dsp.arrays import Complexes, Mask, Reals, Samples
 from dsp.signal import shared_channel
 from dsp.signal.estimation import refine
 from dsp.signal.grid import BLOCK_HZ, SUBCARRIERS, ResourceGrid, by_block, resource_grid
@@ -20,7 +20,7 @@ from dsp.signal.ripple import basis, block_powers
 from dsp.signal.search import Reach, search
 from dsp.signal.waveform import Burst, Waveform, sliding, symbol_times_s, turn
 
-_FEWEST_BINS = 128
+_FEWEST_BINS, _SKIRT_BINS = 128, 3
 _GAIN_TERMS = 3
 """Over several blocks, the UAV's own chains and the reference's bend x_u's gain within each."""
 _SIDE_PEAK = 0.5
@@ -245,9 +245,17 @@ def undithered_rounding(waveform: Waveform, window: Burst) -> float:
 
 
 def white_floor(waveform: Waveform, window: Burst, slot: Slot) -> float:
-    """Return a block's part of the white noise in a slot, from the bins that hold no signal."""
-    per_bin = float(np.median(spectrum(waveform, window, slot, _FEWEST_BINS)))
+    """Return a block's part of a slot's white noise, from beside the band and its image."""
+    per_bin = float(np.median(spectrum(waveform, window, slot, _FEWEST_BINS)[_free_bins(waveform)]))
     return per_bin * _FEWEST_BINS * BLOCK_HZ / waveform.sample_rate_hz
+
+
+@lru_cache(maxsize=4)
+def _free_bins(waveform: Waveform) -> Mask:
+    bin_hz = waveform.sample_rate_hz / _FEWEST_BINS
+    offsets_hz = np.abs(np.arange(_FEWEST_BINS) - _FEWEST_BINS // 2) * bin_hz
+    reach_hz = waveform.blocks * BLOCK_HZ / 2 + _SKIRT_BINS * bin_hz
+    return np.asarray(np.abs(offsets_hz - abs(waveform.if_hz)) > reach_hz)
 
 
 def _samples(waveform: Waveform, window: Burst, slot: Slot) -> Samples:

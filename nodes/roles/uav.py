@@ -1,15 +1,19 @@
 """The UAV's frame: send the beacon, and measure and decode the downlink."""
 
+import math
 import zlib
 from collections import defaultdict
 
 from msgspec.structs import replace
 
+from dsp.arrays import Complexes, Pair
 from dsp.signal import receiver
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.distortion import Distortion
+from dsp.signal.estimation import least_snr
 from dsp.signal.layout import Layout, pilots
 from dsp.signal.listener import Listener
+from dsp.signal.receiver import Reception
 from dsp.signal.shared_channel import Reading
 from dsp.signal.waveform import Burst, Waveform
 from nodes.roles.sounding import correction_message
@@ -69,9 +73,7 @@ class UavRole:
         )
         if not order.constellation:
             return result
-        served = [block.role == "available" for block in order.blocks]
-        shown = (points[:, served] if any(served) else points).ravel()[:_CONSTELLATION_POINTS]
-        constellation = tuple((point.real, point.imag) for point in shown.tolist())
+        constellation = _constellation(order, receptions, points)
         spectrum = tuple(receiver.spectrum(waveform, window, layout.downlink).tolist())
         return replace(result, constellation=constellation, spectrum=spectrum)
 
@@ -109,3 +111,14 @@ class UavRole:
             },
         )
         return self._listener.distortions(window, order.turns) if window else {}
+
+
+def _constellation(order: Order, blocks: list[Reception], points: Complexes) -> tuple[Pair, ...]:
+    """Return as many points from each block on which x_u was heard, or else from all."""
+    heard = [
+        part.role == "available" and own.signal > own.disturbance * least_snr(len(points))
+        for part, own in zip(order.blocks, blocks, strict=True)
+    ]
+    points = points[:, heard] if any(heard) else points
+    shown = points[: math.ceil(_CONSTELLATION_POINTS / points.shape[1])]
+    return tuple((point.real, point.imag) for point in shown.ravel().tolist())

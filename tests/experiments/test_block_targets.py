@@ -66,9 +66,8 @@ def test_one_weight_serves_a_flat_band_but_not_a_delay_spread():
         still = {"uav.speed_mps": 0.0, "uav.gust_mps": 0.0, "sim.oscillator": "shared"}
         flat = {"sim.chain_ripple_db": 0, "sim.chain_ripple_deg": 0, "channel.ground_reflection": 0}
         keys = SEVEN_CELLS | still | flat | {k.replace("__", "."): v for k, v in keys.items()}
-        return figures("wide", keys | {"network.blocks": 25, "radio.rx_gain_db": 20.0})[
-            "closed_loop"
-        ].median_suppression_db
+        keys |= {"network.blocks": 25, "radio.rx_gain_db": 20.0}
+        return shallowest_db([figures("wide", keys)["closed_loop"]])
 
     by_block_db = null_db()
     assert null_db(sync__per_block=False, channel__delay_spread_s=0.0) > by_block_db - 3

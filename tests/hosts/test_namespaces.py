@@ -55,7 +55,7 @@ def test_bench_gives_the_one_machine_result_across_namespaces(network, tmp_path,
         arguments = ("run", lab.file, "--json", *options(BRIEF))
         run = lab.spawn(*inside["controller"], *arguments, stdout=subprocess.PIPE)
         found = json.loads(run.communicate(timeout=PATIENCE_S)[0])
-    assert found["schemes"] == msgspec.to_builtins(one_machine)
+    assert found["schemes"] == msgspec.json.decode(msgspec.json.encode(one_machine))
 
 
 @pytest.mark.long

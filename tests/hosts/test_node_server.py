@@ -133,7 +133,11 @@ def test_an_impossible_correction_is_counted_and_neither_awaited_nor_used(armed)
 
 def test_an_order_for_a_scheme_that_was_not_offered_spoils_its_frame(armed):
     peers = {"bs02": control.Peer(free_address(), KeyPair.new().public, "boot")}
-    unknown = replace(order("available", ("bs01", "bs02")), scheme="closed_lop", peers=("bs02",))
+    unknown = replace(
+        order("available", ("bs01", "bs02")),
+        scheme="closed_lop",
+        blocks=(control.BlockOrder("available", ("bs02",)),),
+    )
     with claimed(armed, "bs01", peers) as controller:
         report = ask(controller, "bs01", unknown)
     assert dict(report.faults)["protocol"] == "it was offered no protocol 'closed_lop'"
