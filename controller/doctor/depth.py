@@ -38,8 +38,6 @@ _NEGLIGIBLE_DB = 3.0
 """A null this near to what the levels allow is no fault of the radios."""
 _AMONG_THE_WORST = 0.1
 """A BS that distorts so much less than the worst one is not to blame."""
-_LEAKING_DB = 10.0
-"""What is left on a block leaks into its neighbour some 20 dB down, if it arrives early or late."""
 _LOUDER = "raise tx_gain_db or rx_gain_db, or lessen the loss between the radios"
 _ONE_ANTENNA = (
     "send and listen on one antenna, such as a USRP's TX/RX, "
@@ -56,12 +54,12 @@ def null(evidence: Evidence, left: Residuals) -> Null:
     )
 
 
-def leak(block: Evidence, blocks: Sequence[Evidence]) -> str:
-    """Name the block that is left with far more interference than this one, if there is any."""
+def leak(left: Residuals, blocks: Sequence[Evidence]) -> str:
+    """Name the block with the most interference left, if what leaks in limits this one."""
+    if left.parts.leakage < left.residual:
+        return ""
     lefts = [statistics.mean(_disturbances(each, SCHEME)) for each in blocks]
-    over_db = db_from_power(max(lefts) / statistics.mean(_disturbances(block, SCHEME)))
-    found = f"block {lefts.index(max(lefts))} is left with {over_db:.0f} dB more interference"
-    return f"{found}, which may leak into this one" if over_db >= _LEAKING_DB else ""
+    return f"block {lefts.index(max(lefts))} is left with interference, which leaks into this one"
 
 
 def _disturbances(evidence: Evidence, scheme: str) -> list[float]:

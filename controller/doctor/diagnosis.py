@@ -85,7 +85,7 @@ def examine(evidence: Evidence) -> tuple[list[Finding], Null | None]:
 def _judged(evidence: Evidence, blocks: Sequence[Evidence], number: int) -> _Block | None:
     if not (left := residuals(block := blocks[number])):
         return None
-    depths, leaking = depth.null(block, left), depth.leak(block, blocks)
+    depths, leaking = depth.null(block, left), depth.leak(left, blocks)
     findings = [
         *_causes(evidence, left),
         *depth.reciprocity(block, left, leaking),

@@ -13,7 +13,6 @@ from collections.abc import Mapping
 from statistics import fmean
 
 from controller.run.frame_reports import FrameReports
-from dsp.signal.uplink import Surprise
 
 _FRAMES = 16
 _LINEAR = 0.5**2
@@ -26,7 +25,8 @@ class PhaseErrors:
     """Remembers the last frames' beacons."""
 
     def __init__(self) -> None:
-        self._surprises: deque[dict[str, Surprise]] = deque(maxlen=_FRAMES)
+        self._surprises: deque[dict[str, tuple[complex, float]]] = deque(maxlen=_FRAMES)
+        """Each beacon's error, and the variance that its BS had claimed."""
         self._paths: dict[str, float] = {}
         self._corrections: dict[str, float] = {}
         """The variances that each BS claims in the last frame, for its path and its calibration."""
@@ -36,7 +36,9 @@ class PhaseErrors:
         """Take in a frame, of whichever scheme."""
         stations = reports.soundings.items()
         found = ((name, station.surprise) for name, station in stations)
-        self._surprises.append({n: each for n, each in found if each and each.variance < _LINEAR})
+        self._surprises.append(
+            {n: (complex(*s.error), s.variance) for n, s in found if s and s.variance < _LINEAR}
+        )
         claims = {n: (s.uplink, s.phase_variance) for n, s in stations if s.downlink}
         self._paths = {n: uplink.phase_variance for n, (uplink, _) in claims.items() if uplink}
         corrections = {n: max(0.0, claims[n][1] - path) for n, path in self._paths.items()}
@@ -65,10 +67,12 @@ class PhaseErrors:
 
     def _factor(self, weights: Mapping[str, complex]) -> float:
         """Return how a sum of the beacons' errors compared with one of independent errors."""
-        ratios = []
+        ratios, terms = [], [(name, w, abs(w) ** 2) for name, w in weights.items()]
         for frame in self._surprises:
             if frame.keys() >= weights.keys():
-                error = sum(w * complex(*frame[name].error) for name, w in weights.items())
-                claim = sum(abs(w) ** 2 * frame[name].variance for name, w in weights.items())
+                error, claim = 0j, 0.0
+                for name, weight, power in terms:
+                    own, variance = frame[name]
+                    error, claim = error + weight * own, claim + power * variance
                 ratios.append(min(abs(error) ** 2 / claim, _JUMP) if claim > 0 else 1.0)
         return fmean(ratios) if ratios else 1.0

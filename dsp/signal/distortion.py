@@ -43,25 +43,28 @@ class DistortionMeter:
         if not fits:
             return {}
         errors = np.array([fit.points for fit in fits.values()])
-        errors /= errors.mean(axis=(1, 2), keepdims=True)
+        _, symbols, tones = errors.shape
         # A wandering phase turns whole symbols, and an echo whole subcarriers. Neither distorts.
-        errors -= errors.mean(axis=2, keepdims=True)
-        errors -= errors.mean(axis=1, keepdims=True)
-        freedom = (errors.shape[1] - 1) * (errors.shape[2] - 1)
+        by_symbol = errors.sum(axis=2, keepdims=True) / tones
+        errors -= by_symbol
+        errors -= errors.sum(axis=1, keepdims=True) / symbols
+        errors *= symbols / by_symbol.sum(axis=1, keepdims=True)
+        freedom, flat = (symbols - 1) * (tones - 1), errors.reshape(len(errors), -1)
+        energies = np.vecdot(flat, flat).real.tolist()
         found = {}
-        for (name, fit), now in zip(fits.items(), errors, strict=True):
+        for (name, fit), now, energy in zip(fits.items(), errors, energies, strict=True):
             last, self._errors[name] = self._errors.get(name), now
             if last is not None and last.shape == now.shape:
-                ratio, error = self._average(name, float(np.vdot(last, now).real) / freedom, now)
+                ratio, error = self._average(name, float(np.vdot(last, now).real) / freedom, energy)
                 least = _SIGNIFICANT * error / freedom**1.5
                 least += _ROUNDING_MARGIN * rounding / abs(fit.gain) ** 2
                 found[name] = Distortion(ratio if ratio > least else 0.0, least)
         return found
 
-    def _average(self, name: str, shared: float, errors: Complexes) -> tuple[float, float]:
+    def _average(self, name: str, shared: float, energy: float) -> tuple[float, float]:
         """Return the mean of what frames shared, and of their energy over √(2 × the frames)."""
         total, variance, weight = self._sums.get(name, (0.0, 0.0, 0.0))
         total, weight = _MEMORY * total + shared, _MEMORY * weight + 1
-        variance = _MEMORY**2 * variance + float(np.vdot(errors, errors).real) ** 2 / 2
+        variance = _MEMORY**2 * variance + energy**2 / 2
         self._sums[name] = total, variance, weight
         return total / weight, math.sqrt(variance) / weight

@@ -167,9 +167,12 @@ def _peaks(waves: Complexes, grid: _Grid) -> Reals:
     """
     rows = grid.over_symbols @ waves.astype(np.complex64)
     heights = np.abs(rows.reshape(-1, SUBCARRIERS) @ grid.over_block)
-    heights = heights.reshape(*rows.shape[:2], -1, heights.shape[1]).sum(axis=2)
-    best = heights.reshape(len(rows), -1).argmax(axis=1) // heights.shape[2]
-    delays = np.abs(rows[np.arange(len(rows)), best] @ grid.over_band).argmax(axis=1)
+    cells, blocks = heights.shape[1], rows.shape[2] // SUBCARRIERS
+    if blocks > 1:
+        heights = heights.reshape(-1, blocks, cells).sum(axis=1)
+    best, delays = np.divmod(heights.reshape(len(rows), -1).argmax(axis=1), cells)
+    if blocks > 1:
+        delays = np.abs(rows[np.arange(len(rows)), best] @ grid.over_band).argmax(axis=1)
     return np.array([grid.delays_s[delays], grid.frequencies_hz[best]]).T
 
 

@@ -96,8 +96,10 @@ class Layout:
         return self.start + symbol * self._waveform.symbol_size
 
     def _slot(self, begin: int, end: int) -> Slot:
-        centre = (self._time(begin) + self._time(end)) / 2
-        return Slot(self._time(begin), end - begin, centre / self._waveform.sample_rate_hz)
+        size = self._waveform.symbol_size
+        first = self.start + begin * size
+        centre = (2 * first + (end - begin) * size) / 2
+        return Slot(first, end - begin, centre / self._waveform.sample_rate_hz)
 
 
 @lru_cache(maxsize=512)

@@ -24,7 +24,8 @@ class Listener:
     def __init__(self, waveform: Waveform) -> None:
         self._waveform = waveform
         self._last: dict[str, Fit] = {}
-        """Each with its delay past the expected one."""
+        self._expected_s: dict[str, float] = {}
+        """How late each of those was expected."""
         self._attempts: Counter[str] = Counter()
         self._meter = DistortionMeter()
         self._unmetered: dict[str, Fit] = {}
@@ -62,7 +63,10 @@ class Listener:
             [pilots(sender, slots[0].symbols, self._waveform.blocks) for sender in senders]
         )
         last = [self._last.get(sender, _NEVER) for sender in senders]
-        hints = np.array([(fit.delay_s + expected_s, fit.frequency_hz) for fit in last])
+        moved_s = [expected_s - self._expected_s.get(sender, 0.0) for sender in senders]
+        hints = np.array(
+            [(f.delay_s + s, f.frequency_hz) for f, s in zip(last, moved_s, strict=True)]
+        )
 
         fits, moved = with_profiles(refine(self._waveform, window, first, patterns, hints)), False
         for index, (fit, slot, before) in enumerate(zip(fits, slots, last, strict=True)):
@@ -85,8 +89,8 @@ class Listener:
 
         for sender, fit in zip(senders, fits, strict=True):
             if fit.found:
-                self._last[sender] = fit._replace(delay_s=fit.delay_s - expected_s)
-                self._unmetered[sender] = fit
+                self._last[sender] = self._unmetered[sender] = fit
+                self._expected_s[sender] = expected_s
         return [
             f.observation(slot) if f.found else None for f, slot in zip(fits, slots, strict=True)
         ]

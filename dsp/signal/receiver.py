@@ -246,7 +246,8 @@ def undithered_rounding(waveform: Waveform, window: Burst) -> float:
 
 def white_floor(waveform: Waveform, window: Burst, slot: Slot) -> float:
     """Return a block's part of a slot's white noise, from beside the band and its image."""
-    per_bin = float(np.median(spectrum(waveform, window, slot, _FEWEST_BINS)[_free_bins(waveform)]))
+    free = np.sort(spectrum(waveform, window, slot, _FEWEST_BINS)[_free_bins(waveform)])
+    per_bin = float(free[len(free) // 2])
     return per_bin * _FEWEST_BINS * BLOCK_HZ / waveform.sample_rate_hz
 
 

@@ -26,6 +26,7 @@ from dsp.signal.grid import SPACING_HZ, SUBCARRIERS, Band, by_block, centres_hz,
 SYMBOL_S = 1.25 / SPACING_HZ
 """A quarter more than the FFT. Half of that is taper, and half lets the FFT be ±4 µs off."""
 _TAPER_S = 1 / SPACING_HZ / 8
+_BLOCKS_BY_PRODUCT = 2
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8)).reshape(256, 8)
 _POINTS: Complexes = ((1.0 - 2.0 * _BITS) * math.sqrt(0.5)).view(np.complex128)
 """The four QPSK points of each byte."""
@@ -106,13 +107,17 @@ class Waveform:
         self._taper_size = self.fft_size / 8
         self._tapered_size = math.ceil(self.symbol_size + self._taper_size)
         self._if_step = (Fraction(if_hz) / Fraction(sample_rate_hz)).as_integer_ratio()
-        self._ramp_s = np.arange(self._tapered_size) / sample_rate_hz
-        # The FFT's first bins are the subcarriers, once the lowest of them is mixed down to 0 Hz.
-        lowest = turn((if_hz + self._tones_hz[0]) * self._ramp_s) * math.sqrt(
-            self.fft_size / SUBCARRIERS
-        )
-        self._up = lowest.astype(np.complex64)
-        self._down = (1 / lowest[: self.fft_size]).astype(np.complex64)
+        self._ramp_s = np.arange(self.symbol_size + self._tapered_size) / sample_rate_hz
+        # A transform gives the subcarriers, once the lowest of them is mixed down to 0 Hz.
+        lowest = turn((if_hz + self._tones_hz[0]) * self._ramp_s)
+        self._up = (lowest / math.sqrt(SUBCARRIERS)).astype(np.complex64)
+        self._down = (math.sqrt(SUBCARRIERS) / self.fft_size / lowest).astype(np.complex64)
+        self._dft: Samples | None = None
+        """(subcarriers, samples), if they are so few that a product with it beats an FFT."""
+        if blocks <= _BLOCKS_BY_PRODUCT:
+            above_hz = self._tones_hz - self._tones_hz[0]
+            self._dft = turn(np.outer(above_hz, self._ramp_s)).astype(np.complex64)
+            self._inverse = np.ascontiguousarray(self._dft[:, : self.fft_size].conj().T)
         self._single: dict[int, Waveform] = {}
 
     def block(self, index: int, symbols: Complexes) -> tuple["Waveform", Complexes]:
@@ -127,26 +132,27 @@ class Waveform:
     def synthesize(self, first: int, streams: Sequence[tuple[Complexes, Channel]]) -> Burst:
         """Sum streams of symbols, each through its channel, whose phase is that at mid-burst.
 
-        Each stream has its own delay and frequency, and so takes an inverse FFT of its own.
+        The burst is cut into rows a symbol apart. Each symbol begins in one row, and reaches into
+        the next two at most.
         """
-        size, period, count = self.symbol_size, self.fft_size, len(streams[0][0])
-        paths = [path for _, path in streams]
-        starts = [math.ceil(p.delay_s * self.sample_rate_hz - self._taper_size / 2) for p in paths]
-        per_symbol, per_tone, windows = self._factors(first, starts, paths, count)
+        rate, size, count = self.sample_rate_hz, self.symbol_size, len(streams[0][0])
+        begins = [math.ceil(path.delay_s * rate - self._taper_size / 2) for _, path in streams]
+        earliest, spread = min(begins), max(begins) - min(begins)
+        rows, columns = zip(*(divmod(begin - earliest, size) for begin in begins), strict=True)
+        width = max(columns) + self._tapered_size
+        starts = [earliest + row * size for row in rows]
+        gains, windows = self._factors(first, starts, [path for _, path in streams], count, width)
 
-        points = np.zeros((len(streams), count, period), np.complex64)
-        for index, (symbols, _) in enumerate(streams):
-            used = points[index, :, : len(self._tones_hz)]
-            np.multiply(symbols * per_tone[index], per_symbol[index], out=used, casting="same_kind")
-        waves = np.fft.ifft(points, norm="ortho")
-        # A symbol is longer than the FFT's period, and its last samples lie under the next one.
-        rows = np.zeros((len(streams), count + 1, size), np.complex64)
-        np.multiply(waves, windows[..., :period], out=rows[:, :-1, :period])
-        again = waves[..., : self._tapered_size - period] * windows[..., period:]
-        rows[:, :-1, period:] = again[..., : size - period]
-        rows[:, 1:, : self._tapered_size - size] += again[..., size - period :]
-        samples = rows.reshape(len(streams), -1)[:, : (count - 1) * size + self._tapered_size]
-        return superposed([Burst(first + s, each) for s, each in zip(starts, samples, strict=True)])
+        points = np.zeros((max(rows) + count, len(streams), len(self._tones_hz)), np.complex64)
+        for index, ((symbols, _), row) in enumerate(zip(streams, rows, strict=True)):
+            points[row : row + count, index] = symbols * gains[index]
+        pieces = self._pieces(points, windows)
+        total = np.zeros((len(pieces) + 2, size), np.complex64)
+        for row, column in enumerate(range(0, width, size)):
+            part = pieces[:, column : column + size]
+            total[row : row + len(part), : part.shape[1]] += part
+        length = spread + (count - 1) * size + self._tapered_size
+        return Burst(first + earliest, total.ravel()[:length])
 
     def demodulate(
         self, window: Burst, first: Integers, symbols: int, delay_s: Reals, frequency_hz: Reals
@@ -163,8 +169,11 @@ class Waveform:
         slices = sliding(window.samples, self.fft_size)
         inside = (begins >= 0) & (begins < len(slices))
         mixed = slices[begins * inside]
-        mixed *= (self._mixer(-frequency_hz, self.fft_size) * self._down)[:, None]
-        bins = np.fft.fft(mixed, norm="ortho")[..., : len(self._tones_hz)]
+        mixed *= (self._mixer(-frequency_hz, self.fft_size) * self._down[: self.fft_size])[:, None]
+        if self._dft is None:
+            bins = np.fft.fft(mixed, norm="forward")[..., : len(self._tones_hz)] * self.fft_size
+        else:
+            bins = mixed.reshape(-1, self.fft_size).dot(self._inverse).reshape(*begins.shape, -1)
 
         late_s = (centre - begin) / rate
         cycles = frequency_hz * (late_s - symbol_times_s(symbols)) - begins * (self.if_hz / rate)
@@ -174,12 +183,29 @@ class Waveform:
         points *= turn(late_s * self._tones_hz)[:, None]
         return points
 
-    def _factors(
-        self, first: int, starts: list[int], paths: list[Channel], count: int
-    ) -> tuple[Complexes, Complexes, Samples]:
-        """Return N streams' factors: by symbol, by subcarrier, and by sample of a tapered symbol.
+    def _pieces(self, points: Samples, windows: Samples) -> Samples:
+        """Return each row's samples, from (rows, N, subcarriers) and N streams' windows."""
+        period, width = self.fft_size, windows.shape[1]
+        if self._dft is not None:
+            tones = self._dft[:, :width] * windows[:, None]
+            return np.asarray(points.reshape(len(points), -1).dot(tones.reshape(-1, width)))
+        # Each stream has its own delay and frequency, and so takes an inverse FFT of its own.
+        pieces = np.zeros((len(points), width), np.complex64)
+        bins = np.zeros((len(points), period), np.complex64)
+        for stream, window in enumerate(windows * period):
+            bins[:, : points.shape[2]] = points[:, stream]
+            waves = np.fft.ifft(bins)
+            for start in range(0, width, period):
+                part = window[start : start + period]
+                pieces[:, start : start + period] += waves[:, : len(part)] * part
+        return pieces
 
-        A stream begins `starts` samples after `first`.
+    def _factors(
+        self, first: int, starts: list[int], paths: list[Channel], count: int, width: int
+    ) -> tuple[Complexes, Samples]:
+        """Return the gains (N, count, subcarriers) of N streams' points, and their windows.
+
+        A stream's first row is `starts` samples after `first`. Its window tapers and shifts a row.
         """
         table = [
             (start, self._if_cycles(first + start), p.delay_s, p.frequency_hz, p.rate_hz_per_s)
@@ -191,12 +217,9 @@ class Waveform:
         cycles = cycles + self.if_hz * (times_s - times_s[0]) + frequency_hz * (times_s + early_s)
         per_symbol = turn(cycles + rate_hz_per_s / 2 * times_s**2)
         per_tone = np.array([[path.gain] for path in paths]) * turn(early_s * self._tones_hz)
-        mixer = self._mixer(frequency_hz, self._tapered_size) * self._up
-        return (
-            per_symbol[..., None],
-            per_tone,
-            (mixer * taper(early_s + self._ramp_s))[:, None],
-        )
+        mixer = self._mixer(frequency_hz, width) * self._up[:width]
+        windows = mixer * taper(early_s + self._ramp_s[:width])
+        return per_symbol[:, :, None] * per_tone[:, None], windows
 
     def _mixer(self, frequency_hz: Reals, length: int) -> Samples:
         """Return a row of samples for each of a column of frequencies."""

@@ -32,7 +32,7 @@ def hear_tones(
     waveform: Waveform, order: Order, layout: Layout, sounder: Sounder, sounding: Sounding
 ) -> HeardTones | None:
     """Measure the ground users' tones, if there are any. Call it once the downlink is queued."""
-    if not (layout.sounding and any(block.budget for block in order.blocks)):
+    if not layout.sounding:
         return None
     slot, window = layout.sounding.later(sounder.beacon.offset), sounder.window
     tones = Tones(waveform, slot, len(order.cells), order.frame)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -57,13 +58,15 @@ class Downlink:
         """Add x_u and the copies, each so that it lands on its target."""
         count, blocks = self._layout.downlink.symbols, self._chain.blocks
         aimed = []
-        for name, column in zip(weights.names, weights.values.T, strict=True):
-            if not column.any():
-                continue
-            stream, symbols = streams[name], np.zeros((count, blocks, SUBCARRIERS), np.complex128)
+        columns = zip(weights.names, weights.values.T, strict=True)
+        for name, column in compress(columns, np.count_nonzero(weights.values, axis=0)):
+            stream = streams[name]
             path = self._aim(own, stream.target)
             gains = (column * self._block_shifts(path))[..., stream.blocks, None]
-            symbols[:, stream.blocks] = stream.symbols * (gains * factors.get(name, 1.0))
+            symbols = held = stream.symbols * (gains * factors[name] if name in factors else gains)
+            if held.shape[1] < blocks:
+                symbols = np.zeros((count, blocks, SUBCARRIERS), np.complex128)
+                symbols[:, stream.blocks] = held
             aimed.append((symbols.reshape(count, -1), path))
         if not aimed:
             return

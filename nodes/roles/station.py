@@ -5,8 +5,7 @@ It has a role on each resource block, so it may serve its own user on one and ca
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +31,8 @@ from nodes.wire.control import BlockResult, Order, SignalChain, StationResult
 
 OwnProtocols = Callable[[int], Protocol]
 """Returns a user's protocol for a block."""
+_Decision = tuple[Weights, dict[str, Stream]]
+"""The weights of a BS that is available on some block, and the streams that it holds."""
 _UNKNOWN = Channel(amplitude=0.0)
 
 
@@ -45,11 +46,8 @@ class _Link(NamedTuple):
     available: Mask
     occupied: Mask
     allowances: Reals
-
-    @property
-    def gains(self) -> Complexes:
-        """f_j, or the f_n a_n on which every scheme runs, so that it sends no more than a_n √P."""
-        return self.channel.gain * self.ratios * self.allowances
+    gains: Complexes
+    """f_j, or the f_n a_n on which every scheme runs, so that it sends no more than a_n √P."""
 
 
 class StationRole:
@@ -94,17 +92,17 @@ class StationRole:
         link = self._link(order, sounding.downlink or _UNKNOWN)
         bits = user_bits(self._seed, order.frame, layout.downlink.symbols, self._chain.blocks)
         decide = self._follow_rule if order.scheme is None else self._follow_allocations
-        decided, streams = yield from decide(order, layout, link, bits[0])
+        decision = yield from decide(order, layout, link, bits[0])
 
         downlink = Downlink(self._chain, self._waveform, layout, level, self._beacon.offset_s)
-        if link.occupied.any():
+        if np.count_nonzero(link.occupied):
             downlink.add_own(*bits, link.occupied)
-        sending = self._serve(order, link, decided, streams, downlink)
+        sending = decision and self._serve(order, link, *decision, downlink)
         if burst := downlink.burst:
             yield Transmit(burst)
 
         powers = downlink.powers.tolist()
-        if tones := hear_tones(self._waveform, order, layout, sounder, sounding):
+        if order.cells and (tones := hear_tones(self._waveform, order, layout, sounder, sounding)):
             budgets = zip(self._budgets, powers, strict=True)
             yield from side_by_side([each.close(order, tones, sent) for each, sent in budgets])
         jammed = order.assignment.jammed
@@ -116,9 +114,9 @@ class StationRole:
         )
 
     def _link(self, order: Order, channel: Channel) -> _Link:
-        roles = np.array([block.role for block in order.blocks])
-        available, occupied = roles == "available", roles == "occupied"
-        ratios, equalizer = np.ones(len(roles), np.complex128), None
+        available = np.array([block.role == "available" for block in order.blocks])
+        occupied = np.array([block.role == "occupied" for block in order.blocks])
+        ratios, equalizer = np.ones(len(available), np.complex128), None
         if (ripple := self._sounder.ripple) is not None:
             flattened = (shape := Shape.of(ripple)).flattened()
             ratios, equalizer = (
@@ -126,11 +124,12 @@ class StationRole:
                 flattened.factors,
             )
         allowances = np.array([budget.allowance for budget in self._budgets])
-        return _Link(channel, ratios, equalizer, available, occupied, allowances)
+        gains = channel.gain * ratios * allowances
+        return _Link(channel, ratios, equalizer, available, occupied, allowances, gains)
 
     def _follow_allocations(
         self, order: Order, layout: Layout, link: _Link, bits: bytes
-    ) -> Steps[tuple[Weights, dict[str, Stream]]]:
+    ) -> Steps[_Decision | None]:
         """Give each peer its portions of this BS's interference, and conquer those of the peers.
 
         x_j could travel earlier. It goes with its phase so that an allocation needs nothing of its
@@ -146,7 +145,10 @@ class StationRole:
                     sizes[name] |= {block: size} if (size := abs(gain) * ratio) else {}
             elif cancels(order.scheme):
                 sources |= dict.fromkeys(part.peers)
-        yield Send(PORTION_HOP, self._portions(link, bits, sizes))
+        if sizes:
+            yield Send(PORTION_HOP, self._portions(link, bits, sizes))
+        if not np.count_nonzero(link.available):
+            return None
         portions, streams = yield from self._collect(order, layout, link, PORTION_HOP, [*sources])
 
         shares, targets = {}, {}
@@ -165,7 +167,7 @@ class StationRole:
 
     def _follow_rule(
         self, order: Order, layout: Layout, link: _Link, bits: bytes
-    ) -> Steps[tuple[Weights, dict[str, Stream]]]:
+    ) -> Steps[_Decision | None]:
         """Take the controller's weights, and trade the x_j that they call for.
 
         If it gives none in time, an occupied BS tells all that they need not wait for its x_j.
@@ -177,6 +179,8 @@ class StationRole:
             for name in answer.receivers if (answer := answers[block]) else others:
                 sizes[name] |= {block: 0.0} if answer else {}
         yield Send(rule.ORIGINAL_HOP, self._portions(link, bits, sizes))
+        if not np.count_nonzero(link.available):
+            return None
         decided = rule.weights([answer or RuleWeights() for answer in answers])
         sources = [name for name in others if name in decided.names]
         _, streams = yield from self._collect(order, layout, link, rule.ORIGINAL_HOP, sources)
@@ -188,17 +192,14 @@ class StationRole:
         """Return each peer's message, with x_j on the blocks on which it has a size."""
         arriving = link.channel._replace(delay_s=link.channel.delay_s + self._beacon.offset_s)
         own = OwnStream(arriving, bits, self._sounder.revisions.recent, self._sounder.ripple)
-        original = cache(
-            lambda blocks: own.original(blocks, self._chain.blocks) if blocks else None
-        )
-        return {n: Portion((*each.values(),), original((*each,))) for n, each in sizes.items()}
+        wanted = {(*each,) for each in sizes.values() if each}
+        originals = {blocks: own.original(blocks, self._chain.blocks) for blocks in wanted}
+        return {n: Portion((*each.values(),), originals.get((*each,))) for n, each in sizes.items()}
 
     def _collect(
         self, order: Order, layout: Layout, link: _Link, hop: int, sources: list[str]
     ) -> Steps[tuple[dict[str, Portion], dict[str, Stream]]]:
-        """Wait for the peers' portions and the UAV's data, if this BS is available anywhere."""
-        if not link.available.any():
-            return {}, {}
+        """Wait for the peers' portions and the UAV's data."""
         portions = yield from receive(hop, sources, Portion)
         originals = {name: each.original for name, each in portions.items() if each.original}
         size = layout.downlink.symbols, self._chain.blocks
@@ -215,8 +216,6 @@ class StationRole:
         downlink: Downlink,
     ) -> Sending:
         """Add x_u and the copies to the downlink, and return the weights that they have there."""
-        if not decided.values.any():
-            return Sending(decided, decided, [{} for _ in order.blocks])
         shrinking = order.assignment.shrink and order.scheme is not None
         revisions = self._sounder.revisions.recent
         sending = fit_to_send(
@@ -228,10 +227,12 @@ class StationRole:
         return sending
 
     def _results(
-        self, order: Order, link: _Link, sending: Sending, powers: list[float]
+        self, order: Order, link: _Link, sending: Sending | None, powers: list[float]
     ) -> tuple[BlockResult, ...]:
         divided = order.scheme is not None and cancels(order.scheme)
-        weights = sending.sent.by_name(), sending.meant.by_name(), sending.left_out
+        weights: tuple[list[Any], ...] = ([{}] * len(powers),) * 3
+        if sending:
+            weights = sending.sent.by_name(), sending.meant.by_name(), sending.left_out
         rows = zip(
             link.ratios.tolist(), powers, self._allocators, self._budgets, *weights, strict=True
         )

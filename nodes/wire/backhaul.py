@@ -203,8 +203,9 @@ def part_of(payload: Payload, block: int) -> Payload | None:
 
 def is_silence(payload: Payload) -> bool:
     """Whether a message only says that there is none."""
-    parts = payload.parts if isinstance(payload, Bundle) else (payload,)
-    return all(part is None or isinstance(part, Silence) for part in parts)
+    if isinstance(payload, Bundle):
+        return all(part is None or isinstance(part, Silence) for part in payload.parts)
+    return isinstance(payload, Silence)
 
 
 class HopMessage(Struct, frozen=True, array_like=True, tag=True):
