@@ -283,7 +283,7 @@ class Daemon:
 
     def _reply(self, command: _Command, body: control.Reply | control.Beat) -> None:
         stamp = self._stamp(command.envelope.run)
-        self._send(command.route, encode(stamp._replace(serial=command.envelope.serial, body=body)))
+        self._send(command.route, encode(stamp.around(body, command.envelope.serial)))
 
     def _to_controller(self, data: bytes) -> None:
         self._send(self._route, data)

@@ -30,7 +30,7 @@ class LossyBackhaul:
         self, frame: int, receiver: str, serial: int, message: HopMessage, hop_s: float
     ) -> int:
         """Send a message that has `hop_s` to arrive. Return its size in bytes."""
-        data = self._encoded(serial, message)
+        data = encode(self._stamp.around(message, serial))
         if (is_note := is_silence(message.payload)) or self._perfect:
             self._deliver(receiver, data)
             return 0 if is_note else len(data)
@@ -42,7 +42,7 @@ class LossyBackhaul:
         carried = [data] * (1 + repeated)
         if lost or late:
             note = HopMessage(message.hop, Undelivered("lost" if lost else "late"))
-            carried = [self._encoded(serial, note)]
+            carried = [encode(self._stamp.around(note, serial))]
         # A late message does arrive in the end: behind the next, by when it is stale.
         if overtaken := self._overtaken.pop(receiver, None):
             carried.append(overtaken)
@@ -51,7 +51,3 @@ class LossyBackhaul:
         for each in carried:
             self._deliver(receiver, each)
         return len(data)
-
-    def _encoded(self, serial: int, message: HopMessage) -> bytes:
-        run, sender, boot, *_ = self._stamp
-        return encode(Envelope(run, sender, boot, serial, message))

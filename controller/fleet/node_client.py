@@ -106,7 +106,7 @@ class NodeClient:
 
     def tell(self, name: str, body: Body, serial: int = 0) -> None:
         """Send a message that gets no answer, or the request with a number."""
-        self.deliver(name, encode(self.stamp._replace(serial=serial, body=body)))
+        self.deliver(name, encode(self.stamp.around(body, serial)))
 
     def deliver(self, name: str, data: bytes) -> None:
         """Send a message's bytes."""

@@ -51,6 +51,9 @@ class Sequencer:
         self._picture_due: dict[str, float] = {}
         """From which sample on each scheme's next constellation is wanted."""
         self._stage: object = None
+        self._terms: object = None
+        self._stations: dict[str, Assignment] = {}
+        """The BSs' assignments, which last as long as those terms."""
 
     @property
     def acquiring(self) -> bool:
@@ -141,7 +144,10 @@ class Sequencer:
         beacon = amplitude_from_db(beacon_dbm - levels.uav_full_scale_dbm(config))
         tone = amplitude_from_db(sounding_power_dbm(config) - levels.user_full_scale_dbm(config))
         user = replace(common, role="user", level=tone)
-        assignments = {name: self._station(name, common, settings) for name in present}
+        if (terms := (common, settings, present)) != self._terms:
+            self._terms = terms
+            self._stations = {name: self._station(name, common, settings) for name in present}
+        assignments = {**self._stations}
         assignments[common.uav] = replace(common, level=beacon)
         assignments |= {name: user for name in settings.users.values() if name in members}
         return FrameSpec(

@@ -68,8 +68,14 @@ def _transition_terms() -> tuple[Reals, Integers]:
 _FACTORS, _POWERS = _transition_terms()
 
 
-@lru_cache(maxsize=8)
 def _transition(step_s: float) -> _Transition:
+    """Most steps recur from frame to frame, but for the rounding of the times."""
+    return _transition_ps(round(step_s * 1e12))
+
+
+@lru_cache(maxsize=32)
+def _transition_ps(picoseconds: int) -> _Transition:
+    step_s = picoseconds * 1e-12
     terms = _FACTORS * step_s**_POWERS
     return _Transition(terms[6:, 6:9], terms[:, :9], abs(step_s) * terms[:, 9:])
 
@@ -105,11 +111,11 @@ class Bank:
         `swing` (2, 3) is the state of a foreseen part of the angle, now and then.
         """
         forward = _transition(step_s).state
-        state = forward.dot(self.state.reshape(3, -1)).reshape(self.state.shape)
+        state: Reals = forward.dot(self.state.reshape(3, -1)).reshape(self.state.shape)
         if swing is not None:
             swung = self._swing * swing[:, :, None]
             state += (swung[1] - forward.dot(swung[0]))[:, None]
-        return np.asarray(state)
+        return state
 
     def covariance_after(self, step_s: float) -> Reals:
         """Return the covariances some time on."""

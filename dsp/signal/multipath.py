@@ -70,9 +70,10 @@ class Beacon(NamedTuple):
         size, spare = divmod(len(points), count)
         rows = slice(spare // 2, spare // 2 + size * count)
         gain = cmath.rect(seen.amplitude, seen.phase_rad)
-        parts = points[rows].reshape(count, size, -1).mean(axis=1) * (gain / points.mean())
-        times_s = symbol_times_s(len(points))[rows].reshape(count, -1).mean(axis=1)
-        noise = mean_square(np.diff(points, axis=0)) / (2 * size * SUBCARRIERS)
+        parts = points[rows].reshape(count, size, -1).sum(axis=1)
+        parts *= gain * points.size / (size * complex(points.sum()))
+        times_s = symbol_times_s(len(points))[rows].reshape(count, -1).sum(axis=1) / size
+        noise = mean_square(points[1:] - points[:-1]) / (2 * size * SUBCARRIERS)
         return cls(seen, times_s, parts, noise)
 
     def unevenness(self, profile: Complexes | None = None) -> float:

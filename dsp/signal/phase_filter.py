@@ -80,7 +80,7 @@ class PhaseFilter:
         broken = self._take_frequency(seen) | self._take_phase(seen)
         bank.weigh()
         self.frequency_hz = float(np.vdot(bank.probabilities, bank.state[FREQUENCY]))
-        return bool(sum(trusted.dot(broken).tolist()) > 0.5)
+        return bool(np.count_nonzero(broken) and trusted.dot(broken).sum() > 0.5)
 
     def predict(self, step_s: float, swing: Reals | None = None) -> Phase:
         """Return the phase, a step after the last observation."""

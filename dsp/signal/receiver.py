@@ -90,7 +90,9 @@ def receive(
     """
     grid = resource_grid(layout.downlink.symbols, has_data=has_data)
     pattern = uav_symbols(frame, grid.symbols, waveform.blocks)[grid.inner]
-    known = pilots = pattern * np.tile(grid.pilots, waveform.blocks)
+    known = pilots = pattern
+    if has_data:
+        known = pilots = pattern * np.tile(grid.pilots, waveform.blocks)
     first = layout.downlink.first + waveform.symbol_size
     points, (found, delay_s, frequency_hz) = _points(
         waveform, window, first, pilots, frame if acquiring else None
@@ -102,7 +104,7 @@ def receive(
     wanders = [reading.wander for reading in readings] or _wander(fit.errors).tolist()
     noises, rounded, foreign = _noise(waveform, window, layout)
 
-    equalized = (by_block(points) / np.where(fit.gains == 0, 1, fit.gains)).swapaxes(1, 2)
+    equalized = (by_block(points) * (1 / (fit.gains + 1e-30))).swapaxes(1, 2)
     equalized, sent = equalized[grid.pilots], by_block(pattern).swapaxes(1, 2)[grid.pilots]
     wrong = np.signbit(equalized.view(np.float64)) != np.signbit(sent.view(np.float64))
     errors, bits = wrong.reshape(len(sent), -1, 2).sum(axis=(0, 2)).tolist(), 2 * len(sent)
@@ -164,10 +166,11 @@ def _fit_gains(points: Complexes, known: Complexes) -> _Gains:
     points, known = by_block(points), by_block(known)
     terms = basis(SUBCARRIERS, _GAIN_TERMS if points.shape[1] > 1 else 1)
     matched, powers = points * known.conj(), known.real**2 + known.imag**2
-    normal = (terms.T * powers.sum(axis=0)[:, None]) @ terms
-    gains = np.linalg.solve(normal, (matched.sum(axis=0) @ terms)[..., None])[..., 0] @ terms.T
-    errors = (matched - gains * powers) / np.sqrt(np.where(powers > 0, powers, 1.0))
-    counts = np.count_nonzero(powers, axis=(0, 2))
+    normal, sums = (terms.T * powers.sum(axis=0)[:, None]) @ terms, matched.sum(axis=0) @ terms
+    sizes = np.linalg.solve(normal, sums[..., None])[..., 0] if len(sums) > 1 else sums / normal[0]
+    gains = sizes @ terms.T
+    errors: Complexes = (matched - gains * powers) * (powers + 1e-30) ** -0.5
+    counts = np.sign(powers).sum(axis=(0, 2))
     disturbance = np.vecdot(errors, errors).real.sum(axis=0) / (counts - terms.shape[1])
     # Each fitted term's own error adds disturbance / count to the gain's square.
     signal = np.vecdot(gains, gains).real / SUBCARRIERS - terms.shape[1] * disturbance / counts
@@ -225,12 +228,12 @@ def is_under_a_step(silence: Samples) -> bool:
     Their I or Q then rests at one level or, where DC lies between two, takes only those.
     """
     whole = silence[: len(silence) - len(silence) % _STILL_SAMPLES]
-    for part in (whole.real, whole.imag):
-        runs = part.reshape(-1, _STILL_SAMPLES)
-        rests = (runs == runs[:, :1]).all(axis=1).any()
-        if rests or ((part == part.min()) | (part == part.max())).all():
-            return True
-    return False
+    runs = np.array([whole.real, whole.imag]).reshape(2, -1, _STILL_SAMPLES)
+    lows, highs = runs.min(axis=2, keepdims=True), runs.max(axis=2, keepdims=True)
+    if np.count_nonzero(lows == highs):
+        return True
+    ends = (runs == lows.min(axis=1, keepdims=True)) | (runs == highs.max(axis=1, keepdims=True))
+    return any(map(np.ndarray.all, ends))
 
 
 def undithered_rounding(waveform: Waveform, window: Burst) -> float:
@@ -268,8 +271,11 @@ def spectrum(waveform: Waveform, window: Burst, slot: Slot, bins: int | None = N
     taper = _taper(bins or max(waveform.fft_size, _FEWEST_BINS))
     rows = sliding(_samples(waveform, window, slot), len(taper))[:: len(taper) // 4]
     found = np.fft.fft(rows * taper, norm="ortho")
-    power = np.mean(found.real**2 + found.imag**2, axis=0, dtype=np.float64) / (taper @ taper)
-    return np.asarray(np.fft.fftshift(power))
+    power = (found.real**2 + found.imag**2).sum(axis=0, dtype=np.float64)
+    below = (len(taper) + 1) // 2
+    return np.asarray(
+        np.concatenate([power[below:], power[:below]]) / (len(rows) * (taper @ taper))
+    )
 
 
 @cache

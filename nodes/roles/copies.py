@@ -104,10 +104,12 @@ def fit_to_send(
     causes[~(np.vecdot(weights, weights).real <= 1 + 1e-6)] = _TOO_STRONG
 
     left_out: list[dict[str, str]] = [{} for _ in weights]
-    for block, column in zip(*np.nonzero(causes * (weights != 0)), strict=True):
-        left_out[block][names[column]] = _CAUSES[causes[block, column]]
-    sent = np.where(causes == _SENT, weights, 0)
-    meant = np.where(causes == _UNCERTAIN, weights, sent)
+    sent, meant = weights.copy(), weights
+    if np.count_nonzero(causes):
+        for block, column in np.argwhere(causes * (weights != 0)).tolist():
+            left_out[block][names[column]] = _CAUSES[causes[block, column]]
+        sent[causes != _SENT] = 0
+        meant = np.where(causes == _UNCERTAIN, weights, sent)
     if shrinking:
         uav, sent[:, 1:] = shrink(np.abs(sent[:, 0]), sent[:, 1:], variances[1:])
         sent[:, 0] = uav * np.exp(-1j * np.angle(gains)) * (UAV_STREAM in streams)

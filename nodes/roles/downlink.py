@@ -3,11 +3,10 @@
 import math
 from collections.abc import Mapping
 from itertools import compress
-from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Complexes, Mask, Reals, energy
+from dsp.arrays import Complexes, Mask, energy
 from dsp.signal.channel import Channel
 from dsp.signal.grid import SUBCARRIERS, by_block, centres_hz
 from dsp.signal.layout import Layout
@@ -19,13 +18,6 @@ from nodes.wire.control import SignalChain
 _HIGHEST_PEAK = 0.98
 
 
-class Part(NamedTuple):
-    """Some of a downlink, and each block's mean power in it over P."""
-
-    burst: Burst
-    powers: Reals
-
-
 class Downlink:
     """One frame's. `level` stands for √P, and the BS runs its frames `offset_s` late."""
 
@@ -34,7 +26,13 @@ class Downlink:
     ) -> None:
         self._chain, self._waveform, self._layout = chain, waveform, layout
         self._level, self._offset_s = level, offset_s
-        self._parts: list[Part] = []
+        self._bursts: list[Burst] = []
+        self.powers = [0.0] * chain.blocks
+        """Each block's mean power over P.
+
+        The weights never exceed P. One burst may, by a few percent, as its streams correlate by
+        chance.
+        """
 
     def add_own(self, bits: bytes, more: bytes, blocks: Mask) -> None:
         """Add x_j. Any unserved slot goes in the same burst, as radios need time between two."""
@@ -46,7 +44,7 @@ class Downlink:
             symbols, count = np.concatenate([symbols, guard, qpsk(more, len(blocks))]), 2 * count
         by_block(symbols)[:, ~blocks] = 0
         channel = Channel(amplitude=self._level, delay_s=self._offset_s)
-        self._add([(symbols, channel)], blocks.astype(np.float64), count)
+        self._add([(symbols, channel)], blocks.tolist(), count)
 
     def add_weighted(
         self,
@@ -59,7 +57,7 @@ class Downlink:
         count, blocks = self._layout.downlink.symbols, self._chain.blocks
         aimed = []
         columns = zip(weights.names, weights.values.T, strict=True)
-        for name, column in compress(columns, np.count_nonzero(weights.values, axis=0)):
+        for name, column in compress(columns, map(any, weights.values.T.tolist())):
             stream = streams[name]
             path = self._aim(own, stream.target)
             gains = (column * self._block_shifts(path))[..., stream.blocks, None]
@@ -70,30 +68,26 @@ class Downlink:
             aimed.append((symbols.reshape(count, -1), path))
         if not aimed:
             return
-        self._add(aimed, np.vecdot(weights.values, weights.values).real, count)
+        self._add(aimed, np.vecdot(weights.values, weights.values).real.tolist(), count)
         if any(len(each) > 1 for each in factors.values()):
             # To make up for a fade raises a few peaks. Cutting those costs less than the frame.
-            parts = self._parts[-1].burst.samples.view(np.float32)
+            parts = self._bursts[-1].samples.view(np.float32)
             np.clip(parts, -_HIGHEST_PEAK, _HIGHEST_PEAK, out=parts)
 
     @property
     def burst(self) -> Burst | None:
         """All that was added."""
-        return superposed([part.burst for part in self._parts]) if self._parts else None
+        return superposed(self._bursts) if self._bursts else None
 
-    @property
-    def powers(self) -> Reals:
-        """Each block's mean power over P.
-
-        The weights never exceed P. One burst may, by a few percent, as its streams correlate by
-        chance.
-        """
-        return sum((part.powers for part in self._parts), np.zeros(self._chain.blocks))
-
-    def _add(self, streams: list[tuple[Complexes, Channel]], shares: Reals, symbols: int) -> None:
-        burst = self._waveform.synthesize(self._layout.downlink.first, streams)
+    def _add(
+        self, streams: list[tuple[Complexes, Channel]], shares: list[float], symbols: int
+    ) -> None:
+        self._bursts.append(
+            burst := self._waveform.synthesize(self._layout.downlink.first, streams)
+        )
         power = energy(burst.samples) / (symbols * self._waveform.symbol_size) / self._level**2
-        self._parts.append(Part(burst, power * shares / (shares.sum() + 1e-30)))
+        per_share = power / (sum(shares) + 1e-30)
+        self.powers = [old + per_share * new for old, new in zip(self.powers, shares, strict=True)]
 
     def _aim(self, own: Channel, target: Channel) -> Channel:
         """Return how to send a stream with a weight of 1, so that it lands on its target."""

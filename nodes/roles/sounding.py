@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from dsp.arrays import Complexes, Reals, from_bytes, to_bytes
+from dsp.arrays import Complexes, from_bytes, to_bytes
 from dsp.signal.calibration import Calibrator
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.distortion import Distortion
@@ -61,12 +61,13 @@ class Sounder:
         self._epoch: int | None = None
         self._correction_amplitude = 0.0
 
-    def forecast(self, layout: Layout) -> Reals:
+    def forecast(self, layout: Layout) -> list[float]:
         """Return each block's |f| as it is expected in a coming frame, or 0 without a lock."""
-        time_s, sizes = layout.downlink.centre_s, np.ones(self._chain.blocks)
-        if self._chain.blocks > 1 and (found := self._ripple(time_s, 0.0, 1)) is not None:
-            sizes = np.sqrt(block_powers(found))
-        return sizes * self._tracker.uplink.amplitude(time_s) * self._correction_amplitude
+        time_s, blocks = layout.downlink.centre_s, self._chain.blocks
+        size = self._tracker.uplink.amplitude(time_s) * self._correction_amplitude
+        if blocks > 1 and (found := self._ripple(time_s, 0.0, 1)) is not None:
+            return [size * math.sqrt(power) for power in block_powers(found).tolist()]
+        return [size] * blocks
 
     def sound(self, order: Order, layout: Layout) -> Steps[Sounding]:
         """Play the first part of a frame."""
@@ -145,11 +146,13 @@ class Sounder:
             turns = self._listener.hear(window, [*slots], [*slots.values()], self.beacon.offset_s)
             heard = dict(zip(slots, turns, strict=True))
         in_order = tuple(map(heard.get, order.turns))
-        terms = np.zeros((len(in_order), term_count(self._chain.blocks)), np.complex128)
-        for row, name in enumerate(order.turns if terms.size else ()):
-            if heard.get(name) and (profile := self._listener.fit(name).profile):
-                terms[row] = profile.terms
-        return Heard(self.beacon.offset_s, in_order, order.assignment.turn_level, to_bytes(terms))
+        terms = b""
+        if count := term_count(self._chain.blocks):
+            profiles = (
+                heard.get(name) and self._listener.fit(name).profile for name in order.turns
+            )
+            terms = to_bytes(np.array([p.terms if p else np.zeros(count) for p in profiles]))
+        return Heard(self.beacon.offset_s, in_order, order.assignment.turn_level, terms)
 
     def _other_reference(self, order: Order) -> str | None:
         reference = order.assignment.reference
@@ -194,10 +197,10 @@ class Sounder:
     def _measured(self, answer: Correction | None) -> _Measured:
         if not answer:
             return None, None
-        terms = from_bytes(answer.profile, (term_count(self._chain.blocks),), _LARGEST_TERM)
-        if terms is None or not answer.profile_variance:
+        if not (answer.profile and answer.profile_variance):
             return answer.seen, None
-        return answer.seen, Profile(terms, answer.profile_variance) if terms.size else None
+        terms = from_bytes(answer.profile, (term_count(self._chain.blocks),), _LARGEST_TERM)
+        return answer.seen, None if terms is None else Profile(terms, answer.profile_variance)
 
     def _ask_uav(self, order: Order) -> Steps[_Measured]:
         """The UAV heard the downlink itself, so the correction is that over the uplink."""

@@ -66,7 +66,7 @@ class StationRole:
 
     def agree(self, order: Order, layout: Layout, own: OwnProtocols | None = None) -> Steps[None]:
         """Play the rounds that come before a frame. `own` is any protocol of the user's."""
-        forecasts = (self._sounder.forecast(layout) * order.assignment.strength).tolist()
+        forecasts = [size * order.assignment.strength for size in self._sounder.forecast(layout)]
         blocks = [*zip(order.blocks, forecasts, self._allocators, self._budgets, strict=True)]
         if order.cells:
             bidders = zip(
@@ -101,7 +101,7 @@ class StationRole:
         if burst := downlink.burst:
             yield Transmit(burst)
 
-        powers = downlink.powers.tolist()
+        powers = downlink.powers
         if order.cells and (tones := hear_tones(self._waveform, order, layout, sounder, sounding)):
             budgets = zip(self._budgets, powers, strict=True)
             yield from side_by_side([each.close(order, tones, sent) for each, sent in budgets])

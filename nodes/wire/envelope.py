@@ -26,6 +26,10 @@ class Envelope(NamedTuple):
     """The controller's number for a request. The reply, and an order's hops, repeat it."""
     body: Body
 
+    def around(self, body: Body, serial: int) -> "Envelope":
+        """Return another message from the same sender in the same run."""
+        return Envelope(self.run, self.sender, self.boot, serial, body)
+
 
 class MalformedError(ValueError):
     """The bytes are no message."""
