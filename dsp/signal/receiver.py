@@ -168,13 +168,13 @@ def _fit_gains(points: Complexes, known: Complexes) -> _Gains:
     matched, powers = points * known.conj(), known.real**2 + known.imag**2
     normal, sums = (terms.T * powers.sum(axis=0)[:, None]) @ terms, matched.sum(axis=0) @ terms
     sizes = np.linalg.solve(normal, sums[..., None])[..., 0] if len(sums) > 1 else sums / normal[0]
-    gains = sizes @ terms.T
-    errors: Complexes = (matched - gains * powers) * (powers + 1e-30) ** -0.5
+    gains = np.asarray(sizes @ terms.T, np.complex128)
+    errors = (matched - gains * powers) * (powers + 1e-30) ** -0.5
     counts = np.sign(powers).sum(axis=(0, 2))
     disturbance = np.vecdot(errors, errors).real.sum(axis=0) / (counts - terms.shape[1])
     # Each fitted term's own error adds disturbance / count to the gain's square.
     signal = np.vecdot(gains, gains).real / SUBCARRIERS - terms.shape[1] * disturbance / counts
-    return _Gains(np.asarray(gains, np.complex128), errors, np.maximum(signal, 0.0), disturbance)
+    return _Gains(gains, errors, np.maximum(signal, 0.0), disturbance)
 
 
 def _wander(errors: Complexes) -> Reals:

@@ -3,6 +3,11 @@
 import numpy as np
 import pytest
 
+import skynull
+from controller.model.slots import waveform_of
+from controller.record.captures import open_recordings
+from controller.record.schema import frame_layout
+from dsp.signal.layout import uav_symbols
 from tests.experiments.forms import (
     FRACTION_DRIFT,
     LONG,
@@ -91,3 +96,50 @@ def test_control_packets_arrive_within_50_ms(packets):
     print(f"the latest took {link.worst_latency_s * 1e3:.1f} ms")
     assert link.judged_packets == packets
     assert link.delivered_fraction >= 0.999
+
+
+@both_forms
+def test_what_is_left_on_one_block_leaks_most_into_the_nearest_subcarrier(seeds, tmp_path):
+    """The last block has the same interferer as the rest, and no BS is available on it."""
+    cells = [*[["bs03"]] * 5, ["bs01", "bs02", "bs03"]]
+    keys = wide_bench(6) | {"network.occupied_by_block": cells, "run.captures": True}
+    under_db = [leaked_db(keys | {"run.seed": seed}, tmp_path / f"{seed}") for seed in seeds]
+    by_tone_db = np.median(under_db, axis=0)
+    by_block_db = -10 * np.log10(np.mean(10 ** (-by_tone_db.reshape(5, 12) / 10), axis=1))
+    print(f"under the block that leaks: {by_block_db.round()} dB, its edge {by_tone_db[-1]:.0f} dB")
+    assert by_tone_db[-1] < by_block_db[-1] - 3 < by_block_db[-2] - 9
+    assert by_block_db[-1] == pinned((20.0, 20.0), seeds, NULL_DRIFT_DB)
+
+
+def leaked_db(keys, out):
+    """Return how far each served subcarrier's disturbance lies under the last block's."""
+    with skynull.Testbed("bench", keys, out=out) as testbed:
+        (frame,) = (f for f in testbed.run(1, ["closed_loop"]) if f.scheme == "closed_loop")
+    record = skynull.open_record(out)
+    waveform = waveform_of(record.manifest.config)
+    first = frame_layout(waveform, record.manifest, frame).downlink.first + waveform.symbol_size
+    window = open_recordings(record.directory)["uav"].take(frame.index)[-1]
+    link = np.array([[frame.receiver.delay_s], [frame.receiver.frequency_hz]])
+    (points,) = waveform.demodulate(window, np.array([first]), 46, *link)
+    powers = np.var(points * uav_symbols(frame.index, 48, 6)[1:-1].conj(), axis=0)
+    return 10 * np.log10(powers[60:].mean() / powers[:60])
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("preset", "blocks"), [("wide", 6), ("crowded", 3)])
+def test_where_each_block_has_its_own_cells(preset, blocks):
+    keys = {"network.blocks": blocks, "network.occupied_by_block": "drawn"}
+    runs = [figures(preset, keys | {"run.seed": seed}, 10) for seed in range(1, 6)]
+    ours, plain = (
+        np.mean([r[n].measured_rate_bps_hz for r in runs]) for n in ("closed_loop", "cb")
+    )
+    fraction, losses_db = (
+        of_ideal(runs, "closed_loop"),
+        [r["closed_loop"].measured_ground_loss_db or 0 for r in runs],
+    )
+    print(f"{preset}: {ours:.1f} bps/Hz, {fraction:.0%} of the ideal; cb {plain:.1f}")
+    print(
+        f"the ground users lose {np.mean(losses_db):.2f} dB, and {max(losses_db):.2f} in one drop"
+    )
+    assert ours > 1.5 * plain
+    assert max(losses_db) < 0.5
