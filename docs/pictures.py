@@ -37,6 +37,17 @@ def draw_before_and_after(run: skynull.Record) -> None:
         (IMAGES / "before-and-after.png").write_bytes(render(figure))
 
 
+def draw_blocks(out: Path) -> None:
+    """Draw the report's spectrum of the run that the guide to several blocks begins with."""
+    keys = {"run.seed": 1, "network.blocks": 6, "radio.rx_gain_db": 19}
+    run = record("bench", keys | {"link.traffic": "full", "frame.downlink_s": 0.02}, out)
+    pictures = before_and_after(run.manifest, Aggregate(run.frames()), "closed_loop", STYLES)
+    with own_settings(theme.SETTINGS):
+        figure = charts.spectra(run.manifest, pictures)
+        figure.suptitle("Six blocks at the UAV, on simulated radios", weight="bold")
+        (IMAGES / "blocks-spectrum.png").write_bytes(render(figure))
+
+
 def draw_stream(out: Path) -> None:
     """Draw the tutorial's stream, with datagrams of 150 kbit/s in place of a video."""
     with (
@@ -67,6 +78,7 @@ def draw_own_cdf(folder: Path) -> None:
 
 with tempfile.TemporaryDirectory() as folder, chromium() as browser:
     draw_own_cdf(Path(folder))
+    draw_blocks(Path(folder, "blocks"))
     draw_stream(Path(folder, "stream"))
     still = record("paper", {"require.sinr_db": 35}, Path(folder, "still"))
     draw_before_and_after(still)

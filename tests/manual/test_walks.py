@@ -24,6 +24,10 @@ def test_the_ci_guide(tmp_path):
     assert skynull.solve(tmp_path / "result.json")["closed_loop"].sinr_db > 40
 
 
+def test_the_guide_to_several_blocks(tmp_path):
+    follow("blocks.md", tmp_path)
+
+
 def test_the_link_guide(tmp_path):
     ((_, script),) = blocks(DOCS / "link.md", "python")
     (tmp_path / "mine.py").write_text(script)
