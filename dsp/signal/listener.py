@@ -9,7 +9,7 @@ from dsp.signal.channel import Observation
 from dsp.signal.distortion import Distortion, DistortionMeter
 from dsp.signal.estimation import Fit, refine, with_profiles
 from dsp.signal.layout import Slot, pilots
-from dsp.signal.receiver import undithered_rounding
+from dsp.signal.noise import undithered_rounding
 from dsp.signal.search import NEARBY, Reach, search
 from dsp.signal.waveform import Burst, Waveform
 

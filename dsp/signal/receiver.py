@@ -5,32 +5,27 @@ interference plus noise. Powers are mean squares of the samples, so 1 is full sc
 """
 
 import math
-from functools import cache, lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dsp.arrays import Complexes, Mask, Reals, Samples
+from dsp.arrays import Complexes, Reals
 from dsp.signal import shared_channel
 from dsp.signal.estimation import refine
-from dsp.signal.grid import BLOCK_HZ, SUBCARRIERS, ResourceGrid, by_block, resource_grid
-from dsp.signal.layout import Layout, Slot, uav_symbols
-from dsp.signal.ripple import basis, block_powers
+from dsp.signal.grid import SUBCARRIERS, ResourceGrid, by_block, resource_grid
+from dsp.signal.layout import Layout, uav_symbols
+from dsp.signal.noise import block_noise
+from dsp.signal.ripple import basis
 from dsp.signal.search import Reach, search
-from dsp.signal.waveform import Burst, Waveform, sliding, symbol_times_s, turn
+from dsp.signal.waveform import Burst, Waveform, symbol_times_s, turn
 
-_FEWEST_BINS, _SKIRT_BINS = 128, 3
 _GAIN_TERMS = 3
 """Over several blocks, the UAV's own chains and the reference's bend x_u's gain within each."""
 _SIDE_PEAK = 0.5
 """A fit with a higher SINR than this is to x_u itself, and not to a repeat of it in delay."""
-_STILL_SAMPLES = 32
-"""Noise of half a step or more does not leave so many in a row at one level."""
 _SIGNIFICANT = 4.0
 """Standard errors by which a wander must stand out of the rest."""
-_CLEARLY_OVER = 1.7
-"""Noise alone gets so far over its mean in about one quiet slot of a million."""
 _UNANCHORED = Reach(time_s=200e-6)
 
 
@@ -102,7 +97,7 @@ def receive(
         known = _with_data(pilots, readings, frame, grid)
     fit = _fit_gains(points, known)
     wanders = [reading.wander for reading in readings] or _wander(fit.errors).tolist()
-    noises, rounded, foreign = _noise(waveform, window, layout)
+    noises, rounded, foreign = block_noise(waveform, window, layout)
 
     equalized = (by_block(points) * (1 / (fit.gains + 1e-30))).swapaxes(1, 2)
     equalized, sent = equalized[grid.pilots], by_block(pattern).swapaxes(1, 2)[grid.pilots]
@@ -185,100 +180,3 @@ def _wander(errors: Complexes) -> Reals:
     by_chance = own / (symbols * (SUBCARRIERS - 1)) / SUBCARRIERS
     excess = shared / (symbols - 1) - by_chance
     return np.where(excess > _SIGNIFICANT * by_chance / math.sqrt(symbols - 1), excess, 0.0)
-
-
-def _noise(
-    waveform: Waveform, window: Burst, layout: Layout
-) -> tuple[list[float], bool, list[float]]:
-    """Return each block's noise, whether that is the converter's rounding, and its foreign part.
-
-    Noise that is under a step rounds to zero in the quiet slot, but a downlink still suffers the
-    rounding. That is white, so it shows beside the blocks too.
-    """
-    quiet, none = layout.quiet, [0.0] * waveform.blocks
-    noise, samples = _in_blocks(waveform, window, quiet), _samples(waveform, window, quiet)
-    if is_under_a_step(samples):
-        return (
-            np.maximum(noise, white_floor(waveform, window, layout.downlink)).tolist(),
-            True,
-            none,
-        )
-    floor = white_floor(waveform, window, quiet)
-    if noise.max() < _CLEARLY_OVER * floor:
-        return noise.tolist(), False, none
-    # At some IFs the receiver's own DC leaks into a block.
-    without_dc = _in_blocks(waveform, Burst(quiet.first, samples - samples.mean()), quiet)
-    level = np.minimum(noise, without_dc)
-    return (
-        noise.tolist(),
-        False,
-        np.where(level >= _CLEARLY_OVER * floor, level - floor, 0).tolist(),
-    )
-
-
-def _in_blocks(waveform: Waveform, window: Burst, slot: Slot) -> Reals:
-    zero = np.zeros(1)
-    (points,) = waveform.demodulate(window, np.array([slot.first]), slot.symbols, zero, zero)
-    return block_powers(by_block(points))
-
-
-def is_under_a_step(silence: Samples) -> bool:
-    """Whether the noise in some samples is weaker than one step of their converter.
-
-    Their I or Q then rests at one level or, where DC lies between two, takes only those.
-    """
-    whole = silence[: len(silence) - len(silence) % _STILL_SAMPLES]
-    runs = np.array([whole.real, whole.imag]).reshape(2, -1, _STILL_SAMPLES)
-    lows, highs = runs.min(axis=2, keepdims=True), runs.max(axis=2, keepdims=True)
-    if np.count_nonzero(lows == highs):
-        return True
-    ends = (runs == lows.min(axis=1, keepdims=True)) | (runs == highs.max(axis=1, keepdims=True))
-    return any(map(np.ndarray.all, ends))
-
-
-def undithered_rounding(waveform: Waveform, window: Burst) -> float:
-    """Return a converter's error in a block, or 0 if there is noise enough to dither it.
-
-    The window must begin with a symbol in which nobody sends.
-    """
-    if not is_under_a_step(window.samples[: waveform.fft_size]):
-        return 0.0
-    whole = Slot(window.start, len(window.samples) // waveform.symbol_size, 0.0)
-    return white_floor(waveform, window, whole)
-
-
-def white_floor(waveform: Waveform, window: Burst, slot: Slot) -> float:
-    """Return a block's part of a slot's white noise, from beside the band and its image."""
-    free = np.sort(spectrum(waveform, window, slot, _FEWEST_BINS)[_free_bins(waveform)])
-    per_bin = float(free[len(free) // 2])
-    return per_bin * _FEWEST_BINS * BLOCK_HZ / waveform.sample_rate_hz
-
-
-@lru_cache(maxsize=4)
-def _free_bins(waveform: Waveform) -> Mask:
-    bin_hz = waveform.sample_rate_hz / _FEWEST_BINS
-    offsets_hz = np.abs(np.arange(_FEWEST_BINS) - _FEWEST_BINS // 2) * bin_hz
-    reach_hz = waveform.blocks * BLOCK_HZ / 2 + _SKIRT_BINS * bin_hz
-    return np.asarray(np.abs(offsets_hz - abs(waveform.if_hz)) > reach_hz)
-
-
-def _samples(waveform: Waveform, window: Burst, slot: Slot) -> Samples:
-    return window.samples[slot.first - window.start :][: slot.symbols * waveform.symbol_size]
-
-
-def spectrum(waveform: Waveform, window: Burst, slot: Slot, bins: int | None = None) -> Reals:
-    """Return a slot's power in some bins, from −fs/2 up. By default they are a subcarrier wide."""
-    taper = _taper(bins or max(waveform.fft_size, _FEWEST_BINS))
-    rows = sliding(_samples(waveform, window, slot), len(taper))[:: len(taper) // 4]
-    found = np.fft.fft(rows * taper, norm="ortho")
-    power = (found.real**2 + found.imag**2).sum(axis=0, dtype=np.float64)
-    below = (len(taper) + 1) // 2
-    return np.asarray(
-        np.concatenate([power[below:], power[:below]]) / (len(rows) * (taper @ taper))
-    )
-
-
-@cache
-def _taper(bins: int) -> NDArray[np.float32]:
-    """In double precision, a long downlink's spectrum would make the next frame late."""
-    return np.blackman(bins).astype(np.float32)

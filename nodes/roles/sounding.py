@@ -20,8 +20,8 @@ from dsp.signal.downlink import DownlinkTracker
 from dsp.signal.grid import SUBCARRIERS, by_block, centres_hz
 from dsp.signal.layout import Layout, Slot, pilots
 from dsp.signal.listener import Listener
+from dsp.signal.noise import white_floor
 from dsp.signal.profile import Profile, over, term_count, terms_of, values_of
-from dsp.signal.receiver import white_floor
 from dsp.signal.revisions import Revisions
 from dsp.signal.ripple import block_powers
 from dsp.signal.waveform import Burst, Waveform, turn

@@ -7,7 +7,7 @@ from collections import defaultdict
 from msgspec.structs import replace
 
 from dsp.arrays import Complexes, Pair
-from dsp.signal import receiver
+from dsp.signal import noise, receiver
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.distortion import Distortion
 from dsp.signal.estimation import least_snr
@@ -74,7 +74,7 @@ class UavRole:
         if not order.constellation:
             return result
         constellation = _constellation(order, receptions, points)
-        spectrum = tuple(receiver.spectrum(waveform, window, layout.downlink).tolist())
+        spectrum = tuple(noise.spectrum(waveform, window, layout.downlink).tolist())
         return replace(result, constellation=constellation, spectrum=spectrum)
 
     def _join(self, reading: Reading) -> Decoding:

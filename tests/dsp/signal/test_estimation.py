@@ -9,7 +9,8 @@ from dsp.signal.channel import Channel, wrap
 from dsp.signal.grid import TONES_HZ
 from dsp.signal.layout import pilots, uav_symbols
 from dsp.signal.listener import Listener
-from dsp.signal.receiver import receive, spectrum
+from dsp.signal.noise import spectrum
+from dsp.signal.receiver import receive
 from dsp.signal.search import Reach, search
 from tests.dsp.signal.bursts import WAVEFORM, layout, window
 
