@@ -1,5 +1,6 @@
 """Checks between keys, each of which is sound on its own."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from itertools import pairwise
@@ -109,6 +110,8 @@ def _check_blocks(config: Config) -> None:
         raise InputError(f"give network.occupied or {key}, not both")
     if not isinstance(lists := network.occupied_by_block, tuple):
         return
+    if network.occupied_count is not None:
+        raise InputError(f'give network.occupied_count or lists in {key}; it goes with "drawn"')
     if len(lists) != network.blocks:
         raise InputError(
             f"{key} has {len(lists)} lists, and network.blocks is {network.blocks}; "
@@ -182,10 +185,11 @@ def _check_band(config: Config) -> None:
         )
     lowest_hz, highest_hz = if_range_hz(blocks, rate_hz)
     if not lowest_hz <= abs(radio.if_hz) <= highest_hz:
+        good_hz = math.copysign(default_if_hz(blocks, rate_hz), radio.if_hz)
         raise InputError(
             f"radio.if_hz must be {lowest_hz:.12g} to {highest_hz:.12g} Hz from the carrier, to "
             f"keep the blocks clear of DC and of the band's edge; found {radio.if_hz:.12g}, "
-            f"so set radio.if_hz = {default_if_hz(blocks, rate_hz):.12g}"
+            f"so set radio.if_hz = {good_hz:.12g}"
         )
 
 

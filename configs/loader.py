@@ -13,7 +13,7 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
-from configs.band import default_if_hz, default_rate_hz
+from configs.band import default_if_hz, default_rate_hz, if_range_hz
 from configs.consistency import check_consistency
 from configs.device import split_devices
 from configs.documents import convert, read_toml, too_deep
@@ -142,11 +142,14 @@ def _with_band(config: Config, given: Collection[str]) -> Config:
 
 def _chosen_for_band(config: Config) -> list[str]:
     """A loaded configuration does not say what was set. What has a default value was not."""
-    defaults = {
-        "sample_rate_hz": (RadioConfig().sample_rate_hz, default_rate_hz(config.network.blocks)),
-        "if_hz": (RadioConfig().if_hz, _with_band(config, ["sample_rate_hz"]).radio.if_hz),
-    }
-    return [key for key in _BAND_KEYS if getattr(config.radio, key) in defaults[key]]
+    radio, blocks, bare = config.radio, config.network.blocks, RadioConfig()
+    # One that a script has built holds one block's band, whether or not its blocks fit there.
+    if (radio.sample_rate_hz, radio.if_hz) == (bare.sample_rate_hz, bare.if_hz):
+        lowest_hz, highest_hz = if_range_hz(blocks, radio.sample_rate_hz)
+        if not lowest_hz <= radio.if_hz <= highest_hz:
+            return [*_BAND_KEYS]
+    defaults = default_rate_hz(blocks), default_if_hz(blocks, radio.sample_rate_hz)
+    return [k for k, each in zip(_BAND_KEYS, defaults, strict=True) if getattr(radio, k) == each]
 
 
 def _without(document: dict[str, Any], radio_keys: Collection[str]) -> dict[str, Any]:

@@ -46,7 +46,7 @@ class Reading(NamedTuple):
     sinr: float
     """As the decoder saw it, with the gain followed through the burst."""
     wander: float
-    """The power by which that gain strays from its mean."""
+    """The power by which that gain strays from its mean, or among blocks from its subcarrier's."""
 
 
 def payload_bytes(grid: ResourceGrid, mcs: int) -> int:
@@ -92,12 +92,14 @@ def read(points: Complexes, frame: int, grid: ResourceGrid) -> list[Reading]:
     blocks = by_block(points).swapaxes(0, 1)
     patterns = by_block(uav_symbols(frame, grid.symbols, len(blocks))[grid.inner]).swapaxes(0, 1)
     return [
-        _read(blocks[place], patterns[place], _c_init(frame, place), grid)
+        _read(blocks[place], patterns[place], _c_init(frame, place), grid, alone=len(blocks) == 1)
         for place in range(len(blocks))
     ]
 
 
-def _read(points: Complexes, test_pattern: Complexes, c_init: int, grid: ResourceGrid) -> Reading:
+def _read(
+    points: Complexes, test_pattern: Complexes, c_init: int, grid: ResourceGrid, *, alone: bool
+) -> Reading:
     over_pattern = points * test_pattern.conj()
     gain, noise = estimate(over_pattern[grid.pilots], grid)
     power, noise = np.abs(gain) ** 2 + _FAINTEST, noise + _FAINTEST
@@ -111,7 +113,7 @@ def _read(points: Complexes, test_pattern: Complexes, c_init: int, grid: Resourc
     return Reading(
         None if payload is None else TransportBlock(mcs, payload),
         mean_square(gain) / float(noise.mean()),
-        mean_square(gain - gain.mean()),
+        mean_square(gain - gain.mean(axis=None if alone else 0)),
     )
 
 

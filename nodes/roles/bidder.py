@@ -88,10 +88,14 @@ class Bidder:
         self._heard: dict[int, TonePowers] = {}
         self._sent: float | None = None
 
-    @property
-    def loads(self) -> dict[str, float]:
-        """B_nk, by cell: the part of each user's budget that all of P would take."""
-        return {cell: user.gain * user.per_gain for cell, user in self._users.items()}
+    def loads(self, frame: int, budget: BudgetOrder) -> dict[str, float]:
+        """Return B_nk by cell. Where it stays unknown, the q-tier rule makes it 0 or infinite."""
+        feared = budget.peers if is_fresh(self._first, frame) else ()
+        unknown = dict.fromkeys((*feared, *budget.near), math.inf)
+        return {
+            cell: user.gain * user.per_gain or unknown.get(cell, 0.0)
+            for cell, user in self._users.items()
+        }
 
     def open_round(
         self, order: Order, budget: BudgetOrder, magnitude: float, most: float = 1.0

@@ -1,5 +1,6 @@
 """A BS's part in one block's budget: as a bidder while it is idle there, or as a pricer."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -61,14 +62,12 @@ def leakage_limits(order: Order, keepers: "Sequence[BudgetKeeper]") -> list[floa
     roots = np.sqrt(leakage(WORST_DELAY_S, 0.0, len(cells)))
     costs = roots * roots.sum(axis=1, keepdims=True) / LEAKED_BY_ONE
     loads = [keeper.loads(order) for keeper in keepers]
-    heaviest = [
-        [
-            max((load for cell, load in theirs.items() if cell not in own), default=0.0)
-            for own in cells
-        ]
-        for theirs in loads
-    ]
-    return [*map(float, np.maximum((costs * heaviest).max(axis=0), 1.0) ** -0.5)]
+    limits = []
+    for own, costs_there in zip(cells, costs.T.tolist(), strict=True):
+        others = zip(costs_there, loads, strict=True)
+        taken = [cost * each[cell] for cost, each in others for cell in each.keys() - own]
+        limits.append(max([1.0, *taken]) ** -0.5)
+    return limits
 
 
 class BudgetKeeper:
@@ -98,14 +97,18 @@ class BudgetKeeper:
         return self._side.pricing if isinstance(self._side, Pricer) else None
 
     def loads(self, order: Order) -> dict[str, float]:
-        """Return the part of each of the block's users' budgets that all of P there would take."""
-        if isinstance(self._side, Pricer) and (budget := order.blocks[self._block].budget):
-            return {budget.cells[budget.own]: self._side.own_load}
-        return self._side.loads if isinstance(self._side, Bidder) else {}
+        """Return the part of each of the block's users' budgets that all of P there would take.
+
+        It is infinite for a user who may be near, as long as nothing is known of that one.
+        """
+        if not (budget := order.blocks[self._block].budget):
+            return {}
+        if isinstance(self._side, Pricer):
+            return {budget.cells[budget.own]: self._side.own_load or math.inf}
+        return self._side.loads(order.frame, budget) if self._side else {}
 
     def bid(self, order: Order, magnitude: float, most: float) -> Steps[None]:
         """Open a frame's round, before the scheme's."""
-        self._take_side(order)
         if (budget := order.blocks[self._block].budget) and isinstance(self._side, Bidder):
             yield from self._side.open_round(order, budget, magnitude, most)
 
@@ -127,8 +130,8 @@ class BudgetKeeper:
         elif self._side:
             self._side.hear(order, budget, heard, tones.centre_hz)
 
-    def _take_side(self, order: Order) -> None:
-        """Sound and price afresh with each acquisition, as it follows a pause or a change."""
+    def take_side(self, order: Order) -> None:
+        """Begin a frame. Each acquisition prices afresh, as it follows a pause or a change."""
         part, assignment = order.blocks[self._block], order.assignment
         budget = part.budget
         terms = budget and (budget.cells, assignment.level, assignment.epoch)

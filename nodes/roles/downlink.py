@@ -1,14 +1,15 @@
 """Turns a BS's weights and streams into the samples of its downlink."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import compress
 
 import numpy as np
 
 from dsp.arrays import Complexes, Mask, energy
+from dsp.schemes.phases import UAV_STREAM
 from dsp.signal.channel import Channel
-from dsp.signal.grid import SUBCARRIERS, by_block, centres_hz
+from dsp.signal.grid import SPACING_HZ, SUBCARRIERS, by_block, centres_hz, tones_hz
 from dsp.signal.layout import Layout
 from dsp.signal.waveform import Burst, Waveform, qpsk, superposed, symbol_times_s, turn
 from nodes.roles.copies import Weights
@@ -16,6 +17,7 @@ from nodes.roles.streams import Stream
 from nodes.wire.control import SignalChain
 
 _HIGHEST_PEAK = 0.98
+_HALF_APART_S = 0.1e-6
 
 
 class Downlink:
@@ -61,11 +63,15 @@ class Downlink:
             stream = streams[name]
             path = self._aim(own, stream.target)
             gains = (column * self._block_shifts(path))[..., stream.blocks, None]
-            symbols = held = stream.symbols * (gains * factors[name] if name in factors else gains)
-            if held.shape[1] < blocks:
-                symbols = np.zeros((count, blocks, SUBCARRIERS), np.complex128)
-                symbols[:, stream.blocks] = held
-            aimed.append((symbols.reshape(count, -1), path))
+            taps: list[tuple[Complexes | float, Channel]] = [(factors.get(name, 1.0), path)]
+            if blocks > 1 and name in factors and name != UAV_STREAM:
+                taps = [*_two_taps(factors[name], path, stream.blocks)]
+            for shape, tap in taps:
+                symbols = held = stream.symbols * (gains * shape)
+                if held.shape[1] < blocks:
+                    symbols = np.zeros((count, blocks, SUBCARRIERS), np.complex128)
+                    symbols[:, stream.blocks] = held
+                aimed.append((symbols.reshape(count, -1), tap))
         if not aimed:
             return
         self._add(aimed, np.vecdot(weights.values, weights.values).real.tolist(), count)
@@ -113,3 +119,19 @@ class Downlink:
             return 1.0
         shifts_hz = path.frequency_hz / self._chain.band.centre_hz * centres_hz(self._chain.blocks)
         return turn(np.outer(symbol_times_s(self._layout.downlink.symbols), shifts_hz))
+
+
+def _two_taps(
+    factors: Complexes, path: Channel, blocks: Mask
+) -> Iterator[tuple[Complexes, Channel]]:
+    """Split a stream on some `blocks` in two, so that its factors act as a filter would.
+
+    A factor on a subcarrier leaves the symbols' edges where they are, but an echo delays them too.
+    An interferer is seldom in step, so its edges fall within the UAV's FFT. Two copies that are a
+    little apart move each subcarrier's edges by its group delay. One block's is the path's delay.
+    """
+    moved = 1j * np.gradient(factors, math.tau * SPACING_HZ, axis=-1, edge_order=2)
+    for step_s in (-_HALF_APART_S, _HALF_APART_S):
+        advance = turn((by_block(tones_hz(len(blocks)))[blocks] + path.frequency_hz) * step_s)
+        tap = path._replace(delay_s=path.delay_s + step_s)
+        yield (factors + moved / step_s) * advance / 2, tap

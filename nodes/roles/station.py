@@ -69,9 +69,10 @@ class StationRole:
         forecasts = [size * order.assignment.strength for size in self._sounder.forecast(layout)]
         blocks = [*zip(order.blocks, forecasts, self._allocators, self._budgets, strict=True)]
         if order.cells:
-            bidders = zip(
-                self._budgets, forecasts, leakage_limits(order, self._budgets), strict=True
-            )
+            for budget in self._budgets:
+                budget.take_side(order)
+            limits = leakage_limits(order, self._budgets)
+            bidders = zip(self._budgets, forecasts, limits, strict=True)
             yield from side_by_side([each.bid(order, size, most) for each, size, most in bidders])
         yield from side_by_side(
             [
