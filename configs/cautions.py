@@ -23,6 +23,22 @@ def cautions(config: Config) -> Iterator[str]:
             f"radio's LO leakage enters a block at {leakage_db:.0f} dB and limits the null; "
             f"set radio.if_hz = {good_hz:.12g}"
         )
+    if config.network.blocks == 1 and (config.sim.chain_ripple_db or config.sim.chain_ripple_deg):
+        yield (
+            "one block is taken as flat, so the chains' ripple limits its null; "
+            "set network.blocks = 2 or more, over which the ripple is measured"
+        )
+    network = config.network
+    if (
+        network.blocks > 1
+        and network.occupied_by_block
+        and config.ground.radios
+        and not config.has_budget
+    ):
+        yield (
+            "a BS that serves the UAV on one block leaks to its own user on the next, who may lose "
+            "tens of dB; set network.ground_loss_db, or occupy all blocks alike"
+        )
     if not has_link(config) and config.link != LinkConfig():
         yield 'the keys under link do nothing without packets; set link.traffic, such as to "full"'
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from rich import box
 from rich.cells import cell_len
-from rich.console import Console
+from rich.console import Console, ConsoleOptions, RenderResult
 from rich.table import Table
 
 from controller.output.json_text import format_exact
@@ -30,11 +30,16 @@ def note(text: object) -> None:
 
 
 class _Table(Table):
-    """In a narrow terminal, a long name takes several lines, so that no figure is cut."""
+    """In a narrow terminal, the columns close up and a long name folds, so that nothing is cut."""
 
     def add_row(self, *cells: Any, **options: Any) -> None:
         self.columns[0].no_wrap &= cell_len(cells[0]) <= _SHORT_NAME
         super().add_row(*cells, **options)
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        unbounded = options.update_width(2 * options.max_width)
+        self.collapse_padding = console.measure(self, options=unbounded).maximum > options.max_width
+        return super().__rich_console__(console, options)
 
 
 def table(label: str, *figures: str) -> Table:

@@ -92,7 +92,7 @@ class Rules:
         rise = seen.noise_w / truth.noise_w
 
         def powers() -> tuple[float, float]:
-            weights = _on_block(self._rules[name], block)(seen)
+            weights = _on_block(self._rules[name], block)(seen) if seen.available else {}
             if name not in SCHEMES:
                 seen.check_weights(weights)
             signal, disturbance = seen.powers(weights)

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 
 from configs.cautions import better_if_hz
 from configs.schema import Config, is_jammed
-from controller.model.levels import has_radio
+from controller.model.levels import has_radio, together_db
 from controller.output.text import listed
 from controller.record.delivery import lacked_data
 from controller.record.schema import Block, Frame, Parts
@@ -56,7 +56,7 @@ _ADVICE: dict[Cause, str] = {
     "clipping": "lower rx_gain_db or radio.level_dbfs, as the warnings say",
     "backhaul": "raise frame.gap_s and frame.idle_s, or use a faster and surer network",
     "lock": "strengthen the beacon and the calibration turns, as the warnings say",
-    "foreign": "choose another resource block, or give the available BSs more power",
+    "foreign": "move radio.carrier_hz, or give the available BSs more power",
     "scheme": "mend any line that a warning gives, and see that each interferer's ratios sum to 1",
     "leakage": "let more BSs cancel on the blocks beside it, or occupy all blocks alike",
     "unknown": "run skynull doctor, and see that each radio sends and listens on one antenna",
@@ -81,6 +81,11 @@ def _meaning(cause: Cause, config: Config) -> str:
 
 def advice(cause: Cause, config: Config) -> str:
     """Return what to change."""
+    if cause == "clipping" and (blocks := config.network.blocks) > 1:
+        return (
+            f"{_ADVICE[cause]}; a simulated BS sends {together_db(config):.0f} dB more "
+            f"on {blocks} blocks than on one"
+        )
     if cause != "distortion":
         return _ADVICE[cause]
     if (if_hz := better_if_hz(config)) is not None:

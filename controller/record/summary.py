@@ -55,7 +55,8 @@ class Tally:
     For a verdict, give it the run's `config` and every frame, those of acquisition too.
     """
 
-    def __init__(self, config: Config | None = None) -> None:
+    def __init__(self, config: Config | None = None, *, of_block: bool = False) -> None:
+        self._of_block = of_block
         self.schemes: dict[str, SchemeTally] = {}
         self._snapshot: Snapshot | None = None
         self._suppression = Suppression()
@@ -80,7 +81,7 @@ class Tally:
         if self._judge:
             self._judge.add(frame)
         if frame.blocks:
-            self.blocks += [Tally() for _ in frame.blocks[len(self.blocks) :]]
+            self.blocks += [Tally(of_block=True) for _ in frame.blocks[len(self.blocks) :]]
             for tally, block in zip(self.blocks, per_block(frame), strict=False):
                 tally.add(replace(block, link=None))
         self._links.add(frame)
@@ -89,7 +90,9 @@ class Tally:
             if frame.scheme not in self.schemes:
                 self.schemes[frame.scheme] = SchemeTally()
             self.schemes[frame.scheme].add(frame)
-            self._suppression.add(frame)
+            # A block with no interferer has no null, though less may leak into it.
+            if frame.estimates.occupied or not self._of_block:
+                self._suppression.add(frame)
 
     def summary(self, manifest: Manifest | None = None) -> Summary:
         """Return the figures so far. The verdict also needs the manifest as it now stands."""

@@ -176,7 +176,8 @@ class Judge:
         index = min(indices, key=lambda i: figures.blocks[i].median_suppression_db or -math.inf)
         count, every = len(indices), len(indices) == len(figures.blocks)
         which = f"its {count}" if every else f"the {count} with an interferer and an available BS"
-        return figures.blocks[index], f" on block {index}, the shallowest of {which}"
+        why = f"the shallowest of {which}" if count > 1 else "the only one that can have a null"
+        return figures.blocks[index], f" on block {index}, {why}"
 
     def _of_delivery(
         self, queue: LinkFigures | None, link: LinkConfig, schemes: int

@@ -9,6 +9,7 @@ from controller.output.notes import NODES
 from controller.record.causes import Cause, explanation
 from controller.record.schema import Frame, Station, uses_unshared
 from controller.record.summary import Tally
+from dsp.schemes.catalogue import cancels
 from dsp.signal.search import MAX_OFFSET_HZ, can_lock
 
 WEAK_BEACON_DB = -5.0
@@ -68,8 +69,10 @@ def shortfall_warnings(tally: Tally, config: Config) -> Iterator[str]:
         blocks = [block.schemes[name] for block in tally.blocks or [tally] if name in block.schemes]
         found = [(block.shortfall.quantile(0.5, _FAR_UNDER_DB) or 0.0, block) for block in blocks]
         shortfall_db, worst = max(found, key=itemgetter(0))
-        if shortfall_db:
-            by_cause.setdefault(worst.causes.unpredicted(), {})[name] = shortfall_db
+        cause = worst.causes.unpredicted()
+        # What a scheme never tries to cancel is sure to leak, and no setting would mend that.
+        if shortfall_db and (cancels(name) or cause != "leakage"):
+            by_cause.setdefault(cause, {})[name] = shortfall_db
     for cause, schemes in by_cause.items():
         by = "by" if len(schemes) == 1 else "by up to"
         by = f"on the worst block {by}" if tally.blocks else by

@@ -52,7 +52,7 @@ class Jamming:
         return (
             f'with network.foreign_timing = "always", the foreign BSs send over the beacon and the '
             f"turns. {level}Of {len(self._frames)} BSs, {', and '.join(found)}; "
-            "raise uav.beacon_power_dbm and sync.turn_power_dbm, or choose another resource block"
+            "raise uav.beacon_power_dbm and sync.turn_power_dbm, or move radio.carrier_hz"
         )
 
     def _often(self, counts: Counter[str]) -> str:

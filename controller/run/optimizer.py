@@ -83,7 +83,7 @@ class Optimizer:
         fresh = {name: complex(*heard.gain) for name, heard in inbox if isinstance(heard, Gain)}
         snapshot = at_common_power(block.estimates({**self._last_gains[block.index], **fresh}))
         try:
-            weights = {} if self.error else self._rule(snapshot)
+            weights = self._rule(snapshot) if block.available and not self.error else {}
             snapshot.check_weights(weights)
         except Exception as error:
             weights, self.error = {}, error

@@ -177,7 +177,8 @@ def _left_out_of_formulas(config: Config) -> Iterator[str]:
         "the link level has flat chains; --level samples has their ripple": (
             sim.chain_ripple_db or sim.chain_ripple_deg
         ),
-        "the formulas leave out what leaks from block to block; --level samples has that": (
+        "the formulas leave out what leaks from block to block, which can cost the UAV and the "
+        "ground users tens of dB; --level samples has that": (
             network.occupied_by_block and network.blocks > 1
         ),
         "the link level has no beacon for the foreign BSs to jam; --level samples has": (

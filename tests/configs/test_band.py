@@ -58,3 +58,45 @@ def test_the_full_scale_must_hold_all_blocks_together():
 def test_each_block_needs_its_list():
     with pytest.raises(InputError, match=r"has 2 lists, and network\.blocks is 3"):
         load_config("bench", {"network.blocks": 3, "network.occupied_by_block": [["bs01"], []]})
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"network.blocks": 3, "radio.sample_rate_hz": 1.92e6},
+        {"network.blocks": 2, "radio.if_hz": 367.5e3},
+        {"network.blocks": 6, "radio.if_hz": 607.5e3},
+    ],
+    ids=str,
+)
+def test_a_band_that_was_set_survives_another_loading(keys):
+    config = load_config("bench", keys)
+    assert load_config(config) == config
+
+
+def test_advice_keeps_the_side_of_the_carrier():
+    with pytest.raises(InputError, match=r"set radio\.if_hz = -772500"):
+        load_config("bench", {"network.blocks": 6, "radio.if_hz": -817.5e3})
+
+
+def test_a_count_of_cells_is_refused_beside_lists_of_them():
+    keys = {"network.occupied_count": 1, "network.occupied_by_block": [["bs03"]]}
+    with pytest.raises(InputError, match="occupied_count or lists"):
+        load_config("paper", keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words", "remedy"),
+    [
+        ({"sim.chain_ripple_deg": 2.0}, "taken as flat", {"network.blocks": 2}),
+        (
+            {"network.blocks": 2, "network.occupied_by_block": "drawn", "ground.radios": True},
+            "leaks to its own user",
+            {"network.ground_loss_db": 0.5},
+        ),
+    ],
+)
+def test_a_caution_goes_with_its_remedy(keys, words, remedy):
+    (text,) = cautions(load_config("paper", keys))
+    assert words in text
+    assert not [*cautions(load_config("paper", keys | remedy))]

@@ -42,9 +42,9 @@ def test_wide_measures_85_percent_of_its_ideal_rate(seeds):
 @pytest.mark.parametrize(
     ("preset", "blocks", "least_db", "reached_db"),
     [
-        ("bench", 6, 38, (43.6, 42.0)),
-        ("bench-soapy", 6, 38, (43.6, 42.0)),
-        ("bench", 25, 35, (39.9, 38.0)),
+        ("bench", 6, 38, (43.6, 41.6)),
+        ("bench-soapy", 6, 38, (43.6, 41.6)),
+        ("bench", 25, 35, (39.9, 39.9)),
     ],
 )
 def test_the_bench_has_a_deep_null_on_every_block(
@@ -100,7 +100,7 @@ def test_control_packets_arrive_within_50_ms(packets):
 
 @both_forms
 def test_what_is_left_on_one_block_leaks_most_into_the_nearest_subcarrier(seeds, tmp_path):
-    """The last block has the same interferer as the rest, and no BS is available on it."""
+    """On the last block every BS is occupied, so nothing there is cancelled."""
     cells = [*[["bs03"]] * 5, ["bs01", "bs02", "bs03"]]
     keys = wide_bench(6) | {"network.occupied_by_block": cells, "run.captures": True}
     under_db = [leaked_db(keys | {"run.seed": seed}, tmp_path / f"{seed}") for seed in seeds]
@@ -108,7 +108,7 @@ def test_what_is_left_on_one_block_leaks_most_into_the_nearest_subcarrier(seeds,
     by_block_db = -10 * np.log10(np.mean(10 ** (-by_tone_db.reshape(5, 12) / 10), axis=1))
     print(f"under the block that leaks: {by_block_db.round()} dB, its edge {by_tone_db[-1]:.0f} dB")
     assert by_tone_db[-1] < by_block_db[-1] - 3 < by_block_db[-2] - 9
-    assert by_block_db[-1] == pinned((20.0, 20.0), seeds, NULL_DRIFT_DB)
+    assert by_block_db[-1] == pinned((18.4, 20.0), seeds, NULL_DRIFT_DB)
 
 
 def leaked_db(keys, out):
@@ -133,13 +133,10 @@ def test_where_each_block_has_its_own_cells(preset, blocks):
     ours, plain = (
         np.mean([r[n].measured_rate_bps_hz for r in runs]) for n in ("closed_loop", "cb")
     )
-    fraction, losses_db = (
-        of_ideal(runs, "closed_loop"),
-        [r["closed_loop"].measured_ground_loss_db or 0 for r in runs],
-    )
+    fraction = of_ideal(runs, "closed_loop")
     print(f"{preset}: {ours:.1f} bps/Hz, {fraction:.0%} of the ideal; cb {plain:.1f}")
-    print(
-        f"the ground users lose {np.mean(losses_db):.2f} dB, and {max(losses_db):.2f} in one drop"
-    )
     assert ours > 1.5 * plain
-    assert max(losses_db) < 0.5
+    if preset == "crowded":
+        loss_db = max(run["closed_loop"].measured_ground_loss_db for run in runs)
+        print(f"the ground users lose {loss_db:.2f} dB in the worst drop")
+        assert loss_db < 0.5

@@ -185,6 +185,43 @@ def test_the_budget_holds_on_each_block_and_for_what_leaks(cells):
         assert block.median_suppression_db > 3
 
 
+def test_a_user_is_spared_the_leakage_before_its_price_is_known(tmp_path):
+    keys = wide_bench(2) | {"network.occupied_by_block": [["bs03"], []]}
+    with skynull.Testbed("bench", keys | {"network.ground_loss_db": 0.5}, out=tmp_path) as testbed:
+        list(testbed.run(2, ["closed_loop"]))
+        testbed.recalibrate()
+        list(testbed.run(2, ["closed_loop"]))
+    record = skynull.open_record(tmp_path)
+    assert max(frame.blocks[0].users["bs03"].loss_db or 0 for frame in record.frames()) < 2
+    assert record.summary().schemes["closed_loop"].median_sinr_db > 45
+
+
+def test_a_copy_moves_its_edges_with_a_still_echo(tmp_path):
+    """The interferer is out of step, so factors on the subcarriers alone leave 33 dB."""
+    (path := tmp_path / "echo.csv").write_text(
+        "station,delay_s,re,im\nbs01,1e-6,1e-3,0\nbs02,1.2e-6,1e-3,0\n"
+        "bs03,1.1e-6,8e-4,0\nbs03,1.9e-6,2.4e-4,0\n"
+    )
+    keys = {"network.blocks": 6, "radio.rx_gain_db": 17.0, "channel.paths": path}
+    assert min(nulls_db(figures("bench", keys, 3)["closed_loop"])) > 38
+
+
+def test_blocks_with_no_interferer_or_no_available_bs(caplog):
+    def rule(snapshot):
+        return {max(snapshot.available): {"uav": snapshot.power_w**0.5}}
+
+    keys = wide_bench(3) | {"network.occupied_by_block": [ALL, ["bs03"], []]}
+    with skynull.Testbed("bench", keys | {"link.traffic": "full"}, record=False) as testbed:
+        testbed.add_scheme("mine", rule)
+        list(testbed.run(2, ["closed_loop", "mine"]))
+        schemes = testbed.summary().schemes
+    assert (schemes["mine"].lost_frames, schemes["mine"].blocks[0].ideal_rate_bps_hz) == (0, 0)
+    free = schemes["closed_loop"].blocks[2]
+    assert (free.median_suppression_db, free.limited_by) == (None, "leakage")
+    (shortfall,) = (text for text in caplog.messages if "under the predicted" in text)
+    assert shortfall.startswith("closed_loop, mine: ")
+
+
 def test_captures_of_several_blocks_replay(tmp_path):
     keys = ROTATING | {"run.captures": True, "link.traffic": "full", "ground.radios": True}
     with skynull.Testbed("bench", keys, out=tmp_path) as testbed:

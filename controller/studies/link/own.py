@@ -32,7 +32,8 @@ def own_split(
     turns = np.exp(2j * np.pi * drops.draws.named("phases").uniform(len(names)))
     with closing(load_own(config.own[scheme], config.run.timeout_s)) as own:
         for row, index in enumerate(drops.indices.tolist()):
-            count = drops.available[row].sum()
+            if not (count := drops.available[row].sum()):
+                continue
             stations = serving[row, :count], drops.occupied[row]
             available, occupied = ([names[place] for place in each] for each in stations)
             one = Problem(
