@@ -110,8 +110,6 @@ def _check_blocks(config: Config) -> None:
         raise InputError(f"give network.occupied or {key}, not both")
     if not isinstance(lists := network.occupied_by_block, tuple):
         return
-    if network.occupied_count is not None:
-        raise InputError(f'give network.occupied_count or lists in {key}; it goes with "drawn"')
     if len(lists) != network.blocks:
         raise InputError(
             f"{key} has {len(lists)} lists, and network.blocks is {network.blocks}; "

@@ -38,7 +38,8 @@ class _Table(Table):
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         unbounded = options.update_width(2 * options.max_width)
-        self.collapse_padding = console.measure(self, options=unbounded).maximum > options.max_width
+        if console.measure(self, options=unbounded).maximum > options.max_width:
+            self.collapse_padding = True
         return super().__rich_console__(console, options)
 
 

@@ -79,12 +79,6 @@ def test_advice_keeps_the_side_of_the_carrier():
         load_config("bench", {"network.blocks": 6, "radio.if_hz": -817.5e3})
 
 
-def test_a_count_of_cells_is_refused_beside_lists_of_them():
-    keys = {"network.occupied_count": 1, "network.occupied_by_block": [["bs03"]]}
-    with pytest.raises(InputError, match="occupied_count or lists"):
-        load_config("paper", keys)
-
-
 @pytest.mark.parametrize(
     ("keys", "words", "remedy"),
     [

@@ -64,7 +64,7 @@ class Market:
         return allowances**2 @ self.rises * self.error * self.sinr / SINR / RISE
 
     def _play(self, order):
-        budgets = budget_orders(self._roles, self.members, 0.5, self.power_w, {})
+        (budgets,) = budget_orders([self._roles], self.members, 0.5, self.power_w, {})
         for cell, measured in self._measured.items():
             self._deliver(f"{cell}-user", Send(BID_HOP, {cell: measured}))
         for (name, bidder), h in zip(self.bidders.items(), self.h, strict=True):
