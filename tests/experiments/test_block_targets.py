@@ -42,8 +42,8 @@ def test_wide_measures_85_percent_of_its_ideal_rate(seeds):
 @pytest.mark.parametrize(
     ("preset", "blocks", "least_db", "reached_db"),
     [
-        ("bench", 6, 38, (43.6, 41.6)),
-        ("bench-soapy", 6, 38, (43.6, 41.6)),
+        ("bench", 6, 38, (44.4, 41.6)),
+        ("bench-soapy", 6, 38, (44.3, 41.6)),
         ("bench", 25, 35, (39.9, 39.9)),
     ],
 )

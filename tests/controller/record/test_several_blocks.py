@@ -69,7 +69,7 @@ def test_the_report_gives_each_block_and_says_which_a_picture_is_of(run):
         "1 to 3 available, 0 to 2 occupied",
         "median effective SINR, closed_loop 25.0 dB",
         "Each block&#39;s SINR over time",
-        "0 2400.1800 3 0 30.0 30.0 - noise 9.97 30.0",
+        "0 2400.1800 3 0 30.0 30.0 – noise 9.97 30.0",
         "1 2400.3600 2 1 25.0 25.0 15.0 noise 8.31 10.0",
         "2 2400.5400 1 2 20.0 20.0 20.0 power 6.66 0.0",
         "Limits closed_loop on blocks 0–1.",
@@ -156,4 +156,4 @@ def test_the_export_has_a_row_for_each_block(tmp_path):
     assert cells("summary", "scheme") == ["cb", "closed_loop"]
     figures = loadmat(directory / "run.mat", simplify_cells=True)["resource_block_summary"]
     assert figures["block"].tolist() == [0, 1, 2] * 2
-    assert figures["median_suppression_db"][3:] == pytest.approx([0, 15, 20])
+    assert figures["median_suppression_db"][3:] == pytest.approx([math.nan, 15, 20], nan_ok=True)
