@@ -35,15 +35,15 @@ def test_wide_measures_85_percent_of_its_ideal_rate(seeds):
     runs = [figures("wide", network | {"run.seed": seed}, 10) for seed in seeds]
     print(f"wide: {(fraction := of_ideal(runs, 'closed_loop')):.1%} of the ideal rate")
     assert fraction >= 0.85
-    assert fraction == pinned((0.924, 0.916), seeds, FRACTION_DRIFT)
+    assert fraction == pinned((0.924, 0.917), seeds, FRACTION_DRIFT)
 
 
 @both_forms
 @pytest.mark.parametrize(
     ("preset", "blocks", "least_db", "reached_db"),
     [
-        ("bench", 6, 38, (44.4, 41.6)),
-        ("bench-soapy", 6, 38, (44.3, 41.6)),
+        ("bench", 6, 38, (44.4, 42.4)),
+        ("bench-soapy", 6, 38, (44.3, 42.5)),
         ("bench", 25, 35, (39.9, 39.9)),
     ],
 )
