@@ -64,7 +64,7 @@ def load_config(
         _override(document, _as_text(key), value)
     _anchor_paths(document, Path.cwd())
     label = "configuration" if isinstance(source, Config) else str(source)
-    config = _with_band(convert(document, Config, label), document.get("radio", {}))
+    config = _with_band(convert(document, Config, label), _radio_keys(document))
     try:
         check_own(config.own)
         adds_own = not isinstance(source, Config) and "run.schemes" not in (overrides or {})
@@ -127,7 +127,13 @@ def _read(source: str | Path | Config) -> dict[str, Any]:
     written = read_toml(path)
     document: dict[str, Any] = plain(convert(written, Config, path))
     _anchor_paths(document, path.absolute().parent)
-    return _without(document, [key for key in _BAND_KEYS if key not in written.get("radio", {})])
+    return _without(document, [key for key in _BAND_KEYS if key not in _radio_keys(written)])
+
+
+def _radio_keys(document: Mapping[str, Any]) -> set[str]:
+    """Return those that a sound document sets, in whatever case it spells them."""
+    tables = (table for name, table in document.items() if name.lower() == "radio")
+    return {key.lower() for table in tables for key in table}
 
 
 def _with_band(config: Config, given: Collection[str]) -> Config:

@@ -94,3 +94,9 @@ def test_a_caution_goes_with_its_remedy(keys, words, remedy):
     (text,) = cautions(load_config("paper", keys))
     assert words in text
     assert not [*cautions(load_config("paper", keys | remedy))]
+
+
+def test_a_band_is_kept_in_whatever_case_its_keys_are_written(tmp_path):
+    (path := tmp_path / "a.toml").write_text("[Radio]\nSample_Rate_Hz = 7.68e6\nIF_HZ = 457500\n")
+    radio = load_config(path).radio
+    assert (radio.sample_rate_hz, radio.if_hz) == (7.68e6, 457.5e3)
