@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from configs.band import if_range_hz
-from configs.schema import Config, LinkConfig, band_of, has_link
+from configs.schema import Config, LinkConfig, band_of, blocks_may_differ, has_link
 from dsp.signal.grid import SPACING_HZ
 from dsp.signal.waveform import carrier_leakage
 from dsp.units import db_from_power
@@ -28,13 +28,7 @@ def cautions(config: Config) -> Iterator[str]:
             "one block is taken as flat, so the chains' ripple limits its null; "
             "set network.blocks = 2 or more, over which the ripple is measured"
         )
-    network = config.network
-    if (
-        network.blocks > 1
-        and network.occupied_by_block
-        and config.ground.radios
-        and not config.has_budget
-    ):
+    if blocks_may_differ(config) and config.ground.radios and not config.has_budget:
         yield (
             "a BS that serves the UAV on one block leaks to its own user on the next, who may lose "
             "tens of dB; set network.ground_loss_db, or occupy all blocks alike"

@@ -195,21 +195,21 @@ def _check_radio(config: Config) -> None:
     radio, blocks = config.radio, config.network.blocks
     check_bands(config.safety)
     parse_device(radio.device)
-    if radio.full_scale_dbm is not None:
-        others_dbm = [
-            config.uav.beacon_power_dbm,
-            *[sounding_power_dbm(config)] * config.has_budget,
-        ]
-        together_dbm = config.highest_power_dbm + db_from_power(blocks)
-        highest_dbm = max(together_dbm, *others_dbm)
-        if highest_dbm > (most_dbm := radio.full_scale_dbm + radio.level_dbfs):
-            whose = f", on all {blocks} blocks together," * bool(
-                blocks > 1 and together_dbm > most_dbm
-            )
-            raise InputError(
-                f"a power of {highest_dbm:.4g} dBm{whose} leaves no room for peaks: "
-                f"radio.full_scale_dbm and radio.level_dbfs allow {most_dbm:g} dBm"
-            )
+    if radio.full_scale_dbm is None:
+        return
+    together = f", on all {blocks} blocks together," if blocks > 1 else ""
+    sent = [
+        (config.highest_power_dbm + db_from_power(blocks), together),
+        (config.uav.beacon_power_dbm, ""),
+    ]
+    if config.has_budget:
+        sent.append((sounding_power_dbm(config), ""))
+    highest_dbm, whose = max(sent)
+    if highest_dbm > (most_dbm := radio.full_scale_dbm + radio.level_dbfs):
+        raise InputError(
+            f"a power of {highest_dbm:.4g} dBm{whose} leaves no room for peaks: "
+            f"radio.full_scale_dbm and radio.level_dbfs allow {most_dbm:g} dBm"
+        )
 
 
 def _check_nodes(config: Config) -> None:

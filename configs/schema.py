@@ -422,6 +422,11 @@ def band_of(config: Config) -> Band:
     return Band(config.radio.carrier_hz, config.radio.if_hz, config.network.blocks)
 
 
+def blocks_may_differ(config: Config) -> bool:
+    """Return whether a BS may be occupied on one block, and available on another."""
+    return config.network.blocks > 1 and bool(config.network.occupied_by_block)
+
+
 def has_requirement(config: Config) -> bool:
     """Return whether a run gets a verdict."""
     require = config.require

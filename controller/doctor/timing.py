@@ -89,12 +89,15 @@ def spoiled(evidence: Evidence, *, clipped: bool) -> Iterator[Finding]:
         }
         counts.update(faults.keys())
         causes |= faults
+    config, wide = evidence.manifest.config, ""
+    if clipped and (together_db := levels.together_db(config)):
+        wide = f", whose {config.network.blocks} blocks lie {together_db:.0f} dB over one"
     for (name, kind), count in counts.items():
         verdict: Verdict = "failed" if count > _MOST_LOST * len(evidence.frames) else "warning"
         yield trouble(
             "levels" if clipped else "loopback",
             verdict,
             (name,),
-            f"spoiled {count} of {len(evidence.frames)} frames: {causes[name, kind]}",
+            f"spoiled {count} of {len(evidence.frames)} frames{wide}: {causes[name, kind]}",
             "lower radio.level_dbfs" if clipped else _SLOW_HOST,
         )

@@ -11,7 +11,7 @@ from typing import Literal, get_args
 from configs.errors import InputError, unknown
 from configs.frequency import is_in_hz
 from configs.loader import ConfigSource, load_config, plain
-from configs.schema import Config, OwnScheme, has_link, is_jammed
+from configs.schema import Config, OwnScheme, blocks_may_differ, has_link, is_jammed
 from controller.field.localize import localize
 from controller.field.ray_file import RayTable
 from controller.model.own_schemes import load_own
@@ -169,7 +169,7 @@ def _left_out_of_formulas(config: Config) -> Iterator[str]:
         yield "the link level holds the UAV still where it starts; --level samples flies it"
     if config.uav.gust_mps or config.channel.scatter_spread_deg is not None:
         yield "gusts and the scatter's spread act over time, so only --level samples shows them"
-    sim, network = config.sim, config.network
+    sim = config.sim
     left_out = {
         "the link level has perfect oscillators; --level samples has their classes and traces": (
             sim.oscillator != "shared" or any(n.simulator_key for n in config.nodes.values())
@@ -178,9 +178,7 @@ def _left_out_of_formulas(config: Config) -> Iterator[str]:
             sim.chain_ripple_db or sim.chain_ripple_deg
         ),
         "the formulas leave out what leaks from block to block, which can cost the UAV and the "
-        "ground users tens of dB; --level samples has that": (
-            network.occupied_by_block and network.blocks > 1
-        ),
+        "ground users tens of dB; --level samples has that": blocks_may_differ(config),
         "the link level has no beacon for the foreign BSs to jam; --level samples has": (
             is_jammed(config)
         ),

@@ -43,9 +43,9 @@ def rebalance(ratios: Reals, capability: Reals, occupied: Reals, shares: Mask) -
     growth = np.divide(offered, strength, out=np.zeros(ratios.shape), where=surplus)
     room = np.sqrt(growth + ratios**2) - ratios
 
-    order = np.argsort(-np.abs(offered), axis=-2, kind="stable")
-    room = np.take_along_axis(room * surplus, order, axis=-2)
-    excess = np.take_along_axis(ratios * ~surplus, order, axis=-2)
+    order = (-np.abs(offered)).argsort(axis=-2, kind="stable")
+    both = np.array([room * surplus, ratios * ~surplus])
+    room, excess = np.take_along_axis(both, order[None], axis=-2)
     relieved = _serve_in_turn(excess, room.sum(axis=-2, keepdims=True))
     added = _serve_in_turn(room, relieved.sum(axis=-2, keepdims=True))
 

@@ -87,7 +87,7 @@ class DownlinkTracker:
         return uplink if uplink is None or correction is None else uplink * correction
 
     def _follow_path(self, beacon: Observation, lag_s: float) -> None:
-        uplink, correction = self.uplink.one_ray, self._correction.predict(beacon.time_s + lag_s)
+        uplink, correction = self.uplink.one_ray, self._correction.phase(beacon.time_s + lag_s)
         if not correction or correction.phase_variance > _UNSURE or uplink.observations == 1:
             self._path = None
         if correction and correction.phase_variance <= _UNSURE:

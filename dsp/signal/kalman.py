@@ -124,6 +124,13 @@ class Bank:
         carried += forward.noise.dot(self._noises)
         return carried.reshape(3, 3, -1)
 
+    def variance_after(self, step_s: float) -> Reals:
+        """Return the variance of each filter's angle some time on."""
+        forward = _transition(step_s)
+        carried: Reals = forward.covariance[0].dot(self.covariance.reshape(9, -1))
+        carried += forward.noise[0].dot(self._noises)
+        return carried
+
     def advance(self, step_s: float, swing: Reals | None = None) -> None:
         """Move on to the next observation."""
         self.state, self.covariance = self.state_after(step_s, swing), self.covariance_after(step_s)

@@ -60,7 +60,12 @@ class Layout:
 
     def __init__(self, waveform: Waveform, lengths: Lengths, start: int, turns: int) -> None:
         self.start, self.lengths = start, lengths
-        self._waveform = waveform
+        size, rate_hz = waveform.symbol_size, waveform.sample_rate_hz
+
+        def slot(begin: int, end: int) -> Slot:
+            centre_s = (2 * start + (begin + end) * size) / 2 / rate_hz
+            return Slot(start + begin * size, end - begin, centre_s)
+
         soundings, guard = symbols_in(lengths.sounding_s), lengths.guard_symbols
         beacon = soundings + symbols_in(lengths.beacon_s)
         calibration = max(symbols_in(lengths.calibration_s), turns * (_SHORTEST_TURN + guard))
@@ -71,35 +76,26 @@ class Layout:
         quiet = served + lengths.unserved * (_GUARD + served - downlink)
         end = quiet + symbols_in(lengths.quiet_s)
 
-        self.sounding = self._slot(1, soundings - _GUARD) if soundings else None
-        self.beacon = self._slot(soundings + 1, beacon)
+        self.sounding = slot(1, soundings - _GUARD) if soundings else None
+        self.beacon = slot(soundings + 1, beacon)
         self.turns = [
-            self._slot(beacon + index * step + guard, beacon + (index + 1) * step)
+            slot(beacon + index * step + guard, beacon + (index + 1) * step)
             for index in range(turns)
         ]
-        self.downlink = self._slot(downlink, served)
-        self.unserved = self._slot(served + _GUARD, quiet) if lengths.unserved else None
-        self.quiet = self._slot(quiet + 2, end - 1)
+        self.downlink = slot(downlink, served)
+        self.unserved = slot(served + _GUARD, quiet) if lengths.unserved else None
+        self.quiet = slot(quiet + 2, end - 1)
         """Begins once the latest echo of the downlink is over."""
-        self.calibration_start = self._time(beacon)
-        self.listen_end = self._time(heard + 1)
-        self.last = self._time(end - 1)
+        self.calibration_start = start + beacon * size
+        self.listen_end = start + (heard + 1) * size
+        self.last = start + (end - 1) * size
         """No window reaches past this."""
-        self.end = self._time(end)
+        self.end = start + end * size
         pause_s = lengths.idle_s + 2 * lengths.time_error_s
-        self.next_start = self.end + round(pause_s * waveform.sample_rate_hz)
-        self.frame_s = (self.end - start) / waveform.sample_rate_hz
-        self.period_s = (self.next_start - start) / waveform.sample_rate_hz
+        self.next_start = self.end + round(pause_s * rate_hz)
+        self.frame_s = (self.end - start) / rate_hz
+        self.period_s = (self.next_start - start) / rate_hz
         """From its start to the next frame's."""
-
-    def _time(self, symbol: int) -> int:
-        return self.start + symbol * self._waveform.symbol_size
-
-    def _slot(self, begin: int, end: int) -> Slot:
-        size = self._waveform.symbol_size
-        first = self.start + begin * size
-        centre = (2 * first + (end - begin) * size) / 2
-        return Slot(first, end - begin, centre / self._waveform.sample_rate_hz)
 
 
 @lru_cache(maxsize=512)

@@ -54,11 +54,10 @@ def _is_under_a_step(silence: Samples) -> bool:
     """
     whole = silence[: len(silence) - len(silence) % _STILL_SAMPLES]
     runs = np.array([whole.real, whole.imag]).reshape(2, -1, _STILL_SAMPLES)
-    lows, highs = runs.min(axis=2, keepdims=True), runs.max(axis=2, keepdims=True)
-    if np.count_nonzero(lows == highs):
+    if np.count_nonzero(runs.min(axis=2) == runs.max(axis=2)):
         return True
-    ends = (runs == lows.min(axis=1, keepdims=True)) | (runs == highs.max(axis=1, keepdims=True))
-    return any(map(np.ndarray.all, ends))
+    # The first run nearly always tells.
+    return any(len({*part[0].tolist()}) <= 2 and len(np.unique(part)) <= 2 for part in runs)
 
 
 def undithered_rounding(waveform: Waveform, window: Burst) -> float:

@@ -86,7 +86,7 @@ class PhaseFilter:
         """Return the phase, a step after the last observation."""
         bank = self._bank
         state = bank.state_after(step_s, swing)
-        spread = bank.covariance_after(step_s)[ANGLE, ANGLE] + bank.flutter
+        spread = bank.variance_after(step_s) + bank.flutter
         weights = bank.probabilities * np.exp(-0.5 * spread)
         # Most tracks weigh less than the sum's rounding, and their sines would take the most time.
         likely = weights > _NEGLIGIBLE * weights.max()

@@ -73,6 +73,13 @@ class Tracker:
             phase.variance,
         )
 
+    def phase(self, time_s: float) -> Channel | None:
+        """Return the link without its amplitude and delay, or None if it is not known."""
+        if abs(step_s := time_s - self._time_s) > _STALE_S:
+            return None
+        phase_rad, *rest = self._phase.predict(step_s, self.reflection.swings(step_s)[1])
+        return Channel(time_s, 1.0, phase_rad, 0.0, *rest)
+
     def amplitude(self, time_s: float) -> float:
         """Return the amplitude alone, or 0 if it is not known."""
         step_s = time_s - self._time_s

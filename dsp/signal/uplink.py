@@ -91,7 +91,7 @@ class UplinkTracker:
         else:
             self._spectrum, self.echo_variance = None, 0.0
             self._trials.clear()
-        lead = -fmean([math.log(trial.over_tracker) for trial in self._trials] or [0.0])
+        lead = -fmean(math.log(each.over_tracker) for each in self._trials) if self._trials else 0
         self._in_use = self._spectrum if lead > math.log(_BETTER) else None
         return broken
 
@@ -123,8 +123,10 @@ class UplinkTracker:
         return _CAUTION * max(1.0, fmean(trial.over_claim for trial in self._trials))
 
     def _follows_a_pause(self, time_s: float) -> bool:
-        times_s = [beacon.seen.time_s for beacon in self._beacons]
-        return len(times_s) > 1 and time_s - times_s[-1] > _PAUSE * (times_s[-1] - times_s[-2])
+        if len(self._beacons) < 2:
+            return False
+        last_s, before_s = self._beacons[-1].seen.time_s, self._beacons[-2].seen.time_s
+        return time_s - last_s > _PAUSE * (last_s - before_s)
 
     def _surprise(self, seen: Observation, expected: Channel) -> Surprise:
         rest = seen.without(expected)

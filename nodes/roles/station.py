@@ -91,12 +91,14 @@ class StationRole:
         sounding = yield from sounder.sound(order, layout)
         yield EndRounds()
         link = self._link(order, sounding.downlink or _UNKNOWN)
-        bits = user_bits(self._seed, order.frame, layout.downlink.symbols, self._chain.blocks)
+        bits = b"", b""
+        if is_occupied := any(block.role == "occupied" for block in order.blocks):
+            bits = user_bits(self._seed, order.frame, layout.downlink.symbols, self._chain.blocks)
         decide = self._follow_rule if order.scheme is None else self._follow_allocations
         decision = yield from decide(order, layout, link, bits[0])
 
         downlink = Downlink(self._chain, self._waveform, layout, level, self._beacon.offset_s)
-        if np.count_nonzero(link.occupied):
+        if is_occupied:
             downlink.add_own(*bits, link.occupied)
         sending = decision and self._serve(order, link, *decision, downlink)
         if burst := downlink.burst:
@@ -223,7 +225,9 @@ class StationRole:
             decided, streams, link.channel, link.gains, revisions, shrinking=shrinking
         )
         factors = shapes({n: s for n, s in streams.items() if n in decided.names}, link.equalizer)
-        sending = sending.shaped(factors, streams).scaled(link.allowances)
+        sending = sending.shaped(factors, streams)
+        if order.cells:
+            sending = sending.scaled(link.allowances)
         downlink.add_weighted(sending.sent, streams, factors, link.channel)
         return sending
 

@@ -91,7 +91,9 @@ def impossible(message: object) -> str | None:
     """Name the first number in a message that is out of its range, or return None."""
     for field, (low, high) in _RANGES.get(type(message), {}).items():
         content = getattr(message, field)
-        for value in (content,) if type(content) is float else _suspects(content):
+        if content is None or (type(content) is float and low <= content <= high):
+            continue
+        for value in _suspects(content):
             if not isinstance(value, float):
                 if cause := impossible(value):
                     return cause

@@ -226,6 +226,7 @@ def test_a_reference_that_is_not_shared_and_a_long_latency_earn_warnings():
     ("overrides", "node", "words"),
     [
         (ALONE | {"nodes.bs01.rx_gain_db": 60}, "bs01", "the receiver clipped"),
+        (ALONE | {"nodes.bs01.rx_gain_db": 60, "network.blocks": 2}, "bs01", "3 dB over one"),
         (ALONE | {"uav.beacon_power_dbm": -80}, "bs01", "does not hear the beacon"),
         ({"channel.masts_hear_each_other": False}, "bs02", "calibration turn is not heard"),
         ({"network.power_dbm": -42}, "uav", "the interference is 8 dB over the noise"),
