@@ -33,6 +33,8 @@ def cautions(config: Config) -> Iterator[str]:
             "a BS that serves the UAV on one block leaks to its own user on the next, who may lose "
             "tens of dB; set network.ground_loss_db, or occupy all blocks alike"
         )
+    if config.uav.antenna_spacing_m and config.bench:
+        yield "a bench has no geometry, so uav.antenna_spacing_m does nothing; remove it"
     if not has_link(config) and config.link != LinkConfig():
         yield 'the keys under link do nothing without packets; set link.traffic, such as to "full"'
 

@@ -37,6 +37,7 @@ def check_consistency(config: Config) -> None:
     _check_ground(config)
     _check_channel(config)
     _check_flight(config)
+    _check_antennas(config)
     _check_band(config)
     _check_radio(config)
     _check_nodes(config)
@@ -165,6 +166,20 @@ def _check_flight(config: Config) -> None:
     for index, (before, after) in enumerate(pairwise(uav.waypoints), start=1):
         if after.time_s <= before.time_s:
             raise InputError(f"uav.waypoints[{index}].time_s must be later than the one before")
+
+
+def _check_antennas(config: Config) -> None:
+    if config.uav.antennas > 1 and not config.sync.per_block:
+        raise InputError(
+            "sync.per_block = false leaves out a link's profile, which holds the antennas' ratios; "
+            "remove it, or set uav.antennas = 1"
+        )
+    for index, dead in enumerate(config.sim.dead_antennas):
+        if dead.antenna >= (count := config.uav.antennas):
+            raise InputError(
+                f"sim.dead_antennas[{index}]: there is no antenna {dead.antenna}, as they count "
+                f"from 0 and uav.antennas is {count}"
+            )
 
 
 def _check_band(config: Config) -> None:

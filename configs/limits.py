@@ -32,6 +32,8 @@ FRAMES = 10_000_000
 """Measured frames per scheme."""
 BLOCKS = 25
 """Resource blocks, as in a channel of 5 MHz."""
+ANTENNAS = 4
+"""Of the UAV."""
 ROUNDS = 50
 """Rounds of the closed loop."""
 HOPS = 100

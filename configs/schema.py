@@ -12,6 +12,7 @@ from configs import limits
 from dsp.coding.mcs import HIGHEST
 from dsp.schemes.catalogue import CATALOGUE
 from dsp.signal.grid import Band
+from dsp.units import SPEED_OF_LIGHT_MPS
 
 SCHEMES = tuple(CATALOGUE)
 Calibration = Literal["over-the-air", "uav-feedback", "none"]
@@ -40,6 +41,7 @@ TiltDeg = Annotated[float, Meta(ge=-90, le=90)]
 BearingDeg = Annotated[float, Meta(ge=-360, le=360)]
 CooperationSize = Annotated[int, Meta(ge=1, le=100)]
 Blocks = Annotated[int, Meta(ge=1, le=limits.BLOCKS)]
+Antennas = Annotated[int, Meta(ge=1, le=limits.ANTENNAS)]
 Rounds = Annotated[int, Meta(ge=1, le=limits.ROUNDS)]
 
 
@@ -184,6 +186,8 @@ class UavConfig(Section, frozen=True):
     beacon_power_dbm: PowerDbm = 23.0
     mavlink: str | None = None
     gust_mps: Annotated[float, Meta(ge=0, le=20)] = 0.0
+    antennas: Antennas = 1
+    antenna_spacing_m: Annotated[float, Meta(ge=0.001, le=10)] | None = None
 
 
 class SyncConfig(Section, frozen=True):
@@ -292,6 +296,13 @@ class PhaseJump(Section, frozen=True):
     chain: Literal["tx", "rx", "oscillator"] = "tx"
 
 
+class DeadAntenna(Section, frozen=True):
+    """One of a simulated UAV's antennas, which from a time on neither sends nor hears."""
+
+    antenna: Annotated[int, Meta(ge=0, lt=limits.ANTENNAS)]
+    time_s: TimeS = 0.0
+
+
 class SimConfig(Section, frozen=True):
     """The simulated radios' imperfections. Each radio draws its own within these bounds."""
 
@@ -311,6 +322,7 @@ class SimConfig(Section, frozen=True):
     oscillator: OscillatorClass = "shared"
     chain_ripple_db: Annotated[float, Meta(ge=0, le=3)] = 0.0
     chain_ripple_deg: Annotated[float, Meta(ge=0, le=20)] = 0.0
+    dead_antennas: tuple[DeadAntenna, ...] = ()
 
 
 class BackhaulConfig(Section, frozen=True):
@@ -420,6 +432,11 @@ class Config(Section, frozen=True, dict=True):
 def band_of(config: Config) -> Band:
     """Return where the subcarriers lie."""
     return Band(config.radio.carrier_hz, config.radio.if_hz, config.network.blocks)
+
+
+def antenna_spacing_m(config: Config) -> float:
+    """Return how far each of the UAV's antennas lies ahead of the one before."""
+    return config.uav.antenna_spacing_m or SPEED_OF_LIGHT_MPS / config.radio.carrier_hz / 2
 
 
 def blocks_may_differ(config: Config) -> bool:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -31,6 +31,16 @@ def mean_square(values: Complexes) -> float:
 def pairs(values: Mapping[str, complex]) -> dict[str, Pair]:
     """Return named complex numbers as JSON and messages hold them."""
     return {name: (float(value.real), float(value.imag)) for name, value in values.items()}
+
+
+def as_pairs(values: Complexes) -> tuple[Pair, ...]:
+    """Return a row of complex numbers as JSON and messages hold it."""
+    return tuple((value.real, value.imag) for value in values.tolist())
+
+
+def from_pairs(values: ArrayLike) -> Complexes:
+    """Return an array with a complex number for each of some pairs, which may be nested."""
+    return np.array(values, np.float64).view(np.complex128)[..., 0]
 
 
 def to_bytes(values: Complexes) -> bytes:

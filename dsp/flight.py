@@ -6,6 +6,7 @@ Positions are east, north and up, in metres. Headings are clockwise from north.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -14,6 +15,9 @@ from dsp.arrays import Reals
 
 _SHORTEST_EASING_S = 0.05
 _BISECTIONS = 16
+_QUICKEST_TURN_S = 2.0
+_SLOWEST_MPS = 0.5
+"""Over the ground. A log of a hover drifts about more slowly, and that turns no UAV."""
 
 
 class Flight(Protocol):
@@ -22,6 +26,17 @@ class Flight(Protocol):
     def position(self, time_s: Reals) -> Reals:
         """Return the positions (..., 3) at the times (...)."""
         ...
+
+    def heading_rad(self, time_s: Reals) -> Reals:
+        """Return where the UAV faces at some times."""
+        ...
+
+
+def ahead(flight: Flight, time_s: Reals, distance_m: Reals) -> Reals:
+    """Return the points (..., 3) that lie some distances ahead of the UAV, at its height."""
+    heading = flight.heading_rad(time_s)
+    forward = np.stack([np.sin(heading), np.cos(heading), np.zeros_like(heading)], axis=-1)
+    return np.asarray(flight.position(time_s) + distance_m[..., None] * forward)
 
 
 @dataclass(frozen=True)
@@ -38,6 +53,10 @@ class Line:
         velocity = (self.speed_mps * math.sin(heading), self.speed_mps * math.cos(heading), 0.0)
         return np.asarray(self.start_m + np.multiply.outer(time_s, velocity), dtype=float)
 
+    def heading_rad(self, time_s: Reals) -> Reals:
+        """Return where the UAV faces at some times."""
+        return np.full(np.shape(time_s), math.radians(self.heading_deg))
+
 
 @dataclass(frozen=True)
 class Orbit:
@@ -50,12 +69,16 @@ class Orbit:
 
     def position(self, time_s: Reals) -> Reals:
         """Return the positions (..., 3) at the times (...)."""
-        first = math.radians(self.heading_deg)
-        heading = first - np.asarray(time_s) * (self.speed_mps / self.radius_m)
+        first, heading = math.radians(self.heading_deg), self.heading_rad(time_s)
         position = np.zeros((*heading.shape, 3))
         position[..., 0] = np.cos(heading) - math.cos(first)
         position[..., 1] = math.sin(first) - np.sin(heading)
         return np.asarray(self.start_m + self.radius_m * position, dtype=float)
+
+    def heading_rad(self, time_s: Reals) -> Reals:
+        """Return where the UAV faces at some times."""
+        turned_rad = np.asarray(time_s) * (self.speed_mps / self.radius_m)
+        return np.asarray(math.radians(self.heading_deg) - turned_rad)
 
 
 class Route:
@@ -72,6 +95,9 @@ class Route:
 
     The UAV is at the first point at time 0, already moving if a leg starts then. It comes to rest
     at the last point.
+
+    It faces along each leg, and turns steadily through each corner. On a leg that hardly moves over
+    the ground it keeps its heading, which at first is `heading_deg`.
     """
 
     def __init__(
@@ -79,6 +105,7 @@ class Route:
         times_s: Sequence[float] | Reals,
         points_m: Sequence[Sequence[float]] | Reals,
         max_acceleration_mps2: float,
+        heading_deg: float = 0.0,
     ) -> None:
         times, points = np.array(times_s, dtype=float), np.array(points_m, dtype=float)
         if not times.size or points.shape != (times.size, 3) or not np.isfinite(points).all():
@@ -87,7 +114,7 @@ class Route:
             raise ValueError("a route's times must be finite, from zero up, and rising")
         if not max_acceleration_mps2 > 0:
             raise ValueError("a route's acceleration limit must be above zero")
-        self.duration_s = float(times[-1])
+        self.duration_s, self._first_rad = float(times[-1]), math.radians(heading_deg)
 
         # The past mirrors the future through the first point, so time 0 is no corner.
         later = times > 0
@@ -112,6 +139,29 @@ class Route:
         weights = np.maximum(self.easing_s - apart_s, 0.0) ** 3
         rounding: Reals = weights[..., None, :] @ self._corner_steps.take(near, 0, mode="clip")
         return self._on_legs(time) + rounding[..., 0, :]
+
+    def heading_rad(self, time_s: Reals) -> Reals:
+        """Return where the UAV faces at some times: the legs' mean heading about each."""
+        half_s = max(self.easing_s, _QUICKEST_TURN_S / 2)
+        return (self._turned(time_s + half_s) - self._turned(time_s - half_s)) / (2 * half_s)
+
+    def _turned(self, time_s: Reals) -> Reals:
+        """Return the integral of the legs' headings, up to some times."""
+        times_s, headings, integrals = self._legs
+        leg = np.maximum(times_s.searchsorted(time_s) - 1, 0)
+        return np.asarray(integrals[leg] + headings[leg] * (time_s - times_s[leg]))
+
+    @cached_property
+    def _legs(self) -> tuple[Reals, Reals, Reals]:
+        """When each leg from time 0 on begins, its heading, and the integral up to then."""
+        later = self._times >= 0
+        east, north, _ = self._velocities[1:][later].T
+        last_moving = np.maximum.accumulate(
+            np.arange(1, len(east) + 1) * (np.hypot(east, north) >= _SLOWEST_MPS)
+        )
+        headings = np.unwrap(np.append(self._first_rad, np.arctan2(east, north))[last_moving])
+        integrals = np.cumsum(headings[:-1] * np.diff(self._times[later]))
+        return self._times[later], headings, np.append(0.0, integrals)
 
     def _on_legs(self, time_s: Reals) -> Reals:
         leg = self._times.searchsorted(time_s)

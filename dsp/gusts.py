@@ -37,6 +37,10 @@ class Gusty:
         self._phasors_m = amplitudes_m[:, None] * np.exp(2j * np.pi * turns)
         self._deviation_m = float(np.sqrt(np.sum(amplitudes_m**2) / 2))
 
+    def heading_rad(self, time_s: Reals) -> Reals:
+        """Return where the UAV faces, which no gust changes."""
+        return self._path.heading_rad(time_s)
+
     def position(self, time_s: Reals) -> Reals:
         """Return the positions (..., 3) at the times (...)."""
         # The air asks for the same instants once for each mast.

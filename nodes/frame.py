@@ -44,7 +44,7 @@ class FrameRunner:
     def transmit(self, burst: Burst) -> None:
         """Queue a burst, unless it lies outside the frame."""
         layout, begin = self._layout, burst.start - self._offset
-        if (outside := max(layout.start - begin, begin + len(burst.samples) - layout.end)) > 0:
+        if (outside := max(layout.start - begin, begin + burst.samples.shape[-1] - layout.end)) > 0:
             cause = f"a burst lay {outside / self._rate_hz:.3g} s outside its frame"
             advice = "see that the radios agree on the time"
             self._faults.append(Spoil("refused", f"{cause}, and was not sent; {advice}"))
@@ -65,8 +65,8 @@ class FrameRunner:
         except StreamError as error:
             self._faults.append(Spoil(error.kind, str(error)))
             return None
-        if self._exchange.order.assignment.capture and len(samples) > _LAST_WINDOW:
-            self._capture.append((start, samples.tobytes()))
+        if self._exchange.order.assignment.capture and end - start > _LAST_WINDOW:
+            self._capture.append((start, samples.T.tobytes()))
         return Burst(start, samples)
 
     def _listen_to_end(self) -> None:

@@ -14,6 +14,7 @@ from nodes.exchange import Exchange
 from nodes.frame import FrameRunner
 from nodes.own.offers import Offers
 from nodes.peer_links import PeerLinks
+from nodes.radio.channels import tune_all
 from nodes.radio.interface import Radio
 from nodes.radio_time import RadioTime
 from nodes.roles.foreign import ForeignRole
@@ -146,7 +147,7 @@ class Lease:
         limited = has_limits(safety, simulated=self._radio.simulated)
         if limited:
             check_limits(safety, chain.tuning)
-        readback = self._radio.tune(chain.tuning)
+        readback = tune_all(self._radio, chain.tuning)
         if limited:
             check_limits(safety, readback.tuning)
 

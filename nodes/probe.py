@@ -10,6 +10,7 @@ from configs.device import VIRTUAL_DRIVER, parse_device
 from configs.errors import SkynullError
 from configs.node_file import NodeFile
 from nodes import destinations, safety
+from nodes.radio.channels import tune_all
 from nodes.radio.interface import Radio, RadioError, Readback
 from nodes.radio.registry import back_end, open_radio
 from nodes.radio.soapy import SoapyRadio, binding
@@ -42,7 +43,7 @@ def probe(node: NodeFile, request: Probe, *, armed: bool) -> Probed:
             may_radiate = simulated or request.arm
             if may_radiate or safety.is_silent_between_bursts(node.device):
                 tuning = request.tuning if may_radiate else replace(request.tuning, tx_gain_db=0.0)
-                readback = radio.tune(tuning)
+                readback = tune_all(radio, tuning)
                 for text in readback.warnings:
                     warnings.setdefault(text, "locks")
                 found["locks"] = _lock(radio, readback)

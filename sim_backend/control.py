@@ -19,15 +19,19 @@ class AirControl:
         self._client = AirClient(str(socket_path), timeout_s)
         self._timeout_s = timeout_s
 
-    def truth(self, time: int, offsets_hz: Iterable[float]) -> list[dict[str, complex]]:
+    def truth(self, time: int, offsets_hz: Iterable[float]) -> list[dict[str, list[complex]]]:
         """Return each attached station's downlink channel f, at each offset from the carrier.
 
-        It includes the chains as they are tuned now. A station that sends w √W by its nominal
-        scale gives the UAV f·w, against the noise of `channel.noise_dbm_per_hz`.
+        Each is a list by the UAV's antenna. It includes the chains as they are tuned now. A
+        station that sends w √W by its nominal scale gives the UAV f·w, against the noise of
+        `channel.noise_dbm_per_hz`.
         """
         answer = self._ask(Truth(int(time), [*map(float, offsets_hz)]))
-        rows = msgspec.json.decode(answer, type=list[dict[str, tuple[float, float]]])
-        return [{name: complex(*pair) for name, pair in row.items()} for row in rows]
+        antennas = msgspec.json.decode(answer, type=list[list[dict[str, tuple[float, float]]]])
+        return [
+            {name: [complex(*row[name]) for row in rows] for name in rows[0]}
+            for rows in zip(*antennas, strict=True)
+        ]
 
     def user_gains(self) -> dict[str, dict[str, float]]:
         """Return |f|² to each ground user from each attached station, with the chains."""

@@ -6,7 +6,7 @@ from configs.schema import UavConfig
 
 
 class Truth(Struct, frozen=True, tag=True):
-    """Answered with each attached station's downlink at each offset, at a time of the UAV's."""
+    """Answered with the attached stations' downlinks at a UAV's time, by antenna and offset."""
 
     time: int
     offsets_hz: list[float]

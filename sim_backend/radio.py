@@ -34,10 +34,18 @@ class SimulatedRadio:
         if tuning != self._tuning:
             gains_db = tuning.tx_gain_db, tuning.rx_gain_db, wire.BUILT_IN_LEAKAGE_DB, 0.0
             settings = wire.SETTINGS.pack(tuning.carrier_hz, tuning.sample_rate_hz, *gains_db)
-            request = Message(Kind.TUNE, 0, wire.VERSION, settings + self._name.encode())
+            settings += self._name.encode()
+            request = Message(Kind.TUNE, tuning.channels - 1, wire.VERSION, settings)
             reply = self._client.call(request, self._timeout_s)
             self._tuning, self._now, self._timeout_s = tuning, reply.time, reply.number / 1000
-        return Readback(BUILT_IN_DRIVER, self._name, simulated=True, has_pps=False, tuning=tuning)
+        return Readback(
+            BUILT_IN_DRIVER,
+            self._name,
+            simulated=True,
+            has_pps=False,
+            tuning=tuning,
+            channels=tuning.channels,
+        )
 
     def now(self) -> int:
         return self._call(Message(Kind.NOW)).time
@@ -49,8 +57,8 @@ class SimulatedRadio:
         self._call(Message(Kind.SET_TIME, time, self.await_pps() if at_pps else self.now()))
 
     def transmit(self, start: int, samples: Samples) -> None:
-        _check_length("burst", len(samples))
-        parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        _check_length("burst", samples.size)
+        parts = np.ascontiguousarray(samples, np.complex64).reshape(-1).view(np.float32)
         peak = np.abs(parts).max()
         if not peak < 1.0:
             raise StreamError("clipped", f"a burst peaks at {peak:.3g} of full scale")
@@ -63,7 +71,8 @@ class SimulatedRadio:
         reply = self._call(Message(Kind.RECEIVE, start, count), until=start + count)
         if reply.kind == Kind.LATE:
             raise StreamError("late", f"a window was {reply.time - start} samples late")
-        return np.frombuffer(reply.payload, np.complex64)
+        samples = np.frombuffer(reply.payload, np.complex64)
+        return samples if len(samples) == count else samples.reshape(-1, count)
 
     def faults(self) -> list[StreamError]:
         """Return nothing, since `transmit` raises every fault at once."""

@@ -69,8 +69,8 @@ class Scene(Struct, frozen=True):
     timekeeper: str = UAV
     """The radio whose clock all others are set to."""
     users: dict[str, GroundRadio] = {}
-    rays: PackedRays | None = None
-    """Those of `channel.paths`."""
+    rays: tuple[PackedRays, ...] = ()
+    """Those of any `channel.paths`, by the UAV's antenna."""
 
 
 def propagation(config: Config) -> Propagation:
@@ -106,6 +106,7 @@ def flight(uav: UavConfig) -> Flight:
                 for p in uav.waypoints
             ],
             uav.max_acceleration_mps2,
+            uav.heading_deg,
         )
     start_m = (uav.x_m, uav.y_m, uav.altitude_m)
     if uav.orbit_radius_m:

@@ -30,7 +30,8 @@ class Window(NamedTuple):
 class Seat:
     """An attached radio. Its times are counted from the air's start."""
 
-    radio: Transceiver
+    channels: list[Transceiver]
+    """Those that it uses."""
     done: int
     """The end of its last window."""
     free_s: float
@@ -38,6 +39,9 @@ class Seat:
     shift: int = 0
     """What SET_TIME has added to the times that it uses."""
     window: Window | None = None
+
+    def __post_init__(self) -> None:
+        self.radio = self.channels[0]
 
 
 class Schedule(Protocol):

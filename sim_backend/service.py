@@ -100,7 +100,7 @@ class Service(Generic[Client]):
             answer = self._ask(msgspec.json.decode(request.payload, type=Question))
             return Message(Kind.DONE, payload=msgspec.json.encode(answer))
         if request.kind == Kind.TUNE:
-            seat = self._tune(client, bytes(request.payload), wall_s)
+            seat = self._tune(client, bytes(request.payload), 1 + request.time, wall_s)
             # Time to lose a few radios, one after the other, while this one waits.
             deadline_ms = round(1000 * (3 * self._patience_s + 2))
             return self._reply(Kind.DONE, seat, wall_s)._replace(number=deadline_ms)
@@ -125,24 +125,31 @@ class Service(Generic[Client]):
     def _reply(self, kind: Kind, seat: Seat, wall_s: float) -> Message:
         return Message(kind, self._schedule.now(seat, wall_s) + seat.shift)
 
-    def _tune(self, client: Client, payload: bytes, wall_s: float) -> Seat:
+    def _tune(self, client: Client, payload: bytes, count: int, wall_s: float) -> Seat:
         name, settings = _read_tune(payload)
         if name not in self._medium.radios:
             raise unknown("radio", name, self._medium.radios)
         radio, seat = self._medium.radios[name], self._seats.get(client)
+        if not 0 < count <= (most := len(channels := self._medium.channels[name])):
+            raise InputError(
+                f"{name!r} asks for {count} channels, and has {most} on this air; "
+                "start that with the run's uav.antennas"
+            )
         if seat and seat.radio is not radio:
             raise InputError(f"{seat.radio.name!r} cannot change its name to {name!r}")
         for holder in [c for c, s in self._seats.items() if s.radio is radio and s is not seat]:
             self.leave(holder, wall_s)
             self._displaced.append(holder)
         rescale = settings.sample_rate_hz / radio.rx.sample_rate_hz
-        radio.tune(settings)
+        for channel in channels:
+            channel.tune(settings)
         if seat is None:
-            seat = self._seats[client] = Seat(radio, self._schedule.joining(radio), wall_s)
+            seat = self._seats[client] = Seat(channels, self._schedule.joining(radio), wall_s)
             self._set_shift(seat, 0)
         elif rescale != 1:
             seat.done = math.ceil(seat.done * rescale)
             self._set_shift(seat, 0)
+        seat.channels = channels[:count]
         return seat
 
     def _set_shift(self, seat: Seat, shift: int) -> None:
@@ -159,7 +166,7 @@ class Service(Generic[Client]):
         return start if start >= self._schedule.now(seat, sent_s) else None
 
     def _transmit(self, seat: Seat, request: Message, wall_s: float) -> Kind:
-        if not request.payload or len(request.payload) % wire.SAMPLE_BYTES:
+        if not request.payload or len(request.payload) % (wire.SAMPLE_BYTES * len(seat.channels)):
             raise InputError(f"a burst of {len(request.payload)} bytes is not whole samples")
         samples = np.frombuffer(request.payload, np.complex64)
         if not np.isfinite(samples.view(np.float32)).all():
@@ -172,13 +179,16 @@ class Service(Generic[Client]):
             self._forget(wall_s)
         if self._medium.queued(seat.radio) + len(samples) > _MAX_QUEUED:
             raise InputError(f"a radio can queue at most {_MAX_QUEUED} samples")
-        self._medium.transmit(seat.radio, start, samples)
+        for channel, own in zip(
+            seat.channels, samples.reshape(len(seat.channels), -1), strict=True
+        ):
+            self._medium.transmit(channel, start, own)
         return Kind.DONE
 
     def _receive(self, seat: Seat, request: Message, wall_s: float) -> Kind | None:
-        count = request.number
-        if not 1 <= count <= wire.MAX_SAMPLES:
-            raise InputError(f"a window holds 1 to {wire.MAX_SAMPLES} samples, not {count}")
+        count, most = request.number, wire.MAX_SAMPLES // len(seat.channels)
+        if not 1 <= count <= most:
+            raise InputError(f"a window holds 1 to {most} samples, not {count}")
         fraction = _read_fraction(bytes(request.payload))
         start = self._start(seat, request, wall_s)
         if start is None:
@@ -192,7 +202,8 @@ class Service(Generic[Client]):
     def _answer(self, seat: Seat, wall_s: float) -> Message:
         assert seat.window
         start, count, *_, fraction = seat.window
-        samples = self._medium.receive(seat.radio, start, count, fraction)
+        heard = [self._medium.receive(each, start, count, fraction) for each in seat.channels]
+        samples = np.concatenate(heard) if len(heard) > 1 else heard[0]
         seat.window, seat.done, seat.free_s = None, start + count, wall_s
         return self._reply(Kind.DONE, seat, wall_s)._replace(payload=samples.view(np.uint8).data)
 
@@ -205,7 +216,8 @@ class Service(Generic[Client]):
         if abs(sample) > _LAST_S * rx.sample_rate_hz or (sample < 0 and type(question) is Truth):
             raise InputError(f"time {question.time} lies outside the air's own")
         if isinstance(question, Truth):
-            return self._truth(sample, np.array(question.offsets_hz))
+            antennas, offsets_hz = self._medium.channels[self._uav], np.array(question.offsets_hz)
+            return [self._truth(sample, offsets_hz, m) for m in range(len(antennas))]
         if isinstance(question, Begin):
             self._origin_s = self._medium.begin(sample)
         elif isinstance(links, FieldLinks):
@@ -225,10 +237,12 @@ class Service(Generic[Client]):
             for user in self._users
         }
 
-    def _truth(self, sample: int, offsets_hz: Reals) -> list[dict[str, Pair]]:
+    def _truth(self, sample: int, offsets_hz: Reals, antenna: int) -> list[dict[str, Pair]]:
         if not (seats := self._stations()):
             return [{} for _ in offsets_hz]
-        channels = self._medium.downlink([seat.radio for seat in seats], sample, offsets_hz)
+        channels = self._medium.downlink(
+            [seat.radio for seat in seats], sample, offsets_hz, antenna
+        )
         # A tone's phase goes by the time that each radio believes it is.
         shifts = [seat.shift - self._shifts[self._uav] for seat in seats]
         rate_hz = self._medium.radios[self._uav].rx.sample_rate_hz

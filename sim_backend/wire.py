@@ -13,7 +13,7 @@ sent, and 0 in a reply. On the wall clock it decides what is late, so that a bus
 against a radio. Samples are pairs of float32, I then Q, with full scale at ±1.
 
     request    time    count    payload                reply
-    TUNE       0       VERSION  see below              DONE
+    TUNE       more    VERSION  see below              DONE
     NOW        0       0                               DONE
     SET_TIME   new     old                             DONE
     TRANSMIT   start   0        1 to MAX_SAMPLES       DONE, or LATE and nothing is sent
@@ -31,6 +31,9 @@ the radio, and must come before the other requests of a radio. It takes the name
 holder, which is dropped. Every TUNE gives the chains new phases, so a client also sends one when an
 antenna changes. Several with no burst or window between them count as one: a client may pass on its
 settings one by one, and still gets the same draws.
+
+`more` is the number of channels that the radio uses beyond its first. A burst or a window holds
+each channel's samples in turn, and MAX_SAMPLES is for all together.
 
 The number in a RECEIVE, from 0 to under 1, is the fraction of a sample by which each is taken late.
 
@@ -53,7 +56,7 @@ from typing import NamedTuple
 
 from configs import limits
 
-VERSION = 3
+VERSION = 4
 HEADER = struct.Struct("<IIqqq")
 SETTINGS = struct.Struct("<dddddd")
 FRACTION = struct.Struct("<d")

@@ -14,7 +14,7 @@ _MOST_STATIONS = 40
 
 
 class Heard(Struct, frozen=True):
-    """One station's rays. A gain is the sum of their powers at one time."""
+    """One station's rays to the first antenna. A gain is the sum of their powers at one time."""
 
     rays: int
     times: int
@@ -33,7 +33,8 @@ def document(rays: RayTable) -> dict[str, object]:
     return {
         "kind": "rays",
         "format": "table",
-        "rays": len(tracks.steps),
+        "rays": rays.rays,
+        "antennas": len(rays.antennas),
         "times": len(tracks.times_s),
         "duration_s": float(tracks.times_s[-1]),
         "stations": _stations(rays),
@@ -48,7 +49,9 @@ def summarise(file: Path, rays: RayTable) -> None:
     times_s, count = rays.tracks.times_s, len(rays.first_lines)
     lasting = f"at {len(times_s):,} times over {times_s[-1]:g} s" if times_s[-1] else "at one time"
     stations = f"{count} station{'s' * (count != 1)}"
-    say(f"{file.name}: a table of rays, {len(rays.tracks.steps):,} from {stations}, {lasting}")
+    if len(rays.antennas) > 1:
+        stations += f" to {len(rays.antennas)} antennas"
+    say(f"{file.name}: a table of rays, {rays.rays:,} from {stations}, {lasting}")
 
 
 def list_stations(rays: RayTable) -> None:

@@ -12,7 +12,7 @@ from rich.table import Table
 
 from controller.cli.options import JsonOption, SchemeOption, SetOption, load
 from controller.cli.terminal import note, out, print_json, say, table
-from controller.model.snapshot import Snapshot, floor_w, own_power_w
+from controller.model.snapshot import Snapshot, antennas_of, floor_w, own_power_w
 from controller.model.snapshot_file import read_snapshot
 from controller.model.solve import Solution, solve
 from controller.output.text import OUTSIDE_SHARES, figure, marked, printable
@@ -52,16 +52,17 @@ def command(
         return
     budget = f", δ = {snapshot.ground.loss_db:g} dB" if snapshot.ground else ""
     foreign = f"{len(snapshot.foreign)} foreign, " if snapshot.foreign else ""
+    antennas = antennas_of(snapshot) or 1
+    array = f", {antennas} antennas" if antennas > 1 else ""
     say(
         f"{len(snapshot.available)} available and {len(snapshot.occupied)} occupied BSs, {foreign}"
-        f"L = {snapshot.rounds}{budget}\n"
+        f"L = {snapshot.rounds}{budget}{array}\n"
     )
     out.print(_figures(snapshot, solutions))
     if any(found.outside_shares for found in solutions.values()):
         say(f"\n{OUTSIDE_SHARES}")
     if snapshot.foreign:
-        rise_db = db_from_power(floor_w(snapshot) / snapshot.noise_w)
-        say(f"\nThe foreign BSs alone make (I+N)/N {rise_db:.1f} dB, and no scheme cancels them.")
+        say(f"\n{_foreign(snapshot, solutions)}")
     _print_warnings(solutions)
     if not schemes:
         say("\n--scheme NAME shows a scheme's weights, and --json gives them all.")
@@ -69,6 +70,17 @@ def command(
     for name, solution in solutions.items():
         say(f"\nWeights of {name}\n")
         out.print(_weights(snapshot, solution))
+        if antennas > 1:
+            say(f"\nCombiner of {name}\n")
+            out.print(_combiner(solution))
+
+
+def _foreign(snapshot: Snapshot, solutions: dict[str, Solution]) -> str:
+    heard = [snapshot.combined(found.combiner) for found in solutions.values()]
+    rises_db = [db_from_power(floor_w(each) / each.noise_w) for each in heard]
+    span = " to ".join(dict.fromkeys(f"{end(rises_db):.1f}" for end in (min, max)))
+    combined = " after the combiner" if (antennas_of(snapshot) or 1) > 1 else ""
+    return f"The foreign BSs alone make (I+N)/N {span} dB{combined}, and no scheme cancels them."
 
 
 def _blocks(path: Path) -> int:
@@ -88,6 +100,7 @@ def _document(solution: Solution) -> dict[str, object]:
         "ground_loss_db": solution.ground_loss_db,
         "warnings": solution.warnings,
         "outside_shares": solution.outside_shares,
+        "combiner": solution.combiner,
     }
 
 
@@ -104,7 +117,8 @@ def _figures(snapshot: Snapshot, solutions: dict[str, Solution]) -> Table:
     if snapshot.ground:
         result.add_column("worst user's loss dB", justify="right")
     for name, solution in solutions.items():
-        levels = [figure(db_or_none(power)) for power in snapshot.powers(solution.weights)]
+        powers = snapshot.combined(solution.combiner).powers(solution.weights)
+        levels = [figure(db_or_none(power)) for power in powers]
         if snapshot.ground:
             levels.append(figure(max(solution.ground_loss_db.values(), default=None)))
         shown = marked(printable(name), solution.outside_shares)
@@ -123,4 +137,14 @@ def _weights(snapshot: Snapshot, solution: Solution) -> Table:
                 figure(abs(weight), ".4g"),
                 figure(math.degrees(cmath.phase(weight)), ".1f"),
             )
+    return result
+
+
+def _combiner(solution: Solution) -> Table:
+    result = table("antenna", "amplitude", "phase °")
+    for antenna, pair in enumerate(solution.combiner):
+        amplitude, phase_rad = cmath.polar(complex(*pair))
+        result.add_row(
+            str(antenna), figure(amplitude, ".4f"), figure(math.degrees(phase_rad), ".1f")
+        )
     return result

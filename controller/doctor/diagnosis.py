@@ -9,6 +9,7 @@ from configs.cautions import cautions
 from configs.errors import RunError
 from configs.schema import UAV, Config
 from controller.doctor import depth, timing, users
+from controller.doctor.antennas import antennas
 from controller.doctor.findings import CHECKS, Diagnosis, Finding, Null, trouble
 from controller.doctor.flight import with_flight
 from controller.doctor.residuals import Residuals, residuals
@@ -34,7 +35,8 @@ class _Block(NamedTuple):
 def diagnose(config: Config, *, arm: bool = False) -> Diagnosis:
     """Examine the radios of a configuration. Real ones transmit only with `arm`."""
     trial = Trial(config, arm=arm)
-    findings, radios = survey(trial.config, (UAV, *trial.nodes), arm=arm)
+    whole = replace(trial.config, uav=replace(trial.config.uav, antennas=config.uav.antennas))
+    findings, radios = survey(whole, (UAV, *trial.nodes), arm=arm)
     simulated = all(radios.values()) if radios else None
     depths, unmade, remedy = None, "needs what failed above", None
     if not _failed(findings) and not (simulated or arm):
@@ -46,7 +48,7 @@ def diagnose(config: Config, *, arm: bool = False) -> Diagnosis:
             more = [trouble("clocks", "failed", (), str(error), "give every radio the same PPS")]
         except RunError as error:
             more = [trouble("loopback", "failed", (), str(error), "see that node's log")]
-        findings += more
+        findings += [*more, *antennas(config, arm=arm)]
         if not _failed(findings):
             unmade = "this configuration gives it nothing to measure"
     made = {finding.check for finding in findings}

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+from msgspec.structs import asdict
+
 from configs.schema import Config
 from controller.doctor.bursts import HeardLinks
 from controller.model.scenario import Scenario
@@ -16,7 +18,7 @@ from dsp.signal.waveform import Burst
 SCHEME = "closed_loop"
 _FRAMES = 30
 """Of the scheme, and as many of the baseline. They give a variance to about 1 dB."""
-_OVERRIDES = {
+OVERRIDES: dict[str, object] = {
     "run.schemes": [BASELINE, SCHEME],
     "run.captures": True,
     "run.on_node_loss": "stop",
@@ -67,7 +69,10 @@ class Trial(Testbed):
     """A testbed that keeps its windows. Making one checks the configuration, as for any run."""
 
     def __init__(self, config: Config, *, arm: bool) -> None:
-        super().__init__(config, _OVERRIDES, record=False, arm=arm)
+        # Antennas that reject the interferers would hide how well the radios can cancel them.
+        dead = [asdict(each) for each in config.sim.dead_antennas if not each.antenna]
+        first_alone = {"uav.antennas": 1, "sim.dead_antennas": dead}
+        super().__init__(config, OVERRIDES | first_alone, record=False, arm=arm)
         self._windows = _WindowRecorder(self.config, self._scenario)
 
     @property

@@ -133,7 +133,7 @@ def _with_rays(config: Config, notes: list[str]) -> tuple[Config, RayTable | Non
     if not isinstance(given, str):
         return config, table_of(given)
     rays = read_rays(Path(given))
-    notes.extend(f"{Path(given).name}: {remark}" for remark in ray_remarks(rays.tracks, config))
+    notes.extend(f"{Path(given).name}: {remark}" for remark in ray_remarks(rays, config))
     notes.extend(_remarks(given, rays))
     return replace(config, channel=replace(config.channel, paths=rays.described(given))), rays
 

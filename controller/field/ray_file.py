@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import re
 import unicodedata
 from array import array
 from collections.abc import Iterator, Sequence
@@ -31,6 +32,7 @@ from dsp.network.rays import RayTracks
 
 _HEAD_CHARACTERS = 2**16
 _LONGEST_DELAY_S = 1e-3
+_ANTENNA = re.compile(r"\s*((uav|rx)[ _-]?)?ant(enna)?([ _-]?(id|index|number))?\s*", re.IGNORECASE)
 _WANTED = "station, delay_s, re and im"
 
 
@@ -39,7 +41,8 @@ class RayTable:
     """A file, as it was read. The tracks number the stations in the order of `first_lines`."""
 
     sha256: str
-    tracks: RayTracks
+    antennas: tuple[RayTracks, ...]
+    """The tracks to each of the UAV's antennas."""
     first_lines: dict[str, int]
     """Where each station is first named."""
     last_line: int
@@ -48,10 +51,20 @@ class RayTable:
     skipped: tuple[str, ...]
     columns: dict[str, tuple[str, ...]]
 
+    @property
+    def tracks(self) -> RayTracks:
+        """Those to the first antenna."""
+        return self.antennas[0]
+
+    @property
+    def rays(self) -> int:
+        """The rows that have a gain."""
+        return sum(len(each.steps) for each in self.antennas)
+
     def described(self, file: str) -> RayFile:
         """Return what a configuration keeps of it."""
         duration_s = float(self.tracks.times_s[-1]) or None
-        return RayFile(file, self.sha256, len(self.tracks.steps), duration_s, self.last_line)
+        return RayFile(file, self.sha256, self.rays, duration_s, self.last_line)
 
 
 _IN_MEMORY: WeakValueDictionary[str, RayTable] = WeakValueDictionary()
@@ -78,7 +91,7 @@ def read_rays(path: Path) -> RayTable:
             raise InputError(f"expected a table with columns named {_WANTED}, found none")
         del text
         rows, first_lines = _rows(table, reading)
-        found = tracks(rows, reading, has_paths="path" in reading.columns)
+        found = _by_antenna(tracks(rows, reading, has_paths="path" in reading.columns))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if start_s := rows.time_s.min():
@@ -96,14 +109,20 @@ def table_of(file: RayFile) -> RayTable:
     return table
 
 
-def tracks_among(file: RayFile, names: Sequence[str]) -> RayTracks:
-    """Return a file's tracks, with each station numbered by its place among a network's."""
+def tracks_among(file: RayFile, names: Sequence[str], antennas: int) -> list[RayTracks]:
+    """Return the tracks to so many antennas, with each station numbered by its place in `names`."""
     table, places = table_of(file), {name: place for place, name in enumerate(names)}
     for name, line in table.first_lines.items():
         if name not in places:
             raise InputError(f"{file.file}: line {line}: {unknown('station', name, names)}")
     numbers = np.array([places[name] for name in table.first_lines])
-    return replace(table.tracks, stations=numbers[table.tracks.stations])
+    if antennas > (found := len(table.antennas)):
+        has = f"has the rays of {found}" if "antenna" in table.columns else "has no directions"
+        raise InputError(
+            f"uav.antennas is {antennas}, and {file.file} {has}; give each antenna its own rows, "
+            f"numbered from 0 in a column named antenna, or set uav.antennas = {found}"
+        )
+    return [replace(each, stations=numbers[each.stations]) for each in table.antennas[:antennas]]
 
 
 def recognises(text: str) -> bool:
@@ -121,19 +140,32 @@ def _find(text: str) -> Table | None:
     return find_table(text, is_header)
 
 
+def _by_antenna(found: RayTracks) -> tuple[RayTracks, ...]:
+    """Split tracks that are numbered as `_rows` does it."""
+    stations, antennas = np.divmod(found.stations, limits.ANTENNAS)
+    if lacking := sorted({*range(antennas.max())} - {*antennas.tolist()}):
+        raise InputError(f"antenna {lacking[0]} has no ray; number the UAV's antennas from 0")
+    found = replace(found, stations=stations)
+    return tuple(found.only(antennas == antenna) for antenna in range(antennas.max() + 1))
+
+
 def _rows(table: Table, reading: Reading) -> tuple[RayRows, dict[str, int]]:
-    """Return the rows, and the line on which each station is first named."""
+    """Return the rows, and the line on which each station is first named.
+
+    Each pair of a station and an antenna counts as a station of its own.
+    """
     first_lines: dict[str, int] = {}
     stations: dict[str, int] = {}
     paths: dict[str, int] = {}
     integers, reals = array("q"), array("d")
-    for line, station, path, values in _values(table, reading):
+    for line, station, antenna, path, values in _values(table, reading):
         if station not in stations:
             first_lines.setdefault(name := unicodedata.normalize("NFC", station), line)
             stations[station] = [*first_lines].index(name)
             if len(first_lines) > limits.SITES:
                 raise InputError(f"line {line}: more stations than the limit of {limits.SITES:,}")
-        integers.extend((line, stations[station], paths.setdefault(path, len(paths))))
+        link = stations[station] * limits.ANTENNAS + antenna
+        integers.extend((line, link, paths.setdefault(path, len(paths))))
         reals.extend(values)
     if not first_lines:
         raise InputError("expected a row for each ray, found none")
@@ -144,11 +176,11 @@ def _rows(table: Table, reading: Reading) -> tuple[RayRows, dict[str, int]]:
     ), first_lines
 
 
-def _values(table: Table, reading: Reading) -> Iterator[tuple[int, str, str, Sequence[float]]]:
-    """Yield each row's line, station and path, and then its time, delay, re and im."""
+def _values(table: Table, reading: Reading) -> Iterator[tuple[int, str, int, str, Sequence[float]]]:
+    """Yield each row's line, station, antenna and path, and then its time, delay, re and im."""
     names, rows = with_unit_row(table.first.cells, table.rows, reading)
     columns, mark = Columns(names), table.decimal_mark
-    station, path, time, *ray = _chosen(columns, table.first.line, reading)
+    station, antenna, path, time, *ray = _chosen(columns, table.first.line, reading)
     for line, cells in data_rows(rows, table.first.cells, reading):
         try:
             columns.check_width(cells)
@@ -156,21 +188,25 @@ def _values(table: Table, reading: Reading) -> Iterator[tuple[int, str, str, Seq
             name = cell_of(cells, station)
             if time_s is None or not name:
                 raise InputError(f"the row has no {'time' if name else 'station'}")
+            number = _antenna(cells, antenna, mark) if antenna else 0
             values = _checked(*[value_of(cells, column, mark) for column in ray])
         except InputError as error:
             raise InputError(f"line {line}: {error}") from None
         if not any(values):
             reading.skip("rows with no gain, whose ray is absent then", f"line {line}")
-        yield line, name, cell_of(cells, path), (time_s, *values)
+        yield line, name, number, cell_of(cells, path), (time_s, *values)
 
 
 def _chosen(columns: Columns, line: int, reading: Reading) -> list[Column | None]:
-    """Return the columns of the station, path, time, delay, re and im."""
-    chosen = {"station": columns.get("mast", *NAMES), "path": columns.get("path")}
+    """Return the columns of the station, antenna, path, time, delay, re and im."""
+    # In a list of masts the word means another thing, so it is no role of every table.
+    antennas = (Column(at, n, 1) for at, n in columns.unknown.items() if _ANTENNA.fullmatch(n))
+    chosen = {"station": columns.get("mast", *NAMES), "antenna": next(antennas, None)}
+    chosen |= {"path": columns.get("path")}
     chosen |= {"time_s": columns.get("time"), "delay_s": columns.get("delay")}
     chosen |= {"re": columns.get("re"), "im": columns.get("im")}
     for key, column in chosen.items():
-        if column is None and key not in ("path", "time_s"):
+        if column is None and key not in ("antenna", "path", "time_s"):
             raise InputError(f"line {line}: no column is named {key}; expected {_WANTED}")
         if column and key.endswith("_s") and column.scale is None:
             raise InputError(f"line {line}: {column.name!r:.60} has no known unit; name it {key}")
@@ -178,6 +214,16 @@ def _chosen(columns: Columns, line: int, reading: Reading) -> list[Column | None
     used = {column.at for column in chosen.values() if column}
     reading.unused_columns = {n: None for at, n in enumerate(columns.names) if n and at not in used}
     return [*chosen.values()]
+
+
+def _antenna(cells: Sequence[str], column: Column, decimal_mark: str) -> int:
+    number = value_of(cells, column, decimal_mark)
+    if number is None or number not in range(limits.ANTENNAS):
+        raise InputError(
+            f"expected an antenna of 0 to {limits.ANTENNAS - 1}, "
+            f"found {cell_of(cells, column)!r:.60}"
+        )
+    return int(number)
 
 
 def _checked(

@@ -5,21 +5,26 @@ from collections.abc import Iterator
 import numpy as np
 
 from configs.schema import Config
+from controller.field.ray_file import RayTable
 from dsp.network.rays import RayTracks
 
 _FEWEST_STEPS = 10
 
 
-def ray_remarks(rays: RayTracks, config: Config) -> Iterator[str]:
+def ray_remarks(table: RayTable, config: Config) -> Iterator[str]:
     """Yield each remark."""
+    rays = table.tracks
     lasting = f"over {rays.times_s[-1]:g} s" if rays.times_s[-1] else "that stand still"
-    yield f"{len(rays.steps):,} rays {lasting} replace the model between the BSs and the UAV"
+    yield f"{table.rays:,} rays {lasting} replace the model between the BSs and the UAV"
     channel, uav = config.channel, config.uav
+    if (count := len(table.antennas)) > uav.antennas:
+        yield f"it has {count} antennas, of which uav.antennas takes the first {uav.antennas}"
     unused = {
         "channel.rician_k_db": channel.rician_k_db is not None,
         "channel.ground_reflection": channel.ground_reflection,
         "channel.shadowing": channel.shadowing,
         "uav.gust_mps": uav.gust_mps,
+        "uav.antenna_spacing_m": uav.antenna_spacing_m,
         "sim.antenna_separation_m": config.sim.antenna_separation_m,
         "bench.path_loss_db": config.bench and config.bench.path_loss_db,
     }

@@ -30,9 +30,9 @@ def air_scene(config: Config, *, awaits_begin: bool = False) -> Scene:
     tops_dbm |= dict.fromkeys(users, levels.user_full_scale_dbm(config))
     tops_dbm[scenario.uav] = levels.uav_full_scale_dbm(config)
     scales = {n: dbm - levels.node_radio(config, n).tx_gain_db for n, dbm in tops_dbm.items()}
-    file, rays = ray_file(local.config), None
-    if file:
-        rays = PackedRays.of(scenario.names, tracks_among(file, scenario.names))
+    file = ray_file(local.config)
+    antennas = tracks_among(file, scenario.names, config.uav.antennas) if file else []
+    rays = tuple(PackedRays.of(scenario.names, tracks) for tracks in antennas)
     return Scene(
         config, masts, scales, awaits_begin, scenario.uav, scenario.timekeeper, users, rays
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import asdict, replace
 
-from configs.schema import Config, NodeConfig, band_of, has_link
+from configs.schema import UAV, Config, NodeConfig, band_of, has_link
 from controller.model.levels import node_radio
 from controller.model.scenario import Scenario
 from dsp.signal.layout import symbols_in
@@ -63,6 +63,7 @@ def signal_chain(
     radio = node_radio(config, name)
     keys = asdict(config.nodes.get(name, NodeConfig())) | asdict(radio)
     keys["passband_hz"] = band_of(config).passband_hz
+    keys["channels"] = config.uav.antennas if name == UAV else 1
     tuning = Tuning(**{key: keys[key] for key in Tuning.__struct_fields__})
     tuning = replace(
         tuning,
@@ -70,7 +71,15 @@ def signal_chain(
         rx_gain_db=tuning.rx_gain_db - backoff_db,
     )
     sync, blocks = config.sync, config.network.blocks
-    return SignalChain(tuning, radio.if_hz, sync.calibration, sync.align, blocks, sync.per_block)
+    return SignalChain(
+        tuning,
+        radio.if_hz,
+        sync.calibration,
+        sync.align,
+        blocks,
+        sync.per_block,
+        config.uav.antennas,
+    )
 
 
 def node_seed(config: Config, name: str) -> str:

@@ -15,12 +15,20 @@ def best(
     snapshot: Snapshot, solver: Callable[[Reals, Reals], Reals] = best_allowances
 ) -> dict[str, float]:
     """Return each available BS's a_n, which is 1 where the snapshot has no budget."""
-    if not (ground := snapshot.ground):
+    if not snapshot.ground:
         return dict.fromkeys(snapshot.available, 1.0)
-    powers_w = np.array([own_power_w(snapshot, name) for name in snapshot.available])
-    coupling = powers_w[:, None] * _rises_per_w(snapshot) / allowed_rise(ground.loss_db)
-    found = solver(snapshot.problem().available, coupling)
+    found = for_sizes(snapshot, snapshot.problem().available, solver)
     return dict(zip(snapshot.available, found.tolist(), strict=True))
+
+
+def for_sizes(
+    snapshot: Snapshot, sizes: Reals, solver: Callable[[Reals, Reals], Reals] = best_allowances
+) -> Reals:
+    """Return the a_n under a snapshot's budget, were its h_n these."""
+    assert snapshot.ground
+    powers_w = np.array([own_power_w(snapshot, name) for name in snapshot.available])
+    coupling = powers_w[:, None] * _rises_per_w(snapshot) / allowed_rise(snapshot.ground.loss_db)
+    return solver(sizes, coupling)
 
 
 def within(snapshot: Snapshot, allowed: Mapping[str, float]) -> Snapshot:

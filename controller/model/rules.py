@@ -10,7 +10,7 @@ from configs.errors import InputError, unknown
 from configs.own import check_name
 from configs.schema import SCHEMES, OwnScheme
 from controller.environment.forked import ForkedError, call_forked
-from controller.model import allowances
+from controller.model.combining import reduced
 from controller.model.own_schemes import OwnProtocol, load_own
 from controller.model.snapshot import Snapshot, at_common_power
 from dsp.schemes import catalogue
@@ -88,7 +88,7 @@ class Rules:
         A user's code may have a memory, in itself, a closure or a global. So only another process
         sees the truth, and the code that steers the radios never does.
         """
-        seen = at_common_power(allowances.within(truth, allowances.best(truth)))
+        seen = at_common_power(reduced(truth, name).snapshot)
         rise = seen.noise_w / truth.noise_w
 
         def powers() -> tuple[float, float]:

@@ -3,7 +3,7 @@
 import math
 
 from configs.schema import Config, has_link
-from dsp.signal.layout import Lengths
+from dsp.signal.layout import Lengths, symbols_in
 from dsp.signal.waveform import SYMBOL_S, Waveform
 
 _VIRTUAL_GAP_S = 7e-3
@@ -49,7 +49,7 @@ def slot_lengths(
         idle_s = frame.idle_s
     pad_s = config.radio.pad_s
     return Lengths(
-        frame.beacon_s,
+        _beacon_s(frame.beacon_s, config.uav.antennas),
         frame.calibration_s,
         gap_s,
         frame.downlink_s,
@@ -61,3 +61,8 @@ def slot_lengths(
         frame.sounding_s if config.has_budget else 0.0,
         config.has_ground_radios,
     )
+
+
+def _beacon_s(asked_s: float, antennas: int) -> float:
+    """Lengthen the slot until the antennas can share all but its first, free symbol alike."""
+    return asked_s + SYMBOL_S * (-(symbols_in(asked_s) - 1) % antennas)

@@ -3,22 +3,30 @@
 import cmath
 import math
 import numbers
-from collections.abc import Collection, ItemsView, Mapping
-from typing import Any
+from collections.abc import Collection, ItemsView, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import numpy as np
 
+from configs import limits
 from configs.errors import InputError, unknown
 from configs.schema import BudgetDb, Name, ProtocolConfig, Rounds
-from dsp.arrays import Complexes, Pair, Reals, pairs
+from dsp.arrays import Complexes, Pair, Reals, from_pairs, pairs
 from dsp.schemes import phases
+from dsp.schemes.combining import combined
 from dsp.schemes.phases import UAV_STREAM
 from dsp.schemes.problem import Problem, Split
 from dsp.units import amplitude_from_db
 
 Weights = dict[str, dict[str, complex]]
 """In √W, by available BS and then by stream: "uav", or the name of an occupied BS."""
+
+if TYPE_CHECKING:
+    Gain = tuple[Any, ...]
+else:
+    Gain = tuple[float | Pair, ...]
+    """A channel: [re, im], or one such for each antenna. msgspec has no union of two arrays."""
 
 _LOWEST_SNR_DB = -500.0
 """A weaker channel counts as zero, so that no product of magnitudes underflows."""
@@ -43,21 +51,44 @@ class GroundBudget(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
 
 
 class Snapshot(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Downlink channels f by BS name. Where two available BSs tie, the one listed first wins."""
+    """Downlink channels f by BS name. Where two available BSs tie, the one listed first wins.
+
+    With several antennas, the other methods are for the snapshot that `combined` gives.
+    """
 
     power_w: float
     noise_w: float
     rounds: Rounds = ProtocolConfig().rounds
-    available: dict[Name, Pair]
-    occupied: dict[Name, Pair]
+    available: dict[Name, Gain]
+    occupied: dict[Name, Gain]
     shares: dict[Name, tuple[Name, ...]] = {}
     """For each occupied BS, the available ones that may hold its symbols."""
     ground: GroundBudget | None = None
     """`solve` keeps to it. The methods here do not."""
-    foreign: dict[Name, Pair] = {}
+    foreign: dict[Name, Gain] = {}
     """BSs that send all their power and share no symbols. The schemes count them as noise."""
     powers_w: dict[Name, float] = {}
     """By BS, where it is not `power_w`."""
+
+    def combined(self, combiner: Sequence[Pair | complex]) -> "Snapshot":
+        """Return the channels r^H f of one antenna, for a combiner r that is scaled to length 1."""
+        antennas = antennas_of(self) or 1
+        try:
+            r = from_pairs(combiner) if np.ndim(combiner) == 2 else np.array(combiner, complex)
+        except (TypeError, ValueError):
+            r = np.zeros(0)
+        if r.shape != (antennas,) or not 0 < (length := np.linalg.norm(r)) < math.inf:
+            raise InputError(
+                f"combiner: expected a finite number for each of {antennas} antennas, and not "
+                f"all zero; found {combiner!r:.60}"
+            )
+
+        def heard(channels: Mapping[str, Gain]) -> dict[str, Pair]:
+            found = combined(vectors(self, channels), r / length)
+            return pairs(dict(zip(channels, found.tolist(), strict=True)))
+
+        roles = {role: heard(channels) for role, channels in by_role(self).items()}
+        return msgspec.structs.replace(self, **roles)
 
     def problem(self) -> Problem:
         """Return the magnitudes over the noise and the foreign BSs, in the order listed."""
@@ -77,8 +108,9 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
     def powers(self, weights: Mapping[str, Mapping[str, complex]]) -> tuple[float, float]:
         """Return the signal, and interference plus noise, under any weights, in units of noise."""
-        rows, rise = self._rows(weights) / self._root_powers(), floor_w(self) / self.noise_w
+        rows = self._rows(weights) / self._root_powers()
         signal, disturbance = phases.received_powers(*self._channels(), rows[:, 0], rows[:, 1:])
+        rise = floor_w(self) / self.noise_w
         return float(signal) * rise, float(disturbance) * rise
 
     def check_weights(self, weights: Mapping[str, Mapping[str, complex]]) -> None:
@@ -94,6 +126,8 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
     def _channels(self) -> tuple[Complexes, Complexes]:
         """Return √P_n f / σ for the available BSs and the occupied. σ holds the foreign ones."""
+        if antennas_of(self) is not None:
+            raise InputError("this snapshot has a channel for each antenna; call `combined` first")
         named = (*self.available.items(), *self.occupied.items())
         powers_w = np.array([own_power_w(self, name) for name, _ in named], float)
         channels = np.array([complex(*pair) for _, pair in named], dtype=complex)
@@ -125,6 +159,36 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         return rows
 
 
+def by_role(snapshot: Snapshot) -> dict[str, dict[str, Gain]]:
+    """Return every channel, under the name of its field."""
+    return {role: getattr(snapshot, role) for role in ("available", "occupied", "foreign")}
+
+
+def antennas_of(snapshot: Snapshot) -> int | None:
+    """Return how many antennas the channels list, or None if each is a plain [re, im]."""
+    first = next(iter((snapshot.available or snapshot.occupied or snapshot.foreign).values()), ())
+    return len(first) if len(first) and np.iterable(first[0]) else None
+
+
+def check_antennas(snapshot: Snapshot, antennas: int) -> None:
+    """Raise InputError unless each channel lists so many antennas, or for 0 is a plain [re, im]."""
+    kinds = (tuple,) * min(antennas, limits.ANTENNAS) or (float, float)
+    for role, channels in by_role(snapshot).items():
+        for name, channel in channels.items():
+            if tuple(map(type, channel)) != kinds:
+                raise InputError(
+                    f"{role}.{name}: expected [re, im] for every BS, or for every BS a list of as "
+                    f"many such, one for each of up to {limits.ANTENNAS} antennas; "
+                    f"found {msgspec.json.encode(channel).decode():.60}"
+                )
+
+
+def vectors(snapshot: Snapshot, channels: Mapping[str, Gain]) -> Complexes:
+    """Return some of a snapshot's channels, as (BSs, antennas)."""
+    shape = len(channels), antennas_of(snapshot) or 1, 2
+    return from_pairs(np.reshape([*channels.values()], shape))
+
+
 def is_outside_shares(snapshot: Snapshot, streams: Mapping[str, Collection[str]]) -> bool:
     """Return whether any BS, with these streams, sends an x_j that it may not hold."""
     return any(
@@ -150,7 +214,7 @@ def floor_w(snapshot: Snapshot) -> float:
 def at_common_power(snapshot: Snapshot) -> Snapshot:
     """Return the paper's form of a snapshot: f_n √(P_n / P), with the foreign BSs in the noise."""
 
-    def scaled(channels: Mapping[str, Pair]) -> dict[str, Pair]:
+    def scaled(channels: Mapping[str, Gain]) -> dict[str, Pair]:
         strengths = {n: math.sqrt(own_power_w(snapshot, n) / snapshot.power_w) for n in channels}
         return pairs({name: complex(*f) * strengths[name] for name, f in channels.items()})
 

@@ -15,8 +15,14 @@ from configs.documents import convert, parse_json
 from configs.errors import InputError
 from configs.paths import PathArgument, as_path
 from configs.text import read_text
-from controller.model.snapshot import Snapshot, not_among, own_power_w
-from dsp.arrays import Pair
+from controller.model.snapshot import (
+    Snapshot,
+    antennas_of,
+    by_role,
+    check_antennas,
+    not_among,
+    own_power_w,
+)
 from dsp.schemes.phases import UAV_STREAM
 from dsp.units import amplitude_from_db, power_from_db
 
@@ -66,6 +72,7 @@ def _from_document(document: object, source: object) -> Snapshot:
     snapshot = convert(document, Snapshot, source)
     try:
         _check_names(snapshot)
+        check_antennas(snapshot, antennas_of(snapshot) or 0)
         _check_levels(snapshot)
         _check_ground(snapshot)
     except InputError as error:
@@ -73,12 +80,8 @@ def _from_document(document: object, source: object) -> Snapshot:
     return snapshot
 
 
-def _by_role(snapshot: Snapshot) -> dict[str, dict[str, Pair]]:
-    return {role: getattr(snapshot, role) for role in ("available", "occupied", "foreign")}
-
-
 def _check_names(snapshot: Snapshot) -> None:
-    available, occupied, roles = snapshot.available, snapshot.occupied, _by_role(snapshot)
+    available, occupied, roles = snapshot.available, snapshot.occupied, by_role(snapshot)
     everyone = available | occupied | snapshot.foreign
     if (count := len(everyone)) > limits.SITES:
         raise InputError(f"{count} base stations, over the limit of {limits.SITES}")
@@ -102,12 +105,14 @@ def _check_levels(snapshot: Snapshot) -> None:
     for name, power_w in snapshot.powers_w.items():
         _check_power(f"powers_w.{name}", power_w)
     strongest = amplitude_from_db(_HIGHEST_SNR_DB) * math.sqrt(snapshot.noise_w)
-    for role, channels in _by_role(snapshot).items():
-        for name, pair in channels.items():
-            if not math.hypot(*pair) * math.sqrt(own_power_w(snapshot, name)) <= strongest:
+    for role, channels in by_role(snapshot).items():
+        for name, channel in channels.items():
+            size = math.hypot(*np.ravel(channel))
+            if not size * math.sqrt(own_power_w(snapshot, name)) <= strongest:
                 raise InputError(
-                    f"{role}.{name}: {list(pair)} arrives more than {_HIGHEST_SNR_DB:g} dB over "
-                    "the noise; expected a linear amplitude, with power_w and noise_w in watts"
+                    f"{role}.{name}: {np.array(channel).tolist()} arrives more than "
+                    f"{_HIGHEST_SNR_DB:g} dB over the noise; expected a linear amplitude, "
+                    "with power_w and noise_w in watts"
                 )
 
 

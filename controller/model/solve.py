@@ -1,7 +1,7 @@
 """Every scheme's weights and SINR for one snapshot, with no radios."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from operator import truediv
@@ -14,6 +14,7 @@ from configs.errors import unknown
 from configs.loader import ConfigSource, load_config
 from configs.schema import SCHEMES, Config
 from controller.model import allowances
+from controller.model.combining import Reduced, reduced
 from controller.model.own_schemes import load_own
 from controller.model.snapshot import (
     Snapshot,
@@ -24,7 +25,10 @@ from controller.model.snapshot import (
 )
 from controller.model.snapshot_file import Source, as_snapshot
 from controller.output.text import listed
-from dsp.schemes.catalogue import CATALOGUE
+from dsp.arrays import Pair, Reals
+from dsp.schemes.budget import best_allowances
+from dsp.schemes.catalogue import CATALOGUE, aim
+from dsp.schemes.combining import Aim
 from dsp.schemes.problem import Problem, Split, rate, sinr
 from dsp.units import db_or_none
 
@@ -45,6 +49,8 @@ class Solution(msgspec.Struct, frozen=True):
     """What the snapshot leaves out, or keeps this scheme from doing."""
     outside_shares: bool | None = None
     """Whether a user's own scheme sends an x_j from a BS that may not hold it."""
+    combiner: tuple[Pair, ...] = ((1.0, 0.0),)
+    """r, of length 1, by antenna. The UAV takes r^H y of what they hear."""
 
 
 def solve(
@@ -59,33 +65,35 @@ def solve(
     The schemes are by default the built-in ones, and those in the `own` tables of any `config`.
     `solver` finds `sharing_bound` and `centralized`: "exact" by the price method and the closed
     form, "cvxpy" by the paper's cone program. It also finds the allowances under a budget.
+    With several antennas, it solves for the combiner that each scheme is given.
     """
     if solver not in SOLVERS:
         raise unknown("solver", solver, SOLVERS)
     snapshot = as_snapshot(source)
-    allowed = _allowances(snapshot, solver)
-    scaled = allowances.within(snapshot, allowed)
-    problem, solutions = scaled.problem(), {}
+    solutions, by_aim = {}, dict[Aim, Reduced]()
     unprotected = tuple(_unprotected(snapshot))
     settings = Config() if config is None else load_config(config)
     known = (*SCHEMES, *settings.own)
     for scheme in known if schemes is None else schemes:
-        outside = None
+        if scheme not in known:
+            raise unknown("scheme", scheme, known)
+        if aim(scheme) not in by_aim:
+            by_aim[aim(scheme)] = reduced(snapshot, scheme, _budget_solver(snapshot, solver))
+        scaled, combiner, allowed = by_aim[aim(scheme)]
+        problem, outside = scaled.problem(), None
         if scheme in SCHEMES:
             split = _split(scheme, problem, snapshot.rounds, solver)
             ratio, weights = float(sinr(problem, split)), scaled.weights(split)
             sharing = CATALOGUE[scheme].sharing
-        elif scheme in settings.own:
+        else:
             weights = _own_weights(settings, scheme, scaled)
             ratio, outside = truediv(*scaled.powers(weights)), is_outside_shares(scaled, weights)
             sharing = "everybody" if outside else "neighbours"
-        else:
-            raise unknown("scheme", scheme, known)
         weights = allowances.as_sent(weights, allowed)
         losses_db = allowances.losses_db(snapshot, weights)
         warnings = (*_uncancelled(sharing, snapshot, problem), *unprotected)
         solutions[scheme] = Solution(
-            db_or_none(ratio), float(rate(ratio)), weights, losses_db, warnings, outside
+            db_or_none(ratio), float(rate(ratio)), weights, losses_db, warnings, outside, combiner
         )
     return solutions
 
@@ -130,12 +138,12 @@ def _unprotected(snapshot: Snapshot) -> Iterator[str]:
             yield f"the budget protects no user of {listed(names)}, as `ground.users` has no gains"
 
 
-def _allowances(snapshot: Snapshot, solver: str) -> dict[str, float]:
+def _budget_solver(snapshot: Snapshot, solver: str) -> Callable[[Reals, Reals], Reals]:
     if solver == "exact" or not snapshot.ground:
-        return allowances.best(snapshot)
+        return best_allowances
     from controller.model.socp import solve_budget
 
-    return allowances.best(snapshot, solve_budget)
+    return solve_budget
 
 
 def _split(scheme: str, problem: Problem, rounds: int, solver: str) -> Split:

@@ -85,6 +85,7 @@ def _alone(frame: Frame, block: Block) -> Frame:
         truth=block.truth,
         parts=block.parts,
         users=block.users,
+        combiner=block.combiner,
         receiver=receiver,
         stations={
             n: replace(s, **asdict(duties[n])) for n, s in frame.stations.items() if n in duties

@@ -18,12 +18,13 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from configs.errors import InputError, RunError
-from configs.schema import UAV
+from configs.schema import UAV, Antennas
 from configs.text import refuse_stand_in
 from controller.model.slots import waveform_of
 from controller.output.new_file import new_file
 from controller.record.reader import read_lines
 from controller.record.schema import FORMAT, Frame, Manifest, frame_layout
+from dsp.arrays import Samples
 from dsp.signal.grid import Band
 from dsp.signal.layout import Layout
 from dsp.signal.waveform import Burst, Waveform
@@ -45,6 +46,7 @@ class _Heading(Struct, frozen=True):
     hardware: str
     recorder: str
     blocks: int = 1
+    antennas: Antennas = 1
 
 
 class _Slot(Struct, frozen=True, array_like=True):
@@ -82,15 +84,18 @@ class CaptureWriter:
             for node, bursts in windows.items():
                 for burst in bursts:
                     index = self._indexes.get(node) or self._begin(manifest, node)
-                    data = burst.samples.astype(_SAMPLE, copy=False).tobytes()
-                    at = _append(index.with_suffix(_DATA), data) // _SAMPLE.itemsize
+                    data, length = (
+                        burst.samples.T.astype(_SAMPLE).tobytes(),
+                        burst.samples.shape[-1],
+                    )
+                    at = _append(index.with_suffix(_DATA), data) // (len(data) // length)
                     slots = [
                         _Slot(label, at + first, count, sender)
                         for label, first, count, sender in _slots(
                             manifest, frame, layout, waveform.symbol_size, node, burst
                         )
                     ]
-                    window = _Window(frame.index, burst.start, at, len(burst.samples), slots)
+                    window = _Window(frame.index, burst.start, at, length, slots)
                     _append(index, msgspec.json.encode(window) + b"\n")
         except OSError as error:
             raise RunError(
@@ -119,6 +124,7 @@ class CaptureWriter:
             hardware + " (simulated)" * (readback or manifest).simulated,
             f"skynull {manifest.versions.get('skynull', '')}",
             manifest.config.network.blocks,
+            manifest.config.uav.antennas if node == UAV else 1,
         )
         self._folder.mkdir(exist_ok=True)
         _append(index.with_suffix(_DATA), b"")
@@ -166,20 +172,22 @@ class Recording:
         return read_lines(self._index, _Window, skip=1)
 
     def _read(self, window: _Window) -> Burst | None:
-        path, count = self._index.with_suffix(_DATA), window.sample_count
+        path, antennas = self._index.with_suffix(_DATA), self._heading.antennas
+        begin, size = (
+            _SAMPLE.itemsize * antennas * n for n in (window.sample_start, window.sample_count)
+        )
         try:
-            if (window.sample_start + count) * _SAMPLE.itemsize > path.stat().st_size:
-                with path.open("rb") as file:
+            with path.open("rb") as file:
+                if begin + size > path.stat().st_size:
                     refuse_stand_in(file.read(100), path)
-                return None
-            samples = np.fromfile(
-                path, _SAMPLE, count, offset=window.sample_start * _SAMPLE.itemsize
-            )
+                    return None
+                file.seek(begin)
+                samples = deinterleaved(file.read(size), antennas)
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
         if not np.isfinite(samples).all():
             raise InputError(f"{path}: frame {window.frame} holds samples that are not numbers")
-        return Burst(window.start, samples.astype(np.complex64, copy=False))
+        return Burst(window.start, samples)
 
     def _global(self, digest: str) -> dict[str, object]:
         heading = self._heading
@@ -187,6 +195,7 @@ class Recording:
             "core:version": "1.2.0",
             "core:datatype": "cf32_le",
             "core:sample_rate": heading.sample_rate_hz,
+            "core:num_channels": heading.antennas,
             "core:sha512": digest,
             "core:description": f"What {heading.node} received. 1 is full scale.",
             "core:hw": heading.hardware,
@@ -219,6 +228,12 @@ class Recording:
                 }
 
 
+def deinterleaved(data: bytes, antennas: int) -> Samples:
+    """Return samples in which several antennas take turns, as SigMF's channels do."""
+    samples = np.frombuffer(data, _SAMPLE).astype(np.complex64, copy=False)
+    return samples if antennas == 1 else np.ascontiguousarray(samples.reshape(-1, antennas).T)
+
+
 def open_recordings(directory: Path) -> dict[str, Recording]:
     """Return a run's recordings by node. One that a kill left without a window is passed over."""
     indexes = sorted((directory / CAPTURES).glob(f"[0-9]*{_INDEX}"))
@@ -236,7 +251,7 @@ def _slots(
         slots += [("calibration", slot, sender) for slot, sender in turns if sender != node]
     slots += [("downlink", layout.downlink, frame.scheme), ("unserved", layout.unserved, "")]
     slots += [("quiet", layout.quiet, "")]
-    size = len(window.samples)
+    size = window.samples.shape[-1]
     # A node that follows another's time runs its frames late, and its window ends that much later.
     end = layout.listen_end if node in frame.turns else layout.last
     origin = window.start if node == UAV else end - size

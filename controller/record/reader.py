@@ -15,7 +15,8 @@ from configs.documents import parse_json
 from configs.errors import InputError
 from configs.paths import PathArgument, as_path
 from configs.text import read_text, refuse_stand_in
-from controller.record.schema import FORMAT, FRAMES, MANIFEST, Frame, Manifest
+from controller.model.snapshot import check_antennas
+from controller.record.schema import FORMAT, FRAMES, MANIFEST, Block, Frame, Manifest
 from controller.record.summary import Summary, Tally
 
 T = TypeVar("T")
@@ -132,10 +133,22 @@ class FrameLines(Lines[Frame]):
 
     def __iter__(self) -> Iterator[Frame]:
         for frame in super().__iter__():
+            self._check(frame)
             absent = tuple(name for name in frame.missing if name in self._interferers)
             self._interferers = {*absent, *frame.estimates.occupied}
             is_said = frame.absent_interferers is not None
             yield frame if is_said else msgspec.structs.replace(frame, absent_interferers=absent)
+
+    def _check(self, frame: Frame) -> None:
+        """A snapshot's types let through any number of antennas."""
+        blocks: tuple[Frame | Block, ...] = (frame, *frame.blocks)
+        try:
+            for block in blocks:
+                check_antennas(block.estimates, 0)
+                if block.truth:
+                    check_antennas(block.truth, len(block.combiner))
+        except InputError as error:
+            raise InputError(f"{self.path}, frame {frame.index}: {error}") from None
 
 
 def read_lines(path: Path, kind: type[T], skip: int = 0) -> Iterator[T]:

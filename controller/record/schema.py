@@ -284,6 +284,7 @@ class Block(Struct, frozen=True, kw_only=True):
     stations: dict[str, Duty]
     """Those that have a role on it."""
     users: dict[str, User]
+    combiner: tuple[Pair, ...] = ()
 
 
 class Frame(Struct, frozen=True, kw_only=True):
@@ -351,7 +352,11 @@ class Frame(Struct, frozen=True, kw_only=True):
     """From the lowest frequency up, if there are several.
 
     The fields above then sum them up, but for `estimates` and `truth`, which are the first one's.
+    So is `combiner`.
     """
+    combiner: tuple[Pair, ...] = ()
+    """With several antennas: the r that the BSs aimed at, and that `estimates` are for."""
+    dead_antennas: tuple[Count, ...] = ()
 
 
 def frame_layout(waveform: Waveform, manifest: Manifest, frame: Frame) -> Layout:

@@ -212,7 +212,8 @@ def _resource_blocks(manifest: Manifest, frame: Frame) -> Iterator[Cells]:
 
 def _stations(frame: Frame) -> Iterator[Cells]:
     estimates = frame.estimates.available | frame.estimates.occupied
-    truth = frame.truth.available | frame.truth.occupied if frame.truth else {}
+    true = frame.truth and (frame.truth.combined(frame.combiner) if frame.combiner else frame.truth)
+    truth = true.available | true.occupied if true else {}
     for name, station in sorted(frame.stations.items()):
         yield (
             *(name, station.role, station.lock, station.power, station.beacon_snr_db),

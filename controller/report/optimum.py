@@ -6,6 +6,7 @@ from statistics import fmean
 import numpy as np
 
 from controller.model import allowances
+from controller.model.combining import reduced
 from controller.model.snapshot import at_common_power
 from controller.record.blocks import per_block
 from controller.record.schema import Frame
@@ -32,11 +33,12 @@ def _best(block: Frame) -> float:
 
 def _pooled(frame: Frame) -> tuple[float, float]:
     """Return Σ h_n a_n and √(Σ g_j²): the optimum depends on the channels through these alone."""
-    snapshot = frame.truth or frame.estimates
-    if snapshot.ground:
-        # The estimates lack a user who had no price, so there the BSs' own allowances stand in.
+    if frame.truth:
+        snapshot = reduced(frame.truth, "centralized").snapshot
+    elif (snapshot := frame.estimates).ground:
+        # The estimates lack a user who had no price, so the BSs' own allowances stand in.
         used = {name: station.allowance for name, station in frame.stations.items()}
-        snapshot = allowances.within(snapshot, allowances.best(snapshot) if frame.truth else used)
+        snapshot = allowances.within(snapshot, used)
     snapshot = at_common_power(snapshot)
     scale = math.sqrt(max(snapshot.power_w / snapshot.noise_w, 0.0)) if snapshot.noise_w else 0.0
     available = sum(math.hypot(*pair) for pair in snapshot.available.values())

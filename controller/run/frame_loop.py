@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Mapping
 from itertools import islice
 
-import numpy as np
 from msgspec.structs import replace
 
 from configs.errors import RunError
-from configs.schema import Config, has_link
+from configs.schema import UAV, Config, has_link
 from controller.fleet.membership import Fleet
 from controller.fleet.node_client import Pending
 from controller.model.rules import Rules
+from controller.record.captures import deinterleaved
 from controller.record.schema import Fault, Frame
 from controller.run import frame_record
 from controller.run.data_link import DataLink
@@ -104,11 +104,14 @@ class FrameLoop:
             position_m=self._truth.position_m(middle),
             fix=fix,
             moves=self._truth.moves,
+            dead_antennas=self._sequencer.combiners.dead,
             link=self.link.settle(reports) if self.link else None,
         )
         if self._chooses_gap and frame.status != "acquisition":
             self._recorder.use_lengths(spec.layout.lengths, time_s)
-        self._recorder.add(frame, {n: _windows(report) for n, report in reports.by_node.items()})
+        self._recorder.add(
+            frame, {n: self._windows(n, each) for n, each in reports.by_node.items()}
+        )
         if ending:
             raise ending
         return frame, optimizer.error
@@ -170,6 +173,6 @@ class FrameLoop:
         fraction = 1 / 8 if self._fleet.can_spare_a_station else 1
         return 1 + frame_s + timeout_s, frame_s + fraction * timeout_s
 
-
-def _windows(report: Report) -> list[Burst]:
-    return [Burst(start, np.frombuffer(data, np.complex64)) for start, data in report.capture]
+    def _windows(self, node: str, report: Report) -> list[Burst]:
+        antennas = self._config.uav.antennas if node == UAV else 1
+        return [Burst(start, deinterleaved(data, antennas)) for start, data in report.capture]

@@ -104,6 +104,7 @@ def _block(
         bit_errors=heard.bit_errors * served if heard else 0,
         stations=stations,
         users=user_record.users(reports),
+        combiner=spec.combiner,
     )
 
 

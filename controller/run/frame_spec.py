@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from controller.model.snapshot import GroundBudget, Snapshot
+from controller.model.snapshot import Gain, GroundBudget, Snapshot
 from controller.run.settings import Settings
-from dsp.arrays import pairs
-from dsp.schemes.catalogue import CATALOGUE
+from dsp.arrays import Pair, pairs
+from dsp.schemes.catalogue import CATALOGUE, aim
+from dsp.schemes.combining import Aim
 from dsp.signal.layout import Layout
 from dsp.units import watts_from_dbm
 from nodes.wire.control import Assignment, BlockOrder, BlockRole, BudgetOrder, Order
@@ -26,6 +27,15 @@ class BlockLevels(NamedTuple):
     """That σ², with the foreign BSs, over the UAV's full scale."""
     foreign_rise: float = 1.0
     """The factor by which the foreign BSs have raised the UAV's noise."""
+
+
+class Combining(NamedTuple):
+    """How one block's antennas are to be combined. For one antenna, both are empty."""
+
+    combiner: tuple[Pair, ...] = ()
+    """r."""
+    weights: tuple[Pair, ...] = ()
+    """What gives r^H f from the antennas' ratios, as a BS measures those."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +58,12 @@ class FrameSpec:
     """The band's radio frequency."""
     powers_w: Mapping[str, float] = field(default_factory=dict)
     """Of the BSs that have one in place of P."""
+    combining: Sequence[Combining] = (Combining(),)
+
+    @property
+    def aim(self) -> Aim:
+        """What the combiners are chosen for."""
+        return aim(self.scheme)
 
     @cached_property
     def power_w(self) -> float:
@@ -94,6 +110,7 @@ class BlockSpec:
 
     def __init__(self, frame: FrameSpec, index: int) -> None:
         self.frame, self.index, self.levels = frame, index, frame.levels[index]
+        self.combiner, self._weights = frame.combining[index]
         self.roles = roles = frame.settings.blocks[index]
         self.available = self._present(roles.available)
         self.shares = {j: self._present(roles.shares[j]) for j in self._present(roles.occupied)}
@@ -108,24 +125,26 @@ class BlockSpec:
     def order(self, node: str) -> BlockOrder:
         """Return a node's part."""
         role, peers = self._roles.get(node, "silent"), self.peers.get(node, ())
-        return BlockOrder(role, peers, self.levels.scale, self._budgets.get(node))
+        combiner = self.combiner if node == self.frame.order.assignment.uav else self._weights
+        return BlockOrder(role, peers, self.levels.scale, self._budgets.get(node), combiner)
 
     def snapshot(
-        self, channels: Mapping[str, complex], ground: GroundBudget | None = None
+        self, channels: Mapping[str, Gain], ground: GroundBudget | None = None
     ) -> Snapshot:
         """Return a snapshot of those present. A channel that is not given is zero."""
-        frame = self.frame
+        frame, some = self.frame, next(iter(channels.values()), (0.0,))
+        zero = ((0.0, 0.0),) * len(some) if isinstance(some[0], tuple) else (0.0, 0.0)
         foreign = {name: channels[name] for name in frame.foreign if name in channels}
         present = (*self.available, *self.shares, *foreign)
         return Snapshot(
             power_w=frame.power_w,
             noise_w=frame.noise_w,
             rounds=frame.settings.rounds,
-            available=pairs({name: channels.get(name, 0j) for name in self.available}),
-            occupied=pairs({name: channels.get(name, 0j) for name in self.shares}),
+            available={name: channels.get(name, zero) for name in self.available},
+            occupied={name: channels.get(name, zero) for name in self.shares},
             shares=dict(self.shares),
             ground=ground,
-            foreign=pairs(foreign),
+            foreign=foreign,
             powers_w={name: frame.powers_w[name] for name in present if name in frame.powers_w},
         )
 
@@ -140,7 +159,7 @@ class BlockSpec:
         floor_w = frame.noise_w * self.levels.foreign_rise
         unit = self.levels.scale * math.sqrt(floor_w / frame.power_w)
         channels = {name: gain * unit / frame.strength(name) for name, gain in gains.items()}
-        return replace(self.snapshot(channels, ground), noise_w=floor_w)
+        return replace(self.snapshot(pairs(channels), ground), noise_w=floor_w)
 
     def _peers(self) -> dict[str, tuple[str, ...]]:
         scheme, available = CATALOGUE.get(self.frame.scheme), self.available

@@ -53,6 +53,8 @@ def frame_warnings(frame: Frame) -> Iterator[FrameWarning]:
             "compare it with centralized"
         )
         yield FrameWarning(UAV, text, text)
+    for antenna in frame.dead_antennas:
+        yield FrameWarning(UAV, f"antenna {antenna}", f"{NODES}: {dead_antenna(antenna)}")
     if is_limited_by_rounding(frame):
         yield FrameWarning(UAV, "rounded", f"{NODES}: {ROUNDED}")
     reference = frame.stations.get(frame.reference or "")
@@ -80,6 +82,14 @@ def shortfall_warnings(tally: Tally, config: Config) -> Iterator[str]:
             f"{', '.join(schemes)}: the measured SINR is under the predicted one {by} "
             f"{max(schemes.values()):.0f} dB, as {explanation(cause, config)}"
         )
+
+
+def dead_antenna(antenna: int) -> str:
+    """Say that an antenna is dead, and what to do."""
+    return (
+        f"antenna {antenna} sends or hears 20 dB less than the best, so the BSs leave it out; "
+        "check its cable and its port"
+    )
 
 
 def is_limited_by_rounding(frame: Frame) -> bool:

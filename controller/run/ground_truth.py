@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from configs.schema import Config, UavConfig, Waypoint, band_of
 from controller.field.geodesy import Origin
+from controller.model.snapshot import Gain
 from controller.record.schema import Fix, Point
 from sim_backend.control import AirControl
 from sim_backend.scene import flight, flight_in_wind
@@ -20,8 +21,8 @@ _COAST_S = 60.0
 class TrueChannels(NamedTuple):
     """Those of the BSs that are attached to the air."""
 
-    to_uav: list[dict[str, complex]]
-    """At each block's centre."""
+    to_uav: list[dict[str, Gain]]
+    """At each block's centre, as a snapshot holds them."""
     to_users: dict[str, dict[str, float]]
     """Under a budget: |f|², by the ground user's node and then by BS."""
 
@@ -85,13 +86,15 @@ class GroundTruth:
         """Return the true downlink channels, or None on hardware."""
         if not (air := self._air):
             return None
-        to_uav = air.truth(time, band_of(self._config).block_offsets_hz)
+        blocks = air.truth(time, band_of(self._config).block_offsets_hz)
+        to_uav = [{name: _gain(antennas) for name, antennas in block.items()} for block in blocks]
         return TrueChannels(to_uav, air.user_gains() if self._config.has_budget else {})
 
     def _fly(self, uav: UavConfig, start: int) -> None:
         config = self._config
         # A live position holds the real gusts, and a real UAV's are not known.
-        uav = replace(uav, gust_mps=config.uav.gust_mps if self._air and not self._live else 0.0)
+        gust_mps = config.uav.gust_mps if self._air and not self._live else 0.0
+        uav = replace(uav, gust_mps=gust_mps, heading_deg=config.uav.heading_deg)
         elapsed_s = (start - (self._time_zero or 0)) / config.radio.sample_rate_hz
         self._flight, self._departure = flight_in_wind(uav, config.run, elapsed_s), start
         if self._air:
@@ -108,6 +111,11 @@ class GroundTruth:
             ends = _waypoint(0.0, *here_m.tolist()), _waypoint(_COAST_S, *there_m.tolist())
             self._pending = UavConfig(waypoints=ends)
         return Fix(lat=fix.lat, lon=fix.lon, height_m=fix.height_m, age_s=fix.age_s)
+
+
+def _gain(antennas: list[complex]) -> Gain:
+    each = tuple((f.real, f.imag) for f in antennas)
+    return each if len(each) > 1 else each[0]
 
 
 def _waypoint(time_s: float, x_m: float, y_m: float, altitude_m: float) -> Waypoint:

@@ -131,7 +131,7 @@ class _Recorded(NamedTuple):
     def listen(self, start: int, end: int) -> Burst | None:
         """Return the window that holds the middle of what is asked for."""
         middle = (start + end) // 2
-        return next((w for w in self.windows if 0 <= middle - w.start < len(w.samples)), None)
+        return next((w for w in self.windows if 0 <= middle - w.start < w.samples.shape[-1]), None)
 
 
 class _Nodes:
@@ -154,7 +154,8 @@ class _Nodes:
         acquiring = frame.status == "acquisition" and not frame.superseded
         order = Order(frame.index, frame.start, None, frame.turns, (), assignment)
         order = replace(order, acquiring=acquiring, has_data=frame.link is not None)
-        roles: dict[str, Steps[Any]] = {UAV: self._uav.play(order, layout)}
+        planned = tuple(BlockOrder(combiner=block.combiner) for block in per_block(frame))
+        roles: dict[str, Steps[Any]] = {UAV: self._uav.play(replace(order, blocks=planned), layout)}
         before, self._sounders = self._sounders, {}
         for name, station in frame.stations.items():
             if (cues := station.cues) and name in frame.turns:

@@ -30,15 +30,17 @@ def ray_backoff_db(config: Config, scenario: Scenario) -> dict[str, float]:
     """
     if not (file := ray_file(config)):
         return {}
-    stations, steps, amplitudes = tracks_among(file, scenario.names).levels()
-    own_dbm, strongest = scenario.levels.own_dbm, np.zeros(len(scenario.names))
+    own_dbm, strongest, at_uav = scenario.levels.own_dbm, np.zeros(len(scenario.names)), 0.0
     sent = amplitude_from_db(
         together_db(config)
         + np.array([own_dbm.get(n, config.highest_power_dbm) for n in scenario.names])
     )
-    np.maximum.at(strongest, stations, amplitudes * amplitude_from_db(config.uav.beacon_power_dbm))
-    heard = dict(zip(scenario.names, strongest.tolist(), strict=True))
-    heard[scenario.uav] = float(np.bincount(steps, amplitudes * sent[stations]).max())
+    for tracks in tracks_among(file, scenario.names, config.uav.antennas):
+        stations, steps, amplitudes = tracks.levels()
+        np.maximum.at(strongest, stations, amplitudes)
+        at_uav = max(at_uav, float(np.bincount(steps, amplitudes * sent[stations]).max()))
+    strongest *= amplitude_from_db(config.uav.beacon_power_dbm)
+    heard = dict(zip(scenario.names, strongest.tolist(), strict=True)) | {scenario.uav: at_uav}
 
     gain_db, backoff_db = config.radio.rx_gain_db, {}
     room_dbm = RX_FULL_SCALE_DBM - gain_db - _PEAK_DB - config.sim.chain_gain_db

@@ -11,12 +11,13 @@ from controller.model.rules import Rules
 from controller.model.scenario import Scenario
 from controller.model.slots import FIRST_GAP_S, slot_lengths, waveform_of
 from controller.run.budget_orders import SETTLING_FRAMES, budget_orders
+from controller.run.combiners import Combiners
 from controller.run.frame_reports import FrameReports
 from controller.run.frame_spec import FrameSpec
 from controller.run.gap import GapChooser
 from controller.run.settings import Settings
 from controller.run.uav_feedback import Anchor, Scale
-from dsp.schemes.catalogue import BASELINE
+from dsp.schemes.catalogue import BASELINE, aim
 from dsp.signal.layout import Layout, Lengths, shuffled
 from dsp.units import amplitude_from_db, watts_from_dbm
 from nodes.wire.control import Assignment, Feedback, Order
@@ -44,6 +45,7 @@ class Sequencer:
         self._config, self._scenario, self._real_time = config, scenario, real_time
         self._waveform, self._anchor = waveform_of(config), Anchor(band_of(config).centre_hz)
         self._scales = [Scale() for _ in range(config.network.blocks)]
+        self.combiners = Combiners(config.network.blocks, config.uav.antennas)
         self._reference: str | None = None
         self._index = self._epoch = self._acquire = 0
         self._due: int | None = None
@@ -89,6 +91,7 @@ class Sequencer:
         self._epoch += 1
         for scale in self._scales:
             scale.forget()
+        self.combiners.forget_chains()
         self.acquire(frames)
 
     def next_frame(
@@ -157,11 +160,12 @@ class Sequencer:
             layout,
             assignments,
             levels.noise_w(config),
-            [scale.at(power_w) for scale in self._scales],
+            [scale.at(power_w, aim(scheme)) for scale in self._scales],
             loss_db,
             budget_orders(settings.blocks, members, loss_db, power_w, powers_w) if loss_db else (),
             band_of(config).centre_hz,
             powers_w,
+            self.combiners.plan(aim(scheme), settings.blocks, assignments),
         )
 
     def take_back(self, specs: Sequence[FrameSpec]) -> None:
@@ -177,6 +181,7 @@ class Sequencer:
             self._anchor.learn(reports)
         for scale, block in zip(self._scales, reports.blocks, strict=True):
             scale.learn(block)
+        self.combiners.learn(reports)
         if reports.is_measured and spec.order.constellation and not reports.superseded:
             wait = _PICTURE_EVERY_S * self._config.radio.sample_rate_hz
             self._picture_due[spec.scheme] = spec.order.start + wait

@@ -23,6 +23,7 @@ def site_remarks(config: Config, scenario: Scenario) -> Iterator[str]:
     if sent := [f"{n} at {levels.own_dbm[n] - levels.full_scale_dbm(n):g} dBFS" for n in real]:
         yield f"for their own powers, these BSs send their samples as follows: {listed(sent)}"
     if file := ray_file(config):
-        heard = set(tracks_among(file, scenario.names).stations.tolist())
+        antennas = tracks_among(file, scenario.names, config.uav.antennas)
+        heard = {place for tracks in antennas for place in tracks.stations.tolist()}
         if lacking := [name for place, name in enumerate(scenario.names) if place not in heard]:
             yield f"channel.paths has no ray of {listed(lacking)}, so those never reach the UAV"

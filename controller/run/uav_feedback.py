@@ -6,11 +6,13 @@ None of it tells a BS anything about its own channel: each value is common to al
 import math
 import statistics
 from collections import deque
+from typing import get_args
 
 from controller.record.delivery import without_data
 from controller.run.frame_reports import BlockReports, FrameReports
 from controller.run.frame_spec import BlockLevels
 from dsp.schemes.catalogue import BASELINE
+from dsp.schemes.combining import Aim
 from dsp.signal.channel import Channel
 from nodes.wire.ranges import impossible
 
@@ -77,14 +79,15 @@ class Scale:
 
     def __init__(self) -> None:
         self._noises: deque[float] = deque(maxlen=_NOISE_FRAMES)
-        self._foreign = deque([0.0], maxlen=_FOREIGN_FRAMES)
+        self._foreign = {aim: deque([0.0], maxlen=_FOREIGN_FRAMES) for aim in get_args(Aim)}
+        """What each kind of combiner lets through of the foreign BSs."""
         self._received = self._expected = 0.0
         self._per_watt = 1.0
         self._own_noise = 0.0
 
-    def at(self, power_w: float) -> BlockLevels:
+    def at(self, power_w: float, aim: Aim) -> BlockLevels:
         """Return the scale at a power, and the σ² that it is over."""
-        foreign = statistics.median_low(self._foreign)
+        foreign = statistics.median_low(self._foreign[aim])
         rise = 1 + foreign / self._own_noise if self._own_noise else 1.0
         return BlockLevels(math.sqrt(self._per_watt * power_w / rise), self._own_noise * rise, rise)
 
@@ -97,7 +100,9 @@ class Scale:
         reception, spec = reports.reception, reports.spec
         if not reception:
             return
-        self._foreign.append(reception.foreign)
+        for aim, heard in self._foreign.items():
+            if aim == spec.frame.aim or not spec.combiner:
+                heard.append(reception.foreign)
         if spec.frame.scheme != BASELINE:
             return
         self._noises.append(reception.noise - reception.foreign)

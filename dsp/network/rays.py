@@ -44,6 +44,12 @@ class RayTracks:
         """Of each row: one number for its station and its time."""
         return np.asarray(self.stations[self.tracks] * len(self.times_s) + self.steps)
 
+    def only(self, chosen: Mask) -> "RayTracks":
+        """Return some of the tracks."""
+        rows, begins = chosen[self.tracks], np.append(0, np.diff(self.begins)[chosen].cumsum())
+        columns = self.steps[rows], self.delay_s[rows], self.gain[rows]
+        return RayTracks(self.times_s, self.stations[chosen], begins, *columns)
+
     def responses(self, steps: Integers, count: int, frequency_hz: float) -> Complexes:
         """Return the sum of the rays of each of `count` stations, as (steps, count)."""
         wanted, places = np.unique(steps, return_inverse=True)

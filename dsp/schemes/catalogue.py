@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 from dsp.schemes.beamforming import all_in_phase, strongest_alone
 from dsp.schemes.bound import sharing_bound
+from dsp.schemes.combining import Aim
 from dsp.schemes.divide import divide_and_conquer
 from dsp.schemes.gossip import gossip
 from dsp.schemes.optimum import centralized
@@ -56,6 +57,13 @@ def split(scheme: str, problem: Problem, rounds: int) -> Split:
 def cancels(scheme: str) -> bool:
     """Whether a scheme may send copies of an x_j. One that is not in the table is a user's own."""
     return scheme not in CATALOGUE or CATALOGUE[scheme].sharing != "nobody"
+
+
+def aim(scheme: str) -> Aim:
+    """Return what a scheme's combiner is chosen for. All that cancel have that of the optimum."""
+    if cancels(scheme):
+        return "cancelling"
+    return "one" if CATALOGUE[scheme].protocol == "election" else "all"
 
 
 def rotation(schemes: Sequence[str], *, baseline: bool) -> tuple[str, ...]:

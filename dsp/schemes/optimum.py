@@ -18,9 +18,14 @@ from dsp.schemes.problem import Problem, Split
 
 
 def best_sinr(problem: Problem) -> Reals:
-    """Return η, the positive root of η² + y η − H² = 0, with H = Σ h_n and y = 1 + Σ g_j² − H²."""
-    total = problem.available.sum(axis=-1)
-    y = 1.0 + np.vecdot(problem.occupied, problem.occupied) - total**2
+    """Return η."""
+    interference = np.vecdot(problem.occupied, problem.occupied)
+    return sinr_at_optimum(problem.available.sum(axis=-1), interference)
+
+
+def sinr_at_optimum(total: Reals, interference: Reals) -> Reals:
+    """Return the positive root of η² + y η − H² = 0, from H = Σ h_n and Σ g_j² = y − 1 + H²."""
+    y = 1.0 + interference - total**2
     # The roots multiply to −H². Taking the smaller from the larger avoids a cancellation.
     larger = (np.hypot(y, 2.0 * total) + np.abs(y)) / 2.0
     return np.asarray(np.where(y > 0, total**2 / larger, larger))

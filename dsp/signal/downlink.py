@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from dsp.arrays import Complexes
 from dsp.signal.channel import Channel, Observation, wrap
+from dsp.signal.combiner import combine, spread
 from dsp.signal.grid import Band
 from dsp.signal.phase_filter import PhaseFilter
 from dsp.signal.profile import Profile
@@ -80,9 +81,17 @@ class DownlinkTracker:
                 downlink = downlink._replace(phase_rad=phase_rad, phase_variance=variance)
         return Prediction(uplink, correction, downlink)
 
-    def ripple(self, time_s: float, lag_s: float, symbols: int) -> Complexes | None:
-        """Return the downlink over a burst, over what `predict` gives. None if it is flat."""
+    def ripple(
+        self, time_s: float, lag_s: float, symbols: int, weights: Complexes | None = None
+    ) -> Complexes | None:
+        """Return the downlink over a burst, over what `predict` gives. None if it is flat.
+
+        Several antennas are summed with some `weights`, (blocks, antennas).
+        """
         uplink = self.uplink.ripple(time_s, symbols)
+        if uplink is not None and weights is not None:
+            antennas = uplink.reshape(len(uplink), weights.shape[1], -1).swapaxes(0, 1)
+            uplink = combine(antennas, spread(weights.conj()))
         correction = self._correction.profile.predict(time_s + lag_s)
         return uplink if uplink is None or correction is None else uplink * correction
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from dsp.arrays import Complexes, Integers, Reals, Samples, energy
 from dsp.signal.channel import Observation
+from dsp.signal.combiner import combine
 from dsp.signal.grid import SPACING_HZ, SUBCARRIERS, TONES_HZ, by_block, tones_hz
 from dsp.signal.layout import Slot
 from dsp.signal.profile import Profile, term_count, terms_of
@@ -37,7 +38,7 @@ class Fit(NamedTuple):
     points: Complexes
     """(symbols, subcarriers): the burst with its pattern, delay and frequency taken out."""
     profile: Profile | None = None
-    """Over several blocks, once `with_profiles` has measured it."""
+    """Over several blocks, once `with_profiles` has measured it, or over several antennas."""
 
     def observation(self, slot: Slot) -> Observation:
         """Give the burst its Cramér–Rao variances."""
@@ -58,16 +59,20 @@ def refine(
     hints: Reals,
     *,
     levelled: bool = False,
+    combiner: Complexes | None = None,
 ) -> list[Fit]:
     """Fit N bursts that lie within about 30 µs and 5 kHz of a hint.
 
     `patterns` is (N, symbols, subcarriers), and `hints` is (N, 2): a delay and a frequency. A
     pattern is zero where it is not known, and all have as many such elements. `levelled` first
-    brings all blocks to one power, so that one which is drowned does not spoil the fit.
+    brings all blocks to one power, so that one which is drowned does not spoil the fit. A window
+    with a row for each antenna needs a `combiner`.
     """
     known = int(np.count_nonzero(patterns[0]))
     for _ in range(3):
         points = waveform.demodulate(window, first, patterns.shape[1], hints[:, 0], hints[:, 1])
+        if combiner is not None:
+            points = combine(points, combiner)
         points *= patterns.conj()
         if levelled and waveform.blocks > 1:
             blocks = by_block(points)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dsp.arrays import Complexes, Integers, Reals
 from dsp.signal.channel import Observation
 from dsp.signal.distortion import Distortion, DistortionMeter
 from dsp.signal.estimation import Fit, refine, with_profiles
@@ -68,24 +69,21 @@ class Listener:
             [(f.delay_s + s, f.frequency_hz) for f, s in zip(last, moved_s, strict=True)]
         )
 
-        fits, moved = with_profiles(refine(self._waveform, window, first, patterns, hints)), False
+        fits, moved = self._fits(window, first, patterns, hints), False
         for index, (fit, slot, before) in enumerate(zip(fits, slots, last, strict=True)):
             if fit.found and fit.snr >= FADE * before.snr:
                 continue
-            if hint := search(
-                self._waveform,
-                window,
-                slot.first,
-                patterns[index],
-                expected_s,
-                reach,
-                self._attempts[senders[index]],
-            ):
+            attempt = self._attempts[senders[index]]
+            found = (
+                search(self._waveform, window, slot.first, pattern, expected_s, reach, attempt)
+                for pattern in self._searched(patterns[index])
+            )
+            if hint := next(filter(None, found), None):
                 hints[index], moved = hint, True
             else:
                 self._attempts[senders[index]] += 1
         if moved:
-            fits = with_profiles(refine(self._waveform, window, first, patterns, hints))
+            fits = self._fits(window, first, patterns, hints)
 
         for sender, fit in zip(senders, fits, strict=True):
             if fit.found:
@@ -94,3 +92,10 @@ class Listener:
         return [
             f.observation(slot) if f.found else None for f, slot in zip(fits, slots, strict=True)
         ]
+
+    def _searched(self, pattern: Complexes) -> Complexes:
+        """Return the patterns of which any one would show a sender."""
+        return pattern[None]
+
+    def _fits(self, window: Burst, first: Integers, patterns: Complexes, hints: Reals) -> list[Fit]:
+        return with_profiles(refine(self._waveform, window, first, patterns, hints))

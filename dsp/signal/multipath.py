@@ -9,6 +9,8 @@ of a few steady tones in time, however deep its fades are:
 So each beacon is cut into parts, and each part is reduced to a polynomial over each block.
 Sparse Bayesian learning (Wipf and Rao, 2007) finds the power at each Doppler shift ν from the last
 few beacons. The Wiener filter of that spectrum then gives H at any time, and its error.
+
+Several antennas have the same Doppler shifts, so each one's blocks count as further blocks.
 """
 
 import cmath
@@ -42,6 +44,7 @@ _NEW = 1e-4
 _JITTER, _AGEING_S = 3e-3, 0.036
 """No ray is quite steady. So a beacon is doubted by this part of its amplitude, by twice that at
 this age, and by more with the square of its age."""
+_ONE = np.ones(1, np.complex128)
 _TONES = basis(SUBCARRIERS, TONE_TERMS)
 _AT_CENTRE: Reals = polyfit(TONES_HZ / TONES_HZ[-1], _TONES, TONE_TERMS - 1)[0]
 """Each term's value at the middle of the block, where there is no subcarrier."""
@@ -62,26 +65,39 @@ class Beacon(NamedTuple):
     """(parts, subcarriers): the link, less the delay and frequency that were fitted to it."""
     noise: float
     """The variance of one part's mean over a block."""
+    ratios: Complexes
+    """Each antenna's mean gain over the link's."""
 
     @classmethod
-    def cut(cls, seen: Observation, points: Complexes) -> "Beacon":
+    def cut(cls, seen: Observation, points: Complexes, antennas: int = 1) -> "Beacon":
         """Take the points of a beacon's `Fit`."""
         count = min(_PARTS, len(points))
         size, spare = divmod(len(points), count)
         rows = slice(spare // 2, spare // 2 + size * count)
         gain = cmath.rect(seen.amplitude, seen.phase_rad)
         parts = points[rows].reshape(count, size, -1).sum(axis=1)
-        parts *= gain * points.size / (size * complex(points.sum()))
-        times_s = symbol_times_s(len(points))[rows].reshape(count, -1).sum(axis=1) / size
+        if antennas == 1:
+            parts *= gain * points.size / (size * complex(points.sum()))
+            ratios = _ONE
+        else:
+            parts /= size
+            ratios = points.reshape(len(points), antennas, -1).mean(axis=(0, 2)) / gain
+        times_s = symbol_times_s(len(points))[rows].reshape(count, -1).sum(axis=1) * (
+            antennas / size
+        )
         noise = mean_square(points[1:] - points[:-1]) / (2 * size * SUBCARRIERS)
-        return cls(seen, times_s, parts, noise)
+        return cls(seen, times_s, parts, noise, ratios)
 
     def unevenness(self, profile: Complexes | None = None) -> float:
         """Return the part of its power by which its amplitude varies within the blocks.
 
         That is 0 if noise explains it. What its `profile` holds does not count.
         """
-        parts = self.parts if profile is None else over(self.parts, profile)
+        parts = self.parts
+        if profile is not None:
+            each = profile.reshape(len(self.ratios), -1)
+            sizes = np.sqrt(np.vecdot(each, each).real / each.shape[1]) if len(each) > 1 else _ONE
+            parts = over(parts, (each / (sizes[:, None] + 1e-30)).ravel())
         rows = basis(len(parts), min(3, len(parts)))
         terms = by_block(rows.T @ np.abs(parts)) @ _TONES[:, :3] / (len(parts) * SUBCARRIERS)
         terms[0, :, 0] = 0.0
@@ -95,7 +111,8 @@ class Beacon(NamedTuple):
         late_s = seen.delay_s - wave.delay_s + wave.frequency_hz / centre_hz * since_s
         times_s = since_s + self.times_s
         cycles = seen.frequency_hz * self.times_s - wave.frequency_hz * times_s
-        offsets_hz = tones_hz(self.parts.shape[1] // SUBCARRIERS)
+        antennas = len(self.ratios)
+        offsets_hz = np.tile(tones_hz(self.parts.shape[1] // SUBCARRIERS // antennas), antennas)
         return times_s, tone_terms(self.parts * turn(cycles)[:, None] * turn(-late_s * offsets_hz))
 
 
@@ -111,7 +128,8 @@ class Spectrum:
         cut = [beacon.over(self._wave, centre_hz) for beacon in beacons]
         times_s, terms = map(np.concatenate, zip(*cut, strict=True))
         level, blocks = mean_square(terms) * TONE_TERMS, terms.shape[1] // TONE_TERMS
-        self._at_centres = np.tile(_AT_CENTRE / blocks, blocks)
+        ratios = beacons[-1].ratios
+        self._at_centres = np.kron(ratios.conj().repeat(blocks // len(ratios)), _AT_CENTRE / blocks)
         noise = np.concatenate([np.full(len(beacon.parts), beacon.noise) for beacon in beacons])
         doubt = np.diag(noise + level * (_JITTER * (1 + (times_s / _AGEING_S) ** 2)) ** 2)
         steering = np.concatenate([self._steering(beacon) for beacon in beacons])

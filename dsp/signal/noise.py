@@ -5,8 +5,9 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import Mask, Reals, Samples
-from dsp.signal.grid import BLOCK_HZ, by_block
+from dsp.arrays import Complexes, Mask, Reals, Samples
+from dsp.signal.combiner import combine
+from dsp.signal.grid import BLOCK_HZ, SPACING_HZ, SUBCARRIERS, by_block
 from dsp.signal.layout import Layout, Slot
 from dsp.signal.ripple import block_powers
 from dsp.signal.waveform import Burst, Waveform, sliding
@@ -19,32 +20,47 @@ _CLEARLY_OVER = 1.7
 
 
 def block_noise(
-    waveform: Waveform, window: Burst, layout: Layout
+    waveform: Waveform, window: Burst, layout: Layout, combiner: Complexes
 ) -> tuple[list[float], bool, list[float]]:
     """Return each block's noise, whether that is the converter's rounding, and its foreign part.
 
-    Noise that is under a step rounds to zero in the quiet slot, but a downlink still suffers the
-    rounding. That is white, so it shows beside the blocks too.
+    The window has a row for each antenna. Noise that is under a step rounds to zero in the quiet
+    slot, but a downlink still suffers the rounding. That is white, so it shows beside the blocks.
     """
     quiet, none = layout.quiet, [0.0] * waveform.blocks
-    noise, samples = _in_blocks(waveform, window, quiet), _samples(waveform, window, quiet)
-    if _is_under_a_step(samples):
-        rounding = white_floor(waveform, window, layout.downlink)
-        return np.maximum(noise, rounding).tolist(), True, none
-    floor = white_floor(waveform, window, quiet)
-    if noise.max() < _CLEARLY_OVER * floor:
+    shares = (np.abs(by_block(combiner)) ** 2).sum(axis=2) / SUBCARRIERS
+
+    def in_blocks(window: Burst) -> Reals:
+        return block_powers(by_block(combine(_points(waveform, window, quiet), combiner)))
+
+    def white(slot: Slot) -> Reals:
+        floors = [white_floor(waveform, window.antenna(m), slot) for m in range(len(shares))]
+        return np.asarray(floors @ shares)
+
+    noise, samples = in_blocks(window), _samples(waveform, window, quiet)
+    if _is_under_a_step(samples[shares.sum(axis=1).argmax()]):
+        return np.maximum(noise, white(layout.downlink)).tolist(), True, none
+    floor = white(quiet)
+    if (noise < _CLEARLY_OVER * floor).all():
         return noise.tolist(), False, none
     # At some IFs the receiver's own DC leaks into a block.
-    without_dc = _in_blocks(waveform, Burst(quiet.first, samples - samples.mean()), quiet)
-    level = np.minimum(noise, without_dc)
+    level = np.minimum(
+        noise, in_blocks(Burst(quiet.first, samples - samples.mean(axis=1)[:, None]))
+    )
     foreign = np.where(level >= _CLEARLY_OVER * floor, level - floor, 0)
     return noise.tolist(), False, foreign.tolist()
 
 
-def _in_blocks(waveform: Waveform, window: Burst, slot: Slot) -> Reals:
+def noise_sources(waveform: Waveform, window: Burst, quiet: Slot) -> Complexes:
+    """Return M sources for each block, as (blocks, M, M), that have the quiet slot's covariance."""
+    points = by_block(_points(waveform, window, quiet)).transpose(2, 1, 3, 0)
+    rows = points.reshape(len(points), -1, len(window.samples))
+    return np.asarray(np.linalg.qr(rows, mode="r") / np.sqrt(rows.shape[1]))
+
+
+def _points(waveform: Waveform, window: Burst, slot: Slot) -> Complexes:
     zero = np.zeros(1)
-    (points,) = waveform.demodulate(window, np.array([slot.first]), slot.symbols, zero, zero)
-    return block_powers(by_block(points))
+    return waveform.demodulate(window, np.array([slot.first]), slot.symbols, zero, zero)[:, 0]
 
 
 def _is_under_a_step(silence: Samples) -> bool:
@@ -73,7 +89,7 @@ def undithered_rounding(waveform: Waveform, window: Burst) -> float:
 
 def white_floor(waveform: Waveform, window: Burst, slot: Slot) -> float:
     """Return a block's part of a slot's white noise, from beside the band and its image."""
-    free = np.sort(spectrum(waveform, window, slot, _FEWEST_BINS)[_free_bins(waveform)])
+    free = np.sort(_powers(_transforms(waveform, window, slot, _FEWEST_BINS))[_free_bins(waveform)])
     per_bin = float(free[len(free) // 2])
     return per_bin * _FEWEST_BINS * BLOCK_HZ / waveform.sample_rate_hz
 
@@ -87,18 +103,36 @@ def _free_bins(waveform: Waveform) -> Mask:
 
 
 def _samples(waveform: Waveform, window: Burst, slot: Slot) -> Samples:
-    return window.samples[slot.first - window.start :][: slot.symbols * waveform.symbol_size]
+    begin = slot.first - window.start
+    return window.samples[..., begin : begin + slot.symbols * waveform.symbol_size]
 
 
-def spectrum(waveform: Waveform, window: Burst, slot: Slot, bins: int | None = None) -> Reals:
-    """Return a slot's power in some bins, from −fs/2 up. By default they are a subcarrier wide."""
-    taper = _taper(bins or max(waveform.fft_size, _FEWEST_BINS))
-    rows = sliding(_samples(waveform, window, slot), len(taper))[:: len(taper) // 4]
-    found = np.fft.fft(rows * taper, norm="ortho")
-    power = (found.real**2 + found.imag**2).sum(axis=0, dtype=np.float64)
-    below = (len(taper) + 1) // 2
+def spectrum(
+    waveform: Waveform, window: Burst, slot: Slot, combiner: Complexes | None = None
+) -> Reals:
+    """Return a slot's power in bins from −fs/2 up, which are no wider than a subcarrier.
+
+    Of several antennas, each bin is combined as the nearest subcarrier is.
+    """
+    bins = max(waveform.fft_size, _FEWEST_BINS)
+    if combiner is None:
+        return _powers(_transforms(waveform, window, slot, bins))
+    found = [_transforms(waveform, window.antenna(m), slot, bins) for m in range(len(combiner))]
+    above_hz = np.fft.fftfreq(bins, 1 / waveform.sample_rate_hz) - waveform.if_hz
+    nearest = np.clip(above_hz // SPACING_HZ + combiner.shape[1] // 2, 0, combiner.shape[1] - 1)
+    return _powers(combine(np.array(found), combiner[:, nearest.astype(int)].astype(np.complex64)))
+
+
+def _transforms(waveform: Waveform, window: Burst, slot: Slot, bins: int) -> Complexes:
+    rows = sliding(_samples(waveform, window, slot), bins)[:: bins // 4]
+    return np.fft.fft(rows * _taper(bins), norm="ortho")
+
+
+def _powers(transforms: Complexes) -> Reals:
+    power = (transforms.real**2 + transforms.imag**2).sum(axis=0, dtype=np.float64)
+    taper, below = _taper(len(power)), (len(power) + 1) // 2
     return np.asarray(
-        np.concatenate([power[below:], power[:below]]) / (len(rows) * (taper @ taper))
+        np.concatenate([power[below:], power[:below]]) / (len(transforms) * (taper @ taper))
     )
 
 

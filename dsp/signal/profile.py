@@ -5,7 +5,8 @@ A ratio for each block would not do. Where a chain ripples by 0.3 dB and 2°, th
 block alone leaves −35 dB. And of so smooth a curve few terms stand out of the noise, so a weak
 beacon gives it far better than it gives each block by itself.
 
-One block has no terms, and is taken as flat.
+One block has no terms, and is taken as flat. But a beacon from several antennas has a profile for
+each, one after the other, and there each antenna has at least its constant term.
 """
 
 from functools import cache
@@ -40,6 +41,11 @@ class Profile(NamedTuple):
     terms: Complexes
     variance: float
     """Of the real part of each term, and of its imaginary part."""
+    antennas: int = 1
+
+    def values(self, blocks: int) -> Complexes:
+        """Return it on each subcarrier of each antenna."""
+        return values_of(self.terms, blocks, self.antennas)
 
 
 def term_count(blocks: int) -> int:
@@ -47,14 +53,15 @@ def term_count(blocks: int) -> int:
     return min(TONE_TERMS * (blocks - 1), _MOST_TERMS)
 
 
-def terms_of(values: Complexes) -> Complexes:
+def terms_of(values: Complexes, antennas: int = 1) -> Complexes:
     """Return the terms of some profiles, (..., subcarriers)."""
-    return np.asarray((values - 1) @ _basis(values.shape[-1] // SUBCARRIERS) / values.shape[-1])
+    size = values.shape[-1] // antennas
+    return np.asarray((values - 1) @ _basis(size // SUBCARRIERS, antennas) / size)
 
 
-def values_of(terms: Complexes, blocks: int) -> Complexes:
+def values_of(terms: Complexes, blocks: int, antennas: int = 1) -> Complexes:
     """Return the profiles that have some terms, as (..., subcarriers)."""
-    return 1 + terms @ _basis(blocks).T
+    return 1 + terms @ _basis(blocks, antennas).T
 
 
 def over(values: Complexes, divisors: Complexes) -> Complexes:
@@ -66,14 +73,14 @@ class ProfileTracker:
     """Carries a profile from frame to frame. Each term is followed by itself."""
 
     def __init__(self, blocks: int) -> None:
-        self._blocks, self._time_s = blocks, 0.0
+        self._blocks, self._antennas, self._time_s = blocks, 1, 0.0
         self._filter: LevelFilter | None = None
 
     def update(self, seen: Profile, time_s: float) -> None:
         """Take in a measurement."""
         if self._filter is None:
             self._filter, self._time_s = LevelFilter([_MODELS] * 2 * len(seen.terms)), time_s
-        step_s, self._time_s = time_s - self._time_s, time_s
+        step_s, self._time_s, self._antennas = time_s - self._time_s, time_s, seen.antennas
         self._filter.update(seen.terms.view(np.float64).tolist(), seen.variance, step_s, None)
 
     def predict(self, time_s: float) -> Complexes | None:
@@ -81,9 +88,12 @@ class ProfileTracker:
         if self._filter is None:
             return None
         parts = np.array(self._filter.predict(time_s - self._time_s, None))
-        return values_of(parts.view(np.complex128), self._blocks)
+        return values_of(parts.view(np.complex128), self._blocks, self._antennas)
 
 
 @cache
-def _basis(blocks: int) -> Reals:
-    return basis(blocks * SUBCARRIERS, _MOST_TERMS)[:, : term_count(blocks)].copy()
+def _basis(blocks: int, antennas: int) -> Reals:
+    terms = max(term_count(blocks), antennas > 1)
+    return np.asarray(
+        np.kron(np.eye(antennas), basis(blocks * SUBCARRIERS, _MOST_TERMS)[:, :terms]), float
+    )

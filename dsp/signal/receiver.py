@@ -1,7 +1,8 @@
 """The UAV's receiver. It knows x_u's pilots, its data once that has decoded, and nothing of x_j.
 
-It fits one delay and frequency to x_u, and a gain in each block. All the rest in a block is
-interference plus noise. Powers are mean squares of the samples, so 1 is full scale.
+It fits one delay and frequency to x_u, combines its antennas, and fits a gain in each block. All
+the rest in a block is interference plus noise. Powers are mean squares of the samples, so 1 is
+full scale.
 """
 
 import math
@@ -12,6 +13,7 @@ import numpy as np
 
 from dsp.arrays import Complexes, Reals
 from dsp.signal import shared_channel
+from dsp.signal.combiner import adapt, combine, spread
 from dsp.signal.estimation import refine
 from dsp.signal.grid import SUBCARRIERS, ResourceGrid, by_block, resource_grid
 from dsp.signal.layout import Layout, uav_symbols
@@ -57,6 +59,7 @@ class Downlink(NamedTuple):
     constellation: Complexes
     """(pilots, blocks)."""
     readings: list[shared_channel.Reading]
+    combiner: Complexes
 
 
 class _Gains(NamedTuple):
@@ -78,11 +81,15 @@ def receive(
     *,
     acquiring: bool,
     has_data: bool = False,
+    planned: Complexes | None = None,
 ) -> Downlink:
     """Measure and decode a frame's downlink.
 
-    While `acquiring`, x_u may be far from its slot, and is searched for.
+    While `acquiring`, x_u may be far from its slot, and is searched for. Several antennas need the
+    combiner that is `planned` for each block, as (blocks, antennas).
     """
+    window = Burst(window.start, np.atleast_2d(window.samples))
+    combiner = spread(np.ones((waveform.blocks, 1), np.complex128) if planned is None else planned)
     grid = resource_grid(layout.downlink.symbols, has_data=has_data)
     pattern = uav_symbols(frame, grid.symbols, waveform.blocks)[grid.inner]
     known = pilots = pattern
@@ -90,14 +97,15 @@ def receive(
         known = pilots = pattern * np.tile(grid.pilots, waveform.blocks)
     first = layout.downlink.first + waveform.symbol_size
     points, (found, delay_s, frequency_hz) = _points(
-        waveform, window, first, pilots, frame if acquiring else None
+        waveform, window, first, pilots, combiner, frame if acquiring else None
     )
+    points, combiner = adapt(points, pilots, combiner)
     readings = shared_channel.read(points, frame, grid) if has_data else []
     if any(reading.block for reading in readings):
         known = _with_data(pilots, readings, frame, grid)
     fit = _fit_gains(points, known)
     wanders = [reading.wander for reading in readings] or _wander(fit.errors).tolist()
-    noises, rounded, foreign = block_noise(waveform, window, layout)
+    noises, rounded, foreign = block_noise(waveform, window, layout, combiner)
 
     equalized = (by_block(points) * (1 / (fit.gains + 1e-30))).swapaxes(1, 2)
     equalized, sent = equalized[grid.pilots], by_block(pattern).swapaxes(1, 2)[grid.pilots]
@@ -108,30 +116,40 @@ def receive(
         Reception(*own, found, delay_s, frequency_hz, bits, wrong_bits, rounded, wander, other)
         for own, wrong_bits, wander, other in zip(powers, errors, wanders, foreign, strict=True)
     ]
-    return Downlink(receptions, equalized, readings)
+    return Downlink(receptions, equalized, readings, combiner)
 
 
 def _points(
-    waveform: Waveform, window: Burst, first: int, pilots: Complexes, attempt: int | None
+    waveform: Waveform,
+    window: Burst,
+    first: int,
+    pilots: Complexes,
+    combiner: Complexes,
+    attempt: int | None,
 ) -> tuple[Complexes, tuple[bool, float, float]]:
-    """Return the points less x_u's delay and frequency, whether it was found, and those two.
+    """Return the antennas' points less x_u's delay and frequency, if it was found, and those two.
 
     With an `attempt`, x_u is searched for unless it is in its slot.
     """
     firsts, zero = np.array([first]), np.zeros(1)
-    fit_from = partial(refine, waveform, window, firsts, pilots[None], levelled=True)
+    fit_from = partial(
+        refine, waveform, window, firsts, pilots[None], levelled=True, combiner=combiner
+    )
     (fit,) = fit_from(np.zeros((1, 2)))
     if attempt is not None and fit.snr < _SIDE_PEAK:
-        hint = search(waveform, window, first, pilots, 0.0, _UNANCHORED, attempt)
+        middle = combiner[:, combiner.shape[1] // 2].astype(np.complex64) @ window.samples
+        hint = search(
+            waveform, Burst(window.start, middle), first, pilots, 0.0, _UNANCHORED, attempt
+        )
         (fit,) = fit_from(np.array([hint])) if hint else (fit,)
     # The best cell of a search that found nothing is noise, and would flatter the signal.
     delay_s, frequency_hz = (fit.delay_s, fit.frequency_hz) if fit.found else (0.0, 0.0)
-    (points,) = waveform.demodulate(
-        window, firsts, len(pilots), zero + delay_s, zero + frequency_hz
-    )
+    points = waveform.demodulate(window, firsts, len(pilots), zero + delay_s, zero + frequency_hz)[
+        :, 0
+    ]
     if fit.found and waveform.blocks > 1:
-        step_hz = _frequency_step_hz(_fit_gains(points, pilots), pilots)
-        points *= turn(-step_hz * symbol_times_s(len(points)))[:, None]
+        step_hz = _frequency_step_hz(_fit_gains(combine(points, combiner), pilots), pilots)
+        points *= turn(-step_hz * symbol_times_s(len(pilots)))[:, None]
         frequency_hz += step_hz
     return points, (fit.found, delay_s, frequency_hz)
 

@@ -16,7 +16,7 @@ from dsp.arrays import Complexes, Pair, mean_square
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.grid import SUBCARRIERS, Band
 from dsp.signal.multipath import BEACONS, Beacon, Spectrum, tone_terms
-from dsp.signal.profile import Profile, values_of
+from dsp.signal.profile import Profile
 from dsp.signal.ripple import TONE_TERMS
 from dsp.signal.tracking import Tracker
 
@@ -51,7 +51,7 @@ class _Trial(NamedTuple):
 
 
 class UplinkTracker:
-    """Over several blocks, the tracker of one ray also follows the link's profile."""
+    """Over several blocks or antennas, the tracker of one ray also follows the link's profile."""
 
     def __init__(self, band: Band) -> None:
         self._centre_hz, self._blocks = band.centre_hz, band.blocks
@@ -74,7 +74,8 @@ class UplinkTracker:
 
     def update(self, seen: Observation, points: Complexes, profile: Profile | None = None) -> bool:
         """Take in a beacon, with what its `Fit` has. Return whether the lock was lost."""
-        beacon, expected = Beacon.cut(seen, points), self.one_ray.predict(seen.time_s)
+        beacon = Beacon.cut(seen, points, profile.antennas if profile else 1)
+        expected = self.one_ray.predict(seen.time_s)
         if self._follows_a_pause(seen.time_s) or not expected:
             self._beacons.clear()
         elif self._spectrum and len(self._beacons) > 1:
@@ -82,7 +83,7 @@ class UplinkTracker:
         broken = self.one_ray.update(seen, profile) and not self._in_use
         self.surprise = expected and self._surprise(seen, expected)
         self._beacons.append(beacon)
-        unevenness = beacon.unevenness(values_of(profile.terms, self._blocks) if profile else None)
+        unevenness = beacon.unevenness(profile.values(self._blocks) if profile else None)
         self._even = 0 if unevenness > _UNEVEN else self._even + 1
         if self._even < _HOLD:
             self._spectrum = Spectrum(self._beacons, self._centre_hz, self._spectrum)
@@ -111,7 +112,8 @@ class UplinkTracker:
     def ripple(self, time_s: float, symbols: int) -> Complexes | None:
         """Return the link by symbol and subcarrier, over what `predict` gives. None if it is flat.
 
-        One row stands for all symbols, unless there are several rays.
+        One row stands for all symbols, unless there are several rays. It has each antenna's
+        subcarriers in turn.
         """
         if self._in_use:
             return self._in_use.ripple(time_s, symbols)

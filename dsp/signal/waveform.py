@@ -33,10 +33,14 @@ _POINTS: Complexes = ((1.0 - 2.0 * _BITS) * math.sqrt(0.5)).view(np.complex128)
 
 
 class Burst(NamedTuple):
-    """Samples, and the radio time of the first."""
+    """Samples, and the radio time of the first. Several antennas have a row each."""
 
     start: int
     samples: Samples
+
+    def antenna(self, index: int) -> "Burst":
+        """Return one antenna's part."""
+        return Burst(self.start, np.atleast_2d(self.samples)[index])
 
 
 def pattern(key: str, symbols: int, blocks: int = 1) -> bytes:
@@ -160,8 +164,14 @@ class Waveform:
         """Return N bursts' symbols, as (N, symbols, subcarriers), less a delay and frequency each.
 
         A burst that came through just that delay and frequency gives its symbols times its
-        channel's gain. Symbols that fall outside the window are zero.
+        channel's gain. Symbols that fall outside the window are zero. A window with a row for each
+        antenna gives each one's bursts, along a new first axis.
         """
+        if window.samples.ndim > 1:
+            rows = map(window.antenna, range(len(window.samples)))
+            return np.array(
+                [self.demodulate(row, first, symbols, delay_s, frequency_hz) for row in rows]
+            )
         rate, size, frequency_hz = self.sample_rate_hz, self.symbol_size, frequency_hz[:, None]
         centre = (first - window.start + size / 2 + delay_s * rate)[:, None]
         begin = np.rint(centre - (self.fft_size - 1) / 2)

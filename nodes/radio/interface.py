@@ -40,6 +40,8 @@ class Tuning(Struct, frozen=True):
     """Which of the radio's transceivers sends and listens. Side B of a B210 is 1."""
     passband_hz: float = 0.0
     """The width about the carrier that the radio's filters must pass, to hold the blocks."""
+    channels: int = 1
+    """How many transceivers it is to use, from `channel` on. Each has one antenna of the UAV."""
 
 
 class Readback(Struct, frozen=True):
@@ -52,12 +54,15 @@ class Readback(Struct, frozen=True):
     """Whether `await_pps` works with the time source in use."""
     tuning: Tuning
     warnings: tuple[str, ...] = ()
+    channels: int = 1
+    """How many it does use. A back end that knows nothing of several leaves this as it is."""
 
 
 class Radio(Protocol):
     """A transceiver that sends and listens at stated times.
 
     The methods are called from one thread. Each has a deadline, past which it raises RadioError.
+    Samples are a flat array, or for several channels one of (channels, count).
     """
 
     @property

@@ -1,12 +1,12 @@
 """Finds the UAV's beacon, and keeps a BS's frames in step with it."""
 
+from dsp.signal.beacon import beacon_listener
 from dsp.signal.channel import Observation
 from dsp.signal.layout import Layout
-from dsp.signal.listener import Listener
 from dsp.signal.search import NEARBY, Reach, can_lock
 from dsp.signal.waveform import Burst, Waveform
 from nodes.roles.steps import Listen
-from nodes.wire.control import Order
+from nodes.wire.control import Order, SignalChain
 
 _ON_SCHEDULE_S = (-10e-6, 70e-6)
 """While the beacon arrives within this of its slot, the guard symbols absorb the difference."""
@@ -21,11 +21,11 @@ _PATIENCE = 3
 
 
 class BeaconFollower:
-    """`centre_hz` is the band's radio frequency."""
+    """One BS's, from frame to frame."""
 
-    def __init__(self, waveform: Waveform, centre_hz: float) -> None:
-        self._rate_hz, self._centre_hz = waveform.sample_rate_hz, centre_hz
-        self.listener = Listener(waveform)
+    def __init__(self, chain: SignalChain, waveform: Waveform) -> None:
+        self._rate_hz, self._centre_hz = waveform.sample_rate_hz, chain.band.centre_hz
+        self.listener = beacon_listener(waveform, chain.antennas)
         self._last: Observation | None = None
         """The last beacon that gave a lock."""
         self._following = False

@@ -13,7 +13,7 @@ class ForeignRole:
 
     def __init__(self, _name: str, chain: SignalChain, waveform: Waveform, seed: str) -> None:
         self._waveform, self._seed = waveform, seed
-        self._beacon = BeaconFollower(waveform, chain.band.centre_hz)
+        self._beacon = BeaconFollower(chain, waveform)
 
     def offset(self, layout: Layout) -> int:
         """Return the samples by which this BS will run a frame late, to follow the beacon."""

@@ -5,9 +5,11 @@
 The uplink is tracked on the UAV's clock, and the correction on the reference's. The anchor takes
 the one clock to the other. An error in it is common to every BS, so it leaves the null alone.
 The correction also holds the root of a BS's own power over P, so that no scheme need know of that.
-Over several blocks, the uplink and the correction each have a profile too.
+Over several blocks, the uplink and the correction each have a profile too. The uplink's also
+holds the ratios of the UAV's antennas, which an order says how to combine.
 """
 
+import cmath
 import math
 
 import numpy as np
@@ -21,7 +23,7 @@ from dsp.signal.grid import SUBCARRIERS, by_block, centres_hz
 from dsp.signal.layout import Layout, Slot, pilots
 from dsp.signal.listener import Listener
 from dsp.signal.noise import white_floor
-from dsp.signal.profile import Profile, over, term_count, terms_of, values_of
+from dsp.signal.profile import Profile, over, term_count, terms_of
 from dsp.signal.revisions import Revisions
 from dsp.signal.ripple import block_powers
 from dsp.signal.waveform import Burst, Waveform, turn
@@ -33,6 +35,7 @@ from nodes.roles.steps import (
     Steps,
     Transmit,
     check_level,
+    combiners,
     receive,
 )
 from nodes.wire.backhaul import Correction, Heard
@@ -40,6 +43,7 @@ from nodes.wire.control import Order, SignalChain, Sounding
 
 _Measured = tuple[Observation | None, Profile | None]
 _LARGEST_TERM = 1e3
+_FAINTEST_ANTENNA = 0.1
 
 
 class Sounder:
@@ -56,16 +60,17 @@ class Sounder:
         self._listener = Listener(waveform)
         self._tracker = DownlinkTracker(chain.band)
         self.revisions = Revisions()
-        self.beacon = BeaconFollower(waveform, self._centre_hz)
+        self.beacon = BeaconFollower(chain, waveform)
         self._calibrator = Calibrator(self._centre_hz)
         self._epoch: int | None = None
         self._correction_amplitude = 0.0
 
-    def forecast(self, layout: Layout) -> list[float]:
+    def forecast(self, order: Order, layout: Layout) -> list[float]:
         """Return each block's |f| as it is expected in a coming frame, or 0 without a lock."""
         time_s, blocks = layout.downlink.centre_s, self._chain.blocks
         size = self._tracker.uplink.amplitude(time_s) * self._correction_amplitude
-        if blocks > 1 and (found := self._ripple(time_s, 0.0, 1)) is not None:
+        is_flat = blocks == self._chain.antennas == 1
+        if not is_flat and (found := self._ripple(order, time_s, 0.0, 1)) is not None:
             return [size * math.sqrt(power) for power in block_powers(found).tolist()]
         return [size] * blocks
 
@@ -85,9 +90,13 @@ class Sounder:
         broke, listener, tracked = self.beacon.is_lost, self.beacon.listener, self._tracker.uplink
         beacon = self.beacon.hear(window, order, layout)
         locking = None if self.beacon.misses else beacon
+        ratios = b""
         if locking:
             fit = listener.fit(order.assignment.uav)
             broke |= tracked.update(locking, fit.points, fit.profile)
+            if fit.profile and (antennas := fit.profile.antennas) > 1:
+                values = fit.profile.values(self._chain.blocks).reshape(antennas, -1)
+                ratios = to_bytes(by_block(values).mean(axis=2).T)
         seen, profile = None, None
         if turns:
             seen, profile = yield from self._calibrate(order, turns)
@@ -106,6 +115,7 @@ class Sounder:
             tracked.surprise if locking and not tracked.is_multipath else None,
             self.ripple is not None and len(self.ripple) > 1,
             self.beacon.offset_s,
+            ratios,
         )
 
     def distortions(self, order: Order) -> dict[str, Distortion]:
@@ -205,16 +215,22 @@ class Sounder:
     def _ask_uav(self, order: Order) -> Steps[_Measured]:
         """The UAV heard the downlink itself, so the correction is that over the uplink."""
         uav, tracker = order.assignment.uav, self._tracker.uplink
-        seen, profile = self._measured(
-            (yield from receive(CORRECTION_HOP, [uav], Correction)).get(uav)
-        )
+        answer = (yield from receive(CORRECTION_HOP, [uav], Correction)).get(uav)
+        seen, profile = self._measured(answer)
         seen = _as_sent(seen, self.beacon.offset_s)
         uplink = seen and tracker.predict(seen.time_s + seen.delay_s)
-        if not (seen and uplink):
+        if not (answer and seen and uplink):
             return None, None
-        if profile and (ripple := tracker.ripple(uplink.time_s, 1)) is not None:
-            heard = values_of(profile.terms, self._chain.blocks)
-            profile = profile._replace(terms=terms_of(over(heard, ripple[0])))
+        antennas, ripple = self._chain.antennas, None
+        if (profile or antennas > 1) and (found := tracker.ripple(uplink.time_s, 1)) is not None:
+            ripple = found.reshape(antennas, -1)[answer.antenna % antennas]
+        if ripple is not None and antennas > 1:
+            if abs(ratio := complex(ripple.mean())) < _FAINTEST_ANTENNA:
+                return None, None
+            uplink, ripple = uplink.then(Channel(0.0, *cmath.polar(ratio))), ripple / ratio
+        if profile and ripple is not None:
+            heard = profile.values(self._chain.blocks)
+            profile = profile._replace(terms=terms_of(over(heard, ripple)))
         sent = uplink.then(Channel(amplitude=order.assignment.turn_level))
         return seen._replace(time_s=uplink.time_s).without(sent), profile
 
@@ -234,28 +250,31 @@ class Sounder:
         power = Channel(amplitude=order.assignment.strength)
         correction, downlink = (link and link.then(power) for link in (correction, downlink))
         downlink = downlink and order.feedback.anchor.then(downlink)
-        self.ripple = self._ripple(sent_s, _lag_s(order), slot.symbols) if downlink else None
+        self.ripple = self._ripple(order, sent_s, _lag_s(order), slot.symbols) if downlink else None
         if downlink and not self._chain.align:
             self.ripple = self._bare_ratios(downlink)
         return uplink, correction, downlink
 
-    def _ripple(self, time_s: float, lag_s: float, symbols: int) -> Complexes | None:
-        found = self._tracker.ripple(time_s, lag_s, symbols) if self._chain.per_block else None
+    def _ripple(self, order: Order, time_s: float, lag_s: float, symbols: int) -> Complexes | None:
+        chain = self._chain
+        weights = combiners(order, chain) if chain.antennas > 1 else None
+        found = self._tracker.ripple(time_s, lag_s, symbols, weights) if chain.per_block else None
         return None if found is None else by_block(found)
 
     def _bare_ratios(self, downlink: Channel) -> Complexes | None:
         """Without alignment each block has one complex weight, which must make up for the delay."""
-        if self.ripple is None or self._chain.blocks == 1:
+        if self.ripple is None or self._chain.blocks == self._chain.antennas == 1:
             return None
         late = turn(-centres_hz(self._chain.blocks) * (downlink.delay_s + self.beacon.offset_s))
         return np.tile((self.ripple.mean(axis=(0, 2)) * late)[:, None], (1, 1, SUBCARRIERS))
 
 
-def correction_message(seen: Observation | None, profile: Profile | None) -> Correction:
+def correction_message(
+    seen: Observation | None, profile: Profile | None, antenna: int = 0
+) -> Correction:
     """Return the message that holds a measured link."""
-    return (
-        Correction(seen, to_bytes(profile.terms), profile.variance) if profile else Correction(seen)
-    )
+    terms, variance = (to_bytes(profile.terms), profile.variance) if profile else (b"", 0.0)
+    return Correction(seen, terms, variance, antenna)
 
 
 def _phase_variance(downlink: Channel, uplink: Channel, correction: Observation | None) -> float:

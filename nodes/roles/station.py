@@ -66,7 +66,9 @@ class StationRole:
 
     def agree(self, order: Order, layout: Layout, own: OwnProtocols | None = None) -> Steps[None]:
         """Play the rounds that come before a frame. `own` is any protocol of the user's."""
-        forecasts = [size * order.assignment.strength for size in self._sounder.forecast(layout)]
+        forecasts = [
+            size * order.assignment.strength for size in self._sounder.forecast(order, layout)
+        ]
         blocks = [*zip(order.blocks, forecasts, self._allocators, self._budgets, strict=True)]
         if order.cells:
             for budget in self._budgets:

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from dsp.arrays import Samples
+from dsp.arrays import Complexes, Samples, from_pairs
 from dsp.signal.waveform import Burst
 from nodes.wire.backhaul import Payload
+from nodes.wire.control import Order, SignalChain
 
 HEARD_HOP, CORRECTION_HOP, PORTION_HOP = range(3)
 """The hops of the gap. A user's own rule takes two more."""
@@ -80,6 +81,14 @@ def receive(hop: int, senders: Sequence[str], kind: type[T]) -> Steps[dict[str, 
 def is_fresh(then: int | None, frame: int) -> bool:
     """Whether what was learnt of a ground user in one frame, if ever, still holds in another."""
     return then is not None and frame - then <= _FRESH_FRAMES
+
+
+def combiners(order: Order, chain: SignalChain) -> Complexes:
+    """Return an order's combiners as (blocks, antennas). Where it has none, all weigh the same."""
+    given = [block.combiner for block in order.blocks if len(block.combiner) == chain.antennas]
+    if len(given) == chain.blocks:
+        return from_pairs(given)
+    return np.full((chain.blocks, chain.antennas), chain.antennas**-0.5, np.complex128)
 
 
 def clips(samples: Samples) -> bool:

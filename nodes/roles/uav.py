@@ -4,20 +4,20 @@ import math
 import zlib
 from collections import defaultdict
 
+import numpy as np
 from msgspec.structs import replace
 
-from dsp.arrays import Complexes, Pair
+from dsp.arrays import Complexes, Pair, to_bytes
 from dsp.signal import noise, receiver
-from dsp.signal.channel import Channel, Observation
-from dsp.signal.distortion import Distortion
+from dsp.signal.beacon import beacon_listener, by_antenna
+from dsp.signal.channel import Channel
 from dsp.signal.estimation import least_snr
 from dsp.signal.layout import Layout, pilots
-from dsp.signal.listener import Listener
 from dsp.signal.receiver import Reception
 from dsp.signal.shared_channel import Reading
 from dsp.signal.waveform import Burst, Waveform
-from nodes.roles.sounding import correction_message
-from nodes.roles.steps import CORRECTION_HOP, Listen, Send, Steps, Transmit, check_level
+from nodes.roles.steps import CORRECTION_HOP, Listen, Send, Steps, Transmit, check_level, combiners
+from nodes.roles.turns import TurnListener
 from nodes.wire.control import Decoding, Order, SignalChain, UavResult
 from nodes.wire.packets import USER_FLOW, Joiner, unpack
 
@@ -29,7 +29,7 @@ class UavRole:
 
     def __init__(self, name: str, chain: SignalChain, waveform: Waveform, _seed: str = "") -> None:
         self._name, self._chain, self._waveform = name, chain, waveform
-        self._listener = Listener(waveform)
+        self._own, self._turns = beacon_listener(waveform, chain.antennas), TurnListener(waveform)
         self._flows: dict[int, Joiner] = defaultdict(Joiner)
 
     def offset(self, _layout: Layout) -> int:
@@ -42,40 +42,72 @@ class UavRole:
 
     def play(self, order: Order, layout: Layout) -> Steps[UavResult]:
         """Play one frame."""
-        waveform = self._waveform
-        beacon = (
-            pilots(self._name, layout.beacon.symbols, waveform.blocks),
-            Channel(amplitude=order.assignment.level),
-        )
-        yield Transmit(waveform.synthesize(layout.beacon.first, [beacon]))
-        distortions: dict[str, Distortion] = {}
-        if self._chain.calibration == "uav-feedback":
-            distortions = yield from self._feed_back(order, layout)
-        latency_s = None
-        if self._chain.calibration == "over-the-air" and order.acquiring:
-            latency_s = yield from self._hear_self(layout)
+        waveform, calibration = self._waveform, self._chain.calibration
+        planned = combiners(order, self._chain)
+        yield Transmit(self._beacon(order, layout))
+        early = yield from self._listen_early(order, layout)
+        result = UavResult()
+        if calibration == "uav-feedback":
+            self._turns.hear(early, order.turns, layout, planned)
+            yield Send(CORRECTION_HOP, self._turns.feedback())
+            result = UavResult(distortions=self._turns.distortions(early) if early else {})
+        elif early and order.acquiring:
+            result = UavResult(latency_s=self._latency_s(early, layout))
 
         window: Burst | None = yield Listen(layout.downlink.first, layout.last)
         if not window:
             return UavResult()
         yield from check_level(window.samples)
-        receptions, points, readings = receiver.receive(
+        heard = receiver.receive(
             waveform,
             window,
             layout,
             order.frame,
             acquiring=order.acquiring,
             has_data=order.has_data,
+            planned=planned,
         )
-        decodings = tuple(map(self._join, readings))
-        result = UavResult(
-            tuple(receptions), latency_s, distortions=distortions, decodings=decodings
-        )
+        decodings = tuple(map(self._join, heard.readings))
+        result = replace(result, receptions=tuple(heard.receptions), decodings=decodings)
+        if early and self._chain.antennas > 1:
+            if calibration != "uav-feedback":
+                self._turns.hear(early, order.turns, layout, planned)
+            sources = to_bytes(noise.noise_sources(waveform, window, layout.quiet))
+            result = replace(result, turns=self._turns.gains(early, layout), noise_sources=sources)
         if not order.constellation:
             return result
-        constellation = _constellation(order, receptions, points)
-        spectrum = tuple(noise.spectrum(waveform, window, layout.downlink).tolist())
-        return replace(result, constellation=constellation, spectrum=spectrum)
+        constellation = _constellation(order, heard.receptions, heard.constellation)
+        spectrum = noise.spectrum(waveform, window, layout.downlink, heard.combiner)
+        return replace(result, constellation=constellation, spectrum=tuple(spectrum.tolist()))
+
+    def _beacon(self, order: Order, layout: Layout) -> Burst:
+        slot, level = layout.beacon, Channel(amplitude=order.assignment.level)
+        pattern = pilots(self._name, slot.symbols, self._waveform.blocks)
+        bursts = [
+            self._waveform.synthesize(slot.first, [(own, level)])
+            for own in by_antenna(pattern, self._chain.antennas)
+        ]
+        if len(bursts) == 1:
+            return bursts[0]
+        return Burst(bursts[0].start, np.array([burst.samples for burst in bursts]))
+
+    def _listen_early(self, order: Order, layout: Layout) -> Steps[Burst | None]:
+        """Take in its own beacon and the turns, as far as it needs them, in one window."""
+        calibration = self._chain.calibration
+        hears_self = calibration == "over-the-air" and order.acquiring
+        hears_turns = calibration == "uav-feedback" or (
+            calibration != "none" and self._chain.antennas > 1
+        )
+        if not (hears_self or hears_turns):
+            return None
+        turns = layout.calibration_start + self._waveform.symbol_size // 2
+        window: Burst | None = yield Listen(
+            layout.start if hears_self else turns,
+            layout.listen_end if hears_turns else layout.calibration_start,
+        )
+        if window and hears_turns:
+            yield from check_level(window.samples[..., turns - window.start :])
+        return window
 
     def _join(self, reading: Reading) -> Decoding:
         """Add any transport block's piece to its flow."""
@@ -86,31 +118,14 @@ class UavRole:
         users = tuple(packets) if flow == USER_FLOW else ()
         return Decoding(reading.sinr, zlib.crc32(block.payload), len(packets), users)
 
-    def _hear_self(self, layout: Layout) -> Steps[float | None]:
+    def _latency_s(self, window: Burst, layout: Layout) -> float | None:
         """Time the beacon's leakage into the own receiver, since no driver reports the latency.
 
         A radio that leaks too little gives none, and its latency is taken to be zero.
         """
-        window: Burst | None = yield Listen(layout.start, layout.calibration_start)
-        echo = window and self._listener.hear(window, [self._name], [layout.beacon])[0]
+        own = window.antenna(self._turns.antenna)
+        (echo,) = self._own.hear(own, [self._name], [layout.beacon])
         return echo.delay_s if echo else None
-
-    def _feed_back(self, order: Order, layout: Layout) -> Steps[dict[str, Distortion]]:
-        """Tell each BS how its calibration turn arrived, and return how each distorts."""
-        start = layout.calibration_start + self._waveform.symbol_size // 2
-        window: Burst | None = yield Listen(start, layout.listen_end)
-        heard: list[Observation | None] = [None] * len(order.turns)
-        if window:
-            yield from check_level(window.samples)
-            heard = self._listener.hear(window, order.turns, layout.turns)
-        yield Send(
-            CORRECTION_HOP,
-            {
-                name: correction_message(seen, seen and self._listener.fit(name).profile)
-                for name, seen in zip(order.turns, heard, strict=True)
-            },
-        )
-        return self._listener.distortions(window, order.turns) if window else {}
 
 
 def _constellation(order: Order, blocks: list[Reception], points: Complexes) -> tuple[Pair, ...]:

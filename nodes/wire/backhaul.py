@@ -38,6 +38,8 @@ class Correction(_Payload, frozen=True):
     profile: bytes = b""
     """Over several blocks, its terms."""
     profile_variance: float = 0.0
+    antenna: Annotated[int, Meta(ge=0, lt=limits.ANTENNAS)] = 0
+    """That on which the UAV heard the turn."""
 
 
 class Magnitude(_Payload, frozen=True):

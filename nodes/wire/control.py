@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from configs import limits
-from configs.schema import BackhaulConfig, Blocks, Calibration, Name, Rounds
+from configs.schema import Antennas, BackhaulConfig, Blocks, Calibration, Name, Rounds
 from dsp.arrays import Pair
 from dsp.signal.channel import Channel, Observation
 from dsp.signal.distortion import Distortion
@@ -49,6 +49,8 @@ class SignalChain(Struct, frozen=True):
     align: bool
     blocks: Blocks = 1
     per_block: bool = True
+    antennas: Antennas = 1
+    """The UAV's."""
 
     @property
     def band(self) -> Band:
@@ -183,6 +185,8 @@ class BlockOrder(Struct, frozen=True, array_like=True):
     scale: float = 1.0
     """Turns a measured |f| into the h or g of the formulas: √P |f| / σ."""
     budget: BudgetOrder | None = None
+    combiner: tuple[Pair, ...] = ()
+    """With several antennas. For the UAV it is r, and for a BS the weights of their ratios."""
 
 
 class Order(_Message, frozen=True):
@@ -293,6 +297,8 @@ class Sounding(Struct, frozen=True, array_like=True):
     """Whether it predicted its link as several rays."""
     offset_s: float = 0.0
     """By how much it runs its frames late."""
+    antennas: bytes = b""
+    """The ratios (blocks, antennas) in this frame's beacon, if it came from several."""
 
 
 class BlockResult(Struct, frozen=True, array_like=True):
@@ -353,6 +359,10 @@ class UavResult(_Message, frozen=True):
     distortions: dict[str, Distortion] = {}
     """Of the BSs, if it listened to their turns."""
     decodings: tuple[Decoding, ...] = ()
+    turns: dict[str, bytes] = {}
+    """With several antennas: the gains (blocks, antennas) of each turn that it heard."""
+    noise_sources: bytes = b""
+    """And what it heard in the quiet slot, as (blocks, antennas, antennas)."""
 
 
 class UserResult(_Message, frozen=True):
@@ -398,7 +408,7 @@ class Report(_Message, frozen=True):
     gap_used_s: float = 0.0
     """In real time, how far into the gap a BS had its downlink ready."""
     capture: tuple[tuple[int, bytes], ...] = ()
-    """Each window's start and complex64 samples."""
+    """Each window's start and complex64 samples. Several antennas take turns, sample by sample."""
     unsent_datagrams: int = 0
     """The packets that the UAV's system would not send on."""
 

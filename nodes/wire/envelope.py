@@ -9,7 +9,7 @@ from nodes.wire.backhaul import HopMessage
 from nodes.wire.control import Reply, Request
 from nodes.wire.ranges import impossible
 
-VERSION = f"{version('skynull')}/9"
+VERSION = f"{version('skynull')}/10"
 """The release and the wire format. Two processes must agree on both."""
 
 Body = Request | Reply | HopMessage

@@ -68,7 +68,7 @@ _RANGES: dict[type, dict[str, Range]] = {
     backhaul.Centre: {"frequency_hz": (-MAX_OFFSET_HZ * 3, MAX_OFFSET_HZ * 3)},
     UserSinr: {"served": _POSITIVE, "unserved": _POSITIVE, "variance": _POSITIVE},
     control.Order: {"assignment": _NESTED, "feedback": _NESTED, "blocks": _NESTED},
-    control.BlockOrder: {"scale": (0.0, 1e100), "budget": _NESTED},
+    control.BlockOrder: {"scale": (0.0, 1e100), "budget": _NESTED, "combiner": (-1e3, 1e3)},
     control.BudgetOrder: {"rise": _POSITIVE, "power_w": _POSITIVE},
     control.Assignment: {
         "lengths": _NESTED,

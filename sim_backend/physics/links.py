@@ -8,8 +8,10 @@ from typing import Protocol
 
 import numpy as np
 
-from configs.schema import BenchConfig, UavConfig
+from configs import limits
+from configs.schema import BenchConfig, UavConfig, antenna_spacing_m
 from dsp.arrays import Complexes, Integers, Reals
+from dsp.flight import ahead
 from dsp.network.propagation import MIRROR, Ray, delay_s
 from dsp.units import SPEED_OF_LIGHT_MPS, amplitude_from_db
 from sim_backend.physics.draws import Draws
@@ -27,15 +29,28 @@ class Links(Protocol):
     origin_s: float
     """The true time at which the run starts."""
 
-    def rays(self, senders: Integers, receiver: int, time_s: Reals, carrier_hz: float) -> list[Ray]:
-        """Return the paths from each sender's TX antenna, at each time. The direct one is first."""
+    def rays(
+        self,
+        senders: Integers,
+        receiver: int,
+        time_s: Reals,
+        carrier_hz: float,
+        antennas: Integers | None = None,
+    ) -> list[Ray]:
+        """Return the paths from each sender's TX antenna, at each time. The direct one is first.
+
+        `antennas` says for each which of the UAV's it ends on, unless all end on the first.
+        """
 
     def reach_s(self, time_s: float) -> float:
         """Return a bound on every delay in a window that starts at this time."""
 
 
 class BenchLinks:
-    """Fixed losses, each with a phase and a few nanoseconds of its own."""
+    """Fixed losses, each with a phase and a few nanoseconds of its own.
+
+    Each further antenna of the UAV has the same loss and delay as the first, and another phase.
+    """
 
     def __init__(
         self, scene: Scene, bench: BenchConfig, names: Sequence[str], draws: Draws
@@ -57,9 +72,23 @@ class BenchLinks:
         for (a, b), gain in _user_channels(scene, names).items():
             self._gain[a, b] = gain
         self._reach_s = float(self._delay_s.max())
+        self._uav = names.index(scene.uav)
+        turns = [draws.of("antennas", name).generator().random(limits.ANTENNAS) for name in names]
+        self._turns = np.exp(2j * np.pi * np.array(turns) * (np.arange(limits.ANTENNAS) > 0))
+        """By radio and antenna."""
 
-    def rays(self, senders: Integers, receiver: int, time_s: Reals, carrier_hz: float) -> list[Ray]:
-        return [Ray(self._gain[senders, receiver], self._delay_s[senders, receiver])]
+    def rays(
+        self,
+        senders: Integers,
+        receiver: int,
+        time_s: Reals,
+        carrier_hz: float,
+        antennas: Integers | None = None,
+    ) -> list[Ray]:
+        gain = self._gain[senders, receiver]
+        if antennas is not None:
+            gain = gain * self._turns[senders if receiver == self._uav else receiver, antennas]
+        return [Ray(gain, self._delay_s[senders, receiver])]
 
     def reach_s(self, time_s: float) -> float:
         return self._reach_s
@@ -73,7 +102,7 @@ class FieldLinks:
         self._channel, self._run = config.channel, config.run
         self.origin_s = 0.0
         """The time from which gusts count, for the flights that follow."""
-        self._model = propagation(config)
+        self._model, self._spacing_m = propagation(config), antenna_spacing_m(config)
         self._uav = names.index(scene.uav)
         masts = [scene.masts.get(name) for name in names]
         places_m = {n: each.position_m for n, each in (scene.masts | scene.users).items()}
@@ -106,16 +135,25 @@ class FieldLinks:
         self._start_s = start_s
         self._reach_s = lru_cache(maxsize=4)(self._reach_in_second)
 
-    def position_m(self, time_s: Reals) -> Reals:
-        """Return where the UAV's TX antenna is."""
-        return self._flight.position(time_s - self._start_s)
+    def position_m(self, time_s: Reals, antennas: Integers | None = None) -> Reals:
+        """Return where some of the UAV's TX antennas are, by default the first."""
+        if antennas is None:
+            return self._flight.position(time_s - self._start_s)
+        return ahead(self._flight, time_s - self._start_s, self._spacing_m * antennas.astype(float))
 
     def reach_s(self, time_s: float) -> float:
         return self._reach_s(math.floor(time_s))
 
-    def rays(self, senders: Integers, receiver: int, time_s: Reals, carrier_hz: float) -> list[Ray]:
+    def rays(
+        self,
+        senders: Integers,
+        receiver: int,
+        time_s: Reals,
+        carrier_hz: float,
+        antennas: Integers | None = None,
+    ) -> list[Ray]:
         if receiver == self._uav:
-            uav_m = self.position_m(time_s) + self._rx_antennas_m[receiver]
+            uav_m = self.position_m(time_s, antennas) + self._rx_antennas_m[receiver]
             return self._aerial_rays(senders, self._masts_m[senders], uav_m, carrier_hz)
         antenna_m = self._masts_m[receiver] + self._rx_antennas_m[receiver]
         between_s = delay_s(self._masts_m[senders], antenna_m)
@@ -124,7 +162,8 @@ class FieldLinks:
         if not len(aerial):
             return rays
         masts, masts_m = np.full(len(aerial), receiver), np.tile(antenna_m, (len(aerial), 1))
-        parts = self._aerial_rays(masts, masts_m, self.position_m(time_s[aerial]), carrier_hz)
+        uav_m = self.position_m(time_s[aerial], None if antennas is None else antennas[aerial])
+        parts = self._aerial_rays(masts, masts_m, uav_m, carrier_hz)
         rays += [Ray(np.zeros(len(senders), np.complex128), between_s.copy()) for _ in parts[1:]]
         for ray, part in zip(rays, parts, strict=True):
             ray.gain[aerial], ray.delay_s[aerial] = part

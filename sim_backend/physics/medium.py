@@ -13,7 +13,7 @@ import math
 from bisect import insort
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import accumulate
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 import numpy as np
@@ -64,12 +64,17 @@ class Medium:
         config = self._config = scene.config
         draws = Draws((config.run.seed, config.run.drop))
         names = sorted(scene.full_scale_dbm)
-        self.radios = {
-            name: Transceiver(
-                config, name, index, scene.full_scale_dbm[name], draws.of("radio", name)
-            )
+        self.channels = {
+            name: [
+                Transceiver(
+                    config, name, index, scene.full_scale_dbm[name], draws.of("radio", name), m
+                )
+                for m in range(config.uav.antennas if name == scene.uav else 1)
+            ]
             for index, name in enumerate(names)
         }
+        self.radios = {name: channels[0] for name, channels in self.channels.items()}
+        """Each radio's first channel, whose clock is that of all."""
         self.links: Links = (
             BenchLinks(scene, config.bench, names, draws.of("bench"))
             if config.bench
@@ -80,7 +85,7 @@ class Medium:
             self.links = TracedLinks(self.links, scene.rays, names, scene.uav)
             step_s = self.links.shortest_step_s
         self._by_index = list(self.radios.values())
-        self._uav = names.index(scene.uav)
+        self._antennas = self.channels[scene.uav]
         self._deaf = _deaf_pairs(scene, names)
         self._timekeeper = self.radios[scene.timekeeper]
         clock_error = max(radio.oscillator.largest_error for radio in self._by_index)
@@ -92,7 +97,7 @@ class Medium:
         """Start the run at a sample of the timekeeper, and return the true time of that."""
         rx = self._timekeeper.rx
         time_s = rx.oscillator.steady_true_s(sample / rx.sample_rate_hz)
-        for radio in self._by_index:
+        for radio in chain.from_iterable(self.channels.values()):
             radio.begin(sample, time_s)
         self.links.origin_s = time_s
         return time_s
@@ -105,7 +110,7 @@ class Medium:
         begin_s, end_s = port.true_s(start - TAPS), port.true_s(start + len(samples) + TAPS)
         # Sums are rounded alike only if they are taken in one order, whoever came first.
         insort(
-            self._bursts, QueuedBurst(port, start, tape, begin_s, end_s), key=lambda b: b.port.radio
+            self._bursts, QueuedBurst(port, start, tape, begin_s, end_s), key=lambda b: b.port[:2]
         )
 
     def receive(self, radio: Transceiver, start: int, count: int, fraction: float = 0.0) -> Samples:
@@ -133,10 +138,10 @@ class Medium:
         return samples
 
     def downlink(
-        self, stations: Sequence[Transceiver], sample: int, offsets_hz: Reals
+        self, stations: Sequence[Transceiver], sample: int, offsets_hz: Reals, antenna: int = 0
     ) -> Complexes:
-        """Return the channels to the UAV at its `sample`, as (offsets, stations)."""
-        rx = self._by_index[self._uav].rx
+        """Return the channels to an antenna of the UAV at its `sample`, as (offsets, stations)."""
+        rx = self._antennas[antenna].rx
         ports = [station.tx for station in stations]
         samples = np.full(len(ports), sample, np.float64)
         channels = np.zeros((len(offsets_hz), len(ports)), np.complex128)
@@ -184,6 +189,7 @@ class Medium:
     def _audible(self, tx: Port, rx: Port) -> bool:
         return (
             not self._deaf[tx.radio, rx.radio]
+            and (tx.radio != rx.radio or tx.antenna == rx.antenna)
             and abs(tx.carrier_hz - rx.carrier_hz) < rx.sample_rate_hz / 2
             and abs(tx.sample_rate_hz / rx.sample_rate_hz - 1) < _RATE_TOLERANCE
         )
@@ -247,7 +253,10 @@ class Medium:
         own = senders == rx.radio
         taken_s = rx.true_s(samples)
         arrived_s = taken_s - rx.chain.latency_s
-        rays = self.links.rays(senders, rx.radio, arrived_s, rx.carrier_hz)
+        antennas = None
+        if len(self._antennas) > 1:
+            antennas = np.repeat([rx.antenna or port.antenna for port in ports], counts)
+        rays = self.links.rays(senders, rx.radio, arrived_s, rx.carrier_hz, antennas)
         wander_rad = _each([port.chain.wander_rad for port in ports], counts, arrived_s)
         if self._wandering:
             # A reflection leaves so soon before the direct ray that the two share one value.
@@ -261,6 +270,9 @@ class Medium:
         )
         leakage = self._by_index[rx.radio].leakage
         chains = np.array([_chain_gain(port, rx, leakage) for port in ports]).repeat(counts)
+        if self._config.sim.dead_antennas:
+            lives = _each([port.chain.life for port in ports], counts, arrived_s)
+            chains *= lives * rx.chain.life(arrived_s)
         behind_s = rx.oscillator.ahead_s(taken_s) + rx.chain.latency_s + latency_s * (1 + error)
         arrivals = []
         for index, ray in enumerate(rays):

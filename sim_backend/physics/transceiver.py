@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from configs.schema import Config, SimConfig
+from configs.schema import UAV, Config, SimConfig
 from dsp.arrays import Reals, Samples
 from dsp.units import Level, amplitude_from_db, power_from_db, watts_from_dbm
 from sim_backend.physics import impairments
@@ -33,11 +33,17 @@ class RadioState(NamedTuple):
 
 
 class Chain:
-    """The way from the samples to the antenna, or back."""
+    """The way from the samples to the antenna, or back.
 
-    def __init__(self, sim: SimConfig, name: str, side: Literal["tx", "rx"], radio: Draws) -> None:
-        self._draws = radio.of(side)
-        gain, latency, dc_turn, image_turn = self._draws.generator().random(4).tolist()
+    A radio's channels share its latency and its oscillator's walk. All else is each one's own.
+    """
+
+    def __init__(
+        self, sim: SimConfig, name: str, side: Literal["tx", "rx"], radio: Draws, antenna: int
+    ) -> None:
+        self._draws = _of_antenna(radio, antenna).of(side)
+        gain, _, dc_turn, image_turn = self._draws.generator().random(4).tolist()
+        latency = float(radio.of(side).generator().random(2)[1])
         self.gain: float = amplitude_from_db(sim.chain_gain_db * (2 * gain - 1))
         self.latency_s: float = sim.latency_s * latency
         self.dc = cmath.rect(amplitude_from_db(sim.dc_dbc), math.tau * dc_turn)
@@ -59,6 +65,12 @@ class Chain:
             for jump in sim.phase_jumps
             if jump.node == name and jump.chain in (side, "oscillator")
         ]
+        deaths_s = (dead.time_s for dead in sim.dead_antennas if dead.antenna == antenna)
+        self._dead_s = min(deaths_s, default=math.inf) if name == UAV else math.inf
+
+    def life(self, time_s: Reals) -> Reals:
+        """Return 1 for as long as its antenna works, and 0 after that."""
+        return ((time_s - self.origin_s < self._dead_s) & (self._dead_s > 0)).astype(np.float64)
 
     def response(self, epoch: int) -> complex:
         """Return the gain error, with the phase that the chain has after `epoch` retunes."""
@@ -77,6 +89,7 @@ class Port(NamedTuple):
     """One chain as it is tuned. A burst keeps the port it left by, whatever is retuned later."""
 
     radio: int
+    antenna: int
     chain: Chain
     oscillator: Oscillator
     carrier_hz: float
@@ -92,7 +105,7 @@ class Port(NamedTuple):
 
 
 class Transceiver:
-    """The hardware behind one name. It outlives its daemon: a restart changes only the phases."""
+    """One channel of a radio. It outlives its daemon: a restart changes only the phases."""
 
     tx: Port
     rx: Port
@@ -100,14 +113,23 @@ class Transceiver:
     antenna_while_sending: float
 
     def __init__(
-        self, config: Config, name: str, index: int, full_scale_dbm: float, draws: Draws
+        self,
+        config: Config,
+        name: str,
+        index: int,
+        full_scale_dbm: float,
+        draws: Draws,
+        antenna: int = 0,
     ) -> None:
         sim = self._sim = config.sim
-        self.name, self.index = name, index
+        self.name, self.index, self._antenna = name, index, antenna
         self.oscillator = Oscillator(config, name, draws.of("oscillator"))
-        self._chains = Chain(sim, name, "tx", draws), Chain(sim, name, "rx", draws)
+        self._chains = (
+            Chain(sim, name, "tx", draws, antenna),
+            Chain(sim, name, "rx", draws, antenna),
+        )
         self._full_scale_dbm = full_scale_dbm
-        self._noise = ThermalNoise(draws.of("noise"))
+        self._noise = ThermalNoise(_of_antenna(draws, antenna).of("noise"))
         self._noise_w_per_hz = watts_from_dbm(config.channel.noise_dbm_per_hz)
         self._epoch, self._used, self._origin = 0, False, 0
         radio = config.radio
@@ -128,6 +150,7 @@ class Transceiver:
         self.tx, self.rx = (
             Port(
                 self.index,
+                self._antenna,
                 chain,
                 self.oscillator,
                 settings.carrier_hz,
@@ -164,3 +187,7 @@ class Transceiver:
         self._noise.add(samples, start - self._origin, power)
         impairments.mix(samples, self.rx.chain.image, self.rx.chain.dc)
         impairments.quantize(samples, self._sim.converter_bits)
+
+
+def _of_antenna(radio: Draws, antenna: int) -> Draws:
+    return radio.of("antenna", antenna) if antenna else radio

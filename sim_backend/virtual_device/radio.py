@@ -29,6 +29,10 @@ class _VirtualRadio(SoapyRadio):
     def simulated(self) -> bool:
         return True
 
+    def _pause(self) -> None:
+        """Virtual time passes only while every radio waits on the air."""
+        self._device.writeSetting("pause", "")
+
     def set_time(self, time: int, *, at_pps: bool) -> None:
         super().set_time(time, at_pps=at_pps)
         if not self._driver.sets_time:

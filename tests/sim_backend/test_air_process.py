@@ -77,7 +77,7 @@ def test_the_truth_is_what_the_samples_show_even_after_clocks_are_set(air, attac
     gain, time = measure(station, uav)
     with contextlib.closing(AirControl(air, 30)) as control:
         truth = control.truth(time, [IF_HZ])[0]
-    assert truth == {"bs02": pytest.approx(gain * 10 ** (-50 / 20), rel=0.01)}
+    assert truth == {"bs02": [pytest.approx(gain * 10 ** (-50 / 20), rel=0.01)]}
 
 
 def test_only_a_changed_setting_gives_new_phases(air, attach):
@@ -160,11 +160,13 @@ def test_a_new_flight_starts_when_it_is_told_to(attach):
         attach("bs02", path)
         control = AirControl(path, 30)
         control.fly(UavConfig(x_m=0.0, y_m=0.0, speed_mps=10.0, heading_deg=0.0), second)
-        flown = abs(control.truth(3 * second, [IF_HZ])[0]["bs02"])
+        flown = abs(control.truth(3 * second, [IF_HZ])[0]["bs02"][0])
         control.fly(UavConfig(x_m=0.0, y_m=20.0), 0)
-        assert abs(control.truth(3 * second, [IF_HZ])[0]["bs02"]) == pytest.approx(flown)
+        assert abs(control.truth(3 * second, [IF_HZ])[0]["bs02"][0]) == pytest.approx(flown)
         control.fly(UavConfig(x_m=0.0, y_m=300.0), 0)
-        assert abs(control.truth(3 * second, [IF_HZ])[0]["bs02"]) != pytest.approx(flown, rel=0.01)
+        assert abs(control.truth(3 * second, [IF_HZ])[0]["bs02"][0]) != pytest.approx(
+            flown, rel=0.01
+        )
         control.close()
 
 

@@ -206,18 +206,18 @@ FLY_BACKWARDS = (
     ("message", "reason"),
     [
         ((77,), "kind 77"),
-        ((Kind.TUNE, 0, 1), "version 3"),
-        ((Kind.TUNE, 0, 3, b"short"), "too short"),
+        ((Kind.TUNE, 0, 1), "version 4"),
+        ((Kind.TUNE, 0, wire.VERSION, b"short"), "too short"),
         (
-            (Kind.TUNE, 0, 3, wire.SETTINGS.pack(2e9, np.nan, 0, 0, -20, 0) + b"uav"),
+            (Kind.TUNE, 0, wire.VERSION, wire.SETTINGS.pack(2e9, np.nan, 0, 0, -20, 0) + b"uav"),
             "sample_rate_hz",
         ),
         (
-            (Kind.TUNE, 0, 3, wire.SETTINGS.pack(2e9, 2e6, 0, 0, -20, 0) + b"bs1"),
+            (Kind.TUNE, 0, wire.VERSION, wire.SETTINGS.pack(2e9, 2e6, 0, 0, -20, 0) + b"bs1"),
             "did you mean 'bs01'",
         ),
         (
-            (Kind.TUNE, 0, 3, wire.SETTINGS.pack(2e9, 2e6, 0, 0, -20, 0) + b"bs01"),
+            (Kind.TUNE, 0, wire.VERSION, wire.SETTINGS.pack(2e9, 2e6, 0, 0, -20, 0) + b"bs01"),
             "change its name",
         ),
         ((Kind.TRANSMIT, 0, 0, bytes(12)), "whole samples"),

@@ -1,5 +1,6 @@
 """Evaluates every scheme's formulas on a whole batch of drops at once."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,10 +13,18 @@ from controller.studies.link.channels import UavChannels, over_foreign, unit_mag
 from controller.studies.link.ground import WORST_LOSS, Listeners
 from controller.studies.link.own import own_split
 from controller.studies.tally import OUTSIDE, RATE, SINR, DropFigures, over_blocks
-from dsp.arrays import Integers
+from dsp.arrays import Complexes, Integers, Reals
 from dsp.schemes.beamforming import all_in_phase
 from dsp.schemes.budget import best_allowances
-from dsp.schemes.catalogue import split
+from dsp.schemes.catalogue import aim, split
+from dsp.schemes.combining import (
+    STARTS,
+    Aim,
+    ArrayProblem,
+    best_combiner,
+    combined,
+    with_white_noise,
+)
 from dsp.schemes.problem import Problem, rate, sinr, sinr_for
 from dsp.units import db_from_power
 
@@ -23,12 +32,13 @@ _BATCH_DROPS = 1_000
 _OWN_BATCH_DROPS = 100
 """A user's own scheme takes far longer, and its drops too should spread over the workers."""
 _BATCH_LINKS = 2**20
-"""Drops times stations times occupied stations in a batch, which bounds the memory."""
+"""Drops times stations times occupied stations or combiners in a batch, which bounds the memory."""
 
 
 def batch_drops(config: Config, scenario: Scenario) -> int:
     """Return how many drops to evaluate together. Raises InputError if none can be drawn."""
-    links = len(scenario.names) * (scenario.occupied_count + 1)
+    starts = STARTS if config.uav.antennas > 1 else 0
+    links = len(scenario.names) * max(scenario.occupied_count + 1, starts)
     most = _OWN_BATCH_DROPS if plays_own(config) else _BATCH_DROPS
     return max(1, min(most, _BATCH_LINKS // links))
 
@@ -57,7 +67,24 @@ class LinkLevel:
         return figures | over_blocks({s: np.array([b[RATE][s] for b in blocks]) for s in schemes})
 
     def _block(self, drops: Drops) -> DropFigures:
-        problem, serving = self.problem(drops)
+        by_aim: dict[Aim, list[str]] = {}
+        for scheme in self._config.run.schemes:
+            # One antenna leaves nothing to choose.
+            by_aim.setdefault(aim(scheme) if self._config.uav.antennas > 1 else "all", []).append(
+                scheme
+            )
+        found: DropFigures = {RATE: {}, SINR: {}}
+        for each, schemes in by_aim.items():
+            for name, scheme, values in self._figures(drops, each, schemes):
+                found.setdefault(name, {})[scheme] = values
+        order = self._config.run.schemes
+        return {name: {s: each[s] for s in order if s in each} for name, each in found.items()}
+
+    def _figures(
+        self, drops: Drops, aim: Aim, schemes: list[str]
+    ) -> Iterator[tuple[str, str, Reals]]:
+        """Yield each figure's name, scheme and values, for some schemes that have one combiner."""
+        problem, serving = self.problem(drops, aim)
         loss_db, users = self._config.network.ground_loss_db, None
         if loss_db:
             users = self.listeners(drops, serving)
@@ -66,23 +93,21 @@ class LinkLevel:
             users = users.within(allowances)
         ground = self._ground_figures and (users or self.listeners(drops, serving))
         without_itc = all_in_phase(problem)
-        figures: DropFigures = {RATE: {}, SINR: {}}
-        for scheme in self._config.run.schemes:
+        for scheme in schemes:
             if scheme in SCHEMES:
                 chosen = split(scheme, problem, self._config.protocol.rounds)
             else:
                 names = self._scenario.names
                 chosen = own_split(self._config, scheme, names, drops, problem, serving)
                 outside = ((chosen.cancel != 0) & ~problem.shares).any(axis=(1, 2))
-                figures.setdefault(OUTSIDE, {})[scheme] = outside.astype(float)
+                yield OUTSIDE, scheme, outside.astype(float)
             ratio = sinr(problem, chosen)
-            figures[RATE][scheme], figures[SINR][scheme] = rate(ratio), db_from_power(ratio)
-            costs = ground.figures(chosen, without_itc) if ground else {}
-            for name, values in costs.items():
-                figures.setdefault(name, {})[scheme] = values
-        return figures
+            yield RATE, scheme, rate(ratio)
+            yield SINR, scheme, db_from_power(ratio)
+            for name, values in (ground.figures(chosen, without_itc) if ground else {}).items():
+                yield name, scheme, values
 
-    def problem(self, drops: Drops) -> tuple[Problem, Integers]:
+    def problem(self, drops: Drops, aim: Aim = "cancelling") -> tuple[Problem, Integers]:
         """Return the drops as a batch of problems, and the station in each of its N places.
 
         Available stations are packed to the front, as the schemes' cost grows with N.
@@ -90,14 +115,26 @@ class LinkLevel:
         widest = drops.available.sum(axis=1).max()
         serving = np.argsort(~drops.available, axis=1, kind="stable")[:, :widest]
         present = np.take_along_axis(drops.available, serving, axis=1)
-        magnitudes = self._channels.magnitudes(drops)
-        tiers = self._scenario.tiers[serving[:, :, None], drops.occupied[:, None, :]]
-        problem = Problem(
-            np.take_along_axis(magnitudes, serving, axis=1) * present,
-            np.take_along_axis(magnitudes, drops.occupied, axis=1),
-            (tiers <= self._config.protocol.cooperation_size) & present[:, :, None],
+        channels, rows = self._channels.vectors(drops), np.arange(len(serving))[:, None]
+        available, occupied = channels[rows, serving], channels[rows, drops.occupied]
+        available, foreign = available * present[..., None], channels[:, ~self._scenario.is_own]
+        combiner = self._combiner(
+            ArrayProblem(available, occupied, with_white_noise(foreign)), aim, drops, serving
         )
-        return problem, serving
+        h, g, others = (np.abs(combined(each, combiner)) for each in (available, occupied, foreign))
+        tiers = self._scenario.tiers[serving[:, :, None], drops.occupied[:, None, :]]
+        shares = (tiers <= self._config.protocol.cooperation_size) & present[:, :, None]
+        return Problem(over_foreign(h, others), over_foreign(g, others), shares), serving
+
+    def _combiner(
+        self, problem: ArrayProblem, aim: Aim, drops: Drops, serving: Integers
+    ) -> Complexes:
+        """Under a budget it is found as in `controller.model.combining`."""
+        if self._config.uav.antennas > 1 and (loss_db := self._config.network.ground_loss_db):
+            lengths = np.linalg.norm(problem.available, axis=-1)
+            allowances = best_allowances(lengths, self.listeners(drops, serving).coupling(loss_db))
+            problem = problem._replace(available=problem.available * allowances[..., None])
+        return best_combiner(problem, aim)
 
     def listeners(self, drops: Drops, serving: Integers) -> Listeners:
         """Return the ground users of some drops, whose available stations are `serving`."""

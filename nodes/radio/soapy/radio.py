@@ -2,9 +2,13 @@
 
 import contextlib
 import operator
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from itertools import product
 from typing import NamedTuple
+
+import numpy as np
 
 from configs.errors import InputError
 from dsp.arrays import Samples
@@ -14,12 +18,13 @@ from nodes.radio.soapy.clock import DeviceClock
 from nodes.radio.soapy.device_string import ignored_arguments
 from nodes.radio.soapy.drivers import DRIVERS, Driver, driver_for, require_timed_bursts
 from nodes.radio.soapy.receiver import WindowReceiver
-from nodes.radio.soapy.settings import DeviceSettings, drop_tx_gains
+from nodes.radio.soapy.settings import DeviceSettings, channels_of, drop_tx_gains
 from nodes.radio.soapy.sources import Sources
 from nodes.radio.soapy.transmitter import BurstTransmitter
 
+_POLL_S = 1e-3
 _timing = operator.attrgetter(
-    "channel", "clock_source", "time_source", "master_clock_hz", "sample_rate_hz"
+    "channel", "channels", "clock_source", "time_source", "master_clock_hz", "sample_rate_hz"
 )
 """The settings that cannot change under running streams."""
 
@@ -31,7 +36,10 @@ class _Streams(NamedTuple):
 
 
 class SoapyRadio:
-    """A radio on one channel of the device that `arguments` select.
+    """A radio on the device that `arguments` select.
+
+    Its channels share one stream each way. That is the only way in which a B210 sends and listens
+    on two, and it gives their samples one time.
 
     Hardware has no use for the node's `name`, and whoever reports an error puts that before it.
     """
@@ -68,9 +76,11 @@ class SoapyRadio:
         # A tuning that fails half way leaves the radio unusable until one succeeds.
         self._tuned = None
         with self._driver_errors():
-            settings = DeviceSettings(self._device, self._driver, tuning.channel)
+            channels = channels_of(self._device, tuning)
+            settings = [DeviceSettings(self._device, self._driver, each) for each in channels]
             streams = self._apply(settings, tuning, previous)
-            self._sources.await_locks(tuning.channel)
+            for channel in channels:
+                self._sources.await_locks(channel)
             readback = self._read_back(settings, tuning, streams.clock)
             streams.receiver.start()
             streams.transmitter.start()
@@ -87,7 +97,7 @@ class SoapyRadio:
         """Wait for the next PPS edge, and return the time at which it came."""
         with self._streaming() as streams:
             streams.transmitter.forget_schedule()
-            return streams.clock.await_pps(streams.receiver.pause)
+            return streams.clock.await_pps(self._pause)
 
     def set_time(self, time: int, *, at_pps: bool) -> None:
         """Make the clock read `time`, either at once or at the next PPS edge."""
@@ -101,12 +111,13 @@ class SoapyRadio:
     def transmit(self, start: int, samples: Samples) -> None:
         """Queue a burst whose first sample leaves at `start`."""
         with self._streaming() as streams:
-            streams.transmitter.send(streams.clock, int(start), samples, self._pad)
+            streams.transmitter.send(streams.clock, int(start), np.atleast_2d(samples), self._pad)
 
     def receive(self, start: int, count: int) -> Samples:
         """Wait for `count` samples from `start` on."""
         with self._streaming() as streams:
-            return streams.receiver.window(streams.clock, int(start), int(count))
+            samples = streams.receiver.window(streams.clock, int(start), int(count))
+        return samples if len(samples) > 1 else samples.ravel()
 
     def faults(self) -> list[StreamError]:
         """Return what went wrong with bursts since the last call. A lost reference raises."""
@@ -123,26 +134,38 @@ class SoapyRadio:
             with contextlib.suppress(*DRIVER_ERRORS):
                 step()
 
-    def _apply(self, settings: DeviceSettings, tuning: Tuning, previous: Tuning | None) -> _Streams:
+    def _pause(self) -> None:
+        """Let a little of the radio's time go by.
+
+        To listen would not do. UHD starts two channels only at a stated time, and a PPS edge may
+        set the clock at any moment, after which that time never comes.
+        """
+        time.sleep(_POLL_S)
+
+    def _apply(
+        self, settings: list[DeviceSettings], tuning: Tuning, previous: Tuning | None
+    ) -> _Streams:
+        def on_each(*steps: Callable[[DeviceSettings, Tuning], None]) -> None:
+            for step, channel in product(steps, settings):
+                step(channel, tuning)
+
         if self._streams is None or previous is None or _timing(previous) != _timing(tuning):
             self._open_streams.close()
             drop_tx_gains(self._device)
             self._sources.select(tuning)
-            settings.set_rate(tuning)
             # A bladeRF's transmitter comes on with its stream, so it must be in its band by then.
-            settings.set_carrier(tuning)
+            on_each(DeviceSettings.set_rate, DeviceSettings.set_carrier)
             self._streams = self._set_up_streams(tuning)
-            settings.set_filters(tuning)
+            on_each(DeviceSettings.set_filters)
         elif previous.carrier_hz != tuning.carrier_hz:
-            settings.set_carrier(tuning)
-        settings.set_antennas(tuning)
-        settings.set_gains(tuning)
+            on_each(DeviceSettings.set_carrier)
+        on_each(DeviceSettings.set_antennas, DeviceSettings.set_gains)
         self._pad = round(tuning.pad_s * tuning.sample_rate_hz)
         return self._streams
 
     def _set_up_streams(self, tuning: Tuning) -> _Streams:
         device, driver = self._device, self._driver
-        parts = device, driver, tuning.channel
+        parts = device, driver, channels_of(device, tuning)
         receiver = self._open_streams.enter_context(contextlib.closing(WindowReceiver(*parts)))
         transmitter = self._open_streams.enter_context(contextlib.closing(BurstTransmitter(*parts)))
         # Setting up a stream can move a B2xx's master clock, so the rate is read only now.
@@ -151,12 +174,14 @@ class SoapyRadio:
         clock = DeviceClock(device, driver, rate_hz, tuning.time_source)
         return _Streams(clock, transmitter, receiver)
 
-    def _read_back(self, settings: DeviceSettings, asked: Tuning, clock: DeviceClock) -> Readback:
-        found = settings.read_back(asked)
+    def _read_back(
+        self, settings: list[DeviceSettings], asked: Tuning, clock: DeviceClock
+    ) -> Readback:
+        found = {channel: channel.read_back(asked) for channel in settings}
         warnings = [
             *ignored_arguments(self._arguments, asked),
             *self._sources.warnings(asked),
-            *settings.warnings(asked, found),
+            *(text for channel, own in found.items() for text in channel.warnings(asked, own)),
         ]
         if self._driver.name not in DRIVERS:
             warnings.append(
@@ -168,8 +193,9 @@ class SoapyRadio:
             serial=dict(self._device.getHardwareInfo()).get(self._driver.serial_key, ""),
             simulated=self.simulated,
             has_pps=clock.has_pps,
-            tuning=found,
-            warnings=tuple(warnings),
+            tuning=found[settings[0]],
+            warnings=tuple(dict.fromkeys(warnings)),
+            channels=len(settings),
         )
 
     @contextlib.contextmanager

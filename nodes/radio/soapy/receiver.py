@@ -22,18 +22,18 @@ LEAD_SAMPLES = 48
 TAIL_SAMPLES = 2 * REACH
 """Asked for before and after a window. A USRP starts its decimator at the requested time, so its
 first samples come ten or more ticks later, and are spoiled by what the filters last held."""
-PAUSE_SAMPLES = 1024
 DRAIN_QUIET_S = 2e-3
 DRAIN_SAMPLES = 1 << 16
 
 
 class WindowReceiver:
-    """The RX stream of a device."""
+    """The RX stream of a device. Samples are (channels, count), with one stamp for all."""
 
-    def __init__(self, device: Device, driver: Driver, channel: int) -> None:
+    def __init__(self, device: Device, driver: Driver, channels: list[int]) -> None:
         self._device = device
         self._driver = driver
-        self._stream = device.setupStream(binding.RX, "CF32", [channel], driver.stream_arguments)
+        self._channels = len(channels)
+        self._stream = device.setupStream(binding.RX, "CF32", channels, driver.stream_arguments)
 
     def start(self) -> None:
         """Get ready to listen."""
@@ -45,30 +45,18 @@ class WindowReceiver:
         ahead_s = (start - LEAD_SAMPLES - clock.now()) / clock.rate_hz
         if ahead_s < 0:
             raise StreamError("late", f"a window was asked for {-ahead_s * 1e3:.3g} ms late")
-        samples = np.empty(LEAD_SAMPLES + count + TAIL_SAMPLES, np.complex64)
-        self._activate(HAS_TIME | END_BURST, clock.to_ns(start - LEAD_SAMPLES), len(samples))
+        length = LEAD_SAMPLES + count + TAIL_SAMPLES
+        samples = np.empty((self._channels, length), np.complex64)
+        self._activate(HAS_TIME | END_BURST, clock.to_ns(start - LEAD_SAMPLES), length)
         try:
-            began = self._take(clock, samples, ahead_s + len(samples) / clock.rate_hz)
+            began = self._take(clock, samples, ahead_s + length / clock.rate_hz)
             if not REACH <= start - began <= LEAD_SAMPLES + TAIL_SAMPLES - REACH:
                 off = float(began - start + LEAD_SAMPLES)
                 raise StreamError("late", f"a window began {off:+.6g} samples off its time")
         except StreamError:
             self._drain()
             raise
-        return interpolate(samples, start - began, count)
-
-    def pause(self) -> None:
-        """Let a little of the radio's time go by, which in virtual time only listening does.
-
-        The window has no stated time, because a PPS edge may set the clock at any moment, and a
-        USRP would then wait for a time that no longer comes.
-        """
-        self._activate(END_BURST, 0, PAUSE_SAMPLES)
-        try:
-            for _ in self._fill(np.empty(PAUSE_SAMPLES, np.complex64), due_s=0.0):
-                pass
-        except StreamError:
-            self._drain()
+        return np.array([interpolate(each, start - began, count) for each in samples])
 
     def close(self) -> None:
         """Stop listening."""
@@ -105,21 +93,21 @@ class WindowReceiver:
     def _fill(self, samples: Samples, due_s: float) -> Iterator[tuple[int, Any]]:
         """Read until `samples` is full. Yield each read's place in it, and its result."""
         deadline = time.monotonic() + due_s + STALL_S
-        filled = 0
-        while filled < len(samples):
+        filled, length = 0, samples.shape[1]
+        while filled < length:
             # A read gets all the time that is left, and no second try: after one timeout, a
             # bladeRF forgets when the window was to start.
-            result = self._read(samples[filled:], max(deadline - time.monotonic(), 0.0))
+            result = self._read(samples[:, filled:], max(deadline - time.monotonic(), 0.0))
             if result.ret <= 0:
-                raise self._error(result.ret, filled, len(samples))
+                raise self._error(result.ret, filled, length)
             if result.flags & END_ABRUPT:
-                raise self._error(binding.OVERFLOW, filled + result.ret, len(samples))
+                raise self._error(binding.OVERFLOW, filled + result.ret, length)
             yield filled, result
             filled += result.ret
 
     def _read(self, samples: Samples, timeout_s: float) -> Any:
         return self._device.readStream(
-            self._stream, [samples], len(samples), 0, round(timeout_s * 1e6)
+            self._stream, [*samples], samples.shape[1], 0, round(timeout_s * 1e6)
         )
 
     def _error(self, code: int, filled: int, count: int) -> StreamError | RadioError:
@@ -143,7 +131,7 @@ class WindowReceiver:
             return
         self._device.deactivateStream(self._stream)
         deadline = time.monotonic() + STALL_S
-        scrap = np.empty(DRAIN_SAMPLES, np.complex64)
+        scrap = np.empty((self._channels, DRAIN_SAMPLES), np.complex64)
         while self._read(scrap, DRAIN_QUIET_S).ret not in (0, binding.TIMEOUT):
             if time.monotonic() > deadline:
                 raise RadioError("the RX stream does not stop when it is told to")

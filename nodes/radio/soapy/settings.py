@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from configs.band import fewer_blocks
 from configs.errors import InputError
+from nodes.radio.channels import too_few_channels
 from nodes.radio.interface import RadioError, Tuning
 from nodes.radio.soapy.binding import RX, TX, Device
 from nodes.radio.soapy.drivers import Driver
@@ -19,7 +20,7 @@ GAIN_TOLERANCE_DB = 1.0
 """The coarsest step among the supported radios."""
 TWO_WAY_PORTS = ("TX/RX", "TRX")
 """How such ports' names begin. Being listed both ways is not enough: so are CAL and NONE."""
-X310_CLOCK_HZ = 184.32e6
+X310_CLOCK_HZ, B2XX_CLOCK_HZ = 184.32e6, 61.44e6
 SIDES = {TX: "tx", RX: "rx"}
 
 
@@ -29,14 +30,31 @@ def drop_tx_gains(device: Device) -> None:
         device.setGain(TX, channel, device.getGainRange(TX, channel).minimum())
 
 
+def channels_of(device: Device, tuning: Tuning) -> list[int]:
+    """Return the channels that a tuning uses, or raise InputError if the device lacks one."""
+    count, first = min(map(device.getNumChannels, SIDES)), tuning.channel
+    if not 0 <= first < count:
+        choices = " or ".join(map(str, range(count)))
+        raise InputError(f"this radio has no channel {first}; set its channel to {choices}")
+    if first + tuning.channels > count:
+        raise InputError(too_few_channels(tuning, count - first))
+    limit_hz = B2XX_CLOCK_HZ / tuning.channels
+    if (
+        tuning.channels > 1
+        and device.getDriverKey() == "b200"
+        and (tuning.master_clock_hz or 0) > limit_hz
+    ):
+        raise InputError(
+            f"with two channels, a B210's master clock is {limit_hz / 1e6:g} MHz at most; "
+            f"set radio.master_clock_hz = {limit_hz / 1e6:g}e6, or leave it out"
+        )
+    return [*range(first, first + tuning.channels)]
+
+
 class DeviceSettings:
     """The front end of one of a device's channels."""
 
     def __init__(self, device: Device, driver: Driver, channel: int) -> None:
-        count = min(map(device.getNumChannels, SIDES))
-        if not 0 <= channel < count:
-            choices = " or ".join(map(str, range(count)))
-            raise InputError(f"this radio has no channel {channel}; set its channel to {choices}")
         self._device = device
         self._driver = driver
         self._channel = channel

@@ -30,12 +30,13 @@ FAULTS: dict[int, tuple[FaultKind, str]] = {
 
 
 class BurstTransmitter:
-    """The TX stream of a device."""
+    """The TX stream of a device. Samples are (channels, count)."""
 
-    def __init__(self, device: Device, driver: Driver, channel: int) -> None:
+    def __init__(self, device: Device, driver: Driver, channels: list[int]) -> None:
         self._device = device
         self._driver = driver
-        self._stream = device.setupStream(binding.TX, "CF32", [channel], driver.stream_arguments)
+        self._channels = len(channels)
+        self._stream = device.setupStream(binding.TX, "CF32", channels, driver.stream_arguments)
         self._active = False
         self._busy_until: int | None = None
         self._idle_at = 0.0
@@ -55,15 +56,16 @@ class BurstTransmitter:
             raise StreamError(
                 "late", "a burst begins before the radio is done with the last; raise frame.gap_s"
             )
-        length = start - first + len(samples) + pad
-        burst = np.zeros(length + -length % LENGTH_STEP, np.complex64)
-        burst[start - first :][: len(samples)] = samples
+        end = start - first + samples.shape[1]
+        length = end + pad + -(end + pad) % LENGTH_STEP
+        burst = np.zeros((self._channels, length), np.complex64)
+        burst[:, start - first : end] = samples
         self._check_peak(burst)
 
         # Some radios would send a late burst at once, into another node's slot.
         ahead_s = self._time_ahead_s(clock, first)
-        self._busy_until = first + len(burst) + self._driver.burst_spacing
-        self._idle_at = time.monotonic() + ahead_s + len(burst) / clock.rate_hz
+        self._busy_until = first + length + self._driver.burst_spacing
+        self._idle_at = time.monotonic() + ahead_s + length / clock.rate_hz
         self._write(burst, clock.to_ns(first), deadline=self._idle_at + STALL_S)
         if not self._driver.reports_late_bursts:
             self._time_ahead_s(clock, first)
@@ -118,16 +120,16 @@ class BurstTransmitter:
         return ahead_s
 
     def _write(self, burst: Samples, time_ns: int, deadline: float) -> None:
-        sent = 0
-        while sent < len(burst):
+        sent, length = 0, burst.shape[1]
+        while sent < length:
             flags = END_BURST if sent else END_BURST | HAS_TIME
             timeout_us = round(max(deadline - time.monotonic(), 0.0) * 1e6)
             taken = self._device.writeStream(
-                self._stream, [burst[sent:]], len(burst) - sent, flags, time_ns, timeout_us
+                self._stream, [*burst[:, sent:]], length - sent, flags, time_ns, timeout_us
             ).ret
             if taken in (0, binding.TIMEOUT):
                 raise RadioError(
-                    f"the TX stream stalled after {sent} of {len(burst)} samples; "
+                    f"the TX stream stalled after {sent} of {length} samples; "
                     "check the radio's cable and power"
                 )
             if taken < 0:
@@ -137,8 +139,9 @@ class BurstTransmitter:
             sent += taken
 
     def _end_burst(self) -> None:
+        zeros = [SILENCE] * self._channels
         self._device.writeStream(
-            self._stream, [SILENCE], len(SILENCE), END_BURST, 0, round(SILENCE_S * 1e6)
+            self._stream, zeros, len(SILENCE), END_BURST, 0, round(SILENCE_S * 1e6)
         )
 
     def _error(self, code: int) -> StreamError | RadioError:

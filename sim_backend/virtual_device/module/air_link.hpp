@@ -23,6 +23,7 @@ namespace skynull {
 
 using Sample = std::complex<float>;
 using Samples = std::vector<Sample>;
+using Channels = std::vector<Samples>;  // All of one length.
 
 // A count of samples on the clock that the air gave this radio, which is never set.
 using Instant = std::int64_t;
@@ -39,13 +40,14 @@ public:
     ~AirLink() { disconnect(); }
 
     // Attaches the radio if need be, and gives its chains new phases.
-    void tune(const Tuning &tuning) {
+    void tune(const Tuning &tuning, std::size_t channels) {
         if (socket_ < 0 && failure_.empty()) connect();
         if (tuning.rateHz != rateHz_) label_ = 0;
         rateHz_ = tuning.rateHz;
+        channels_ = channels;
         std::string payload(reinterpret_cast<const char *>(&tuning), sizeof tuning);
         payload += name_;
-        patienceS_ = ask(TUNE, 0, VERSION, payload.data(), payload.size()).count / 1e3;
+        patienceS_ = ask(TUNE, channels - 1, VERSION, payload.data(), payload.size()).count / 1e3;
     }
 
     Instant now() {
@@ -60,25 +62,29 @@ public:
     }
 
     // Returns whether the burst was in time.
-    bool transmit(Instant start, const Samples &burst) {
-        const auto size = burst.size() * sizeof(Sample);
-        return ask(TRANSMIT, start + label_, 0, burst.data(), size).kind == DONE;
+    bool transmit(Instant start, const Channels &burst) {
+        Samples all;
+        for (const Samples &each : burst) all.insert(all.end(), each.begin(), each.end());
+        all.resize(channels_ * burst.front().size());
+        const auto size = all.size() * sizeof(Sample);
+        return ask(TRANSMIT, start + label_, 0, all.data(), size).kind == DONE;
     }
 
     // Blocks until the air has the window. Returns nothing if it is late.
     // Each sample is taken a `fraction` of one after its instant.
-    std::optional<Samples> receive(Instant start, std::int64_t count, double fraction) {
+    std::optional<Channels> receive(Instant start, std::int64_t count, double fraction) {
         const double aheadS = std::max<Instant>(start + count - present_, 0) / rateHz_;
         const Header reply = ask(RECEIVE, start + label_, count, &fraction, sizeof fraction, aheadS);
         if (reply.kind == LATE) return std::nullopt;
-        if (reply.size != count * sizeof(Sample)) fail("the air sent a window of the wrong size");
-        Samples window(count);
-        readAll(window.data(), reply.size);
+        const std::size_t size = count * sizeof(Sample);
+        if (reply.size != channels_ * size) fail("the air sent a window of the wrong size");
+        Channels window(channels_, Samples(count));
+        for (Samples &each : window) readAll(each.data(), size);
         return window;
     }
 
 private:
-    static constexpr std::int64_t VERSION = 3;
+    static constexpr std::int64_t VERSION = 4;
     static constexpr std::uint32_t MAX_REASON_BYTES = 4096;
     enum Kind : std::uint32_t {
         TUNE = 1, NOW = 2, SET_TIME = 3, TRANSMIT = 4, RECEIVE = 5,
@@ -164,6 +170,7 @@ private:
     std::string failure_;
     double patienceS_ = 10;
     double rateHz_ = 0;
+    std::size_t channels_ = 1;
     std::int64_t label_ = 0;
     Instant present_ = 0;
 };

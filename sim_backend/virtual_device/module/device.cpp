@@ -40,10 +40,11 @@ public:
     }
 
     // `host_time` is what a node that keeps its own offset now calls the present, in samples.
+    // `pause` waits on the air for a moment.
     void writeSetting(const std::string &key, const std::string &value) override {
-        if (key != "host_time") return;
         attach();
-        air_.relabel(std::stoll(value) - timebase_.present());
+        if (key == "host_time") air_.relabel(std::stoll(value) - timebase_.present());
+        if (key == "pause") air_.receive(timebase_.soon(), PAUSE_SAMPLES, 0);
     }
 
     bool hasHardwareTime(const std::string &what) const override {
@@ -72,20 +73,24 @@ public:
                         const std::vector<size_t> &channels, const Kwargs &arguments) override {
         log("setupStream " + sideOf(direction) + " " + SoapySDR::KwargsToString(arguments));
         if (format != SOAPY_SDR_CF32) throw std::invalid_argument("the only format is CF32");
-        useChannel(direction, channels.empty() ? 0 : channels.front());
+        openChannels(direction, channels.empty() ? std::vector<size_t>{0} : channels);
         if (direction == SOAPY_SDR_TX) return reinterpret_cast<Stream *>(&tx_);
         return reinterpret_cast<Stream *>(&rx_);
     }
 
     void closeStream(Stream *stream) override {
         log("closeStream " + sideOf(directionOf(stream)));
+        closeChannels(directionOf(stream));
         if (directionOf(stream) == SOAPY_SDR_TX) tx_.reset();
         else rx_.reset();
     }
 
     int activateStream(Stream *stream, int flags, long long timeNs, size_t count) override {
+        const bool listens = directionOf(stream) == SOAPY_SDR_RX;
+        if (listens && gainsOverFirst(SOAPY_SDR_RX).size() > 1 && !(flags & SOAPY_SDR_HAS_TIME))
+            throw std::runtime_error("UHD starts a stream of two channels only at a stated time");
         attach();
-        if (directionOf(stream) == SOAPY_SDR_RX) rx_.activate(flags, timeNs, count);
+        if (listens) rx_.activate(flags, timeNs, count);
         // The air forgets a radio with its process, so a file stands for a carrier left on.
         else if (habits_.leavesCarrier) ::close(::creat(carrierPath_.c_str(), 0600));
         return 0;
@@ -99,7 +104,7 @@ public:
 
     int readStream(Stream *, void *const *buffers, size_t room, int &flags, long long &timeNs,
                    long timeoutUs) override {
-        return rx_.read(static_cast<Sample *>(buffers[0]), room, flags, timeNs, timeoutUs);
+        return rx_.read(buffers, gainsOverFirst(SOAPY_SDR_RX), room, flags, timeNs, timeoutUs);
     }
 
     int writeStream(Stream *, const void *const *buffers, size_t offered, int &flags,
@@ -108,8 +113,7 @@ public:
         const bool timed = given & SOAPY_SDR_HAS_TIME, ends = given & SOAPY_SDR_END_BURST;
         log(std::string("writeStream") + (timed ? " timed" : "") + (ends ? " end" : ""));
         if (timed) attach();
-        const auto *samples = static_cast<const Sample *>(buffers[0]);
-        return tx_.write(samples, offered, given, timeNs, timeoutUs);
+        return tx_.write(buffers, gainsOverFirst(SOAPY_SDR_TX), offered, given, timeNs, timeoutUs);
     }
 
     int readStreamStatus(Stream *stream, size_t &, int &flags, long long &,
@@ -119,6 +123,8 @@ public:
     }
 
 private:
+    static constexpr std::int64_t PAUSE_SAMPLES = 1024;
+
     int directionOf(const Stream *stream) const {
         return stream == reinterpret_cast<const Stream *>(&tx_) ? SOAPY_SDR_TX : SOAPY_SDR_RX;
     }
@@ -127,7 +133,7 @@ private:
     void attach() const {
         const std::optional<Tuning> tuning = takeChanges();
         if (!tuning) return;
-        air_.tune(*tuning);
+        air_.tune(*tuning, countChannels());
         // Every radio was switched on at a time of its own, here within the last few hours.
         if (std::exchange(attachedRateHz_, tuning->rateHz) != tuning->rateHz)
             timebase_.restart(stampRateHz(), 1'000'003LL * serial_);

@@ -71,7 +71,7 @@ public:
     }
 
     double getMasterClockRate() const override {
-        return masterClockHz_ ? masterClockHz_ : rateHz_ * std::floor(MAX_CLOCK_HZ / rateHz_);
+        return masterClockHz_ ? masterClockHz_ : rateHz_ * std::floor(maxClockHz() / rateHz_);
     }
     void setMasterClockRate(double clockHz) override {
         if (!habits_.fixedClockHz) masterClockHz_ = within({5e6, MAX_CLOCK_HZ}, clockHz);
@@ -138,13 +138,41 @@ public:
     }
 
 protected:
-    // The antenna is on whichever channel a stream uses.
-    void useChannel(int direction, size_t channel) { change(streamed_[direction], channel); }
+    // The antennas are on whichever channels a stream uses. The refusals are a B210's, under UHD.
+    void openChannels(int direction, const std::vector<size_t> &channels) {
+        if (*std::max_element(channels.begin(), channels.end()) >= channels_.size())
+            throw std::out_of_range("no such channel");
+        const size_t others = open_[!direction] ? streamed_[!direction].size() : 0;
+        if (habits_.type == "b200" && channels.size() + others == 3)
+            throw std::runtime_error("a B210 cannot use two channels one way and one the other");
+        if (habits_.type == "b200" && masterClockHz_ > MAX_CLOCK_HZ / channels.size())
+            throw std::invalid_argument("the master clock is too fast for two channels");
+        change(streamed_[direction], channels);
+        open_[direction] = true;
+    }
+    void closeChannels(int direction) { open_[direction] = false; }
+    size_t countChannels() const { return std::max(streamed_[0].size(), streamed_[1].size()); }
+
+    // The air knows the first channel's settings, so this is each channel's gain over that one's.
+    // One that is on another port has no antenna.
+    std::vector<float> gainsOverFirst(int direction) const {
+        std::vector<float> gains;
+        const size_t first = streamed_[direction].front();
+        const double firstDb = getGain(direction, first);
+        for (const size_t channel : streamed_[direction]) {
+            const double ownDb = getGain(direction, channel);
+            const bool turned =
+                direction == SOAPY_SDR_RX && (ownDb >= PHASE_STEP_DB) != (firstDb >= PHASE_STEP_DB);
+            const bool joined = getAntenna(direction, channel) == getAntenna(direction, first);
+            gains.push_back(std::pow(10, (ownDb - firstDb) / 20) * (turned ? -1 : 1) * joined);
+        }
+        return gains;
+    }
 
     // Returns the settings if any has changed since the last call.
     std::optional<Tuning> takeChanges() const {
         if (!std::exchange(changed_, false)) return std::nullopt;
-        const auto [tx, rx] = streamed_;
+        const size_t tx = streamed_[SOAPY_SDR_TX].front(), rx = streamed_[SOAPY_SDR_RX].front();
         const double txDb = getGain(SOAPY_SDR_TX, tx), rxDb = getGain(SOAPY_SDR_RX, rx);
         const double sentDbm = TX_FULL_SCALE_DBM + txDb - behaviour_.isolationDb;
         const double leakageDb = sentDbm - (RX_FULL_SCALE_DBM - rxDb);
@@ -167,6 +195,9 @@ private:
     using WallTime = std::chrono::steady_clock::time_point;
     static constexpr double MAX_CLOCK_HZ = 61.44e6;
     static constexpr double TX_FULL_SCALE_DBM = -75, RX_FULL_SCALE_DBM = -10;  // At a gain of 0.
+    static constexpr double PHASE_STEP_DB = 34;  // From this RX gain on, the phase is turned over.
+
+    double maxClockHz() const { return MAX_CLOCK_HZ / countChannels(); }
 
     template <typename Setting>
     void change(Setting &setting, const Setting &value) {
@@ -188,7 +219,8 @@ private:
         double gainsDb[2] = {0, 0};
     };
     std::vector<Channel> channels_;
-    size_t streamed_[2] = {0, 0};
+    std::vector<size_t> streamed_[2] = {{0}, {0}};
+    bool open_[2] = {false, false};
     bool agc_;
     double carrierHz_ = 100e6, rateHz_ = 250e3, askedRateHz_ = 250e3, masterClockHz_;
     std::string clockSource_ = "internal", timeSource_ = "none";

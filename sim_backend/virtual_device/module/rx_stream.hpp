@@ -38,20 +38,27 @@ public:
 
     // The air may hold a window for longer than `timeoutUs`, since virtual time waits for the
     // slowest radio. That is no fault of this one, so only the air's own deadline applies.
-    int read(Sample *samples, std::size_t room, int &flags, long long &timeNs, long timeoutUs) {
+    // Each channel that is read is scaled by one of `gains`.
+    int read(void *const *buffers, const std::vector<float> &gains, std::size_t room, int &flags,
+             long long &timeNs, long timeoutUs) {
         flags = 0;
         if (queue_.empty() && command_ && !stalled_) fetch(room);
         if (queue_.empty()) return timeOut(timeoutUs);
 
         Piece &piece = queue_.front();
-        const std::size_t count = behaviour_.atOnce(std::min(room, piece.samples.size() - dealt_));
-        std::copy_n(piece.samples.begin() + dealt_, count, samples);
+        const std::size_t size = piece.code ? 0 : piece.channels.front().size();
+        const std::size_t count = behaviour_.atOnce(std::min(room, size - dealt_));
+        for (std::size_t channel = 0; count && channel < gains.size(); ++channel) {
+            const auto first = piece.channels.at(channel).begin() + dealt_;
+            std::transform(first, first + count, static_cast<Sample *>(buffers[channel]),
+                           [&](Sample sample) { return sample * gains[channel]; });
+        }
         if (!piece.code && (dealt_ == 0 || behaviour_.habits.stampsRemainders)) {
             flags = SOAPY_SDR_HAS_TIME;
             timeNs = timebase_.toNs(piece.start + static_cast<Instant>(dealt_), ticksLate_);
         }
         const int result = piece.code ? piece.code : static_cast<int>(count);
-        if ((dealt_ += count) == piece.samples.size()) {
+        if ((dealt_ += count) == size) {
             flags |= piece.lastFlags;
             queue_.pop_front();
             dealt_ = 0;
@@ -82,7 +89,7 @@ private:
     struct Piece {
         int code;
         Instant start = 0;
-        Samples samples{};
+        Channels channels{};
         int lastFlags = 0;
     };
 
@@ -116,21 +123,29 @@ private:
     }
 
     // The loss shows only after good samples, and more of them wait behind it.
-    void loseMiddle(Instant start, const Samples &window, Habits::Loss loss) {
-        const auto size = static_cast<Instant>(window.size());
+    void loseMiddle(Instant start, const Channels &window, Habits::Loss loss) {
+        const auto size = static_cast<Instant>(window.front().size());
         const Instant kept = std::max<Instant>(size / 3, 1);
         if (size <= 2 * kept) return queue_.push_back({SOAPY_SDR_OVERFLOW});
         if (loss == Habits::Loss::Spliced) {
             // Later samples take the place of the lost ones, and no stamp shows it.
-            Samples joined = window;
-            std::rotate(joined.begin() + kept, joined.end() - kept, joined.end());
+            Channels joined = window;
+            for (Samples &each : joined)
+                std::rotate(each.begin() + kept, each.end() - kept, each.end());
             spliced_ = true;
             return queue_.push_back({0, start, std::move(joined)});
         }
         const int lastFlags = loss == Habits::Loss::EndAbrupt ? SOAPY_SDR_END_ABRUPT : 0;
-        queue_.push_back({0, start, Samples(window.begin(), window.begin() + kept), lastFlags});
+        queue_.push_back({0, start, part(window, 0, kept), lastFlags});
         if (loss == Habits::Loss::OverflowCode) queue_.push_back({SOAPY_SDR_OVERFLOW});
-        queue_.push_back({0, start + size - kept, Samples(window.end() - kept, window.end())});
+        queue_.push_back({0, start + size - kept, part(window, size - kept, kept)});
+    }
+
+    static Channels part(const Channels &window, Instant first, Instant count) {
+        Channels parts;
+        for (const Samples &each : window)
+            parts.emplace_back(each.begin() + first, each.begin() + first + count);
+        return parts;
     }
 
     AirLink &air_;

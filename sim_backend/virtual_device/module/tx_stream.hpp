@@ -4,6 +4,7 @@
 #include <SoapySDR/Constants.h>
 
 #include <deque>
+#include <iterator>
 #include <utility>
 
 #include "behaviour.hpp"
@@ -16,8 +17,9 @@ public:
     TxStream(AirLink &air, Timebase &timebase, const Behaviour &behaviour)
         : air_(air), timebase_(timebase), behaviour_(behaviour) {}
 
-    int write(const Sample *samples, std::size_t offered, int flags, long long timeNs,
-              long timeoutUs) {
+    // Each channel that is written is scaled by one of `gains`.
+    int write(const void *const *buffers, const std::vector<float> &gains, std::size_t offered,
+              int flags, long long timeNs, long timeoutUs) {
         if (flags & SOAPY_SDR_HAS_TIME) {
             const Instant start = timebase_.fromNs(timeNs);
             // Which includes a time that is given again for the rest of a burst.
@@ -33,7 +35,12 @@ public:
             start_ = start;
         }
         const std::size_t taken = behaviour_.atOnce(offered);
-        burst_.insert(burst_.end(), samples, samples + taken);
+        burst_.resize(gains.size());
+        for (std::size_t channel = 0; channel < gains.size(); ++channel) {
+            const auto *samples = static_cast<const Sample *>(buffers[channel]);
+            std::transform(samples, samples + taken, std::back_inserter(burst_[channel]),
+                           [&](Sample sample) { return sample * gains[channel]; });
+        }
         if (taken == offered && (flags & SOAPY_SDR_END_BURST)) send();
         return static_cast<int>(taken);
     }
@@ -68,24 +75,24 @@ private:
 
     void send() {
         const Habits &habits = behaviour_.habits;
-        Samples burst = std::exchange(burst_, {});
+        Channels burst = std::exchange(burst_, {});
+        const std::size_t size = burst.front().size();
         const std::optional<Instant> timed = std::exchange(start_, std::nullopt);
-        const auto isZero = [](Sample sample) { return sample == Sample{}; };
         // A radio falls silent in this way, and must be able to when the air is gone.
-        if (!timed && std::all_of(burst.begin(), burst.end(), isZero)) return;
+        if (!timed && burst == Channels(burst.size(), Samples(size))) return;
 
         const Instant start = timed ? *timed : timebase_.soon();
-        const std::size_t packets = burst.size() / PACKET_SAMPLES + 1;
-        const std::size_t padding = -burst.size() % habits.burstMultiple + habits.idleAfterBurst;
-        writtenUntil_ = start + static_cast<Instant>(burst.size() + padding);
+        const std::size_t packets = size / PACKET_SAMPLES + 1;
+        const std::size_t padding = -size % habits.burstMultiple + habits.idleAfterBurst;
+        writtenUntil_ = start + static_cast<Instant>(size + padding);
         if (timed && behaviour_.underflow.strikes(bursts_)) {
-            burst.resize(burst.size() / 2);
+            for (Samples &each : burst) each.resize(size / 2);
             // A Lime stamps every packet, and drops those that come too late.
             const bool dropped = habits.underflowsWhenIdle;
             reports_.push_back(dropped ? SOAPY_SDR_TIME_ERROR : SOAPY_SDR_UNDERFLOW);
         }
-        spoil(burst);
-        if (timebase_.heldPast(start) || (!burst.empty() && !air_.transmit(start, burst))) {
+        for (Samples &each : burst) spoil(each);
+        if (timebase_.heldPast(start) || (!burst[0].empty() && !air_.transmit(start, burst))) {
             if (habits.reportsLateBursts)
                 reports_.insert(reports_.end(), packets, SOAPY_SDR_TIME_ERROR);
         } else if (habits.acknowledgesBursts) {
@@ -119,7 +126,7 @@ private:
     AirLink &air_;
     Timebase &timebase_;
     const Behaviour &behaviour_;
-    Samples burst_;
+    Channels burst_;
     std::optional<Instant> start_;
     Instant writtenUntil_ = std::numeric_limits<Instant>::min();
     Instant idleSince_ = 0;

@@ -95,7 +95,7 @@ def test_a_network_with_no_available_station_has_rate_zero():
 def magnitudes(**channel):
     config = load_config("paper", {f"channel.{key}": value for key, value in channel.items()})
     scenario = Scenario(config)
-    return UavChannels(config, scenario).magnitudes(scenario.drops(range(300)))
+    return abs(UavChannels(config, scenario).vectors(scenario.drops(range(300)))[..., 0])
 
 
 def test_shadowing_is_log_normal_with_the_models_sigma():
@@ -122,7 +122,7 @@ def test_drops_are_spread_evenly_along_a_route():
         {"uav.waypoints": route, "channel.model": "free-space", "network.antenna": "isotropic"},
     )
     scenario = Scenario(config)
-    centre = UavChannels(config, scenario).magnitudes(scenario.drops(range(500)))[:, 0]
+    centre = abs(UavChannels(config, scenario).vectors(scenario.drops(range(500)))[..., 0])[:, 0]
     east_m = np.sqrt((0.15 / (4 * np.pi) / centre) ** 2 / NOISE_W - 175**2)
     assert stats.kstest(east_m, stats.uniform(100, 900).cdf).pvalue > 1e-3
 
@@ -136,7 +136,7 @@ def test_a_site_has_its_own_tilt_in_the_formulas_and_in_the_air():
     config = localize(load_config("paper", overrides | {"network.occupied_count": 1})).config
     scenario, elevation = Scenario(config), np.arctan2(175, 900)
     expected = Antenna(10, -8).gain(elevation) / Antenna(10, 10).gain(elevation)
-    own, plain = UavChannels(config, scenario).magnitudes(scenario.drops(range(1)))[0]
+    own, plain = abs(UavChannels(config, scenario).vectors(scenario.drops(range(1)))[..., 0])[0]
     medium = Medium(air_scene(config))
     on_air = abs(medium.downlink([medium.radios["own"], medium.radios["plain"]], 0, np.zeros(1))[0])
     assert [own / plain, on_air[0] / on_air[1]] == pytest.approx([expected**0.5] * 2)
