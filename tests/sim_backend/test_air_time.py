@@ -227,7 +227,7 @@ FLY_BACKWARDS = (
         ((Kind.RECEIVE, 0, 1, b"odd"), "one fraction of a sample"),
         ((Kind.RECEIVE, 2**62, 1), "from the air's start"),
         ((Kind.SET_TIME, 2**63 - 1, -(2**63)), "cannot be set"),
-        ((Kind.ASK, 0, 3, b"{"), "truncated"),
+        ((Kind.ASK, 0, wire.VERSION, b"{"), "truncated"),
     ],
 )
 def test_an_impossible_request_is_refused_with_its_cause(message, reason):
@@ -239,7 +239,7 @@ def test_an_impossible_request_is_refused_with_its_cause(message, reason):
 @pytest.mark.filterwarnings("error")
 def test_an_impossible_flight_is_refused():
     service = Service(plain_scene(load_config("paper")), 0.0)
-    assert service.handle("c", Message(Kind.ASK, 0, 3, FLY_BACKWARDS), 0.0).kind == Kind.FAILED
+    assert service.handle("c", Message(Kind.ASK, 0, wire.VERSION, FLY_BACKWARDS), 0.0).kind == Kind.FAILED
 
 
 def test_a_radio_cannot_queue_without_end():

@@ -59,7 +59,7 @@ def test_a_struct_is_checked_like_a_file():
         ({"rounds": limits.ROUNDS + 1}, "rounds: expected"),
         ({"share": {}}, "did you mean 'shares'"),
         ({"available": {"a": [math.nan, 0]}}, r"available\.a.*finite"),
-        ({"available": {"a": [1, 2, 3]}}, r"available\.a.*length 2"),
+        ({"available": {"a": [1, 2, 3]}}, r"available\.a: expected \[re, im\]"),
         ({"available": {"a": ["1", 2]}}, r"available\.a.*expected"),
         ({"available": {"a": [1.7e308, 1.7e308]}}, r"available\.a: .* 200 dB over the noise"),
         ({"occupied": {"o": [1e10, 0]}}, r"occupied\.o: .* 200 dB over the noise"),

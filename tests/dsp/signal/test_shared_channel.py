@@ -68,7 +68,7 @@ def test_the_sinr_is_the_same_from_the_pilots_alone_as_with_the_data(mcs, decode
 
 def test_the_pilots_follow_a_gain_that_wanders_through_the_burst(monkeypatch):
     sent, fading = block(27), (1 + 0.2 * TIME) * np.exp(0.3j * np.cos(4 * TIME))
-    (reception,), _, (reading,) = heard(sent, 32.0, fading=fading)
+    (reception,), _, (reading,), _ = heard(sent, 32.0, fading=fading)
     assert reading.block == sent
     assert reception.signal / reception.disturbance < 10**1.6 < 10**3 < reading.sinr
     assert reception.wander == pytest.approx(reception.disturbance, rel=0.1)
