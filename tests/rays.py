@@ -1,5 +1,7 @@
 """Files of rays for tests."""
 
+import cmath
+
 import numpy as np
 
 HEADER = "station,time_s,path,delay_s,re,im\n"
@@ -13,16 +15,18 @@ STREET = {
 has a strong echo, and one that is 1 µs late and fades 113 times a second."""
 
 
-def write(path, rays=STREET, duration_s=2.0):
-    """Write rays that move steadily, ten times a second."""
+def write(path, rays=STREET, duration_s=2.0, antennas=None):
+    """Write rays that move steadily, ten times a second. Each comes from a side of its own."""
     lines = [
         f"{name},{time_s},{number},{(length_m + speed_mps * time_s) / LIGHT_MPS!r},"
-        f"{gain.real!r},{gain.imag!r}\n"
+        f"{(turned := gain * cmath.rect(1, antenna * length_m)).real!r},{turned.imag!r}"
+        + (f",{antenna}\n" if antennas else "\n")
         for time_s in (np.arange(round(10 * duration_s) + 1) / 10).tolist()
         for name, own in rays.items()
         for number, (gain, length_m, speed_mps) in enumerate(own)
+        for antenna in range(antennas or 1)
     ]
-    path.write_text(HEADER + "".join(lines))
+    path.write_text(HEADER.replace("\n", ",antenna\n" if antennas else "\n") + "".join(lines))
     return path
 
 

@@ -138,6 +138,7 @@ def tables(record: Record) -> Iterator[ExportTable]:
             for index, block in enumerate(each.blocks)
         ),
     )
+    yield by_block("combiners", ("antenna", "re", "im", "dead"), _combiner)
 
 
 def troubles(frame: Frame) -> Iterator[tuple[str, str, str]]:
@@ -262,6 +263,11 @@ def _ratios(frame: Frame) -> Iterator[Cells]:
         for number, ratios in enumerate(station.ratios, start=1):
             for neighbour, ratio in ratios.items():
                 yield name, number, neighbour, ratio
+
+
+def _combiner(frame: Frame) -> Iterator[Cells]:
+    for antenna, pair in enumerate(frame.combiner):
+        yield antenna, *pair, antenna in frame.dead_antennas
 
 
 def _constellation(frame: Frame) -> Iterable[Cells]:

@@ -22,8 +22,14 @@ def site_remarks(config: Config, scenario: Scenario) -> Iterator[str]:
     real = [n for n in levels.own_dbm if has_radio(config, n) and not is_simulated_here(config, n)]
     if sent := [f"{n} at {levels.own_dbm[n] - levels.full_scale_dbm(n):g} dBFS" for n in real]:
         yield f"for their own powers, these BSs send their samples as follows: {listed(sent)}"
+    interferers = scenario.occupied_count + len(scenario.foreign)
+    if 0 < interferers < config.uav.antennas:
+        yield (
+            "the UAV has more antennas than interferers, so those alone reject them"
+            ", for cb too; cancelling then adds little, and the null is near 0 dB"
+        )
     if file := ray_file(config):
-        antennas = tracks_among(file, scenario.names, config.uav.antennas)
-        heard = {place for tracks in antennas for place in tracks.stations.tolist()}
+        each = tracks_among(file, scenario.names, config.uav.antennas)
+        heard = {place for tracks in each for place in tracks.stations.tolist()}
         if lacking := [name for place, name in enumerate(scenario.names) if place not in heard]:
             yield f"channel.paths has no ray of {listed(lacking)}, so those never reach the UAV"

@@ -16,11 +16,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp.arrays import Complexes, Integers, Reals, energy
+from dsp.arrays import Complexes, Integers, Pair, Reals, energy
 from dsp.signal.estimation import Fit, refine
 from dsp.signal.grid import SUBCARRIERS
 from dsp.signal.listener import Listener
 from dsp.signal.profile import Profile, terms_of, values_of
+from dsp.signal.search import Reach
 from dsp.signal.waveform import Burst, Waveform
 
 
@@ -42,8 +43,24 @@ class _ArrayListener(Listener):
         self._antennas = antennas
         self._ratios: Complexes | None = None
 
-    def _searched(self, pattern: Complexes) -> Complexes:
-        return by_antenna(pattern, self._antennas)
+    def _search(
+        self,
+        window: Burst,
+        first: int,
+        pattern: Complexes,
+        late_s: float,
+        reach: Reach,
+        attempt: int,
+    ) -> Pair | None:
+        """Try each antenna. In the place of a silent one, a search may take the others for it."""
+        for own in by_antenna(pattern, self._antennas):
+            hint = super()._search(window, first, own, late_s, reach, attempt)
+            if (
+                hint
+                and self._fits(window, np.array([first]), pattern[None], np.array([hint]))[0].found
+            ):
+                return hint
+        return None
 
     def _fits(self, window: Burst, first: Integers, patterns: Complexes, hints: Reals) -> list[Fit]:
         (pattern,), waveform, count = patterns, self._waveform, self._antennas

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dsp.arrays import Complexes, Integers, Reals
+from dsp.arrays import Complexes, Integers, Pair, Reals
 from dsp.signal.channel import Observation
 from dsp.signal.distortion import Distortion, DistortionMeter
 from dsp.signal.estimation import Fit, refine, with_profiles
@@ -74,11 +74,9 @@ class Listener:
             if fit.found and fit.snr >= FADE * before.snr:
                 continue
             attempt = self._attempts[senders[index]]
-            found = (
-                search(self._waveform, window, slot.first, pattern, expected_s, reach, attempt)
-                for pattern in self._searched(patterns[index])
-            )
-            if hint := next(filter(None, found), None):
+            if hint := self._search(
+                window, slot.first, patterns[index], expected_s, reach, attempt
+            ):
                 hints[index], moved = hint, True
             else:
                 self._attempts[senders[index]] += 1
@@ -93,9 +91,16 @@ class Listener:
             f.observation(slot) if f.found else None for f, slot in zip(fits, slots, strict=True)
         ]
 
-    def _searched(self, pattern: Complexes) -> Complexes:
-        """Return the patterns of which any one would show a sender."""
-        return pattern[None]
+    def _search(
+        self,
+        window: Burst,
+        first: int,
+        pattern: Complexes,
+        late_s: float,
+        reach: Reach,
+        attempt: int,
+    ) -> Pair | None:
+        return search(self._waveform, window, first, pattern, late_s, reach, attempt)
 
     def _fits(self, window: Burst, first: Integers, patterns: Complexes, hints: Reals) -> list[Fit]:
         return with_profiles(refine(self._waveform, window, first, patterns, hints))

@@ -103,3 +103,27 @@ def test_a_route_is_smooth_to_a_small_part_of_a_wavelength_late_in_a_flight():
 def test_an_impossible_route_is_refused(times, points, limit, cause):
     with pytest.raises(ValueError, match=cause):
         Route(times, points, limit)
+
+
+@pytest.mark.parametrize(
+    "flight",
+    [
+        Line((0, 0, 50), 9, 200),
+        Orbit((0, 0, 50), 9, 200, 30),
+        Route([0, 20, 40], [(0, 0, 50), (-90, -200, 50), (100, -250, 90)], 4),
+    ],
+)
+def test_a_uav_faces_along_its_path(flight):
+    time_s = np.array([1.0, 10.0, 30.0])
+    east, north, _ = (flight.position(time_s + 1e-3) - flight.position(time_s - 1e-3)).T
+    apart = np.exp(1j * (flight.heading_rad(time_s) - np.arctan2(east, north)))
+    assert apart == pytest.approx(1, abs=1e-6)
+
+
+def test_it_keeps_its_heading_while_it_climbs_or_hovers_and_never_turns_at_once():
+    points = [(0, 0, 0), (0, 0, 50), (100, 0, 50), (100, 1, 50), (100, -99, 50)]
+    route = Route([0, 20, 40, 60, 80], points, 4, heading_deg=10)
+    headings = np.degrees(route.heading_rad(np.array([5.0, 30, 50, 70, 1000])))
+    assert headings == pytest.approx([10, 90, 90, 180, 180])
+    turned = np.degrees(np.diff(route.heading_rad(np.arange(0, 90, 0.01))))
+    assert abs(turned).max() <= 0.01 * 45.1

@@ -9,6 +9,12 @@ import skynull
 
 FAR_APART = {"sim.oscillator_ppm": 20.0, "radio.carrier_hz": 5.8e9}
 """On seed 1, this puts each BS over 100 kHz from the UAV."""
+WITH_FOREIGN = {
+    "bench.stations": ["bs01", "bs02", "bs03", "far"],
+    "network.foreign": ["far"],
+    "radio.rx_gain_db": 23,
+}
+"""On a bench, this adds a foreign BS that is as strong as the occupied one."""
 
 
 def play(config, overrides=None, frames=3, schemes=("closed_loop",)):

@@ -239,7 +239,10 @@ def test_an_impossible_request_is_refused_with_its_cause(message, reason):
 @pytest.mark.filterwarnings("error")
 def test_an_impossible_flight_is_refused():
     service = Service(plain_scene(load_config("paper")), 0.0)
-    assert service.handle("c", Message(Kind.ASK, 0, wire.VERSION, FLY_BACKWARDS), 0.0).kind == Kind.FAILED
+    assert (
+        service.handle("c", Message(Kind.ASK, 0, wire.VERSION, FLY_BACKWARDS), 0.0).kind
+        == Kind.FAILED
+    )
 
 
 def test_a_radio_cannot_queue_without_end():

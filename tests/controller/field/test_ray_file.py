@@ -116,3 +116,26 @@ def test_inspect_shows_each_station(cli, tmp_path):
 def test_it_is_not_taken_for_a_site_list(tmp_path):
     with pytest.raises(InputError, match=r"it is for channel\.paths"):
         skynull.Testbed("paper", {"network.sites": rays.write(tmp_path / "rays.csv")})
+
+
+@pytest.mark.parametrize("column", ["antenna", "RX antenna", "antenna_index"])
+def test_each_antenna_has_its_own_rays(column, file):
+    rows = "bs01,1,2e-6,3e-5,0\nbs02,0,1e-6,1e-5,0\nbs01,0,1e-6,0,2e-5\n"
+    first, second = read_rays(file(f"station,{column},delay_s,re,im\n{rows}")).antennas
+    assert first.responses(np.zeros(1, int), 2, 0.0).tolist() == [[2e-5j, 1e-5]]
+    assert second.responses(np.zeros(1, int), 2, 0.0).tolist() == [[3e-5, 0]]
+
+
+@pytest.mark.parametrize(
+    ("number", "message"),
+    [
+        ("1", "antenna 0 has no ray; number the UAV's antennas from 0"),
+        ("4", "line 2: expected an antenna of 0 to 3, found '4'"),
+        ("0.5", "found '0.5'"),
+        ("", "found ''"),
+        ("left", "line 2"),
+    ],
+)
+def test_an_antenna_that_cannot_be_is_refused(number, message, file):
+    with pytest.raises(InputError, match=message):
+        read_rays(file(f"station,antenna,delay_s,re,im\nbs01,{number},2e-6,3e-5,0\n"))
