@@ -5,6 +5,8 @@ since then, and for what was unknown of the UAV's own chains. A combiner is an a
 (antennas, subcarriers), whose mean square over a block sums to 1.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dsp.arrays import Complexes, Reals
@@ -14,6 +16,15 @@ from dsp.signal.ripple import basis
 _SLOPED = 2
 """The terms of a combiner within one of several blocks, as the antennas' chains ripple apart."""
 _RIDGE = 1e-12
+
+
+class Adapted(NamedTuple):
+    """A downlink's points behind the combiner that suits them."""
+
+    points: Complexes
+    combiner: Complexes
+    gain: float
+    """The best block's SINR with the fit, over the best one's with the planned combiner."""
 
 
 def spread(combiners: Complexes) -> Complexes:
@@ -28,8 +39,8 @@ def combine(points: Complexes, combiner: Complexes) -> Complexes:
     return np.asarray(np.einsum("m...k,mk->...k", points, combiner))
 
 
-def adapt(points: Complexes, pilots: Complexes, planned: Complexes) -> tuple[Complexes, Complexes]:
-    """Return the combined points, and the combiner. `pilots` is zero where x_u is not known.
+def adapt(points: Complexes, pilots: Complexes, planned: Complexes) -> Adapted:
+    """Combine each antenna's points. `pilots` is zero where x_u is not known.
 
     A fit flatters the points that it was made to. So each pilot is combined by the fit to all the
     others, and then fares as the data does. A block keeps the `planned` combiner if that is better,
@@ -37,7 +48,7 @@ def adapt(points: Complexes, pilots: Complexes, planned: Complexes) -> tuple[Com
     """
     as_planned, antennas = combine(points, planned), len(points)
     if antennas == 1:
-        return as_planned, planned
+        return Adapted(as_planned, planned, 1.0)
     pilots = by_block(pilots)
     rows, tones = np.nonzero(pilots[:, 0])
     terms = basis(SUBCARRIERS, _SLOPED if pilots.shape[1] > 1 else 1)
@@ -50,9 +61,10 @@ def adapt(points: Complexes, pilots: Complexes, planned: Complexes) -> tuple[Com
     fitted = combine(points, combiner)
     by_block(fitted)[rows, :, tones] = left_out.T / lengths
 
-    shares = (_share(by_block(each)[rows, :, tones].T, sent) for each in (fitted, as_planned))
-    better = np.repeat(np.greater(*shares), SUBCARRIERS)
-    return np.where(better, fitted, as_planned), np.where(better, combiner, planned)
+    now, before = (_sinr(by_block(each)[rows, :, tones].T, sent) for each in (fitted, as_planned))
+    better = np.repeat(now > before, SUBCARRIERS)
+    points, combiner = np.where(better, fitted, as_planned), np.where(better, combiner, planned)
+    return Adapted(points, combiner, float(now.max() / before.max()))
 
 
 def _least_squares(design: Complexes, sent: Complexes) -> tuple[Complexes, Complexes]:
@@ -67,6 +79,10 @@ def _least_squares(design: Complexes, sent: Complexes) -> tuple[Complexes, Compl
     return sizes[..., 0], sent - errors / np.maximum(1 - leverage, 1e-6)
 
 
-def _share(heard: Complexes, sent: Complexes) -> Reals:
-    """Return what rises with each block's SINR: the part of its power that is x_u's."""
-    return np.asarray(np.abs(np.vecdot(sent, heard)) ** 2 / (np.vecdot(heard, heard).real + 1e-300))
+def _sinr(heard: Complexes, sent: Complexes) -> Reals:
+    """Return each block's, from its pilots."""
+    signal, power = (
+        np.abs(np.vecdot(sent, heard)) ** 2 / sent.shape[1],
+        np.vecdot(heard, heard).real,
+    )
+    return np.asarray((signal + 1e-100) / (np.maximum(power - signal, 1e-12 * power) + 1e-90))

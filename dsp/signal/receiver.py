@@ -28,6 +28,8 @@ _SIDE_PEAK = 0.5
 """A fit with a higher SINR than this is to x_u itself, and not to a repeat of it in delay."""
 _SIGNIFICANT = 4.0
 """Standard errors by which a wander must stand out of the rest."""
+_REFIT = 4.0
+"""If the combiner gains this much on its plan, the delay and frequency are fitted again."""
 _UNANCHORED = Reach(time_s=200e-6)
 
 
@@ -89,17 +91,21 @@ def receive(
     combiner that is `planned` for each block, as (blocks, antennas).
     """
     window = Burst(window.start, np.atleast_2d(window.samples))
-    combiner = spread(np.ones((waveform.blocks, 1), np.complex128) if planned is None else planned)
+    aimed = spread(np.ones((waveform.blocks, 1), np.complex128) if planned is None else planned)
     grid = resource_grid(layout.downlink.symbols, has_data=has_data)
     pattern = uav_symbols(frame, grid.symbols, waveform.blocks)[grid.inner]
     known = pilots = pattern
     if has_data:
         known = pilots = pattern * np.tile(grid.pilots, waveform.blocks)
     first = layout.downlink.first + waveform.symbol_size
-    points, (found, delay_s, frequency_hz) = _points(
-        waveform, window, first, pilots, combiner, frame if acquiring else None
-    )
-    points, combiner = adapt(points, pilots, combiner)
+    combiner = aimed
+    for _ in range(2):
+        heard, (found, delay_s, frequency_hz) = _points(
+            waveform, window, first, pilots, combiner, frame if acquiring else None
+        )
+        points, combiner, gain = adapt(heard, pilots, aimed)
+        if gain < _REFIT:
+            break
     readings = shared_channel.read(points, frame, grid) if has_data else []
     if any(reading.block for reading in readings):
         known = _with_data(pilots, readings, frame, grid)

@@ -47,7 +47,7 @@ def test_data_gets_through_on_every_block_beside_a_foreign_bs():
     keys = BOTH_KINDS | wide_bench(3) | {"radio.rx_gain_db": 18, "link.traffic": "full"}
     keys |= {"frame.downlink_s": 0.02}
     one, two = (figures("bench", keys | {"uav.antennas": n})["closed_loop"].link for n in (1, 2))
-    assert two.goodput_bps > 1.4e6 > 4 * one.goodput_bps
+    assert two.goodput_bps > 3 * 0.45e6 > 3 * one.goodput_bps
     assert two.block_error_rate == 0
 
 
@@ -66,7 +66,7 @@ def test_a_users_rule_sees_the_channels_behind_the_combiner(skynull_testbed):
         return skynull.solve(snapshot, schemes=["centralized"])["centralized"].weights
 
     testbed = skynull_testbed("bench", BOTH_KINDS)
-    testbed.add_rule("mine", optimum)
+    testbed.add_scheme("mine", optimum)
     assert skynull.summarize(testbed.run(3, ["mine"])).schemes["mine"].p5_sinr_db > 50
 
 

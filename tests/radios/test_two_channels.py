@@ -17,7 +17,7 @@ from tests.radios.table import MARGIN, TUNING, chirp, is_intact, table
 from tests.sim_backend.airs import running_air
 
 TWO = replace(TUNING, channels=2)
-BURSTS = np.array([chirp(), chirp()[::-1]])
+BURSTS = (np.array([chirp(), chirp()[::-1]]) * np.kaiser(6000, 3)).astype(np.complex64)
 
 
 @pytest.fixture(scope="module")

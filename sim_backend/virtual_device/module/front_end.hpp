@@ -55,8 +55,10 @@ public:
         log("setGain " + sideOf(direction) + " " + std::to_string(gainDb));
         const SoapySDR::Range range = getGainRange(direction, 0);
         const double stepped = std::round(gainDb / range.step()) * range.step();
-        if (behaviour_.ignore != "gains")
-            change(channels_.at(channel).gainsDb[direction], within(range, stepped));
+        if (behaviour_.ignore == "gains") return;
+        double &setting = channels_.at(channel).gainsDb[direction];
+        if (channel == streamed_[direction].front()) change(setting, within(range, stepped));
+        else setting = within(range, stepped);
     }
 
     SoapySDR::RangeList getFrequencyRange(int, size_t) const override { return {{70e6, 6e9}}; }

@@ -67,4 +67,4 @@ def test_scatter_is_alike_at_two_antennas_as_far_as_it_comes_from_one_side(keys,
 )
 def test_a_second_antenna_raises_every_scheme(keys):
     one, two = sweep("paper", keys, vary={"uav.antennas": [1, 2]}, drops=150, workers=1)
-    assert all(two.mean_rate_bps_hz[s] > 1.1 * rate for s, rate in one.mean_rate_bps_hz.items())
+    assert all(two.mean_rate_bps_hz[s] > rate + 0.3 for s, rate in one.mean_rate_bps_hz.items())

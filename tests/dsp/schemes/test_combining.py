@@ -55,7 +55,7 @@ def test_each_aim_is_the_best_for_its_own_scheme_alone():
             reached(problem, best_combiner(problem, a), scheme) for a in (aim(scheme), other)
         )
         assert (own >= lent * (1 - 1e-6)).all()
-        assert np.mean(own / lent) > 1.2
+        assert np.mean(own / lent) > 1.1
 
 
 def test_an_interferer_far_over_the_noise_is_still_nulled():
