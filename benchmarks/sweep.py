@@ -53,6 +53,14 @@ def rows() -> Iterator[Row]:
         f"{large.peak_mb / small.peak_mb:.2f}× the memory",
         "10× the time, no more memory",
     )
+    antennas_s = _command("sweep", "--drops", str(_DROPS), "--set", "uav.antennas=2").wall_s
+    yield Row(
+        "the first sweep with two antennas",
+        duration(antennas_s),
+        f"{duration(baseline_s)}, one cvxpy solve a drop",
+        f"{baseline_s / antennas_s:.0f}× faster",
+        "10× faster",
+    )
     crowded_s = _command("sweep", "crowded", "--drops", str(_DROPS)).wall_s
     baseline_s = _DROPS * _cvxpy_budget_s()
     yield Row(

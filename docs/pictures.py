@@ -76,9 +76,16 @@ def draw_own_cdf(folder: Path) -> None:
     shutil.copy(folder / "study" / "cdf.png", IMAGES / "own-cdf.png")
 
 
+def draw_antennas(out: Path) -> None:
+    """Draw the sweep of the guide to several antennas."""
+    skynull.sweep("paper", vary={"uav.antennas": [1, 2, 3, 4]}, drops=20_000, out=out)
+    shutil.copy(out / "sweep.png", IMAGES / "antennas.png")
+
+
 with tempfile.TemporaryDirectory() as folder, chromium() as browser:
     draw_own_cdf(Path(folder))
     draw_blocks(Path(folder, "blocks"))
+    draw_antennas(Path(folder, "antennas"))
     draw_stream(Path(folder, "stream"))
     still = record("paper", {"require.sinr_db": 35}, Path(folder, "still"))
     draw_before_and_after(still)

@@ -84,6 +84,8 @@ def _heading(manifest: Manifest, stretches: Stretches) -> str:
     parts = [f"{'Simulated' if manifest.simulated else 'Real'} radios", f"seed {manifest.seed}"]
     if config.network.blocks > 1:
         parts.append(f"{config.network.blocks} resource blocks")
+    if config.uav.antennas > 1:
+        parts.append(f"{config.uav.antennas} antennas")
     if stretches.count > 1:
         parts.append(f"all {stretches.count} stretches")
     elif levels.uses_p:

@@ -56,7 +56,7 @@ _ADVICE: dict[Cause, str] = {
     "clipping": "lower rx_gain_db or radio.level_dbfs, as the warnings say",
     "backhaul": "raise frame.gap_s and frame.idle_s, or use a faster and surer network",
     "lock": "strengthen the beacon and the calibration turns, as the warnings say",
-    "foreign": "move radio.carrier_hz, or give the available BSs more power",
+    "foreign": "move radio.carrier_hz, give the available BSs more power, or raise uav.antennas",
     "scheme": "mend any line that a warning gives, and see that each interferer's ratios sum to 1",
     "leakage": "let more BSs cancel on the blocks beside it, or occupy all blocks alike",
     "unknown": "run skynull doctor, and see that each radio sends and listens on one antenna",

@@ -28,6 +28,10 @@ def test_the_guide_to_several_blocks(tmp_path):
     follow("blocks.md", tmp_path)
 
 
+def test_the_guide_to_several_antennas(tmp_path):
+    follow("antennas.md", tmp_path)
+
+
 def test_the_link_guide(tmp_path):
     ((_, script),) = blocks(DOCS / "link.md", "python")
     (tmp_path / "mine.py").write_text(script)
