@@ -15,6 +15,7 @@ by default each station's first delay is taken off.
 import csv
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,7 +30,7 @@ NO_SURFACE = 2**32 - 1
 
 
 class Traced(NamedTuple):
-    """The paths at one time. Only the first receiver and the first antennas are used."""
+    """The paths at one time. Only the first receiver is used, and each mast's first antenna."""
 
     time_s: float
     a: NDArray[np.complex64]
@@ -46,23 +47,25 @@ def write_rays(file: Path, stations: Sequence[str], flight: Iterable[Traced]) ->
     numbers: dict[tuple[bytes, int], int] = {}
     with file.open("w", encoding="utf-8", newline="") as text:
         rows = csv.writer(text)
-        rows.writerow(["station", "time_s", "path", "delay_s", "re", "im"])
+        rows.writerow(["station", "time_s", "path", "delay_s", "re", "im", "antenna"])
         for traced in flight:
-            for tx, station in enumerate(stations):
-                for name, delay_s, gain in rays_of(traced, tx):
-                    path = numbers.setdefault(name, len(numbers))
-                    rows.writerow([station, traced.time_s, path, delay_s, gain.real, gain.imag])
+            for (tx, station), antenna in product(enumerate(stations), range(traced.a.shape[1])):
+                for name, delay_s, gain in rays_of(traced, tx, antenna):
+                    ray = numbers.setdefault(name, len(numbers)), delay_s, gain.real, gain.imag
+                    rows.writerow([station, traced.time_s, *ray, antenna])
 
 
-def rays_of(traced: Traced, tx: int) -> Iterator[tuple[tuple[bytes, int], float, complex]]:
-    """Yield the name, delay and gain of each ray from one transmitter.
+def rays_of(
+    traced: Traced, tx: int, antenna: int
+) -> Iterator[tuple[tuple[bytes, int], float, complex]]:
+    """Yield the name, delay and gain of each ray from one transmitter to one antenna.
 
     Sionna numbers the paths anew at each time, so a ray is named by the surfaces that it meets.
     Now and then two paths meet the same ones.
     """
-    link = (0, tx) if traced.tau.ndim == 3 else (0, 0, tx, 0)
+    link = (0, tx) if traced.tau.ndim == 3 else (0, antenna, tx, 0)
     surfaces = np.column_stack([depth[link] for depth in (*traced.objects, *traced.primitives)])
-    gains, delays_s = traced.a[0, 0, tx, 0].tolist(), traced.tau[link].tolist()
+    gains, delays_s = traced.a[0, antenna, tx, 0].tolist(), traced.tau[link].tolist()
     seen: Counter[bytes] = Counter()
     for met, delay_s, gain in zip(map(np.ndarray.tobytes, surfaces), delays_s, gains, strict=True):
         if delay_s >= 0:

@@ -10,7 +10,7 @@ the quiet slot, those give the combiner r. A BS knows the antennas only by their
 by conj(r) κ, and each then has its own r^H f_n from its own last beacon, however old the plan is.
 """
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -41,14 +41,17 @@ class _ChainFit(NamedTuple):
     matches: Complexes
     powers: Complexes
 
+    def after(self, earlier: "_ChainFit", weight: float) -> "_ChainFit":
+        """Return the sums with some earlier ones."""
+        return _ChainFit._make(own + weight * old for own, old in zip(self, earlier, strict=True))
+
     def ratios(self, alive: Mask) -> Complexes:
         """Return κ, as (blocks, antennas). The first living antenna's has no phase."""
         scales = alive / np.sqrt(self.powers.real + 1e-300)
         found = np.linalg.eigh(self.matches * scales[:, None] * scales[..., None])[1][..., -1]
         found = found * scales * np.exp(-1j * np.angle(found[:, alive.argmax(), None]))
-        return np.asarray(
-            found / np.sqrt(np.vecdot(found, found).real / alive.sum() + 1e-300)[:, None]
-        )
+        sizes = np.sqrt(np.vecdot(found, found).real / alive.sum() + 1e-300)
+        return np.asarray(found / sizes[:, None])
 
 
 class Combiners:
@@ -68,10 +71,6 @@ class Combiners:
         """The antennas that have lately heard or sent next to nothing."""
         return tuple(np.flatnonzero(self._frames_dead >= _DEAD_FRAMES).tolist())
 
-    def forget_chains(self) -> None:
-        """Give the next frame all the weight in κ, as a radio may have been tuned."""
-        self._chains = self._chains and _ChainFit(*(1e-6 * each for each in self._chains))
-
     def learn(self, reports: FrameReports) -> None:
         """Take in a frame, unless the UAV's own samples were spoiled."""
         spec, uav, shape = reports.spec, reports.uav, self._shape
@@ -80,9 +79,7 @@ class Combiners:
         if (noise := from_bytes(uav.noise_sources, (*shape, shape[1]), _LARGEST)) is None:
             return
         white = np.sqrt([_LEAST_NOISE * (r.noise - r.foreign) + 1e-30 for r in uav.receptions])
-        self._noises.append(
-            np.concatenate([noise, white[:, None, None] * np.eye(shape[1])], axis=1)
-        )
+        self._noises.append(np.hstack([noise, white[:, None, None] * np.eye(shape[1])]))
         pairs = []
         for name, station in reports.stations.items():
             self._allowances[spec.aim, name] = [block.allowance for block in station.blocks]
@@ -103,21 +100,16 @@ class Combiners:
         """
         if (antennas := self._shape[1]) == 1:
             return [Combining()] * len(blocks)
-        combiners = np.full(self._shape, antennas**-0.5, np.complex128)
         if not self._chains:
-            return [Combining(as_pairs(r), as_pairs(r)) for r in combiners]
-        alive, noise = self._frames_dead == 0, np.concatenate(self._noises, axis=1)
-        noise /= np.sqrt(len(self._noises))
-        combiners[:] = 0
-        for roles in {(each.available, each.occupied): each for each in blocks}.values():
-            places = [
-                place
-                for place, each in enumerate(blocks)
-                if each.available == roles.available and each.occupied == roles.occupied
-            ]
-            sent = (
-                self._sent(names, aim, assignments) for names in (roles.available, roles.occupied)
-            )
+            equal = as_pairs(np.full(antennas, antennas**-0.5, np.complex128))
+            return [Combining(equal, equal)] * len(blocks)
+        alike: dict[tuple[tuple[str, ...], ...], list[int]] = defaultdict(list)
+        for place, roles in enumerate(blocks):
+            alike[roles.available, roles.occupied].append(place)
+        noise = np.concatenate(self._noises, axis=1) / np.sqrt(len(self._noises))
+        combiners, alive = np.zeros(self._shape, np.complex128), self._frames_dead == 0
+        for by_role, places in alike.items():
+            sent = [self._sent(names, aim, assignments) for names in by_role]
             problem = ArrayProblem._make(each[places][..., alive] for each in (*sent, noise))
             combiners[np.ix_(places, alive)] = best_combiner(problem, aim, alike=True)
         weights = combiners.conj() * self._chains.ratios(alive)
@@ -127,13 +119,11 @@ class Combiners:
         self, names: Sequence[str], aim: Aim, assignments: Mapping[str, Assignment]
     ) -> Complexes:
         """Return how some BSs' whole power would arrive, as (blocks, BSs, antennas)."""
-        rows = [
-            self._gains[name]
-            * assignments[name].level
-            * np.c_[self._allowances.get((aim, name), [1.0])]
-            for name in names
-            if name in self._gains and name in assignments
-        ]
+        rows = []
+        for name in names:
+            if name in self._gains and name in assignments:
+                allowances = np.array(self._allowances.get((aim, name), [1.0]))
+                rows.append(self._gains[name] * assignments[name].level * allowances[:, None])
         return np.array(rows, np.complex128).reshape(-1, *self._shape).swapaxes(0, 1)
 
     def _fit_chains(self, gains: Complexes, ratios: Complexes) -> None:
@@ -146,8 +136,4 @@ class Combiners:
         both_ways = np.array([(np.abs(gains) ** 2).sum(axis=(0, 1)), fit.powers.real.sum(axis=0)])
         shares = (both_ways / (both_ways.max(axis=1, keepdims=True) + 1e-300)).min(axis=0)
         self._frames_dead = (self._frames_dead + 1) * (shares < min(_DEAD, shares.max()))
-        if self._chains:
-            fit = _ChainFit(
-                *(_MEMORY * old + new for old, new in zip(self._chains, fit, strict=True))
-            )
-        self._chains = fit
+        self._chains = fit.after(self._chains, _MEMORY) if self._chains else fit

@@ -91,7 +91,6 @@ class Sequencer:
         self._epoch += 1
         for scale in self._scales:
             scale.forget()
-        self.combiners.forget_chains()
         self.acquire(frames)
 
     def next_frame(
