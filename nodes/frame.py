@@ -2,6 +2,7 @@
 
 from dsp.signal.waveform import Burst
 from nodes.interpreter import Interpreter
+from nodes.radio.channels import check_window
 from nodes.radio.interface import Radio, StreamError
 from nodes.roles.steps import Spoil, Steps
 from nodes.safety import check_horizon
@@ -18,6 +19,7 @@ class FrameRunner:
         self._radio, self._timing, self._exchange = radio, timing, timing.exchange
         self._layout, self._offset = timing.exchange.layout, timing.offset
         self._rate_hz = timing.setup.chain.tuning.sample_rate_hz
+        self._channels = timing.setup.chain.tuning.channels
         self._faults = timing.exchange.faults
         self._capture: list[tuple[int, bytes]] = []
         self._heard_until = self._layout.start + self._offset
@@ -65,6 +67,7 @@ class FrameRunner:
         except StreamError as error:
             self._faults.append(Spoil(error.kind, str(error)))
             return None
+        check_window(samples, self._channels, end - start)
         if self._exchange.order.assignment.capture and end - start > _LAST_WINDOW:
             self._capture.append((start, samples.T.tobytes()))
         return Burst(start, samples)

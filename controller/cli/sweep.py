@@ -97,6 +97,8 @@ def command(
     for key in keys_without_effect(rows):
         hint = "; the formulas know no radios, frames or motion: try --level samples"
         hint = hint if level == "link" and not key.startswith("own.") else ""
+        if key == "uav.antenna_spacing_m":
+            hint = "; it needs several uav.antennas, and a grid or a site"
         if key.startswith(("uav.", "channel.")) and key != "uav.antennas" and spec.points[0].rays:
             hint = "; the rays of channel.paths replace the UAV's flight and its channel model"
         note(f"warning: {key} had no effect at the {level} level{hint}")

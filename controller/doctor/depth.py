@@ -40,7 +40,7 @@ _AMONG_THE_WORST = 0.1
 """A BS that distorts so much less than the worst one is not to blame."""
 _LOUDER = "raise tx_gain_db or rx_gain_db, or lessen the loss between the radios"
 _ONE_ANTENNA = (
-    "send and listen on one antenna, such as a USRP's TX/RX, "
+    "send and listen on the same antenna, such as a USRP's TX/RX, "
     'or set sync.calibration = "uav-feedback"'
 )
 
@@ -107,9 +107,12 @@ def foreign(evidence: Evidence, left: Residuals | None) -> Iterator[Finding]:
         over_db = db_from_power(left.parts.foreign / left.parts.noise)
         depth_db = left.depth_db(left.parts.foreign)
         found = f"foreign transmitters are {over_db:.0f} dB over the noise{_allows(depth_db)}"
-        finding = graded("levels", (UAV,), depth_db, found, advice("foreign", config))
-        is_meant = finding.verdict == "failed" and config.network.foreign
-        yield replace(finding, verdict="warning") if is_meant else finding
+        remedy = advice("foreign", config)
+        if evidence.antennas > 1:
+            found, remedy = f"on one antenna, {found}", "a run shows what all the antennas reject"
+        finding = graded("levels", (UAV,), depth_db, found, remedy)
+        may_do = finding.verdict == "failed" and (config.network.foreign or evidence.antennas > 1)
+        yield replace(finding, verdict="warning") if may_do else finding
 
 
 def _interference(left: Residuals, *, on_bench: bool) -> Finding:
@@ -213,7 +216,7 @@ def overall(depths: Null, *, has_echoes: bool = False, leaking: str = "") -> Fin
     allowed_db = {cause: db for cause, db in depths.allowed_db.items() if db is not None}
     remedy = f"see first to {min(allowed_db, key=allowed_db.__getitem__)}"
     if predicted_db >= USEFUL_NULL_DB and measured_db < predicted_db - _UNEXPLAINED_DB:
-        remedy = "see to the calibration: one antenna, BSs that hear each other well, and [sync]"
+        remedy = "see to the calibration: one port both ways, BSs that hear each other, and [sync]"
         if has_echoes:
             remedy = f"echoes that come and go cannot be foreseen; in a clear place, {remedy}"
         if leaking:

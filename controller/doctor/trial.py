@@ -35,6 +35,8 @@ class Evidence:
     manifest: Manifest
     frames: list[Frame]
     links: HeardLinks
+    antennas: int
+    """How many the UAV has. The run used only the first."""
 
     @property
     def stations(self) -> tuple[str, ...]:
@@ -73,6 +75,7 @@ class Trial(Testbed):
         dead = [asdict(each) for each in config.sim.dead_antennas if not each.antenna]
         first_alone = {"uav.antennas": 1, "sim.dead_antennas": dead}
         super().__init__(config, OVERRIDES | first_alone, record=False, arm=arm)
+        self._antennas = config.uav.antennas
         self._windows = _WindowRecorder(self.config, self._scenario)
 
     @property
@@ -89,7 +92,7 @@ class Trial(Testbed):
         links = HeardLinks(waveform_of(self.config), manifest)
         for frame, windows in self._windows.kept:
             links.add(frame, windows)
-        return Evidence(manifest, frames, links)
+        return Evidence(manifest, frames, links, self._antennas)
 
     def _open_recorder(self) -> Recorder:
         return self._windows

@@ -173,12 +173,15 @@ def antennas_of(snapshot: Snapshot) -> int | None:
 def check_antennas(snapshot: Snapshot, antennas: int) -> None:
     """Raise InputError unless each channel lists so many antennas, or for 0 is a plain [re, im]."""
     kinds = (tuple,) * min(antennas, limits.ANTENNAS) or (float, float)
+    expected = f"a list of {antennas} pairs [re, im]" if antennas else "[re, im]"
+    expected += ", as the first BS has"
+    if antennas > limits.ANTENNAS:
+        expected = f"a pair [re, im] for each of up to {limits.ANTENNAS} antennas"
     for role, channels in by_role(snapshot).items():
         for name, channel in channels.items():
             if tuple(map(type, channel)) != kinds:
                 raise InputError(
-                    f"{role}.{name}: expected [re, im] for every BS, or for every BS a list of as "
-                    f"many such, one for each of up to {limits.ANTENNAS} antennas; "
+                    f"{role}.{name}: expected {expected}; "
                     f"found {msgspec.json.encode(channel).decode():.60}"
                 )
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Literal, get_args
 
 from configs.cautions import better_if_hz
+from configs.limits import ANTENNAS
 from configs.schema import Config, is_jammed
 from controller.model.levels import has_radio, together_db
 from controller.output.text import listed
@@ -56,10 +57,10 @@ _ADVICE: dict[Cause, str] = {
     "clipping": "lower rx_gain_db or radio.level_dbfs, as the warnings say",
     "backhaul": "raise frame.gap_s and frame.idle_s, or use a faster and surer network",
     "lock": "strengthen the beacon and the calibration turns, as the warnings say",
-    "foreign": "move radio.carrier_hz, give the available BSs more power, or raise uav.antennas",
+    "foreign": "move radio.carrier_hz, or give the available BSs more power",
     "scheme": "mend any line that a warning gives, and see that each interferer's ratios sum to 1",
     "leakage": "let more BSs cancel on the blocks beside it, or occupy all blocks alike",
-    "unknown": "run skynull doctor, and see that each radio sends and listens on one antenna",
+    "unknown": "run skynull doctor, and see that the radios send and listen on the same antenna",
 }
 
 
@@ -76,6 +77,8 @@ def _meaning(cause: Cause, config: Config) -> str:
         return f"{_MEANINGS[cause]}, or a foreign BS that fills its whole band as noise does"
     if cause in ("lock", "phase") and is_jammed(config):
         return f"{_MEANINGS[cause]}, while foreign BSs send over the beacon and the turns"
+    if cause == "leakage" and config.uav.antennas > 1:
+        return f"{_MEANINGS[cause]}, as does what only those blocks' own combiners reject"
     return _MEANINGS[cause]
 
 
@@ -86,8 +89,17 @@ def advice(cause: Cause, config: Config) -> str:
             f"{_ADVICE[cause]}; a simulated BS sends {together_db(config):.0f} dB more "
             f"on {blocks} blocks than on one"
         )
-    if cause != "distortion":
-        return _ADVICE[cause]
+    if cause == "foreign" and config.uav.antennas < (enough := _to_reject(config)) <= ANTENNAS:
+        return f"{_ADVICE[cause]}; or reject them by their direction, with uav.antennas = {enough}"
+    return _distortion_advice(config) if cause == "distortion" else _ADVICE[cause]
+
+
+def _to_reject(config: Config) -> int:
+    """Return the antennas that it takes. Real radios may hear a foreign BS that nobody named."""
+    return max(len(config.network.foreign), 1) + 1
+
+
+def _distortion_advice(config: Config) -> str:
     if (if_hz := better_if_hz(config)) is not None:
         return f"first set radio.if_hz = {if_hz:.12g}, which keeps their LO leakage out"
     if config.radio.level_dbfs < _QUIET_DBFS:
@@ -97,7 +109,7 @@ def advice(cause: Cause, config: Config) -> str:
             "raise radio.level_dbfs if it uses too few of the converter's steps, "
             "or lower it if the amplifier compresses: try 6 dB each way"
         )
-    return _ADVICE[cause]
+    return _ADVICE["distortion"]
 
 
 class Causes:

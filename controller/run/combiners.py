@@ -32,7 +32,10 @@ _DEAD_FRAMES = 3
 """After so many in a row, that is no fade."""
 _LEAST_NOISE = 0.1
 """Of the measured noise, added on each antenna. One that gives only zeros shows none."""
-_LARGEST = 1e3
+_BY_CHANCE = 1.5
+"""Noise that is white may measure so much stronger in one direction, as an amplitude."""
+LARGEST_GAIN = 1e3
+"""A report that holds a larger one is passed over."""
 
 
 class _ChainFit(NamedTuple):
@@ -76,16 +79,18 @@ class Combiners:
         spec, uav, shape = reports.spec, reports.uav, self._shape
         if not uav.receptions or reports.by_node[spec.order.assignment.uav].faults:
             return
-        if (noise := from_bytes(uav.noise_sources, (*shape, shape[1]), _LARGEST)) is None:
+        if (noise := from_bytes(uav.noise_sources, (*shape, shape[1]), LARGEST_GAIN)) is None:
             return
         white = np.sqrt([_LEAST_NOISE * (r.noise - r.foreign) + 1e-30 for r in uav.receptions])
         self._noises.append(np.hstack([noise, white[:, None, None] * np.eye(shape[1])]))
         pairs = []
         for name, station in reports.stations.items():
             self._allowances[spec.aim, name] = [block.allowance for block in station.blocks]
-            if (gains := from_bytes(uav.turns.get(name, b""), shape, _LARGEST)) is not None:
+            if (gains := from_bytes(uav.turns.get(name, b""), shape, LARGEST_GAIN)) is not None:
                 self._gains[name] = gains / spec.assignments[name].turn_level
-                if (ratios := from_bytes(station.sounding.antennas, shape, _LARGEST)) is not None:
+                if (
+                    ratios := from_bytes(station.sounding.antennas, shape, LARGEST_GAIN)
+                ) is not None:
                     pairs.append((gains, ratios))
         if pairs:
             self._fit_chains(*np.array(pairs).swapaxes(0, 1))
@@ -106,14 +111,24 @@ class Combiners:
         alike: dict[tuple[tuple[str, ...], ...], list[int]] = defaultdict(list)
         for place, roles in enumerate(blocks):
             alike[roles.available, roles.occupied].append(place)
-        noise = np.concatenate(self._noises, axis=1) / np.sqrt(len(self._noises))
         combiners, alive = np.zeros(self._shape, np.complex128), self._frames_dead == 0
+        noise = self._noise(alive)
         for by_role, places in alike.items():
-            sent = [self._sent(names, aim, assignments) for names in by_role]
-            problem = ArrayProblem._make(each[places][..., alive] for each in (*sent, noise))
+            sent = [self._sent(names, aim, assignments)[..., alive] for names in by_role]
+            problem = ArrayProblem._make(each[places] for each in (*sent, noise))
             combiners[np.ix_(places, alive)] = best_combiner(problem, aim, alike=True)
         weights = combiners.conj() * self._chains.ratios(alive)
         return [Combining(*map(as_pairs, both)) for both in zip(combiners, weights, strict=True)]
+
+    def _noise(self, alive: Mask) -> Complexes:
+        """Return the quiet slots' sources, made white but for the directions that stand out.
+
+        Else the chance errors of each block's noise would set its combiner apart from the next's.
+        """
+        rows = np.hstack(self._noises)[..., alive] / np.sqrt(len(self._noises))
+        _, sizes, axes = np.linalg.svd(rows, full_matrices=False)
+        least = sizes[:, -1:]
+        return np.asarray(np.where(sizes > _BY_CHANCE * least, sizes, least)[..., None] * axes)
 
     def _sent(
         self, names: Sequence[str], aim: Aim, assignments: Mapping[str, Assignment]

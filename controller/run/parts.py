@@ -22,9 +22,10 @@ import numpy as np
 
 from controller.model.rules import Rules
 from controller.record.schema import Parts
+from controller.run.combiners import LARGEST_GAIN
 from controller.run.frame_reports import BlockReports, FrameReports
 from controller.run.phase_errors import PhaseErrors
-from dsp.arrays import Pair, Reals
+from dsp.arrays import Complexes, Pair, Reals, from_bytes
 from dsp.schemes.catalogue import CATALOGUE, cancels
 from dsp.schemes.phases import UAV_STREAM
 from dsp.signal.distortion import Distortion
@@ -97,19 +98,34 @@ def leakages(reports: FrameReports) -> list[float]:
     """Return what leaks into each block, over full scale."""
     if (count := len(reports.blocks)) == 1:
         return [0.0]
-    left: dict[str, Reals] = defaultdict(lambda: np.zeros(count))
+    # [k, l] is what block l leaves of an interferer, behind the combiner of block k.
+    left: dict[str, Reals] = defaultdict(lambda: np.zeros((count, count)))
+    behind = _behind_each_combiner(reports)
     for block in reports.blocks:
         levels, weights = block.spec.levels, {n: bs.weights for n, bs in block.stations.items()}
+        index = block.spec.index
         for name in block.spec.shares.keys() & block.gains.keys():
-            residual = levels.scale * sum(_arriving(name, block.gains, weights).values())
-            left[name][block.spec.index] = levels.noise * abs(residual) ** 2
+            arriving = _arriving(name, block.gains, weights).items()
+            residual = sum(c * behind[n][:, index] if n in behind else c for n, c in arriving)
+            left[name][:, index] = levels.noise * levels.scale**2 * np.abs(residual) ** 2
     total = np.zeros(count)
     for name, powers in left.items():
         if link := (sounding := reports.soundings[name]).downlink:
             spread = leakage(link.delay_s + sounding.offset_s, link.frequency_hz, count)
             # Between blocks on which as much is left, what leaks in only replaces what leaks out.
-            total += (spread * np.maximum(powers - powers[:, None], 0)).sum(axis=1)
+            total += (spread * np.maximum(powers - powers.diagonal()[:, None], 0)).sum(axis=1)
     return [*map(float, total)]
+
+
+def _behind_each_combiner(reports: FrameReports) -> dict[str, Complexes]:
+    """Return each BS's channel on block l behind block k's combiner, over that behind l's own."""
+    weights = np.array([[complex(*w) for w in each.weights] for each in reports.spec.combining])
+    found = {}
+    for name, sounding in reports.soundings.items() if weights.size else ():
+        if (ratios := from_bytes(sounding.antennas, weights.shape, LARGEST_GAIN)) is not None:
+            gains = weights @ ratios.T
+            found[name] = gains / (gains.diagonal() + 1e-30)
+    return found
 
 
 def distortions(reports: FrameReports) -> dict[str, float]:

@@ -25,8 +25,8 @@ def site_remarks(config: Config, scenario: Scenario) -> Iterator[str]:
     interferers = scenario.occupied_count + len(scenario.foreign)
     if 0 < interferers < config.uav.antennas:
         yield (
-            "where the UAV has more antennas than interferers, cb rejects them all too, "
-            "so cancelling adds little and the null is near 0 dB"
+            "where the UAV has more antennas than interferers, cb can usually reject them too, "
+            "and the null is then near 0 dB; judge such a run by its SINR"
         )
     if file := ray_file(config):
         each = tracks_among(file, scenario.names, config.uav.antennas)

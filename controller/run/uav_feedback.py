@@ -101,7 +101,8 @@ class Scale:
         if not reception:
             return
         for aim, heard in self._foreign.items():
-            if aim == spec.frame.aim or not spec.combiner:
+            # Until a combiner has had frames of its own, those of the acquisition stand in.
+            if aim == spec.frame.aim or spec.frame.order.acquiring or not spec.combiner:
                 heard.append(reception.foreign)
         if spec.frame.scheme != BASELINE:
             return

@@ -179,6 +179,8 @@ def _left_out_of_formulas(config: Config) -> Iterator[str]:
         ),
         "the formulas leave out what leaks from block to block, which can cost the UAV and the "
         "ground users tens of dB; --level samples has that": blocks_may_differ(config),
+        "the formulas give every scheme that cancels the combiner of centralized, and so can "
+        "understate the others; --level samples fits each its own": config.uav.antennas > 1,
         "the link level has no dead antennas; --level samples has": sim.dead_antennas,
         "the link level has no beacon for the foreign BSs to jam; --level samples has": (
             is_jammed(config)

@@ -1,7 +1,8 @@
 """Sees that a radio has a channel for each antenna."""
 
 from configs.errors import InputError
-from nodes.radio.interface import Radio, Readback, Tuning
+from dsp.arrays import Samples
+from nodes.radio.interface import Radio, RadioError, Readback, Tuning
 
 
 def tune_all(radio: Radio, tuning: Tuning) -> Readback:
@@ -10,6 +11,15 @@ def tune_all(radio: Radio, tuning: Tuning) -> Readback:
     if readback.channels < tuning.channels:
         raise InputError(too_few_channels(tuning, readback.channels))
     return readback
+
+
+def check_window(samples: Samples, channels: int, count: int) -> None:
+    """Raise RadioError unless a window of several channels has a row for each."""
+    if channels > 1 and samples.shape != (channels, count):
+        raise RadioError(
+            f"its back end gave a window of the shape {samples.shape}, "
+            f"and must give (channels, count), which is {channels, count}"
+        )
 
 
 def too_few_channels(tuning: Tuning, found: int) -> str:

@@ -8,6 +8,7 @@ from sigmf import sigmffile
 
 import skynull
 from controller.doctor.diagnosis import diagnose
+from controller.record.causes import advice
 from controller.record.export import export
 from controller.run.combiners import _ChainFit
 from controller.run.replay import replay
@@ -49,6 +50,36 @@ def test_data_gets_through_on_every_block_beside_a_foreign_bs():
     one, two = (figures("bench", keys | {"uav.antennas": n})["closed_loop"].link for n in (1, 2))
     assert two.goodput_bps > 3 * 0.45e6 > 3 * one.goodput_bps
     assert two.block_error_rate == 0
+
+
+def test_blocks_that_are_alike_get_one_combiner_and_gain_by_a_second_antenna():
+    keys = {"network.blocks": 6, "radio.rx_gain_db": 18}
+    one, two = (figures("bench", keys | {"uav.antennas": n})["closed_loop"] for n in (1, 2))
+    assert two.median_sinr_db > one.median_sinr_db
+
+
+def test_what_only_the_next_blocks_combiner_rejects_is_named_as_leakage():
+    keys = {"network.blocks": 2, "network.occupied_by_block": [["bs03"], ["bs01"]]}
+    found = figures("bench", TWO | keys | {"radio.rx_gain_db": 21})["closed_loop"]
+    assert found.median_sinr_db < found.ideal_sinr_db - 20
+    assert [block.limited_by for block in found.blocks] == ["leakage"] * 2
+
+
+def test_foreign_bss_that_cannot_all_be_rejected_are_in_the_first_prediction():
+    keys = {"bench.stations": ["bs01", "bs02", "bs03", "f1", "f2"], "radio.rx_gain_db": 21}
+    frames = play("bench", TWO | keys | {"network.foreign": ["f1", "f2"]}, frames=1)
+    (first,) = (f for f in frames if f.scheme == "closed_loop" and f.status == "measured")
+    assert first.predicted.sinr_db == pytest.approx(first.ideal.sinr_db, abs=6)
+
+
+@pytest.mark.parametrize(
+    ("antennas", "foreign", "advised"), [(1, 0, 2), (1, 2, 3), (2, 1, None), (2, 4, None)]
+)
+def test_more_antennas_are_advised_only_where_they_would_do(antennas, foreign, advised):
+    names = [f"far{n}" for n in range(foreign)]
+    keys = {"bench.stations": ["bs01", "bs02", "bs03", *names], "network.foreign": names}
+    said = advice("foreign", skynull.load_config("bench", keys | {"uav.antennas": antennas}))
+    assert said.partition("uav.antennas = ")[2] == str(advised or "")
 
 
 def test_each_scheme_has_its_combiner_and_solve_gives_the_ideal_figures():
@@ -94,6 +125,13 @@ def test_the_doctor_finds_a_dead_antenna_and_judges_the_null_on_one():
     (failed,) = (finding for finding in diagnosis.findings if finding.verdict == "failed")
     assert failed.found.startswith("antenna 1 sends or hears")
     assert diagnosis.null.measured_db > 40
+
+
+def test_the_doctor_says_that_it_heard_a_foreign_bs_on_one_antenna():
+    findings = diagnose(skynull.load_config("bench", BOTH_KINDS)).findings
+    (heard,) = (finding for finding in findings if "foreign transmitters" in finding.found)
+    assert heard.found.startswith("on one antenna")
+    assert "uav.antennas" not in heard.remedy
 
 
 def test_a_radio_with_too_few_channels_is_refused_before_any_frame(soapy, tmp_path):

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from configs.errors import InputError
 from configs.schema import UavConfig
-from nodes.radio.channels import tune_all
+from nodes.radio.channels import check_window, tune_all
 from nodes.radio.interface import RadioError, Readback, StreamError
 from nodes.radio.registry import open_radio
 from nodes.radio.soapy.binding import END_BURST, RX, TX, open_device
@@ -124,6 +124,12 @@ def test_a_back_end_that_knows_nothing_of_channels_has_one():
     assert tune_all(Released(), TUNING).tuning == TUNING
     with pytest.raises(InputError, match="2 antennas need as many channels, and this radio has 1"):
         tune_all(Released(), TWO)
+
+
+@pytest.mark.parametrize("shape", [(100, 2), (100,), (200,)])
+def test_a_back_end_that_gives_its_channels_another_way_is_told_how(shape):
+    with pytest.raises(RadioError, match=r"\(channels, count\), which is \(2, 100\)"):
+        check_window(np.zeros(shape, np.complex64), 2, 100)
 
 
 def test_an_air_with_fewer_antennas_says_so(air):

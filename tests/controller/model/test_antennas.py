@@ -86,7 +86,7 @@ def test_the_budget_holds_behind_the_combiner():
 
 @pytest.mark.parametrize("other", [[1j], 1j, [1j] * 3, [], [[1, 0], 2.0]])
 def test_channels_for_other_numbers_of_antennas_are_refused(other):
-    with pytest.raises(skynull.InputError, match=r"occupied\.k: expected .* as many such"):
+    with pytest.raises(skynull.InputError, match=r"occupied\.k: expected .*, as the first BS has"):
         skynull.solve(SMALL | {"occupied": SMALL["occupied"] | {"k": other}})
 
 
