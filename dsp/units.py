@@ -1,5 +1,6 @@
 """Decibels, for use at the edges. Everything inside computes in linear units."""
 
+import math
 from typing import TypeVar
 
 import numpy as np
@@ -36,4 +37,4 @@ def db_from_power(ratio: Level) -> Level:
 
 def db_or_none(ratio: float) -> float | None:
     """Return a power ratio in dB, or None where it has no finite value, as JSON needs."""
-    return float(db_from_power(ratio)) if 0.0 < ratio < np.inf else None
+    return 10.0 * math.log10(ratio) if 0.0 < ratio < math.inf else None

@@ -28,7 +28,7 @@ else:
     Gain = tuple[float | Pair, ...]
     """A channel: [re, im], or one such for each antenna. msgspec has no union of two arrays."""
 
-_LOWEST_SNR_DB = -500.0
+_FAINTEST = amplitude_from_db(-500.0)
 """A weaker channel counts as zero, so that no product of magnitudes underflows."""
 _POWER_TOLERANCE = 1e-6
 """Lets through weights that were scaled to the limit in single precision."""
@@ -128,11 +128,9 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         """Return √P_n f / σ for the available BSs and the occupied. σ holds the foreign ones."""
         if antennas_of(self) is not None:
             raise InputError("this snapshot has a channel for each antenna; call `combined` first")
-        named = (*self.available.items(), *self.occupied.items())
-        powers_w = np.array([own_power_w(self, name) for name, _ in named], float)
-        channels = np.array([complex(*pair) for _, pair in named], dtype=complex)
-        channels *= np.sqrt(powers_w / floor_w(self))
-        channels[np.abs(channels) < amplitude_from_db(_LOWEST_SNR_DB)] = 0.0
+        floor, named = floor_w(self), (*self.available.items(), *self.occupied.items())
+        found = (complex(*f) * math.sqrt(own_power_w(self, name) / floor) for name, f in named)
+        channels = np.array([0j if abs(f) < _FAINTEST else f for f in found], np.complex128)
         return channels[: len(self.available)], channels[len(self.available) :]
 
     def _root_powers(self) -> Reals:

@@ -48,8 +48,7 @@ class _Transition(NamedTuple):
 
     state: Reals
     covariance: Reals
-    noise: Reals
-    """What a unit of walk, of drift and of agility each add to the covariance."""
+    """Takes the last covariance, followed by the walk, the drift and the agility, to the next."""
 
 
 def _transition_terms() -> tuple[Reals, Integers]:
@@ -77,7 +76,8 @@ def _transition(step_s: float) -> _Transition:
 def _transition_ps(picoseconds: int) -> _Transition:
     step_s = picoseconds * 1e-12
     terms = _FACTORS * step_s**_POWERS
-    return _Transition(terms[6:, 6:9], terms[:, :9], abs(step_s) * terms[:, 9:])
+    terms[:, 9:] *= abs(step_s)
+    return _Transition(terms[6:, 6:9].copy(), terms)
 
 
 class Bank:
@@ -94,7 +94,6 @@ class Bank:
         """In rad²/s."""
         self.flutter: Reals = np.radians(flutter_deg) ** 2
         self.moving: Mask = start_hz > 0
-        self._noises = np.array([self.walk, drift_hz**2, agility**2])
         start = np.array([np.radians(start_deg), start_hz, start_rate])
         self._start = np.eye(3)[:, :, None] * start**2
         self._swing = swing * (start > 0)
@@ -102,7 +101,9 @@ class Bank:
         self.state = np.zeros((3, tracks, len(models)))
         self.score = np.zeros((tracks, len(models)))
         self.score[1:] = -np.inf
-        self.covariance = self._start.copy()
+        self._spreads = np.vstack([self._start.reshape(9, -1), self.walk, drift_hz**2, agility**2])
+        self.covariance = self._spreads[:9].reshape(3, 3, -1)
+        """A view, so it is only ever changed in place."""
         self.weigh()
 
     def state_after(self, step_s: float, swing: Reals | None = None) -> Reals:
@@ -117,23 +118,15 @@ class Bank:
             state += (swung[1] - forward.dot(swung[0]))[:, None]
         return state
 
-    def covariance_after(self, step_s: float) -> Reals:
-        """Return the covariances some time on."""
-        forward = _transition(step_s)
-        carried: Reals = forward.covariance.dot(self.covariance.reshape(9, -1))
-        carried += forward.noise.dot(self._noises)
-        return carried.reshape(3, 3, -1)
-
     def variance_after(self, step_s: float) -> Reals:
         """Return the variance of each filter's angle some time on."""
-        forward = _transition(step_s)
-        carried: Reals = forward.covariance[0].dot(self.covariance.reshape(9, -1))
-        carried += forward.noise[0].dot(self._noises)
-        return carried
+        variance: Reals = _transition(step_s).covariance[0].dot(self._spreads)
+        return variance
 
     def advance(self, step_s: float, swing: Reals | None = None) -> None:
         """Move on to the next observation."""
-        self.state, self.covariance = self.state_after(step_s, swing), self.covariance_after(step_s)
+        self.state = self.state_after(step_s, swing)
+        self._spreads[:9] = _transition(step_s).covariance.dot(self._spreads)
         self.score *= _MEMORY
 
     def judge(self, row: int, error: Reals, noise: Reals) -> Mask:

@@ -28,7 +28,7 @@ def block_noise(
     slot, but a downlink still suffers the rounding. That is white, so it shows beside the blocks.
     """
     quiet, none = layout.quiet, [0.0] * waveform.blocks
-    shares = (np.abs(by_block(combiner)) ** 2).sum(axis=2) / SUBCARRIERS
+    shares = np.vecdot(by_block(combiner), by_block(combiner)).real / SUBCARRIERS
 
     def in_blocks(window: Burst) -> Reals:
         return block_powers(by_block(combine(_points(waveform, window, quiet), combiner)))
@@ -68,12 +68,14 @@ def _is_under_a_step(silence: Samples) -> bool:
 
     Their I or Q then rests at one level or, where DC lies between two, takes only those.
     """
-    whole = silence[: len(silence) - len(silence) % _STILL_SAMPLES]
-    runs = np.array([whole.real, whole.imag]).reshape(2, -1, _STILL_SAMPLES)
-    if np.count_nonzero(runs.min(axis=2) == runs.max(axis=2)):
-        return True
-    # The first run nearly always tells.
-    return any(len({*part[0].tolist()}) <= 2 and len(np.unique(part)) <= 2 for part in runs)
+    for part in (silence.real, silence.imag):
+        runs = part[: len(part) - len(part) % _STILL_SAMPLES].reshape(-1, _STILL_SAMPLES)
+        # A few samples nearly always rule each out.
+        if any(a == b == c for a, b, c in runs[:, :3].tolist()) and not np.ptp(runs, axis=1).all():
+            return True
+        if len({*part[:8].tolist()}) <= 2 and len({*part.tolist()}) <= 2:
+            return True
+    return False
 
 
 def undithered_rounding(waveform: Waveform, window: Burst) -> float:

@@ -9,6 +9,7 @@ a copy delayed by a fraction of a sample is computed, not interpolated.
 Points of unit power give each block a mean square of 1, so B blocks together have B.
 """
 
+import cmath
 import hashlib
 import math
 from collections.abc import Sequence
@@ -192,6 +193,10 @@ class Waveform:
         )
         points *= turn(late_s * self._tones_hz)[:, None]
         return points
+
+    def if_phasor(self, time: int) -> complex:
+        """Return the factor by which a burst differs from the same one at the radio time 0."""
+        return cmath.rect(1.0, math.tau * self._if_cycles(time))
 
     def _pieces(self, points: Samples, windows: Samples) -> Samples:
         """Return each row's samples, from (rows, N, subcarriers) and N streams' windows."""

@@ -20,9 +20,10 @@ from dsp.signal.channel import Channel, Observation
 from dsp.signal.distortion import Distortion
 from dsp.signal.downlink import DownlinkTracker
 from dsp.signal.grid import SUBCARRIERS, by_block, centres_hz
-from dsp.signal.layout import Layout, Slot, pilots
+from dsp.signal.layout import Layout, Slot
 from dsp.signal.listener import Listener
 from dsp.signal.noise import white_floor
+from dsp.signal.pilot_burst import pilot_burst
 from dsp.signal.profile import Profile, over, term_count, terms_of
 from dsp.signal.revisions import Revisions
 from dsp.signal.ripple import block_powers
@@ -135,9 +136,8 @@ class Sounder:
         own = layout.turns[order.turns.index(self._name)]
         # A BS that is unsure of the time would talk over the others.
         if self._chain.calibration != "none" and not self.beacon.doubt_s(layout):
-            symbols = pilots(self._name, own.symbols, waveform.blocks)
-            stream = symbols, Channel(amplitude=order.assignment.turn_level)
-            yield Transmit(waveform.synthesize(own.first + offset, [stream]))
+            first, level = own.first + offset, order.assignment.turn_level
+            yield Transmit(pilot_burst(waveform, self._name, first, own.symbols, level))
         window: Burst | None = yield self.beacon.window(layout)
         if window:
             # One antenna serves both ways, so what it heard during the own turn means nothing.

@@ -4,15 +4,14 @@ import math
 import zlib
 from collections import defaultdict
 
-import numpy as np
 from msgspec.structs import replace
 
 from dsp.arrays import Complexes, Pair, to_bytes
 from dsp.signal import noise, receiver
-from dsp.signal.beacon import beacon_listener, by_antenna
-from dsp.signal.channel import Channel
+from dsp.signal.beacon import beacon_listener
 from dsp.signal.estimation import least_snr
-from dsp.signal.layout import Layout, pilots
+from dsp.signal.layout import Layout
+from dsp.signal.pilot_burst import pilot_burst
 from dsp.signal.receiver import Reception
 from dsp.signal.shared_channel import Reading
 from dsp.signal.waveform import Burst, Waveform
@@ -44,7 +43,8 @@ class UavRole:
         """Play one frame."""
         waveform, calibration = self._waveform, self._chain.calibration
         planned = combiners(order, self._chain)
-        yield Transmit(self._beacon(order, layout))
+        slot, level, antennas = layout.beacon, order.assignment.level, self._chain.antennas
+        yield Transmit(pilot_burst(waveform, self._name, slot.first, slot.symbols, level, antennas))
         early = yield from self._listen_early(order, layout)
         result = UavResult()
         if calibration == "uav-feedback":
@@ -69,7 +69,7 @@ class UavRole:
         )
         decodings = tuple(map(self._join, heard.readings))
         result = replace(result, receptions=tuple(heard.receptions), decodings=decodings)
-        if early and self._chain.antennas > 1:
+        if early and antennas > 1:
             if calibration != "uav-feedback":
                 self._turns.hear(early, order.turns, layout, planned)
             sources = to_bytes(noise.noise_sources(waveform, window, layout.quiet))
@@ -79,17 +79,6 @@ class UavRole:
         constellation = _constellation(order, heard.receptions, heard.constellation)
         spectrum = noise.spectrum(waveform, window, layout.downlink, heard.combiner)
         return replace(result, constellation=constellation, spectrum=tuple(spectrum.tolist()))
-
-    def _beacon(self, order: Order, layout: Layout) -> Burst:
-        slot, level = layout.beacon, Channel(amplitude=order.assignment.level)
-        pattern = pilots(self._name, slot.symbols, self._waveform.blocks)
-        bursts = [
-            self._waveform.synthesize(slot.first, [(own, level)])
-            for own in by_antenna(pattern, self._chain.antennas)
-        ]
-        if len(bursts) == 1:
-            return bursts[0]
-        return Burst(bursts[0].start, np.array([burst.samples for burst in bursts]))
 
     def _listen_early(self, order: Order, layout: Layout) -> Steps[Burst | None]:
         """Take in its own beacon and the turns, as far as it needs them, in one window."""
