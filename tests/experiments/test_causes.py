@@ -92,7 +92,7 @@ def test_what_no_report_explains_is_unknown_and_earns_a_warning(caplog):
     found, warnings = warnings_of({"sim.antenna_separation_m": 0.05}, caplog)
     assert found["closed_loop"].limited_by == "unknown"
     assert "under the predicted one" in warnings
-    assert "one antenna" in warnings
+    assert "the same antenna" in warnings
 
 
 def test_the_uav_measures_the_distortion_when_the_masts_cannot():

@@ -12,7 +12,7 @@ from tests.controller.record import runs
 
 TABLES = {"summary", "frames", "stations", "weights", "ratios", "constellation", "spectrum"}
 TABLES |= {"faults", "sites", "users", "blocks", "packets", "resource_blocks"}
-TABLES |= {"resource_block_summary"}
+TABLES |= {"resource_block_summary", "combiners"}
 
 
 def rows(directory, table):
