@@ -23,7 +23,7 @@ from controller.fleet import hosts
 
 _REPEATS = 3
 _PATIENCE_S = 60.0
-_SETTINGS = ("sim.clock='wall'", "bench.stations=['bs01']", "network.occupied=[]")
+_SETTINGS = ("sim.clock='wall'", "network.occupied=[]")
 _NODES = ("uav", "bs01")
 
 
@@ -37,6 +37,7 @@ class _Lab:
         self._log = exits.enter_context((self._folder / "log").open("ab"))
         config = self._folder / LAB_CONFIG
         text = config.read_text("utf-8").partition("[nodes.bs02]")[0]
+        text = re.sub(r', ("bs0[23]"|bs0[23] = [\d.]+)', "", text)
         for name in _NODES:
             address = _free_address()
             text = re.sub(rf"{name}\.example:\d+", address, text)
