@@ -179,9 +179,8 @@ class Service(Generic[Client]):
             self._forget(wall_s)
         if self._medium.queued(seat.radio) + len(samples) > _MAX_QUEUED:
             raise InputError(f"a radio can queue at most {_MAX_QUEUED} samples")
-        for channel, own in zip(
-            seat.channels, samples.reshape(len(seat.channels), -1), strict=True
-        ):
+        rows = samples.reshape(len(seat.channels), -1)
+        for channel, own in zip(seat.channels, rows, strict=True):
             self._medium.transmit(channel, start, own)
         return Kind.DONE
 
@@ -240,9 +239,8 @@ class Service(Generic[Client]):
     def _truth(self, sample: int, offsets_hz: Reals, antenna: int) -> list[dict[str, Pair]]:
         if not (seats := self._stations()):
             return [{} for _ in offsets_hz]
-        channels = self._medium.downlink(
-            [seat.radio for seat in seats], sample, offsets_hz, antenna
-        )
+        radios = [seat.radio for seat in seats]
+        channels = self._medium.downlink(radios, sample, offsets_hz, antenna)
         # A tone's phase goes by the time that each radio believes it is.
         shifts = [seat.shift - self._shifts[self._uav] for seat in seats]
         rate_hz = self._medium.radios[self._uav].rx.sample_rate_hz

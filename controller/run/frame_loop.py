@@ -109,9 +109,8 @@ class FrameLoop:
         )
         if self._chooses_gap and frame.status != "acquisition":
             self._recorder.use_lengths(spec.layout.lengths, time_s)
-        self._recorder.add(
-            frame, {n: self._windows(n, each) for n, each in reports.by_node.items()}
-        )
+        windows = {name: self._windows(name, each) for name, each in reports.by_node.items()}
+        self._recorder.add(frame, windows)
         if ending:
             raise ending
         return frame, optimizer.error

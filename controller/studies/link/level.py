@@ -68,16 +68,13 @@ class LinkLevel:
 
     def _block(self, drops: Drops) -> DropFigures:
         by_aim: dict[Aim, list[str]] = {}
-        for scheme in self._config.run.schemes:
-            # One antenna leaves nothing to choose.
-            by_aim.setdefault(aim(scheme) if self._config.uav.antennas > 1 else "all", []).append(
-                scheme
-            )
+        order, has_choice = self._config.run.schemes, self._config.uav.antennas > 1
+        for scheme in order:
+            by_aim.setdefault(aim(scheme) if has_choice else "all", []).append(scheme)
         found: DropFigures = {RATE: {}, SINR: {}}
         for each, schemes in by_aim.items():
             for name, scheme, values in self._figures(drops, each, schemes):
                 found.setdefault(name, {})[scheme] = values
-        order = self._config.run.schemes
         return {name: {s: each[s] for s in order if s in each} for name, each in found.items()}
 
     def _figures(
