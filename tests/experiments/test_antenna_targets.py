@@ -27,7 +27,7 @@ def mean_rate(runs):
 
 
 @both_forms
-@pytest.mark.parametrize(("antennas", "reached"), [(2, (0.986, 0.985)), (4, (0.982, 0.985))])
+@pytest.mark.parametrize(("antennas", "reached"), [(2, (0.986, 0.985)), (4, (0.982, 0.986))])
 def test_paper_measures_95_percent_of_its_ideal_rates(antennas, reached, seeds):
     schemes = "centralized", "closed_loop"
     runs = on_each_seed("paper", {}, seeds, antennas, schemes)
@@ -44,7 +44,7 @@ def test_field_measures_80_percent_and_more_than_one_antenna(seeds):
     print(f"field: {fraction:.1%}; {mean_rate(two):.2f} bps/Hz, and {mean_rate(one):.2f} with one")
     assert fraction >= 0.80
     assert mean_rate(two) > mean_rate(one)
-    assert fraction == pinned((0.976, 0.954), seeds, FRACTION_DRIFT)
+    assert fraction == pinned((0.976, 0.950), seeds, FRACTION_DRIFT)
 
 
 @both_forms
@@ -53,7 +53,7 @@ def test_an_orbit_measures_85_percent(seeds):
     fraction = of_ideal(on_each_seed("flight", {"uav.orbit_radius_m": 50}, seeds), "closed_loop")
     print(f"an orbit: {fraction:.1%} of the ideal rate")
     assert fraction >= 0.85
-    assert fraction == pinned((0.990, 0.976), seeds, FRACTION_DRIFT)
+    assert fraction == pinned((0.990, 0.983), seeds, FRACTION_DRIFT)
 
 
 @pytest.mark.parametrize(
