@@ -25,7 +25,7 @@ from controller.record.schema import Parts
 from controller.run.combiners import LARGEST_GAIN
 from controller.run.frame_reports import BlockReports, FrameReports
 from controller.run.phase_errors import PhaseErrors
-from dsp.arrays import Complexes, Pair, Reals, from_bytes
+from dsp.arrays import Complexes, Pair, Reals, from_bytes, from_pairs
 from dsp.schemes.catalogue import CATALOGUE, cancels
 from dsp.schemes.phases import UAV_STREAM
 from dsp.signal.distortion import Distortion
@@ -119,9 +119,10 @@ def leakages(reports: FrameReports) -> list[float]:
 
 def _behind_each_combiner(reports: FrameReports) -> dict[str, Complexes]:
     """Return each BS's channel on block l behind block k's combiner, over that behind l's own."""
-    weights = np.array([[complex(*w) for w in each.weights] for each in reports.spec.combining])
-    found = {}
-    for name, sounding in reports.soundings.items() if weights.size else ():
+    if not reports.spec.combining[0].weights:
+        return {}
+    weights, found = from_pairs([each.weights for each in reports.spec.combining]), {}
+    for name, sounding in reports.soundings.items():
         if (ratios := from_bytes(sounding.antennas, weights.shape, LARGEST_GAIN)) is not None:
             gains = weights @ ratios.T
             found[name] = gains / (gains.diagonal() + 1e-30)
