@@ -25,11 +25,13 @@ def rows() -> Iterator[Row]:
     """Time both optima in batches, all seven schemes, and the one solve that a daemon makes."""
     scenario, level = Scenario(_PAPER), LinkLevel(_PAPER)
     batches = [
-        level.problem(scenario.drops(range(first, first + _BATCH_DROPS)))[0]
+        level.arrays(scenario.drops(range(first, first + _BATCH_DROPS))).problem()
         for first in range(0, _DROPS, _BATCH_DROPS)
     ]
     # Without their padding, which would only slow the baseline down.
-    singles = [level.problem(scenario.drops(range(i, i + 1)))[0] for i in range(_SINGLE_DROPS)]
+    singles = [
+        level.arrays(scenario.drops(range(i, i + 1))).problem() for i in range(_SINGLE_DROPS)
+    ]
     shared = [Problem(one.available[0], one.occupied[0], one.shares[0]) for one in singles]
     central = [replace(one, shares=np.ones_like(one.shares)) for one in shared]
 

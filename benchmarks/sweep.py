@@ -107,7 +107,7 @@ def _cvxpy_solve_s() -> float:
     """Return the mean time to build and solve the centralized optimum of the sweep's drops."""
     config = load_config("paper")
     scenario, level = Scenario(config), LinkLevel(config)
-    singles = [level.problem(scenario.drops(range(i, i + 1)))[0] for i in range(_SOLVES)]
+    singles = [level.arrays(scenario.drops(range(i, i + 1))).problem() for i in range(_SOLVES)]
     problems = [Problem(p.available[0], p.occupied[0], np.ones_like(p.shares[0])) for p in singles]
     return best_of(lambda: list(map(solve_socp, problems)), 3) / _SOLVES
 
@@ -116,8 +116,9 @@ def _cvxpy_budget_s() -> float:
     """Return the mean time to build and solve the allowances of a drop of `crowded`."""
     config = load_config("crowded")
     level, drops = LinkLevel(config), Scenario(config).drops(range(_SOLVES))
-    problem, serving = level.problem(drops)
-    coupling = level.listeners(drops, serving).coupling(config.network.ground_loss_db or 0.0)
+    arrays = level.arrays(drops)
+    problem = arrays.problem()
+    coupling = level.listeners(drops, arrays.serving).coupling(config.network.ground_loss_db or 0.0)
     return best_of(lambda: list(map(solve_budget, problem.available, coupling)), 3) / _SOLVES
 
 

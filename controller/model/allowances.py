@@ -15,20 +15,19 @@ def best(
     snapshot: Snapshot, solver: Callable[[Reals, Reals], Reals] = best_allowances
 ) -> dict[str, float]:
     """Return each available BS's a_n, which is 1 where the snapshot has no budget."""
-    if not snapshot.ground:
+    if (budget := coupling(snapshot)) is None:
         return dict.fromkeys(snapshot.available, 1.0)
-    found = for_sizes(snapshot, snapshot.problem().available, solver)
+    found = solver(snapshot.problem().available, budget)
     return dict(zip(snapshot.available, found.tolist(), strict=True))
 
 
-def for_sizes(
-    snapshot: Snapshot, sizes: Reals, solver: Callable[[Reals, Reals], Reals] = best_allowances
-) -> Reals:
-    """Return the a_n under a snapshot's budget, were its h_n these."""
-    assert snapshot.ground
+def coupling(snapshot: Snapshot) -> Reals | None:
+    """Return the B_nk of a snapshot's budget, (N, K), if it has one."""
+    if not snapshot.ground:
+        return None
     powers_w = np.array([own_power_w(snapshot, name) for name in snapshot.available])
-    coupling = powers_w[:, None] * _rises_per_w(snapshot) / allowed_rise(snapshot.ground.loss_db)
-    return solver(sizes, coupling)
+    rises = powers_w[:, None] * _rises_per_w(snapshot)
+    return np.asarray(rises / allowed_rise(snapshot.ground.loss_db))
 
 
 def within(snapshot: Snapshot, allowed: Mapping[str, float]) -> Snapshot:

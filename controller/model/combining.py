@@ -25,14 +25,11 @@ class Reduced(NamedTuple):
 def reduced(
     snapshot: Snapshot, scheme: str, solver: Callable[[Reals, Reals], Reals] = best_allowances
 ) -> Reduced:
-    """Return a scheme's problem. `solver` finds the allowances.
-
-    The combiner and the allowances depend on each other. So the combiner is found for the
-    allowances of the channels' lengths, and the allowances then anew for that combiner.
-    """
+    """Return a scheme's problem. `solver` finds the allowances."""
     combiner: tuple[Pair, ...] = ((1.0, 0.0),)
     if antennas_of(snapshot) is not None:
-        combiner = as_pairs(best_combiner(_array_problem(snapshot), aim(scheme)))
+        problem, budget = _array_problem(snapshot), allowances.coupling(snapshot)
+        combiner = as_pairs(best_combiner(problem, aim(scheme), coupling=budget))
         snapshot = snapshot.combined(combiner)
     allowed = allowances.best(snapshot, solver)
     return Reduced(allowances.within(snapshot, allowed), combiner, allowed)
@@ -43,8 +40,5 @@ def _array_problem(snapshot: Snapshot) -> ArrayProblem:
         ratios = [own_power_w(snapshot, name) / snapshot.noise_w for name in channels]
         return np.asarray(vectors(snapshot, channels) * np.sqrt(ratios)[:, None])
 
-    available = over_noise(snapshot.available)
-    if snapshot.ground:
-        available *= allowances.for_sizes(snapshot, np.linalg.norm(available, axis=1))[:, None]
     noise = with_white_noise(over_noise(snapshot.foreign))
-    return ArrayProblem(available, over_noise(snapshot.occupied), noise)
+    return ArrayProblem(over_noise(snapshot.available), over_noise(snapshot.occupied), noise)

@@ -23,6 +23,7 @@ import numpy as np
 
 from dsp.arrays import Complexes, Reals
 from dsp.network.draws import IndexedDraws
+from dsp.schemes.budget import best_allowances
 from dsp.schemes.optimum import sinr_at_optimum
 
 Aim = Literal["one", "all", "cancelling"]
@@ -56,8 +57,13 @@ def combined(channels: Complexes, combiner: Complexes) -> Complexes:
     return np.asarray(np.vecdot(combiner[..., None, :], channels))
 
 
-def best_combiner(problem: ArrayProblem, aim: Aim, *, alike: bool = False) -> Complexes:
+def best_combiner(
+    problem: ArrayProblem, aim: Aim, *, coupling: Reals | None = None, alike: bool = False
+) -> Complexes:
     """Return the best r that is found, (..., M). Its length is 1, and its largest entry is real.
+
+    Under a budget's `coupling`, r and the allowances depend on each other. So r is found for the
+    allowances that the channels' lengths would get, and the caller finds them anew for that r.
 
     With `alike`, a batch (B,) of similar problems keeps to the maximum that is best for them all.
     """
@@ -65,7 +71,11 @@ def best_combiner(problem: ArrayProblem, aim: Aim, *, alike: bool = False) -> Co
     if antennas == 1:
         return np.ones((*batch, 1), np.complex128)
     basis, costs = _diagonal_form(problem)
-    signals = problem.available @ basis
+    available = problem.available
+    if coupling is not None:
+        lengths = np.linalg.norm(available, axis=-1)
+        available = available * best_allowances(lengths, coupling)[..., None]
+    signals = available @ basis
     if aim == "one":
         columns = np.concatenate([signals.mT, np.full(costs.shape, _TINY)], axis=-1)
         combiners = columns / (1 + costs)

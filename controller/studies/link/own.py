@@ -11,23 +11,19 @@ from configs.errors import SkynullError
 from configs.schema import Config
 from controller.model.levels import noise_w
 from controller.model.own_schemes import OwnProtocol, OwnRule, load_own
-from controller.model.scenario import Drops
 from controller.model.snapshot import Snapshot
-from dsp.arrays import Integers, pairs
+from controller.studies.link.arrays import DropArrays
+from dsp.arrays import pairs
 from dsp.schemes.phases import UAV_STREAM
 from dsp.schemes.problem import Problem, Split
 from dsp.units import watts_from_dbm
 
 
 def own_split(
-    config: Config,
-    scheme: str,
-    names: Sequence[str],
-    drops: Drops,
-    problem: Problem,
-    serving: Integers,
+    config: Config, scheme: str, names: Sequence[str], arrays: DropArrays, problem: Problem
 ) -> Split:
     """Return a scheme's split. It begins each drop with no memory of another."""
+    drops, serving = arrays.drops, arrays.serving
     uav, cancel = np.zeros(serving.shape, complex), np.zeros(problem.shares.shape, complex)
     turns = np.exp(2j * np.pi * drops.draws.named("phases").uniform(len(names)))
     with closing(load_own(config.own[scheme], config.run.timeout_s)) as own:

@@ -19,8 +19,8 @@ def listeners(overrides, count):
     config = load_config("paper", overrides)
     scenario = Scenario(config)
     drops = scenario.drops(range(count))
-    problem, serving = LinkLevel(config).problem(drops)
-    return LinkLevel(config).listeners(drops, serving), problem
+    arrays = LinkLevel(config).arrays(drops)
+    return LinkLevel(config).listeners(drops, arrays.serving), arrays.problem()
 
 
 def test_sinr_is_what_a_user_would_measure_on_random_symbols():
