@@ -9,7 +9,7 @@ from configs.cautions import cautions
 from configs.errors import RunError
 from configs.schema import UAV, Config
 from controller.doctor import depth, timing, users
-from controller.doctor.antennas import antennas
+from controller.doctor.antennas import check_antennas
 from controller.doctor.findings import CHECKS, Diagnosis, Finding, Null, trouble
 from controller.doctor.flight import with_flight
 from controller.doctor.residuals import Residuals, residuals
@@ -42,13 +42,13 @@ def diagnose(config: Config, *, arm: bool = False) -> Diagnosis:
     if not _failed(findings) and not (simulated or arm):
         unmade, remedy = "it would transmit", "add --arm"
     elif not _failed(findings):
-        try:
-            more, depths = examine(trial.gather())
-        except ClockError as error:
-            more = [trouble("clocks", "failed", (), str(error), "give every radio the same PPS")]
-        except RunError as error:
-            more = [trouble("loopback", "failed", (), str(error), "see that node's log")]
-        findings += [*more, *antennas(config, arm=arm)]
+        antennas = check_antennas(config, arm=arm)
+        if antennas.first_is_dead:
+            unmade = "needs the UAV's antenna 0"
+        else:
+            more, depths = _played(trial)
+            findings += more
+        findings += antennas.findings
         if not _failed(findings):
             unmade = "this configuration gives it nothing to measure"
     made = {finding.check for finding in findings}
@@ -82,6 +82,15 @@ def examine(evidence: Evidence) -> tuple[list[Finding], Null | None]:
         is_common = len(blocks) == 1 or finding.check == "distortion" or finding in general
         findings.append(finding if is_common else replace(finding, found=which + finding.found))
     return findings, worst.depths
+
+
+def _played(trial: Trial) -> tuple[list[Finding], Null | None]:
+    try:
+        return examine(trial.gather())
+    except ClockError as error:
+        return [trouble("clocks", "failed", (), str(error), "give every radio the same PPS")], None
+    except RunError as error:
+        return [trouble("loopback", "failed", (), str(error), "see that node's log")], None
 
 
 def _judged(evidence: Evidence, blocks: Sequence[Evidence], number: int) -> _Block | None:

@@ -127,6 +127,15 @@ def test_the_doctor_finds_a_dead_antenna_and_judges_the_null_on_one():
     assert diagnosis.null.measured_db > 40
 
 
+def test_the_doctor_blames_a_dead_first_antenna_and_not_the_gains():
+    keys = TWO | {"sim.dead_antennas": [{"antenna": 0}]}
+    findings = diagnose(skynull.load_config("bench", keys)).findings
+    (failed,) = (finding for finding in findings if finding.verdict == "failed")
+    assert failed.found.startswith("antenna 0 sends or hears")
+    (levels,) = (finding for finding in findings if finding.check == "levels")
+    assert (levels.verdict, levels.found) == ("skipped", "needs the UAV's antenna 0")
+
+
 def test_the_doctor_says_that_it_heard_a_foreign_bs_on_one_antenna():
     findings = diagnose(skynull.load_config("bench", BOTH_KINDS)).findings
     (heard,) = (finding for finding in findings if "foreign transmitters" in finding.found)
