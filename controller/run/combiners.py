@@ -20,7 +20,8 @@ from controller.model.scenario import Roles
 from controller.run.frame_reports import FrameReports
 from controller.run.frame_spec import Combining
 from dsp.arrays import Complexes, Mask, as_pairs, from_bytes
-from dsp.schemes.combining import Aim, ArrayProblem, best_combiner
+from dsp.schemes.combining import Aim, ArrayProblem, best_combiner, left_in_air
+from dsp.signal.leakage import WORST_DELAY_S, leakage
 from nodes.wire.control import Assignment
 
 _NOISE_FRAMES = 3
@@ -101,7 +102,8 @@ class Combiners:
         """Return each block's combiner, for the BSs that have an assignment.
 
         A block's null holds against what leaks in from the next only if their combiners are alike.
-        So blocks with the same roles keep to one of the local maxima.
+        So blocks with the same roles keep to one of the local maxima. Those with other roles count
+        as noise what leaks from the blocks before them, and the most occupied come first.
         """
         if (antennas := self._shape[1]) == 1:
             return [Combining()] * len(blocks)
@@ -112,11 +114,13 @@ class Combiners:
         for place, roles in enumerate(blocks):
             alike[roles.available, roles.occupied].append(place)
         combiners, alive = np.zeros(self._shape, np.complex128), self._frames_dead == 0
-        noise = self._noise(alive)
-        for by_role, places in alike.items():
+        noise, leaks = self._noise(alive), np.sqrt(leakage(WORST_DELAY_S, 0.0, len(blocks)))
+        for by_role, places in sorted(alike.items(), key=lambda each: -len(each[0][1])):
             sent = [self._sent(names, aim, assignments)[..., alive] for names in by_role]
             problem = ArrayProblem._make(each[places] for each in (*sent, noise))
-            combiners[np.ix_(places, alive)] = best_combiner(problem, aim, alike=True)
+            combiners[np.ix_(places, alive)] = found = best_combiner(problem, aim, alike=True)
+            leaked = leaks[:, places, None, None] * left_in_air(problem, found, aim)
+            noise = np.hstack([noise, leaked.reshape(len(blocks), -1, alive.sum())])
         weights = combiners.conj() * self._chains.ratios(alive)
         return [Combining(*map(as_pairs, both)) for both in zip(combiners, weights, strict=True)]
 

@@ -94,6 +94,21 @@ def best_combiner(
     return np.asarray(found / np.linalg.norm(found, axis=-1, keepdims=True))
 
 
+def left_in_air(problem: ArrayProblem, combiner: Complexes, aim: Aim) -> Complexes:
+    """Return how each x_j reaches the antennas together with its copies, (..., K, M).
+
+    The copies all come along a. They take 1 − β of x_j from behind the combiner, and only there.
+    """
+    if aim != "cancelling":
+        return problem.occupied
+    h, g, noise = (combined(each, combiner) for each in problem)
+    total, noise_power = np.abs(h).sum(axis=-1) + _TINY, np.vecdot(noise, noise).real
+    sinr = sinr_at_optimum(total / np.sqrt(noise_power), np.vecdot(g, g).real / noise_power)
+    in_phase = np.exp(-1j * np.angle(h))[..., None, :] @ problem.available
+    copies = g * (sinr / (1 + sinr) / total)[..., None]
+    return np.asarray(problem.occupied - copies[..., None] * in_phase)
+
+
 def _diagonal_form(problem: ArrayProblem) -> tuple[Complexes, Reals]:
     """Return the basis (..., M, M), and the interferers' power along each axis, (..., M, 1).
 

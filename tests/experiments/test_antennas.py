@@ -10,7 +10,7 @@ import skynull
 from controller.doctor.diagnosis import diagnose
 from controller.record.causes import advice
 from controller.record.export import export
-from controller.run.combiners import _ChainFit
+from controller.run import combiners
 from controller.run.replay import replay
 from tests import rays
 from tests.experiments.forms import SEVEN_CELLS
@@ -40,7 +40,9 @@ def test_the_antennas_reject_one_interferer_while_the_bss_cancel_another(keys, l
 
 
 def test_unless_the_uavs_own_chains_are_allowed_for_the_null_is_lost(monkeypatch):
-    monkeypatch.setattr(_ChainFit, "ratios", lambda fit, _alive: np.ones(fit.powers.shape))
+    monkeypatch.setattr(
+        combiners._ChainFit, "ratios", lambda fit, _alive: np.ones(fit.powers.shape)
+    )
     assert figures("bench", BOTH_KINDS)["closed_loop"].median_sinr_db < 25
 
 
@@ -58,7 +60,15 @@ def test_blocks_that_are_alike_get_one_combiner_and_gain_by_a_second_antenna():
     assert two.median_sinr_db > one.median_sinr_db
 
 
-def test_what_only_the_next_blocks_combiner_rejects_is_named_as_leakage():
+@pytest.mark.parametrize("occupied", [[["bs03"], ["bs01"]], [[], ["bs03"], ["bs02"]]])
+def test_a_block_rejects_what_the_next_blocks_combiner_leaves_in_the_air(occupied):
+    keys = {"network.blocks": len(occupied), "network.occupied_by_block": occupied}
+    found = figures("bench", TWO | keys | {"radio.rx_gain_db": 20})["closed_loop"]
+    assert min(block.median_sinr_db for block in found.blocks) > 48
+
+
+def test_what_only_the_next_blocks_combiner_rejects_is_named_as_leakage(monkeypatch):
+    monkeypatch.setattr(combiners, "left_in_air", lambda problem, *_: 0 * problem.occupied)
     keys = {"network.blocks": 2, "network.occupied_by_block": [["bs03"], ["bs01"]]}
     found = figures("bench", TWO | keys | {"radio.rx_gain_db": 21})["closed_loop"]
     assert found.median_sinr_db < found.ideal_sinr_db - 20

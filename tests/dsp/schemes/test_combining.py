@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 
 from dsp.schemes.catalogue import aim, split
-from dsp.schemes.combining import ArrayProblem, best_combiner, combined, with_white_noise
+from dsp.schemes.combining import (
+    ArrayProblem,
+    best_combiner,
+    combined,
+    left_in_air,
+    with_white_noise,
+)
 from dsp.schemes.problem import Problem, sinr
 
 
@@ -69,6 +75,19 @@ def test_an_interferer_far_over_the_noise_is_still_nulled():
 def test_it_has_unit_length_even_with_nobody_to_hear(goal, available, occupied):
     found = best_combiner(drawn(5, 3, available, occupied), goal)
     assert np.linalg.norm(found, axis=1) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("scheme", ["cb", "centralized"])
+@pytest.mark.parametrize("available", [0, 1, 3])
+def test_what_is_left_in_the_air_is_each_interferer_and_the_schemes_copies(scheme, available):
+    problem = drawn(6, 3, available, 4, foreign=1)
+    combiner = best_combiner(problem, aim(scheme))
+    h, g, noise = (combined(each, combiner) for each in problem)
+    unit = np.linalg.norm(noise, axis=-1, keepdims=True)
+    plain = Problem(abs(h) / unit, abs(g) / unit, np.ones((*h.shape, 4), bool))
+    weights = -split(scheme, plain, 3).cancel * (abs(h) / h)[..., None] * (g / abs(g))[:, None]
+    expected = problem.occupied + weights.mT @ problem.available
+    assert left_in_air(problem, combiner, aim(scheme)) == pytest.approx(expected)
 
 
 def test_blocks_that_are_alike_keep_to_one_of_two_equal_maxima():
