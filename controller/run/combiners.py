@@ -111,11 +111,11 @@ class Combiners:
             equal = as_pairs(np.full(antennas, antennas**-0.5, np.complex128))
             return [Combining(equal, equal)] * len(blocks)
         alike: dict[tuple[tuple[str, ...], ...], list[int]] = defaultdict(list)
-        for place, roles in enumerate(blocks):
+        for place, roles in sorted(enumerate(blocks), key=lambda each: -len(each[1].occupied)):
             alike[roles.available, roles.occupied].append(place)
         combiners, alive = np.zeros(self._shape, np.complex128), self._frames_dead == 0
         noise, leaks = self._noise(alive), np.sqrt(leakage(WORST_DELAY_S, 0.0, len(blocks)))
-        for by_role, places in sorted(alike.items(), key=lambda each: -len(each[0][1])):
+        for by_role, places in alike.items():
             sent = [self._sent(names, aim, assignments)[..., alive] for names in by_role]
             problem = ArrayProblem._make(each[places] for each in (*sent, noise))
             combiners[np.ix_(places, alive)] = found = best_combiner(problem, aim, alike=True)

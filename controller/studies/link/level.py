@@ -18,10 +18,7 @@ from dsp.arrays import Integers, Reals
 from dsp.schemes.beamforming import all_in_phase
 from dsp.schemes.budget import best_allowances
 from dsp.schemes.catalogue import aim, split
-from dsp.schemes.combining import (
-    STARTS,
-    Aim,
-)
+from dsp.schemes.combining import STARTS, Aim
 from dsp.schemes.problem import Problem, rate, sinr, sinr_for
 from dsp.units import db_from_power
 
