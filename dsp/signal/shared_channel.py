@@ -22,6 +22,8 @@ from dsp.signal.layout import uav_symbols
 from dsp.signal.waveform import pattern, qpsk
 
 _FAINTEST = 1e-30
+_STRIDE = 1_327_217_885
+"""2^31 over the golden ratio, whose multiples differ in all their bits."""
 
 
 class TransportBlock(NamedTuple):
@@ -124,5 +126,9 @@ def _mcs_patterns(elements: int) -> Complexes:
 
 
 def _c_init(frame: int, place: int) -> int:
-    """Blocks of padding that were scrambled alike would add up to high peaks."""
-    return (frame + place * 2**26) % 2**31
+    """Blocks with like payloads add up to high peaks, unless their scrambling is unrelated.
+
+    A Gold sequence is linear in the bits of c_init. So to put `place` in bits of its own would
+    leave the 25 blocks only five independent sequences.
+    """
+    return (frame + place * _STRIDE) % 2**31

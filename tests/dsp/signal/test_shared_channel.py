@@ -106,3 +106,18 @@ def test_coded_bits_that_do_not_fill_the_grid_are_told():
     assert shared_channel.fits(coded, GRID)
     for wrong in ({"mcs": 4}, {"mcs": -23}, {"mcs": 28}, {"bits": coded.bits[1:]}):
         assert not shared_channel.fits(coded._replace(**wrong), GRID)
+
+
+@pytest.mark.parametrize("mcs", [2, 27])
+def test_25_blocks_of_zeros_peak_no_higher_than_random_data(mcs):
+    """The default level leaves 15 dB, and a burst that goes over it is not sent."""
+
+    def peak_db(blocks, frame):
+        coded = [shared_channel.code(each, frame, n, GRID) for n, each in enumerate(blocks)]
+        powers = abs(np.fft.ifft(shared_channel.modulate(coded, frame, GRID), 1024)) ** 2
+        return 10 * np.log10(powers.max() / powers.mean())
+
+    zeros = [TransportBlock(mcs, bytes(shared_channel.payload_bytes(GRID, mcs)))] * 25
+    random = [block(mcs, seed) for seed in range(25)]
+    ours, usual = (np.mean([peak_db(each, f) for f in range(8)]) for each in (zeros, random))
+    assert ours < usual + 0.5
