@@ -19,7 +19,7 @@ class AntennaCheck(NamedTuple):
     first_is_dead: bool = False
 
 
-def check_antennas(config: Config, *, arm: bool) -> AntennaCheck:
+def try_antennas(config: Config, *, arm: bool) -> AntennaCheck:
     """Play a few frames on all of them, if there are several."""
     if config.uav.antennas == 1 or config.sync.calibration == "none":
         return AntennaCheck([])

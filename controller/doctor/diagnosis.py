@@ -9,7 +9,7 @@ from configs.cautions import cautions
 from configs.errors import RunError
 from configs.schema import UAV, Config
 from controller.doctor import depth, timing, users
-from controller.doctor.antennas import check_antennas
+from controller.doctor.antennas import try_antennas
 from controller.doctor.findings import CHECKS, Diagnosis, Finding, Null, trouble
 from controller.doctor.flight import with_flight
 from controller.doctor.residuals import Residuals, residuals
@@ -42,7 +42,7 @@ def diagnose(config: Config, *, arm: bool = False) -> Diagnosis:
     if not _failed(findings) and not (simulated or arm):
         unmade, remedy = "it would transmit", "add --arm"
     elif not _failed(findings):
-        antennas = check_antennas(config, arm=arm)
+        antennas = try_antennas(config, arm=arm)
         if antennas.first_is_dead:
             unmade = "needs the UAV's antenna 0"
         else:

@@ -22,7 +22,7 @@ from controller.run.frame_spec import Combining
 from dsp.arrays import Complexes, Mask, as_pairs, from_bytes
 from dsp.schemes.combining import Aim, ArrayProblem, best_combiner, left_in_air
 from dsp.signal.leakage import WORST_DELAY_S, leakage
-from nodes.wire.control import Assignment
+from nodes.wire.control import Assignment, Sounding
 
 _NOISE_FRAMES = 3
 _MEMORY = 0.7
@@ -35,8 +35,13 @@ _LEAST_NOISE = 0.1
 """Of the measured noise, added on each antenna. One that gives only zeros shows none."""
 _BY_CHANCE = 1.5
 """Noise that is white may measure so much stronger in one direction, as an amplitude."""
-LARGEST_GAIN = 1e3
+_LARGEST_GAIN = 1e3
 """A report that holds a larger one is passed over."""
+
+
+def beacon_ratios(sounding: Sounding, shape: tuple[int, ...]) -> Complexes | None:
+    """Return a BS's ρ_n as (blocks, antennas), if it has reported sound ones."""
+    return from_bytes(sounding.antennas, shape, _LARGEST_GAIN)
 
 
 class _ChainFit(NamedTuple):
@@ -45,9 +50,9 @@ class _ChainFit(NamedTuple):
     matches: Complexes
     powers: Complexes
 
-    def after(self, earlier: "_ChainFit", weight: float) -> "_ChainFit":
-        """Return the sums with some earlier ones."""
-        return _ChainFit._make(own + weight * old for own, old in zip(self, earlier, strict=True))
+    def after(self, earlier: "_ChainFit") -> "_ChainFit":
+        """Return the sums with some earlier ones, which count for less."""
+        return _ChainFit._make(own + _MEMORY * old for own, old in zip(self, earlier, strict=True))
 
     def ratios(self, alive: Mask) -> Complexes:
         """Return κ, as (blocks, antennas). The first living antenna's has no phase."""
@@ -80,18 +85,16 @@ class Combiners:
         spec, uav, shape = reports.spec, reports.uav, self._shape
         if not uav.receptions or reports.by_node[spec.order.assignment.uav].faults:
             return
-        if (noise := from_bytes(uav.noise_sources, (*shape, shape[1]), LARGEST_GAIN)) is None:
+        if (noise := from_bytes(uav.noise_sources, (*shape, shape[1]), _LARGEST_GAIN)) is None:
             return
         white = np.sqrt([_LEAST_NOISE * (r.noise - r.foreign) + 1e-30 for r in uav.receptions])
         self._noises.append(np.hstack([noise, white[:, None, None] * np.eye(shape[1])]))
         pairs = []
         for name, station in reports.stations.items():
             self._allowances[spec.aim, name] = [block.allowance for block in station.blocks]
-            if (gains := from_bytes(uav.turns.get(name, b""), shape, LARGEST_GAIN)) is not None:
+            if (gains := from_bytes(uav.turns.get(name, b""), shape, _LARGEST_GAIN)) is not None:
                 self._gains[name] = gains / spec.assignments[name].turn_level
-                if (
-                    ratios := from_bytes(station.sounding.antennas, shape, LARGEST_GAIN)
-                ) is not None:
+                if (ratios := beacon_ratios(station.sounding, shape)) is not None:
                     pairs.append((gains, ratios))
         if pairs:
             self._fit_chains(*np.array(pairs).swapaxes(0, 1))
@@ -155,4 +158,4 @@ class Combiners:
         both_ways = np.array([(np.abs(gains) ** 2).sum(axis=(0, 1)), fit.powers.real.sum(axis=0)])
         shares = (both_ways / (both_ways.max(axis=1, keepdims=True) + 1e-300)).min(axis=0)
         self._frames_dead = (self._frames_dead + 1) * (shares < min(_DEAD, shares.max()))
-        self._chains = fit.after(self._chains, _MEMORY) if self._chains else fit
+        self._chains = fit.after(self._chains) if self._chains else fit

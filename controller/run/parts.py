@@ -22,10 +22,10 @@ import numpy as np
 
 from controller.model.rules import Rules
 from controller.record.schema import Parts
-from controller.run.combiners import LARGEST_GAIN
+from controller.run.combiners import beacon_ratios
 from controller.run.frame_reports import BlockReports, FrameReports
 from controller.run.phase_errors import PhaseErrors
-from dsp.arrays import Complexes, Pair, Reals, from_bytes, from_pairs
+from dsp.arrays import Complexes, Pair, Reals, from_pairs
 from dsp.schemes.catalogue import CATALOGUE, cancels
 from dsp.schemes.phases import UAV_STREAM
 from dsp.signal.distortion import Distortion
@@ -123,7 +123,7 @@ def _behind_each_combiner(reports: FrameReports) -> dict[str, Complexes]:
         return {}
     weights, found = from_pairs([each.weights for each in reports.spec.combining]), {}
     for name, sounding in reports.soundings.items():
-        if (ratios := from_bytes(sounding.antennas, weights.shape, LARGEST_GAIN)) is not None:
+        if (ratios := beacon_ratios(sounding, weights.shape)) is not None:
             gains = weights @ ratios.T
             found[name] = gains / (gains.diagonal() + 1e-30)
     return found

@@ -23,7 +23,7 @@ from dsp.signal.waveform import pattern, qpsk
 
 _FAINTEST = 1e-30
 _STRIDE = 1_327_217_885
-"""2^31 over the golden ratio, whose multiples differ in all their bits."""
+"""2^31 over the golden ratio, so that its multiples are spread over all 31 bits."""
 
 
 class TransportBlock(NamedTuple):
